@@ -1,0 +1,1 @@
+"""Numerics and files. Nothing here imports Qt or VTK; programs should import `regviewer` instead."""

@@ -1,0 +1,6 @@
+"""Images in world space: RAS+ millimetres, with indices that name voxel centres."""
+
+from engine.image.grid import Grid
+from engine.image.volume import LabelMap, Source, Volume
+
+__all__ = ["Grid", "LabelMap", "Source", "Volume"]

@@ -1,0 +1,1 @@
+"""One file a format. Every flip between RAS and LPS lives here."""

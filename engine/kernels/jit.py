@@ -1,0 +1,71 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for use inside kernels. A signed index costs a test for wrap-around, which stops a loop from vectorising, and
+# a bare literal would widen float32 arithmetic to float64.
+u64: Callable[[Any], Any] = np.uint64
+f32: Callable[[Any], Any] = np.float32
+
+# Everything but the promises of no NaN and no infinity, which would remove the kernels' range checks.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+
+@cache
+def cache_folder() -> Path:
+    """Named after all kernel sources, because numba does not notice a change to a helper in another file."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("regviewer", appauthor=False)
+    return Path(base) / "kernels" / digest.hexdigest()[:16]
+
+
+def kernel(function: Function) -> Function:
+    """A serial loop that releases the GIL, compiled on first use and kept in the user's cache folder."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        with suppress(RuntimeError):  # Nowhere to write: compile in every process.
+            compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = previous
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """A piece of a kernel, which only kernels call."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+@contextmanager
+def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever this thread has to compile a kernel that was not in the cache."""
+    thread = threading.get_ident()
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if threading.get_ident() == thread:
+                notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

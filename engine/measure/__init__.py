@@ -1,0 +1,1 @@
+"""Figures taken from labels and transforms."""

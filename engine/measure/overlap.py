@@ -1,0 +1,17 @@
+"""Agreement between two label maps."""
+
+from engine.image import LabelMap
+from engine.measure.volumes import voxel_counts
+from engine.transforms import Affine, resample
+
+
+def dice(reference: LabelMap, found: LabelMap) -> dict[int, float]:
+    """Dice overlap of each label that is in either map, counted on the reference's grid."""
+    if not found.grid.matches(reference.grid):
+        found = resample(found, Affine.identity(), onto=reference.grid)
+    in_reference, in_found = voxel_counts(reference.data), voxel_counts(found.data)
+    in_both = voxel_counts(reference.data.T[reference.data.T == found.data.T])
+    return {
+        label: 2 * in_both.get(label, 0) / (in_reference.get(label, 0) + in_found.get(label, 0))
+        for label in sorted(in_reference | in_found)
+    }

@@ -1,0 +1,1 @@
+"""Preparing scans for a registration."""

@@ -1,0 +1,1 @@
+"""Settings, the pyramid, the one iteration loop and the transformation models."""

@@ -1,0 +1,40 @@
+"""What a registration found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from engine.image import Grid, Volume
+from engine.registration.progress import Iteration
+from engine.registration.settings import Settings
+from engine.transforms import Affine, Transform, Warp, jacobian_determinant
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Registration:
+    """A fixed point x matches the moving point `affine(warp(x))`. A linear registration has no warp."""
+
+    affine: Affine
+    warp: Warp | None
+    fixed_grid: Grid
+    moving_grid: Grid
+    settings: Settings
+    history: tuple[Iteration, ...] = ()
+    seconds: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def moving_from_fixed(self) -> Transform:
+        """Carries points from the fixed scan to the moving one, and so brings moving images onto the fixed grid."""
+        return self.affine if self.warp is None else self.affine @ self.warp
+
+    @property
+    def fixed_from_moving(self) -> Transform:
+        return self.moving_from_fixed.inverse
+
+    def jacobian(self, *, include_affine: bool) -> Volume:
+        """On the fixed grid. Above 1 the moving anatomy is larger there; values at or below zero mark folding."""
+        scale = np.float32(self.affine.determinant if include_affine else 1)
+        if self.warp is None:
+            return Volume(np.full(self.fixed_grid.shape, scale, order="F"), self.fixed_grid)
+        return Volume(jacobian_determinant(self.warp).data * scale, self.fixed_grid)

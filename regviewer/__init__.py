@@ -1,0 +1,1 @@
+"""RegViewer: diffeomorphic registration of medical images."""
