@@ -12,13 +12,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
-from numba.core import event
+from numba.core import compiler, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Casts for use inside kernels. A signed index costs a test for wrap-around, which stops a loop from vectorising, and
 # a bare literal would widen float32 arithmetic to float64.
 u64: Callable[[Any], Any] = np.uint64
+i32: Callable[[Any], Any] = np.int32
 f32: Callable[[Any], Any] = np.float32
 
 # Everything but the promises of no NaN and no infinity, which would remove the kernels' range checks.
@@ -52,6 +53,21 @@ def helper(function: Function) -> Function:
     return cast(
         Function, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     )
+
+
+class _DistinctArrays(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def inner_loop(function: Function) -> Function:
+    """A helper that allocates nothing, and whose outputs share no memory with its other arguments.
+
+    LLVM needs that promise to vectorise a loop that gathers, or that has more than a few arrays.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
+    return cast(Function, numba.njit(pipeline_class=_DistinctArrays, **options)(function))
 
 
 @contextmanager

@@ -1,0 +1,142 @@
+"""Trilinear sampling of images and fields on a lattice, a row at a time. Beyond an edge, the edge's value goes on.
+
+Fields are (3, z, y, x), x first, in voxels of their own grid.
+"""
+
+import numpy as np
+
+from engine.arrays import Doubles, Floats, Ints
+from engine.kernels.jit import f32, i32, inner_loop, kernel, u64
+from engine.kernels.pool import over_range
+
+_NO_FIELD = np.zeros((3, 0, 0, 0), np.float32)
+
+
+def pull(image: Floats, source_from_index: Doubles, field: Floats | None, out: Floats) -> Floats:
+    """out[x] = image[M (x + u(x))]. Along each axis, the field has the voxels of `out` or voxels twice as large."""
+    matrix = np.ascontiguousarray(source_from_index[:3], dtype=np.float32)
+    over_range(_pull_planes, out.shape[0], out.size, image, matrix, _NO_FIELD if field is None else field, out)
+    return out
+
+
+def compose(outer: Floats, inner: Floats, scale: float, out: Floats) -> Floats:
+    """The field that moves a point by `scale` times `inner`, and from there by `outer`. All share one grid."""
+    over_range(_compose_planes, out.shape[1], out.size, outer, inner, np.float32(scale), out)
+    return out
+
+
+@inner_loop
+def _locate(position: Floats, nx: int, ny: int, nz: int, offsets: Ints, shares: Floats) -> None:
+    """The flat offset of the lowest of each position's eight neighbours, and the upper neighbours' shares."""
+    last_x, last_y, last_z = f32(nx - 1), f32(ny - 1), f32(nz - 1)
+    cell_x, cell_y, cell_z = f32(max(nx - 2, 0)), f32(max(ny - 2, 0)), f32(max(nz - 2, 0))
+    for n in range(offsets.size):
+        # Written so that NaN lands on 0.
+        x = min(position[0, n], last_x) if position[0, n] > 0 else f32(0)
+        y = min(position[1, n], last_y) if position[1, n] > 0 else f32(0)
+        z = min(position[2, n], last_z) if position[2, n] > 0 else f32(0)
+        i, j, k = i32(min(x, cell_x)), i32(min(y, cell_y)), i32(min(z, cell_z))
+        shares[0, n], shares[1, n], shares[2, n] = x - f32(i), y - f32(j), z - f32(k)
+        offsets[n] = (k * ny + j) * nx + i
+
+
+@inner_loop
+def _gather(
+    flat: Floats, nx: int, ny: int, nz: int, offsets: Ints, shares: Floats, corners: Floats, out: Floats
+) -> None:
+    up, over = u64(nx if ny > 1 else 0), u64(nx * ny if nz > 1 else 0)
+    one = u64(1)
+    if nx > 1:
+        # Neighbours along x are copied as pairs, which beats the processor's gather instruction.
+        for n in range(offsets.size):
+            at, to = u64(offsets[n]), u64(2 * n)
+            corners[0, to], corners[0, to + one] = flat[at], flat[at + one]
+            corners[1, to], corners[1, to + one] = flat[at + up], flat[at + up + one]
+            corners[2, to], corners[2, to + one] = flat[at + over], flat[at + over + one]
+            corners[3, to], corners[3, to + one] = flat[at + over + up], flat[at + over + up + one]
+    else:
+        for n in range(2 * offsets.size):
+            at = u64(offsets[n // 2])
+            corners[0, n], corners[1, n] = flat[at], flat[at + up]
+            corners[2, n], corners[3, n] = flat[at + over], flat[at + over + up]
+    for n in range(offsets.size):
+        to, fx = u64(2 * n), shares[0, n]
+        a = corners[0, to] + fx * (corners[0, to + one] - corners[0, to])
+        b = corners[1, to] + fx * (corners[1, to + one] - corners[1, to])
+        c = corners[2, to] + fx * (corners[2, to + one] - corners[2, to])
+        d = corners[3, to] + fx * (corners[3, to + one] - corners[3, to])
+        near, far = a + shares[1, n] * (b - a), c + shares[1, n] * (d - c)
+        out[n] = near + shares[2, n] * (far - near)
+
+
+@inner_loop
+def _rows_around(index: int, size: int, coarse_size: int) -> tuple[int, int]:
+    """The coarse rows that give three quarters and one quarter of a fine row."""
+    if size == coarse_size:
+        return index, index
+    return index // 2, min(max(index // 2 + 2 * (index % 2) - 1, 0), coarse_size - 1)
+
+
+@inner_loop
+def _field_row(field: Floats, shape: tuple[int, ...], k: int, j: int, coarse: Floats, row: Floats) -> None:
+    """One row of the field on the grid of `shape`, in that grid's voxels."""
+    width = field.shape[3]
+    k0, k1 = _rows_around(k, shape[0], field.shape[1])
+    j0, j1 = _rows_around(j, shape[1], field.shape[2])
+    for c in range(3):
+        scale = f32((1 if shape[2 - c] == field.shape[3 - c] else 2) / 16)
+        a, b, d, e = field[c, k0, j0], field[c, k0, j1], field[c, k1, j0], field[c, k1, j1]
+        for i in range(width):
+            coarse[i + 1] = scale * (f32(9) * a[i] + f32(3) * (b[i] + d[i]) + e[i])
+        if width == shape[2]:
+            for i in range(width):
+                row[c, i] = coarse[i + 1]
+        else:
+            coarse[0], coarse[width + 1] = coarse[1], coarse[width]
+            for i in range(width):
+                row[c, u64(2 * i)] = f32(0.75) * coarse[i + 1] + f32(0.25) * coarse[i]
+                row[c, u64(2 * i + 1)] = f32(0.75) * coarse[i + 1] + f32(0.25) * coarse[i + 2]
+
+
+@inner_loop
+def _map_row(matrix: Floats, row: Floats, k: int, j: int, position: Floats) -> None:
+    for c in range(3):
+        for i in range(position.shape[1]):
+            x, y, z = f32(i32(i)) + row[0, i], f32(j) + row[1, i], f32(k) + row[2, i]
+            position[c, i] = matrix[c, 0] * x + matrix[c, 1] * y + matrix[c, 2] * z + matrix[c, 3]
+
+
+@kernel
+def _pull_planes(image: Floats, matrix: Floats, field: Floats, out: Floats, start: int, stop: int) -> None:
+    (nz, ny, nx), width, flat = image.shape, out.shape[2], image.reshape(-1)
+    row, coarse = np.zeros((3, width + 1), np.float32), np.empty(width + 2, np.float32)
+    position, shares = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
+    offsets, corners = np.empty(width, np.int32), np.empty((4, 2 * width), np.float32)
+    for k in range(start, stop):
+        for j in range(out.shape[1]):
+            if field.size:
+                _field_row(field, out.shape, k, j, coarse, row)
+            _map_row(matrix, row, k, j, position)
+            _locate(position, nx, ny, nz, offsets, shares)
+            _gather(flat, nx, ny, nz, offsets, shares, corners, out[k, j])
+
+
+@kernel
+def _compose_planes(outer: Floats, inner: Floats, scale: float, out: Floats, start: int, stop: int) -> None:
+    _, nz, ny, nx = out.shape
+    flat = outer.reshape(3, -1)
+    position, shares = np.empty((3, nx), np.float32), np.empty((3, nx), np.float32)
+    offsets, corners = np.empty(nx, np.int32), np.empty((4, 2 * nx), np.float32)
+    for k in range(start, stop):
+        for j in range(ny):
+            for i in range(nx):
+                position[0, i] = f32(i32(i)) + scale * inner[0, k, j, i]
+            for i in range(nx):
+                position[1, i] = f32(j) + scale * inner[1, k, j, i]
+            for i in range(nx):
+                position[2, i] = f32(k) + scale * inner[2, k, j, i]
+            _locate(position, nx, ny, nz, offsets, shares)
+            for c in range(3):
+                _gather(flat[c], nx, ny, nz, offsets, shares, corners, out[c, k, j])
+                for i in range(nx):
+                    out[c, k, j, i] += scale * inner[c, k, j, i]

@@ -1,0 +1,29 @@
+"""Mutual information with Parzen windows, for scans of different kinds."""
+
+import numpy as np
+
+from engine.arrays import Doubles, Floats
+from engine.kernels.histogram import joint_histogram, table_slopes
+
+
+class MutualInformation:
+    """Voxels are counted in twice `bins` cells, and the table is then blurred: far cheaper than a window a voxel."""
+
+    def __init__(self, bins: int) -> None:
+        cells = np.arange(2 * bins)
+        window = np.exp(-0.5 * (cells[:, None] - cells) ** 2)
+        self._blur = window / window.sum(axis=0)
+
+    def __call__(self, fixed: Floats, moving: Floats, weight: Floats, derivatives: Floats) -> float:
+        total, by_cell = self._from_counts(joint_histogram(fixed, moving, weight, len(self._blur)))
+        table_slopes(fixed, moving, weight, self._blur.T @ by_cell @ self._blur, derivatives)
+        return total
+
+    def value(self, fixed: Floats, moving: Floats, weight: Floats) -> float:
+        return self._from_counts(joint_histogram(fixed, moving, weight, len(self._blur)))[0]
+
+    def _from_counts(self, counts: Doubles) -> tuple[float, Doubles]:
+        """The information times the summed weight, and its derivative by each blurred cell."""
+        joint = self._blur @ counts @ self._blur.T + 1e-9
+        pointwise = np.log(joint * joint.sum() / np.outer(joint.sum(axis=1), joint.sum(axis=0)))
+        return float((joint * pointwise).sum()), pointwise

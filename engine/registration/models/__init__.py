@@ -1,0 +1,1 @@
+"""Transformation models: one file a family."""

@@ -1,0 +1,124 @@
+"""Rigid and affine motion, by BFGS on the group: each step is a small motion taken before the matrix so far."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.image import Grid
+from engine.kernels.forces import force_moments
+from engine.registration.objective import Evaluation, Frame, Pose, Pull
+from engine.registration.pyramid import Pyramid, box_around, thinned
+from engine.transforms import Affine
+
+_SHORTEST_STEP_VOX = 0.002
+_LONGEST_STEP_VOX = 3.0
+
+
+@dataclass(frozen=True)
+class LinearDomain:
+    """Where linear stages compare the scans: around the anatomy of the fixed scan, or of a much smaller moving one."""
+
+    box: Grid
+    in_moving: bool
+
+    @classmethod
+    def of(cls, fixed: Pyramid, moving: Pyramid) -> "LinearDomain":
+        boxes = [
+            box_around(scan.outline, scan.grid, 0.06 * np.ptp(scan.outline, axis=0).max()) for scan in (fixed, moving)
+        ]
+        fixed_size, moving_size = (box.extent_mm[np.array(box.shape) > 1].prod() for box in boxes)
+        in_moving = bool(moving_size < 0.5 * fixed_size)
+        return cls(boxes[in_moving], in_moving)
+
+    def own_matrix(self, matrix: Doubles) -> Doubles:
+        """Turns the map from fixed to moving into the map out of this domain, and back."""
+        return np.asarray(np.linalg.inv(matrix), dtype=np.float64) if self.in_moving else matrix
+
+
+def _generators(domain: Grid, rigid: bool) -> Doubles:
+    """World motions, of shape (n, 4, 4), that each move the domain by one voxel on average. A slice keeps its plane."""
+    spanned = np.array(domain.shape) > 1
+    axes = np.linalg.qr(domain.directions[:, spanned])[0].T
+    spread = domain.extent_mm[spanned] / np.sqrt(12)
+    motions = [(np.zeros((3, 3)), axis) for axis in axes]
+    for a, b in itertools.product(range(len(axes)), repeat=2):
+        shear = np.outer(axes[a], axes[b])
+        if a < b:
+            linear = (shear - shear.T) / np.hypot(spread[a], spread[b])
+        elif rigid:
+            continue
+        else:
+            # Across a slab, a stretch that moved it by a voxel would be a large one.
+            linear = (shear + shear.T) / (2 * spread.max())
+        motions.append((linear, -linear @ domain.centre))
+    generators = np.zeros((len(motions), 4, 4))
+    for generator, (linear, shift) in zip(generators, motions, strict=True):
+        generator[:3, :3], generator[:3, 3] = linear, shift
+    return generators * domain.finest_spacing_mm
+
+
+class Linear:
+    def __init__(self, start: Affine, domain: LinearDomain, *, rigid: bool, step_vox: float) -> None:
+        self._domain, self._rigid, self._step_vox = domain, rigid, step_vox
+        self._best = domain.own_matrix(start.matrix)
+        self._still = Pull(np.eye(4))
+
+    def enter_level(self, spacing_mm: float) -> Frame:
+        grid = thinned(self._domain.box, spacing_mm)
+        self._generators = _generators(grid, self._rigid)
+        self._in_voxels = (grid.ijk_from_world @ self._generators @ grid.world_from_ijk)[:, :3]
+        self._inverse_curvature: Doubles | None = None
+        self._settle()
+        return Frame(grid, grid, (self._domain.in_moving, not self._domain.in_moving))
+
+    def _settle(self) -> None:
+        self._value = -np.inf
+        self._step, self._travelled = np.zeros((2, len(self._generators)))
+
+    def _trial(self) -> Doubles:
+        """By the Cayley transform, which keeps a rotation exactly orthogonal."""
+        half = np.tensordot(self._step, self._generators, 1) / 2
+        return np.asarray(self._best @ np.linalg.solve(np.eye(4) - half, np.eye(4) + half))
+
+    @property
+    def pose(self) -> Pose:
+        moved = Pull(self._trial())
+        pulls = (moved, self._still) if self._domain.in_moving else (self._still, moved)
+        return Pose(*pulls, settles=self._value == -np.inf)
+
+    def advance(self, evaluation: Evaluation) -> bool:
+        if not evaluation.similarity > self._value:
+            self._step = 0.3 * self._step
+            return bool(np.linalg.norm(self._step) > _SHORTEST_STEP_VOX)
+        gradient = np.tensordot(self._in_voxels, force_moments(evaluation.forces[not self._domain.in_moving]), 2)
+        if self._value > -np.inf:
+            self._learn_curvature(self._gradient - gradient)
+        self._best, self._value = self._trial(), evaluation.similarity
+        self._gradient: Doubles = gradient
+        self._travelled += self._step
+        if np.linalg.norm(self._travelled) > 1:
+            self._settle()
+            return True
+        if self._inverse_curvature is None:
+            self._step = gradient * (0.5 * self._step_vox / max(float(np.linalg.norm(gradient)), 1e-30))
+        else:
+            self._step = self._inverse_curvature @ gradient
+        length = float(np.linalg.norm(self._step))
+        self._step *= _LONGEST_STEP_VOX / max(length, _LONGEST_STEP_VOX)
+        return length > _SHORTEST_STEP_VOX
+
+    def _learn_curvature(self, change: Doubles) -> None:
+        along = float(self._step @ change)
+        if along <= 1e-3 * np.linalg.norm(self._step) * np.linalg.norm(change):
+            return
+        identity = np.eye(len(change))
+        known = (
+            identity * (self._step @ self._step) / along if self._inverse_curvature is None else self._inverse_curvature
+        )
+        project = identity - np.outer(self._step, change) / along
+        self._inverse_curvature = project @ known @ project.T + np.outer(self._step, self._step) / along
+
+    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, None]:
+        return Affine(self._domain.own_matrix(self._best)), None

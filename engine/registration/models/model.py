@@ -1,0 +1,22 @@
+"""What the loop asks of a transformation model."""
+
+from typing import Protocol
+
+from engine.image import Grid
+from engine.registration.objective import Evaluation, Frame, Pose
+from engine.transforms import Affine, Warp
+
+
+class Model(Protocol):
+    def enter_level(self, spacing_mm: float) -> Frame:
+        """Carry what was found so far over to voxels of about this size."""
+
+    @property
+    def pose(self) -> Pose:
+        """What is to be evaluated next."""
+
+    def advance(self, evaluation: Evaluation) -> bool:
+        """Choose the next pose. False when there is nothing left to try at this level."""
+
+    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, Warp | None]:
+        """The best map so far, with its warp on `grid`. Without its inverse, a warp is only good for a preview."""

@@ -1,0 +1,60 @@
+"""Greedy symmetric normalisation (Avants et al. 2008): both scans travel to a midpoint.
+
+Only the two fields that lead from the midpoint to each scan are kept. They are inverted once, at the end.
+"""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.image import Grid
+from engine.kernels.forces import vector_lengths
+from engine.kernels.pulling import compose
+from engine.registration.models.fields import field_grid, regridded, warp_through
+from engine.registration.objective import Evaluation, Frame, Pose, Pull
+from engine.registration.pyramid import thinned
+from engine.registration.regulariser import Smoother, unfold
+from engine.registration.settings import Stage
+from engine.transforms import Affine, Warp
+
+_SETTLE_EVERY = 10
+
+
+class Syn:
+    def __init__(self, affine: Affine, box: Grid, stage: Stage) -> None:
+        self._affine, self._box, self._stage = affine, box, stage
+        self._grid = box.coarsened(box.shape)
+        self._fields: list[Floats] = [np.zeros((3, 1, 1, 1), np.float32) for _ in range(2)]
+
+    def enter_level(self, spacing_mm: float) -> Frame:
+        domain = thinned(self._box, spacing_mm)
+        frame = Frame(domain, field_grid(domain), (True, True))
+        for field in self._fields:
+            unfold(field)
+        self._fields = [regridded(field, self._grid, frame.force_grid) for field in self._fields]
+        self._grid, self._smoother = frame.force_grid, Smoother(self._stage.regulariser, frame)
+        self._scratch = np.empty_like(self._fields[0])
+        self._step_mm = self._stage.step_vox * domain.finest_spacing_mm
+        self._per_mm = 1 / domain.spacing_mm
+        self._count = 0
+        return frame
+
+    @property
+    def pose(self) -> Pose:
+        to_fixed, to_moving = self._fields
+        return Pose(Pull(np.eye(4), to_fixed), Pull(self._affine.matrix, to_moving), self._count % _SETTLE_EVERY == 0)
+
+    def advance(self, evaluation: Evaluation) -> bool:
+        self._count += 1
+        for field, force in zip(self._fields, evaluation.forces, strict=True):
+            update = self._smoother.update(force, self._scratch)
+            longest, _ = vector_lengths(update, self._per_mm)
+            update *= (self._per_mm / self._grid.spacing_mm).astype(np.float32)[:, None, None, None]
+            self._smoother.total(compose(field, update, self._step_mm / max(longest, 1e-20), force), field)
+        return True
+
+    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, Warp]:
+        if with_inverse:
+            for field in self._fields:
+                unfold(field)
+        to_fixed, to_moving = self._fields
+        return self._affine, warp_through(to_fixed, to_moving, self._grid, grid, with_inverse)

@@ -1,0 +1,100 @@
+"""Scans at the resolution of one level, and the grid on which they are compared."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.image import Grid, Volume
+from engine.image.grid import apply_matrix
+from engine.kernels.shrinking import shrink
+from engine.preprocess.foreground import cut_faces, foreground_points
+from engine.preprocess.intensity import normalised
+
+# An axis is not thinned to fewer voxels than this, or a slab would have no inside.
+_FEWEST_VOXELS = 8
+_OUTLINE_VOXELS = 60_000
+
+
+def thinned(grid: Grid, spacing_mm: float) -> Grid:
+    """The same box in voxels of about `spacing_mm`, and never in smaller ones than it has."""
+    shape = np.array(grid.shape)
+    wanted = np.round(grid.extent_mm / spacing_mm)
+    return grid.coarsened(shape / np.minimum(shape, np.maximum(wanted, _FEWEST_VOXELS)))
+
+
+def spacing_for(grid: Grid, voxels: int) -> float:
+    """The edge of cubes of which `voxels` fill the grid's box."""
+    extents = grid.extent_mm[np.array(grid.shape) > 1]
+    return float((extents.prod() / voxels) ** (1 / max(1, extents.size)))
+
+
+def shrunk(scan: Volume, spacing_mm: float, sigma_mm: float) -> Volume:
+    grid = thinned(scan.grid, spacing_mm)
+    return Volume(shrink(scan.data.T, grid.shape, list(sigma_mm / scan.grid.spacing_mm)).T, grid)
+
+
+def box_around(points: Doubles, grid: Grid, margin_mm: float) -> Grid:
+    """The part of `grid` within `margin_mm` of the points' bounding box, with even sizes where there is room."""
+    indices, margin = apply_matrix(grid.ijk_from_world, points), margin_mm / grid.spacing_mm
+    shape = np.array(grid.shape)
+    first = np.clip(np.floor(indices.min(axis=0) - margin), 0, shape - 1).astype(int)
+    size = np.clip(np.ceil(indices.max(axis=0) + margin).astype(int) + 1, first + 1, shape) - first
+    size = np.minimum(size + size % 2, shape)
+    shift = np.eye(4)
+    shift[:3, 3] = np.minimum(first, shape - size)
+    return Grid((size[0], size[1], size[2]), grid.world_from_ijk @ shift)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One scan at one level. `weight` says how much each place counts, and is None where all count alike."""
+
+    image: Volume
+    weight: Volume | None
+
+
+class Pyramid:
+    """One scan, with values in 0..1, at any resolution."""
+
+    def __init__(self, scan: Volume, role: str) -> None:
+        self.image = normalised(scan, role)
+        self.grid = scan.grid
+        self._cut_faces = cut_faces(self.image)
+        self._weight = _measured_voxels(scan, self.image)
+        self._layers: dict[tuple[float, float], Layer] = {}
+
+    @cached_property
+    def outline(self) -> Doubles:
+        """World positions on a coarse lattice that fill the anatomy, of shape (n, 3)."""
+        return foreground_points(shrunk(self.image, spacing_for(self.grid, _OUTLINE_VOXELS), 0))
+
+    def layer(self, spacing_mm: float, sigma_mm: float) -> Layer:
+        key = spacing_mm, sigma_mm
+        if key not in self._layers:
+            image = shrunk(self.image, *key)
+            weight = None if self._weight is None else shrunk(self._weight, *key)
+            self._layers[key] = Layer(image, self._fenced(weight, image.grid))
+        return self._layers[key]
+
+    def _fenced(self, weight: Volume | None, grid: Grid) -> Volume | None:
+        """With zeros beyond the faces that cut through anatomy: unscanned space is not dark tissue."""
+        fence = np.array(self._cut_faces, dtype=int)
+        if not fence.any():
+            return weight
+        data = np.pad(np.ones(grid.shape, np.float32, order="F") if weight is None else weight.data, fence)
+        shift = np.eye(4)
+        shift[:3, 3] = -fence[:, 0]
+        return Volume(data, Grid(data.shape, grid.world_from_ijk @ shift))
+
+
+def _measured_voxels(scan: Volume, image: Volume) -> Volume | None:
+    """0 in holes of NaN or infinity, and 1 elsewhere. None when there are none, or when NaN is the background."""
+    if scan.finite_data is scan.data:
+        return None
+    missing = ~np.isfinite(scan.data)
+    if np.mean(missing[image.data == 0]) > 0.9:
+        return None
+    # Stray voxels were filled from their neighbours, and count.
+    return Volume(~missing | (scan.finite_data != np.float32(scan.background)), scan.grid)

@@ -1,0 +1,52 @@
+"""A running registration's side of progress and cancelling."""
+
+import threading
+from collections.abc import Callable
+
+from engine.errors import Cancelled
+from engine.registration.progress import Iteration, Progress
+from engine.registration.settings import Settings
+
+# The shares of a run that go to finding the start and to inverting the warp.
+_START, _END = 0.05, 0.08
+
+
+class Reporter:
+    def __init__(
+        self, settings: Settings, on_progress: Callable[[Progress], None] | None, cancel: threading.Event | None
+    ) -> None:
+        self._settings, self._on_progress, self._cancel = settings, on_progress, cancel
+        self._fraction = 0.0
+        self.history: list[Iteration] = []
+        # For each level, the work before it and the work of one iteration, which goes with its voxels.
+        self._work: dict[tuple[int, int], tuple[float, float]] = {}
+        self._total = 0.0
+        for number, stage in enumerate(settings.stages):
+            for row, level in enumerate(stage.schedule):
+                cost = (0.3 if stage.is_linear else 1) / level.shrink**2.5
+                self._work[number, row] = self._total, cost
+                self._total += cost * level.iterations
+
+    def check_cancel(self) -> None:
+        if self._cancel is not None and self._cancel.is_set():
+            raise Cancelled
+
+    def say(self, message: str, iteration: Iteration | None = None) -> None:
+        self.check_cancel()
+        if self._on_progress is not None:
+            self._on_progress(Progress(self._fraction, message, iteration))
+
+    def compiling(self) -> None:
+        self.say("Compiling for this computer (first run only)")
+
+    def iterated(self, iteration: Iteration) -> None:
+        self.history.append(iteration)
+        before, cost = self._work[iteration.stage, iteration.level]
+        self._fraction = _START + (1 - _START - _END) * (before + cost * (iteration.number + 1)) / self._total
+        stage = self._settings.stages[iteration.stage]
+        name = "SyN" if stage.model == "syn" else stage.model.capitalize()
+        self.say(f"{name}, level {iteration.level + 1} of {len(stage.schedule)}", iteration)
+
+    def finish(self) -> None:
+        self._fraction = 1.0
+        self.say("Registered")

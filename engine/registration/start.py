@@ -1,0 +1,137 @@
+"""Finding where to begin: the headers' position, the centres of mass, and a coarse search over rigid motions."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.image import Grid
+from engine.metrics import MutualInformation
+from engine.registration.loop import iterate
+from engine.registration.models.linear import Linear, LinearDomain
+from engine.registration.objective import Pull, joint_weight
+from engine.registration.pyramid import Pyramid, spacing_for, thinned
+from engine.registration.settings import StartName, Term
+from engine.transforms import Affine
+
+_SEARCH_VOXELS = 7000
+_BINS = 16
+_ROTATIONS = 400
+_REFINED = 6
+# Headers nearly always have the orientation right, and a head half turned looks much like a head. A start that is
+# turned by more than 45 degrees has to be this much better.
+_TURNED_HANDICAP = 1.04
+
+
+def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Callable[[], None]) -> Affine:
+    """A rigid map from fixed to moving points. It never mirrors."""
+    header = _header_position(fixed.grid, moving.grid)
+    if how == "header":
+        return Affine(header)
+    centres = fixed.outline.mean(axis=0), moving.outline.mean(axis=0)
+    centred = _rigid(header[:3, :3], *centres)
+    if how == "centres":
+        return Affine(centred)
+
+    search = _Search(fixed, moving, check_cancel)
+    turned = [_rigid(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
+    shifted = [
+        _rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in _shifts(fixed, moving, search.spacing_mm)
+    ]
+    candidates = [header, centred, *search.best(turned, _REFINED), *search.best(shifted, _REFINED // 2)]
+
+    def merit(matrix: Doubles) -> float:
+        cosine = (np.trace(header[:3, :3].T @ matrix[:3, :3]) - 1) / 2
+        return search.score(matrix) / (_TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1)
+
+    return Affine(max(map(search.refined, candidates), key=merit))
+
+
+class _Search:
+    """Both scans in a few thousand voxels, compared by mutual information times the size of their overlap."""
+
+    def __init__(self, fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None]) -> None:
+        self._domain, self._check_cancel = LinearDomain.of(fixed, moving), check_cancel
+        self.spacing_mm = spacing_for(self._domain.box, _SEARCH_VOXELS // (4 if fixed.grid.is_2d else 1))
+        self._grid = thinned(self._domain.box, self.spacing_mm)
+        self._layers = [scan.layer(self.spacing_mm, 0.4 * self.spacing_mm) for scan in (fixed, moving)]
+        self._own, self._other = self._layers[::-1] if self._domain.in_moving else self._layers
+        self._buffers = np.empty((4, *self._grid.shape[::-1]), np.float32)
+        still = Pull(np.eye(4))
+        still.sample(self._own.image, self._grid, self._buffers[0])
+        self._own_weight = joint_weight([self._own], [still], self._grid, *self._buffers[2:]).copy()
+        self._metric = MutualInformation(_BINS)
+
+    def score(self, matrix: Doubles) -> float:
+        self._check_cancel()
+        own, other, weight, scratch = self._buffers
+        placed = Pull(self._domain.own_matrix(matrix))
+        placed.sample(self._other.image, self._grid, other)
+        joint_weight([self._other], [placed], self._grid, weight, scratch)
+        return self._metric.value(own, other, weight * self._own_weight)
+
+    def best(self, candidates: list[Doubles], count: int) -> list[Doubles]:
+        return sorted(candidates, key=self.score, reverse=True)[:count]
+
+    def refined(self, matrix: Doubles) -> Doubles:
+        model = Linear(Affine(matrix), self._domain, rigid=True, step_vox=1)
+        fixed, moving = self._layers
+        for _ in iterate(model, fixed, moving, [Term(metric="mi", bins=_BINS)], self.spacing_mm, 30, 1e-3):
+            self._check_cancel()
+        return model.result(self._grid)[0].matrix
+
+
+def _rigid(rotation: Doubles, point: Doubles, target: Doubles) -> Doubles:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = rotation, target - rotation @ point
+    return matrix
+
+
+def _from_quaternion(quaternion: Doubles) -> Doubles:
+    w, x, y, z = quaternion / np.linalg.norm(quaternion)
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
+
+
+def _normal(grid: Grid) -> Doubles:
+    normal = grid.ijk_from_world[grid.shape.index(1), :3]
+    return np.asarray(normal / np.linalg.norm(normal))
+
+
+def _header_position(fixed: Grid, moving: Grid) -> Doubles:
+    """No motion; for slices, the least that lays one plane on the other."""
+    if not fixed.is_2d:
+        return np.eye(4)
+    source, target = _normal(fixed), _normal(moving)
+    target = target if source @ target >= 0 else -target
+    rotation = _from_quaternion(np.array([1 + source @ target, *np.cross(source, target)]))
+    return _rigid(rotation, fixed.centre, fixed.centre + target * (target @ (moving.centre - fixed.centre)))
+
+
+def _rotations(fixed: Grid) -> Iterator[Doubles]:
+    if fixed.is_2d:
+        for half_angle in np.linspace(0, np.pi, 24, endpoint=False):
+            yield _from_quaternion(np.array([np.cos(half_angle), *np.sin(half_angle) * _normal(fixed)]))
+        return
+    # The quarter turns of a wrong header, and then a super-Fibonacci spiral (Alexa 2022), which covers all evenly.
+    for order, signs in itertools.product(itertools.permutations(np.eye(3)), itertools.product((1, -1), repeat=3)):
+        if np.linalg.det(turn := np.array(order) * signs) > 0:
+            yield turn
+    for place in np.arange(_ROTATIONS) + 0.5:
+        inner, outer = np.sqrt(place / _ROTATIONS), np.sqrt(1 - place / _ROTATIONS)
+        a, b = 2 * np.pi * place / np.sqrt(2), 2 * np.pi * place / 1.533751168755204
+        yield _from_quaternion(np.array([inner * np.sin(a), inner * np.cos(a), outer * np.sin(b), outer * np.cos(b)]))
+
+
+def _shifts(fixed: Pyramid, moving: Pyramid, spacing_mm: float) -> Iterator[Doubles]:
+    """Where a scan of part of the anatomy might lie in a scan of more of it, measured from the common centre."""
+    axes = fixed.grid.directions[:, np.array(fixed.grid.shape) > 1]
+    slack = np.abs(np.ptp(fixed.outline @ axes, axis=0) - np.ptp(moving.outline @ axes, axis=0)) / 2
+    counts = np.minimum(np.round(slack / (1.5 * spacing_mm)), 8).astype(int)
+    while np.prod(2 * counts + 1) > _ROTATIONS:
+        counts[counts.argmax()] -= 1
+    for offsets in itertools.product(
+        *(np.arange(-n, n + 1) * s / max(n, 1) for n, s in zip(counts, slack, strict=True))
+    ):
+        yield axes @ np.array(offsets)
