@@ -1,0 +1,143 @@
+"""Scans and label maps, from and to any format that we know."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from engine.arrays import AnyArray
+from engine.errors import InputError
+from engine.image import LabelMap, Source, Volume
+from engine.io.files import PathLike, reading, replacing
+from engine.io.label_names import read_label_names, write_label_names
+from engine.io.label_values import as_whole_numbers, looks_like_labels
+from engine.io.nifti import read_nifti, write_nifti
+from engine.io.stored import Form, Stored, geometry_notices
+
+
+@dataclass(frozen=True)
+class Format:
+    """`read` raises an `InputError` that completes "Cannot read FILE: ". `write` need not be atomic."""
+
+    read: Callable[[BinaryIO, Form], Stored]
+    write: Callable[[Path, Volume | LabelMap], None]
+
+
+# By the end of the file's name. A new format is one module and one entry here.
+FORMATS = {".nii.gz": Format(read_nifti, write_nifti), ".nii": Format(read_nifti, write_nifti)}
+
+
+def _suffix(path: Path) -> str | None:
+    return next((suffix for suffix in FORMATS if path.name.lower().endswith(suffix)), None)
+
+
+def names_path(image: Path) -> Path:
+    """Where the names of a label image are: a `.tsv` of the same stem."""
+    return image.with_name(image.name[: len(image.name) - len(_suffix(image) or image.suffix)] + ".tsv")
+
+
+def files_of(*images: Volume | LabelMap | None) -> list[Path]:
+    """The files that these images were read from, tables of names included."""
+    paths = []
+    for image in images:
+        if image is not None and image.source is not None:
+            paths.append(image.source.path)
+            if isinstance(image, LabelMap) and image.names:
+                paths.append(names_path(image.source.path))
+    return paths
+
+
+def read_volume(path: PathLike, *, form: Form = "sform") -> Volume:
+    """A scan. `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ."""
+    with reading(Path(path)) as file:
+        return _volume(*_load(Path(path), file, form))
+
+
+def read_labels(path: PathLike, *, form: Form = "sform") -> LabelMap:
+    """A label map, with the names in the `.tsv` of the same stem if there is one."""
+    with reading(Path(path)) as file:
+        return _labels(*_load(Path(path), file, form))
+
+
+def read_image(path: PathLike, *, form: Form = "sform") -> Volume | LabelMap:
+    """A label map if the file says it is one or its values look like one; otherwise a scan."""
+    with reading(Path(path)) as file:
+        stored, source = _load(Path(path), file, form)
+        declared = stored.content == "labels" or names_path(source.path).is_file()
+        values = as_whole_numbers(stored.data[..., 0])
+        if values is not None and (declared or looks_like_labels(values)):
+            return _labels(replace(stored, data=values[..., np.newaxis]), source)
+        return _volume(stored, source)
+
+
+def check_image_name(path: Path) -> str:
+    """The suffix of a name that `write_image` accepts."""
+    if (suffix := _suffix(path)) is None:
+        raise InputError(f"Cannot write {path}: the name must end in {' or '.join(FORMATS)}.")
+    return suffix
+
+
+def write_image(path: PathLike, image: Volume | LabelMap) -> None:
+    """Write a scan or a label map, whole or not at all. Label names go in a `.tsv` of the same stem."""
+    path = Path(path)
+    write = FORMATS[check_image_name(path)].write
+    with replacing(path, stale=_names_of_replaced(path, image)) as scratch:
+        write(scratch, image)
+        if isinstance(image, LabelMap) and image.names:
+            write_label_names(names_path(scratch), image.names)
+
+
+def _names_of_replaced(path: Path, image: Volume | LabelMap) -> list[str]:
+    """The names of labels that are being replaced must not be taken for those of the new ones."""
+    try:
+        outdated = isinstance(image, LabelMap) and path.is_file() and read_label_names(names_path(path))
+    except (InputError, OSError):
+        return []
+    return [names_path(path).name] if outdated else []
+
+
+def _load(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
+    if (suffix := _suffix(path)) is None:
+        raise InputError(f"it is not an image that RegViewer reads. Use a NIfTI file ({' or '.join(FORMATS)}).")
+    stored = FORMATS[suffix].read(file, form)
+    if (volumes := stored.data.shape[3]) > 1:
+        held = "a field of vectors" if stored.content.endswith("vectors") else f"{volumes} volumes"
+        raise InputError(f"it holds {held}, and a single 2-D or 3-D image is needed.")
+    file.seek(0)
+    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+    return stored, Source(path.absolute(), digest, stored.notices + geometry_notices(stored.grid))
+
+
+def _volume(stored: Stored, source: Source) -> Volume:
+    with np.errstate(over="ignore", invalid="ignore"):
+        volume = Volume(stored.data[..., 0], stored.grid, source=source)
+    _refuse_blank(volume.data)
+    return volume
+
+
+def _refuse_blank(data: AnyArray) -> None:
+    low, high = data.min(), data.max()
+    if not (np.isfinite(low) and np.isfinite(high)):
+        if not (finite := data.T[np.isfinite(data.T)]).size:
+            raise InputError("the image is blank: no voxel holds a number.")
+        low, high = finite.min(), finite.max()
+    if low == high:
+        raise InputError(f"the image is blank: every voxel is {low:g}.")
+
+
+def _labels(stored: Stored, source: Source) -> LabelMap:
+    values = as_whole_numbers(stored.data[..., 0])
+    if values is None:
+        raise InputError("it is not a label map: labels are whole numbers that fit in 32 bits, and its values are not.")
+    if not values.any():
+        raise InputError("the label map is blank: every voxel is 0.")
+    names = {}
+    if (table := names_path(source.path)).is_file():
+        try:
+            names = read_label_names(table)
+        except InputError as error:
+            source = replace(source, notices=(*source.notices, f"Its labels have no names. {error}"))
+    return LabelMap(values, stored.grid, names=names, source=source)

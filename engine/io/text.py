@@ -1,0 +1,70 @@
+"""Text and JSON files as people's editors save them."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from engine.errors import InputError
+from engine.io.files import reading, replacing
+
+_LONGEST_BYTES = 32 << 20
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decoded(file: BinaryIO) -> str:
+    """UTF-8, -16 or -32, with any line ending made a newline. A legacy code page cannot be told, and is refused."""
+    raw = file.read(_LONGEST_BYTES + 1)
+    if len(raw) > _LONGEST_BYTES:
+        raise InputError(f"it is larger than {_LONGEST_BYTES >> 20} MB, too large for a table or settings.")
+    unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+    try:
+        text = raw.decode(next((name for mark, name in _MARKS.items() if raw.startswith(mark)), unmarked))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not Unicode text. If it is a text file, save it as UTF-8.") from error
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A file that holds one JSON object."""
+    with reading(path) as file:
+        text = decoded(file)
+        try:
+            content = json.loads(text, object_pairs_hook=_without_repeats)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"it is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+            ) from error
+        except InputError:
+            raise
+        except (RecursionError, ValueError) as error:
+            raise InputError("its JSON is nested too deeply, or holds a number that is too long.") from error
+        if not isinstance(content, dict):
+            raise InputError("it should hold one JSON object, in braces.")
+        return content
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"{key!r} is given twice in one object.")
+        content[key] = value
+    return content
+
+
+def write_text(path: Path, text: str) -> None:
+    """As UTF-8, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")

@@ -1,0 +1,177 @@
+"""A registration as a folder of files that ANTs and ITK read too."""
+
+import statistics
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import Grid, LabelMap, Volume
+from engine.image.grid import apply_matrix
+from engine.io import write_image
+from engine.io.files import PathLike, refuse_overwriting, staging
+from engine.io.images import files_of
+from engine.io.itk_affine import read_affine, write_affine
+from engine.io.itk_warp import is_itk_plane, read_field, write_field
+from engine.measure.overlap import dice
+from engine.measure.volumes import voxel_counts
+from engine.measure.warp_quality import warp_figures
+from engine.registration.result import Registration
+from engine.registration.run_record import (
+    VERSION,
+    GridRecord,
+    InputRecord,
+    Quality,
+    RunRecord,
+    read_record,
+    software_versions,
+    write_record,
+)
+from engine.registration.volume_table import write_volumes
+from engine.transforms import Affine, Warp, resample
+
+AFFINE, WARP, INVERSE_WARP = "0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"
+WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
+FILES = (AFFINE, WARP, INVERSE_WARP, WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD)
+
+
+def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
+    """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
+    refuse_overwriting(files_of(*inputs), (Path(folder, name) for name in FILES))
+    with staging(Path(folder)):
+        for path in (Path(folder, name) for name in FILES):
+            if path.is_dir():
+                raise InputError(f"Cannot write {path}: a folder has that name.")
+
+
+def check_labels(labels: LabelMap, scan: Volume) -> None:
+    """Labels may lie on any grid, so long as some of them are inside the scan's field of view."""
+    if labels.grid.matches(scan.grid):
+        return
+    scan_from_labels = scan.grid.ijk_from_world @ labels.grid.world_from_ijk
+    for k in range(labels.grid.shape[2]):
+        i, j = np.nonzero(labels.data[:, :, k])
+        ijk = apply_matrix(scan_from_labels, np.column_stack([i, j, np.full(i.size, k)]))
+        if ((ijk >= -0.5) & (ijk <= np.array(scan.grid.shape) - 0.5)).all(axis=1).any():
+            return
+    # Thick labelled voxels can cover a thin scan with no centre inside it.
+    if not resample(labels, Affine.identity(), onto=scan.grid, interpolation="nearest").data.any():
+        raise InputError(
+            f"The labels{_in_file(labels)} do not overlap the scan{_in_file(scan)}: "
+            "their headers put them in different places. Check that they belong to this scan."
+        )
+
+
+def _in_file(image: Volume | LabelMap) -> str:
+    return "" if image.source is None else f" in {image.source.path}"
+
+
+def save_result(
+    folder: PathLike,
+    result: Registration,
+    fixed: Volume,
+    moving: Volume,
+    *,
+    moving_labels: LabelMap | None = None,
+    fixed_labels: LabelMap | None = None,
+) -> RunRecord:
+    """Write the transforms, the warped scan, the carried labels with their volumes, and `run.json`, which is returned.
+
+    An earlier result in `folder` is replaced as a whole, or stays as it was if anything fails.
+    """
+    started, folder = time.perf_counter(), Path(folder)
+    if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
+        raise InputError("These are not the fixed and moving scans of this registration: their grids differ.")
+    inputs = {"fixed": fixed, "moving": moving, "moving_labels": moving_labels, "fixed_labels": fixed_labels}
+    check_writable(folder, fixed, moving, moving_labels, fixed_labels)
+    for labels, scan in ((moving_labels, moving), (fixed_labels, fixed)):
+        if labels is not None:
+            check_labels(labels, scan)
+
+    with staging(folder, stale=_earlier_files(folder)) as scratch:
+        _write_transforms(scratch, result)
+        write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
+        figures: dict[str, Any] = {"affine_determinant": result.affine.determinant}
+        if result.warp is not None:
+            figures |= warp_figures(result.warp, fixed)
+        if moving_labels is not None:
+            figures |= _write_labels(scratch, result, moving_labels, fixed_labels)
+        record = RunRecord(
+            version=VERSION,
+            settings=result.settings,
+            versions=software_versions(),
+            inputs={
+                role: InputRecord.of(image.source)
+                for role, image in inputs.items()
+                if isinstance(image, Volume | LabelMap)
+            },
+            fixed_grid=GridRecord.of(result.fixed_grid),
+            moving_grid=GridRecord.of(result.moving_grid),
+            quality=Quality(**figures),
+            seconds={**result.seconds, "saving": time.perf_counter() - started},
+            files=tuple(name for name in FILES if name == RECORD or (scratch / name).exists()),
+        )
+        write_record(scratch / RECORD, record)
+    return record
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """Any warp would pass for a part of the new transform. Labels that no record claims may be the user's own."""
+    try:
+        claimed = read_record(folder / RECORD).files
+    except InputError:
+        claimed = ()
+    return {WARP, INVERSE_WARP, *(name for name in claimed if name in FILES)}
+
+
+def _write_transforms(folder: Path, result: Registration) -> None:
+    planar = is_itk_plane(result.fixed_grid) and is_itk_plane(result.moving_grid)
+    axes, matrix = 2 if planar else 3, result.affine.matrix.copy()
+    if planar:
+        matrix[:3, 3] += matrix[:3, 2] * _height_mm(result.fixed_grid)
+    write_affine(folder / AFFINE, Affine(matrix), axes=axes)
+    if result.warp is not None:
+        write_field(folder / WARP, result.warp.displacement, result.warp.grid, axes=axes)
+        write_field(folder / INVERSE_WARP, result.warp.inverse_displacement, result.warp.grid, axes=axes)
+
+
+def _height_mm(plane: Grid) -> float:
+    return float(plane.world_from_ijk[2, 3])
+
+
+def _write_labels(folder: Path, result: Registration, moving: LabelMap, fixed: LabelMap | None) -> dict[str, Any]:
+    """Returns the figures for `run.json`. The mean Dice is over the labels that both given maps have."""
+    carried = resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
+    write_image(folder / LABELS, carried)
+    scores = {}
+    if fixed is not None:
+        shared = voxel_counts(fixed.data).keys() & voxel_counts(moving.data).keys()
+        scores = {label: score for label, score in dice(fixed, carried).items() if label in shared}
+    figures: dict[str, Any] = {"vanished_labels": write_volumes(folder / VOLUMES, moving, carried, fixed, scores)}
+    return figures | ({"dice": scores, "mean_dice": statistics.fmean(scores.values())} if scores else {})
+
+
+def load_result(folder: PathLike) -> Registration:
+    """The registration that `save_result` wrote, less its history."""
+    folder = Path(folder)
+    record = read_record(folder / RECORD)
+    fixed_grid, moving_grid = record.fixed_grid.grid(), record.moving_grid.grid()
+    affine, axes = read_affine(folder / AFFINE)
+    if axes == 2:  # The file knows nothing of z.
+        matrix = affine.matrix.copy()
+        matrix[2, 3] = _height_mm(moving_grid) - _height_mm(fixed_grid)
+        affine = Affine(matrix)
+    warp = None
+    if WARP in record.files:
+        there, back = (read_field(folder / name, onto=fixed_grid)[0] for name in (WARP, INVERSE_WARP))
+        warp = Warp(there, back, fixed_grid)
+    return Registration(
+        affine=affine,
+        warp=warp,
+        fixed_grid=fixed_grid,
+        moving_grid=moving_grid,
+        settings=record.settings,
+        seconds=record.seconds,
+    )
