@@ -1,1 +1,82 @@
-"""RegViewer: diffeomorphic registration of medical images."""
+"""RegViewer: diffeomorphic registration of medical images.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from engine.errors import Cancelled, InputError
+    from engine.image import Grid, LabelMap, Volume
+    from engine.io import read_labels, read_volume, write_image
+    from engine.kernels.pool import using_threads
+    from engine.measure.overlap import dice
+    from engine.measure.volumes import volumes_ml
+    from engine.registration.progress import Progress
+    from engine.registration.result import Registration
+    from engine.registration.result_folder import load_result, save_result
+    from engine.registration.run import register
+    from engine.registration.settings import Settings
+    from engine.registration.settings_file import read_settings, settings_from, write_settings
+    from engine.transforms import resample
+    from regviewer.presets import preset
+    from regviewer.sample import sample_paths
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Cancelled",
+    "Grid",
+    "InputError",
+    "LabelMap",
+    "Progress",
+    "Registration",
+    "Settings",
+    "Volume",
+    "dice",
+    "load_result",
+    "preset",
+    "read_labels",
+    "read_settings",
+    "read_volume",
+    "register",
+    "resample",
+    "sample_paths",
+    "save_result",
+    "settings_from",
+    "using_threads",
+    "volumes_ml",
+    "write_image",
+    "write_settings",
+]
+
+_HOMES = {
+    "engine.errors": ("Cancelled", "InputError"),
+    "engine.image": ("Grid", "LabelMap", "Volume"),
+    "engine.io": ("read_labels", "read_volume", "write_image"),
+    "engine.kernels.pool": ("using_threads",),
+    "engine.measure.overlap": ("dice",),
+    "engine.measure.volumes": ("volumes_ml",),
+    "engine.registration.progress": ("Progress",),
+    "engine.registration.result": ("Registration",),
+    "engine.registration.result_folder": ("load_result", "save_result"),
+    "engine.registration.run": ("register",),
+    "engine.registration.settings": ("Settings",),
+    "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
+    "engine.transforms": ("resample",),
+    "regviewer.presets": ("preset",),
+    "regviewer.sample": ("sample_paths",),
+}
+
+if not TYPE_CHECKING:  # Or a type checker would accept any name.
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -38,7 +38,7 @@ def unpacked(file: BinaryIO) -> Iterator[BinaryIO]:
             yield cast(BinaryIO, stream)
     except EOFError as error:
         raise InputError("the file is cut off. Copy or download it again.") from error
-    except (igzip.BadGzipFile, isal_zlib.error) as error:
+    except (igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
         raise InputError("its compressed data is damaged. Copy or download it again.") from error
 
 

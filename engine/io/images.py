@@ -107,7 +107,7 @@ def _load(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
         held = "a field of vectors" if stored.content.endswith("vectors") else f"{volumes} volumes"
         raise InputError(f"it holds {held}, and a single 2-D or 3-D image is needed.")
     file.seek(0)
-    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
     return stored, Source(path.absolute(), digest, stored.notices + geometry_notices(stored.grid))
 
 

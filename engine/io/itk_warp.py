@@ -52,7 +52,7 @@ def _readable(grid: Grid, axes: int) -> Grid:
     if is_sheared(grid):
         world_from_ijk = world_from_ijk.copy()
         world_from_ijk[:3, :3] = square_directions(grid) * grid.spacing_mm
-        corners = apply_matrix(np.linalg.inv(world_from_ijk), grid.corners)
+        corners = apply_matrix(Grid(grid.shape, world_from_ijk).ijk_from_world, grid.corners)
         first, last = np.floor(corners.min(axis=0) + 0.5 + 1e-6), np.ceil(corners.max(axis=0) - 0.5 - 1e-6)
         world_from_ijk[:3, 3] = apply_matrix(world_from_ijk, first)
         shape = (last - first + 1).astype(int)

@@ -15,7 +15,7 @@ _TITLE_LINES = 50
 
 
 def read_label_names(path: Path) -> dict[int, str]:
-    """Other columns, a title above the header and empty rows are passed over. Commas or semicolons may stand for tabs."""
+    """Other columns, a title and empty rows are passed over. Commas or semicolons may stand for tabs."""
     with reading(path) as file:
         lines = [line + "\n" for line in decoded(file).split("\n")]
         try:

@@ -145,12 +145,19 @@ def _write_labels(folder: Path, result: Registration, moving: LabelMap, fixed: L
     """Returns the figures for `run.json`. The mean Dice is over the labels that both given maps have."""
     carried = resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
     write_image(folder / LABELS, carried)
+    figures: dict[str, Any] = {}
     scores = {}
     if fixed is not None:
         shared = voxel_counts(fixed.data).keys() & voxel_counts(moving.data).keys()
         scores = {label: score for label, score in dice(fixed, carried).items() if label in shared}
-    figures: dict[str, Any] = {"vanished_labels": write_volumes(folder / VOLUMES, moving, carried, fixed, scores)}
-    return figures | ({"dice": scores, "mean_dice": statistics.fmean(scores.values())} if scores else {})
+        figures = {"dice": scores, "mean_dice": statistics.fmean(scores.values()) if scores else None}
+    return figures | {"vanished_labels": write_volumes(folder / VOLUMES, moving, carried, fixed, scores)}
+
+
+def files_behind(folder: Path) -> list[Path]:
+    """The files of a saved result and those that it was made from, which no later output may replace."""
+    record = read_record(folder / RECORD)
+    return [*(folder / name for name in record.files), *(Path(i.path) for i in record.inputs.values() if i.path)]
 
 
 def load_result(folder: PathLike) -> Registration:

@@ -1,0 +1,75 @@
+"""The command line. A subcommand imports the engine only when it runs, so that `--help` answers at once."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from engine.errors import Cancelled, InputError
+from regviewer import __version__
+from regviewer.cli.apply import apply
+from regviewer.cli.register import register
+from regviewer.cli.window import window
+
+COMMANDS: dict[str, Callable[..., None]] = {"register": register, "apply": apply}
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"RegViewer {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Diffeomorphic registration of medical images.
+
+    \b
+    Without a command, the window opens:
+      regviewer [FIXED [MOVING [MOVING_LABELS]]]
+      regviewer --sample
+    """
+
+
+def _app(arguments: Sequence[str]) -> typer.Typer:
+    """The window takes any file as its first argument, so it cannot be one subcommand among the others."""
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    if arguments and arguments[0] in (*COMMANDS, "-h", "--help", "--version"):
+        app.callback()(_overview)
+        for name, command in COMMANDS.items():
+            app.command(name)(command)
+    else:
+        app.command()(window)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `regviewer` and exit: with 0 on success, 2 on bad input and 130 if interrupted."""
+    # Our own pool uses the cores. OpenBLAS's idle threads would spin on them, and it reads this only as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    try:
+        _app(arguments)(arguments, prog_name="regviewer")
+    except InputError as error:
+        print("Error:", *str(error).splitlines(), file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except MemoryError:
+        print("Error: There is not enough memory for these images with these settings.", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except (Cancelled, KeyboardInterrupt):
+        sys.exit(_INTERRUPTED)

@@ -1,0 +1,108 @@
+"""`regviewer register`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from engine.errors import Cancelled
+from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
+
+if TYPE_CHECKING:
+    from engine.registration.run_record import Quality
+
+_SHARE_BEFORE_SAVING = 0.9
+
+
+def register(
+    fixed: Annotated[Path, typer.Argument(metavar="FIXED", help="The scan that stays in place.")],
+    moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The scan that is brought onto it.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the result.")],
+    preset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Shipped settings, such as default, fast, rigid or affine.")
+    ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A settings file, or the run.json of an earlier result.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The model of the last stage: rigid, affine or syn.")
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The metric of the last stage: cc, mi or msq.")
+    ] = None,
+    linear_metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The metric of the rigid and affine stages.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="NAME", help="How to find the start: search, centres or header.")
+    ] = None,
+    moving_labels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Labels to carry onto the fixed scan, and to measure.")
+    ] = None,
+    fixed_labels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Labels to score the carried ones against. They do not steer.")
+    ] = None,
+    form: HeaderForm = "sform",
+    threads: Threads = None,
+) -> None:
+    """Register MOVING to FIXED.
+
+    DIR gets the transforms as ANTs writes them, the warped scan and run.json; with labels, the carried labels and
+    volumes.csv too. An earlier result in DIR is replaced.
+    """
+    started = time.perf_counter()
+    with interruptible() as cancel:
+        from engine.io import read_labels, read_volume
+        from engine.kernels.pool import using_threads
+        from regviewer.cli.overrides import chosen_settings
+
+        chosen = chosen_settings(
+            preset, settings, method=method, metric=metric, linear_metric=linear_metric, start=start
+        )
+        fixed_scan, moving_scan = read_volume(fixed, form=form), read_volume(moving, form=form)
+        on_fixed, on_moving = (
+            None if path is None else read_labels(path, form=form) for path in (fixed_labels, moving_labels)
+        )
+
+        from engine.registration import run
+        from engine.registration.result_folder import check_labels, check_writable, save_result
+
+        with using_threads(threads):
+            check_writable(output, fixed_scan, moving_scan, on_fixed, on_moving)
+            for labels, scan in ((on_fixed, fixed_scan), (on_moving, moving_scan)):
+                if labels is not None:
+                    check_labels(labels, scan)
+            show_notices(fixed_scan, moving_scan, on_fixed, on_moving)
+            if on_fixed is not None and on_moving is None:
+                warn("Without --moving-labels there is nothing to score against --fixed-labels.")
+
+            with progress_bar() as show:
+                result = run.register(
+                    fixed_scan,
+                    moving_scan,
+                    chosen,
+                    on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
+                    cancel=cancel,
+                )
+                if cancel.is_set():
+                    raise Cancelled
+                show(_SHARE_BEFORE_SAVING, "Saving")
+                record = save_result(
+                    output, result, fixed_scan, moving_scan, moving_labels=on_moving, fixed_labels=on_fixed
+                )
+    print(f"Registered in {time.perf_counter() - started:.1f} s. The result is in {output}")
+    _show_quality(record.quality)
+
+
+def _show_quality(quality: "Quality") -> None:
+    figures = quality.model_extra or {}
+    if "folded_percent" in figures:
+        print(f"Folded voxels: {figures['folded_percent']:.3g}%")
+        print(f"Mean error of the round trip: {figures['round_trip_mean_mm']:.3f} mm")
+    if quality.dice:
+        print(f"Mean Dice of {len(quality.dice)} labels: {quality.mean_dice:.3f}")
+    elif quality.dice is not None:
+        warn("The fixed and moving labels have no value in common, so there is no Dice.")
+    if quality.vanished_labels:
+        warn(f"No voxel of these labels lands on the fixed scan: {', '.join(map(str, quality.vanished_labels))}.")

@@ -1,0 +1,73 @@
+"""What subcommands share: options, notices, the progress bar and Ctrl+C."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+
+import typer
+
+if TYPE_CHECKING:
+    from engine.image import LabelMap, Volume
+
+Threads: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Use N threads. Default: every core.")]
+HeaderForm: TypeAlias = Annotated[
+    Literal["sform", "qform"], typer.Option(help="The orientation to believe when a NIfTI header has two.")
+]
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def show_notices(*images: "Volume | LabelMap | None") -> None:
+    for image in images:
+        if image is not None and image.source is not None:
+            for notice in image.source.notices:
+                warn(f"{image.source.path}: {notice}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """Gives `show(fraction, message)`. Where standard error is no terminal, each new message is a line instead."""
+    if not sys.stderr.isatty():
+        last = ""
+
+        def log(fraction: float, message: str) -> None:
+            nonlocal last
+            if message != last:
+                last = message
+                print(f"{fraction:4.0%} {message}", file=sys.stderr)
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda fraction, message: bar.update(task, completed=fraction, description=message)
+
+
+@contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """Ctrl+C and `kill` both unwind the stack, which clears scratch files away.
+
+    The event is set too, because an exception that arrives in a callback of the compiler is dropped.
+    """
+    cancel = threading.Event()
+
+    def stop(*_: object) -> None:
+        cancel.set()
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield cancel
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
