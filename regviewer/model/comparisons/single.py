@@ -1,0 +1,40 @@
+"""One scan alone."""
+
+from engine.arrays import Floats
+from regviewer.model.colours import grey
+from regviewer.model.drawing import Comparison
+from regviewer.model.scene import Scene
+from regviewer.model.section import Section
+
+
+class _Single(Comparison):
+    def available(self, scene: Scene) -> bool:
+        return scene.scan(self.scans[0]) is not None
+
+    def compose(self, section: Section) -> Floats:
+        return grey(section.brightness(self.scans[0]))
+
+
+class FixedScan(_Single):
+    name, title, shortcut = "fixed", "Fixed", "1"
+    tip = "The scan that stays where it is"
+    scans = ("fixed",)
+
+    def caption(self, scene: Scene) -> str:
+        assert scene.fixed
+        return f"Fixed scan: {scene.fixed.name}"
+
+
+class MovingScan(_Single):
+    name, title, shortcut = "moving", "Moving", "2"
+    tip = "The moving scan; once registered, as warped onto the fixed scan"
+    scans = ("moving",)
+
+    def title_in(self, scene: Scene) -> str:
+        return "Warped" if scene.result else self.title
+
+    def caption(self, scene: Scene) -> str:
+        assert scene.moving
+        if scene.result and scene.fixed:
+            return f"Warped: {scene.moving.name}, registered onto {scene.fixed.name}"
+        return f"Moving scan: {scene.moving.name} ({scene.alignment})"

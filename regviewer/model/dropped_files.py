@@ -1,0 +1,37 @@
+"""Which dropped file is which."""
+
+import re
+from collections.abc import Sequence
+from os.path import commonprefix
+from pathlib import Path
+
+from engine.errors import InputError
+from regviewer.model.scene import Role, ScanRole, Scene
+
+_NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)
+
+
+def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
+    """Two scans are fixed and moving, in that order. One fills the first empty place, or replaces the moving scan.
+
+    A third file, or one named like labels, holds labels. They go with the moving scan, unless their name begins more
+    like the fixed scan's.
+    """
+    labels = [path for path in paths if _NAMED_AS_LABELS.search(path.name)]
+    scans = [path for path in paths if path not in labels]
+    if len(scans) == 3 and not labels:
+        labels.append(scans.pop())
+    places: tuple[ScanRole, ...] = ("moving",) if len(scans) == 1 and scene.fixed else ("fixed", "moving")
+    roles: dict[Role, Path] = dict(zip(places, scans, strict=False))
+
+    def likeness(path: Path, role: ScanRole) -> int:
+        layer = scene.scan(role)
+        scan = roles.get(role) or (layer.image.source.path if layer and layer.image.source else None)
+        return -1 if scan is None else len(commonprefix([scan.name, path.name]))  # noqa: RUF071
+
+    for path in labels:
+        roles["fixed_labels" if likeness(path, "fixed") > likeness(path, "moving") else "moving_labels"] = path
+    if len(roles) < len(paths):
+        names = ", ".join(path.name for path in paths)
+        raise InputError(f"It is not clear which file is which: {names}. Drop each on its own row under Load.")
+    return roles

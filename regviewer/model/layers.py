@@ -1,0 +1,64 @@
+"""An image together with the way it is drawn."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from engine.image import LabelMap, Volume
+from engine.image.background import finite_sample
+from regviewer.model.anatomy import anatomy_mask
+from regviewer.model.observable import Observable
+
+Image = TypeVar("Image", Volume, LabelMap)
+
+# Keeps white matter short of pure white.
+_HEADROOM = 1.15
+
+
+@dataclass(eq=False)
+class Style(Observable):
+    """`window` holds the values drawn as black and as white."""
+
+    window: tuple[float, float] = (0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Generic[Image]):
+    image: Image
+    style: Style
+
+    @property
+    def name(self) -> str:
+        return self.image.source.path.name if self.image.source else "unnamed"
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.image.source.notices if self.image.source else ()
+
+
+@dataclass(frozen=True, eq=False)
+class ScanLayer(Layer[Volume]):
+    """`tissue_level` is how far typical tissue lies above the background, and puts two scans on one scale.
+
+    `anatomy` is the coarse mask of `anatomy_mask`.
+    """
+
+    auto_window: tuple[float, float]
+    tissue_level: float
+    anatomy: Volume
+
+
+def scan_layer(scan: Volume) -> ScanLayer:
+    """Reads every voxel, so that drawing never has to: call it off the window's thread."""
+    values, low = finite_sample(scan.finite_data), scan.background
+    tissue = values[values > max(float(values.mean()), low)]
+    if tissue.size == 0:
+        low, tissue = float(values.min()), values.max(keepdims=True)
+    typical, high = (float(value) for value in np.percentile(tissue, (50, 99.5)))
+    window = (low, low + _HEADROOM * (high - low) if high > low else low + 1)
+    return ScanLayer(scan, Style(window), window, typical - low if typical > low else 1.0, anatomy_mask(scan, window))
+
+
+def label_layer(labels: LabelMap) -> Layer[LabelMap]:
+    return Layer(labels, Style())

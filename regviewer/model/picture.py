@@ -1,0 +1,44 @@
+"""What comparisons and overlays draw on, and what they say about it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Doubles, Floats
+from regviewer.model.colours import Colour
+from regviewer.model.planes import Plane
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Polylines of shape (lines, points, 2), in the millimetres of `Facing.flatten`."""
+
+    points_mm: Doubles
+    colour: Colour
+    opacity: float = 1.0
+
+
+@dataclass(eq=False)
+class Picture:
+    """`rgb` is (rows, columns, 3) from 0 to 1, bottom row first. `lines` lie over it."""
+
+    plane: Plane
+    rgb: Floats
+    lines: list[Lines] = field(default_factory=list)
+
+    def tint(self, colours: Floats, opacity: Floats) -> None:
+        self.rgb += (colours - self.rgb) * opacity[..., np.newaxis]
+
+    def to_bytes(self) -> NDArray[np.uint8]:
+        return (self.rgb * 255 + 0.5).astype(np.uint8, order="C")
+
+
+@dataclass(frozen=True)
+class Legend:
+    """Plain text. `stops` and `ticks` are each spread evenly along a colour bar, if there is one."""
+
+    title: str
+    text: str
+    stops: tuple[Colour, ...] = ()
+    ticks: tuple[str, ...] = ()

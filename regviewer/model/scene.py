@@ -1,0 +1,107 @@
+"""The loaded images and the result, as one immutable value that a job can take as its snapshot."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from engine.image import Grid, LabelMap
+from engine.image.grid import apply_matrix
+from engine.transforms import Affine, Transform
+from regviewer.model.layers import Layer, ScanLayer
+from regviewer.model.result import Result
+
+ScanRole: TypeAlias = Literal["fixed", "moving"]
+Role: TypeAlias = Literal["fixed", "moving", "moving_labels", "fixed_labels"]
+
+ROLE_TITLES: dict[Role, str] = {
+    "fixed": "Fixed scan",
+    "moving": "Moving scan",
+    "moving_labels": "Moving labels",
+    "fixed_labels": "Fixed labels",
+}
+# The scan that a layer is drawn on. Such a layer needs its scan, and leaves with it.
+BELONGS_TO: dict[Role, ScanRole] = {"moving_labels": "moving", "fixed_labels": "fixed"}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """No scene can hold a result that was computed from other scans."""
+
+    fixed: ScanLayer | None = None
+    moving: ScanLayer | None = None
+    moving_labels: Layer[LabelMap] | None = None
+    fixed_labels: Layer[LabelMap] | None = None
+    result: Result | None = None
+
+    def __post_init__(self) -> None:
+        if self.result is not None and not self.fits(self.result):
+            raise ValueError("The result was computed from other scans.")
+
+    def fits(self, result: Result) -> bool:
+        if self.fixed is None or self.moving is None:
+            return False
+        return result.fixed is self.fixed.image and result.moving is self.moving.image
+
+    def layer(self, role: Role) -> Layer[Any] | None:
+        layer: Layer[Any] | None = getattr(self, role)
+        return layer
+
+    def scan(self, role: ScanRole) -> ScanLayer | None:
+        return self.fixed if role == "fixed" else self.moving
+
+    def with_layer(self, role: Role, layer: Layer[Any] | None) -> "Scene":
+        """Replacing or removing a scan removes what belonged to it, and the result."""
+        changes: dict[str, Any] = {role: layer}
+        if role not in BELONGS_TO:
+            changes |= {other: None for other, scan in BELONGS_TO.items() if scan == role} | {"result": None}
+        return replace(self, **changes)
+
+    def swapped(self) -> "Scene":
+        return Scene(self.moving, self.fixed, self.fixed_labels, self.moving_labels)
+
+    @property
+    def has_pair(self) -> bool:
+        return self.fixed is not None and self.moving is not None
+
+    @property
+    def reference(self) -> ScanLayer | None:
+        """The scan that the views follow: the fixed one, or the moving one while it is alone."""
+        return self.fixed or self.moving
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.reference.image.grid if self.reference else None
+
+    @cached_property
+    def is_centred(self) -> bool:
+        """Whether the headers put the scans so far apart that, until registered, one is shifted into view."""
+        if self.fixed is None or self.moving is None or self.result is not None:
+            return False
+        fixed, moving = self.fixed.image.grid, self.moving.image.grid
+        return not (_holds_centre(fixed, moving) or _holds_centre(moving, fixed))
+
+    @cached_property
+    def moving_from_view(self) -> Transform:
+        if self.result is not None:
+            return self.result.registration.moving_from_fixed
+        shift = np.eye(4)
+        if self.fixed and self.moving and self.is_centred:
+            shift[:3, 3] = self.moving.image.grid.centre - self.fixed.image.grid.centre
+        return Affine(shift)
+
+    def image_from_view(self, role: Role) -> Transform:
+        return self.moving_from_view if BELONGS_TO.get(role, role) == "moving" else Affine.identity()
+
+    @property
+    def alignment(self) -> str:
+        """How the moving scan is placed, in words."""
+        if self.result is not None:
+            return "registered"
+        return "not registered; centred for display" if self.is_centred else "not registered"
+
+
+def _holds_centre(grid: Grid, other: Grid) -> bool:
+    ijk = apply_matrix(grid.ijk_from_world, other.centre)
+    return bool(np.all((ijk >= -0.5) & (ijk < np.array(grid.shape) - 0.5)))

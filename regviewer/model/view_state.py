@@ -1,0 +1,82 @@
+"""Where the linked views look, and what they show."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.image import Grid
+from engine.image.grid import apply_matrix
+from regviewer.model.anatomy import anatomy_box
+from regviewer.model.comparisons import COMPARISONS
+from regviewer.model.drawing import Comparison, Overlay
+from regviewer.model.layers import ScanLayer
+from regviewer.model.observable import Observable
+from regviewer.model.overlays import OVERLAYS
+from regviewer.model.planes import Convention, Facing, Point, as_point, largest_outline
+from regviewer.model.scene import Scene
+
+ZOOM_LIMITS = (0.5, 32.0)
+_ROOM = 1.2
+
+
+@dataclass(eq=False)
+class ViewState(Observable):
+    """`focus` is the world point in the middle of every view, and a `zoom` of 1 fits the field of view.
+
+    A change to an option of any comparison or overlay is announced as "options".
+    """
+
+    crosshair: Point = (0.0, 0.0, 0.0)
+    focus: Point = (0.0, 0.0, 0.0)
+    zoom: float = 1.0
+    convention: Convention = "radiological"
+    show_crosshair: bool = True
+    tool: str = "crosshair"
+    comparison: str = "fixed"
+    comparisons: dict[str, Comparison] = field(default_factory=lambda: {kind.name: kind() for kind in COMPARISONS})
+    overlays: dict[str, Overlay] = field(default_factory=lambda: {kind.name: kind() for kind in OVERLAYS})
+
+    def __post_init__(self) -> None:
+        for display in (*self.comparisons.values(), *self.overlays.values()):
+            display.watch(lambda: self.notify("options"))
+
+    def shown_comparison(self, scene: Scene) -> Comparison | None:
+        """The chosen one if the scene allows it, or else the first that it does."""
+        choices = (self.comparisons[self.comparison], *self.comparisons.values())
+        return next((choice for choice in choices if choice.available(scene)), None)
+
+    def shown_overlays(self, scene: Scene) -> list[Overlay]:
+        comparison = self.shown_comparison(scene)
+        return [
+            each for each in self.overlays.values() if each.visible and comparison and each.suits(scene, comparison)
+        ]
+
+    def fit(self, scan: ScanLayer) -> None:
+        """Fill the views with the anatomy, leaving room for the letters."""
+        grid, box = scan.image.grid, anatomy_box(scan.anatomy)
+        zoom = float(np.clip((largest_outline(grid) / largest_outline(box)).min() / _ROOM, 1 / _ROOM, ZOOM_LIMITS[1]))
+        self.update(crosshair=_nearest_voxel(grid, box.centre), focus=as_point(box.centre), zoom=zoom)
+
+    def point_at(self, grid: Grid, point: ArrayLike) -> None:
+        """The crosshair keeps to voxel centres, where slices are as sharp as they were acquired."""
+        self.crosshair = _nearest_voxel(grid, point)
+
+    def scroll(self, grid: Grid, facing: Facing, slices: int) -> None:
+        self.point_at(grid, self.crosshair + slices * facing.step * grid.world_from_ijk[:3, facing.voxel_axis])
+
+    def slice_number(self, grid: Grid, facing: Facing) -> int:
+        """Counted from 1 at the inferior, posterior or left end, however the file is stored."""
+        index = round(apply_matrix(grid.ijk_from_world, self.crosshair)[facing.voxel_axis])
+        return int(index + 1 if facing.step > 0 else grid.shape[facing.voxel_axis] - index)
+
+    def zoom_by(self, factor: float) -> None:
+        """The crosshair stays where it is on the screen, in every view."""
+        zoom = float(np.clip(self.zoom * factor, *ZOOM_LIMITS))
+        offset = np.subtract(self.focus, self.crosshair) * self.zoom / zoom
+        self.update(zoom=zoom, focus=as_point(self.crosshair + offset))
+
+
+def _nearest_voxel(grid: Grid, point: ArrayLike) -> Point:
+    ijk = np.clip(np.round(apply_matrix(grid.ijk_from_world, point)), 0, np.array(grid.shape) - 1)
+    return as_point(apply_matrix(grid.world_from_ijk, ijk))

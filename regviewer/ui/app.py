@@ -1,0 +1,62 @@
+"""Starts and ends the window. Qt and VTK are imported only once it is asked for."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from engine.errors import InputError
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+
+def run_window(paths: Sequence[Path], *, sample: bool) -> int:
+    """`paths` are the fixed scan, the moving scan and the moving scan's labels, or the first few of these."""
+    if len(paths) > 3:
+        raise InputError("The window opens at most three files: a fixed scan, a moving scan and its labels.")
+    if paths and sample:
+        raise InputError("Give either files or --sample, not both.")
+    app = application()
+
+    from regviewer.ui.window import MainWindow
+
+    window = MainWindow()
+    window.show()
+    if sample:
+        window.context.actions["load.sample"].trigger()
+    window.context.loader.open(dict(zip(("fixed", "moving", "moving_labels"), paths, strict=False)))
+    # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.freeze()  # A full collection over all that was imported would stall the window.
+    code = app.exec()
+    if not window.context.jobs.finish(timeout_s=1.0):
+        # A kernel is being compiled. That cannot be interrupted, nor survive the interpreter's shutdown.
+        sys.stdout.flush()
+        os._exit(code)
+    return code
+
+
+def application() -> "QApplication":
+    """The one themed application."""
+    if sys.platform == "linux":
+        if not os.environ.get("DISPLAY"):
+            raise InputError("The window needs an X server or XWayland, and DISPLAY is not set.")
+        os.environ["QT_QPA_PLATFORM"] = "xcb"  # VTK draws into an X window, under Wayland too.
+
+    from PySide6.QtCore import Qt
+    from PySide6.QtWidgets import QApplication
+
+    from regviewer.ui.theme import apply_theme
+
+    # A redraw lets go of the GIL at each NumPy call, and would wait 5 ms each time for a job that is compiling.
+    sys.setswitchinterval(0.0002)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
+    existing = QApplication.instance()
+    app = existing if isinstance(existing, QApplication) else QApplication(["regviewer"])
+    app.setApplicationName("RegViewer")
+    apply_theme(app)
+    return app

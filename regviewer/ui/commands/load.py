@@ -1,0 +1,56 @@
+"""Opening, removing and swapping scans and labels."""
+
+from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
+from regviewer.sample import sample_paths
+from regviewer.ui.commands.command import Command
+from regviewer.ui.context import Context
+
+_IMAGES = "Images (*.nii *.nii.gz);;All files (*)"
+_SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
+
+
+def _open(role: Role) -> Command:
+    title = f"Open {ROLE_TITLES[role].lower()}"
+    return Command(
+        f"load.{role}",
+        f"{title}…",
+        lambda context: context.dialogs.choose_file(title, _IMAGES, lambda path: context.loader.open({role: path})),
+        menu="File",
+        shortcut=_SHORTCUTS.get(role, ""),
+        icon="folder-open-outline",
+        enabled=lambda context: role not in BELONGS_TO or context.scene.scan(BELONGS_TO[role]) is not None,
+    )
+
+
+def _remove(role: Role) -> Command:
+    return Command(
+        f"remove.{role}",
+        f"Remove {ROLE_TITLES[role].lower()}",
+        lambda context: context.workspace.put(role, None),
+        icon="close",
+        enabled=lambda context: context.scene.layer(role) is not None and not context.busy("load"),
+    )
+
+
+def _open_sample(context: Context) -> None:
+    sample = sample_paths()
+    context.loader.open({"fixed": sample.fixed, "moving": sample.moving, "moving_labels": sample.moving_labels})
+
+
+def _swap(context: Context) -> None:
+    context.workspace.scene = context.scene.swapped()
+
+
+COMMANDS = (
+    *(_open(role) for role in ROLE_TITLES),
+    *(_remove(role) for role in ROLE_TITLES),
+    Command("load.sample", "Open the sample", _open_sample, menu="File", icon="brain"),
+    Command(
+        "load.swap",
+        "Swap fixed and moving",
+        _swap,
+        menu="File",
+        icon="swap-vertical",
+        enabled=lambda context: context.scene.has_pair and not context.busy("load"),
+    ),
+)

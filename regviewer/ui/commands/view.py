@@ -1,0 +1,127 @@
+"""What the views show, and what the mouse does in them."""
+
+from regviewer.model.comparisons import COMPARISONS
+from regviewer.model.drawing import Comparison, Overlay
+from regviewer.model.overlays import OVERLAYS
+from regviewer.model.planes import CONVENTION_NOTES, Convention
+from regviewer.ui.commands.command import Command
+from regviewer.ui.context import Context
+from regviewer.ui.tools import TOOLS
+from regviewer.ui.tools.tool import Tool
+
+_ZOOM_STEP = 1.25
+
+
+def _has_scan(context: Context) -> bool:
+    return context.scene.grid is not None
+
+
+def _show(kind: type[Comparison]) -> Command:
+    return Command(
+        f"show.{kind.name}",
+        lambda context: context.view.comparisons[kind.name].title_in(context.scene),
+        lambda context: context.view.update(comparison=kind.name),
+        menu="View",
+        shortcut=kind.shortcut,
+        tip=kind.tip,
+        enabled=lambda context: context.view.comparisons[kind.name].available(context.scene),
+        checked=lambda context: context.view.shown_comparison(context.scene) is context.view.comparisons[kind.name],
+    )
+
+
+def _overlay(kind: type[Overlay]) -> Command:
+    def overlay(context: Context) -> Overlay:
+        return context.view.overlays[kind.name]
+
+    def suits(context: Context) -> bool:
+        comparison = context.view.shown_comparison(context.scene)
+        return comparison is not None and overlay(context).suits(context.scene, comparison)
+
+    return Command(
+        f"overlay.{kind.name}",
+        lambda context: overlay(context).title_in(context.scene),
+        lambda context: overlay(context).update(visible=not overlay(context).visible),
+        menu="View",
+        shortcut=kind.shortcut,
+        tip=kind.tip,
+        enabled=suits,
+        checked=lambda context: overlay(context).visible and suits(context),
+    )
+
+
+def _tool(kind: type[Tool]) -> Command:
+    return Command(
+        f"tool.{kind.name}",
+        kind.title,
+        lambda context: context.view.update(tool=kind.name),
+        menu="View",
+        shortcut=kind.shortcut,
+        icon=kind.icon,
+        tip=kind.tip,
+        toolbar=True,
+        checked=lambda context: context.view.tool == kind.name,
+    )
+
+
+def _convention(name: Convention) -> Command:
+    return Command(
+        f"convention.{name}",
+        name.capitalize(),
+        lambda context: context.view.update(convention=name),
+        menu="View",
+        tip=CONVENTION_NOTES[name],
+        toolbar=True,
+        checked=lambda context: context.view.convention == name,
+    )
+
+
+def _reset(context: Context) -> None:
+    scene = context.scene
+    assert scene.reference
+    context.view.fit(scene.reference)
+    for layer in (scene.fixed, scene.moving):
+        if layer is not None:
+            layer.style.window = layer.auto_window
+
+
+COMMANDS = (
+    *(_show(kind) for kind in COMPARISONS),
+    *(_overlay(kind) for kind in OVERLAYS),
+    *(_tool(kind) for kind in TOOLS.values()),
+    Command(
+        "view.zoom_in",
+        "Zoom in",
+        lambda context: context.view.zoom_by(_ZOOM_STEP),
+        menu="View",
+        shortcut="Ctrl+=",
+        enabled=_has_scan,
+    ),
+    Command(
+        "view.zoom_out",
+        "Zoom out",
+        lambda context: context.view.zoom_by(1 / _ZOOM_STEP),
+        menu="View",
+        shortcut="Ctrl+-",
+        enabled=_has_scan,
+    ),
+    Command(
+        "view.reset",
+        "Reset view",
+        _reset,
+        menu="View",
+        shortcut="Ctrl+0",
+        icon="fit-to-screen-outline",
+        tip="Fit the scan, and restore its window and level",
+        toolbar=True,
+        enabled=_has_scan,
+    ),
+    Command(
+        "view.crosshair",
+        "Show crosshair",
+        lambda context: context.view.update(show_crosshair=not context.view.show_crosshair),
+        menu="View",
+        shortcut="X",
+        checked=lambda context: context.view.show_crosshair,
+    ),
+    *(_convention(name) for name in CONVENTION_NOTES),
+)

@@ -1,0 +1,49 @@
+"""What commands, panels and tools work with."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMainWindow
+
+from regviewer.model.scene import Scene
+from regviewer.model.view_state import ViewState
+from regviewer.model.workspace import Workspace
+from regviewer.ui.binding import track
+from regviewer.ui.dialogs import Dialogs
+from regviewer.ui.jobs import Jobs
+from regviewer.ui.loader import Loader
+
+
+class Context:
+    """`actions` holds each command's action under the command's name."""
+
+    def __init__(self, window: QMainWindow) -> None:
+        self.window = window
+        self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
+        self.dialogs = Dialogs(window)
+        self.loader = Loader(self.workspace, self.view, self.jobs)
+        self.actions: dict[str, QAction] = {}
+        self._seen = self.scene
+        self.jobs.failed.connect(self.dialogs.error)
+        self.workspace.watch(self._follow_scans, "scene")
+
+    @property
+    def scene(self) -> Scene:
+        return self.workspace.scene
+
+    def busy(self, *keys: str) -> bool:
+        return any(key in self.jobs.running for key in keys)
+
+    def track(self, owner: QObject, refresh: Callable[[], object], *names: str) -> None:
+        """Call `refresh` now, and after each change to the named fields of the workspace or the view state."""
+        track(owner, self.workspace, refresh, *names)
+        track(owner, self.view, refresh, *names)
+
+    def _follow_scans(self) -> None:
+        before, scene = self._seen, self.scene
+        self._seen = scene
+        if scene.fixed is not before.fixed or scene.moving is not before.moving:
+            self.jobs.cancel("register")
+        if scene.reference is not None and scene.reference is not before.reference:
+            self.view.fit(scene.reference)

@@ -1,0 +1,67 @@
+"""Dialogs. None runs an event loop of its own: each answers through a callback. All text is plain."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+
+
+def open_dialog(dialog: QDialog) -> None:
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.open()
+
+
+class Dialogs:
+    def __init__(self, parent: QWidget) -> None:
+        self.parent = parent
+        self._folder = Path.cwd()
+
+    def error(self, title: str, cause: str) -> None:
+        open_dialog(self._message(QMessageBox.Icon.Warning, title, f"{title}.\n\n{cause}"))
+
+    def inform(self, title: str, text: str) -> None:
+        open_dialog(self._message(QMessageBox.Icon.NoIcon, title, text))
+
+    def confirm(self, question: str, verb: str, then: Callable[[], object]) -> None:
+        box = self._message(QMessageBox.Icon.Question, verb, question)
+        box.addButton(verb, QMessageBox.ButtonRole.AcceptRole).clicked.connect(lambda: then())
+        box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+        open_dialog(box)
+
+    def choose_file(self, title: str, kinds: str, then: Callable[[Path], object]) -> None:
+        self._chooser(title, kinds, QFileDialog.FileMode.ExistingFile, then).open()
+
+    def choose_new_file(self, title: str, kinds: str, suffix: str, then: Callable[[Path], object]) -> None:
+        chooser = self._chooser(title, kinds, QFileDialog.FileMode.AnyFile, then)
+        chooser.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        chooser.setDefaultSuffix(suffix)
+        chooser.open()
+
+    def choose_folder(self, title: str, then: Callable[[Path], object]) -> None:
+        chooser = self._chooser(title, "", QFileDialog.FileMode.Directory, then)
+        chooser.setOption(QFileDialog.Option.ShowDirsOnly)
+        chooser.open()
+
+    def _message(self, icon: QMessageBox.Icon, title: str, text: str) -> QMessageBox:
+        box = QMessageBox(self.parent)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        box.setIcon(icon)
+        box.setWindowTitle(title)
+        box.setText(text)
+        return box
+
+    def _chooser(
+        self, title: str, kinds: str, mode: QFileDialog.FileMode, then: Callable[[Path], object]
+    ) -> QFileDialog:
+        def chosen() -> None:
+            path = Path(chooser.selectedFiles()[0])
+            self._folder = path.parent
+            then(path)
+
+        chooser = QFileDialog(self.parent, title, str(self._folder), kinds)
+        chooser.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        chooser.setFileMode(mode)
+        chooser.accepted.connect(chosen)
+        return chooser

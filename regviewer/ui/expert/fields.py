@@ -1,0 +1,77 @@
+"""An editor for each number or choice in a settings model."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from PySide6.QtCore import QLocale
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QWidget
+
+from regviewer.ui.names import title_of
+
+_NO_LIMIT = 1e9
+
+
+class _Number(QDoubleSpinBox):
+    """Shows no more digits than the value has."""
+
+    def __init__(self, field: FieldInfo, value: float) -> None:
+        super().__init__()
+        limits = {
+            kind: getattr(rule, kind) for rule in field.metadata for kind in ("ge", "gt", "le") if hasattr(rule, kind)
+        }
+        self._whole = field.annotation is int
+        self.setLocale(QLocale.c())
+        self.setDecimals(0 if self._whole else 12)
+        self.setRange(limits.get("ge", limits.get("gt", -_NO_LIMIT)), limits.get("le", _NO_LIMIT))
+        if not self._whole:
+            self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+        self.setValue(value)
+
+    def textFromValue(self, value: float) -> str:
+        return f"{value:.12f}".rstrip("0").rstrip(".")
+
+    def number(self) -> float:
+        return round(self.value()) if self._whole else self.value()
+
+
+def editable_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {
+        name: field
+        for name, field in model.model_fields.items()
+        if field.annotation in (int, float) or len(_choices(field)) > 1
+    }
+
+
+def _choices(field: FieldInfo) -> tuple[str, ...]:
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+
+
+class Editors:
+    """`values` are as `model_dump` gives them. Those that have no editor pass through unchanged."""
+
+    def __init__(self, model: type[BaseModel], values: Mapping[str, Any]) -> None:
+        self._values = dict(values)
+        self.widgets = {name: _editor(field, values[name]) for name, field in editable_fields(model).items()}
+        for name, widget in self.widgets.items():
+            widget.setObjectName(name)
+            widget.setToolTip(model.model_fields[name].description or "")
+
+    def values(self) -> dict[str, Any]:
+        return self._values | {name: _value(widget) for name, widget in self.widgets.items()}
+
+
+def _editor(field: FieldInfo, value: Any) -> QWidget:
+    if not _choices(field):
+        return _Number(field, value)
+    box = QComboBox()
+    for choice in _choices(field):
+        box.addItem(title_of(choice), choice)
+    box.setCurrentIndex(box.findData(value))
+    return box
+
+
+def _value(widget: QWidget) -> Any:
+    assert isinstance(widget, _Number | QComboBox)
+    return widget.number() if isinstance(widget, _Number) else widget.currentData()

@@ -1,0 +1,118 @@
+"""The one bridge between the window and background threads."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from PySide6.QtCore import QObject, Qt, Signal
+
+from engine.errors import Cancelled, InputError
+from engine.registration.progress import Progress
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Control:
+    """All that the work may touch besides its snapshot."""
+
+    report: Callable[[Progress], None]
+    cancel: threading.Event
+
+
+@dataclass(eq=False)
+class Job(Generic[Outcome]):
+    """`work` runs on a thread of its own, and the `on_` callbacks on the window's, unless the job has been cancelled.
+
+    `title` completes the sentence "Could not ...". `on_stop` follows a failure or a cancellation. A job that `writes`
+    is waited for when the window closes.
+    """
+
+    title: str
+    message: str
+    work: Callable[[Control], Outcome]
+    on_done: Callable[[Outcome], object]
+    on_progress: Callable[[Progress], object] = lambda _: None
+    on_stop: Callable[[], object] = lambda: None
+    writes: bool = False
+    fraction: float = 0.0
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+
+class Jobs(QObject):
+    """At most one job under each key. Cancelling lets go of a job at once, while its thread winds down unheard."""
+
+    changed = Signal()
+    progressed = Signal()
+    failed = Signal(str, str)
+    _posted = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.running: dict[str, Job[Any]] = {}
+        self._threads: dict[threading.Thread, bool] = {}
+        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    def start(self, key: str, job: Job[Any]) -> None:
+        self.cancel(key)
+        self.running[key] = job
+        thread = threading.Thread(target=self._run, args=(key, job), name=key, daemon=True)
+        self._threads = {old: writes for old, writes in self._threads.items() if old.is_alive()} | {thread: job.writes}
+        self.changed.emit()
+        thread.start()
+
+    def cancel(self, key: str) -> None:
+        if job := self.running.pop(key, None):
+            job.cancel.set()
+            job.on_stop()
+            self.changed.emit()
+
+    def cancel_all(self) -> None:
+        while self.running:
+            self.cancel(next(iter(self.running)))
+
+    def finish(self, timeout_s: float) -> bool:
+        """Cancel everything, and say whether every thread has ended. Those that write get as long as they need."""
+        self.cancel_all()
+        deadline = time.monotonic() + timeout_s
+        for thread, writes in self._threads.items():
+            thread.join(None if writes else max(0, deadline - time.monotonic()))
+        return not any(thread.is_alive() for thread in self._threads)
+
+    def _run(self, key: str, job: Job[Any]) -> None:
+        def post(handle: Callable[[str, Job[Any], Any], None], value: Any) -> None:
+            if not job.cancel.is_set():
+                self._posted.emit(lambda: handle(key, job, value) if self.running.get(key) is job else None)
+
+        try:
+            post(self._done, job.work(Control(lambda progress: post(self._progress, progress), job.cancel)))
+        except Cancelled:
+            post(self._fail, "")
+        except InputError as error:
+            post(self._fail, str(error))
+        except MemoryError:
+            post(self._fail, "There is not enough memory. Close other programs, or use smaller scans.")
+        except Exception as error:
+            traceback.print_exc()
+            post(self._fail, f"This is a fault in RegViewer, not in your files. {type(error).__name__}: {error}")
+
+    def _deliver(self, call: Callable[[], None]) -> None:
+        call()
+
+    def _progress(self, _: str, job: Job[Any], progress: Progress) -> None:
+        job.fraction, job.message = progress.fraction, progress.message
+        job.on_progress(progress)
+        self.progressed.emit()
+
+    def _done(self, key: str, job: Job[Any], outcome: Any) -> None:
+        del self.running[key]
+        job.on_done(outcome)
+        self.changed.emit()
+
+    def _fail(self, key: str, job: Job[Any], cause: str) -> None:
+        self.cancel(key)
+        if cause:
+            self.failed.emit(f"Could not {job.title}", cause)

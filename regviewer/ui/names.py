@@ -1,0 +1,21 @@
+"""How the names in the settings read on screen. One that is missing here is shown as it is spelt."""
+
+_TITLES = {
+    "cc": "Local correlation (CC)",
+    "mi": "Mutual information (MI)",
+    "msq": "Squared difference (MSQ)",
+    "syn": "SyN",
+    "search": "Search over rotations",
+    "centres": "Centres of mass",
+    "header": "Header position",
+    "radius_vox": "CC radius",
+    "bins": "MI bins",
+    "step_vox": "Step (voxels)",
+    "update_sigma_vox": "Update σ (voxels)",
+    "total_sigma_vox": "Total σ (voxels)",
+    "kind": "Regulariser",
+}
+
+
+def title_of(name: str) -> str:
+    return _TITLES.get(name) or name.replace("_", " ").capitalize()

@@ -1,0 +1,68 @@
+"""Load: which file plays which part."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QFrame, QSizePolicy, QVBoxLayout
+
+from engine.image import Grid
+from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
+from regviewer.ui.context import Context
+from regviewer.ui.drops import DropTarget
+from regviewer.ui.panels.task import Panel
+from regviewer.ui.widgets import ElidedText, Text, icon_button, plain_tip, row
+
+_TITLE_WIDTH = 94
+
+
+class Slot(QFrame):
+    """One row, which takes a dropped file. What its reader has to say stays in sight beneath it."""
+
+    def __init__(self, context: Context, role: Role) -> None:
+        super().__init__()
+        self.setObjectName("slot")
+        self._context, self.role = context, role
+        title, self.name, self.notices = Text(ROLE_TITLES[role], "muted"), ElidedText(), Text("", "warning", wrap=True)
+        title.setFixedWidth(_TITLE_WIDTH)
+        self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._remove = icon_button(context.actions[f"remove.{role}"])
+        buttons = (self._remove, icon_button(context.actions[f"load.{role}"]))
+        for button in buttons:
+            button.setFixedSize(24, 24)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(7, 0, 1, 0)
+        layout.setSpacing(0)
+        layout.addLayout(row(title, self.name, *buttons, stretch=self.name, spacing=0))
+        layout.addWidget(self.notices)
+        self.notices.setContentsMargins(0, 0, 4, 4)
+        DropTarget(self, self._dropped)
+        context.track(self, self._refresh, "scene")
+
+    def _dropped(self, paths: list[Path]) -> None:
+        if len(paths) == 1:
+            self._context.loader.open({self.role: paths[0]})
+        else:
+            self._context.loader.open_dropped(paths)
+
+    def _refresh(self) -> None:
+        layer = self._context.scene.layer(self.role)
+        self._remove.setVisible(layer is not None)
+        self.name.set_kind("" if layer else "faint")
+        self.name.setText(layer.name if layer else "optional" if self.role in BELONGS_TO else "open or drop a file")
+        self.notices.say(" ".join(layer.notices) if layer else "")
+        source = layer.image.source if layer else None
+        self.name.setToolTip(plain_tip(f"{source.path}\n{_size(layer.image.grid)}" if layer and source else ""))
+
+
+def _size(grid: Grid) -> str:
+    return f"{' × '.join(map(str, grid.shape))} voxels of {' × '.join(f'{edge:.3g}' for edge in grid.spacing_mm)} mm"
+
+
+class LoadPanel(Panel):
+    title = "Load"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.header.addWidget(icon_button(context.actions["load.swap"]))
+        self.body.setSpacing(3)
+        for role in ROLE_TITLES:
+            self.body.addWidget(Slot(context, role))

@@ -1,0 +1,66 @@
+"""A task is a column of numbered steps. With more than one task, each gets a tab."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
+
+from regviewer.ui.context import Context
+from regviewer.ui.widgets import Text, named, row
+
+_WIDTH = 330
+
+
+class Panel(QWidget):
+    """One step. A subclass fills `body`, and may add small buttons to `header`."""
+
+    title: ClassVar[str]
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self.context = context
+        self.number, heading = Text("", "step"), Text(self.title, "heading")
+        self.number.setFixedSize(18, 18)
+        self.number.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.header = row(self.number, heading, stretch=heading, spacing=8)
+        self.body = QVBoxLayout(self)
+        self.body.setContentsMargins(12, 7, 12, 8)
+        self.body.setSpacing(5)
+        self.body.addLayout(self.header)
+
+
+@dataclass(frozen=True)
+class Task:
+    title: str
+    panels: tuple[type[Panel], ...]
+
+
+class TaskTabs(QTabWidget):
+    def __init__(self, context: Context, tasks: Sequence[Task]) -> None:
+        super().__init__(tabBarAutoHide=True)
+        self.setObjectName("tasks")
+        self.setFixedWidth(_WIDTH)
+        for task in tasks:
+            self.addTab(_column(context, task), task.title)
+
+
+def _column(context: Context, task: Task) -> QScrollArea:
+    content = QWidget()
+    layout = QVBoxLayout(content)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(0)
+    for number, kind in enumerate(task.panels, start=1):
+        if number > 1:
+            rule = named(QFrame(), "rule")
+            rule.setFixedHeight(1)
+            layout.addWidget(rule)
+        panel = kind(context)
+        panel.number.setNum(number)
+        layout.addWidget(panel)
+    layout.addStretch()
+    area = QScrollArea(widgetResizable=True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content)
+    return area

@@ -1,0 +1,48 @@
+"""The main window."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QMainWindow, QWidget
+
+from regviewer.ui.commands import COMMANDS
+from regviewer.ui.commands.command import install
+from regviewer.ui.context import Context
+from regviewer.ui.drops import DropTarget
+from regviewer.ui.panels import TASKS
+from regviewer.ui.panels.task import TaskTabs
+from regviewer.ui.status_bar import StatusBar
+from regviewer.ui.view_area import ViewArea
+from regviewer.ui.widgets import row
+
+_PREFERRED_SIZE = (1600, 1000)
+_TITLE_BAR_PIXELS = 32
+_FIRST_PAINT_MS = 300
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle("RegViewer")
+        self.context = Context(self)
+        install(self.context, COMMANDS)
+        centre = QWidget(self)
+        self.setCentralWidget(centre)
+        self.tasks, self.views = TaskTabs(self.context, TASKS), ViewArea(self.context, centre)
+        centre.setLayout(row(self.tasks, self.views, stretch=self.views, spacing=0))
+        self.status = StatusBar(self.context)
+        self.setStatusBar(self.status)
+        DropTarget(self, self.context.loader.open_dropped)
+        self.views.slices["axial"].setFocus()
+        room = self.screen().availableSize()
+        self.resize(min(_PREFERRED_SIZE[0], room.width()), min(_PREFERRED_SIZE[1], room.height() - _TITLE_BAR_PIXELS))
+        QTimer.singleShot(_FIRST_PAINT_MS, self, self._warm_up)
+
+    def _warm_up(self) -> None:
+        if self.isVisible():
+            self.context.loader.warm_up()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self.context.loader.stop()
+        self.context.jobs.cancel_all()
+        self.views.release()
+        super().closeEvent(event)
