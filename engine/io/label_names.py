@@ -38,15 +38,15 @@ def _names(lines: list[str]) -> dict[int, str]:
     names: dict[int, str] = {}
     rows = csv.reader(lines[above:], delimiter=delimiter, strict=True, skipinitialspace=True)
     for row in rows:
-        cells = [cell.strip() for cell in row]
-        if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == header:
+        cells = [cell.replace("\0", "").replace("\xa0", " ").strip() for cell in row] + [""] * len(header)
+        index, name = cells[header.index("index")], cells[header.index("name")]
+        number, line = _WHOLE_NUMBER.fullmatch(index), above + rows.line_num
+        # A comment has no index; a row that starts with its colour has.
+        if not any(cells) or index.lower() == "index" or (number is None and cells[0].startswith("#")):
             continue
-        line = above + rows.line_num
         if any(cells[len(header) :]):
             raise InputError(f"line {line} has more cells than the header.")
-        cells += [""] * len(header)
-        index, name = cells[header.index("index")], cells[header.index("name")]
-        if (number := _WHOLE_NUMBER.fullmatch(index)) is None:
+        if number is None:
             raise InputError(f"the index on line {line}, {index!r}, is not a plain whole number.")
         if name not in ("", "n/a") and names.setdefault(int(number[1]), name) != name:
             raise InputError(f"line {line} gives label {index} a second name.")
