@@ -66,7 +66,7 @@ class Grid:
 
     @property
     def extent_mm(self) -> Doubles:
-        return self.spacing_mm * np.array(self.shape)
+        return np.asarray(self.spacing_mm * np.array(self.shape))
 
     @property
     def size(self) -> int:

@@ -19,9 +19,12 @@ def pull(image: Floats, source_from_index: Doubles, field: Floats | None, out: F
     return out
 
 
-def compose(outer: Floats, inner: Floats, scale: float, out: Floats) -> Floats:
-    """The field that moves a point by `scale` times `inner`, and from there by `outer`. All share one grid."""
-    over_range(_compose_planes, out.shape[1], out.size, outer, inner, np.float32(scale), out)
+def compose(outer: Floats, inner: Floats, scale: float | Doubles, out: Floats) -> Floats:
+    """The field that moves a point by `scale` times `inner`, and from there by `outer`. All share one grid.
+
+    `scale` may differ from one component to the next.
+    """
+    over_range(_compose_planes, out.shape[1], out.size, outer, inner, np.full(3, scale, np.float32), out)
     return out
 
 
@@ -121,22 +124,26 @@ def _pull_planes(image: Floats, matrix: Floats, field: Floats, out: Floats, star
             _gather(flat, nx, ny, nz, offsets, shares, corners, out[k, j])
 
 
+@inner_loop
+def _step_row(inner: Floats, scale: Floats, k: int, j: int, position: Floats) -> None:
+    for i in range(position.shape[1]):
+        position[0, i] = f32(i32(i)) + scale[0] * inner[0, k, j, i]
+        position[1, i] = f32(j) + scale[1] * inner[1, k, j, i]
+        position[2, i] = f32(k) + scale[2] * inner[2, k, j, i]
+
+
 @kernel
-def _compose_planes(outer: Floats, inner: Floats, scale: float, out: Floats, start: int, stop: int) -> None:
+def _compose_planes(outer: Floats, inner: Floats, scale: Floats, out: Floats, start: int, stop: int) -> None:
     _, nz, ny, nx = out.shape
     flat = outer.reshape(3, -1)
     position, shares = np.empty((3, nx), np.float32), np.empty((3, nx), np.float32)
     offsets, corners = np.empty(nx, np.int32), np.empty((4, 2 * nx), np.float32)
     for k in range(start, stop):
         for j in range(ny):
-            for i in range(nx):
-                position[0, i] = f32(i32(i)) + scale * inner[0, k, j, i]
-            for i in range(nx):
-                position[1, i] = f32(j) + scale * inner[1, k, j, i]
-            for i in range(nx):
-                position[2, i] = f32(k) + scale * inner[2, k, j, i]
+            _step_row(inner, scale, k, j, position)
             _locate(position, nx, ny, nz, offsets, shares)
             for c in range(3):
                 _gather(flat[c], nx, ny, nz, offsets, shares, corners, out[c, k, j])
+                factor = scale[c]
                 for i in range(nx):
-                    out[c, k, j, i] += scale * inner[c, k, j, i]
+                    out[c, k, j, i] += factor * inner[c, k, j, i]

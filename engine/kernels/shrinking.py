@@ -19,7 +19,7 @@ def shrink(image: Floats, shape: Sequence[int], sigmas_vox: Sequence[float]) -> 
         old = image.shape[axis]
         ratio = old / size
         variance = sigma**2 + (ratio**2 - 1) / 12
-        if old == 1 or variance < 0.01:
+        if old == 1 or (size == old and variance < 0.01):
             continue
         variance = max(variance, 0.2) if size < old else variance
         centres, reach = (np.arange(size) + 0.5) * ratio - 0.5, math.ceil(3 * math.sqrt(variance))

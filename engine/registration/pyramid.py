@@ -20,8 +20,8 @@ _OUTLINE_VOXELS = 60_000
 def thinned(grid: Grid, spacing_mm: float) -> Grid:
     """The same box in voxels of about `spacing_mm`, and never in smaller ones than it has."""
     shape = np.array(grid.shape)
-    wanted = np.round(grid.extent_mm / spacing_mm)
-    return grid.coarsened(shape / np.minimum(shape, np.maximum(wanted, _FEWEST_VOXELS)))
+    factors = shape / np.maximum(np.round(grid.extent_mm / spacing_mm), _FEWEST_VOXELS)
+    return grid.coarsened(np.where(factors < 1.25, 1, factors))  # A slight thinning would blur and save little.
 
 
 def spacing_for(grid: Grid, voxels: int) -> float:

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.kernels.jacobian import determinants
+from engine.arrays import Bools, Floats
+from engine.kernels.forces import add_force
+from engine.kernels.jacobian import determinants, least_corner_volumes
 from engine.kernels.smoothing import gaussian, smooth_field
 from engine.registration.objective import Frame
 from engine.registration.settings import Regulariser
 
-# A half-way field may shrink a voxel to this share of its volume, and no further.
-_LEAST_VOLUME = 0.1
+# A half-way field may shrink a corner of a voxel to this share of its volume, and no further.
+_LEAST_VOLUME = 0.08
 
 
 class Smoother:
@@ -18,20 +19,39 @@ class Smoother:
     def __init__(self, settings: Regulariser, frame: Frame) -> None:
         per_voxel = frame.domain.finest_spacing_mm / frame.force_grid.spacing_mm
         self._update, self._total = settings.update_sigma_vox * per_voxel, settings.total_sigma_vox * per_voxel
+        self._stiffness = settings.volume_stiffness * per_voxel.max() * frame.domain.finest_spacing_mm**2
 
-    def update(self, field: Floats, out: Floats) -> Floats:
-        return smooth_field(field, list(self._update), out)
+    def update(self, force: Floats, out: Floats) -> Floats:
+        return smooth_field(force, list(self._update), out)
 
     def total(self, field: Floats, out: Floats) -> Floats:
         return smooth_field(field, list(self._total), out)
+
+    def add_pressure(self, field: Floats, step: float, force: Floats) -> None:
+        """Add to a force that is about to be scaled by `step` mm² a flow that evens out the field's volumes.
+
+        Pressure goes with the square of the log-Jacobian, so that it spares ordinary differences between people.
+        """
+        if self._stiffness:
+            logs = determinants(field, np.eye(3))
+            np.log(np.maximum(logs, np.float32(0.2), out=logs), out=logs)
+            logs *= np.minimum(np.abs(logs), np.float32(1.6))
+            pressure = gaussian(logs, [0.69] * 3)
+            logs.fill(1)
+            add_force(pressure, logs, self._stiffness / step, True, force)
 
 
 def unfold(field: Floats) -> None:
     """Smooth the field around any place where it comes close to folding, until there is none."""
     for attempt in range(100):
-        crushed = determinants(field, np.eye(3)) < _LEAST_VOLUME
+        crushed = least_corner_volumes(field) < _LEAST_VOLUME
         if not crushed.any():
             return
-        sigmas = [1 + attempt / 5] * 3
-        share = np.minimum(gaussian(crushed.astype(np.float32), sigmas) * np.float32(12 * sigmas[0] ** 2), 1)
-        field += share * (smooth_field(field, sigmas, np.empty_like(field)) - field)
+        relax(field, crushed, attempt)
+
+
+def relax(field: Floats, places: Bools, attempt: int) -> None:
+    """Smooth the field at and near some voxels, more widely with each attempt."""
+    sigma = 0.8 + attempt / 10
+    share = np.minimum(gaussian(places.astype(np.float32), [sigma] * 3) * np.float32(16 * sigma**3), 1)
+    field += share * (smooth_field(field, [sigma] * 3, np.empty_like(field)) - field)

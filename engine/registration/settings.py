@@ -40,8 +40,9 @@ class Regulariser(_Frozen):
     """What keeps a deformable stage smooth. Linear stages have no use for it."""
 
     kind: Literal["gaussian"] = "gaussian"
-    update_sigma_vox: float = Field(default=2.0, ge=0, le=32, description="Smoothing of each step (fluid-like)")
-    total_sigma_vox: float = Field(default=0.5, ge=0, le=32, description="Smoothing of the whole field (elastic-like)")
+    update_sigma_vox: float = Field(default=1.5, ge=0, le=32, description="Smoothing of each step (fluid-like)")
+    total_sigma_vox: float = Field(default=0.7, ge=0, le=32, description="Smoothing of the whole field (elastic-like)")
+    volume_stiffness: float = Field(default=0.5, ge=0, le=1, description="Resistance to large changes of volume")
 
 
 class Stage(_Frozen):

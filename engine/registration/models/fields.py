@@ -1,16 +1,23 @@
 """What deformable models share: their grids, and carrying fields from one grid to another."""
 
+import itertools
+
 import numpy as np
 
-from engine.arrays import Doubles, Floats
+from engine.arrays import Floats
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.kernels.inversion import undo_then_apply
+from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import pull
+from engine.kernels.smoothing import gaussian
 from engine.registration.pyramid import Pyramid, box_around
+from engine.registration.regulariser import relax, unfold
 from engine.transforms import Affine, Warp
 
 _HALVED_FROM_VOXELS = 400_000
+_LEAST_VOLUME = 0.01
+_MOST_REPAIRS = 12
 
 
 def deformable_box(fixed: Pyramid, moving: Pyramid, affine: Affine) -> Grid:
@@ -37,13 +44,27 @@ def regridded(field: Floats, old: Grid, new: Grid) -> Floats:
     return out
 
 
-def warp_through(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid: Grid, with_inverse: bool) -> Warp:
-    """The warp on `grid` that undoes one field and applies the other."""
-    placed: Doubles = fields_grid.ijk_from_world @ grid.world_from_ijk
+def displacement_through(undone: Floats, applied: Floats, fields_grid: Grid, grid: Grid) -> Floats:
+    """On `grid`, indexed [i, j, k, component] and in millimetres: the map that undoes one field and applies another."""
+    placed = fields_grid.ijk_from_world @ grid.world_from_ijk
+    out = np.empty((3, *grid.shape[::-1]), np.float32)
+    return undo_then_apply(undone, applied, placed, fields_grid.world_from_ijk[:3, :3], out).T
 
-    def between(undone: Floats, applied: Floats) -> Floats:
-        out = np.empty((3, *grid.shape[::-1]), np.float32)
-        return undo_then_apply(undone, applied, placed, fields_grid.world_from_ijk[:3, :3], out).T
 
-    forward = between(to_fixed, to_moving)
-    return Warp(forward, between(to_moving, to_fixed) if with_inverse else -forward, grid)
+def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid: Grid) -> Warp:
+    """The warp on `grid` through the midpoint. Both fields are smoothed in place wherever they, or it, would fold.
+
+    Sound fields are not enough: a sharp bend in them can fold once it is sampled on other voxels.
+    """
+    for attempt in itertools.count():
+        unfold(to_fixed)
+        unfold(to_moving)
+        forward = displacement_through(to_fixed, to_moving, fields_grid, grid)
+        folded = determinants(forward.T, grid.world_from_ijk[:3, :3]) < _LEAST_VOLUME
+        if attempt == _MOST_REPAIRS or not folded.any():
+            break
+        near = gaussian(folded.astype(np.float32), list(fields_grid.spacing_mm / grid.spacing_mm / 2))
+        places = pull(near, grid.ijk_from_world @ fields_grid.world_from_ijk, to_fixed, np.empty_like(to_fixed[0])) > 0
+        relax(to_fixed, places, attempt)
+        relax(to_moving, places, attempt)
+    return Warp(forward, displacement_through(to_moving, to_fixed, fields_grid, grid), grid)

@@ -120,5 +120,5 @@ class Linear:
         project = identity - np.outer(self._step, change) / along
         self._inverse_curvature = project @ known @ project.T + np.outer(self._step, self._step) / along
 
-    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, None]:
+    def result(self, grid: Grid) -> tuple[Affine, None]:
         return Affine(self._domain.own_matrix(self._best)), None

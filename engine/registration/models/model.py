@@ -18,5 +18,5 @@ class Model(Protocol):
     def advance(self, evaluation: Evaluation) -> bool:
         """Choose the next pose. False when there is nothing left to try at this level."""
 
-    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, Warp | None]:
-        """The best map so far, with its warp on `grid`. Without its inverse, a warp is only good for a preview."""
+    def result(self, grid: Grid) -> tuple[Affine, Warp | None]:
+        """The best map so far, with its warp on `grid`."""

@@ -9,7 +9,7 @@ from engine.arrays import Floats
 from engine.image import Grid
 from engine.kernels.forces import vector_lengths
 from engine.kernels.pulling import compose
-from engine.registration.models.fields import field_grid, regridded, warp_through
+from engine.registration.models.fields import field_grid, fold_free_warp, regridded
 from engine.registration.objective import Evaluation, Frame, Pose, Pull
 from engine.registration.pyramid import thinned
 from engine.registration.regulariser import Smoother, unfold
@@ -17,6 +17,8 @@ from engine.registration.settings import Stage
 from engine.transforms import Affine, Warp
 
 _SETTLE_EVERY = 10
+# Half of each force carries over to the next step, which stops the field from swinging about a sharp edge.
+_MOMENTUM = np.float32(0.5)
 
 
 class Syn:
@@ -33,6 +35,7 @@ class Syn:
         self._fields = [regridded(field, self._grid, frame.force_grid) for field in self._fields]
         self._grid, self._smoother = frame.force_grid, Smoother(self._stage.regulariser, frame)
         self._scratch = np.empty_like(self._fields[0])
+        self._momenta = [np.zeros_like(field) for field in self._fields]
         self._step_mm = self._stage.step_vox * domain.finest_spacing_mm
         self._per_mm = 1 / domain.spacing_mm
         self._count = 0
@@ -45,16 +48,17 @@ class Syn:
 
     def advance(self, evaluation: Evaluation) -> bool:
         self._count += 1
-        for field, force in zip(self._fields, evaluation.forces, strict=True):
-            update = self._smoother.update(force, self._scratch)
+        for field, force, momentum in zip(self._fields, evaluation.forces, self._momenta, strict=True):
+            momentum *= _MOMENTUM
+            momentum += force
+            update = self._smoother.update(momentum, self._scratch)
             longest, _ = vector_lengths(update, self._per_mm)
-            update *= (self._per_mm / self._grid.spacing_mm).astype(np.float32)[:, None, None, None]
-            self._smoother.total(compose(field, update, self._step_mm / max(longest, 1e-20), force), field)
+            if longest > 0:
+                step = self._step_mm / longest
+                self._smoother.add_pressure(field, step, update)
+                self._smoother.total(compose(field, update, step * self._per_mm / self._grid.spacing_mm, force), field)
         return True
 
-    def result(self, grid: Grid, *, with_inverse: bool = True) -> tuple[Affine, Warp]:
-        if with_inverse:
-            for field in self._fields:
-                unfold(field)
+    def result(self, grid: Grid) -> tuple[Affine, Warp]:
         to_fixed, to_moving = self._fields
-        return self._affine, warp_through(to_fixed, to_moving, self._grid, grid, with_inverse)
+        return self._affine, fold_free_warp(to_fixed, to_moving, self._grid, grid)
