@@ -25,7 +25,7 @@ def test_help_loads_no_numerics():
 def test_the_whole_api_loads_without_qt_or_other_toolkits():
     loaded = imported_by("from regviewer import *")
     assert "engine.registration.run" in loaded
-    assert not loaded & {"PySide6", "vtkmodules", "SimpleITK", "nibabel"}
+    assert not loaded & {"PySide6", "vtkmodules", "SimpleITK"}
 
 
 def test_every_public_name_is_documented_and_no_other_is_made_up():

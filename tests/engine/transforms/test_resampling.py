@@ -62,7 +62,7 @@ def test_warp_figures_see_folds_and_a_wrong_inverse():
     scan = phantom_scan(SOURCE, radius=20)
     assert warp_figures(linear_warp(np.diag([-0.5, 1, 1, 1]), SOURCE), scan)["folded_percent"] == 100
     good = linear_warp(MOTION, SOURCE)
-    figures = warp_figures(Warp(good.displacement, good.inverse_displacement + (0.3, 0, 0.4), SOURCE), scan)
+    figures = warp_figures(Warp(good.displacement, good.inverse_displacement + np.array([0.3, 0, 0.4]), SOURCE), scan)
     assert (figures["folded_percent"], figures["round_trip_mean_mm"]) == pytest.approx((0, 0.5), abs=1e-4)
 
 
