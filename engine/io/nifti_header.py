@@ -56,7 +56,7 @@ def parse_header(start: bytes, form: Form) -> Header:
         raise InputError("its header is damaged: the image has no valid size.")
     if (code := fields["datatype"]) not in _TYPES:
         raise InputError(f"it holds {_OTHER_TYPES.get(code, f'data of type {code}')}, not one real number a voxel.")
-    nx, ny, nz, *beyond = (*shape[:axes], 1, 1)
+    nx, ny, nz, *beyond = [*shape[:axes], 1, 1][:7]
     volumes = math.prod(beyond)
     with np.errstate(all="ignore"):
         grid, notices = _placed((nx, ny, nz), 2 if axes <= 2 else 3, fields, form)
