@@ -38,10 +38,6 @@ def letters(direction: Doubles) -> str:
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
 
 
-def position_in_words(point: Point) -> str:
-    return "  ".join(f"{pair[value >= 0]} {abs(value):.1f}" for pair, value in zip(_LETTERS, point, strict=True))
-
-
 @dataclass(frozen=True, eq=False)
 class Facing:
     """Unit vectors, in RAS, towards a view's right and top edges and towards its next slice.

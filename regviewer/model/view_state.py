@@ -17,7 +17,7 @@ from regviewer.model.planes import Convention, Facing, Point, as_point, largest_
 from regviewer.model.scene import Scene
 
 ZOOM_LIMITS = (0.5, 32.0)
-_ROOM = 1.2
+_ROOM = 1.16
 
 
 @dataclass(eq=False)

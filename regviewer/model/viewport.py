@@ -10,8 +10,8 @@ from engine.image import Grid
 from regviewer.model.planes import Facing, Orientation, Plane, facing, field_of_view, largest_outline
 from regviewer.model.view_state import ViewState
 
-# A larger picture is sampled more coarsely and stretched, so a 4K screen scrolls as fast as a laptop's.
-_MOST_SAMPLES = 200_000
+# A larger picture is sampled more coarsely, though never more coarsely than its voxels, and then stretched.
+_MOST_SAMPLES = 110_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,10 @@ class Viewport:
         """What is both on screen and in the field of view, on the screen's own pixels where that is affordable."""
         low, high = self.bounds_mm
         first, last = (np.clip(field_of_view(self.grid, self.facing), low, high) - low) / self.pixel_mm
-        coarseness = max(1.0, math.sqrt(np.prod(last - first) / _MOST_SAMPLES))
+        affordable_mm = self.pixel_mm * math.sqrt(np.prod(last - first) / _MOST_SAMPLES)
+        sample_mm = max(self.pixel_mm, min(affordable_mm, self.grid.finest_spacing_mm))
         bounds = low + self.pixel_mm * np.stack([np.floor(first), last])
-        return Plane.covering(self.facing, self.depth_mm, bounds, coarseness * self.pixel_mm)
+        return Plane.covering(self.facing, self.depth_mm, bounds, sample_mm)
 
     def world_at(self, x: float, y: float) -> Doubles:
         """The world point at a position in pixels from the top left corner."""

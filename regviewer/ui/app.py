@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.errors import InputError
+from regviewer.ui.responsiveness import keep_responsive
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
+
+    from regviewer.ui.window import MainWindow
 
 
 def run_window(paths: Sequence[Path], *, sample: bool) -> int:
@@ -20,24 +23,32 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
         raise InputError("The window opens at most three files: a fixed scan, a moving scan and its labels.")
     if paths and sample:
         raise InputError("Give either files or --sample, not both.")
-    app = application()
-
-    from regviewer.ui.window import MainWindow
-
-    window = MainWindow()
-    window.show()
+    app, window = application(), show_window()
     if sample:
         window.context.actions["load.sample"].trigger()
     window.context.loader.open(dict(zip(("fixed", "moving", "moving_labels"), paths, strict=False)))
     # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    gc.freeze()  # A full collection over all that was imported would stall the window.
     code = app.exec()
     if not window.context.jobs.finish(timeout_s=1.0):
         # A kernel is being compiled. That cannot be interrupted, nor survive the interpreter's shutdown.
         sys.stdout.flush()
         os._exit(code)
+    window.dispose()
     return code
+
+
+def show_window() -> "MainWindow":
+    gc.disable()  # Importing makes many objects and no garbage, so collecting would only add to the wait.
+    try:
+        from regviewer.ui.window import MainWindow
+
+        window = MainWindow()
+        window.show()
+        keep_responsive()
+    finally:
+        gc.enable()
+    return window
 
 
 def application() -> "QApplication":
@@ -52,8 +63,6 @@ def application() -> "QApplication":
 
     from regviewer.ui.theme import apply_theme
 
-    # A redraw lets go of the GIL at each NumPy call, and would wait 5 ms each time for a job that is compiling.
-    sys.setswitchinterval(0.0002)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     existing = QApplication.instance()
     app = existing if isinstance(existing, QApplication) else QApplication(["regviewer"])

@@ -13,6 +13,7 @@ from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs
 from regviewer.ui.jobs import Jobs
 from regviewer.ui.loader import Loader
+from regviewer.ui.repaints import Repaints
 
 
 class Context:
@@ -21,7 +22,7 @@ class Context:
     def __init__(self, window: QMainWindow) -> None:
         self.window = window
         self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
-        self.dialogs = Dialogs(window)
+        self.dialogs, self.repaints = Dialogs(window), Repaints(window)
         self.loader = Loader(self.workspace, self.view, self.jobs)
         self.actions: dict[str, QAction] = {}
         self._seen = self.scene

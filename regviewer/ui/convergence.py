@@ -50,7 +50,7 @@ class ConvergencePlot(QWidget):
             axis.setPen(colours()["disabled"])
             axis.setTextPen(colours()["muted"])
             axis.setStyle(maxTickLevel=0, tickLength=3)
-        plot.getAxis("left").setWidth(42)
+        plot.getAxis("left").setWidth(50)
         plot.getAxis("left").enableAutoSIPrefix(False)
         curve = pg.PlotCurveItem(pen=pg.mkPen(self._colour(len(self._plots)), width=1.5), antialias=True)
         plot.addItem(curve)

@@ -1,6 +1,6 @@
 """One of the linked slice views."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
@@ -17,6 +17,7 @@ _WHEEL_NOTCH = 120
 _ZOOM_A_NOTCH = 1.15
 _SLICE_KEYS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.Key.Key_PageDown: -10}
 _TILT_WORTH_NAMING = 1.0
+_CROSSHAIR_LAG_MS = 120
 
 
 class SliceView(QVTKRenderWindowInteractor):
@@ -30,9 +31,12 @@ class SliceView(QVTKRenderWindowInteractor):
         self._drawn: object = None
         self._drag: tuple[Tool, Pointer, Qt.MouseButton] | None = None
         self._wheel = 0
+        self._later = QTimer(self, singleShot=True, interval=_CROSSHAIR_LAG_MS)
+        self._later.timeout.connect(self._request_paint)
         self.setMinimumSize(160, 120)
         context.track(self, self.redraw, "scene", "style", "comparison", "options", "convention")
-        context.track(self, self.update, "crosshair", "focus", "zoom", "show_crosshair")
+        context.track(self, self._request_paint, "focus", "zoom", "show_crosshair")
+        context.track(self, self._follow_crosshair, "crosshair")
         context.track(self, lambda: self.setCursor(TOOLS[context.view.tool].cursor), "tool")
 
     @property
@@ -44,7 +48,18 @@ class SliceView(QVTKRenderWindowInteractor):
 
     def redraw(self) -> None:
         self._drawn = None
-        self.update()
+        self._request_paint()
+
+    def _request_paint(self) -> None:
+        self.context.repaints.request(self)
+
+    def _follow_crosshair(self) -> None:
+        """While another view scrolls, only a line moves here, and that need not cost a frame for every slice."""
+        viewport = self.viewport
+        if self._drag or viewport is None or _picture_key(viewport) != self._drawn:
+            self._request_paint()
+        elif not self._later.isActive():
+            self._later.start()
 
     def paintEvent(self, _: QPaintEvent) -> None:
         scene, view, viewport = self.context.scene, self.context.view, self.viewport
@@ -53,8 +68,7 @@ class SliceView(QVTKRenderWindowInteractor):
             self.renderer.clear()
             self.renderer.show_text({"top left": self.orientation.capitalize()})
         else:
-            wanted = (round(viewport.depth_mm, 6), *viewport.bounds_mm.round(6).flat, viewport.size)
-            if wanted != self._drawn:
+            if (wanted := _picture_key(viewport)) != self._drawn:
                 picture = draw(scene, viewport.plane, comparison, view.shown_overlays(scene))
                 self.renderer.show_picture(picture, viewport)
                 self._drawn = wanted
@@ -118,3 +132,7 @@ class SliceView(QVTKRenderWindowInteractor):
     def _scroll(self, slices: int) -> None:
         if slices and (viewport := self.viewport):
             self.context.view.scroll(viewport.grid, viewport.facing, slices)
+
+
+def _picture_key(viewport: Viewport) -> object:
+    return round(viewport.depth_mm, 6), viewport.bounds_mm.round(6).tolist(), viewport.size

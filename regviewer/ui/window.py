@@ -1,6 +1,6 @@
 """The main window."""
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QCoreApplication, QEvent, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMainWindow, QWidget
 
@@ -40,6 +40,11 @@ class MainWindow(QMainWindow):
     def _warm_up(self) -> None:
         if self.isVisible():
             self.context.loader.warm_up()
+
+    def dispose(self) -> None:
+        """Destroy the closed window now. Left to the interpreter's shutdown, the plots' items can crash it."""
+        self.deleteLater()
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.context.loader.stop()

@@ -24,7 +24,7 @@ class DeformedGrid(Overlay):
     tip = "A square grid, bent as the moving scan was bent"
     options = (Option("cells", "Density", (10, 60)),)
 
-    cells: float = 26
+    cells: float = 22
 
     def available(self, scene: Scene) -> bool:
         return scene.result is not None and scene.result.registration.warp is not None
@@ -46,7 +46,7 @@ class DeformedGrid(Overlay):
             straight = np.empty((len(places), len(steps), 2))
             straight[..., along], straight[..., across] = spacing * steps, spacing * places[:, np.newaxis]
             bent = _carried(straight, warp, picture.plane)
-            picture.lines.append(Lines(np.clip(bent, low, high), _COLOUR, 0.7))
+            picture.lines.append(Lines(np.clip(bent, low, high), _COLOUR, 0.6))
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(

@@ -20,7 +20,7 @@ class Jacobian(Overlay):
     tip = "Where the moving anatomy is larger or smaller than the fixed"
     options = (Option("opacity", "Opacity", (0, 1)), Option("include_affine", "Include the affine part"))
 
-    opacity: float = 0.7
+    opacity: float = 0.55
     include_affine: bool = True
 
     def available(self, scene: Scene) -> bool:

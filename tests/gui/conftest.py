@@ -1,0 +1,162 @@
+"""A real window, and a user who works it by clicks and reads only what is on screen."""
+
+import gc
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QWheelEvent
+from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QLineEdit, QMessageBox
+
+from regviewer.ui.app import application
+
+# Generous, because the first registration compiles its kernels.
+PATIENCE_MS = 180_000
+
+
+@pytest.fixture(scope="session")
+def qapp():
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        reason = "there is no display; run the tests under xvfb-run"
+        if os.environ.get("CI", "").lower() == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    return application()
+
+
+class User:
+    def __init__(self, window, qtbot):
+        self.window, self.context, self.qtbot = window, window.context, qtbot
+
+    def button(self, name):
+        return self.window.findChild(QAbstractButton, name) or next(
+            owner for owner in self.context.actions[name].associatedObjects() if isinstance(owner, QAbstractButton)
+        )
+
+    def click(self, name):
+        button = self.button(name)
+        assert button.isVisible() and button.isEnabled(), name
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=QPoint(8, button.height() // 2))
+
+    def wait(self):
+        self.qtbot.waitUntil(lambda: not self.context.jobs.running, timeout=PATIENCE_MS)
+
+    def dialogs(self, kind):
+        return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
+
+    def choose(self, path):
+        """Type a path into the file dialog."""
+        (dialog,) = self.dialogs(QFileDialog)
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        dialog.accept()
+        assert not dialog.isVisible()
+
+    def open(self, role, path):
+        self.click(f"load.{role}")
+        self.choose(path)
+        self.wait()
+
+    def drop(self, *paths, on=None):
+        mime = QMimeData()
+        mime.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        rest = (Qt.DropAction.CopyAction, mime, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(on or self.window, QDragEnterEvent(QPointF(5, 5), *rest))
+        QApplication.sendEvent(on or self.window, QDropEvent(QPointF(5, 5), *rest))
+        self.wait()
+
+    def register(self, preset="fast"):
+        from regviewer.ui.panels.register import RegisterPanel
+
+        presets = self.window.findChild(RegisterPanel).presets
+        presets.setCurrentIndex(presets.findData(preset))
+        presets.activated.emit(presets.currentIndex())
+        self.click("registration.run")
+
+    def answer(self, button="OK"):
+        """The text of the one message on show, which is then answered."""
+        (box,) = self.dialogs(QMessageBox)
+        assert box.textFormat() == Qt.TextFormat.PlainText
+        text = box.text()
+        next(each for each in box.buttons() if each.text().replace("&", "") == button).click()
+        return text
+
+    def text(self):
+        return "\n".join(label.text() for label in self.window.findChildren(QLabel) if label.isVisible())
+
+    def view(self, orientation="axial"):
+        return self.window.views.slices[orientation]
+
+    def pixels(self, orientation="axial"):
+        """A view as the screen shows it: (rows, columns, 3), top row first."""
+        self.qtbot.waitUntil(lambda: not self.context.repaints.waiting)
+        self.view(orientation).repaint()
+        view = self.view(orientation)
+        image = view.screen().grabWindow(view.winId()).toImage().convertToFormat(QImage.Format.Format_RGBX8888)
+        return np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+
+    def pixel_of(self, point, orientation="axial"):
+        """The row and column at which a world point should be."""
+        viewport = self.view(orientation).viewport
+        across, up = (viewport.facing.flatten(point) - viewport.bounds_mm[0]) / viewport.pixel_mm
+        return int(viewport.size[1] - up), int(across)
+
+    def turn_wheel(self, notches, orientation="axial", modifier=Qt.KeyboardModifier.NoModifier):
+        place, angle = QPointF(50, 50), QPoint(0, round(120 * notches))
+        phase = Qt.ScrollPhase.NoScrollPhase
+        event = QWheelEvent(place, place, QPoint(), angle, Qt.MouseButton.NoButton, modifier, phase, False)
+        QApplication.sendEvent(self.view(orientation), event)
+
+    def drag(self, start, end, button=Qt.MouseButton.LeftButton):
+        self.qtbot.mousePress(self.view(), button, pos=QPoint(*start))
+        self.qtbot.mouseMove(self.view(), QPoint(*end))
+        self.qtbot.mouseRelease(self.view(), button, pos=QPoint(*end))
+
+
+@pytest.fixture
+def user(qapp, qtbot):
+    from regviewer.ui.window import MainWindow
+
+    window = MainWindow()
+    window.setGeometry(0, 0, min(1366, window.screen().size().width()), min(700, window.screen().size().height()))
+    with qtbot.waitExposed(window):
+        window.show()
+    user = User(window, qtbot)
+    yield user
+    unread = [box.text() for box in user.dialogs(QMessageBox)]
+    window.close()
+    assert window.context.jobs.finish(timeout_s=PATIENCE_MS / 1000)
+    window.dispose()
+    assert not unread
+
+
+@pytest.fixture(autouse=True)
+def collected_on_this_thread():
+    """What is left of an earlier window must not be destroyed by a collection on a later job's thread."""
+    gc.collect()
+
+
+@pytest.fixture
+def heads(data) -> dict[str, Path]:
+    names = {"fixed": "012_t1", "moving": "013_t1", "moving_labels": "013_labels", "fixed_labels": "012_labels"}
+    return {role: data / "heads" / f"ixi{name}.nii.gz" for role, name in names.items()}
+
+
+@pytest.fixture
+def ball(tmp_path):
+    """Writes a ball with a bright core of some radius, in 2 mm voxels centred on the origin."""
+    import nibabel
+
+    def write(name, radius_mm=30.0, shape=(48, 48, 48), world_from_box=None):
+        affine = np.diag([2.0, 2, 2, 1])
+        affine[:3, 3] = 1 - np.array(shape)
+        distance = np.linalg.norm(np.moveaxis(np.indices(shape), 0, -1) * 2 + affine[:3, 3], axis=-1)
+        voxels = 60 * np.clip((42 - distance) / 2, 0, 1) + 40 * np.clip((radius_mm - distance) / 2 + 0.5, 0, 1)
+        placed = affine if world_from_box is None else world_from_box @ affine
+        nibabel.save(nibabel.Nifti1Image(voxels.astype(np.float32), placed), tmp_path / name)
+        return tmp_path / name
+
+    return write

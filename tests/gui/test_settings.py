@@ -1,0 +1,76 @@
+"""Presets and the expert settings."""
+
+from typing import get_args
+
+from engine.registration.settings import MetricName, ModelName
+from regviewer.presets import presets
+from regviewer.ui.expert.dialog import SettingsDialog
+
+
+def expert(user):
+    assert not user.dialogs(SettingsDialog)
+    user.click("settings.edit")
+    return user.dialogs(SettingsDialog)[0]
+
+
+def choices(box):
+    return tuple(box.itemData(index) for index in range(box.count()))
+
+
+def test_every_preset_survives_the_dialog_unchanged(user):
+    for preset in presets().values():
+        user.context.workspace.settings = preset.settings
+        expert(user).accept()
+        assert user.context.workspace.settings == preset.settings
+        assert preset.description in user.text()
+
+
+def test_edited_terms_and_schedule_reach_the_engine(user, ball):
+    user.drop(ball("a.nii"), ball("b.nii", radius_mm=28))
+    dialog = expert(user)
+    page = dialog.pages[-1]
+    page.terms.add.click()
+    added = page.terms.rows[-1].widgets
+    assert choices(added["metric"]) == get_args(MetricName) and choices(page.model) == get_args(ModelName)
+    added["metric"].setCurrentIndex(added["metric"].findData("msq"))
+    added["weight"].selectAll()
+    user.qtbot.keyClicks(added["weight"], "0.25")
+    for level, iterations in zip(page.schedule.rows, [2] + [0] * 9, strict=False):
+        level.widgets["iterations"].setValue(iterations)
+    dialog.accept()
+    assert "Your own settings" in user.text()
+    user.click("registration.run")
+    user.wait()
+    registration = user.context.scene.result.registration
+    term = registration.settings.stages[-1].terms[-1]
+    assert (term.metric, term.weight) == ("msq", 0.25)
+    assert [len(each.terms) for each in registration.history if each.stage == len(dialog.pages) - 1] == [2, 2]
+
+
+def test_invalid_settings_are_explained_and_not_taken(user):
+    before, dialog = user.context.workspace.settings, expert(user)
+    dialog.add_stage.click()
+    dialog.accept()
+    assert dialog.isVisible() and "only the last stage may be deformable" in dialog.problem.text()
+    dialog.remove_stage.click()
+    dialog.pages[0].terms.rows[0].widgets["weight"].setValue(0)
+    dialog.accept()
+    assert "weight above 0" in dialog.problem.text()
+    dialog.reject()
+    assert user.context.workspace.settings is before
+
+
+def test_settings_are_saved_and_opened(user, tmp_path):
+    workspace = user.context.workspace
+    saved = workspace.settings
+    user.context.actions["settings.save"].trigger()
+    user.choose(tmp_path / "mine")
+    workspace.settings = presets()["rigid"].settings
+    user.context.actions["settings.open"].trigger()
+    user.choose(tmp_path / "mine.json")
+    assert workspace.settings == saved
+
+
+def test_no_two_commands_share_a_shortcut(user):
+    keys = [key for action in user.context.actions.values() if (key := action.shortcut().toString())]
+    assert len(keys) == len(set(keys)) > 10
