@@ -11,7 +11,7 @@ from regviewer.model.planes import Facing, Orientation, Plane, facing, field_of_
 from regviewer.model.view_state import ViewState
 
 # A larger picture is sampled more coarsely, though never more coarsely than its voxels, and then stretched.
-_MOST_SAMPLES = 110_000
+_MOST_SAMPLES, _MOST_DRAFT_SAMPLES = 160_000, 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,13 @@ class Viewport:
     def bounds_mm(self) -> Doubles:
         return np.asarray(self.centre_mm + np.outer((-0.5, 0.5), self.size) * self.pixel_mm, dtype=np.float64)
 
-    @property
-    def plane(self) -> Plane:
+    def plane(self, *, draft: bool = False) -> Plane:
         """What is both on screen and in the field of view, on the screen's own pixels where that is affordable."""
         low, high = self.bounds_mm
         first, last = (np.clip(field_of_view(self.grid, self.facing), low, high) - low) / self.pixel_mm
-        affordable_mm = self.pixel_mm * math.sqrt(np.prod(last - first) / _MOST_SAMPLES)
+        affordable_mm = self.pixel_mm * math.sqrt(
+            np.prod(last - first) / (_MOST_DRAFT_SAMPLES if draft else _MOST_SAMPLES)
+        )
         sample_mm = max(self.pixel_mm, min(affordable_mm, self.grid.finest_spacing_mm))
         bounds = low + self.pixel_mm * np.stack([np.floor(first), last])
         return Plane.covering(self.facing, self.depth_mm, bounds, sample_mm)

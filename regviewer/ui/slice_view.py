@@ -18,6 +18,7 @@ _ZOOM_A_NOTCH = 1.15
 _SLICE_KEYS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.Key.Key_PageDown: -10}
 _TILT_WORTH_NAMING = 1.0
 _CROSSHAIR_LAG_MS = 120
+_SCROLL_PAUSE_MS = 120
 
 
 class SliceView(QVTKRenderWindowInteractor):
@@ -33,6 +34,9 @@ class SliceView(QVTKRenderWindowInteractor):
         self._wheel = 0
         self._later = QTimer(self, singleShot=True, interval=_CROSSHAIR_LAG_MS)
         self._later.timeout.connect(self._request_paint)
+        self._draft = False
+        self._scrolling = QTimer(self, singleShot=True, interval=_SCROLL_PAUSE_MS)
+        self._scrolling.timeout.connect(self._settle)
         self.setMinimumSize(160, 120)
         context.track(self, self.redraw, "scene", "style", "comparison", "options", "convention")
         context.track(self, self._request_paint, "focus", "zoom", "show_crosshair")
@@ -69,7 +73,7 @@ class SliceView(QVTKRenderWindowInteractor):
             self.renderer.show_text({"top left": self.orientation.capitalize()})
         else:
             if (wanted := _picture_key(viewport)) != self._drawn:
-                picture = draw(scene, viewport.plane, comparison, view.shown_overlays(scene))
+                picture = draw(scene, viewport.plane(draft=self._draft), comparison, view.shown_overlays(scene))
                 self.renderer.show_picture(picture, viewport)
                 self._drawn = wanted
             self.renderer.show_crosshair(view.crosshair if view.show_crosshair else None, viewport)
@@ -131,7 +135,14 @@ class SliceView(QVTKRenderWindowInteractor):
 
     def _scroll(self, slices: int) -> None:
         if slices and (viewport := self.viewport):
+            self._draft |= self._scrolling.isActive()  # A run of slices is drawn in draft; a single step is not.
+            self._scrolling.start()
             self.context.view.scroll(viewport.grid, viewport.facing, slices)
+
+    def _settle(self) -> None:
+        if self._draft:
+            self._draft = False
+            self.redraw()
 
 
 def _picture_key(viewport: Viewport) -> object:

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "linux" and not os.environ.get("
 def test_a_block_and_a_line_land_on_their_world_points(size, zoom):
     grid, view = Grid((100, 100, 100), np.eye(4)), ViewState(crosshair=(50, 50, 50), focus=(45, 55, 50), zoom=zoom)
     viewport = Viewport.of(view, grid, "axial", size)
-    plane = viewport.plane
+    plane = viewport.plane()
     rows, columns = np.indices((plane.height, plane.width))
     world = plane.facing.lift(plane.corner_mm + plane.pixel_mm * np.stack([columns, rows], axis=-1), plane.depth_mm)
     rgb = np.zeros((plane.height, plane.width, 3), np.float32)

@@ -12,7 +12,8 @@ from regviewer.model.planes import Plane
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 
-_COLOUR = (0.45, 1.0, 0.6)
+# Mid-dark, so that it shows on white matter as well as on air.
+_COLOUR = (0.0, 0.68, 0.25)
 _POINTS_A_CELL = 5
 
 
@@ -46,7 +47,7 @@ class DeformedGrid(Overlay):
             straight = np.empty((len(places), len(steps), 2))
             straight[..., along], straight[..., across] = spacing * steps, spacing * places[:, np.newaxis]
             bent = _carried(straight, warp, picture.plane)
-            picture.lines.append(Lines(np.clip(bent, low, high), _COLOUR, 0.6))
+            picture.lines.append(Lines(np.clip(bent, low, high), _COLOUR, 0.9))
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
