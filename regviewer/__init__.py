@@ -8,36 +8,43 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from engine.errors import Cancelled, InputError
-    from engine.image import Grid, LabelMap, Volume
-    from engine.io import read_labels, read_volume, write_image
+    from engine.image import Grid, LabelMap, Landmarks, Volume
+    from engine.io import read_labels, read_mask, read_volume, write_image
     from engine.kernels.pool import using_threads
     from engine.measure.overlap import dice
     from engine.measure.volumes import volumes_ml
+    from engine.registration.assessment import assess
+    from engine.registration.guidance import Guidance
     from engine.registration.progress import Progress
     from engine.registration.result import Registration
     from engine.registration.result_folder import load_result, save_result
     from engine.registration.run import register
     from engine.registration.settings import Settings
     from engine.registration.settings_file import read_settings, settings_from, write_settings
-    from engine.transforms import resample
+    from engine.transforms import Affine, resample
     from regviewer.presets import preset
     from regviewer.sample import sample_paths
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Affine",
     "Cancelled",
     "Grid",
+    "Guidance",
     "InputError",
     "LabelMap",
+    "Landmarks",
     "Progress",
     "Registration",
     "Settings",
     "Volume",
+    "assess",
     "dice",
     "load_result",
     "preset",
     "read_labels",
+    "read_mask",
     "read_settings",
     "read_volume",
     "register",
@@ -53,18 +60,20 @@ __all__ = [
 
 _HOMES = {
     "engine.errors": ("Cancelled", "InputError"),
-    "engine.image": ("Grid", "LabelMap", "Volume"),
-    "engine.io": ("read_labels", "read_volume", "write_image"),
+    "engine.image": ("Grid", "LabelMap", "Landmarks", "Volume"),
+    "engine.io": ("read_labels", "read_mask", "read_volume", "write_image"),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
     "engine.measure.volumes": ("volumes_ml",),
+    "engine.registration.assessment": ("assess",),
+    "engine.registration.guidance": ("Guidance",),
     "engine.registration.progress": ("Progress",),
     "engine.registration.result": ("Registration",),
     "engine.registration.result_folder": ("load_result", "save_result"),
     "engine.registration.run": ("register",),
     "engine.registration.settings": ("Settings",),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
-    "engine.transforms": ("resample",),
+    "engine.transforms": ("Affine", "resample"),
     "regviewer.presets": ("preset",),
     "regviewer.sample": ("sample_paths",),
 }

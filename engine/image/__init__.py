@@ -1,6 +1,7 @@
 """Images in world space: RAS+ millimetres, with indices that name voxel centres."""
 
 from engine.image.grid import Grid
+from engine.image.landmarks import Landmarks
 from engine.image.volume import LabelMap, Source, Volume
 
-__all__ = ["Grid", "LabelMap", "Source", "Volume"]
+__all__ = ["Grid", "LabelMap", "Landmarks", "Source", "Volume"]

@@ -62,6 +62,21 @@ def read_labels(path: PathLike, *, form: Form = "sform") -> LabelMap:
         return _labels(*_load(Path(path), file, form))
 
 
+def read_mask(path: PathLike, *, form: Form = "sform") -> LabelMap:
+    """1 wherever a label map is not 0, or a map of probabilities is above half its largest."""
+    with reading(Path(path)) as file:
+        stored, source = _load(Path(path), file, form)
+        values = as_whole_numbers(stored.data[..., 0])
+        if values is None:
+            shares = np.nan_to_num(stored.data[..., 0])
+            if shares.min() < -0.2 or shares.max() > 1.2:
+                raise InputError("it is not a mask: its values are neither whole numbers nor between 0 and 1.")
+            values = (shares > shares.max() / 2).astype(np.int32)
+        if not values.any():
+            raise InputError("the mask is blank: every voxel is 0.")
+        return LabelMap(np.asarray(values != 0), stored.grid, source=source)
+
+
 def read_image(path: PathLike, *, form: Form = "sform") -> Volume | LabelMap:
     """A label map if the file says it is one or its values look like one; otherwise a scan."""
     with reading(Path(path)) as file:

@@ -15,3 +15,9 @@ def dice(reference: LabelMap, found: LabelMap) -> dict[int, float]:
         label: 2 * in_both.get(label, 0) / (in_reference.get(label, 0) + in_found.get(label, 0))
         for label in sorted(in_reference | in_found)
     }
+
+
+def shared_dice(reference: LabelMap, carried: LabelMap, source: LabelMap) -> dict[int, float]:
+    """Of the labels that both the reference and the map that was carried have. One that vanished scores 0."""
+    shared = voxel_counts(reference.data).keys() & voxel_counts(source.data).keys()
+    return {label: score for label, score in dice(reference, carried).items() if label in shared}

@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from engine.arrays import Bools, Doubles
+from engine.arrays import Bools
 from engine.image import Volume
-from engine.image.grid import apply_matrix
 
 # Above the noise in the air around a head, and below every tissue but bone and fluid.
 _CONTRAST = 0.06
@@ -25,9 +24,15 @@ def foreground(scan: Volume) -> Bools:
     return mask if mask.any() else ~mask
 
 
-def foreground_points(scan: Volume) -> Doubles:
-    """World positions of the foreground's voxels, of shape (n, 3). Meant for a coarse copy of the scan."""
-    return apply_matrix(scan.grid.world_from_ijk, np.argwhere(foreground(scan)))
+def filled_foreground(scan: Volume) -> Bools:
+    """All that has foreground to both sides along every axis, so that fluid and bone count too."""
+    tissue, extent = foreground(scan), scan.grid.extent_mm
+    inside = np.ones_like(tissue)
+    # Not across a slab, which cuts cavities open.
+    for axis in np.flatnonzero((extent >= extent.max() / 2) & (np.array(tissue.shape) > 1)).tolist():
+        inside &= np.logical_or.accumulate(tissue, axis)
+        inside &= np.flip(np.logical_or.accumulate(np.flip(tissue, axis), axis), axis)
+    return inside
 
 
 def cut_faces(scan: Volume) -> list[tuple[bool, bool]]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from engine.transforms import Transform
+
 
 @dataclass(frozen=True)
 class Iteration:
@@ -20,8 +22,12 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Progress:
-    """`fraction` rises from 0 to 1. `iteration` is None between iterations, as while the start is being found."""
+    """`fraction` rises from 0 to 1. `iteration` is None between iterations, as while the start is being found.
+
+    `preview` is a rough copy of the map so far, from fixed to moving points. It comes now and then, if asked for.
+    """
 
     fraction: float
     message: str
     iteration: Iteration | None = None
+    preview: Transform | None = None

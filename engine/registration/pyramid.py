@@ -1,15 +1,17 @@
 """Scans at the resolution of one level, and the grid on which they are compared."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from engine.arrays import Doubles
+from engine.arrays import Bools, Doubles
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.kernels.shrinking import shrink
-from engine.preprocess.foreground import cut_faces, foreground_points
+from engine.preprocess.foreground import cut_faces, empty_level, filled_foreground, foreground
 from engine.preprocess.intensity import normalised
 
 # An axis is not thinned to fewer voxels than this, or a slab would have no inside.
@@ -55,32 +57,70 @@ class Layer:
     weight: Volume | None
 
 
+@dataclass(frozen=True, eq=False)
 class Pyramid:
-    """One scan, with values in 0..1, at any resolution."""
+    """One scan, with values in 0..1, at any resolution. `cut_faces` are those beyond which nothing counts."""
 
-    def __init__(self, scan: Volume, role: str) -> None:
-        self.image = normalised(scan, role)
-        self.grid = scan.grid
-        self._cut_faces = cut_faces(self.image)
-        self._weight = _measured_voxels(scan, self.image)
-        self._layers: dict[tuple[float, float], Layer] = {}
+    image: Volume
+    weight: Volume | None
+    cut_faces: Sequence[tuple[bool, bool]]
+    is_focused: bool = False
+
+    @classmethod
+    def of(cls, scan: Volume, role: str) -> Self:
+        image = normalised(scan, role)
+        return cls(image, _measured_voxels(scan, image), cut_faces(image))
+
+    def without(self, hidden: Bools) -> Self:
+        weight = ~hidden if self.weight is None else self.weight.data * ~hidden
+        return replace(self, weight=Volume(np.asarray(weight), self.grid))
+
+    def focused(self, wanted: Bools) -> Self:
+        return replace(self.without(~wanted), cut_faces=[(n > 1, n > 1) for n in self.grid.shape], is_focused=True)
+
+    @property
+    def grid(self) -> Grid:
+        return self.image.grid
+
+    @cached_property
+    def _sketch(self) -> Volume:
+        return shrunk(self.image, spacing_for(self.grid, _OUTLINE_VOXELS), 0)
+
+    @cached_property
+    def empty_level(self) -> float:
+        return empty_level(self._sketch)
 
     @cached_property
     def outline(self) -> Doubles:
-        """World positions on a coarse lattice that fill the anatomy, of shape (n, 3)."""
-        return foreground_points(shrunk(self.image, spacing_for(self.grid, _OUTLINE_VOXELS), 0))
+        """World positions on a coarse lattice that fill the anatomy, or the focus. Shape (n, 3)."""
+        if self.is_focused and self.weight is not None:
+            shares = shrunk(self.weight, spacing_for(self.grid, _OUTLINE_VOXELS), 0).data
+            inside = shares >= shares.max() / 2
+        else:
+            inside = foreground(self._sketch)
+        return apply_matrix(self._sketch.grid.world_from_ijk, np.argwhere(inside))
+
+    @cached_property
+    def anatomy_size(self) -> float:
+        """In mm³, or mm² for a slice."""
+        grid = self._sketch.grid
+        return float(filled_foreground(self._sketch).sum() * grid.spacing_mm[np.array(grid.shape) > 1].prod())
+
+    @cached_property
+    def _layers(self) -> dict[tuple[float, float], Layer]:
+        return {}
 
     def layer(self, spacing_mm: float, sigma_mm: float) -> Layer:
         key = spacing_mm, sigma_mm
         if key not in self._layers:
             image = shrunk(self.image, *key)
-            weight = None if self._weight is None else shrunk(self._weight, *key)
+            weight = None if self.weight is None else shrunk(self.weight, *key)
             self._layers[key] = Layer(image, self._fenced(weight, image.grid))
         return self._layers[key]
 
     def _fenced(self, weight: Volume | None, grid: Grid) -> Volume | None:
         """With zeros beyond the faces that cut through anatomy: unscanned space is not dark tissue."""
-        fence = np.array(self._cut_faces, dtype=int)
+        fence = np.array(self.cut_faces, dtype=int)
         if not fence.any():
             return weight
         data = np.pad(np.ones(grid.shape, np.float32, order="F") if weight is None else weight.data, fence)

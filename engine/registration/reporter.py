@@ -1,22 +1,30 @@
 """A running registration's side of progress and cancelling."""
 
 import threading
+import time
 from collections.abc import Callable
 
 from engine.errors import Cancelled
 from engine.registration.progress import Iteration, Progress
 from engine.registration.settings import Settings
+from engine.transforms import Transform
 
 # The shares of a run that go to finding the start and to inverting the warp.
 _START, _END = 0.05, 0.08
+_PREVIEW_EVERY_S = 0.4
 
 
 class Reporter:
     def __init__(
-        self, settings: Settings, on_progress: Callable[[Progress], None] | None, cancel: threading.Event | None
+        self,
+        settings: Settings,
+        on_progress: Callable[[Progress], None] | None,
+        cancel: threading.Event | None,
+        previews: bool,
     ) -> None:
         self._settings, self._on_progress, self._cancel = settings, on_progress, cancel
         self._fraction = 0.0
+        self._next_preview = 0.0 if previews else float("inf")
         self.history: list[Iteration] = []
         # For each level, the work before it and the work of one iteration, which goes with its voxels.
         self._work: dict[tuple[int, int], tuple[float, float]] = {}
@@ -31,21 +39,24 @@ class Reporter:
         if self._cancel is not None and self._cancel.is_set():
             raise Cancelled
 
-    def say(self, message: str, iteration: Iteration | None = None) -> None:
+    def say(self, message: str, iteration: Iteration | None = None, preview: Transform | None = None) -> None:
         self.check_cancel()
         if self._on_progress is not None:
-            self._on_progress(Progress(self._fraction, message, iteration))
+            self._on_progress(Progress(self._fraction, message, iteration, preview))
 
     def compiling(self) -> None:
         self.say("Compiling for this computer (first run only)")
 
-    def iterated(self, iteration: Iteration) -> None:
+    def iterated(self, iteration: Iteration, make_preview: Callable[[], Transform]) -> None:
         self.history.append(iteration)
         before, cost = self._work[iteration.stage, iteration.level]
         self._fraction = _START + (1 - _START - _END) * (before + cost * (iteration.number + 1)) / self._total
         stage = self._settings.stages[iteration.stage]
         name = "SyN" if stage.model == "syn" else stage.model.capitalize()
-        self.say(f"{name}, level {iteration.level + 1} of {len(stage.schedule)}", iteration)
+        preview = None
+        if time.monotonic() >= self._next_preview:
+            preview, self._next_preview = make_preview(), time.monotonic() + _PREVIEW_EVERY_S
+        self.say(f"{name}, level {iteration.level + 1} of {len(stage.schedule)}", iteration, preview)
 
     def finish(self) -> None:
         self._fraction = 1.0

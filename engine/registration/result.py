@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.image import Grid, Volume
+from engine.registration.guidance import Guidance
 from engine.registration.progress import Iteration
 from engine.registration.settings import Settings
 from engine.transforms import Affine, Transform, Warp, jacobian_determinant
@@ -20,6 +21,7 @@ class Registration:
     fixed_grid: Grid
     moving_grid: Grid
     settings: Settings
+    guidance: Guidance = field(default_factory=Guidance)
     history: tuple[Iteration, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
 

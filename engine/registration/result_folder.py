@@ -15,9 +15,10 @@ from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.images import files_of
 from engine.io.itk_affine import read_affine, write_affine
 from engine.io.itk_warp import is_itk_plane, read_field, write_field
-from engine.measure.overlap import dice
-from engine.measure.volumes import voxel_counts
-from engine.measure.warp_quality import warp_figures
+from engine.measure.overlap import shared_dice
+from engine.measure.verdict import Review
+from engine.registration.assessment import assess
+from engine.registration.guidance_files import GUIDANCE_FILES, read_guidance, write_guidance
 from engine.registration.result import Registration
 from engine.registration.run_record import (
     VERSION,
@@ -34,7 +35,7 @@ from engine.transforms import Affine, Warp, resample
 
 AFFINE, WARP, INVERSE_WARP = "0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"
 WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
-FILES = (AFFINE, WARP, INVERSE_WARP, WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD)
+FILES = (AFFINE, WARP, INVERSE_WARP, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
 
 
 def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
@@ -76,9 +77,12 @@ def save_result(
     *,
     moving_labels: LabelMap | None = None,
     fixed_labels: LabelMap | None = None,
+    corrected_labels: LabelMap | None = None,
+    review: Review | None = None,
 ) -> RunRecord:
     """Write the transforms, the warped scan, the carried labels with their volumes, and `run.json`, which is returned.
 
+    `corrected_labels`, on the fixed grid, stand in for the carried ones in the files but not in the verdict.
     An earlier result in `folder` is replaced as a whole, or stays as it was if anything fails.
     """
     started, folder = time.perf_counter(), Path(folder)
@@ -91,13 +95,13 @@ def save_result(
             check_labels(labels, scan)
 
     with staging(folder, stale=_earlier_files(folder)) as scratch:
-        _write_transforms(scratch, result)
+        write_transforms(scratch, result)
         write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
-        figures: dict[str, Any] = {"affine_determinant": result.affine.determinant}
-        if result.warp is not None:
-            figures |= warp_figures(result.warp, fixed)
+        write_guidance(scratch, result.guidance)
+        judged = assess(result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
+        figures: dict[str, Any] = dict(judged.figures)
         if moving_labels is not None:
-            figures |= _write_labels(scratch, result, moving_labels, fixed_labels)
+            figures |= _write_labels(scratch, result, moving_labels, fixed_labels, corrected_labels)
         record = RunRecord(
             version=VERSION,
             settings=result.settings,
@@ -109,7 +113,9 @@ def save_result(
             },
             fixed_grid=GridRecord.of(result.fixed_grid),
             moving_grid=GridRecord.of(result.moving_grid),
-            quality=Quality(**figures),
+            quality=Quality.of(judged, figures),
+            review=review,
+            labels_corrected=moving_labels is not None and corrected_labels is not None,
             seconds={**result.seconds, "saving": time.perf_counter() - started},
             files=tuple(name for name in FILES if name == RECORD or (scratch / name).exists()),
         )
@@ -126,7 +132,7 @@ def _earlier_files(folder: Path) -> set[str]:
     return {WARP, INVERSE_WARP, *(name for name in claimed if name in FILES)}
 
 
-def _write_transforms(folder: Path, result: Registration) -> None:
+def write_transforms(folder: Path, result: Registration) -> None:
     planar = is_itk_plane(result.fixed_grid) and is_itk_plane(result.moving_grid)
     axes, matrix = 2 if planar else 3, result.affine.matrix.copy()
     if planar:
@@ -141,15 +147,18 @@ def _height_mm(plane: Grid) -> float:
     return float(plane.world_from_ijk[2, 3])
 
 
-def _write_labels(folder: Path, result: Registration, moving: LabelMap, fixed: LabelMap | None) -> dict[str, Any]:
+def _write_labels(
+    folder: Path, result: Registration, moving: LabelMap, fixed: LabelMap | None, corrected: LabelMap | None
+) -> dict[str, Any]:
     """Returns the figures for `run.json`. The mean Dice is over the labels that both given maps have."""
-    carried = resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
+    if corrected is not None and not corrected.grid.matches(result.fixed_grid):
+        raise InputError("Corrected labels must lie on the fixed scan's grid.")
+    carried = corrected or resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
     write_image(folder / LABELS, carried)
     figures: dict[str, Any] = {}
     scores = {}
     if fixed is not None:
-        shared = voxel_counts(fixed.data).keys() & voxel_counts(moving.data).keys()
-        scores = {label: score for label, score in dice(fixed, carried).items() if label in shared}
+        scores = shared_dice(fixed, carried, moving)
         figures = {"dice": scores, "mean_dice": statistics.fmean(scores.values()) if scores else None}
     return figures | {"vanished_labels": write_volumes(folder / VOLUMES, moving, carried, fixed, scores)}
 
@@ -180,5 +189,6 @@ def load_result(folder: PathLike) -> Registration:
         fixed_grid=fixed_grid,
         moving_grid=moving_grid,
         settings=record.settings,
+        guidance=read_guidance(folder, record.files),
         seconds=record.seconds,
     )

@@ -4,15 +4,15 @@ import threading
 import time
 from collections.abc import Callable
 
-from engine.errors import InputError
 from engine.image import Volume
 from engine.kernels.jit import when_compiling
-from engine.preprocess.intensity import name_of
+from engine.registration.guidance import Guidance
 from engine.registration.loop import iterate
 from engine.registration.models.fields import deformable_box
 from engine.registration.models.linear import Linear, LinearDomain
 from engine.registration.models.model import Model
 from engine.registration.models.syn import Syn
+from engine.registration.pair import Pair
 from engine.registration.progress import Iteration, Progress
 from engine.registration.pyramid import Pyramid
 from engine.registration.reporter import Reporter
@@ -27,21 +27,25 @@ def register(
     moving: Volume,
     settings: Settings,
     *,
+    guidance: Guidance | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
+    previews: bool = False,
 ) -> Registration:
     """Find the map from the fixed scan's points to the moving scan's.
 
-    `on_progress` is called on this thread. Once `cancel` is set, `Cancelled` is raised at the next iteration.
+    `on_progress` is called on this thread, and with `previews` it gets the map so far now and then.
+    Once `cancel` is set, `Cancelled` is raised at the next iteration.
     """
-    _check_dimensions(fixed, moving)
-    reporter = Reporter(settings, on_progress, cancel)
+    guidance = guidance or Guidance()
+    reporter = Reporter(settings, on_progress, cancel, previews)
     seconds: dict[str, float] = {}
     with when_compiling(reporter.compiling):
         began = time.perf_counter()
         reporter.say("Finding the start")
-        scans = Pyramid(fixed, "fixed"), Pyramid(moving, "moving")
-        affine, warp = find_start(*scans, settings.start, reporter.check_cancel), None
+        pair, given = Pair.of(fixed, moving, guidance), guidance.given_start(fixed.grid, moving.grid)
+        scans = pair.fixed, pair.moving
+        affine, warp = given or find_start(*scans, settings.start, reporter.check_cancel), None
         seconds["start"] = time.perf_counter() - began
         for number, stage in enumerate(settings.stages):
             began = time.perf_counter()
@@ -54,18 +58,10 @@ def register(
         fixed_grid=fixed.grid,
         moving_grid=moving.grid,
         settings=settings,
+        guidance=guidance,
         history=tuple(reporter.history),
         seconds=seconds,
     )
-
-
-def _check_dimensions(fixed: Volume, moving: Volume) -> None:
-    for scan, role in ((fixed, "fixed"), (moving, "moving")):
-        if scan.grid.shape.count(1) > 1:
-            raise InputError(f"{name_of(scan, role)} is a single line of voxels, which cannot be registered.")
-    if fixed.grid.is_2d != moving.grid.is_2d:
-        flat = name_of(fixed, "fixed") if fixed.grid.is_2d else name_of(moving, "moving")
-        raise InputError(f"{flat} is a single slice, and the other is a volume. Give two slices or two volumes.")
 
 
 def _model(stage: Stage, fixed: Pyramid, moving: Pyramid, start: Affine) -> Model:
@@ -86,7 +82,7 @@ def _run_stage(
         layers = fixed.layer(spacing_mm, sigma_mm), moving.layer(spacing_mm, sigma_mm)
         steps = iterate(model, *layers, stage.terms, spacing_mm, level.iterations, stage.tolerance)
         for count, evaluation in enumerate(steps):
-            reporter.iterated(Iteration(number, row, count, evaluation.similarity, evaluation.terms))
+            reporter.iterated(Iteration(number, row, count, evaluation.similarity, evaluation.terms), model.preview)
     if not stage.is_linear:
         reporter.say("Inverting the warp")
     return model.result(fixed.grid)

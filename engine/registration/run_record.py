@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
 from engine.image import Grid, Source
 from engine.io.text import read_json, write_json
+from engine.measure.verdict import Assessment, Place, Reason, Review, Verdict
 from engine.registration.settings import Settings
 from engine.registration.settings_file import in_plain_words, refuse_newer
 
@@ -58,14 +59,32 @@ class InputRecord(_Frozen):
 
 
 class Quality(_Frozen):
-    """The figures of `warp_figures` stand beside these, under their own names."""
+    """The figures that the verdict rests on stand beside these, under their own names.
+
+    `reasons` are those of `findings` that led to the verdict. A record without a verdict was not assessed.
+    """
 
     model_config = ConfigDict(extra="allow")
 
+    verdict: Verdict | None = None
+    reasons: tuple[str, ...] = ()
+    findings: tuple[Reason, ...] = ()
+    worst_places: tuple[Place, ...] = ()
     affine_determinant: float
     mean_dice: float | None = None
     dice: dict[int, float] | None = None
     vanished_labels: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(cls, assessment: Assessment, figures: Mapping[str, Any]) -> Self:
+        good = assessment.verdict == "good"
+        return cls(
+            verdict=assessment.verdict,
+            reasons=tuple(reason.text for reason in assessment.reasons if good or reason.verdict != "good"),
+            findings=assessment.reasons,
+            worst_places=assessment.places,
+            **figures,
+        )
 
 
 class RunRecord(_Frozen):
@@ -78,6 +97,8 @@ class RunRecord(_Frozen):
     fixed_grid: GridRecord
     moving_grid: GridRecord
     quality: Quality
+    review: Review | None = None
+    labels_corrected: bool = False
     seconds: Mapping[str, float]
     files: tuple[str, ...]
 

@@ -26,7 +26,7 @@ _TURNED_HANDICAP = 1.04
 
 def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Callable[[], None]) -> Affine:
     """A rigid map from fixed to moving points. It never mirrors."""
-    header = _header_position(fixed.grid, moving.grid)
+    header = header_position(fixed.grid, moving.grid)
     if how == "header":
         return Affine(header)
     centres = fixed.outline.mean(axis=0), moving.outline.mean(axis=0)
@@ -34,7 +34,7 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     if how == "centres":
         return Affine(centred)
 
-    search = _Search(fixed, moving, check_cancel)
+    search = Search(fixed, moving, check_cancel)
     turned = [_rigid(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
     shifted = [
         _rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in _shifts(fixed, moving, search.spacing_mm)
@@ -48,7 +48,7 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     return Affine(max(map(search.refined, candidates), key=merit))
 
 
-class _Search:
+class Search:
     """Both scans in a few thousand voxels, compared by mutual information times the size of their overlap."""
 
     def __init__(self, fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None]) -> None:
@@ -94,16 +94,16 @@ def _from_quaternion(quaternion: Doubles) -> Doubles:
     return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
 
 
-def _normal(grid: Grid) -> Doubles:
+def plane_normal(grid: Grid) -> Doubles:
     normal = grid.ijk_from_world[grid.shape.index(1), :3]
     return np.asarray(normal / np.linalg.norm(normal))
 
 
-def _header_position(fixed: Grid, moving: Grid) -> Doubles:
+def header_position(fixed: Grid, moving: Grid) -> Doubles:
     """No motion; for slices, the least that lays one plane on the other."""
     if not fixed.is_2d:
         return np.eye(4)
-    source, target = _normal(fixed), _normal(moving)
+    source, target = plane_normal(fixed), plane_normal(moving)
     target = target if source @ target >= 0 else -target
     rotation = _from_quaternion(np.array([1 + source @ target, *np.cross(source, target)]))
     return _rigid(rotation, fixed.centre, fixed.centre + target * (target @ (moving.centre - fixed.centre)))
@@ -112,7 +112,7 @@ def _header_position(fixed: Grid, moving: Grid) -> Doubles:
 def _rotations(fixed: Grid) -> Iterator[Doubles]:
     if fixed.is_2d:
         for half_angle in np.linspace(0, np.pi, 24, endpoint=False):
-            yield _from_quaternion(np.array([np.cos(half_angle), *np.sin(half_angle) * _normal(fixed)]))
+            yield _from_quaternion(np.array([np.cos(half_angle), *np.sin(half_angle) * plane_normal(fixed)]))
         return
     # The quarter turns of a wrong header, and then a super-Fibonacci spiral (Alexa 2022), which covers all evenly.
     for order, signs in itertools.product(itertools.permutations(np.eye(3)), itertools.product((1, -1), repeat=3)):

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from engine.registration.run_record import Quality
 
 _SHARE_BEFORE_SAVING = 0.9
+_Focus: TypeAlias = Annotated[Path | None, typer.Option(metavar="FILE", help="Focus on this part of that scan.")]
+_Ignore: TypeAlias = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Ignore this part of that scan, such as a lesion.")
+]
 
 
 def register(
@@ -43,6 +47,17 @@ def register(
     fixed_labels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Labels to score the carried ones against. They do not steer.")
     ] = None,
+    fixed_mask: _Focus = None,
+    moving_mask: _Focus = None,
+    fixed_ignore: _Ignore = None,
+    moving_ignore: _Ignore = None,
+    initial: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An ITK affine (.mat) to start from, in place of the search.")
+    ] = None,
+    landmarks: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A CSV of landmark pairs: they set the start, and test the result."),
+    ] = None,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
@@ -67,8 +82,12 @@ def register(
 
         from engine.registration import run
         from engine.registration.result_folder import check_labels, check_writable, save_result
+        from regviewer.cli.guidance import given_guidance, repeated_guidance
 
         with using_threads(threads):
+            masks = fixed_mask, moving_mask, fixed_ignore, moving_ignore
+            guidance = given_guidance(output, fixed_scan, moving_scan, masks, initial, landmarks, form)
+            guidance = guidance or repeated_guidance(settings, fixed_scan, moving_scan)
             check_writable(output, fixed_scan, moving_scan, on_fixed, on_moving)
             for labels, scan in ((on_fixed, fixed_scan), (on_moving, moving_scan)):
                 if labels is not None:
@@ -82,12 +101,13 @@ def register(
                     fixed_scan,
                     moving_scan,
                     chosen,
+                    guidance=guidance,
                     on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
                     cancel=cancel,
                 )
                 if cancel.is_set():
                     raise Cancelled
-                show(_SHARE_BEFORE_SAVING, "Saving")
+                show(_SHARE_BEFORE_SAVING, "Judging and saving")
                 record = save_result(
                     output, result, fixed_scan, moving_scan, moving_labels=on_moving, fixed_labels=on_fixed
                 )
@@ -96,13 +116,10 @@ def register(
 
 
 def _show_quality(quality: "Quality") -> None:
-    figures = quality.model_extra or {}
-    if "folded_percent" in figures:
-        print(f"Folded voxels: {figures['folded_percent']:.3g}%")
-        print(f"Mean error of the round trip: {figures['round_trip_mean_mm']:.3f} mm")
-    if quality.dice:
-        print(f"Mean Dice of {len(quality.dice)} labels: {quality.mean_dice:.3f}")
-    elif quality.dice is not None:
+    print(f"Verdict: {quality.verdict}")
+    for finding in quality.findings:
+        print(f"  {finding.verdict:<6}  {finding.text}")
+    if quality.dice == {}:
         warn("The fixed and moving labels have no value in common, so there is no Dice.")
     if quality.vanished_labels:
         warn(f"No voxel of these labels lands on the fixed scan: {', '.join(map(str, quality.vanished_labels))}.")

@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
-from engine.preprocess.foreground import foreground
+from engine.preprocess.foreground import filled_foreground
 
 _MOST_VOXELS_ALONG = 128
 
@@ -16,12 +16,7 @@ def anatomy_mask(scan: Volume, window: tuple[float, float]) -> Volume:
     values = scan.finite_data[:: strides[0], :: strides[1], :: strides[2]]
     nx, ny, nz = values.shape
     grid = Grid((nx, ny, nz), scan.grid.world_from_ijk @ np.diag([*strides, 1.0]))
-    tissue = foreground(Volume(np.clip((values - window[0]) / (window[1] - window[0]), 0, 1), grid))
-    inside = np.ones(grid.shape, np.bool_)
-    for axis in range(3):
-        if grid.extent_mm[axis] >= grid.extent_mm.max() / 2:  # A slab cuts through the ventricles.
-            inside &= np.logical_or.accumulate(tissue, axis)
-            inside &= np.flip(np.logical_or.accumulate(np.flip(tissue, axis), axis), axis)
+    inside = filled_foreground(Volume(np.clip((values - window[0]) / (window[1] - window[0]), 0, 1), grid))
     return Volume(inside.astype(np.float32), grid)
 
 

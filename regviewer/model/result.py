@@ -1,28 +1,44 @@
 """A registration, bound to the scans that it was computed from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
-from engine.image import Volume
-from engine.measure.warp_quality import warp_figures
+from engine.image import LabelMap, Volume
+from engine.measure.verdict import Assessment, Review
+from engine.registration.assessment import assess
 from engine.registration.result import Registration
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`jacobian` leaves the affine part out. `figures` are those of `warp_figures`, and empty without a warp."""
+    """`jacobian` leaves the affine part out. `number` is given by the workspace, and names the run in its history.
+
+    `corrected_labels` are the carried labels after the user's brush, on the fixed grid.
+    """
 
     registration: Registration
     fixed: Volume
     moving: Volume
     jacobian: Volume
-    figures: Mapping[str, float]
+    assessment: Assessment
     seconds: float
+    number: int = 0
+    finished: datetime = field(default_factory=lambda: datetime.now().astimezone())
+    review: Review | None = None
+    corrected_labels: LabelMap | None = None
 
 
-def derive_result(registration: Registration, fixed: Volume, moving: Volume, seconds: float = 0.0) -> Result:
+def derive_result(
+    registration: Registration,
+    fixed: Volume,
+    moving: Volume,
+    seconds: float = 0.0,
+    *,
+    moving_labels: LabelMap | None = None,
+    fixed_labels: LabelMap | None = None,
+) -> Result:
     """Computes whole volumes: call it off the window's thread."""
     jacobian = registration.jacobian(include_affine=False)
     _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
-    figures = {} if registration.warp is None else warp_figures(registration.warp, fixed)
-    return Result(registration, fixed, moving, jacobian, figures, seconds)
+    assessment = assess(registration, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
+    return Result(registration, fixed, moving, jacobian, assessment, seconds)

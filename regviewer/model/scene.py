@@ -6,14 +6,16 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from engine.image import Grid, LabelMap
+from engine.image import Grid, LabelMap, Landmarks
 from engine.image.grid import apply_matrix
+from engine.registration.guidance import Guidance
 from engine.transforms import Affine, Transform
 from regviewer.model.layers import Layer, ScanLayer
 from regviewer.model.result import Result
 
 ScanRole: TypeAlias = Literal["fixed", "moving"]
-Role: TypeAlias = Literal["fixed", "moving", "moving_labels", "fixed_labels"]
+MaskRole: TypeAlias = Literal["fixed_mask", "moving_mask", "fixed_ignore", "moving_ignore"]
+Role: TypeAlias = Literal["fixed", "moving", "moving_labels", "fixed_labels"] | MaskRole
 
 ROLE_TITLES: dict[Role, str] = {
     "fixed": "Fixed scan",
@@ -21,19 +23,43 @@ ROLE_TITLES: dict[Role, str] = {
     "moving_labels": "Moving labels",
     "fixed_labels": "Fixed labels",
 }
+MASK_TITLES: dict[MaskRole, str] = {
+    "fixed_mask": "Focus on the fixed scan",
+    "moving_mask": "Focus on the moving scan",
+    "fixed_ignore": "Ignored in the fixed scan",
+    "moving_ignore": "Ignored in the moving scan",
+}
 # The scan that a layer is drawn on. Such a layer needs its scan, and leaves with it.
-BELONGS_TO: dict[Role, ScanRole] = {"moving_labels": "moving", "fixed_labels": "fixed"}
+BELONGS_TO: dict[Role, ScanRole] = {
+    "moving_labels": "moving",
+    "fixed_labels": "fixed",
+    "fixed_mask": "fixed",
+    "moving_mask": "moving",
+    "fixed_ignore": "fixed",
+    "moving_ignore": "moving",
+}
 
 
 @dataclass(frozen=True)
 class Scene:
-    """No scene can hold a result that was computed from other scans."""
+    """No scene can hold a result that was computed from other scans.
+
+    The masks, `start` and `landmarks` guide the next run. `preview` is the map of the run under way, and is shown in
+    place of the result's.
+    """
 
     fixed: ScanLayer | None = None
     moving: ScanLayer | None = None
     moving_labels: Layer[LabelMap] | None = None
     fixed_labels: Layer[LabelMap] | None = None
     result: Result | None = None
+    fixed_mask: Layer[LabelMap] | None = None
+    moving_mask: Layer[LabelMap] | None = None
+    fixed_ignore: Layer[LabelMap] | None = None
+    moving_ignore: Layer[LabelMap] | None = None
+    start: Affine | None = None
+    landmarks: Landmarks | None = None
+    preview: Transform | None = None
 
     def __post_init__(self) -> None:
         if self.result is not None and not self.fits(self.result):
@@ -55,11 +81,41 @@ class Scene:
         """Replacing or removing a scan removes what belonged to it, and the result."""
         changes: dict[str, Any] = {role: layer}
         if role not in BELONGS_TO:
-            changes |= {other: None for other, scan in BELONGS_TO.items() if scan == role} | {"result": None}
+            changes |= {other: None for other, scan in BELONGS_TO.items() if scan == role}
+            changes |= dict.fromkeys(("result", "start", "landmarks", "preview"))
         return replace(self, **changes)
 
     def swapped(self) -> "Scene":
-        return Scene(self.moving, self.fixed, self.fixed_labels, self.moving_labels)
+        return Scene(
+            self.moving,
+            self.fixed,
+            self.fixed_labels,
+            self.moving_labels,
+            fixed_mask=self.moving_mask,
+            moving_mask=self.fixed_mask,
+            fixed_ignore=self.moving_ignore,
+            moving_ignore=self.fixed_ignore,
+            start=self.start and self.start.inverse,
+            landmarks=self.landmarks and Landmarks(self.landmarks.moving, self.landmarks.fixed),
+        )
+
+    @property
+    def guidance(self) -> Guidance:
+        masks = {role: layer.image for role in MASK_TITLES if (layer := self.layer(role))}
+        return Guidance(start=self.start, landmarks=self.landmarks, **masks)
+
+    @cached_property
+    def given_start(self) -> Affine | None:
+        return (
+            self.guidance.given_start(self.fixed.image.grid, self.moving.image.grid)
+            if self.fixed and self.moving
+            else None
+        )
+
+    @cached_property
+    def unregistered(self) -> "Scene":
+        """The scans as they lie before a run."""
+        return replace(self, result=None, preview=None)
 
     @property
     def has_pair(self) -> bool:
@@ -77,15 +133,19 @@ class Scene:
     @cached_property
     def is_centred(self) -> bool:
         """Whether the headers put the scans so far apart that, until registered, one is shifted into view."""
-        if self.fixed is None or self.moving is None or self.result is not None:
+        if self.fixed is None or self.moving is None or self.result or self.preview or self.given_start:
             return False
         fixed, moving = self.fixed.image.grid, self.moving.image.grid
         return not (_holds_centre(fixed, moving) or _holds_centre(moving, fixed))
 
     @cached_property
     def moving_from_view(self) -> Transform:
+        if self.preview is not None:
+            return self.preview
         if self.result is not None:
             return self.result.registration.moving_from_fixed
+        if self.given_start is not None:
+            return self.given_start
         shift = np.eye(4)
         if self.fixed and self.moving and self.is_centred:
             shift[:3, 3] = self.moving.image.grid.centre - self.fixed.image.grid.centre
@@ -97,8 +157,12 @@ class Scene:
     @property
     def alignment(self) -> str:
         """How the moving scan is placed, in words."""
+        if self.preview is not None:
+            return "being registered"
         if self.result is not None:
             return "registered"
+        if self.given_start is not None:
+            return "not registered; at your start"
         return "not registered; centred for display" if self.is_centred else "not registered"
 
 

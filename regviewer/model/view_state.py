@@ -13,7 +13,7 @@ from regviewer.model.drawing import Comparison, Overlay
 from regviewer.model.layers import ScanLayer
 from regviewer.model.observable import Observable
 from regviewer.model.overlays import OVERLAYS
-from regviewer.model.planes import Convention, Facing, Point, as_point, largest_outline
+from regviewer.model.planes import Convention, Facing, Orientation, Point, as_point, largest_outline
 from regviewer.model.scene import Scene
 
 ZOOM_LIMITS = (0.5, 32.0)
@@ -32,6 +32,9 @@ class ViewState(Observable):
     zoom: float = 1.0
     convention: Convention = "radiological"
     show_crosshair: bool = True
+    layout: str = "planes"
+    large_plane: Orientation = "axial"
+    tab: str = "quality"
     tool: str = "crosshair"
     comparison: str = "fixed"
     comparisons: dict[str, Comparison] = field(default_factory=lambda: {kind.name: kind() for kind in COMPARISONS})

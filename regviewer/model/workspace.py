@@ -13,6 +13,9 @@ from regviewer.model.result import Result
 from regviewer.model.scene import Role, Scene
 from regviewer.presets import preset
 
+# A run on 1 mm scans holds about 160 MB.
+HISTORY_RUNS = 5
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -32,6 +35,7 @@ class Export:
 class Workspace(Observable):
     """`running` is the trace of the run under way, and `export` says where this very scene was written.
 
+    `history` holds the last runs on these two scans, oldest first.
     A change to any layer's style is announced as "style".
     """
 
@@ -39,9 +43,11 @@ class Workspace(Observable):
     settings: Settings = field(default_factory=preset)
     running: Trace | None = None
     export: Export | None = None
+    history: tuple[Result, ...] = ()
 
     def __post_init__(self) -> None:
         self.watch(lambda: self.update(export=None), "scene")
+        self.watch(lambda: self.update(history=tuple(filter(self.scene.fits, self.history))), "scene")
 
     def put(self, role: Role, layer: Layer[Any] | None) -> None:
         if layer is not None:
@@ -52,8 +58,17 @@ class Workspace(Observable):
         """Take a finished run, unless a scan has changed since it started."""
         if not self.scene.fits(result):
             return False
-        self.scene = replace(self.scene, result=result)
+        result = replace(result, number=1 + max((run.number for run in self.history), default=0))
+        self.update(
+            scene=replace(self.scene, result=result, preview=None), history=(*self.history, result)[-HISTORY_RUNS:]
+        )
         return True
+
+    def amend(self, number: int, **changes: Any) -> None:
+        """Change fields of one run, in the history and on show."""
+        history = tuple(replace(run, **changes) if run.number == number else run for run in self.history)
+        shown = self.scene.result and next((run for run in history if run.number == self.scene.result.number), None)
+        self.update(history=history, scene=replace(self.scene, result=shown or self.scene.result))
 
     @property
     def trace(self) -> Trace | None:

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.overlap import dice
-from engine.measure.warp_quality import warp_figures
+from engine.measure.warp_quality import warp_quality
 from engine.registration.run import register
 from engine.transforms import resample
 from regviewer.presets import preset
@@ -69,7 +69,7 @@ def test_two_heads_overlap_better_than_with_greedy(heads):
     fixed, _, fixed_labels, moving_labels, result = heads
     carried = resample(moving_labels, result.moving_from_fixed, onto=fixed.grid, interpolation="nearest")
     assert np.mean(list(dice(fixed_labels, carried).values())) > 0.658
-    figures = warp_figures(result.warp, fixed)
+    figures, _ = warp_quality(result.warp, fixed)
     assert figures["folded_percent"] == 0
     assert figures["round_trip_mean_mm"] < 0.1 * fixed.grid.finest_spacing_mm
 

@@ -120,5 +120,8 @@ class Linear:
         project = identity - np.outer(self._step, change) / along
         self._inverse_curvature = project @ known @ project.T + np.outer(self._step, self._step) / along
 
+    def preview(self) -> Affine:
+        return Affine(self._domain.own_matrix(self._best))
+
     def result(self, grid: Grid) -> tuple[Affine, None]:
-        return Affine(self._domain.own_matrix(self._best)), None
+        return self.preview(), None

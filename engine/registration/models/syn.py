@@ -9,14 +9,15 @@ from engine.arrays import Floats
 from engine.image import Grid
 from engine.kernels.forces import vector_lengths
 from engine.kernels.pulling import compose
-from engine.registration.models.fields import field_grid, fold_free_warp, regridded
+from engine.registration.models.fields import displacement_through, field_grid, fold_free_warp, regridded
 from engine.registration.objective import Evaluation, Frame, Pose, Pull
-from engine.registration.pyramid import thinned
+from engine.registration.pyramid import spacing_for, thinned
 from engine.registration.regulariser import Smoother, unfold
 from engine.registration.settings import Stage
-from engine.transforms import Affine, Warp
+from engine.transforms import Affine, Transform, Warp
 
 _SETTLE_EVERY = 10
+_PREVIEW_VOXELS = 200_000
 # Half of each force carries over to the next step, which stops the field from swinging about a sharp edge.
 _MOMENTUM = np.float32(0.5)
 
@@ -58,6 +59,12 @@ class Syn:
                 self._smoother.add_pressure(field, step, update)
                 self._smoother.total(compose(field, update, step * self._per_mm / self._grid.spacing_mm, force), field)
         return True
+
+    def preview(self) -> Transform:
+        to_fixed, to_moving = self._fields
+        grid = thinned(self._grid, spacing_for(self._grid, _PREVIEW_VOXELS))
+        forward = displacement_through(to_fixed, to_moving, self._grid, grid)
+        return self._affine @ Warp(forward, -forward, grid)
 
     def result(self, grid: Grid) -> tuple[Affine, Warp]:
         to_fixed, to_moving = self._fields

@@ -2,6 +2,7 @@
 
 from regviewer.model.drawing import Overlay
 from regviewer.model.overlays.deformed_grid import DeformedGrid
+from regviewer.model.overlays.guidance import GUIDANCE_OVERLAYS
 from regviewer.model.overlays.jacobian import Jacobian
 from regviewer.model.overlays.labels import FixedLabels, MovingLabels
 
@@ -10,4 +11,5 @@ OVERLAYS: tuple[type[Overlay], ...] = (
     DeformedGrid,
     MovingLabels,
     FixedLabels,
+    *GUIDANCE_OVERLAYS,
 )

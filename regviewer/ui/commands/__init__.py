@@ -1,13 +1,18 @@
 """Everything that a user can ask for, one file a topic. To add a topic, list its commands here."""
 
-from regviewer.ui.commands import about, export, load, register, view
+from regviewer.ui.commands import about, export, fix, judge, layout, load, project, register, report, view
 from regviewer.ui.commands.command import Command
 
 # Menus, their items and the toolbar all keep this order.
 COMMANDS: tuple[Command, ...] = (
     *load.COMMANDS,
     *export.COMMANDS,
+    *report.COMMANDS,
+    *project.COMMANDS,
+    *fix.COMMANDS,
     *register.COMMANDS,
+    *judge.COMMANDS,
     *view.COMMANDS,
+    *layout.COMMANDS,
     *about.COMMANDS,
 )

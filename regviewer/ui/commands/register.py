@@ -26,7 +26,9 @@ def _register(context: Context) -> None:
 
     def work(control: Control) -> Result:
         started = time.perf_counter()
-        registration = register(fixed, moving, settings, on_progress=control.report, cancel=control.cancel)
+        registration = register(
+            fixed, moving, settings, guidance=scene.guidance, on_progress=control.report, cancel=control.cancel
+        )
         control.report(Progress(1, "Measuring the result"))
         return derive_result(registration, fixed, moving, time.perf_counter() - started)
 

@@ -58,7 +58,7 @@ def _tool(kind: type[Tool]) -> Command:
         shortcut=kind.shortcut,
         icon=kind.icon,
         tip=kind.tip,
-        toolbar=True,
+        toolbar=kind.toolbar,
         checked=lambda context: context.view.tool == kind.name,
     )
 

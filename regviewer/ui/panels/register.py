@@ -55,7 +55,9 @@ class RegisterPanel(Panel):
         self._cancel.setVisible(job is not None)
         self.presets.setEnabled(job is None)
         self.progress.setValue(round(job.fraction * _PROGRESS_STEPS) if job else 0)
-        self.outcome.set_kind("warning" if not job and result and result.figures.get("folded_percent") else "")
+        self.outcome.set_kind(
+            "warning" if not job and result and result.assessment.figures.get("folded_percent") else ""
+        )
         self.outcome.say(job.message if job else _summary(result) if result else "")
 
 
@@ -66,6 +68,6 @@ def _preset_name(settings: Settings) -> str | None:
 def _summary(result: Result) -> str:
     name = _preset_name(result.registration.settings)
     words = f"{presets()[name].title if name else 'Custom'} run done in {result.seconds:.1f} s."
-    if (folded := result.figures.get("folded_percent")) is None:
+    if (folded := result.assessment.figures.get("folded_percent")) is None:
         return words
     return f"{words} The warp folds in {folded:.2g}% of the anatomy." if folded else f"{words} No folding."

@@ -29,6 +29,7 @@ class Tool:
     icon: ClassVar[str]
     shortcut: ClassVar[str] = ""
     cursor: ClassVar[Qt.CursorShape] = Qt.CursorShape.CrossCursor
+    toolbar: ClassVar[bool] = True
     button: ClassVar[Qt.MouseButton | None] = None
 
     def __init__(self, context: Context) -> None:

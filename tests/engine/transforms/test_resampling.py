@@ -6,7 +6,7 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.measure.overlap import dice
 from engine.measure.volumes import volumes_ml
-from engine.measure.warp_quality import warp_figures
+from engine.measure.warp_quality import warp_quality
 from engine.transforms import Affine, Warp, jacobian_determinant, resample
 from tests.truth import carry, centred_grid, motion, phantom_scan, waves, world_points
 
@@ -60,9 +60,11 @@ def test_the_jacobian_of_a_linear_map_is_its_determinant(mirror):
 
 def test_warp_figures_see_folds_and_a_wrong_inverse():
     scan = phantom_scan(SOURCE, radius=20)
-    assert warp_figures(linear_warp(np.diag([-0.5, 1, 1, 1]), SOURCE), scan)["folded_percent"] == 100
+    assert warp_quality(linear_warp(np.diag([-0.5, 1, 1, 1]), SOURCE), scan)[0]["folded_percent"] == 100
     good = linear_warp(MOTION, SOURCE)
-    figures = warp_figures(Warp(good.displacement, good.inverse_displacement + np.array([0.3, 0, 0.4]), SOURCE), scan)
+    figures, _ = warp_quality(
+        Warp(good.displacement, good.inverse_displacement + np.array([0.3, 0, 0.4]), SOURCE), scan
+    )
     assert (figures["folded_percent"], figures["round_trip_mean_mm"]) == pytest.approx((0, 0.5), abs=1e-4)
 
 

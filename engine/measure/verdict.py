@@ -1,0 +1,45 @@
+"""Whether a result can be trusted, and why, in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Verdict: TypeAlias = Literal["good", "check", "failed"]
+VERDICTS: tuple[Verdict, ...] = ("good", "check", "failed")
+
+
+@dataclass(frozen=True)
+class Reason:
+    """One sentence or two of plain text, and what it alone would make of the result."""
+
+    verdict: Verdict
+    text: str
+
+
+@dataclass(frozen=True)
+class Place:
+    """A point of the fixed scan, in RAS+ millimetres, that deserves a look."""
+
+    point: tuple[float, float, float]
+    text: str
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`reasons` and `places` run from worst to best. `figures` are what the reasons rest on."""
+
+    reasons: tuple[Reason, ...]
+    places: tuple[Place, ...]
+    figures: Mapping[str, float]
+
+    @property
+    def verdict(self) -> Verdict:
+        return max((reason.verdict for reason in self.reasons), key=VERDICTS.index)
+
+
+@dataclass(frozen=True)
+class Review:
+    """What the user made of a result."""
+
+    decision: Literal["accepted", "rejected"]
+    comment: str = ""

@@ -1,0 +1,35 @@
+"""Masks on a scan's own grid, and painting over what is to be ignored."""
+
+import numpy as np
+
+from engine.arrays import Bools, Floats
+from engine.image import Grid, LabelMap, Volume
+from engine.kernels.pulling import pull
+from engine.kernels.shrinking import shrink
+from engine.transforms import Affine, resample
+
+
+def mask_on(grid: Grid, mask: LabelMap) -> Bools:
+    if not mask.grid.matches(grid):
+        mask = resample(LabelMap(mask.data != 0, mask.grid), Affine.identity(), onto=grid)
+    return np.asarray(mask.data != 0)
+
+
+def painted_over(scan: Volume, hidden: Bools) -> Volume:
+    """With `hidden` voxels filled smoothly from around them, so that no blur or percentile can see what was there."""
+    known = (~hidden).T.astype(np.float32, order="C")
+    return Volume(_filled(scan.finite_data.T * known, known).T, scan.grid)
+
+
+def _filled(sums: Floats, weights: Floats) -> Floats:
+    """Weighted means, topped up from a coarser copy wherever the weight is under 1."""
+    if sums.size == 1:
+        return np.asarray(sums / np.maximum(weights, 1e-30), dtype=np.float32)
+    shape = [(n + 1) // 2 for n in sums.shape[::-1]]
+    small_sums, small_weights = (shrink(image, shape, (0.5, 0.5, 0.5)) for image in (sums, weights))
+    boost = np.asarray(1 / np.maximum(small_weights, 0.25), dtype=np.float32)
+    ratios = np.array(shape) / sums.shape[::-1]
+    matrix = np.diag([*ratios, 1.0])
+    matrix[:3, 3] = (ratios - 1) / 2
+    coarse = pull(_filled(small_sums * boost, small_weights * boost), matrix, None, np.empty_like(sums))
+    return np.asarray(sums + (1 - weights) * coarse, dtype=np.float32)

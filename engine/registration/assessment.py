@@ -1,0 +1,61 @@
+"""Gathering all that is known about a result, for its verdict."""
+
+from statistics import fmean
+
+import numpy as np
+
+from engine.image import LabelMap, Volume
+from engine.measure.overlap import shared_dice
+from engine.measure.rules import reasons_from
+from engine.measure.verdict import Assessment, Place, Reason
+from engine.measure.warp_quality import warp_quality
+from engine.registration.evidence import Evidence
+from engine.registration.pair import Pair
+from engine.registration.result import Registration
+from engine.registration.second_opinion import second_opinion
+from engine.transforms import resample
+
+
+def assess(
+    result: Registration,
+    fixed: Volume,
+    moving: Volume,
+    *,
+    moving_labels: LabelMap | None = None,
+    fixed_labels: LabelMap | None = None,
+) -> Assessment:
+    """The verdict on a registration of these scans, with its reasons and the places to look at first."""
+    pair = Pair.of(fixed, moving, result.guidance)
+    evidence = Evidence(pair, result)
+    figures = evidence.figures() | second_opinion(pair, result) | _affine_figures(result)
+    figures["voxel_mm"] = max(fixed.grid.finest_spacing_mm, moving.grid.finest_spacing_mm)
+    figures["anatomy_mm"] = float(max(np.ptp(scan.outline, axis=0).max() for scan in (pair.fixed, pair.moving)))
+    places: list[Place] = evidence.worst_places()
+    if result.warp is not None:
+        of_warp, extremes = warp_quality(result.warp, fixed)
+        figures, places = figures | of_warp, extremes + places
+    if (landmarks := result.guidance.landmarks) is not None:
+        errors = np.linalg.norm(result.moving_from_fixed.map_points(landmarks.fixed) - landmarks.moving, axis=1)
+        figures |= {"landmark_mean_mm": float(errors.mean()), "landmark_largest_mm": float(errors.max())}
+    if moving_labels is not None and fixed_labels is not None:
+        carried = resample(moving_labels, result.moving_from_fixed, onto=fixed_labels.grid)
+        if scores := shared_dice(fixed_labels, carried, moving_labels):
+            figures["mean_dice"] = fmean(scores.values())
+    notes = [
+        Reason("check", f"The {role} scan's header needs a look. {notice}")
+        for role, scan in (("fixed", fixed), ("moving", moving))
+        for notice in (scan.source.notices if scan.source else ())
+    ]
+    if pair.stripped:
+        text = f"The {pair.stripped} scan seems skull-stripped and the other does not, so only its extent was compared."
+        notes.append(Reason("good", text))
+    return Assessment(reasons_from(figures, notes), tuple(places), figures)
+
+
+def _affine_figures(result: Registration) -> dict[str, float]:
+    stretches = np.linalg.svd(result.affine.matrix[:3, :3], compute_uv=False)
+    return {
+        "affine_determinant": result.affine.determinant,
+        "largest_stretch": float(stretches[0]),
+        "smallest_stretch": float(stretches[-1]),
+    }

@@ -1,0 +1,70 @@
+"""Two scans made ready to be compared, with the user's masks and those that they need unasked."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import LabelMap, Volume
+from engine.kernels.smoothing import gaussian
+from engine.preprocess.foreground import empty_level, foreground
+from engine.preprocess.intensity import name_of
+from engine.preprocess.masks import mask_on, painted_over
+from engine.registration.guidance import Guidance
+from engine.registration.pyramid import Pyramid
+
+# A brain is at most about half of a head, and the smallest adult brain is about two thirds of the largest.
+_STRIPPED_SHARE = 0.58
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`stripped` names the scan, if any, that was masked because it seems skull-stripped and the other does not."""
+
+    fixed: Pyramid
+    moving: Pyramid
+    stripped: str | None
+
+    @classmethod
+    def of(cls, fixed: Volume, moving: Volume, guidance: Guidance) -> Self:
+        _check_dimensions(fixed, moving)
+        scans = {
+            "fixed": _masked(fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore),
+            "moving": _masked(moving, "moving", guidance.moving_mask, guidance.moving_ignore),
+        }
+        stripped = None
+        if guidance.fixed_mask is None and guidance.moving_mask is None:
+            small, large = sorted(scans, key=lambda role: scans[role].anatomy_size)
+            if scans[small].anatomy_size < _STRIPPED_SHARE * scans[large].anatomy_size and _is_cut_out(scans[small]):
+                stripped = small
+                # A voxel or two of the zeros stay in, since they stand where the other scan's dark skull does.
+                near = gaussian(foreground(scans[small].image).T.astype(np.float32, order="C"), (1, 1, 1)).T > 0.15
+                scans[small] = scans[small].focused(near)
+        return cls(scans["fixed"], scans["moving"], stripped)
+
+
+def _check_dimensions(fixed: Volume, moving: Volume) -> None:
+    for scan, role in ((fixed, "fixed"), (moving, "moving")):
+        if scan.grid.shape.count(1) > 1:
+            raise InputError(f"{name_of(scan, role)} is a single line of voxels, which cannot be registered.")
+    if fixed.grid.is_2d != moving.grid.is_2d:
+        flat = name_of(fixed, "fixed") if fixed.grid.is_2d else name_of(moving, "moving")
+        raise InputError(f"{flat} is a single slice, and the other is a volume. Give two slices or two volumes.")
+
+
+def _masked(scan: Volume, role: str, focus: LabelMap | None, ignore: LabelMap | None) -> Pyramid:
+    if focus is None and ignore is None:
+        return Pyramid.of(scan, role)
+    hidden = np.zeros(scan.grid.shape, np.bool_, order="F") if ignore is None else mask_on(scan.grid, ignore)
+    wanted = None if focus is None else mask_on(scan.grid, focus)
+    if not (~hidden if wanted is None else wanted & ~hidden).any():
+        raise InputError(f"{name_of(scan, role)} has nothing left to register: its masks leave out every voxel.")
+    pyramid = Pyramid.of(painted_over(scan, hidden), role).without(hidden) if hidden.any() else Pyramid.of(scan, role)
+    return pyramid if wanted is None else pyramid.focused(wanted)
+
+
+def _is_cut_out(scan: Pyramid) -> bool:
+    """Anatomy that lies whole in a background of one exact value."""
+    sample = scan.image.data[::2, ::2, ::2]
+    return int(np.sum(scan.cut_faces)) <= 1 and bool(np.mean(sample == empty_level(scan.image)) > 0.3)

@@ -1,0 +1,5 @@
+"""Masks and landmarks."""
+
+from regviewer.model.drawing import Overlay
+
+GUIDANCE_OVERLAYS: tuple[type[Overlay], ...] = ()
