@@ -1,12 +1,14 @@
 """What commands, panels and tools work with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMainWindow
 
-from regviewer.model.scene import Scene
+from regviewer.model.preferences import stored_preferences
+from regviewer.model.scene import Role, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.binding import track
@@ -21,6 +23,7 @@ class Context:
 
     def __init__(self, window: QMainWindow) -> None:
         self.window = window
+        self.preferences = stored_preferences()
         self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
         self.dialogs, self.repaints = Dialogs(window), Repaints(window)
         self.loader = Loader(self.workspace, self.view, self.jobs)
@@ -40,6 +43,20 @@ class Context:
         """Call `refresh` now, and after each change to the named fields of the workspace or the view state."""
         track(owner, self.workspace, refresh, *names)
         track(owner, self.view, refresh, *names)
+
+    def open_paths(self, paths: Sequence[Path]) -> None:
+        """One project, or the first few of a fixed scan, a moving scan and the moving scan's labels."""
+        if len(paths) == 1 and paths[0].suffix.lower() == ".regviewer":
+            self.open_project(paths[0])
+        else:
+            roles: tuple[Role, ...] = ("fixed", "moving", "moving_labels")
+            self.loader.open(dict(zip(roles, paths, strict=False)))
+
+    def open_project(self, path: Path) -> None:
+        """Asks first if there is unsaved work."""
+
+    def offer_recovery(self) -> None:
+        """Offer back the work of a window that did not close properly."""
 
     def _follow_scans(self) -> None:
         before, scene = self._seen, self.scene

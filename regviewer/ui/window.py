@@ -46,6 +46,10 @@ class MainWindow(QMainWindow):
         self.deleteLater()
         QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
+    def close_without_asking(self) -> None:
+        """Unsaved work is discarded."""
+        self.close()
+
     def closeEvent(self, event: QCloseEvent) -> None:
         self.context.loader.stop()
         self.context.jobs.cancel_all()

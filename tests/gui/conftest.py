@@ -127,7 +127,7 @@ def user(qapp, qtbot):
     user = User(window, qtbot)
     yield user
     unread = [box.text() for box in user.dialogs(QMessageBox)]
-    window.close()
+    window.close_without_asking()
     assert window.context.jobs.finish(timeout_s=PATIENCE_MS / 1000)
     window.dispose()
     assert not unread

@@ -79,7 +79,7 @@ def step():
     (window,) = (each for each in app.topLevelWidgets() if each.windowTitle() == "RegViewer")
     if window.context.busy("register") or not sys.argv[1:]:
         print(time.time())
-        window.close()
+        window.close_without_asking()
     else:
         window.context.actions["registration.run"].trigger()
 

@@ -1,0 +1,61 @@
+"""What RegViewer remembers about its user from one day to the next."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from platformdirs import user_config_path
+
+from engine.errors import InputError
+from engine.io.text import read_json, write_json
+from regviewer.model.observable import Observable
+from regviewer.model.project_fields import restore_fields
+
+VERSION = 1
+MOST_RECENT = 8
+
+
+@dataclass(eq=False)
+class Preferences(Observable):
+    """The recent lists hold absolute paths, newest first."""
+
+    theme: Literal["dark", "light"] = "dark"
+    recent_projects: tuple[str, ...] = ()
+    recent_files: tuple[str, ...] = ()
+
+    def remember(self, name: Literal["recent_projects", "recent_files"], paths: Iterable[Path]) -> None:
+        newest = (str(path.absolute()) for path in paths)
+        setattr(self, name, tuple(dict.fromkeys((*newest, *getattr(self, name))))[:MOST_RECENT])
+
+
+def preferences_path() -> Path:
+    return user_config_path("regviewer", appauthor=False) / "preferences.json"
+
+
+def stored_preferences(path: Path | None = None) -> Preferences:
+    """They write each change back. What cannot be read keeps its default, and a newer RegViewer's file is left alone."""
+    path, preferences = path or preferences_path(), Preferences()
+    if (content := _read(path)) is not None:
+        restore_fields(preferences, content)
+    for each in fields(preferences):
+        preferences.watch(partial(_write, path, preferences, each.name), each.name)
+    return preferences
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    """None if a newer RegViewer wrote it."""
+    try:
+        content = read_json(path)
+    except InputError:
+        return {}
+    return None if isinstance(version := content.get("version"), int) and version > VERSION else content
+
+
+def _write(path: Path, preferences: Preferences, name: str) -> None:
+    """Only the one entry, since another window may have changed the others."""
+    if (content := _read(path)) is not None:
+        with suppress(InputError):  # A home folder that cannot be written to must not stop the work.
+            write_json(path, content | {"version": VERSION, name: getattr(preferences, name)})
