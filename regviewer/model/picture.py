@@ -19,13 +19,23 @@ class Lines:
     opacity: float = 1.0
 
 
+@dataclass(frozen=True, eq=False)
+class Note:
+    """Plain text beside a point of shape (2,), in the millimetres of `Facing.flatten`."""
+
+    point_mm: Doubles
+    text: str
+    colour: Colour
+
+
 @dataclass(eq=False)
 class Picture:
-    """`rgb` is (rows, columns, 3) from 0 to 1, bottom row first. `lines` lie over it."""
+    """`rgb` is (rows, columns, 3) from 0 to 1, bottom row first. `lines` and `texts` lie over it."""
 
     plane: Plane
     rgb: Floats
     lines: list[Lines] = field(default_factory=list)
+    texts: list[Note] = field(default_factory=list)
 
     def tint(self, colours: Floats, opacity: Floats) -> None:
         self.rgb += (colours - self.rgb) * opacity[..., np.newaxis]

@@ -1,6 +1,6 @@
 """Where the linked views look, and what they show."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from regviewer.model.drawing import Comparison, Overlay
 from regviewer.model.layers import ScanLayer
 from regviewer.model.observable import Observable
 from regviewer.model.overlays import OVERLAYS
+from regviewer.model.partway import Partway, ScaledWarp
 from regviewer.model.planes import Convention, Facing, Orientation, Point, as_point, largest_outline
 from regviewer.model.scene import Scene
 
@@ -24,7 +25,10 @@ _ROOM = 1.16
 class ViewState(Observable):
     """`focus` is the world point in the middle of every view, and a `zoom` of 1 fits the field of view.
 
-    A change to an option of any comparison or overlay is announced as "options".
+    `before` shows the scans as they lay before the run, and `played` is the share of the warp on show. A change to
+    either, or to an option of any comparison or overlay, is announced as "options".
+
+    The fields are what a project restores. `hover`, the world point under the mouse, is not one of them.
     """
 
     crosshair: Point = (0.0, 0.0, 0.0)
@@ -37,12 +41,24 @@ class ViewState(Observable):
     tab: str = "quality"
     tool: str = "crosshair"
     comparison: str = "fixed"
+    before: bool = False
+    played: float = 1.0
     comparisons: dict[str, Comparison] = field(default_factory=lambda: {kind.name: kind() for kind in COMPARISONS})
     overlays: dict[str, Overlay] = field(default_factory=lambda: {kind.name: kind() for kind in OVERLAYS})
 
     def __post_init__(self) -> None:
+        self.hover: Point | None = None
+        self.watch(lambda: self.notify("options"), "before", "played")
         for display in (*self.comparisons.values(), *self.overlays.values()):
             display.watch(lambda: self.notify("options"))
+
+    def shown_scene(self, scene: Scene) -> Scene:
+        """What the views draw. Applying it twice changes nothing."""
+        if self.before:
+            return scene.unregistered if scene.result or scene.preview else scene
+        if self.played >= 1 or scene.preview or not scene.result or not (warp := scene.result.registration.warp):
+            return scene
+        return replace(scene, preview=Partway(scene.result.registration.affine, ScaledWarp(warp, self.played)))
 
     def shown_comparison(self, scene: Scene) -> Comparison | None:
         """The chosen one if the scene allows it, or else the first that it does."""
