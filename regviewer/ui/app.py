@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def run_window(paths: Sequence[Path], *, sample: bool) -> int:
-    """`paths` are the fixed scan, the moving scan and the moving scan's labels, or the first few of these."""
+    """`paths` are a project, or the fixed scan, the moving scan and the moving scan's labels, or the first few."""
     if len(paths) > 3:
         raise InputError("The window opens at most three files: a fixed scan, a moving scan and its labels.")
     if paths and sample:
@@ -26,7 +26,8 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     app, window = application(), show_window()
     if sample:
         window.context.actions["load.sample"].trigger()
-    window.context.loader.open(dict(zip(("fixed", "moving", "moving_labels"), paths, strict=False)))
+    window.context.open_paths(paths)
+    window.context.offer_recovery()
     # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     code = app.exec()
@@ -61,11 +62,12 @@ def application() -> "QApplication":
     from PySide6.QtCore import Qt
     from PySide6.QtWidgets import QApplication
 
+    from regviewer.model.preferences import stored_preferences
     from regviewer.ui.theme import apply_theme
 
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     existing = QApplication.instance()
     app = existing if isinstance(existing, QApplication) else QApplication(["regviewer"])
     app.setApplicationName("RegViewer")
-    apply_theme(app)
+    apply_theme(app, stored_preferences().theme)
     return app

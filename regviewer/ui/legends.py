@@ -41,7 +41,8 @@ class Legends(QWidget):
         context.track(self, self._refresh, "scene", "comparison", "options")
 
     def _refresh(self) -> None:
-        scene, view = self._context.scene, self._context.view
+        view = self._context.view
+        scene = view.shown_scene(self._context.scene)
         displays = filter(None, (view.shown_comparison(scene), *view.shown_overlays(scene)))
         legends = [legend for display in displays if (legend := display.legend(scene))]
         if legends == self._shown:

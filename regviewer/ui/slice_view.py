@@ -1,12 +1,13 @@
 """One of the linked slice views."""
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
 
 from regviewer.model.drawing import draw
-from regviewer.model.planes import Orientation
+from regviewer.model.planes import Orientation, as_point
+from regviewer.model.scene import Scene
 from regviewer.model.viewport import Viewport
 from regviewer.render.slice_renderer import SliceRenderer
 from regviewer.ui.context import Context
@@ -44,6 +45,10 @@ class SliceView(QVTKRenderWindowInteractor):
         context.track(self, lambda: self.setCursor(TOOLS[context.view.tool].cursor), "tool")
 
     @property
+    def scene(self) -> Scene:
+        return self.context.view.shown_scene(self.context.scene)
+
+    @property
     def viewport(self) -> Viewport | None:
         grid, (width, height) = self.context.scene.grid, self._window.GetSize()
         if grid is None or min(width, height) < 1:
@@ -66,7 +71,7 @@ class SliceView(QVTKRenderWindowInteractor):
             self._later.start()
 
     def paintEvent(self, _: QPaintEvent) -> None:
-        scene, view, viewport = self.context.scene, self.context.view, self.viewport
+        scene, view, viewport = self.scene, self.context.view, self.viewport
         comparison = view.shown_comparison(scene)
         if viewport is None or comparison is None:
             self.renderer.clear()
@@ -98,7 +103,8 @@ class SliceView(QVTKRenderWindowInteractor):
         if (viewport := self.viewport) is None:
             return None
         x, y, scale = event.position().x(), event.position().y(), viewport.size[0] / self.width()
-        return Pointer(x, y, viewport.world_at((x + 0.5) * scale, (y + 0.5) * scale), viewport)
+        world = viewport.world_at((x + 0.5) * scale, (y + 0.5) * scale)
+        return Pointer(x, y, world, viewport, self.scene, event.modifiers())
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         kinds = {kind.button: kind for kind in TOOLS.values()} | {
@@ -110,10 +116,15 @@ class SliceView(QVTKRenderWindowInteractor):
             tool.press(pointer)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._drag and (pointer := self._pointer(event)):
+        pointer = self._pointer(event)
+        self.context.view.hover = pointer and as_point(pointer.world)
+        if self._drag and pointer:
             tool, previous, button = self._drag
             self._drag = (tool, pointer, button)
             tool.drag(pointer, previous)
+
+    def leaveEvent(self, _: QEvent) -> None:
+        self.context.view.hover = None
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._drag and self._drag[2] == event.button():

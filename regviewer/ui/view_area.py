@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QGridLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from regviewer.model.planes import CONVENTION_NOTES, Orientation
 from regviewer.ui.context import Context
+from regviewer.ui.legends import Legends
 from regviewer.ui.side_pane import SidePane
 from regviewer.ui.slice_view import SliceView
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, row
@@ -24,13 +25,13 @@ class ViewArea(QWidget):
         line.setContentsMargins(10, 5, 10, 5)
 
         self.slices = {name: SliceView(context, name, self) for name in get_args(Orientation)}
-        self.side_pane = SidePane(context, self)
+        self.side_pane, self.legends = SidePane(context, self), Legends(context, self)
         panes = QGridLayout()
         panes.setSpacing(1)
         # Each slice shares an axis with its neighbour: axial above coronal, and sagittal beside coronal.
         places: dict[QWidget, tuple[int, int]] = {
             self.slices["axial"]: (0, 0),
-            self.side_pane: (0, 1),
+            self.legends: (0, 1),
             self.slices["coronal"]: (1, 0),
             self.slices["sagittal"]: (1, 1),
         }
@@ -38,7 +39,9 @@ class ViewArea(QWidget):
             pane.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
             panes.addWidget(pane, *place)
 
-        layout = QVBoxLayout(self)
+        layout = QVBoxLayout()
+        self.setLayout(whole := row(self.side_pane, spacing=1))
+        whole.insertLayout(0, layout, 1)
         layout.setContentsMargins(1, 0, 0, 0)
         layout.setSpacing(1)
         layout.addWidget(header)
@@ -51,7 +54,8 @@ class ViewArea(QWidget):
             view.close()
 
     def _refresh(self) -> None:
-        scene, view = self._context.scene, self._context.view
+        view = self._context.view
+        scene = view.shown_scene(self._context.scene)
         comparison = view.shown_comparison(scene)
         self.caption.setText(comparison.caption(scene) if comparison else "No scan is open")
         self.caption.setToolTip(plain_tip(self.caption.text()))

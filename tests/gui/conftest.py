@@ -87,6 +87,12 @@ class User:
     def text(self):
         return "\n".join(label.text() for label in self.window.findChildren(QLabel) if label.isVisible())
 
+    def tab(self, name):
+        """Bring a tab of the right-hand pane to the front, and return it."""
+        self.context.view.tab = name
+        QApplication.processEvents()
+        return self.window.views.side_pane.currentWidget().widget()
+
     def view(self, orientation="axial"):
         return self.window.views.slices[orientation]
 
@@ -117,9 +123,12 @@ class User:
 
 
 @pytest.fixture
-def user(qapp, qtbot):
+def user(qapp, qtbot, tmp_path_factory, monkeypatch):
     from regviewer.ui.window import MainWindow
 
+    home = tmp_path_factory.mktemp("user")
+    for kind in ("CONFIG", "DATA", "STATE"):
+        monkeypatch.setenv(f"XDG_{kind}_HOME", str(home / kind.lower()))
     window = MainWindow()
     window.setGeometry(0, 0, min(1366, window.screen().size().width()), min(700, window.screen().size().height()))
     with qtbot.waitExposed(window):

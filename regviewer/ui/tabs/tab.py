@@ -1,5 +1,6 @@
 """One page of the pane to the right of the views."""
 
+import sys
 from typing import ClassVar
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
@@ -19,3 +20,8 @@ class Tab(QWidget):
         self.body = QVBoxLayout(self)
         self.body.setContentsMargins(10, 8, 10, 8)
         self.body.setSpacing(6)
+
+    @classmethod
+    def tip(cls) -> str:
+        """The first line of the docstring of the tab's module."""
+        return (sys.modules[cls.__module__].__doc__ or cls.title).partition("\n")[0].rstrip(".")

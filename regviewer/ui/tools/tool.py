@@ -6,18 +6,24 @@ from typing import ClassVar
 from PySide6.QtCore import Qt
 
 from engine.arrays import Doubles
+from regviewer.model.scene import Scene
 from regviewer.model.viewport import Viewport
 from regviewer.ui.context import Context
 
 
 @dataclass(frozen=True)
 class Pointer:
-    """`x` and `y` are logical pixels from the view's top left corner, and `world` is the point under them."""
+    """`x` and `y` are logical pixels from the view's top left corner, and `world` is the point under them.
+
+    `scene` is the one that the view draws: in a "before" view, the unregistered one.
+    """
 
     x: float
     y: float
     world: Doubles
     viewport: Viewport
+    scene: Scene
+    modifiers: Qt.KeyboardModifier = Qt.KeyboardModifier.NoModifier
 
 
 class Tool:
