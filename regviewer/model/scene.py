@@ -1,6 +1,6 @@
 """The loaded images and the result, as one immutable value that a job can take as its snapshot."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -11,6 +11,7 @@ from engine.image.grid import apply_matrix
 from engine.registration.guidance import Guidance
 from engine.transforms import Affine, Transform
 from regviewer.model.layers import Layer, ScanLayer
+from regviewer.model.planes import Point
 from regviewer.model.result import Result
 
 ScanRole: TypeAlias = Literal["fixed", "moving"]
@@ -24,11 +25,12 @@ ROLE_TITLES: dict[Role, str] = {
     "fixed_labels": "Fixed labels",
 }
 MASK_TITLES: dict[MaskRole, str] = {
-    "fixed_mask": "Focus on the fixed scan",
-    "moving_mask": "Focus on the moving scan",
-    "fixed_ignore": "Ignored in the fixed scan",
-    "moving_ignore": "Ignored in the moving scan",
+    "fixed_mask": "Fixed scan's focus mask",
+    "moving_mask": "Moving scan's focus mask",
+    "fixed_ignore": "Fixed scan's ignore mask",
+    "moving_ignore": "Moving scan's ignore mask",
 }
+LAYER_TITLES: dict[Role, str] = dict([*ROLE_TITLES.items(), *MASK_TITLES.items()])
 # The scan that a layer is drawn on. Such a layer needs its scan, and leaves with it.
 BELONGS_TO: dict[Role, ScanRole] = {
     "moving_labels": "moving",
@@ -38,6 +40,14 @@ BELONGS_TO: dict[Role, ScanRole] = {
     "fixed_ignore": "fixed",
     "moving_ignore": "moving",
 }
+
+
+@dataclass(frozen=True)
+class Unpaired:
+    """The first point of a landmark pair, in the world of its `scan`."""
+
+    scan: ScanRole
+    point: Point
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,7 @@ class Scene:
     start: Affine | None = None
     landmarks: Landmarks | None = None
     preview: Transform | None = None
+    unpaired: Unpaired | None = None
 
     def __post_init__(self) -> None:
         if self.result is not None and not self.fits(self.result):
@@ -69,6 +80,11 @@ class Scene:
         if self.fixed is None or self.moving is None:
             return False
         return result.fixed is self.fixed.image and result.moving is self.moving.image
+
+    def same_work(self, other: "Scene") -> bool:
+        """Whether the two differ in nothing but the preview."""
+        names = (each.name for each in fields(self) if each.name != "preview")
+        return all(getattr(self, name) is getattr(other, name) for name in names)
 
     def layer(self, role: Role) -> Layer[Any] | None:
         layer: Layer[Any] | None = getattr(self, role)
@@ -82,7 +98,7 @@ class Scene:
         changes: dict[str, Any] = {role: layer}
         if role not in BELONGS_TO:
             changes |= {other: None for other, scan in BELONGS_TO.items() if scan == role}
-            changes |= dict.fromkeys(("result", "start", "landmarks", "preview"))
+            changes |= dict.fromkeys(("result", "start", "landmarks", "preview", "unpaired"))
         return replace(self, **changes)
 
     def swapped(self) -> "Scene":

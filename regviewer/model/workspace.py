@@ -1,16 +1,20 @@
 """The work in hand."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from engine.registration.progress import Iteration
 from engine.registration.run_record import RunRecord
 from engine.registration.settings import Settings
-from regviewer.model.layers import Layer
+from regviewer.model.brush import Brush
+from regviewer.model.layers import Layer, Style
 from regviewer.model.observable import Observable
 from regviewer.model.result import Result
-from regviewer.model.scene import Role, Scene
+from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, Scene
+from regviewer.model.undo import Change, Step, Work, bounded
 from regviewer.presets import preset
 
 # A run on 1 mm scans holds about 160 MB.
@@ -35,8 +39,8 @@ class Export:
 class Workspace(Observable):
     """`running` is the trace of the run under way, and `export` says where this very scene was written.
 
-    `history` holds the last runs on these two scans, oldest first.
-    A change to any layer's style is announced as "style".
+    `history` holds the last runs on these two scans, oldest first. `undoable` and `redoable` hold the steps taken on
+    these two scans, the next one last. A change to any layer's style is announced as "style".
     """
 
     scene: Scene = field(default_factory=Scene)
@@ -44,31 +48,104 @@ class Workspace(Observable):
     running: Trace | None = None
     export: Export | None = None
     history: tuple[Result, ...] = ()
+    undoable: tuple[Step, ...] = ()
+    redoable: tuple[Step, ...] = ()
+    brush: Brush = field(default_factory=Brush)
 
     def __post_init__(self) -> None:
-        self.watch(lambda: self.update(export=None), "scene")
-        self.watch(lambda: self.update(history=tuple(filter(self.scene.fits, self.history))), "scene")
+        self._styles: WeakSet[Style] = WeakSet()
+        self._watch_styles(self.scene)
+
+    def update(self, **values: Any) -> None:
+        """What belonged to other scans, or to a run that has left the history, goes in the same change."""
+        if values.keys() & {"scene", "history"}:
+            scene: Scene = values.get("scene", self.scene)
+            values["history"] = tuple(filter(scene.fits, values.get("history", self.history)))
+            work = Work(scene, values["history"])
+            same_scans = scene.fixed is self.scene.fixed and scene.moving is self.scene.moving
+            for name in ("undoable", "redoable"):
+                steps = values.get(name, getattr(self, name)) if same_scans else ()
+                values[name] = tuple(step for step in steps if step.run is None or work.run(step.run))
+            if not scene.same_work(self.scene):
+                values.setdefault("export", None)
+            self._watch_styles(scene)
+        super().update(**values)
+
+    def _watch_styles(self, scene: Scene) -> None:
+        for layer in filter(None, map(scene.layer, LAYER_TITLES)):
+            if layer.style not in self._styles:
+                self._styles.add(layer.style)
+                layer.style.watch(lambda: self.notify("style"))
+
+    def reset(self, scene: Scene, settings: Settings, history: Iterable[Result] = ()) -> None:
+        """Replace all the work. Nothing from before can be undone."""
+        self.update(
+            scene=scene, settings=settings, history=tuple(history), running=None, export=None, undoable=(), redoable=()
+        )
 
     def put(self, role: Role, layer: Layer[Any] | None) -> None:
-        if layer is not None:
-            layer.style.watch(lambda: self.notify("style"))
-        self.scene = self.scene.with_layer(role, layer)
+        """Labels and masks can be undone. Corrections leave with the labels that they corrected."""
+        if role not in BELONGS_TO:
+            self.scene = self.scene.with_layer(role, layer)
+            return
+        runs = filter(None, (*self.history, self.scene.result)) if role == "moving_labels" else ()
+        self.take(
+            Change(
+                title=f"{'opening' if layer else 'removing'} the {LAYER_TITLES[role].lower()}",
+                fields={role: (self.scene.layer(role), layer)},
+                corrections={run.number: (run.corrected_labels, None) for run in runs if run.corrected_labels},
+            )
+        )
 
     def accept(self, result: Result) -> bool:
         """Take a finished run, unless a scan has changed since it started."""
         if not self.scene.fits(result):
             return False
         result = replace(result, number=1 + max((run.number for run in self.history), default=0))
-        self.update(
-            scene=replace(self.scene, result=result, preview=None), history=(*self.history, result)[-HISTORY_RUNS:]
-        )
+        history = [*self.history, result]
+        while len(history) > HISTORY_RUNS:  # A run that the user has worked on outlasts the others.
+            history.remove(min(history[:-2], key=lambda run: bool(run.review or run.corrected_labels)))
+        self.update(scene=replace(self.scene, result=result, preview=None), history=tuple(history))
         return True
 
     def amend(self, number: int, **changes: Any) -> None:
         """Change fields of one run, in the history and on show."""
-        history = tuple(replace(run, **changes) if run.number == number else run for run in self.history)
-        shown = self.scene.result and next((run for run in history if run.number == self.scene.result.number), None)
-        self.update(history=history, scene=replace(self.scene, result=shown or self.scene.result))
+        work = self.work.amended(number, **changes)
+        self.update(scene=work.scene, history=work.history)
+
+    @property
+    def work(self) -> Work:
+        shown = self.scene.result
+        unlisted = shown is not None and all(run.number != shown.number for run in self.history)
+        return Work(self.scene, (*self.history, shown) if shown and unlisted else self.history)
+
+    def edit(self, title: str, *, hide_result: bool = False, continuing: Step | None = None, **values: Any) -> Step:
+        """Set fields of the scene as one step, or as more of the last step if that is `continuing`."""
+        hides = self.scene.result.number if hide_result and self.scene.result else None
+        fields = {name: (getattr(self.scene, name), value) for name, value in values.items()}
+        earlier = self.undoable
+        if isinstance(continuing, Change) and earlier[-1:] == (continuing,):
+            fields = {name: (continuing.fields[name][0], value) for name, value in values.items()}
+            earlier, hides = earlier[:-1], continuing.hides if hides is None else hides
+        step = Change(title=title, fields=fields, hides=hides)
+        self._arrive(step.applied(self.work, forwards=True), (*earlier, step), ())
+        return step
+
+    def take(self, step: Step, outcome: Work | None = None) -> None:
+        """`outcome` is what the step makes of the present work, if a job has found that already."""
+        self._arrive(outcome or step.applied(self.work, forwards=True), (*self.undoable, step), ())
+
+    def undo(self) -> None:
+        step = self.undoable[-1]
+        self._arrive(step.applied(self.work, forwards=False), self.undoable[:-1], (*self.redoable, step))
+
+    def redo(self) -> None:
+        step = self.redoable[-1]
+        self._arrive(step.applied(self.work, forwards=True), (*self.undoable, step), self.redoable[:-1])
+
+    def _arrive(self, work: Work, undoable: tuple[Step, ...], redoable: tuple[Step, ...]) -> None:
+        scene = replace(work.scene, preview=self.scene.preview)
+        self.update(scene=scene, history=work.history, undoable=bounded(undoable), redoable=redoable)
 
     @property
     def trace(self) -> Trace | None:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.io import read_labels, read_volume
+from engine.io import read_labels, read_mask, read_volume
 from engine.kernels.jit import when_compiling
 from engine.registration.progress import Progress
 from engine.registration.result_folder import check_labels
 from regviewer.model.dropped_files import roles_for
 from regviewer.model.layers import Layer, label_layer, scan_layer
-from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role, Scene
+from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, Role, Scene
 from regviewer.model.section import warm_kernels
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
@@ -29,7 +29,7 @@ class Loader:
         self._jobs.start("warm", Job("prepare the display", "", _warm, lambda _: None))
 
     def open(self, paths: Mapping[Role, Path]) -> None:
-        for role in ROLE_TITLES:
+        for role in LAYER_TITLES:
             if role in paths:
                 self._forget_labels_of(role)
                 self._waiting[role] = paths[role]
@@ -53,13 +53,13 @@ class Loader:
         self._waiting = {role: path for role, path in self._waiting.items() if BELONGS_TO.get(role) != scan}
 
     def _next(self) -> None:
-        role = next((role for role in ROLE_TITLES if role in self._waiting), None)
+        role = next((role for role in LAYER_TITLES if role in self._waiting), None)
         if role is None:
             return
         path, scene = self._waiting.pop(role), self._workspace.scene
 
         def work(control: Control) -> Layer[Any]:
-            layer = _read(role, path, scene)
+            layer = read(role, path, scene)
             _warm(control)  # No image is shown until it can be drawn without compiling.
             return layer
 
@@ -71,7 +71,7 @@ class Loader:
             self._forget_labels_of(role)
             self._next()
 
-        title = f"open the {ROLE_TITLES[role].lower()}"
+        title = f"open the {LAYER_TITLES[role].lower()}"
         self._jobs.start("load", Job(title, f"Reading {path.name}…", work, done, on_stop=stopped))
 
     def _show(self, role: Role, layer: Layer[Any]) -> None:
@@ -82,13 +82,14 @@ class Loader:
             self._view.comparison = "blend" if self._workspace.scene.has_pair else role
 
 
-def _read(role: Role, path: Path, scene: Scene) -> Layer[Any]:
+def read(role: Role, path: Path, scene: Scene) -> Layer[Any]:
+    """Reads every voxel: call it off the window's thread."""
     if role not in BELONGS_TO:
         return scan_layer(read_volume(path))
     scan = scene.scan(BELONGS_TO[role])
     if scan is None:
-        raise InputError(f"Open the {BELONGS_TO[role]} scan first: the labels in {path} need a scan to lie on.")
-    labels = read_labels(path)
+        raise InputError(f"Open the {BELONGS_TO[role]} scan first: {path} needs a scan to lie on.")
+    labels = read_mask(path) if role in MASK_TITLES else read_labels(path)
     check_labels(labels, scan.image)
     return label_layer(labels)
 

@@ -1,0 +1,135 @@
+"""Steps that can be taken back. A step holds only what it changed, so it cannot take back a later run or review."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import AnyArray, Ints
+from engine.image import Grid, LabelMap, Source
+from regviewer.model.layers import Layer, Style
+from regviewer.model.result import Result
+from regviewer.model.scene import MaskRole, Scene
+
+MOST_STEPS = 200
+MOST_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that a step may change."""
+
+    scene: Scene
+    history: tuple[Result, ...]
+
+    def run(self, number: int | None) -> Result | None:
+        return next((run for run in (self.scene.result, *self.history) if run and run.number == number), None)
+
+    def amended(self, number: int, **changes: Any) -> "Work":
+        if (run := self.run(number)) is None:
+            return self
+        run, shown = replace(run, **changes), self.scene.result
+        scene = replace(self.scene, result=run) if shown and shown.number == number else self.scene
+        return Work(scene, tuple(run if each.number == number else each for each in self.history))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Step(ABC):
+    """`title` completes "Undo ...". A step that has a `run` concerns that run alone, and is forgotten with it."""
+
+    title: str
+    run: int | None = None
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int: ...
+
+    @abstractmethod
+    def applied(self, work: Work, *, forwards: bool) -> Work: ...
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Change(Step):
+    """Whole values, each as (before, after): `fields` of the scene, and `corrections` by the number of their run.
+
+    `hides` is the run that made way for a new start.
+    """
+
+    fields: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    corrections: Mapping[int, tuple[LabelMap | None, LabelMap | None]] = field(default_factory=dict)
+    hides: int | None = None
+
+    @property
+    def nbytes(self) -> int:
+        values = [value for pair in (*self.fields.values(), *self.corrections.values()) for value in pair]
+        images = [value.image if isinstance(value, Layer) else value for value in values]
+        return sum(image.data.nbytes for image in images if isinstance(image, LabelMap))
+
+    def applied(self, work: Work, *, forwards: bool) -> Work:
+        for number, labels in self.corrections.items():
+            work = work.amended(number, corrected_labels=labels[forwards])
+        changes, shown = {name: values[forwards] for name, values in self.fields.items()}, work.scene.result
+        if forwards and shown and shown.number == self.hides:
+            changes["result"] = None
+        elif not forwards and shown is None:
+            changes["result"] = work.run(self.hides)
+        return Work(replace(work.scene, **changes), work.history)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Patch(Step):
+    """`voxels`, as indices with i fastest, went from the values `before` to the one value `after`."""
+
+    voxels: AnyArray
+    before: Ints
+    after: int
+
+    @property
+    def nbytes(self) -> int:
+        return self.voxels.nbytes + self.before.nbytes
+
+    def _patched(self, image: LabelMap | None, grid: Grid, forwards: bool) -> Ints:
+        """Always a new array, since a job or a run in the history may hold the old one."""
+        flat = np.zeros(grid.size, np.int32) if image is None else image.data.flatten(order="F")
+        flat[self.voxels] = self.after if forwards else self.before
+        return flat.reshape(grid.shape, order="F")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaskPatch(Patch):
+    """`marked` counts the mask's voxels before and after. `source` is the file that it matched before."""
+
+    role: MaskRole
+    grid: Grid
+    marked: tuple[int, int]
+    source: Source | None
+
+    def applied(self, work: Work, *, forwards: bool) -> Work:
+        old, new = work.scene.layer(self.role), None
+        if self.marked[forwards]:
+            data = self._patched(old.image if old else None, self.grid, forwards)
+            new = Layer(
+                LabelMap(data, self.grid, source=None if forwards else self.source), old.style if old else Style()
+            )
+        return Work(work.scene.with_layer(self.role, new), work.history)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LabelPatch(Patch):
+    """On labels that had been corrected already."""
+
+    def applied(self, work: Work, *, forwards: bool) -> Work:
+        run = work.run(self.run)
+        assert run and run.corrected_labels
+        old = run.corrected_labels
+        return work.amended(run.number, corrected_labels=replace(old, data=self._patched(old, old.grid, forwards)))
+
+
+def bounded(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """The latest steps that fit the limits, and the last one whatever its size."""
+    steps = steps[-MOST_STEPS:]
+    while len(steps) > 1 and sum(step.nbytes for step in steps) > MOST_BYTES:
+        steps = steps[1:]
+    return steps
