@@ -36,6 +36,10 @@ from engine.transforms import Affine, Warp, resample
 AFFINE, WARP, INVERSE_WARP = "0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"
 WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
 FILES = (AFFINE, WARP, INVERSE_WARP, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
+REPORTS = ("report.html", "report.pdf")
+# What a report says of its maker, as HTML and as PDF.
+_REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (RegViewer)")
+_LARGEST_REPORT_BYTES = 50_000_000
 
 
 def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
@@ -83,7 +87,7 @@ def save_result(
     """Write the transforms, the warped scan, the carried labels with their volumes, and `run.json`, which is returned.
 
     `corrected_labels`, on the fixed grid, stand in for the carried ones in the files but not in the verdict.
-    An earlier result in `folder` is replaced as a whole, or stays as it was if anything fails.
+    An earlier result in `folder` is replaced as a whole, its report included, or stays as it was if anything fails.
     """
     started, folder = time.perf_counter(), Path(folder)
     if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
@@ -129,7 +133,19 @@ def _earlier_files(folder: Path) -> set[str]:
         claimed = read_record(folder / RECORD).files
     except InputError:
         claimed = ()
-    return {WARP, INVERSE_WARP, *(name for name in claimed if name in FILES)}
+    return {WARP, INVERSE_WARP, *(name for name in claimed if name in FILES), *reports_in(folder)}
+
+
+def reports_in(folder: Path) -> list[str]:
+    """Those of `REPORTS` that RegViewer wrote. Any other file of that name is the user's own."""
+    return [name for name, mark in zip(REPORTS, _REPORT_MARKS, strict=True) if _holds(folder / name, mark)]
+
+
+def _holds(path: Path, mark: bytes) -> bool:
+    try:
+        return path.is_file() and path.stat().st_size < _LARGEST_REPORT_BYTES and mark in path.read_bytes()
+    except OSError:
+        return False
 
 
 def write_transforms(folder: Path, result: Registration) -> None:

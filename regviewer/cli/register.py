@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
-from engine.errors import Cancelled
+from engine.errors import Cancelled, InputError
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
 
 if TYPE_CHECKING:
     from engine.registration.run_record import Quality
 
-_SHARE_BEFORE_SAVING = 0.9
+_SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.9, 0.95
 _Focus: TypeAlias = Annotated[Path | None, typer.Option(metavar="FILE", help="Focus on this part of that scan.")]
 _Ignore: TypeAlias = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Ignore this part of that scan, such as a lesion.")
@@ -58,15 +58,21 @@ def register(
         Path | None,
         typer.Option(metavar="FILE", help="A CSV of landmark pairs: they set the start, and test the result."),
     ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Write report.html and report.pdf too.")] = False,
+    anonymous: Annotated[
+        bool, typer.Option("--anonymous", help="Leave file names, paths, checksums and dates out of the report.")
+    ] = False,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
     """Register MOVING to FIXED.
 
     DIR gets the transforms as ANTs writes them, the warped scan and run.json; with labels, the carried labels and
-    volumes.csv too. An earlier result in DIR is replaced.
+    volumes.csv too. An earlier result in DIR is replaced, and its report removed.
     """
     started = time.perf_counter()
+    if anonymous and not report:
+        raise InputError("--anonymous applies only to the report. Add --report.")
     with interruptible() as cancel:
         from engine.io import read_labels, read_volume
         from engine.kernels.pool import using_threads
@@ -89,6 +95,10 @@ def register(
             guidance = given_guidance(output, fixed_scan, moving_scan, masks, initial, landmarks, form)
             guidance = guidance or repeated_guidance(settings, fixed_scan, moving_scan)
             check_writable(output, fixed_scan, moving_scan, on_fixed, on_moving)
+            if report:
+                from regviewer.report.saved import check_report_names
+
+                check_report_names(output)
             for labels, scan in ((on_fixed, fixed_scan), (on_moving, moving_scan)):
                 if labels is not None:
                     check_labels(labels, scan)
@@ -111,6 +121,11 @@ def register(
                 record = save_result(
                     output, result, fixed_scan, moving_scan, moving_labels=on_moving, fixed_labels=on_fixed
                 )
+                if report:
+                    from regviewer.report.saved import report_on
+
+                    show(_SHARE_BEFORE_REPORT, "Writing the report")
+                    report_on(output, record, result, fixed_scan, moving_scan, on_fixed, on_moving, anonymous=anonymous)
     print(f"Registered in {time.perf_counter() - started:.1f} s. The result is in {output}")
     _show_quality(record.quality)
 

@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TypeAlias
 
 from engine.image import LabelMap, Volume
 from engine.measure.verdict import Assessment, Review
 from engine.registration.assessment import assess
 from engine.registration.result import Registration
 
+LabelPair: TypeAlias = tuple[LabelMap, LabelMap]
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """`jacobian` leaves the affine part out. `number` is given by the workspace, and names the run in its history.
 
-    `corrected_labels` are the carried labels after the user's brush, on the fixed grid.
+    `corrected_labels` are the carried labels after the user's brush, on the fixed grid. `scored_labels` are the moving
+    and fixed labels that `assessment` rests on.
     """
 
     registration: Registration
@@ -26,6 +30,16 @@ class Result:
     finished: datetime = field(default_factory=lambda: datetime.now().astimezone())
     review: Review | None = None
     corrected_labels: LabelMap | None = None
+    scored_labels: LabelPair | None = None
+
+    @property
+    def title(self) -> str:
+        return f"Run {self.number}"
+
+
+def label_pair(moving: LabelMap | None, fixed: LabelMap | None) -> LabelPair | None:
+    """Labels bear on a verdict only when both scans have them."""
+    return None if moving is None or fixed is None else (moving, fixed)
 
 
 def derive_result(
@@ -41,4 +55,5 @@ def derive_result(
     jacobian = registration.jacobian(include_affine=False)
     _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
     assessment = assess(registration, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
-    return Result(registration, fixed, moving, jacobian, assessment, seconds)
+    scored = label_pair(moving_labels, fixed_labels)
+    return Result(registration, fixed, moving, jacobian, assessment, seconds, scored_labels=scored)

@@ -1,0 +1,48 @@
+"""A result on one or two pages, as HTML and as PDF. Needs no display; matplotlib and jinja2 are imported on use."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from engine.errors import Cancelled, InputError
+from engine.io.files import refuse_overwriting, staging
+from engine.io.images import files_of
+from regviewer.model.planes import Convention, Point
+from regviewer.model.scene import ROLE_TITLES, Scene
+
+SUFFIXES = (".pdf", ".html")
+# matplotlib's settings and fonts belong to the whole process.
+_DRAWING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    """The slices pass `through` a point of the fixed scan, or else through the middle of its anatomy."""
+
+    anonymous: bool = False
+    convention: Convention = "radiological"
+    through: Point | None = None
+
+
+def write_report(
+    scene: Scene, paths: Sequence[Path], options: ReportOptions, cancel: threading.Event | None = None
+) -> None:
+    """Report on the scene's result. `paths` lie in one folder, and all are written or none."""
+    if unknown := [path for path in paths if path.suffix.lower() not in SUFFIXES]:
+        raise InputError(f"Cannot write {unknown[0]}: the name of a report ends in .pdf or .html.")
+    refuse_overwriting(files_of(*(layer.image for role in ROLE_TITLES if (layer := scene.layer(role)))), paths)
+
+    from matplotlib import style
+
+    from regviewer.report.content import report_of
+    from regviewer.report.html import as_html
+    from regviewer.report.pdf import as_pdf
+
+    settings = {"text.parse_math": False, "pdf.fonttype": 42}
+    with _DRAWING, style.context(["default", settings]), staging(paths[0].parent) as scratch:
+        report = report_of(scene, options)
+        for path in paths:
+            if cancel is not None and cancel.is_set():
+                raise Cancelled
+            (scratch / path.name).write_bytes(as_pdf(report) if path.suffix.lower() == ".pdf" else as_html(report))
