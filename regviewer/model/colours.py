@@ -19,16 +19,49 @@ BLUE_TO_ORANGE: tuple[Colour, ...] = (
     (1.0, 0.68, 0.2),
     (0.92, 0.28, 0.0),
 )
+# Both grow steadily lighter, so they read without colour vision. Neither passes through the magenta of a fold.
+BLUE_TO_YELLOW: tuple[Colour, ...] = (
+    (0.2, 0.25, 0.6),
+    (0.13, 0.5, 0.6),
+    (0.2, 0.72, 0.47),
+    (0.6, 0.85, 0.24),
+    (0.99, 0.91, 0.14),
+)
+RED_TO_YELLOW: tuple[Colour, ...] = ((0.5, 0.05, 0.0), (0.95, 0.35, 0.0), (1.0, 0.95, 0.4))
+COLOUR_MAPS: dict[str, tuple[Colour, ...]] = {
+    "grey": GREYS,
+    "inverted grey": GREYS[::-1],
+    "hot": ((0, 0, 0), (0.9, 0, 0), (1, 0.85, 0), (1, 1, 1)),
+    "ice": ((0, 0, 0), (0.05, 0.25, 0.75), (0.3, 0.8, 1), (1, 1, 1)),
+    "blue to yellow": ((0, 0, 0), *BLUE_TO_YELLOW),
+    "red": ((0, 0, 0), (1, 0, 0)),
+    "green": ((0, 0, 0), (0, 1, 0)),
+    "cyan": ((0, 0, 0), (0, 1, 1)),
+}
+# Odd, so that the middle of a diverging map is an entry.
+_RAMP_SIZE = 255
 # A prime, so that left and right labels a round number apart get different colours.
 _PALETTE_SIZE = 1021
 
 
 def ramp(stops: Sequence[Colour], shares: Floats) -> Floats:
     """Colours of shape (..., 3) at `shares` of the way along evenly spaced stops. NaN takes the first."""
-    places = np.linspace(0, 1, len(stops))
-    table = np.column_stack([np.interp(np.linspace(0, 1, 255), places, channel) for channel in np.transpose(stops)])
-    index = (np.fmin(np.fmax(shares, 0), 1) * 254 + 0.5).astype(np.intp)
-    return np.asarray(table.astype(np.float32).take(index, axis=0), dtype=np.float32)
+    return ramp_table(tuple(stops)).take(ramp_entries(shares), axis=0)
+
+
+@cache
+def ramp_table(stops: tuple[Colour, ...]) -> Floats:
+    places, shares = np.linspace(0, 1, len(stops)), np.linspace(0, 1, _RAMP_SIZE)
+    return np.column_stack([np.interp(shares, places, channel) for channel in np.transpose(stops)]).astype(np.float32)
+
+
+def ramp_entries(shares: Floats) -> Ints:
+    return (clamped(shares) * (_RAMP_SIZE - 1) + 0.5).astype(np.int32)
+
+
+def clamped(shares: Floats) -> Floats:
+    """From 0 to 1, with 0 for NaN."""
+    return np.asarray(np.fmin(np.fmax(shares, 0), 1), dtype=np.float32)
 
 
 def grey(brightness: Floats) -> Floats:
@@ -37,11 +70,11 @@ def grey(brightness: Floats) -> Floats:
 
 def label_colours(labels: Ints) -> Floats:
     """Shape (..., 3). A value has the same colour in every scan."""
-    return _label_palette().take(labels % _PALETTE_SIZE, axis=0)
+    return label_palette().take(labels % _PALETTE_SIZE, axis=0)
 
 
 @cache
-def _label_palette() -> Floats:
+def label_palette() -> Floats:
     """The golden ratio keeps near values far apart in hue."""
     index = np.arange(_PALETTE_SIZE)[:, np.newaxis]
     pure = np.clip(np.abs((6 * 0.6180339887 * index + (0, 4, 2)) % 6 - 3) - 1, 0, 1)

@@ -7,8 +7,9 @@ from typing import ClassVar
 
 from engine.arrays import Floats
 from regviewer.model.observable import Observable
+from regviewer.model.partway import placement
 from regviewer.model.picture import Legend, Picture
-from regviewer.model.planes import Plane
+from regviewer.model.planes import Plane, Point
 from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.section import Section
 
@@ -20,6 +21,7 @@ class Option:
     field: str
     title: str
     limits: tuple[float, float] | None = None
+    tip: str = ""
 
 
 class Display(Observable):
@@ -50,14 +52,28 @@ class Comparison(Display, ABC):
     def compose(self, section: Section) -> Floats:
         """A new array of shape (rows, columns, 3), from 0 to 1."""
 
+    def annotate(self, section: Section, picture: Picture) -> None:
+        """Add lines and notes."""
+
+    def follow(self, point: Point) -> None:
+        """Hears where the mouse or the crosshair has gone, while this is the chosen comparison."""
+
     def caption(self, scene: Scene) -> str:
         """Names what is on show."""
         assert scene.fixed and scene.moving
-        return f"{self.title}: {scene.fixed.name} and {scene.moving.name} ({scene.alignment})"
+        return f"{self.title}: {scene.fixed.name} and {scene.moving.name} ({placement(scene)})"
 
 
 @dataclass(eq=False)
 class Overlay(Display, ABC):
+    """One that `colours_anatomy` is switched on in place of any other that does: mixed colours match no legend.
+
+    One that is `always_read` is in the read-out even while it is not drawn.
+    """
+
+    colours_anatomy: ClassVar[bool] = False
+    always_read: ClassVar[bool] = False
+
     visible: bool = False
 
     @abstractmethod
@@ -73,8 +89,11 @@ class Overlay(Display, ABC):
 
 
 def draw(scene: Scene, plane: Plane, comparison: Comparison, overlays: Iterable[Overlay] = ()) -> Picture:
+    """Leaves out any overlay that would not be true of this scene."""
     section = Section(scene, plane)
     picture = Picture(plane, comparison.compose(section))
+    comparison.annotate(section, picture)
     for overlay in overlays:
-        overlay.paint(section, picture)
+        if overlay.suits(scene, comparison):
+            overlay.paint(section, picture)
     return picture

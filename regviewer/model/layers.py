@@ -6,9 +6,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from engine.image import LabelMap, Volume
-from engine.image.background import finite_sample
+from engine.image.background import finite_sample, looks_like_ct
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.observable import Observable
+from regviewer.model.windows import Histogram, histogram_of
 
 Image = TypeVar("Image", Volume, LabelMap)
 
@@ -18,9 +19,11 @@ _HEADROOM = 1.15
 
 @dataclass(eq=False)
 class Style(Observable):
-    """`window` holds the values drawn as black and as white."""
+    """`window` holds the values at the two ends of the colour map, which is named in `COLOUR_MAPS`."""
 
     window: tuple[float, float] = (0.0, 1.0)
+    colour_map: str = "grey"
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,8 @@ class ScanLayer(Layer[Volume]):
     auto_window: tuple[float, float]
     tissue_level: float
     anatomy: Volume
+    histogram: Histogram
+    is_ct: bool
 
 
 def scan_layer(scan: Volume) -> ScanLayer:
@@ -57,7 +62,8 @@ def scan_layer(scan: Volume) -> ScanLayer:
         low, tissue = float(values.min()), values.max(keepdims=True)
     typical, high = (float(value) for value in np.percentile(tissue, (50, 99.5)))
     window = (low, low + _HEADROOM * (high - low) if high > low else low + 1)
-    return ScanLayer(scan, Style(window), window, typical - low if typical > low else 1.0, anatomy_mask(scan, window))
+    level, anatomy = typical - low if typical > low else 1.0, anatomy_mask(scan, window)
+    return ScanLayer(scan, Style(window), window, level, anatomy, histogram_of(values, window), looks_like_ct(values))
 
 
 def label_layer(labels: LabelMap) -> Layer[LabelMap]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Doubles, Floats
+from engine.arrays import Doubles, Floats, Ints
 from regviewer.model.colours import Colour
 from regviewer.model.planes import Plane
+from regviewer.model.shading import shade_pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,12 @@ class Picture:
 
     def tint(self, colours: Floats, opacity: Floats) -> None:
         self.rgb += (colours - self.rgb) * opacity[..., np.newaxis]
+
+    def shade(self, table: Floats, entries: Ints, opacity: Floats) -> None:
+        """`tint`, only faster, for colours that are rows of a table. Entries past its end wrap round."""
+        shade_pixels(
+            self.rgb, table, np.ascontiguousarray(entries, np.int32), np.ascontiguousarray(opacity, np.float32)
+        )
 
     def to_bytes(self) -> NDArray[np.uint8]:
         return (self.rgb * 255 + 0.5).astype(np.uint8, order="C")

@@ -9,6 +9,7 @@ from engine.image import Grid
 from engine.image.grid import apply_matrix
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.comparisons import COMPARISONS
+from regviewer.model.comparisons.single import NoScan
 from regviewer.model.drawing import Comparison, Overlay
 from regviewer.model.layers import ScanLayer
 from regviewer.model.observable import Observable
@@ -19,16 +20,17 @@ from regviewer.model.scene import Scene
 
 ZOOM_LIMITS = (0.5, 32.0)
 _ROOM = 1.16
+_NO_SCAN = NoScan()
 
 
 @dataclass(eq=False)
 class ViewState(Observable):
     """`focus` is the world point in the middle of every view, and a `zoom` of 1 fits the field of view.
 
-    `before` shows the scans as they lay before the run, and `played` is the share of the warp on show. A change to
-    either, or to an option of any comparison or overlay, is announced as "options".
+    `before` shows the scans as they lay before the run, `played` is the share of the warp on show, and `hidden` names
+    scans by role. A change to these, or to an option of any comparison or overlay, is announced as "options".
 
-    The fields are what a project restores. `hover`, the world point under the mouse, is not one of them.
+    The fields are what a project restores. `hover`, the world point under the mouse, and `playing` are not among them.
     """
 
     crosshair: Point = (0.0, 0.0, 0.0)
@@ -43,12 +45,18 @@ class ViewState(Observable):
     comparison: str = "fixed"
     before: bool = False
     played: float = 1.0
+    hidden: tuple[str, ...] = ()
     comparisons: dict[str, Comparison] = field(default_factory=lambda: {kind.name: kind() for kind in COMPARISONS})
     overlays: dict[str, Overlay] = field(default_factory=lambda: {kind.name: kind() for kind in OVERLAYS})
 
     def __post_init__(self) -> None:
         self.hover: Point | None = None
-        self.watch(lambda: self.notify("options"), "before", "played")
+        self.playing = False
+        self.watch(lambda: self.notify("options"), "before", "played", "hidden")
+        self.watch(
+            lambda: self.comparisons[self.comparison].follow(self.hover or self.crosshair), "crosshair", "comparison"
+        )
+        self.watch(lambda: self.hover and self.comparisons[self.comparison].follow(self.hover), "hover")
         for display in (*self.comparisons.values(), *self.overlays.values()):
             display.watch(lambda: self.notify("options"))
 
@@ -61,15 +69,28 @@ class ViewState(Observable):
         return replace(scene, preview=Partway(scene.result.registration.affine, ScaledWarp(warp, self.played)))
 
     def shown_comparison(self, scene: Scene) -> Comparison | None:
-        """The chosen one if the scene allows it, or else the first that it does."""
+        """The chosen one if its scans are open and not hidden, or else the first whose are."""
         choices = (self.comparisons[self.comparison], *self.comparisons.values())
-        return next((choice for choice in choices if choice.available(scene)), None)
+        possible = (each for each in choices if each.available(scene) and set(each.scans).isdisjoint(self.hidden))
+        return next(possible, _NO_SCAN if scene.grid else None)
 
     def shown_overlays(self, scene: Scene) -> list[Overlay]:
-        comparison = self.shown_comparison(scene)
+        scene, comparison = self.shown_scene(scene), self.shown_comparison(scene)
         return [
             each for each in self.overlays.values() if each.visible and comparison and each.suits(scene, comparison)
         ]
+
+    def choose(self, name: str) -> None:
+        """Show a comparison, and the scans that it needs."""
+        needed = self.comparisons[name].scans
+        self.update(comparison=name, hidden=tuple(role for role in self.hidden if role not in needed))
+
+    def switch(self, overlay: Overlay) -> None:
+        """Turn an overlay on or off."""
+        if overlay.colours_anatomy and not overlay.visible:
+            for other in self.overlays.values():
+                other.visible &= not other.colours_anatomy
+        overlay.visible = not overlay.visible
 
     def fit(self, scan: ScanLayer) -> None:
         """Fill the views with the anatomy, leaving room for the letters."""

@@ -42,7 +42,7 @@ def test_jacobian_colour_legend_and_words_agree(stretched, stretch, affine, incl
     assert words.split()[-1] in legend.ticks[end]
     assert (at(0, 0)[0] - at(0, 0)[2]) * np.sign(legend.stops[end][0] - legend.stops[end][2]) > 0.1
     assert ("is included" in legend.text) == include_affine
-    assert f"Jacobian {words}" in readout(scene, view)
+    assert f"Jacobian {words}" + ("" if include_affine else ", affine part aside") in readout(scene, view)
     assert not at(-38, -38).any()
 
 
@@ -59,7 +59,7 @@ def test_the_warped_scan_and_its_labels_come_through_the_transform(stretched):
     assert not at(-18, 0).any()
     view = ViewState(crosshair=(-8, 0, 0))
     view.overlays["moving_labels"].visible = True
-    assert readout(scene, view)[-1] == "Moving label 7 left part"
+    assert "Moving label 7 left part" in readout(scene, view)
 
 
 def test_difference_ignores_units_and_is_dark_where_the_moving_scan_lacks_tissue(stretched):
@@ -69,7 +69,7 @@ def test_difference_ignores_units_and_is_dark_where_the_moving_scan_lacks_tissue
 
 
 def test_the_grid_is_squeezed_where_the_moving_anatomy_is_larger(stretched):
-    scene, overlay = stretched(1.25), DeformedGrid(cells=10)
+    scene, overlay = stretched(1.25), DeformedGrid(spacing=0.1)
     picture, _ = axial(scene, MovingScan(), overlay)
     for lines, axis, expected in zip(picture.lines, (1, 0), (8.2, 8.2 / 1.25), strict=True):
         places = lines.points_mm[:, lines.points_mm.shape[1] // 2, axis]

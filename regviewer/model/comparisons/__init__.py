@@ -1,7 +1,12 @@
 """Ways to show the two scans, one file each. To add one, list its class here."""
 
 from regviewer.model.comparisons.blend import Blend
+from regviewer.model.comparisons.checkerboard import Checkerboard
 from regviewer.model.comparisons.difference import Difference
+from regviewer.model.comparisons.edges import Edges
+from regviewer.model.comparisons.flicker import Flicker
+from regviewer.model.comparisons.magenta_green import MagentaGreen
+from regviewer.model.comparisons.reveal import Spyglass, Swipe
 from regviewer.model.comparisons.single import FixedScan, MovingScan
 from regviewer.model.drawing import Comparison
 
@@ -10,4 +15,10 @@ COMPARISONS: tuple[type[Comparison], ...] = (
     MovingScan,
     Blend,
     Difference,
+    Checkerboard,
+    Swipe,
+    Spyglass,
+    Flicker,
+    MagentaGreen,
+    Edges,
 )

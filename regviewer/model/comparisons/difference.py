@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from regviewer.model.colours import GREYS, grey
+from regviewer.model.colours import GREYS, clamped, grey
 from regviewer.model.drawing import Comparison, Option
 from regviewer.model.picture import Legend
 from regviewer.model.scene import ScanRole, Scene
@@ -25,20 +25,28 @@ def relative_to_tissue(section: Section, role: ScanRole) -> Floats:
 class Difference(Comparison):
     name, title, shortcut = "difference", "Difference", "4"
     tip = "Moving minus fixed, after matching their brightness"
-    options = (Option("limit", "Range", (0.1, 2)),)
+    options = (
+        Option("limit", "Range", (0.02, 2), "The difference at the end of the scale"),
+        Option("absolute", "Absolute", tip="Show the size of the difference, whichever scan is brighter"),
+    )
 
     limit: float = 1.0
+    absolute: bool = False
 
     def compose(self, section: Section) -> Floats:
         fixed, moving = relative_to_tissue(section, "fixed"), relative_to_tissue(section, "moving")
-        rgb = grey(np.fmin(np.fmax(0.5 + (moving - fixed) * np.float32(0.5 / self.limit), 0), 1))
+        shares = (moving - fixed) * np.float32(1 / self.limit)
+        rgb = grey(clamped(np.abs(shares) if self.absolute else (shares + 1) * np.float32(0.5)))
         rgb[np.isnan(moving) & ~np.isnan(fixed)] = _NOT_COVERED
         return rgb
 
     def legend(self, scene: Scene) -> Legend:
+        text = "In percent of each scan's typical tissue brightness. Dark blue lies outside the moving scan."
+        if self.absolute:
+            return Legend("Absolute difference", text, GREYS, ("equal", f"differ by {self.limit:.0%}"))
         return Legend(
             "Difference: moving minus fixed",
-            "In percent of typical tissue brightness. Dark blue lies outside the moving scan.",
+            text,
             GREYS,
-            (f"−{self.limit:.0%} moving darker", "equal", f"moving brighter +{self.limit:.0%}"),
+            (f"−{self.limit:.0%} darker", "equal", f"brighter +{self.limit:.0%}"),
         )

@@ -1,8 +1,10 @@
-"""One scan alone."""
+"""One scan alone, or none."""
+
+import numpy as np
 
 from engine.arrays import Floats
-from regviewer.model.colours import grey
 from regviewer.model.drawing import Comparison
+from regviewer.model.partway import placement, shows_result
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 
@@ -12,7 +14,7 @@ class _Single(Comparison):
         return scene.scan(self.scans[0]) is not None
 
     def compose(self, section: Section) -> Floats:
-        return grey(section.brightness(self.scans[0]))
+        return section.colours(self.scans[0])
 
 
 class FixedScan(_Single):
@@ -35,6 +37,19 @@ class MovingScan(_Single):
 
     def caption(self, scene: Scene) -> str:
         assert scene.moving
-        if scene.result and scene.fixed:
+        if shows_result(scene) and scene.fixed:
             return f"Warped: {scene.moving.name}, registered onto {scene.fixed.name}"
-        return f"Moving scan: {scene.moving.name} ({scene.alignment})"
+        return f"Moving scan: {scene.moving.name} ({placement(scene)})"
+
+
+class NoScan(Comparison):
+    """Stands in while every scan is hidden, so that overlays can be seen alone."""
+
+    name, title, tip = "none", "No scan", ""
+    scans = ()
+
+    def compose(self, section: Section) -> Floats:
+        return np.zeros((section.plane.height, section.plane.width, 3), np.float32)
+
+    def caption(self, scene: Scene) -> str:
+        return "The scans are hidden: tick one in the Layers tab"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Doubles
-from engine.transforms import Warp
+from engine.transforms import Transform
 from regviewer.model.drawing import Option, Overlay
+from regviewer.model.partway import shown_warp
 from regviewer.model.picture import Legend, Lines, Picture
 from regviewer.model.planes import Plane
 from regviewer.model.scene import Scene
@@ -19,24 +20,23 @@ _POINTS_A_CELL = 5
 
 @dataclass(eq=False)
 class DeformedGrid(Overlay):
-    """`cells` lie along the fixed scan's longest side, so the grid suits a mouse as well as a head."""
+    """`spacing` is a share of the fixed scan's longest side, so the grid suits a mouse as well as a head."""
 
-    name, title, shortcut = "grid", "Deformed grid", "G"
+    name, title, shortcut = "grid", "Grid", "G"
     tip = "A square grid, bent as the moving scan was bent"
-    options = (Option("cells", "Density", (10, 60)),)
+    options = (Option("spacing", "Spacing", (0.015, 0.115), "The side of each square"),)
 
-    cells: float = 22
+    spacing: float = 0.045
 
     def available(self, scene: Scene) -> bool:
-        return scene.result is not None and scene.result.registration.warp is not None
+        return shown_warp(scene) is not None
 
     def spacing_mm(self, scene: Scene) -> float:
         assert scene.grid
-        return float(f"{scene.grid.extent_mm.max() / self.cells:.2g}")
+        return float(f"{scene.grid.extent_mm.max() * self.spacing:.2g}")
 
     def paint(self, section: Section, picture: Picture) -> None:
-        assert section.scene.result
-        warp, spacing = section.scene.result.registration.warp, self.spacing_mm(section.scene)
+        warp, spacing = shown_warp(section.scene), self.spacing_mm(section.scene)
         assert warp
         low, high = picture.plane.bounds_mm
         # Lines that start two cells outside the picture may be bent into it.
@@ -56,7 +56,7 @@ class DeformedGrid(Overlay):
         )
 
 
-def _carried(straight: Doubles, warp: Warp, plane: Plane) -> Doubles:
+def _carried(straight: Doubles, warp: Transform, plane: Plane) -> Doubles:
     """Each start slides along the normal until it lands in the plane, so lines stay on the anatomy that is shown."""
     facing, fixed_from_moving = plane.facing, warp.inverse
     starts = facing.lift(straight, plane.depth_mm)

@@ -1,4 +1,4 @@
-"""Labelled regions: outlined, and faintly filled."""
+"""Labelled regions: outlined, filled or both."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from engine.arrays import Bools, Ints
-from regviewer.model.colours import label_colours
+from regviewer.model.colours import label_palette
 from regviewer.model.drawing import Comparison, Option, Overlay
+from regviewer.model.partway import shows_result
 from regviewer.model.picture import Picture
 from regviewer.model.scene import BELONGS_TO, Role, Scene
 from regviewer.model.section import Section
@@ -26,21 +27,29 @@ def outlines(labels: Ints) -> Bools:
 @dataclass(eq=False)
 class _Labels(Overlay):
     role: ClassVar[Role]
-    options = (Option("fill", "Fill", (0, 1)),)
+    always_read = True
+    options = (
+        Option("fill", "Fill", (0, 1), "The opacity inside each region"),
+        Option("outlined", "Outline", tip="Draw each region's border"),
+    )
 
     fill: float = 0.12
+    outlined: bool = True
 
     def available(self, scene: Scene) -> bool:
         return scene.layer(self.role) is not None
 
     def suits(self, scene: Scene, comparison: Comparison) -> bool:
         # Until the scans are registered, labels would name the wrong anatomy on the other scan.
-        return self.available(scene) and (scene.result is not None or BELONGS_TO[self.role] in comparison.scans)
+        on_own_scan = BELONGS_TO[self.role] in comparison.scans or not comparison.scans
+        return self.available(scene) and (shows_result(scene) or on_own_scan)
 
     def paint(self, section: Section, picture: Picture) -> None:
         labels = section.values(self.role)
-        opacity = np.where(outlines(labels), np.float32(0.9), np.float32(self.fill) * (labels != 0))
-        picture.tint(label_colours(labels), opacity)
+        opacity = np.float32(self.fill) * (labels != 0)
+        if self.outlined:
+            opacity[outlines(labels)] = max(self.fill, 0.9)
+        picture.shade(label_palette(), labels, opacity)
 
     def reading(self, section: Section) -> str:
         label, layer = int(section.values(self.role)[0, 0]), section.scene.layer(self.role)

@@ -7,6 +7,7 @@ from regviewer.model.planes import CONVENTION_NOTES, Convention
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.tools import TOOLS
+from regviewer.ui.tools.ruler import rulers_of
 from regviewer.ui.tools.tool import Tool
 
 _ZOOM_STEP = 1.25
@@ -19,9 +20,9 @@ def _has_scan(context: Context) -> bool:
 def _show(kind: type[Comparison]) -> Command:
     return Command(
         f"show.{kind.name}",
-        lambda context: context.view.comparisons[kind.name].title_in(context.scene),
-        lambda context: context.view.update(comparison=kind.name),
-        menu="View",
+        lambda context: context.view.comparisons[kind.name].title_in(context.view.shown_scene(context.scene)),
+        lambda context: context.view.choose(kind.name),
+        menu="Inspect",
         shortcut=kind.shortcut,
         tip=kind.tip,
         enabled=lambda context: context.view.comparisons[kind.name].available(context.scene),
@@ -35,13 +36,13 @@ def _overlay(kind: type[Overlay]) -> Command:
 
     def suits(context: Context) -> bool:
         comparison = context.view.shown_comparison(context.scene)
-        return comparison is not None and overlay(context).suits(context.scene, comparison)
+        return comparison is not None and overlay(context).suits(context.view.shown_scene(context.scene), comparison)
 
     return Command(
         f"overlay.{kind.name}",
         lambda context: overlay(context).title_in(context.scene),
-        lambda context: overlay(context).update(visible=not overlay(context).visible),
-        menu="View",
+        lambda context: context.view.switch(overlay(context)),
+        menu="Inspect",
         shortcut=kind.shortcut,
         tip=kind.tip,
         enabled=suits,
@@ -75,6 +76,30 @@ def _convention(name: Convention) -> Command:
     )
 
 
+def has_warp(context: Context) -> bool:
+    """Whether there is a warp to play: a result's, with no run under way."""
+    scene = context.scene
+    return scene.result is not None and scene.result.registration.warp is not None and scene.preview is None
+
+
+def _toggle_before(context: Context) -> None:
+    view = context.view
+    # The fixed scan alone looks the same before and after.
+    if view.comparison == "fixed" and not view.before:
+        view.choose("moving")
+    view.update(before=not view.before, played=1.0, playing=False)
+
+
+def _play(context: Context) -> None:
+    view = context.view
+    if view.playing:
+        view.update(playing=False, played=1.0)
+        return
+    if view.comparison == "fixed":
+        view.choose("moving")
+    view.update(playing=True, before=False, played=0.0)
+
+
 def _reset(context: Context) -> None:
     scene = context.scene
     assert scene.reference
@@ -87,7 +112,37 @@ def _reset(context: Context) -> None:
 COMMANDS = (
     *(_show(kind) for kind in COMPARISONS),
     *(_overlay(kind) for kind in OVERLAYS),
+    Command(
+        "warp.before",
+        "Before",
+        _toggle_before,
+        menu="Inspect",
+        shortcut="T",
+        tip="Switch between the scans as they lay before the registration, and after it",
+        enabled=lambda context: context.scene.result is not None or context.scene.preview is not None,
+        checked=lambda context: context.view.before,
+    ),
+    Command(
+        "warp.play",
+        "Play the warp",
+        _play,
+        menu="Inspect",
+        shortcut="Y",
+        icon="play",
+        tip="Play the warp from none to all and back, until you stop it",
+        enabled=has_warp,
+        checked=lambda context: context.view.playing,
+    ),
     *(_tool(kind) for kind in TOOLS.values()),
+    Command(
+        "rulers.clear",
+        "Clear rulers",
+        lambda context: rulers_of(context).update(ends=()),
+        menu="View",
+        shortcut="Shift+U",
+        tip="Remove every ruler",
+        enabled=lambda context: bool(rulers_of(context).ends),
+    ),
     Command(
         "view.zoom_in",
         "Zoom in",

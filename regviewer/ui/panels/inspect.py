@@ -1,55 +1,85 @@
-"""Inspect: a button for each comparison and a tick box for each overlay, with the options of those on show."""
+"""Inspect: a button for each comparison, a tick box for each overlay, and the slider that plays the warp."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QSlider, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QStackedWidget, QWidget
 
-from regviewer.model.drawing import Display
+from regviewer.model.drawing import Display, Overlay
+from regviewer.model.overlays import MAIN_OVERLAYS
 from regviewer.ui.binding import bind
+from regviewer.ui.commands.view import has_warp
 from regviewer.ui.context import Context
+from regviewer.ui.option_controls import ROW_HEIGHT, option_controls, slider
 from regviewer.ui.panels.task import Panel
-from regviewer.ui.widgets import Text, follow, push_button, row
+from regviewer.ui.playback import Playback
+from regviewer.ui.theme import icon
+from regviewer.ui.widgets import Text, follow, icon_button, named, push_button, row, tool_button
 
-_BUTTONS_A_ROW = 4
-_SLIDER_WIDTH = 110
+_BUTTONS_A_ROW, _TICKS_A_ROW = 4, 3
+
+
+class _OptionsRow(QStackedWidget):
+    """One line of the options of one display. It keeps its height, so that nothing jumps from under the mouse."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self._most = most
+        self._pages: dict[Display | None, QWidget] = {}
+        self.setFixedHeight(ROW_HEIGHT)
+
+    def show_for(self, display: Display | None) -> None:
+        if display not in self._pages:
+            page = QWidget()
+            if display is not None:
+                controls = option_controls(display, display.options[: self._most], display.name, in_a_row=True)
+                names = [Text(display.title)] if isinstance(display, Overlay) else []
+                page.setLayout(row(*names, controls, stretch=controls, spacing=10))
+            self._pages[display] = page
+            self.addWidget(page)
+        self.setCurrentWidget(self._pages[display])
 
 
 class InspectPanel(Panel):
+    """Of the overlays' options it has room for one, of the overlay last switched on. The Layers tab has them all."""
+
     title = "Inspect"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._options: dict[Display, QWidget] = {}
-        choices = QGridLayout()
-        choices.setSpacing(3)
-        self.body.addLayout(choices)
-        for index, (name, comparison) in enumerate(context.view.comparisons.items()):
-            choices.addWidget(push_button(context.actions[f"show.{name}"], "choice"), *divmod(index, _BUTTONS_A_ROW))
-            self.body.addWidget(self._options_of(comparison))
-        for name, overlay in context.view.overlays.items():
-            switch, options = follow(QCheckBox(), context.actions[f"overlay.{name}"]), self._options_of(overlay)
-            line = row(switch, options, stretch=options)
-            line.setAlignment(switch, Qt.AlignmentFlag.AlignTop)
-            self.body.addLayout(line)
-        context.track(self, self._refresh, "scene", "comparison", "options")
+        Playback(context, self)
+        self._switched_on: list[Overlay] = []
+        self._comparison_options, self._overlay_options = _OptionsRow(2), _OptionsRow(1)
+        more = named(tool_button(icon("layers-outline"), "Windows, colours and every overlay's options"), "layers.open")
+        more.clicked.connect(lambda: context.view.update(tab="layers"))
+        self.header.addWidget(more)
+        self.body.setSpacing(3)
 
-    def _options_of(self, display: Display) -> QWidget:
-        box = self._options[display] = QWidget(self)
-        layout = QVBoxLayout(box)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for option in display.options:
-            control = QSlider(Qt.Orientation.Horizontal) if option.limits else QCheckBox(option.title)
-            control.setObjectName(f"{display.name}.{option.field}")
-            bind(control, display, option.field, option.limits or (0, 1))
-            if option.limits:
-                control.setFixedSize(_SLIDER_WIDTH, 16)
-            line = row(Text(option.title, "muted"), control) if option.limits else row(control)
-            line.insertStretch(0)
-            layout.addLayout(line)
-        return box
+        names = [*(f"show.{name}" for name in context.view.comparisons), "warp.before"]
+        buttons = [push_button(context.actions[name], "choice") for name in names]
+        for first in range(0, len(buttons), _BUTTONS_A_ROW):
+            self.body.addLayout(line := row(*buttons[first : first + _BUTTONS_A_ROW], spacing=3))
+        line.insertSpacing(line.count() - 1, 14)
+        self.body.addWidget(self._comparison_options)
+
+        ticks = QGridLayout()
+        ticks.setSpacing(1)
+        for index, kind in enumerate(MAIN_OVERLAYS):
+            ticks.addWidget(follow(QCheckBox(), context.actions[f"overlay.{kind.name}"]), *divmod(index, _TICKS_A_ROW))
+        self.body.addLayout(ticks)
+        self.body.addWidget(self._overlay_options)
+
+        self._played = slider("warp.played", "How much of the warp is applied, on top of the affine part")
+        bind(self._played, context.view, "played")
+        self._played.actionTriggered.connect(lambda: context.view.update(playing=False, before=False))
+        ends = Text("No warp", "muted"), Text("All", "muted")
+        play = icon_button(context.actions["warp.play"])
+        self.body.addLayout(row(play, ends[0], self._played, ends[1], stretch=self._played))
+        context.track(self, self._refresh, "scene", "comparison", "options")
 
     def _refresh(self) -> None:
         scene, view = self.context.scene, self.context.view
-        shown = (view.shown_comparison(scene), *view.shown_overlays(scene))
-        for display, box in self._options.items():
-            box.setVisible(display in shown and bool(display.options))
+        self._played.setEnabled(has_warp(self.context))
+        self._comparison_options.show_for(view.shown_comparison(scene))
+        visible = [each for each in view.overlays.values() if each.visible and type(each) in MAIN_OVERLAYS]
+        self._switched_on = [each for each in dict.fromkeys((*self._switched_on, *visible)) if each.visible]
+        shown = view.shown_overlays(scene)
+        latest = next((each for each in reversed(self._switched_on) if each.options and each in shown), None)
+        self._overlay_options.show_for(latest)
