@@ -7,6 +7,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.settings import Stage, Term
 from regviewer.model.planes import Point
 
+VERDICT_MARKS: dict[Verdict, str] = {"good": "✓", "check": "!", "failed": "✕"}
 VERDICT_MEANINGS: dict[Verdict, str] = {
     "good": "No check found a fault. Look at the slices before you rely on it.",
     "check": "Something is doubtful. Look closely before you use this result.",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from engine.errors import Cancelled, InputError
+from engine.errors import InputError
 from engine.io.files import refuse_overwriting, staging
 from engine.io.images import files_of
 from regviewer.model.planes import Convention, Point
@@ -18,16 +18,14 @@ _DRAWING = threading.Lock()
 
 @dataclass(frozen=True)
 class ReportOptions:
-    """The slices pass `through` a point of the fixed scan, or else through the middle of its anatomy."""
+    """The slices pass `through` a point of the fixed scan, or else near the middle of its anatomy."""
 
     anonymous: bool = False
     convention: Convention = "radiological"
     through: Point | None = None
 
 
-def write_report(
-    scene: Scene, paths: Sequence[Path], options: ReportOptions, cancel: threading.Event | None = None
-) -> None:
+def write_report(scene: Scene, paths: Sequence[Path], options: ReportOptions) -> None:
     """Report on the scene's result. `paths` lie in one folder, and all are written or none."""
     if unknown := [path for path in paths if path.suffix.lower() not in SUFFIXES]:
         raise InputError(f"Cannot write {unknown[0]}: the name of a report ends in .pdf or .html.")
@@ -43,6 +41,4 @@ def write_report(
     with _DRAWING, style.context(["default", settings]), staging(paths[0].parent) as scratch:
         report = report_of(scene, options)
         for path in paths:
-            if cancel is not None and cancel.is_set():
-                raise Cancelled
             (scratch / path.name).write_bytes(as_pdf(report) if path.suffix.lower() == ".pdf" else as_html(report))

@@ -17,9 +17,8 @@ from regviewer.report.volumes import VolumeTable, volume_table
 
 TITLE = "Registration report"
 DISCLAIMER = "RegViewer is research software, not a certified medical device."
-# On white paper. The mark and the word say the same without colour.
+# For white paper.
 INKS: dict[Verdict, str] = {"good": "#17703c", "check": "#985c00", "failed": "#b8231c"}
-MARKS: dict[Verdict, str] = {"good": "✓", "check": "!", "failed": "✕"}
 
 _COMMENT_LETTERS, _PATH_LETTERS, _PLACES = 700, 200, 3
 _SETTINGS_NOTE = "Shrink, smoothing and iterations are listed for each level. Lengths are in voxels."
@@ -66,11 +65,15 @@ def report_of(scene: Scene, options: ReportOptions) -> Report:
         review=_review(result.review, anonymous),
         rejected=result.review is not None and result.review.decision == "rejected",
         inputs=tuple(
-            (title, _input(layer.image, anonymous)) for role, title in ROLE_TITLES.items() if (layer := scene.layer(role))
+            (title, _input(layer.image, anonymous))
+            for role, title in ROLE_TITLES.items()
+            if (layer := scene.layer(role))
         ),
         gallery=gallery(scene, options),
         figures=tuple(
-            (each.title, each.text(assessment.figures[each.name])) for each in FIGURES if each.name in assessment.figures
+            (each.title, each.text(assessment.figures[each.name]))
+            for each in FIGURES
+            if each.name in assessment.figures
         ),
         places=f"Places to look at first: {places}." if places else "",
         volumes=volumes,
@@ -95,7 +98,9 @@ def _input(image: Volume | LabelMap, anonymous: bool) -> str:
     size = f"{' × '.join(map(str, grid.shape))} voxels of {' × '.join(f'{edge:.3g}' for edge in grid.spacing_mm)} mm"
     if anonymous or image.source is None:
         return size
-    return f"{shortened(printable(str(image.source.path)), _PATH_LETTERS)} · {size} · SHA-256 {image.source.sha256[:12]}"
+    return (
+        f"{shortened(printable(str(image.source.path)), _PATH_LETTERS)} · {size} · SHA-256 {image.source.sha256[:12]}"
+    )
 
 
 def _settings(run: Registration) -> tuple[tuple[str, str], ...]:

@@ -6,7 +6,8 @@ from importlib import resources
 import jinja2
 from matplotlib.colors import to_hex
 
-from regviewer.report.content import DISCLAIMER, INKS, MARKS, TITLE, Report
+from regviewer.model.wording import VERDICT_MARKS
+from regviewer.report.content import DISCLAIMER, INKS, TITLE, Report
 
 
 def as_html(report: Report) -> bytes:
@@ -15,4 +16,4 @@ def as_html(report: Report) -> bytes:
     )
     environment.filters |= {"base64": lambda content: base64.b64encode(content).decode(), "hex": to_hex}
     template = environment.from_string(resources.files(__package__).joinpath("report.html.j2").read_text("utf-8"))
-    return template.render(report=report, title=TITLE, disclaimer=DISCLAIMER, inks=INKS, marks=MARKS).encode()
+    return template.render(report=report, title=TITLE, disclaimer=DISCLAIMER, inks=INKS, marks=VERDICT_MARKS).encode()

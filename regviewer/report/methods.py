@@ -29,7 +29,9 @@ def methods(run: Registration, *, labels: bool, corrected: bool) -> tuple[str, t
             references.append(reference)
         return f"[{references.index(reference) + 1}]"
 
-    sentences = [f"The moving scan was registered to the fixed scan with RegViewer {__version__}, from {_start(run)}."]
+    sentences = [
+        f"The moving scan was registered to the fixed scan with RegViewer {__version__}, starting from {_start(run)}."
+    ]
     if masks := mask_names(run.guidance):
         sentences.append(f"The comparison was limited by {listed(masks)}.")
     for stage in filter(_levels, run.settings.stages):

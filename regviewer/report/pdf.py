@@ -12,7 +12,8 @@ from matplotlib.image import imread
 from engine.arrays import AnyArray
 from regviewer.model.colours import ramp
 from regviewer.model.picture import Legend
-from regviewer.report.content import DISCLAIMER, INKS, MARKS, TITLE, Report
+from regviewer.model.wording import VERDICT_MARKS
+from regviewer.report.content import DISCLAIMER, INKS, TITLE, Report
 from regviewer.report.pictures import Gallery
 from regviewer.report.sheet import Pen, Sheet
 from regviewer.report.volumes import VolumeTable
@@ -86,7 +87,7 @@ def _verdict(sheet: Sheet, report: Report) -> None:
     sheet.write(sheet.width, 2.6, report.byline, _MUTED, "right")
     sheet.write(0, 7, DISCLAIMER, _MUTED)
     sheet.fill(0, 12, sheet.width, 9, INKS[report.verdict])
-    words, pen = f"{MARKS[report.verdict]} Verdict: {report.verdict}", Pen(12, bold=True, colour="white")
+    words, pen = f"{VERDICT_MARKS[report.verdict]} Verdict: {report.verdict}", Pen(12, bold=True, colour="white")
     sheet.write(3, 13.7, words, pen)
     sheet.write(9 + pen.width(words), 14.9, report.meaning, Pen(8.5, colour="white"))
     sheet.y = 22.5
@@ -94,7 +95,7 @@ def _verdict(sheet: Sheet, report: Report) -> None:
     sheet.y += 1.5
     for reason in report.reasons:
         ink = Pen(bold=True, colour=INKS[reason.verdict])
-        _fact(sheet, f"{MARKS[reason.verdict]} {reason.verdict}", ink, reason.text, _BODY, 15)
+        _fact(sheet, f"{VERDICT_MARKS[reason.verdict]} {reason.verdict}", ink, reason.text, _BODY, 15)
 
 
 def _gallery(sheet: Sheet, gallery: Gallery) -> None:

@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from engine.arrays import Doubles, Floats
+from engine.image import Grid
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.colours import grey
+from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.drawing import Comparison, Overlay, draw
 from regviewer.model.overlays.deformed_grid import DeformedGrid
 from regviewer.model.overlays.jacobian import Jacobian
 from regviewer.model.picture import Legend, Picture
-from regviewer.model.planes import CONVENTION_NOTES, Orientation, Plane, as_point, facing, field_of_view
+from regviewer.model.planes import CONVENTION_NOTES, Orientation, Plane, Point, as_point, facing, field_of_view
 from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.section import Section
 from regviewer.model.wording import position_text
@@ -48,7 +50,7 @@ class Gallery:
 
 
 class _Alone(Comparison):
-    """The report keeps to its own colours, whatever the layers look like in the window."""
+    """In grey, whatever the layer's colour map and opacity in the window."""
 
     def __init__(self, role: ScanRole) -> None:
         self._role = role
@@ -57,20 +59,14 @@ class _Alone(Comparison):
         return grey(section.brightness(self._role))
 
 
-class _Together(Comparison):
-    def compose(self, section: Section) -> Floats:
-        fixed = section.brightness("fixed")
-        return np.stack([fixed, section.brightness("moving"), fixed], axis=-1)
-
-
 def gallery(scene: Scene, options: ReportOptions) -> Gallery:
     assert scene.fixed and scene.result
     run, grid, box = scene.result.registration, scene.fixed.image.grid, anatomy_box(scene.fixed.anatomy)
     # Not `scene.unregistered`: a start that was set for the next run is no part of this one.
     before = Scene(scene.fixed, scene.moving)
     columns: dict[str, tuple[Scene, Comparison, tuple[Overlay, ...]]] = {
-        "Before": (before, _Together(), ()),
-        "After": (scene, _Together(), ()),
+        "Before": (before, MagentaGreen(), ()),
+        "After": (scene, MagentaGreen(), ()),
     }
     placed = "centred on the fixed one, since the headers put them far apart" if before.is_centred else "as scanned"
     words = f"Fixed scan in magenta, moving scan in green; grey where they agree. Before, the moving scan is {placed}."
@@ -85,10 +81,10 @@ def gallery(scene: Scene, options: ReportOptions) -> Gallery:
         columns["Fixed, with Jacobian"] = (scene, _Alone("fixed"), (jacobian,))
         legends += [squares.legend(scene), jacobian.legend(scene)]
 
-    through = options.through or as_point(box.centre)
     facings = {name: facing(grid, name, options.convention) for name in _ORIENTATIONS}
     if grid.is_2d:
         facings = {name: each for name, each in facings.items() if grid.shape[each.voxel_axis] == 1}
+    through = options.through or _beside_the_midline(box)
     outlines = {name: field_of_view(box, each) for name, each in facings.items()}
     width_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines.values())
     rows = []
@@ -100,6 +96,12 @@ def gallery(scene: Scene, options: ReportOptions) -> Gallery:
         rows.append(tuple(_panel(picture, title, name) for title, picture in pictures.items()))
     caption = f"{CONVENTION_NOTES[options.convention]}. Slices pass through {position_text(through)}."
     return Gallery(tuple(columns), tuple(rows), caption, tuple(legends))
+
+
+def _beside_the_midline(box: Grid) -> Point:
+    """A slice along a brain's midline grazes the fissure, and would make a good match look poor."""
+    sagittal = facing(box, "sagittal", "radiological")
+    return as_point(box.centre - (0 if box.is_2d else 0.08 * box.extent_mm[sagittal.voxel_axis]) * sagittal.through)
 
 
 def _panel(picture: Picture, title: str, orientation: Orientation) -> Panel:

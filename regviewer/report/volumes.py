@@ -9,7 +9,7 @@ from engine.transforms import resample
 from regviewer.model.scene import Scene
 from regviewer.report.text import printable, shortened
 
-MOST_LABELS = 135
+MOST_LABELS = 150
 _ROWS_FOR_MORE_BLOCKS = (12, 90)
 _NAME_LETTERS = {1: 70, 2: 40, 3: 26}
 

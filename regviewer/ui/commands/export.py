@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
-from engine.registration.result_folder import FILES, save_result
+from engine.registration.result_folder import FILES, reports_in, save_result
 from engine.registration.run_record import RunRecord
+from regviewer.model.result import Result
 from regviewer.model.scene import Scene
 from regviewer.model.workspace import Export
 from regviewer.ui.commands.command import Command
+from regviewer.ui.commands.judge import is_judged
 from regviewer.ui.context import Context
 from regviewer.ui.jobs import Job
 
@@ -16,18 +18,34 @@ def _export(context: Context) -> None:
     scene = context.scene  # What was on show when the user asked.
 
     def chosen(folder: Path) -> None:
-        if taken := [name for name in FILES if os.path.lexists(folder / name)]:
+        if taken := [name for name in FILES if os.path.lexists(folder / name)] + reports_in(folder):
             question = f"{folder} already holds {', '.join(taken)}.\n\nReplace the earlier result?"
             context.dialogs.confirm(question, "Replace", lambda: _start(context, scene, folder))
         else:
             _start(context, scene, folder)
 
-    context.dialogs.choose_folder("Export to a folder", chosen)
+    def choose() -> None:
+        context.dialogs.choose_folder("Export to a folder", chosen)
+
+    assert scene.result
+    if doubts := _doubts(scene.result):
+        context.dialogs.confirm("\n\n".join((*doubts, "Export it anyway?")), "Export anyway", choose)
+    else:
+        choose()
+
+
+def _doubts(result: Result) -> list[str]:
+    doubts = []
+    if failures := [reason.text for reason in result.assessment.reasons if reason.verdict == "failed"]:
+        doubts += ["This result failed its checks.", *failures]
+    if result.review and result.review.decision == "rejected":
+        doubts.append("You rejected this result.")
+    return doubts
 
 
 def _start(context: Context, scene: Scene, folder: Path) -> None:
     def done(record: RunRecord) -> None:
-        if context.scene is scene:
+        if context.scene.same_work(scene):
             context.workspace.export = Export(folder, record)
 
     job = Job("export the result", f"Writing to {folder}…", lambda _: _save(scene, folder), done, writes=True)
@@ -43,6 +61,8 @@ def _save(scene: Scene, folder: Path) -> RunRecord:
         scene.result.moving,
         moving_labels=scene.moving_labels.image if scene.moving_labels else None,
         fixed_labels=scene.fixed_labels.image if scene.fixed_labels else None,
+        corrected_labels=scene.result.corrected_labels,
+        review=scene.result.review,
     )
 
 
@@ -55,6 +75,6 @@ COMMANDS = (
         shortcut="Ctrl+E",
         icon="export",
         tip="Write the warped scan, the transforms, the labels and their volumes to a folder",
-        enabled=lambda context: context.scene.result is not None and not context.busy("export", "load", "register"),
+        enabled=lambda context: is_judged(context) and not context.busy("export"),
     ),
 )

@@ -8,6 +8,9 @@ from engine.errors import InputError
 from engine.registration.progress import Progress
 from engine.registration.run import register
 from engine.registration.settings_file import read_settings, write_settings
+from regviewer.model.comparisons.blend import Blend
+from regviewer.model.comparisons.magenta_green import MagentaGreen
+from regviewer.model.comparisons.single import FixedScan, MovingScan
 from regviewer.model.result import Result, derive_result
 from regviewer.model.workspace import Trace
 from regviewer.ui.commands.command import Command
@@ -17,35 +20,52 @@ from regviewer.ui.expert.dialog import SettingsDialog
 from regviewer.ui.jobs import Control, Job
 
 _SETTINGS_FILES = "Settings (*.json);;All files (*)"
+_POOR_FOR_WATCHING = (FixedScan.name, MovingScan.name, Blend.name)
 
 
 def _register(context: Context) -> None:
-    workspace, scene, settings = context.workspace, context.scene, context.workspace.settings
+    workspace, view, scene, settings = context.workspace, context.view, context.scene, context.workspace.settings
     assert scene.fixed and scene.moving
     fixed, moving = scene.fixed.image, scene.moving.image
+    on_fixed, on_moving = (layer.image if layer else None for layer in (scene.fixed_labels, scene.moving_labels))
+    earlier = view.comparison
+    watching = MagentaGreen.name if earlier in _POOR_FOR_WATCHING else earlier
 
     def work(control: Control) -> Result:
         started = time.perf_counter()
         registration = register(
-            fixed, moving, settings, guidance=scene.guidance, on_progress=control.report, cancel=control.cancel
+            fixed,
+            moving,
+            settings,
+            guidance=scene.guidance,
+            on_progress=control.report,
+            cancel=control.cancel,
+            previews=True,
         )
-        control.report(Progress(1, "Measuring the result"))
-        return derive_result(registration, fixed, moving, time.perf_counter() - started)
+        control.report(Progress(1, "Judging the result", preview=registration.moving_from_fixed))
+        seconds = time.perf_counter() - started
+        return derive_result(registration, fixed, moving, seconds, moving_labels=on_moving, fixed_labels=on_fixed)
 
     def progressed(progress: Progress) -> None:
         if progress.iteration is not None and (trace := workspace.running) is not None:
             workspace.running = replace(trace, iterations=(*trace.iterations, progress.iteration))
+        if progress.preview is not None:
+            workspace.scene = replace(workspace.scene, preview=progress.preview)
 
-    def stopped() -> None:
-        workspace.running = None
+    def stopped(comparison: str = earlier) -> None:
+        workspace.update(running=None, scene=replace(workspace.scene, preview=None))
+        if view.comparison == watching != earlier:  # Unless the user has chosen another meanwhile.
+            view.comparison = comparison
 
     def done(result: Result) -> None:
-        if workspace.accept(result):
-            context.view.comparison = "moving"
-        stopped()
+        accepted = workspace.accept(result)
+        stopped(MovingScan.name if accepted else earlier)
+        view.tab = "quality"
 
     context.jobs.start("register", Job("register the scans", "Starting", work, done, progressed, stopped))
-    workspace.running = Trace(settings)
+    # From the first moment, so that an earlier result cannot pass for this run's.
+    workspace.update(running=Trace(settings), scene=replace(scene, preview=scene.unregistered.moving_from_view))
+    view.update(comparison=watching, tab="quality", before=False, played=1.0, hidden=())
 
 
 def _edit_settings(context: Context) -> None:

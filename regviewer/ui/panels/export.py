@@ -1,5 +1,6 @@
 """Export: what will be written, and where it went."""
 
+from regviewer.ui.assessor import Assessor
 from regviewer.ui.context import Context
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.widgets import ElidedText, Text, plain_tip, push_button
@@ -12,7 +13,9 @@ class ExportPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.header.addWidget(push_button(context.actions["export.result"]))
+        Assessor(context)  # Here because this panel, unlike a tab, always exists, and must export no stale verdict.
+        for name in ("export.report", "export.result"):
+            self.header.addWidget(push_button(context.actions[name]))
         self._contents, self.folder = Text("", "muted", wrap=True), ElidedText()
         self._vanished = Text("", "warning", wrap=True)
         for widget in (self._contents, self.folder, self._vanished):

@@ -1,0 +1,119 @@
+"""Two runs side by side."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGridLayout, QPushButton, QVBoxLayout, QWidget
+
+from engine.registration.result import Registration
+from regviewer.model.result import Result
+from regviewer.model.run_comparison import Gap, differences, gap_between
+from regviewer.model.wording import FIGURES, VERDICT_MARKS, VERDICT_MEANINGS
+from regviewer.ui.commands.judge import go_to
+from regviewer.ui.context import Context
+from regviewer.ui.jobs import Job
+from regviewer.ui.widgets import Text, named
+
+_Row = tuple[str, str, str]
+
+
+class _Table(QWidget):
+    """A title and two values to a row."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(3)
+        for column, share in enumerate((5, 3, 3)):
+            self._grid.setColumnStretch(column, share)
+        self.cells: list[list[Text]] = []
+
+    def fill(self, rows: Sequence[_Row], tips: Sequence[str] = ()) -> None:
+        while len(self.cells) < len(rows):
+            cells = [Text("", kind, wrap=True) for kind in ("muted", "", "")]
+            for column, cell in enumerate(cells):
+                side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
+                cell.setAlignment(side | Qt.AlignmentFlag.AlignTop)
+                cell.setMinimumWidth(1)
+                self._grid.addWidget(cell, len(self.cells), column)
+            self.cells.append(cells)
+        for index, cells in enumerate(self.cells):
+            for cell, text in zip(cells, rows[index] if index < len(rows) else ("", "", ""), strict=True):
+                cell.say(text)
+                cell.setToolTip(tips[index] if index < len(tips) else "")
+
+
+class RunComparison(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._measured: tuple[Registration, ...] = ()
+        self.gap: Gap | None = None
+        self.figures, self.settings = _Table(), _Table()
+        self._alike, self._distance = Text("", "muted", wrap=True), Text(wrap=True)
+        self._visit = named(QPushButton("Go to the largest difference"), "history.largest")
+        self._visit.setToolTip("Take the crosshair to where the two runs disagree most")
+        self._visit.clicked.connect(lambda: self.gap and go_to(context, self.gap.where))
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.figures, Text("How far apart their maps are", "strong"), self._distance, self._visit):
+            layout.addWidget(widget)
+        for widget in (Text("Settings that differ", "strong"), self.settings, self._alike):
+            layout.addWidget(widget)
+
+    def compare(self, runs: tuple[Result, Result] | None) -> None:
+        self.setVisible(runs is not None)
+        maps = tuple(run.registration for run in runs or ())
+        if runs is not None:
+            self._list_figures(*runs)
+        if maps == self._measured:
+            return
+        self._measured, self.gap = maps, None
+        self._context.jobs.cancel("compare")
+        if runs is not None and (fixed := self._context.scene.fixed):
+            self._distance.setText("Measuring…")
+            self._visit.setEnabled(False)
+            first, second = maps
+            self._context.jobs.start(
+                "compare",
+                Job(
+                    "compare the runs",
+                    "",
+                    lambda _: (gap_between(first, second, fixed.anatomy), differences(first, second)),
+                    lambda found: self._show(*found),
+                ),
+            )
+        self.settings.fill(())
+        self._alike.say("")
+
+    def _list_figures(self, first: Result, second: Result) -> None:
+        verdicts = [run.assessment.verdict for run in (first, second)]
+        ours, theirs = first.assessment.figures, second.assessment.figures
+        figures = [each for each in FIGURES if each.name in ours or each.name in theirs]
+        marked = [f"{VERDICT_MARKS[verdict]} {verdict}" for verdict in verdicts]
+        self.figures.fill(
+            [
+                ("", first.title, second.title),
+                ("Verdict", marked[0], marked[1]),
+                *((each.title, each.text(ours.get(each.name)), each.text(theirs.get(each.name))) for each in figures),
+                ("Time", f"{first.seconds:.1f} s", f"{second.seconds:.1f} s"),
+            ],
+            ["", "", *(each.tip for each in figures)],
+        )
+        for column, verdict in enumerate(verdicts, start=1):
+            self.figures.cells[0][column].set_kind("strong")
+            self.figures.cells[1][column].set_kind(verdict)
+            self.figures.cells[1][column].setToolTip(VERDICT_MEANINGS[verdict])
+
+    def _show(self, gap: Gap, settings: Sequence[_Row]) -> None:
+        self.gap = gap
+        self._distance.setText(
+            f"They put the same point of the anatomy {gap.mean_mm:.2f} mm apart on average, within "
+            f"{gap.percentile_95_mm:.2f} mm for 95% of it, and {gap.largest_mm:.2f} mm apart at most."
+            if gap.largest_mm
+            else "The two maps are the same throughout the anatomy."
+        )
+        self._visit.setEnabled(gap.largest_mm > 0)
+        self.settings.fill(settings)
+        self._alike.say("" if settings else "None: the settings, masks and start are the same.")
