@@ -1,4 +1,4 @@
-"""`regviewer [FILE]...`: the window."""
+"""`regviewer [FILE | PROJECT]...`: the window."""
 
 import os
 import sys
@@ -14,7 +14,10 @@ _DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 def window(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="The fixed scan, the moving scan and its labels.")
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE | PROJECT]...", help="The fixed scan, the moving scan and its labels, or a project."
+        ),
     ] = None,
     sample: Annotated[bool, typer.Option("--sample", help="Load the pair of scans that comes with RegViewer.")] = False,
 ) -> None:

@@ -12,7 +12,7 @@ from platformdirs import user_config_path
 from engine.errors import InputError
 from engine.io.text import read_json, write_json
 from regviewer.model.observable import Observable
-from regviewer.model.project_fields import restore_fields
+from regviewer.model.project.fields import fitting_fields
 
 VERSION = 1
 MOST_RECENT = 8
@@ -36,10 +36,9 @@ def preferences_path() -> Path:
 
 
 def stored_preferences(path: Path | None = None) -> Preferences:
-    """They write each change back. What cannot be read keeps its default, and a newer RegViewer's file is left alone."""
+    """Each change is written back. What cannot be read keeps its default, and a newer release's file is left alone."""
     path, preferences = path or preferences_path(), Preferences()
-    if (content := _read(path)) is not None:
-        restore_fields(preferences, content)
+    preferences.update(**fitting_fields(preferences, _read(path)))
     for each in fields(preferences):
         preferences.watch(partial(_write, path, preferences, each.name), each.name)
     return preferences

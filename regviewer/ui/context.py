@@ -7,7 +7,9 @@ from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMainWindow
 
+from engine.io.images import files_of
 from regviewer.model.preferences import stored_preferences
+from regviewer.model.project.manifest import SUFFIX
 from regviewer.model.scene import Role, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
@@ -15,6 +17,8 @@ from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs
 from regviewer.ui.jobs import Jobs
 from regviewer.ui.loader import Loader
+from regviewer.ui.project.keeper import Keeper
+from regviewer.ui.project.recovery import Recovery
 from regviewer.ui.repaints import Repaints
 
 
@@ -27,6 +31,8 @@ class Context:
         self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
         self.dialogs, self.repaints = Dialogs(window), Repaints(window)
         self.loader = Loader(self.workspace, self.view, self.jobs)
+        self.keeper = Keeper(self)
+        self.recovery = Recovery(self, self.keeper)
         self.actions: dict[str, QAction] = {}
         self._seen = self.scene
         self.jobs.failed.connect(self.dialogs.error)
@@ -46,22 +52,29 @@ class Context:
 
     def open_paths(self, paths: Sequence[Path]) -> None:
         """One project, or the first few of a fixed scan, a moving scan and the moving scan's labels."""
-        if len(paths) == 1 and paths[0].suffix.lower() == ".regviewer":
-            self.open_project(paths[0])
+        if project := next((path for path in paths if path.suffix.lower() == SUFFIX), None):
+            if len(paths) > 1:
+                self.dialogs.error("Could not open the files", f"{project.name} is a project. Open it on its own.")
+            else:
+                self.open_project(project)
         else:
             roles: tuple[Role, ...] = ("fixed", "moving", "moving_labels")
             self.loader.open(dict(zip(roles, paths, strict=False)))
 
     def open_project(self, path: Path) -> None:
         """Asks first if there is unsaved work."""
+        self.keeper.open(path)
 
     def offer_recovery(self) -> None:
         """Offer back the work of a window that did not close properly."""
+        self.recovery.offer()
 
     def _follow_scans(self) -> None:
         before, scene = self._seen, self.scene
         self._seen = scene
         if scene.fixed is not before.fixed or scene.moving is not before.moving:
             self.jobs.cancel("register")
+            new = (scan for scan in (scene.moving, scene.fixed) if scan and scan not in (before.fixed, before.moving))
+            self.preferences.remember("recent_files", files_of(*(scan.image for scan in new)))
         if scene.reference is not None and scene.reference is not before.reference:
             self.view.fit(scene.reference)

@@ -1,10 +1,10 @@
 """Dialogs. None runs an event loop of its own: each answers through a callback. All text is plain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
 
 def open_dialog(dialog: QDialog) -> None:
@@ -29,13 +29,41 @@ class Dialogs:
         box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
         open_dialog(box)
 
+    def ask(self, title: str, question: str, answers: Mapping[str, Callable[[], object]], *, risky: str = "") -> None:
+        """The first answer is the default, and the last is also that of Esc. The `risky` one stands apart."""
+        box, roles = self._message(QMessageBox.Icon.Question, title, question), QMessageBox.ButtonRole
+        last = list(answers)[-1]
+        buttons = {
+            box.addButton(
+                verb, roles.DestructiveRole if verb == risky else roles.RejectRole if verb == last else roles.AcceptRole
+            ): then
+            for verb, then in answers.items()
+        }
+        box.setDefaultButton(next(iter(buttons)))
+        box.setEscapeButton(list(buttons)[-1])
+        box.finished.connect(lambda: buttons.get(box.clickedButton(), answers[last])())  # type: ignore[call-overload]
+        open_dialog(box)
+
+    def ask_text(self, title: str, label: str, then: Callable[[str], object], text: str = "") -> None:
+        box = QInputDialog(self.parent)
+        box.setWindowTitle(title)
+        box.setLabelText(label)
+        box.setTextValue(text)
+        box.setOkButtonText("Save")
+        box.accepted.connect(lambda: then(box.textValue()))
+        open_dialog(box)
+
     def choose_file(self, title: str, kinds: str, then: Callable[[Path], object]) -> None:
         self._chooser(title, kinds, QFileDialog.FileMode.ExistingFile, then).open()
 
-    def choose_new_file(self, title: str, kinds: str, suffix: str, then: Callable[[Path], object]) -> None:
+    def choose_new_file(
+        self, title: str, kinds: str, suffix: str, then: Callable[[Path], object], suggested: Path | None = None
+    ) -> None:
         chooser = self._chooser(title, kinds, QFileDialog.FileMode.AnyFile, then)
         chooser.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         chooser.setDefaultSuffix(suffix)
+        if suggested is not None:
+            chooser.selectFile(str(suggested))
         chooser.open()
 
     def choose_folder(self, title: str, then: Callable[[Path], object]) -> None:

@@ -15,6 +15,13 @@ _TITLES = {
     "total_sigma_vox": "Total σ (voxels)",
     "kind": "Regulariser",
 }
+# For the settings that do not describe themselves.
+TIPS = {
+    "start": "Where the moving scan is put before the first stage",
+    "model": "How freely this stage may move the scan",
+    "metric": "How the likeness of the two scans is measured",
+    "weight": "This term's share of the stage's force; 0 leaves it out",
+}
 
 
 def title_of(name: str) -> str:

@@ -5,12 +5,13 @@ from regviewer.ui.commands.command import Command
 
 # Menus, their items and the toolbar all keep this order.
 COMMANDS: tuple[Command, ...] = (
+    *project.COMMANDS,
     *load.COMMANDS,
     *export.COMMANDS,
     *report.COMMANDS,
-    *project.COMMANDS,
     *fix.COMMANDS,
     *register.COMMANDS,
+    *project.PRESET_COMMANDS,
     *judge.COMMANDS,
     *view.COMMANDS,
     *layout.COMMANDS,

@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 from PySide6.QtCore import QLocale
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QWidget
 
-from regviewer.ui.names import title_of
+from regviewer.ui.names import TIPS, title_of
 
 _NO_LIMIT = 1e9
 
@@ -56,7 +56,7 @@ class Editors:
         self.widgets = {name: _editor(field, values[name]) for name, field in editable_fields(model).items()}
         for name, widget in self.widgets.items():
             widget.setObjectName(name)
-            widget.setToolTip(model.model_fields[name].description or "")
+            widget.setToolTip(model.model_fields[name].description or TIPS.get(name, title_of(name)))
 
     def values(self) -> dict[str, Any]:
         return self._values | {name: _value(widget) for name, widget in self.widgets.items()}

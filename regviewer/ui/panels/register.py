@@ -3,15 +3,17 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QProgressBar
 
+from engine.errors import InputError
+from engine.measure.verdict import Verdict
 from engine.registration.settings import Settings
-from regviewer.model.result import Result
-from regviewer.presets import presets
+from regviewer.presets import preset, presets, shipped_presets, user_preset_files
 from regviewer.ui.context import Context
 from regviewer.ui.names import title_of
 from regviewer.ui.panels.task import Panel
-from regviewer.ui.widgets import Text, plain_tip, push_button, row
+from regviewer.ui.widgets import ElidedText, Text, plain_tip, push_button, row
 
 _PROGRESS_STEPS = 1000
+_VERDICT_WORDS: dict[Verdict, str] = {"good": "Good", "check": "Check it", "failed": "Failed"}
 
 
 class RegisterPanel(Panel):
@@ -19,34 +21,57 @@ class RegisterPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.presets = QComboBox(placeholderText="Custom")
-        for index, (name, preset) in enumerate(presets().items()):
-            self.presets.addItem(preset.title, name)
-            self.presets.setItemData(index, plain_tip(preset.description), Qt.ItemDataRole.ToolTipRole)
+        self.presets = QComboBox(placeholderText="Custom", toolTip="The kind of registration to run")
+        self.presets.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.presets.activated.connect(self._choose_preset)
-        self.description, self.outcome = Text("", "muted", wrap=True), Text(wrap=True)
+        self.description, self.activity, self.outcome = Text("", "muted", wrap=True), Text(wrap=True), ElidedText()
         self._run = push_button(context.actions["registration.run"], "primary")
         self._cancel = push_button(context.actions["registration.cancel"])
-        self.progress = QProgressBar(maximum=_PROGRESS_STEPS)
+        self.progress = QProgressBar(maximum=_PROGRESS_STEPS, toolTip="How far the run has come")
         self.progress.setFixedHeight(self._run.sizeHint().height())
         self.body.addLayout(row(self.presets, push_button(context.actions["settings.edit"]), stretch=self.presets))
         self.body.addWidget(self.description)
         self.body.addLayout(row(self._run, self.progress, self._cancel))
+        self.body.addWidget(self.activity)
         self.body.addWidget(self.outcome)
+        context.track(self, self._list_presets, "presets")
         context.track(self, self._refresh_settings, "settings")
         context.track(self, self._refresh_run, "scene")
         context.jobs.changed.connect(self._refresh_run)
         context.jobs.progressed.connect(self._refresh_run)
 
+    def _list_presets(self) -> None:
+        self._known = presets()
+        self.presets.clear()
+        for name in (*shipped_presets(), *user_preset_files()):
+            known = self._known.get(name)
+            self.presets.addItem(known.title if known else f"{name} (cannot be read)", name)
+            tip = known.description if known else "Choose it to see what is wrong with its file"
+            self.presets.setItemData(self.presets.count() - 1, plain_tip(tip), Qt.ItemDataRole.ToolTipRole)
+        if self.presets.count() > len(shipped_presets()):
+            self.presets.insertSeparator(len(shipped_presets()))
+        self.presets.setCurrentIndex(-1)
+        self._refresh_settings()
+
     def _choose_preset(self) -> None:
-        self.context.workspace.settings = presets()[self.presets.currentData()].settings
+        try:
+            self.context.workspace.settings = preset(self.presets.currentData())
+        except InputError as error:
+            self.context.dialogs.error("Could not use the preset", str(error))
+        self._refresh_settings()
+
+    def _preset_name(self, settings: Settings) -> str | None:
+        """Of several with the same settings, the one that was chosen."""
+        names = (self.presets.currentData(), *self._known)
+        return next((name for name in names if name in self._known and self._known[name].settings == settings), None)
 
     def _refresh_settings(self) -> None:
         settings = self.context.workspace.settings
-        name = _preset_name(settings)
+        name = self._preset_name(settings)
         self.presets.setCurrentIndex(self.presets.findData(name) if name else -1)
         stages = ", then ".join(title_of(stage.model) for stage in settings.stages)
-        self.description.setText(presets()[name].description if name else f"Your own settings: {stages}.")
+        shipped = shipped_presets().get(name or "")
+        self.description.setText(shipped.description if shipped else f"Your own settings: {stages}.")
 
     def _refresh_run(self) -> None:
         job, result = self.context.jobs.running.get("register"), self.context.scene.result
@@ -55,19 +80,12 @@ class RegisterPanel(Panel):
         self._cancel.setVisible(job is not None)
         self.presets.setEnabled(job is None)
         self.progress.setValue(round(job.fraction * _PROGRESS_STEPS) if job else 0)
-        self.outcome.set_kind(
-            "warning" if not job and result and result.assessment.figures.get("folded_percent") else ""
-        )
-        self.outcome.say(job.message if job else _summary(result) if result else "")
-
-
-def _preset_name(settings: Settings) -> str | None:
-    return next((name for name, preset in presets().items() if preset.settings == settings), None)
-
-
-def _summary(result: Result) -> str:
-    name = _preset_name(result.registration.settings)
-    words = f"{presets()[name].title if name else 'Custom'} run done in {result.seconds:.1f} s."
-    if (folded := result.assessment.figures.get("folded_percent")) is None:
-        return words
-    return f"{words} The warp folds in {folded:.2g}% of the anatomy." if folded else f"{words} No folding."
+        self.activity.say(job.message if job else "")
+        if job or result is None:
+            self.outcome.say("")
+            return
+        verdict, name = result.assessment.verdict, self._preset_name(result.registration.settings)
+        title = self._known[name].title if name else "Custom"
+        self.outcome.set_kind(verdict)
+        self.outcome.say(f"{_VERDICT_WORDS[verdict]}. Run {result.number} ({title}) done in {result.seconds:.1f} s.")
+        self.outcome.setToolTip(plain_tip(f"{result.assessment.reasons[0].text}\nThe Quality tab has every reason."))

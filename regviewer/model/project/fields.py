@@ -7,9 +7,7 @@ from functools import cache
 from typing import Any, get_type_hints
 
 import numpy as np
-from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
-
-from regviewer.model.observable import Observable
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 _FINITE = ConfigDict(allow_inf_nan=False)
 
@@ -24,16 +22,15 @@ def plain_fields(holder: object, but: Collection[str] = ()) -> dict[str, Any]:
     return content
 
 
-def restore_fields(holder: Observable, content: object, but: Collection[str] = ()) -> None:
-    """Entries that name no plain field, or do not fit its annotation, are passed over."""
-    if not isinstance(content, Mapping):
-        return
+def fitting_fields(holder: object, content: object, but: Collection[str] = ()) -> dict[str, Any]:
+    """The entries of `content` that name a plain field of `holder`, and fit its annotation."""
     present, values = plain_fields(holder, but), {}
-    for name, value in content.items():
-        if name in present and value != present[name]:
-            with suppress(ValidationError, PydanticUserError, NameError):
-                values[name] = _checker(type(holder), name).validate_python(value)
-    holder.update(**values)
+    for name, value in content.items() if isinstance(content, Mapping) else ():
+        if name in present:
+            with suppress(ValidationError):
+                same = value == present[name]  # Most are, and a checker takes a millisecond to build.
+                values[name] = getattr(holder, name) if same else _checker(type(holder), name).validate_python(value)
+    return values
 
 
 def _plain(value: object) -> Any:

@@ -1,0 +1,144 @@
+"""From the work to a project file."""
+
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from engine.arrays import AnyArray
+from engine.errors import InputError
+from engine.image import LabelMap, Landmarks, Volume
+from engine.io.files import refuse_overwriting
+from engine.io.images import files_of
+from engine.registration.guidance import MASKS
+from engine.registration.run_record import GridRecord
+from engine.transforms import Affine, Warp
+from regviewer import __version__
+from regviewer.model.project.archive import open_archive, write_archive
+from regviewer.model.project.manifest import FORMAT, VERSION, manifest_from
+from regviewer.model.project.snapshot import Snapshot
+from regviewer.model.project.sources import source_record
+from regviewer.model.result import Result
+from regviewer.model.scene import LAYER_TITLES
+
+# Images and warps never change, so one that keeps its name need not be autosaved twice.
+_NAMES: WeakKeyDictionary[Volume | LabelMap | Warp, str] = WeakKeyDictionary()
+
+
+def save_project(path: Path, work: Snapshot) -> str:
+    """Returns the new revision. Writes whole volumes: call it off the window's thread."""
+    refuse_overwriting(files_of(*(layer.image for role in LAYER_TITLES if (layer := work.scene.layer(role)))), [path])
+    contents, revision = Contents(work, path.absolute().parent), uuid.uuid4().hex
+    write_archive(path, contents.manifest | {"revision": revision}, contents.arrays)
+    return revision
+
+
+def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
+    """What the project at `path` holds that `work` does not follow from, in words. Empty if there is nothing.
+
+    `revision` is that of the project which `work` started from, if all of it was opened.
+    """
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file can raise)
+        return ""
+    try:
+        with open_archive(path) as archive:
+            stored = manifest_from(archive.manifest())
+            sources = {role: stored.source_of(role) for role in ("fixed", "moving")}
+    except InputError:
+        return "something that this RegViewer cannot read"
+    if stored.has_additions:
+        return "work from a newer RegViewer, which this one cannot keep"
+    if count := len(stored.runs):
+        held = f"{count} result{'s' * (count > 1)}"
+    elif stored.start.matrix or stored.start.landmarks or set(stored.layers) & set(MASKS):
+        held = "masks, landmarks or a start"
+    else:
+        return ""
+    for role, source in sources.items():
+        layer = work.scene.layer(role)
+        if source and not (layer and layer.image.source and layer.image.source.sha256 == source.sha256):
+            return f"{held} for a {role} scan other than the one now open"
+    return "" if stored.revision == revision else f"{held} that this window has not opened"
+
+
+class Contents:
+    """The manifest and the arrays of a project that lies in `folder`."""
+
+    def __init__(self, work: Snapshot, folder: Path | None) -> None:
+        self.arrays: dict[str, AnyArray] = {}
+        self._folder = folder
+        self._images: dict[str, Any] = {}
+        scene = work.scene
+        self.manifest: dict[str, Any] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "written_by": __version__,
+            "task": "register",
+            "images": self._images,
+            "layers": {
+                role: {"image": self._image(layer.image), "style": work.styles.get(role)}
+                for role in LAYER_TITLES
+                if (layer := scene.layer(role))
+            },
+            "settings": work.settings.model_dump(mode="json"),
+            "start": _start(scene.start, scene.landmarks),
+            "runs": [self._run(run) for run in work.history],
+            "shown_run": [run.number for run in work.history].index(scene.result.number) if scene.result else None,
+            "view": work.view,
+        }
+
+    def _image(self, image: Volume | LabelMap) -> str:
+        """Scans stay in their files. Labels and masks are small and may have been edited, so they are copied."""
+        name = _name_of(image)
+        record = self._images[name] = {"grid": GridRecord.of(image.grid).model_dump(mode="json")}
+        if image.source is not None:
+            record["source"] = dict(source_record(image.source, self._folder))
+        if isinstance(image, LabelMap):
+            record["names"] = {str(value): text for value, text in image.names.items()}
+        if isinstance(image, LabelMap) or image.source is None:
+            record["voxels"] = self._array(name, image.data)
+        return name
+
+    def _array(self, name: str, array: AnyArray) -> str:
+        self.arrays[name] = array
+        return name
+
+    def _warp(self, warp: Warp) -> dict[str, Any]:
+        return {
+            "grid": GridRecord.of(warp.grid).model_dump(mode="json"),
+            "displacement": self._array(_name_of(warp), warp.displacement),
+            "inverse_displacement": self._array(f"{_name_of(warp)}-inverse", warp.inverse_displacement),
+        }
+
+    def _run(self, run: Result) -> dict[str, Any]:
+        registration, guidance, assessment = run.registration, run.registration.guidance, run.assessment
+        return {
+            "number": run.number,
+            "finished": run.finished.isoformat(),
+            "seconds": run.seconds,
+            "timings": dict(registration.seconds),
+            "settings": registration.settings.model_dump(mode="json"),
+            "start": _start(guidance.start, guidance.landmarks),
+            "masks": {role: self._image(mask) for role in MASKS if (mask := getattr(guidance, role))},
+            "affine": registration.affine.matrix.tolist(),
+            "warp": registration.warp and self._warp(registration.warp),
+            "iterations": [vars(iteration) for iteration in registration.history],
+            "reasons": [vars(reason) for reason in assessment.reasons],
+            "places": [vars(place) for place in assessment.places],
+            "figures": dict(assessment.figures),
+            "review": run.review and vars(run.review),
+            "corrected_labels": run.corrected_labels and self._image(run.corrected_labels),
+            "scored_labels": run.scored_labels and [self._image(labels) for labels in run.scored_labels],
+        }
+
+
+def _name_of(holder: Volume | LabelMap | Warp) -> str:
+    return _NAMES.setdefault(holder, uuid.uuid4().hex)
+
+
+def _start(start: Affine | None, landmarks: Landmarks | None) -> dict[str, Any]:
+    return {
+        "matrix": start and start.matrix.tolist(),
+        "landmarks": landmarks and {"fixed": landmarks.fixed.tolist(), "moving": landmarks.moving.tolist()},
+    }

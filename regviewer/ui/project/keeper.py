@@ -1,0 +1,231 @@
+"""The project that the window is working on, and the questions that keep work from being lost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from engine.kernels.jit import when_compiling
+from engine.registration.progress import Progress
+from regviewer.model.observable import Observable
+from regviewer.model.project.manifest import SUFFIX
+from regviewer.model.project.opening import Answers, Opened, Question, read_project
+from regviewer.model.project.saving import lost_by_saving, save_project
+from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, snapshot
+from regviewer.model.project.views import reset_view, restore_view
+from regviewer.model.scene import Scene
+from regviewer.model.section import warm_kernels
+from regviewer.presets import preset, presets
+from regviewer.ui.jobs import Control, Job
+
+if TYPE_CHECKING:
+    from regviewer.ui.context import Context
+
+PROJECT_FILES = f"RegViewer projects (*{SUFFIX});;All files (*)"
+
+_COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
+_ADDITIONS = "A newer RegViewer saved this project, and it holds work that this one cannot show. The rest is open."
+
+
+def _nothing() -> None:
+    pass
+
+
+@dataclass(eq=False)
+class Project(Observable):
+    """`revision` is that of the file at `path`, if the work in hand follows from all of it."""
+
+    path: Path | None = None
+    revision: str | None = None
+    modified: bool = False
+
+
+@dataclass(frozen=True)
+class Recovering:
+    """What to do when an autosave has been opened whole, and when it has not."""
+
+    taken: Callable[[], object]
+    left: Callable[[], object]
+
+
+class Keeper:
+    def __init__(self, context: "Context") -> None:
+        self._context, self.project = context, Project()
+        self._saved: object = None
+        self._after_saving: Callable[[], object] = _nothing
+        self._judged: object = None
+        context.workspace.watch(self._judge, "scene", "settings", "history")
+
+    def settle(self, then: Callable[[], object], otherwise: Callable[[], object] = _nothing) -> None:
+        """Call `then` once no work would be lost, or the user agrees to lose it."""
+        if self._context.busy("save"):
+            self._after_saving = lambda: self.settle(then, otherwise)
+        elif not self.project.modified:
+            then()
+        else:
+            what = f"The changes to {self.project.path.name} are" if self.project.path else "This work is"
+            answers = {"Save": lambda: self.save(lambda: self.settle(then, otherwise)), "Discard": then}
+            question = f"{what} not saved.\n\nSave first? Otherwise the unsaved results and edits are lost."
+            self._context.dialogs.ask("Unsaved work", question, answers | {"Cancel": otherwise}, risky="Discard")
+
+    def new(self) -> None:
+        def clear() -> None:
+            self._show(Snapshot(Scene(), preset()))
+            self._mark(None, None, None)
+
+        self.settle(clear)
+
+    def save(self, then: Callable[[], object] = _nothing) -> None:
+        if self.project.path is None:
+            self.save_as(then)
+        else:
+            self._write(self.project.path, then)
+
+    def save_as(self, then: Callable[[], object] = _nothing) -> None:
+        def chosen(path: Path) -> None:
+            self._write(path if path.suffix.lower() == SUFFIX else path.with_name(path.name + SUFFIX), then)
+
+        self._context.dialogs.choose_new_file("Save project", PROJECT_FILES, SUFFIX[1:], chosen, self._suggestion())
+
+    def open(self, path: Path, recovering: Recovering | None = None) -> None:
+        self.settle(
+            lambda: self._read(path.absolute(), Answers(), fingerprint(self._context.workspace), recovering),
+            recovering.left if recovering else _nothing,
+        )
+
+    def _suggestion(self) -> Path | None:
+        scan = self._context.scene.moving or self._context.scene.fixed
+        if self.project.path or not (scan and scan.image.source):
+            return self.project.path
+        return scan.image.source.path.with_name(scan.name.removesuffix(".gz").rsplit(".", 1)[0] + SUFFIX)
+
+    def _judge(self) -> None:
+        workspace = self._context.workspace
+        if (now := fingerprint(workspace)) == self._judged:
+            return
+        self._judged = now
+        if self.project.path is not None:
+            self.project.modified = now != self._saved
+        else:
+            self.project.modified = holds_work(workspace) or (
+                workspace.scene.has_pair and all(each.settings != workspace.settings for each in presets().values())
+            )
+        self.project.notify("work")
+
+    def _mark(self, path: Path | None, revision: str | None, saved: object) -> None:
+        self._saved, self._judged = saved, None
+        self.project.update(path=path, revision=revision)
+        self._judge()
+        if path is not None:
+            self._context.preferences.remember("recent_projects", [path])
+
+    def _write(self, path: Path, then: Callable[[], object], *, regardless: bool = False) -> None:
+        context, revision = self._context, self.project.revision
+        work, written = snapshot(context.workspace, context.view), fingerprint(context.workspace)
+
+        def write(_: Control) -> tuple[str, str | None]:
+            lost = "" if regardless else lost_by_saving(path, work, revision)
+            return lost, None if lost else save_project(path, work)
+
+        def done(outcome: tuple[str, str | None]) -> None:
+            (lost, revision), after = outcome, self._after_saving
+            stopped()
+            if not lost:
+                self._mark(path.absolute(), revision, written)
+                after()
+                return
+            answers = {
+                "Save as…": lambda: self.save_as(after),
+                "Replace": lambda: self._write(path, after, regardless=True),
+                "Cancel": _nothing,
+            }
+            question = f"{path.name} holds {lost}.\n\nReplacing the file destroys that. Save under another name?"
+            context.dialogs.ask("Save project", question, answers, risky="Replace")
+
+        def stopped() -> None:
+            self._after_saving = _nothing
+
+        context.jobs.start(
+            "save", Job("save the project", f"Saving {path.name}…", write, done, on_stop=stopped, writes=True)
+        )
+        self._after_saving = then
+
+    def _read(self, path: Path, answers: Answers, agreed: object, recovering: Recovering | None) -> None:
+        """The work in hand stays until all has been read. `agreed` is what the user was ready to lose."""
+        context, left = self._context, recovering.left if recovering else _nothing
+
+        def read(control: Control) -> Opened | Question:
+            with when_compiling(lambda: control.report(_COMPILING)):
+                outcome = read_project(path, answers, control.cancel, in_pieces=recovering is not None)
+                warm_kernels()
+            return outcome
+
+        def done(outcome: Opened | Question) -> None:
+            if isinstance(outcome, Question):
+                self._ask_for(outcome, answers, lambda more: self._read(path, more, agreed, recovering), left)
+            elif fingerprint(context.workspace) == agreed and not context.busy("save"):
+                take(outcome)
+            else:  # A run has finished meanwhile.
+                self.settle(lambda: take(outcome), left)
+
+        def take(opened: Opened) -> None:
+            self._show(opened.work)
+            if recovering is None:
+                # Where a scan was located is worth saving.
+                self._mark(path, opened.revision, None if answers.located else fingerprint(context.workspace))
+            else:
+                self._mark(opened.unsaved_changes_to, opened.revision, None)
+                (recovering.left if opened.revision is None else recovering.taken)()
+            if opened.has_additions:
+                context.dialogs.inform("Open project", _ADDITIONS)
+
+        def stopped() -> None:
+            left()
+            context.loader.open({})  # Files that were asked for meanwhile.
+
+        title, name = ("recover the work", "the unsaved work") if recovering else ("open the project", path.name)
+        context.loader.stop()
+        context.jobs.start("load", Job(title, f"Opening {name}…", read, done, on_stop=stopped))
+
+    def _ask_for(
+        self, question: Question, answers: Answers, again: Callable[[Answers], object], cancel: Callable[[], object]
+    ) -> None:
+        role, lost, dialogs = question.role, question.lost, self._context.dialogs
+
+        def locate() -> None:
+            dialogs.choose_file(
+                f"Locate {lost.path.name}",
+                "Images (*.nii *.nii.gz);;All files (*)",
+                lambda path: again(replace(answers, located={**answers.located, role: path})),
+            )
+
+        if lost.changed and lost.changed.source:
+            verb = "Open without results"
+            text = (
+                f"The {role} scan has changed since the project was saved, or is another scan:\n"
+                f"{lost.changed.source.path}\n\nThe stored results and edits do not apply to it, and cannot be shown "
+                "with it. They stay in the project file. If you still have the original scan, locate it."
+            )
+        else:
+            verb = "Open without it"
+            where = lost.cause or f"It was {lost.path}"
+            text = (
+                f"The {role} scan cannot be {'read' if lost.cause else 'found'}.\n{where}\n\n"
+                "The stored results and edits can be shown only with that scan. They stay in the project file."
+            )
+        without = replace(answers, given_up=answers.given_up | {role})
+        dialogs.ask("Open project", text, {"Locate…": locate, verb: lambda: again(without), "Cancel": cancel})
+
+    def _show(self, work: Snapshot) -> None:
+        from regviewer.ui.tabs import TABS  # They import the context, which imports this.
+
+        context = self._context
+        context.loader.stop()
+        for key, job in list(context.jobs.running.items()):
+            if not job.writes:
+                context.jobs.cancel(key)
+        reset_view(context.view)
+        context.workspace.reset(work.scene, work.settings, work.history)
+        restore_view(context.view, work.view, {"tab": [tab.name for tab in TABS]})
+        if grid := work.scene.grid:  # A changed scan may lie elsewhere.
+            context.view.point_at(grid, context.view.crosshair)

@@ -1,0 +1,153 @@
+"""Autosaves unsaved work, and offers back what a window that crashed has left."""
+
+import shutil
+import uuid
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QLockFile, QTimer
+
+from engine.errors import InputError
+from regviewer.model.project.autosaves import INDEX, autosaves_folder, describe_autosave, write_autosave
+from regviewer.model.project.snapshot import snapshot
+from regviewer.ui.jobs import Job, Jobs
+from regviewer.ui.project.keeper import Keeper, Recovering
+
+if TYPE_CHECKING:
+    from regviewer.ui.context import Context
+
+_DELAY_MS = 3000
+_WIND_DOWN_S = 5.0
+
+
+class Claim:
+    """A folder of autosaved work. Its lock lasts as long as this process, so no other window takes it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._lock = QLockFile(f"{folder}.lock")
+        self._lock.setStaleLockTime(0)  # Only the death of its owner frees it, and not its age.
+
+    def take(self) -> bool:
+        return self._lock.tryLock(0)
+
+    def release(self) -> None:
+        self._lock.unlock()
+
+    def remove(self) -> None:
+        with suppress(OSError):  # First, so that what is half removed is never offered.
+            (self.folder / INDEX).unlink()
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.release()
+
+
+class Recovery:
+    """Its jobs are apart from the window's: nothing waits for them, and the status bar does not show them."""
+
+    def __init__(self, context: "Context", keeper: Keeper) -> None:
+        self._context, self._keeper, self._project = context, keeper, keeper.project
+        self.jobs = Jobs()
+        self.jobs.failed.connect(self._warn)
+        self.timer = QTimer(context.window, singleShot=True, interval=_DELAY_MS)
+        self.timer.timeout.connect(self._save)
+        self.claim: Claim | None = None
+        self._warned = False
+        self._project.watch(self._follow, "work")
+
+    def offer(self) -> None:
+        """The newest first. The others follow if it is discarded, and otherwise wait for the next window."""
+        found = []
+        with suppress(OSError):
+            found = [folder for folder in autosaves_folder().iterdir() if folder.is_dir()]
+        for saved_at, folder in sorted(((_saved_at(folder), folder) for folder in found), reverse=True):
+            if not (claim := Claim(folder)).take():
+                continue
+            if _saved_at(folder):
+                self._offer(claim, datetime.fromtimestamp(saved_at))
+                return
+            self._remove(claim)
+
+    def close(self) -> None:
+        """The window is closing by the user's wish, so there is nothing to offer back."""
+        self.timer.stop()
+        self.jobs.finish(_WIND_DOWN_S)
+        if self.claim is not None:
+            self.claim.remove()
+            self.claim = None
+
+    def _offer(self, claim: Claim, saved_at: datetime) -> None:
+        def taken() -> None:
+            self.jobs.cancel("autosave")
+            if self.claim is not None:
+                self._remove(self.claim)
+            self.claim = claim
+            self._follow()
+
+        def discard() -> None:
+            self._remove(claim)
+            self.offer()
+
+        what = describe_autosave(claim.folder) or "It may be damaged, or from a newer RegViewer"
+        question = f"RegViewer did not close properly, and work from {saved_at:%d %B, %H:%M} was not saved.\n\n{what}."
+        answers = {
+            "Recover": lambda: self._keeper.open(claim.folder / INDEX, Recovering(taken, claim.release)),
+            "Discard": discard,
+            "Not now": claim.release,
+        }
+        self._context.dialogs.ask("Recover unsaved work", question, answers, risky="Discard")
+
+    def _remove(self, claim: Claim) -> None:
+        job = Job("remove an autosave", "", lambda _: claim.remove(), lambda _: None, writes=True)
+        self.jobs.start(claim.folder.name, job)
+
+    def _follow(self) -> None:
+        if not self._project.modified:
+            self._save()
+        elif not self.timer.isActive():
+            self.timer.start()
+
+    def _save(self) -> None:
+        if "autosave" in self.jobs.running:
+            self.timer.start()
+        elif not self._project.modified:
+            if self.claim is not None:  # The pieces stay, for the next change.
+                with suppress(OSError):
+                    (self.claim.folder / INDEX).unlink()
+        else:
+            try:
+                folder = self._own_folder()
+            except InputError as error:
+                self._warn("Could not autosave", str(error))
+                return
+            work = snapshot(self._context.workspace, self._context.view)
+            path, revision = self._project.path, self._project.revision
+            self.jobs.start(
+                "autosave",
+                Job(
+                    "autosave", "", lambda job: write_autosave(folder, work, path, revision, job.cancel), lambda _: None
+                ),
+            )
+
+    def _own_folder(self) -> Path:
+        if self.claim is None:
+            claim = Claim(autosaves_folder() / uuid.uuid4().hex)
+            with suppress(OSError):
+                claim.folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not claim.take():
+                raise InputError(f"Cannot write to {claim.folder.parent}.")
+            self.claim = claim
+        return self.claim.folder
+
+    def _warn(self, title: str, cause: str) -> None:
+        if not self._warned:
+            self._warned = True
+            self._context.dialogs.error(title, f"{cause}\n\nA crash would lose unsaved work, so save it now and then.")
+
+
+def _saved_at(folder: Path) -> float:
+    try:
+        return (folder / INDEX).stat().st_mtime
+    except OSError:
+        return 0
