@@ -35,6 +35,17 @@ class Viewport:
     def bounds_mm(self) -> Doubles:
         return np.asarray(self.centre_mm + np.outer((-0.5, 0.5), self.size) * self.pixel_mm, dtype=np.float64)
 
+    @property
+    def slice_count(self) -> int:
+        return self.grid.shape[self.facing.voxel_axis]
+
+    @property
+    def scale_bar_mm(self) -> float:
+        """The longest 1, 2 or 5 times a power of ten that fits into a quarter of the width."""
+        room_mm = self.size[0] * self.pixel_mm / 4
+        power = 10.0 ** math.floor(math.log10(room_mm))
+        return power * max((digit for digit in (2, 5) if digit * power <= room_mm), default=1)
+
     def plane(self, *, draft: bool = False) -> Plane:
         """What is both on screen and in the field of view, on the screen's own pixels where that is affordable."""
         low, high = self.bounds_mm

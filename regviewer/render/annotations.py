@@ -1,41 +1,89 @@
-"""Text at the edges of a slice."""
+"""Text over a view."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from vtkmodules.vtkRenderingCore import vtkRenderer, vtkTextActor
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkTextActor, vtkTextRenderer
 
 from regviewer.model.colours import Colour
+from regviewer.model.picture import Note
 
 LETTER_COLOUR: Colour = (1.0, 0.84, 0.3)
-_NOTE_COLOUR: Colour = (0.72, 0.77, 0.84)
-_INSET = 6
+DOUBT_COLOUR: Colour = (1.0, 0.45, 0.3)
+NOTE_COLOUR: Colour = (0.72, 0.77, 0.84)
+INSET = 6
+_LETTER_SIZE, _NOTE_SIZE = 17, 13
 # Across and up: 0 at the start, 1 in the middle and 2 at the end, which are also VTK's codes for justification.
 _EDGES = {"left": (0, 1), "right": (2, 1), "top": (1, 2), "bottom": (1, 0)}
 _NOTES = {"top left": (0, 2), "top right": (2, 2), "bottom left": (0, 0), "bottom right": (2, 0)}
 
 
+def text_actor(renderer: vtkRenderer, across: int, up: int, *, letter: bool = False) -> vtkTextActor:
+    # Otherwise VTK reads "$x$" and "a|b" as markup.
+    vtkTextRenderer.GetInstance().SetDefaultBackend(vtkTextRenderer.FreeType)
+    actor = vtkTextActor()
+    look = actor.GetTextProperty()
+    look.SetJustification(across)
+    look.SetVerticalJustification(up)
+    look.SetFontSize(_LETTER_SIZE if letter else _NOTE_SIZE)
+    look.SetBold(letter)
+    look.SetColor(*(LETTER_COLOUR if letter else NOTE_COLOUR))
+    # A dark backing keeps the text readable where a zoomed scan lies under it.
+    look.SetBackgroundColor(0, 0, 0)
+    look.SetBackgroundOpacity(0.8)
+    actor.SetLayerNumber(2)
+    actor.VisibilityOff()
+    renderer.AddViewProp(actor)
+    return actor
+
+
+def show_letter(actor: vtkTextActor, text: str, *, doubtful: bool) -> None:
+    actor.SetInput(text + "?" * doubtful)
+    actor.SetVisibility(bool(text))
+    actor.GetTextProperty().SetColor(*(DOUBT_COLOUR if doubtful else LETTER_COLOUR))
+
+
 class Annotations:
-    """Orientation letters on the edges, and notes in the corners. VTK reads markup in text: give it no user's text."""
+    """Orientation letters on the edges, and notes in the corners."""
 
     def __init__(self, renderer: vtkRenderer) -> None:
-        self._actors = {place: vtkTextActor() for place in _EDGES | _NOTES}
-        for place, actor in self._actors.items():
-            across, up = (_EDGES | _NOTES)[place]
-            look = actor.GetTextProperty()
-            look.SetJustification(across)
-            look.SetVerticalJustification(up)
-            look.SetFontSize(17 if place in _EDGES else 13)
-            look.SetBold(place in _EDGES)
-            look.SetColor(*(LETTER_COLOUR if place in _EDGES else _NOTE_COLOUR))
-            # A dark backing keeps the text readable where a zoomed scan lies under it.
-            look.SetBackgroundColor(0, 0, 0)
-            look.SetBackgroundOpacity(0.8)
-            actor.SetLayerNumber(2)
-            renderer.AddViewProp(actor)
+        self._renderer = renderer
+        self._actors = {
+            place: text_actor(renderer, *anchor, letter=place in _EDGES) for place, anchor in (_EDGES | _NOTES).items()
+        }
 
-    def show(self, texts: Mapping[str, str], size: tuple[int, int]) -> None:
+    def show(self, texts: Mapping[str, str], scale: float, *, doubtful: bool = False) -> None:
+        """`scale` is device pixels to a logical one."""
+        (width, height), inset = self._renderer.GetSize(), round(INSET * scale)
         for place, actor in self._actors.items():
-            actor.SetInput(texts.get(place, ""))
-            actor.SetVisibility(bool(texts.get(place)))
+            if place in _EDGES:
+                show_letter(actor, texts.get(place, ""), doubtful=doubtful)
+            else:
+                actor.SetInput(texts.get(place, ""))
+                actor.SetVisibility(bool(texts.get(place)))
             across, up = (_EDGES | _NOTES)[place]
-            actor.SetPosition(_INSET + across * (size[0] // 2 - _INSET), _INSET + up * (size[1] // 2 - _INSET))
+            actor.SetPosition(inset + across * (width // 2 - inset), inset + up * (height // 2 - inset))
+
+
+class Notes:
+    """A picture's texts, each above and to the right of its point, unless that would leave the view."""
+
+    def __init__(self, renderer: vtkRenderer) -> None:
+        self._renderer = renderer
+        self._actors: list[vtkTextActor] = []
+
+    def show(self, notes: Sequence[tuple[Note, float, float]], scale: float) -> None:
+        """Each note comes with its position in pixels from the bottom left corner."""
+        (width, height), gap = self._renderer.GetSize(), INSET * scale
+        notes = [(note, x, y) for note, x, y in notes if note.text and 0 <= x <= width and 0 <= y <= height]
+        while len(self._actors) < len(notes):
+            self._actors.append(text_actor(self._renderer, 0, 0))
+        for index, actor in enumerate(self._actors):
+            actor.SetVisibility(index < len(notes))
+        for actor, (note, x, y) in zip(self._actors, notes, strict=False):
+            actor.SetInput(note.text)
+            actor.GetTextProperty().SetColor(*note.colour)
+            size = [0.0, 0.0]
+            actor.GetSize(self._renderer, size)
+            left = x + gap if x + gap + size[0] <= width else x - gap - size[0]
+            bottom = y + gap if y + gap + size[1] <= height else y - gap - size[1]
+            actor.SetPosition(round(left), round(bottom))

@@ -3,19 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
-import vtkmodules.vtkRenderingFreeType
-import vtkmodules.vtkRenderingOpenGL2  # noqa: F401  (These two register the classes that do the drawing.)
 from numpy.typing import NDArray
-from vtkmodules.vtkCommonCore import vtkUnsignedCharArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
-from vtkmodules.vtkRenderingCore import vtkImageActor, vtkRenderer, vtkRenderWindow
+from vtkmodules.vtkRenderingCore import vtkImageActor, vtkRenderWindow
 
 from regviewer.model.picture import Lines, Picture
 from regviewer.model.planes import Point
 from regviewer.model.viewport import Viewport
-from regviewer.render.annotations import Annotations
-from regviewer.render.arrays import from_vtk, to_vtk
+from regviewer.render.annotations import Annotations, Notes
+from regviewer.render.arrays import to_vtk
 from regviewer.render.lines import LineActor
+from regviewer.render.scale_bar import ScaleBar
+from regviewer.render.windows import add_renderer, pixel_ratio
 
 CROSSHAIR_COLOUR = (0.25, 0.8, 1.0)
 _CROSSHAIR_GAP_PIXELS = 9
@@ -23,10 +22,7 @@ _CROSSHAIR_GAP_PIXELS = 9
 
 class SliceRenderer:
     def __init__(self, window: vtkRenderWindow) -> None:
-        self._window, self._renderer = window, vtkRenderer()
-        window.SetMultiSamples(0)
-        window.AddRenderer(self._renderer)
-        self._renderer.GetActiveCamera().ParallelProjectionOn()
+        self._window, self._renderer = window, add_renderer(window)
         self._pixels, self._image = vtkImageData(), vtkImageActor()
         self._image.SetInputData(self._pixels)
         self._image.ForceOpaqueOn()
@@ -36,13 +32,23 @@ class SliceRenderer:
         self._crosshair = LineActor()
         self._crosshair.actor.SetLayerNumber(1)
         self._renderer.AddViewProp(self._crosshair.actor)
-        self._annotations = Annotations(self._renderer)
+        self._annotations, self._notes = Annotations(self._renderer), Notes(self._renderer)
+        self._scale_bar = ScaleBar(self._renderer)
         self.clear()
 
     @property
     def _scale(self) -> float:
-        """Device pixels to a logical one."""
-        return float(self._window.GetDPI() / 72)
+        return pixel_ratio(self._window)
+
+    def place(self, left: int, top: int, width: int, height: int) -> None:
+        """Draw in only this part of the window, in pixels from its top left corner."""
+        across, down = self._window.GetSize()
+        self._renderer.SetViewport(left / across, 1 - (top + height) / down, (left + width) / across, 1 - top / down)
+        self._renderer.DrawOn()
+
+    def blank(self) -> None:
+        """Draw nothing until placed."""
+        self._renderer.DrawOff()
 
     def clear(self) -> None:
         """Black on black rather than nothing, so that the shaders are compiled before the first scan arrives."""
@@ -51,6 +57,8 @@ class SliceRenderer:
         self._crosshair.show(Lines(np.eye(2)[np.newaxis], (0, 0, 0)))
         for actor in self._lines:
             actor.show(None)
+        self._notes.show((), self._scale)
+        self.show_scale(None)
 
     def show_picture(self, picture: Picture, viewport: Viewport) -> None:
         self._set_pixels(picture.to_bytes(), picture.plane.corner_mm, picture.plane.pixel_mm)
@@ -60,6 +68,8 @@ class SliceRenderer:
             self._renderer.AddViewProp(self._lines[-1].actor)
         for index, actor in enumerate(self._lines):
             actor.show(picture.lines[index] if index < len(picture.lines) else None, self._scale)
+        places = [(note.point_mm - viewport.bounds_mm[0]) / viewport.pixel_mm for note in picture.texts]
+        self._notes.show([(note, x, y) for note, (x, y) in zip(picture.texts, places, strict=True)], self._scale)
 
     def show_crosshair(self, point: Point | None, viewport: Viewport) -> None:
         """Four arms, with a gap that leaves the point itself in sight."""
@@ -72,16 +82,12 @@ class SliceRenderer:
         arms = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])[:, np.newaxis] * ends[:, np.newaxis]
         self._crosshair.show(Lines(centre + arms, CROSSHAIR_COLOUR, 0.6), self._scale)
 
-    def show_text(self, texts: Mapping[str, str]) -> None:
-        width, height = self._window.GetSize()
-        self._annotations.show(texts, (width, height))
+    def show_scale(self, viewport: Viewport | None) -> None:
+        self._scale_bar.show(viewport, self._scale)
 
-    def screenshot(self) -> NDArray[np.uint8]:
-        """Shape (rows, columns, 3), top row first."""
-        self._window.Render()
-        (width, height), pixels = self._window.GetSize(), vtkUnsignedCharArray()
-        self._window.GetPixelData(0, 0, width - 1, height - 1, 1, pixels, 0)
-        return from_vtk(pixels).reshape(height, width, 3)[::-1]
+    def show_text(self, texts: Mapping[str, str], *, doubtful: bool = False) -> None:
+        """By edge or corner. `doubtful` marks the letters on the edges as guesses."""
+        self._annotations.show(texts, self._scale, doubtful=doubtful)
 
     def _set_pixels(self, rgb: NDArray[np.uint8], corner_mm: tuple[float, float], pixel_mm: float) -> None:
         self._pixels.SetDimensions(rgb.shape[1], rgb.shape[0], 1)

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
     from regviewer.ui.window import MainWindow
 
+_SCALE_VARIABLES = ("QT_SCALE_FACTOR", "QT_SCREEN_SCALE_FACTORS", "QT_FONT_DPI", "QT_ENABLE_HIGHDPI_SCALING")
+_ORDINARY_LINES = 1080
+
 
 def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     """`paths` are a project, or the fixed scan, the moving scan and the moving scan's labels, or the first few."""
@@ -24,6 +27,8 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     if paths and sample:
         raise InputError("Give either files or --sample, not both.")
     app, window = application(), show_window()
+    if paths or sample:
+        window.views.warm_up()
     if sample:
         window.context.actions["load.sample"].trigger()
     window.context.open_paths(paths)
@@ -67,7 +72,22 @@ def application() -> "QApplication":
 
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     existing = QApplication.instance()
-    app = existing if isinstance(existing, QApplication) else QApplication(["regviewer"])
+    app = existing if isinstance(existing, QApplication) else _scaled_application()
     app.setApplicationName("RegViewer")
     apply_theme(app, stored_preferences().theme)
     return app
+
+
+def _scaled_application() -> "QApplication":
+    """X11 often reports a 4K screen as an ordinary one, on which all text would be half its size."""
+    from PySide6.QtWidgets import QApplication
+
+    app = QApplication(["regviewer"])
+    if sys.platform != "linux" or any(name in os.environ for name in _SCALE_VARIABLES):
+        return app
+    shortest = min(min(screen.size().width(), screen.size().height()) for screen in app.screens())
+    if (factor := shortest // _ORDINARY_LINES) < 2:
+        return app
+    app.shutdown()  # Qt reads the factor only as it starts.
+    os.environ["QT_SCALE_FACTOR"] = str(factor)
+    return QApplication(["regviewer"])

@@ -1,52 +1,50 @@
 """One of the linked slice views."""
 
 from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
-from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
 
-from regviewer.model.drawing import draw
+from regviewer.model.drawing import Comparison, draw
 from regviewer.model.planes import Orientation, as_point
 from regviewer.model.scene import Scene
+from regviewer.model.sides import doubtful_scans
 from regviewer.model.viewport import Viewport
 from regviewer.render.slice_renderer import SliceRenderer
 from regviewer.ui.context import Context
 from regviewer.ui.tools import TOOLS
 from regviewer.ui.tools.tool import Pointer, Tool
+from regviewer.ui.vtk_view import WHEEL_NOTCH, ZOOM_A_NOTCH, VtkView
 
-_WHEEL_NOTCH = 120
-_ZOOM_A_NOTCH = 1.15
 _SLICE_KEYS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.Key.Key_PageDown: -10}
 _TILT_WORTH_NAMING = 1.0
 _CROSSHAIR_LAG_MS = 120
 _SCROLL_PAUSE_MS = 120
 
 
-class SliceView(QVTKRenderWindowInteractor):
-    """Changes only ask for a repaint, so a burst of them costs one picture, and a moved crosshair costs none."""
+class SliceView(VtkView):
+    """A moved crosshair costs no new picture. With no orientation of its own, it shows `ViewState.large_plane`."""
 
-    def __init__(self, context: Context, orientation: Orientation, parent: QWidget) -> None:
-        super().__init__(parent)  # type: ignore[no-untyped-call]
-        self.context, self.orientation = context, orientation
-        self._window = self.GetRenderWindow()  # type: ignore[no-untyped-call]
+    def __init__(self, context: Context, orientation: Orientation | None, parent: QWidget) -> None:
+        super().__init__(context, parent)
+        self._orientation = orientation
         self.renderer = SliceRenderer(self._window)
-        self._drawn: object = None
+        self.hovered = False
+        self._drawn: dict[SliceRenderer, object] = {}
         self._drag: tuple[Tool, Pointer, Qt.MouseButton] | None = None
         self._wheel = 0
         self._later = QTimer(self, singleShot=True, interval=_CROSSHAIR_LAG_MS)
-        self._later.timeout.connect(self._request_paint)
+        self._later.timeout.connect(self.request_paint)
         self._draft = False
         self._scrolling = QTimer(self, singleShot=True, interval=_SCROLL_PAUSE_MS)
         self._scrolling.timeout.connect(self._settle)
-        self.setMinimumSize(160, 120)
-        context.track(self, self.redraw, "scene", "style", "comparison", "options", "convention")
-        context.track(self, self._request_paint, "focus", "zoom", "show_crosshair")
+        context.track(self, self.redraw, "scene", "style", "comparison", "options", "convention", "large_plane")
+        context.track(self, self.request_paint, "focus", "zoom", "show_crosshair")
         context.track(self, self._follow_crosshair, "crosshair")
         context.track(self, lambda: self.setCursor(TOOLS[context.view.tool].cursor), "tool")
 
     @property
-    def scene(self) -> Scene:
-        return self.context.view.shown_scene(self.context.scene)
+    def orientation(self) -> Orientation:
+        return self._orientation or self.context.view.large_plane
 
     @property
     def viewport(self) -> Viewport | None:
@@ -56,104 +54,147 @@ class SliceView(QVTKRenderWindowInteractor):
         return Viewport.of(self.context.view, grid, self.orientation, (width, height))
 
     def redraw(self) -> None:
-        self._drawn = None
-        self._request_paint()
-
-    def _request_paint(self) -> None:
-        self.context.repaints.request(self)
+        self._drawn.clear()
+        self.request_paint()
 
     def _follow_crosshair(self) -> None:
         """While another view scrolls, only a line moves here, and that need not cost a frame for every slice."""
+        if not self.isVisible():
+            return
         viewport = self.viewport
-        if self._drag or viewport is None or _picture_key(viewport) != self._drawn:
-            self._request_paint()
+        if self._drag or viewport is None or not self._is_drawn(self.renderer, viewport):
+            self.request_paint()
         elif not self._later.isActive():
             self._later.start()
 
-    def paintEvent(self, _: QPaintEvent) -> None:
+    def prepare(self, *, final: bool = False) -> None:
         scene, view, viewport = self.scene, self.context.view, self.viewport
         comparison = view.shown_comparison(scene)
+        if final:
+            self._settle()
         if viewport is None or comparison is None:
             self.renderer.clear()
             self.renderer.show_text({"top left": self.orientation.capitalize()})
-        else:
-            if (wanted := _picture_key(viewport)) != self._drawn:
-                picture = draw(scene, viewport.plane(draft=self._draft), comparison, view.shown_overlays(scene))
-                self.renderer.show_picture(picture, viewport)
-                self._drawn = wanted
-            self.renderer.show_crosshair(view.crosshair if view.show_crosshair else None, viewport)
-            self.renderer.show_text(viewport.facing.edge_letters | self._notes(viewport))
-        self._window.Render()
-
-    def _notes(self, viewport: Viewport) -> dict[str, str]:
-        grid, facing = viewport.grid, viewport.facing
-        tilt = f"\noblique {facing.tilt_degrees:.0f}°" if facing.tilt_degrees >= _TILT_WORTH_NAMING else ""
+            return
+        self._draw(self.renderer, viewport, scene, comparison)
+        self.renderer.show_crosshair(view.crosshair if view.show_crosshair else None, viewport)
+        self.renderer.show_scale(viewport)
         notes = {
-            "top left": self.orientation.capitalize() + tilt,
-            "bottom left": f"{self.context.view.slice_number(grid, facing)} / {grid.shape[facing.voxel_axis]}",
+            "top left": self._title(viewport),
+            "top right": _window_note(scene, comparison),
+            "bottom left": f"{view.slice_number(viewport.grid, viewport.facing)} / {viewport.slice_count}",
         }
-        comparison = self.context.view.shown_comparison(self.context.scene)
-        if comparison and len(comparison.scans) == 1 and (layer := self.context.scene.scan(comparison.scans[0])):
-            low, high = layer.style.window
-            # Not "W" and "L": no letter but the one for the patient's left may read as L.
-            notes["bottom right"] = f"width {high - low:.4g}\nlevel {(low + high) / 2:.4g}"
-        return notes
+        self.renderer.show_text(viewport.facing.edge_letters | notes, doubtful=bool(doubtful_scans(scene, comparison)))
+
+    def _is_drawn(self, renderer: SliceRenderer, viewport: Viewport) -> bool:
+        return self._drawn.get(renderer) == _picture_key(viewport)
+
+    def _draw(self, renderer: SliceRenderer, viewport: Viewport, scene: Scene, comparison: Comparison) -> None:
+        if not self._is_drawn(renderer, viewport):
+            plane = viewport.plane(draft=self._draft)
+            renderer.show_picture(draw(scene, plane, comparison, self.context.view.shown_overlays(scene)), viewport)
+            self._drawn[renderer] = _picture_key(viewport)
+
+    def _title(self, viewport: Viewport) -> str:
+        tilt = viewport.facing.tilt_degrees
+        return self.orientation.capitalize() + (f"\noblique {tilt:.0f}°" if tilt >= _TILT_WORTH_NAMING else "")
+
+    def _under(self, x: float, y: float) -> tuple[Viewport, float, float] | None:
+        """The viewport at a position in device pixels, and that position within it."""
+        viewport = self.viewport
+        return viewport and (viewport, x, y)
 
     def _pointer(self, event: QMouseEvent) -> Pointer | None:
-        if (viewport := self.viewport) is None:
+        scale = self.devicePixelRatioF()
+        if (under := self._under(event.position().x() * scale, event.position().y() * scale)) is None:
             return None
-        x, y, scale = event.position().x(), event.position().y(), viewport.size[0] / self.width()
-        world = viewport.world_at((x + 0.5) * scale, (y + 0.5) * scale)
-        return Pointer(x, y, world, viewport, self.scene, event.modifiers())
+        viewport, x, y = under
+        world = viewport.world_at(x + 0.5, y + 0.5)
+        return Pointer(x / scale, y / scale, world, viewport, self.scene, event.modifiers())
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         kinds = {kind.button: kind for kind in TOOLS.values()} | {
             Qt.MouseButton.LeftButton: TOOLS[self.context.view.tool]
         }
+        # A second button must not end the first one's drag without its release.
+        if self._drag and self._drag[2] != event.button() and event.buttons() & self._drag[2]:
+            return
         if event.button() in kinds and (pointer := self._pointer(event)):
             tool = kinds[event.button()](self.context)
             self._drag = (tool, pointer, event.button())
             tool.press(pointer)
 
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        view = self.context.view
+        if event.button() != Qt.MouseButton.LeftButton or view.tool != "crosshair" or view.layout == "before_after":
+            self.mousePressEvent(event)
+        else:
+            view.update(layout="planes" if view.layout == "large" else "large", large_plane=self.orientation)
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        pointer = self._pointer(event)
-        self.context.view.hover = pointer and as_point(pointer.world)
+        pointer, self.hovered = self._pointer(event), True
         if self._drag and pointer:
             tool, previous, button = self._drag
             self._drag = (tool, pointer, button)
             tool.drag(pointer, previous)
+        self.context.view.hover = pointer and as_point(pointer.world)
 
     def leaveEvent(self, _: QEvent) -> None:
+        self.hovered = False
         self.context.view.hover = None
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._drag and self._drag[2] == event.button():
-            (tool, previous, _), self._drag = self._drag, None
-            tool.release(self._pointer(event) or previous)
+            (tool, previous, _), pointer, self._drag = self._drag, self._pointer(event), None
+            tool.release(pointer or previous)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self.context.view.zoom_by(_ZOOM_A_NOTCH ** (event.angleDelta().y() / _WHEEL_NOTCH))
+            self.context.view.zoom_by(ZOOM_A_NOTCH ** (event.angleDelta().y() / WHEEL_NOTCH))
             return
         # A touchpad sends fractions of a notch.
         self._wheel += event.angleDelta().y()
-        notches = int(self._wheel / _WHEEL_NOTCH)
-        self._wheel -= notches * _WHEEL_NOTCH
+        notches = int(self._wheel / WHEEL_NOTCH)
+        self._wheel -= notches * WHEEL_NOTCH
         self._scroll(notches)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        self._scroll(_SLICE_KEYS.get(event.key(), 0))
+        if event.key() in _SLICE_KEYS:
+            self._scroll(_SLICE_KEYS[event.key()])
+        else:
+            event.ignore()
 
     def _scroll(self, slices: int) -> None:
-        if slices and (viewport := self.viewport):
-            self._draft |= self._scrolling.isActive()  # A run of slices is drawn in draft; a single step is not.
-            self._scrolling.start()
-            self.context.view.scroll(viewport.grid, viewport.facing, slices)
+        if not slices or (viewport := self.viewport) is None:
+            return
+        self._draft |= self._scrolling.isActive()  # A run of slices is drawn in draft; a single step is not.
+        self._scrolling.start()
+        view, start = self.context.view, self.context.view.crosshair
+        view.scroll(viewport.grid, viewport.facing, slices)
+        if view.hover is not None and self.hovered:  # The mouse is now over another slice.
+            through = viewport.facing.through
+            view.hover = as_point(view.hover + through * (through @ view.crosshair - through @ start))
 
     def _settle(self) -> None:
         if self._draft:
             self._draft = False
             self.redraw()
+
+
+class BeforeView(SliceView):
+    """The scans as they lay before the run."""
+
+    @property
+    def scene(self) -> Scene:
+        return self.context.scene.unregistered
+
+
+def _window_note(scene: Scene, comparison: Comparison) -> str:
+    if len(comparison.scans) != 1 or (layer := scene.scan(comparison.scans[0])) is None:
+        return ""
+    low, high = layer.style.window
+    # Not "W" and "L": no letter but the one for the patient's left may read as L.
+    return f"width {high - low:.4g}\nlevel {(low + high) / 2:.4g}"
 
 
 def _picture_key(viewport: Viewport) -> object:

@@ -12,6 +12,7 @@ from regviewer.model.picture import Lines, Picture
 from regviewer.model.view_state import ViewState
 from regviewer.model.viewport import Viewport
 from regviewer.render.slice_renderer import SliceRenderer
+from regviewer.render.windows import screenshot
 
 pytestmark = pytest.mark.skipif(sys.platform == "linux" and not os.environ.get("DISPLAY"), reason="needs a display")
 
@@ -32,7 +33,7 @@ def test_a_block_and_a_line_land_on_their_world_points(size, zoom):
     window.SetSize(*size)
     renderer = SliceRenderer(window)
     renderer.show_picture(Picture(plane, rgb, [line]), viewport)
-    pixels = renderer.screenshot()
+    pixels = screenshot(window)
     window.Finalize()
 
     for channel, expected in ((0, (30, 70, 50)), (1, (65, 40, 50))):

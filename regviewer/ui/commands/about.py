@@ -1,8 +1,17 @@
-"""About the program, and leaving it."""
+"""Help, about the program, and leaving it."""
 
 from engine.registration.run_record import software_versions
+from regviewer.resource_files import resource
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
+from regviewer.ui.dialogs import open_dialog
+from regviewer.ui.shortcut_sheet import ShortcutSheet
+
+_SAMPLE_CREDITS = (
+    "The sample is the MNI ICBM152 2009a template (Fonov et al. 2009, 2011) and the Colin27 average, copyright "
+    "1993-2009 Louis Collins, McConnell Brain Imaging Centre, Montreal Neurological Institute, McGill University, "
+    "with the AAL regions (Tzourio-Mazoyer et al. 2002) from MRIcron, copyright 2006-2010 Chris Rorden."
+)
 
 
 def _about(context: Context) -> None:
@@ -10,11 +19,22 @@ def _about(context: Context) -> None:
     context.dialogs.inform(
         "About RegViewer",
         "RegViewer: diffeomorphic registration of medical images.\n\n"
-        f"It is research software, not a certified medical device.\n\n{versions}",
+        "It is research software, not a certified medical device.\n\n"
+        f"{_SAMPLE_CREDITS} Their terms are in {resource('sample', 'NOTICE.md')}.\n\n{versions}",
     )
 
 
 COMMANDS = (
     Command("window.quit", "Quit", lambda context: context.window.close(), menu="File", shortcut="Ctrl+Q"),
+    Command(
+        "help.shortcuts",
+        "Keys and mouse",
+        lambda context: open_dialog(ShortcutSheet(context)),
+        menu="Help",
+        shortcut="F1",
+        other_shortcut="?",
+        icon="keyboard-outline",
+        tip="Every shortcut on one page",
+    ),
     Command("help.about", "About RegViewer", _about, menu="Help", icon="information-outline"),
 )

@@ -7,6 +7,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
+from regviewer.ui.binding import track
 from regviewer.ui.context import Context
 from regviewer.ui.theme import icon
 
@@ -25,6 +26,8 @@ class Command:
     toolbar: bool = False
     enabled: Callable[[Context], bool] = lambda _: True
     checked: Callable[[Context], bool] | None = None
+    other_shortcut: str = ""
+    icon_only: bool = False
 
 
 def install(context: Context, commands: Sequence[Command]) -> None:
@@ -42,7 +45,9 @@ def install(context: Context, commands: Sequence[Command]) -> None:
     for command in commands:
         action = context.actions[command.name] = QAction(window)
         action.setObjectName(command.name)
-        action.setShortcut(QKeySequence(command.shortcut))
+        action.setShortcuts([QKeySequence(keys) for keys in (command.shortcut, command.other_shortcut) if keys])
+        if command.icon_only:
+            action.setPriority(QAction.Priority.LowPriority)
         action.setCheckable(command.checked is not None)
         action.setIconVisibleInMenu(command.checked is None)
         if command.icon:
@@ -51,7 +56,9 @@ def install(context: Context, commands: Sequence[Command]) -> None:
         window.addAction(action)
 
     for title in dict.fromkeys(command.menu for command in commands if command.menu):
-        _fill(window.menuBar().addMenu(f"&{title}"), [each for each in commands if each.menu == title], context)
+        menu = window.menuBar().addMenu(f"&{title}")
+        menu.setToolTipsVisible(True)
+        _fill(menu, [each for each in commands if each.menu == title], context)
     toolbar = window.addToolBar("Tools")
     toolbar.setMovable(False)
     toolbar.toggleViewAction().setVisible(False)
@@ -60,6 +67,7 @@ def install(context: Context, commands: Sequence[Command]) -> None:
     _fill(toolbar, [each for each in commands if each.toolbar], context)
 
     context.track(window, refresh)
+    track(window, context.preferences, refresh)
     context.jobs.changed.connect(refresh)
 
 

@@ -1,0 +1,138 @@
+"""The 3-D view."""
+
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+from PySide6.QtCore import QPointF, Qt, QTimer
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
+from PySide6.QtWidgets import QWidget
+
+from engine.image import Grid
+from regviewer.model.anatomy import anatomy_box
+from regviewer.model.drawing import draw
+from regviewer.model.layers import ScanLayer
+from regviewer.model.orbit import Orbit
+from regviewer.model.planes import Orientation, Plane, facing, field_of_view
+from regviewer.model.section import Section
+from regviewer.model.sides import doubtful_scans
+from regviewer.render.solid_renderer import SolidRenderer
+from regviewer.ui.context import Context
+from regviewer.ui.jobs import Control, Job
+from regviewer.ui.vtk_view import WHEEL_NOTCH, ZOOM_A_NOTCH, VtkView
+
+if TYPE_CHECKING:
+    from regviewer.render.surface import Surface
+
+_PAUSE_MS = 250
+_DEGREES_A_PIXEL = 0.5
+_SAMPLES_ALONG = 180
+# A little outside the surface, so that no gap opens between it and a slice.
+_SLICE_LEVEL = 0.45
+_TURN_KEYS: dict[int, tuple[int, int]] = {
+    Qt.Key.Key_Left: (15, 0),
+    Qt.Key.Key_Right: (-15, 0),
+    Qt.Key.Key_Up: (0, -15),
+    Qt.Key.Key_Down: (0, 15),
+}
+
+
+class SolidView(VtkView):
+    """It catches up when the other views pause, so that it costs scrolling nothing."""
+
+    def __init__(self, context: Context, parent: QWidget) -> None:
+        super().__init__(context, parent)
+        self.renderer = SolidRenderer(self._window)
+        self.orbit = Orbit.home(context.view.convention)
+        self._scan: ScanLayer | None = None
+        self._shape: tuple[Surface, Grid] | None = None
+        self._stale = True
+        self._held: QPointF | None = None
+        self.pause = QTimer(self, singleShot=True, interval=_PAUSE_MS)
+        self.pause.timeout.connect(self._catch_up)
+        self.setCursor(Qt.CursorShape.OpenHandCursor)
+        self.setToolTip("Drag to turn, and use the wheel to zoom. Double-click to reset")
+        context.track(self, self._follow_scene, "scene")
+        context.track(self, self.pause.start, "style", "comparison", "options", "crosshair")
+        context.track(self, self._go_home, "convention")
+
+    def _follow_scene(self) -> None:
+        scan = self.context.scene.reference
+        if scan is not self._scan:
+            self._scan, self._shape = scan, None
+            self.context.jobs.cancel("surface")
+            self.renderer.clear()
+            self._go_home()
+        if scan and not (self._shape or self._released or self.context.busy("surface")):
+            job = Job("draw the 3-D view", "", lambda control: _measure(scan, control), self._show_surface)
+            self.context.jobs.start("surface", job)
+        self.pause.start()
+
+    def _show_surface(self, shape: tuple["Surface", Grid]) -> None:
+        self._shape = shape
+        self.renderer.show_surface(shape[0])
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        self._stale = True
+        self.request_paint()
+
+    def _go_home(self) -> None:
+        self._move(Orbit.home(self.context.view.convention))
+
+    def _move(self, orbit: Orbit) -> None:
+        self.orbit = orbit
+        self.request_paint()
+
+    def prepare(self, *, final: bool = False) -> None:
+        scene, view = self.scene, self.context.view
+        comparison = view.shown_comparison(scene)
+        if self._shape is None or scene.grid is None or comparison is None:
+            self.renderer.show_text({"top left": "3-D"})
+            return
+        surface, box = self._shape
+        facings = [facing(scene.grid, name, view.convention) for name in get_args(Orientation)]
+        if self._stale or final:
+            self._stale, self._corner = False, view.crosshair
+            pixel_mm, slices = float(box.extent_mm.max()) / _SAMPLES_ALONG, []
+            for towards in facings:
+                bounds = field_of_view(box, towards) + np.array([[-2], [2]]) * pixel_mm
+                plane = Plane.covering(towards, float(towards.through @ view.crosshair), bounds, pixel_mm)
+                inside = Section(scene, plane).sample(surface.inside) > _SLICE_LEVEL
+                slices.append((draw(scene, plane, comparison, view.shown_overlays(scene)), inside))
+            self.renderer.show_slices(slices)
+        if self._held is None:  # The cut would jump about under the hand.
+            axes = np.array([each.through for each in facings])
+            self.renderer.cut(self._corner, axes * np.where(axes @ self.orbit.towards_eye < 0, -1, 1)[:, np.newaxis])
+        self.renderer.look(self.orbit, box, doubtful=bool(doubtful_scans(scene, comparison)))
+        whose = "fixed" if scene.fixed else "moving"
+        self.renderer.show_text({"top left": "3-D", "bottom left": f"surface of the\n{whose} scan"})
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._held = event.position()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._held is not None:
+            moved, self._held = (event.position() - self._held) * _DEGREES_A_PIXEL, event.position()
+            self._move(self.orbit.turned(-moved.x(), moved.y()))
+
+    def mouseReleaseEvent(self, _: QMouseEvent) -> None:
+        self._held = None
+        self.request_paint()
+
+    def mouseDoubleClickEvent(self, _: QMouseEvent) -> None:
+        self._go_home()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._move(self.orbit.zoomed(ZOOM_A_NOTCH ** (event.angleDelta().y() / WHEEL_NOTCH)))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in _TURN_KEYS:
+            self._move(self.orbit.turned(*_TURN_KEYS[event.key()]))
+        else:
+            event.ignore()
+
+
+def _measure(scan: ScanLayer, _: Control) -> tuple["Surface", Grid]:
+    from regviewer.render.surface import anatomy_surface
+
+    return anatomy_surface(scan), anatomy_box(scan.anatomy)
