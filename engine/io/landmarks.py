@@ -2,6 +2,8 @@
 
 import csv
 import math
+import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ def write_landmarks(path: PathLike, landmarks: Landmarks) -> None:
 
 def read_landmarks(path: PathLike) -> Landmarks:
     with reading(Path(path)) as file:
-        lines = decoded(file).split("\n")
+        lines = unicodedata.normalize("NFKC", decoded(file)).replace("−", "-").split("\n")
         try:
             points = np.array(_rows(lines))
         except csv.Error as error:
@@ -34,23 +36,37 @@ def read_landmarks(path: PathLike) -> Landmarks:
 def _rows(lines: list[str]) -> list[list[float]]:
     for start, line in enumerate(lines):
         for delimiter in ",;\t":
-            names = [cell.strip().lower() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+            names = [
+                "_".join(re.findall(r"[^\W_]+", cell.lower()))
+                for cell in next(csv.reader([line], delimiter=delimiter), [])
+            ]
             if all(names.count(column) == 1 for column in COLUMNS):
                 rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
-                return [_numbers(row, names, number) for number, row in rows if "".join(row).strip()]
+                table = {number: _cells(row, names, number) for number, row in rows if "".join(row).strip()}
+                points = any("." in cell for cells in table.values() for cell in cells.values())
+                return [[_number(*item, number, points) for item in cells.items()] for number, cells in table.items()]
     raise InputError(f"no row names each of these columns once: {', '.join(COLUMNS)}.")
 
 
-def _numbers(row: list[str], names: list[str], line: int) -> list[float]:
+def _cells(row: list[str], names: list[str], line: int) -> dict[str, str]:
     if "".join(row[len(names) :]).strip():
         raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
-    numbers = []
-    for column in COLUMNS:
-        cell = "".join(row[names.index(column) :][:1]).strip()
-        try:
-            numbers.append(float(cell.replace(",", ".").replace("−", "-")))
-        except ValueError:
-            numbers.append(math.nan)
-        if not math.isfinite(numbers[-1]):
-            raise InputError(f"line {line} has {cell!r} for {column}, which is not a number.")
-    return numbers
+    return {column: "".join(row[names.index(column) :][:1]).strip() for column in COLUMNS}
+
+
+def _number(column: str, cell: str, line: int, decimal_points: bool) -> float:
+    """A comma is a decimal mark, unless the table has `decimal_points` too and it may group thousands."""
+    if not cell:
+        raise InputError(f"line {line} has no value for {column}.")
+    if decimal_points and "," in cell:
+        raise InputError(
+            f"line {line} has {cell!r} for {column}, in a table with both commas and points in its numbers. "
+            "Use one decimal mark, and no separator of thousands."
+        )
+    try:
+        number = float(cell.removesuffix("mm").replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"line {line} has {cell!r} for {column}, which is not a number.")
+    return number

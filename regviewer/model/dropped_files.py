@@ -9,6 +9,15 @@ from engine.errors import InputError
 from regviewer.model.scene import Role, ScanRole, Scene
 
 _NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)
+_NAMED_AS_MASK = re.compile(r"mask(?!ed)", re.IGNORECASE)
+
+
+def is_project(path: Path) -> bool:
+    return path.suffix.lower() == ".regviewer"
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in (".csv", ".tsv", ".txt")
 
 
 def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
@@ -17,6 +26,13 @@ def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
     A third file, or one named like labels, holds labels. They go with the moving scan, unless their name begins more
     like the fixed scan's.
     """
+    for path in paths:
+        if is_project(path):
+            raise InputError(f"{path.name} is a project. Drop it on its own.")
+        if scene.has_pair and _NAMED_AS_MASK.search(path.name) and len(paths) == 1:
+            raise InputError(
+                f"{path.name} may be a mask. Drop it on the row that it is for, in the Fix tab or under Load."
+            )
     labels = [path for path in paths if _NAMED_AS_LABELS.search(path.name)]
     scans = [path for path in paths if path not in labels]
     if len(scans) == 3 and not labels:

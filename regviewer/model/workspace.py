@@ -68,6 +68,8 @@ class Workspace(Observable):
                 values[name] = tuple(step for step in steps if step.run is None or work.run(step.run))
             if not scene.same_work(self.scene):
                 values.setdefault("export", None)
+            if scene.moving_labels is not self.scene.moving_labels:
+                self.brush.label = 0
             self._watch_styles(scene)
         super().update(**values)
 

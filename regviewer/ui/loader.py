@@ -1,16 +1,19 @@
 """Reads files in the background, one at a time, so that labels always meet the scan they were opened for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
+from engine.image import Landmarks
 from engine.io import read_labels, read_mask, read_volume
+from engine.io.landmarks import read_landmarks
 from engine.kernels.jit import when_compiling
 from engine.registration.progress import Progress
 from engine.registration.result_folder import check_labels
-from regviewer.model.dropped_files import roles_for
+from regviewer.model.dropped_files import is_project, is_table, roles_for
 from regviewer.model.layers import Layer, label_layer, scan_layer
+from regviewer.model.pairs import check_landmarks
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, Role, Scene
 from regviewer.model.section import warm_kernels
 from regviewer.model.view_state import ViewState
@@ -24,6 +27,7 @@ class Loader:
     def __init__(self, workspace: Workspace, view: ViewState, jobs: Jobs) -> None:
         self._workspace, self._view, self._jobs = workspace, view, jobs
         self._waiting: dict[Role, Path] = {}
+        self.open_project: Callable[[Path], object] | None = None
 
     def warm_up(self) -> None:
         self._jobs.start("warm", Job("prepare the display", "", _warm, lambda _: None))
@@ -36,7 +40,33 @@ class Loader:
         if "load" not in self._jobs.running:
             self._next()
 
+    def open_as(self, role: Role, paths: Sequence[Path]) -> None:
+        """Files dropped on the row of one role."""
+        if len(paths) == 1 and not is_project(paths[0]):
+            self.open({role: paths[0]})
+        else:
+            self.open_dropped(paths)
+
+    def open_landmarks(self, path: Path) -> None:
+        def done(landmarks: Landmarks) -> None:
+            try:
+                check_landmarks(landmarks, self._workspace.scene)
+            except InputError as error:
+                self._jobs.failed.emit("Could not open the landmarks", f"Cannot use {path}. {error}")
+                return
+            self._workspace.edit("opening landmarks", landmarks=landmarks, unpaired=None)
+            self._view.overlays["landmarks"].visible = True
+            self._view.tab = "fix"
+
+        self._jobs.start("landmarks", Job("open the landmarks", "", lambda _: read_landmarks(path), done))
+
     def open_dropped(self, paths: Sequence[Path]) -> None:
+        if len(paths) == 1 and is_project(paths[0]) and self.open_project:
+            self.open_project(paths[0])
+            return
+        if len(paths) == 1 and is_table(paths[0]):
+            self.open_landmarks(paths[0])
+            return
         if "load" in self._jobs.running:  # Which places are empty is not known yet.
             self._jobs.failed.emit("Could not open the dropped files", "Another file is being read. Try again.")
             return
@@ -48,6 +78,7 @@ class Loader:
     def stop(self) -> None:
         self._waiting.clear()
         self._jobs.cancel("load")
+        self._jobs.cancel("landmarks")
 
     def _forget_labels_of(self, scan: Role) -> None:
         self._waiting = {role: path for role, path in self._waiting.items() if BELONGS_TO.get(role) != scan}
@@ -78,6 +109,9 @@ class Loader:
         self._workspace.put(role, layer)
         if role in self._view.overlays:
             self._view.overlays[role].visible = True
+        if role in MASK_TITLES:
+            self._view.overlays[f"{BELONGS_TO[role]}_masks"].visible = True
+            self._view.comparison = BELONGS_TO[role]
         if role not in BELONGS_TO:
             self._view.comparison = "blend" if self._workspace.scene.has_pair else role
 

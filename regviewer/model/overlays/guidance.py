@@ -1,5 +1,140 @@
-"""Masks and landmarks."""
+"""Masks, landmarks, and strokes of the brush that are not yet in their image."""
 
-from regviewer.model.drawing import Overlay
+from dataclasses import dataclass
+from typing import ClassVar
 
-GUIDANCE_OVERLAYS: tuple[type[Overlay], ...] = ()
+import numpy as np
+
+from engine.arrays import Bools, Doubles
+from regviewer.model.brush import Stroke
+from regviewer.model.colours import Colour, label_colours
+from regviewer.model.drawing import Comparison, Overlay
+from regviewer.model.overlays.labels import outlines
+from regviewer.model.picture import Legend, Lines, Note, Picture
+from regviewer.model.planes import Plane
+from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole, ScanRole, Scene
+from regviewer.model.section import Section
+
+FOCUS: Colour = (0.1, 0.85, 0.95)
+IGNORE: Colour = (1.0, 0.35, 0.25)
+MARKERS: dict[ScanRole, Colour] = {"fixed": (1.0, 0.9, 0.1), "moving": (1.0, 0.4, 1.0)}
+_ERASING: Colour = (1.0, 1.0, 1.0)
+_HATCH_PIXELS = 7
+# A marker's radius, as a share of the picture's longer side.
+_MARKER_SHARE = 0.018
+_RING = np.exp(1j * np.linspace(0, 2 * np.pi, 25)).view(np.float64).reshape(1, -1, 2)
+_SHAPES: dict[ScanRole, Doubles] = {"fixed": _RING, "moving": 0.8 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])}
+
+
+def mask_colour(role: str) -> Colour:
+    return IGNORE if role.endswith("ignore") else FOCUS
+
+
+@dataclass(eq=False)
+class Masks(Overlay):
+    """Also draws the `strokes` that are on their way to this scan's voxels. They are no field, so never stored."""
+
+    scan: ClassVar[ScanRole]
+
+    visible: bool = True
+
+    def __post_init__(self) -> None:
+        self.strokes: tuple[Stroke, ...] = ()
+
+    def _roles(self, scene: Scene) -> list[MaskRole]:
+        return [role for role in MASK_TITLES if BELONGS_TO[role] == self.scan and scene.layer(role)]
+
+    def available(self, scene: Scene) -> bool:
+        return bool(self._roles(scene))
+
+    def suits(self, scene: Scene, comparison: Comparison) -> bool:
+        return bool(self.strokes) or (self.available(scene) and self.scan in comparison.scans)
+
+    def paint(self, section: Section, picture: Picture) -> None:
+        for role in self._roles(section.scene):
+            mask, fill = section.values(role), np.array(0.18)
+            if mask_colour(role) is IGNORE:  # Hatched, so that colour is not all that tells the two apart.
+                fill = np.where(np.add(*np.indices(mask.shape, sparse=True)) % _HATCH_PIXELS < 2, 0.6, 0.1)
+            opacity = np.where(outlines(mask), 0.9, fill * (mask != 0)).astype(np.float32)
+            picture.tint(np.array(mask_colour(role), np.float32), opacity)
+        for stroke in self.strokes:
+            _paint_stroke(stroke, picture)
+
+    def legend(self, scene: Scene) -> Legend | None:
+        words = {FOCUS: "Cyan: focus here.", IGNORE: "Hatched red: ignore this."}
+        text = " ".join(words[mask_colour(role)] for role in self._roles(scene))
+        return Legend(self.title, text) if text else None
+
+    def reading(self, section: Section) -> str:
+        return ", ".join(MASK_TITLES[role] for role in self._roles(section.scene) if section.values(role)[0, 0])
+
+
+@dataclass(eq=False)
+class FixedMasks(Masks):
+    name, title, scan = "fixed_masks", "Fixed masks", "fixed"
+    tip = "What a run is to focus on, and to ignore, in the fixed scan"
+
+
+@dataclass(eq=False)
+class MovingMasks(Masks):
+    name, title, scan = "moving_masks", "Moving masks", "moving"
+    tip = "What a run is to focus on, and to ignore, in the moving scan"
+
+
+@dataclass(eq=False)
+class LandmarkPairs(Overlay):
+    name, title = "landmarks", "Landmarks"
+    tip = "Numbered pairs of points that mark the same anatomy in both scans"
+
+    visible: bool = True
+
+    def available(self, scene: Scene) -> bool:
+        return scene.landmarks is not None or scene.unpaired is not None
+
+    def paint(self, section: Section, picture: Picture) -> None:
+        scene, plane = section.scene, section.plane
+        assert scene.grid
+        radius_mm = _MARKER_SHARE * plane.pixel_mm * max(plane.width, plane.height)
+        slice_mm = float(np.abs(plane.facing.through @ scene.grid.world_from_ijk[:3, :3]).max())
+        for role, shape in _SHAPES.items():
+            points = list(getattr(scene.landmarks, role, ()))
+            if scene.unpaired and scene.unpaired.scan == role:
+                points.append(scene.unpaired.point)
+            seen = scene.image_from_view(role).inverse.map_points(np.reshape(points, (-1, 3)))
+            slices_away = np.abs(seen @ plane.facing.through - plane.depth_mm) / slice_mm
+            for index in np.flatnonzero(slices_away <= 2.5):
+                flat, here = plane.facing.flatten(seen[index]), slices_away[index] <= 0.501
+                picture.lines.append(Lines(flat + radius_mm * shape, MARKERS[role], 1.0 if here else 0.45))
+                # The two numbers of a well-matched pair must not lie on each other.
+                corner = radius_mm * np.array((0.7, 0.5) if role == "fixed" else (0.7, -2.8))
+                picture.texts.append(Note(flat + corner, str(index + 1), MARKERS[role]))
+
+    def legend(self, scene: Scene) -> Legend:
+        return Legend(self.title, "Yellow ring: on the fixed scan. Pink cross: on the moving scan.")
+
+
+def _paint_stroke(stroke: Stroke, picture: Picture) -> None:
+    if stroke.target == "labels" and stroke.value:
+        colour = label_colours(np.array(stroke.value, np.int32))
+    else:
+        colour = np.array(mask_colour(stroke.target) if stroke.value else _ERASING, np.float32)
+    covered = _covered(stroke, picture.plane)
+    picture.rgb[covered] += (colour - picture.rgb[covered]) * np.float32(0.5)
+
+
+def _covered(stroke: Stroke, plane: Plane) -> Bools:
+    covered = np.zeros((plane.height, plane.width), np.bool_)
+    dabs = stroke.facing.lift(stroke.dabs(), stroke.depth_mm)
+    away_mm = dabs @ plane.facing.through - plane.depth_mm
+    if not stroke.ball and (stroke.facing.voxel_axis != plane.facing.voxel_axis or abs(away_mm[0]) > 1e-6):
+        return covered
+    centres = (plane.facing.flatten(dabs) - plane.corner_mm) / plane.pixel_mm
+    columns, rows = np.arange(plane.width), np.arange(plane.height)[:, np.newaxis]
+    for (x, y), squared in zip(centres, (stroke.radius_mm**2 - away_mm**2) / plane.pixel_mm**2, strict=True):
+        if squared > 0:
+            across, up = (slice(max(int(at - squared**0.5), 0), max(int(at + squared**0.5) + 2, 0)) for at in (x, y))
+            covered[up, across] |= (columns[across] - x) ** 2 + (rows[up] - y) ** 2 <= squared
+    return covered
+
+
+GUIDANCE_OVERLAYS: tuple[type[Overlay], ...] = (FixedMasks, MovingMasks, LandmarkPairs)

@@ -5,7 +5,7 @@ from regviewer.sample import sample_paths
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 
-_IMAGES = "Images (*.nii *.nii.gz);;All files (*)"
+IMAGES = "Images (*.nii *.nii.gz);;All files (*)"
 _SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
 
 
@@ -14,7 +14,7 @@ def _open(role: Role) -> Command:
     return Command(
         f"load.{role}",
         f"{title}…",
-        lambda context: context.dialogs.choose_file(title, _IMAGES, lambda path: context.loader.open({role: path})),
+        lambda context: context.dialogs.choose_file(title, IMAGES, lambda path: context.loader.open({role: path})),
         menu="File",
         shortcut=_SHORTCUTS.get(role, ""),
         icon="folder-open-outline",

@@ -1,13 +1,12 @@
 """Load: which file plays which part."""
 
-from pathlib import Path
-
 from PySide6.QtWidgets import QFrame, QSizePolicy, QVBoxLayout
 
 from engine.image import Grid
 from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
+from regviewer.ui.fixing.aids import install_aids
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.widgets import ElidedText, Text, icon_button, plain_tip, row
 
@@ -34,14 +33,8 @@ class Slot(QFrame):
         layout.addLayout(row(title, self.name, *buttons, stretch=self.name, spacing=0))
         layout.addWidget(self.notices)
         self.notices.setContentsMargins(0, 0, 4, 4)
-        DropTarget(self, self._dropped)
+        DropTarget(self, lambda paths: context.loader.open_as(role, paths))
         context.track(self, self._refresh, "scene")
-
-    def _dropped(self, paths: list[Path]) -> None:
-        if len(paths) == 1:
-            self._context.loader.open({self.role: paths[0]})
-        else:
-            self._context.loader.open_dropped(paths)
 
     def _refresh(self) -> None:
         layer = self._context.scene.layer(self.role)
@@ -66,3 +59,5 @@ class LoadPanel(Panel):
         self.body.setSpacing(3)
         for role in ROLE_TITLES:
             self.body.addWidget(Slot(context, role))
+        context.loader.open_project = context.open_project
+        install_aids(context)

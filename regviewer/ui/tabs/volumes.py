@@ -1,7 +1,140 @@
-"""The volume of each label."""
+"""Each label's volume in the moving scan, and as carried onto the fixed scan."""
 
+from PySide6.QtCore import QItemSelectionModel, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
+
+from engine.arrays import Doubles
+from regviewer.model.carried import Region, place_of, regions
+from regviewer.model.scene import Scene
+from regviewer.ui.context import Context
+from regviewer.ui.fixing.brush import swatch
+from regviewer.ui.fixing.tables import go_to, table
+from regviewer.ui.jobs import Job
 from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.widgets import ElidedText, Text, named, plain_tip
+
+_COLUMNS = {
+    "#": "The label's value",
+    "Name": "From the table of names beside the labels' file",
+    "In moving\nscan, mL": "The label's volume as it was given, in the moving scan's own anatomy",
+    "Carried onto\nfixed, mL": "The label's volume in the fixed scan's anatomy, as carried and corrected",
+}
+_KEY = Qt.ItemDataRole.UserRole
+_WHOLE_ROW = QItemSelectionModel.SelectionFlag.Select | QItemSelectionModel.SelectionFlag.Rows
+
+
+class _Cell(QTableWidgetItem):
+    """Sorts by its value, not by its rounded text."""
+
+    def __init__(self, text: str, value: float | str) -> None:
+        super().__init__(text)
+        self.value = value
+        if not isinstance(value, str):
+            self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+
+    def __lt__(self, other: QTableWidgetItem) -> bool:
+        return isinstance(other, _Cell) and bool(self.value < other.value)  # type: ignore[operator]
 
 
 class VolumesTab(Tab):
+    """Counts only while it is in front. Volumes of another run are never left on show."""
+
     name, title = "volumes", "Volumes"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._moving, self._fixed, self._note = ElidedText(), ElidedText(), Text("", "muted", wrap=True)
+        self.table = named(table(_COLUMNS, stretched=(1,)), "volumes")
+        self.table.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        self.table.cellClicked.connect(self._go)
+        self.table.cellActivated.connect(self._go)
+        for widget in (self._moving, self._fixed, self._note):
+            self.body.addWidget(widget)
+        self.body.addWidget(self.table, 1)
+        self.body.addStretch()
+        self._counted: tuple[object, ...] = ()
+        context.track(self, self._refresh, "scene")
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        scene, result = self.context.scene, self.context.scene.result
+        wanted = (scene.moving_labels, result and result.registration, result and result.corrected_labels)
+        if wanted == self._counted:
+            return
+        if wanted[:2] != self._counted[:2] or not self.isVisible():
+            self.table.setRowCount(0)
+        self.context.jobs.cancel("volumes")
+        self._counted = wanted if self.isVisible() else ()
+        for label, role, scan in ((self._moving, "Moving", scene.moving), (self._fixed, "Fixed", scene.fixed)):
+            label.say(f"{role} scan: {scan.name}" if scan and scene.moving_labels else "")
+            label.setToolTip(plain_tip(label.text()))
+        self.table.setVisible(scene.moving_labels is not None)
+        if scene.moving_labels is None:
+            self._note.setText("Open the moving scan's labels to see their volumes.")
+        elif self.isVisible():
+            self._note.setText("Counting…")
+            job = Job("count the volumes", "", lambda _: regions(scene), lambda found: self._fill(scene, found))
+            self.context.jobs.start("volumes", job)
+
+    def _fill(self, scene: Scene, found: list[Region]) -> None:
+        header = self.table.horizontalHeader()
+        chosen = next((item.data(_KEY) for item in self.table.selectedItems() if item.column() == 0), None)
+        self.table.setSortingEnabled(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)  # Or every new cell has all the others measured.
+        self.table.clearSelection()
+        self.table.setRowCount(len(found))
+        assert scene.grid and scene.moving_labels
+        decimals = 2 if min(scene.grid.voxel_ml, scene.moving_labels.image.grid.voxel_ml) > 1e-4 else 4
+        for index, region in enumerate(found):
+            number, name = _Cell(str(region.label), region.label), _Cell(region.name, region.name.casefold())
+            number.setData(_KEY, region.label)
+            name.setIcon(swatch(region.label))
+            name.setToolTip(plain_tip(region.name))
+            volumes = (_Cell(_ml(ml, decimals), ml or 0) for ml in (region.moving_ml, region.carried_ml))
+            for column, cell in enumerate((number, name, *volumes)):
+                self.table.setItem(index, column, cell)
+            if region.label == chosen:
+                self.table.selectionModel().select(self.table.model().index(index, 0), _WHOLE_ROW)
+        self.table.setSortingEnabled(True)
+        self.table.resizeColumnsToContents()
+        header.setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
+        self._note.setText(_note(scene, found))
+
+    def _go(self, index: int) -> None:
+        context, scene, cell = self.context, self.context.scene, self.table.item(index, 0)
+        assert cell
+        context.workspace.brush.label = label = cell.data(_KEY)
+
+        def done(point: Doubles | None) -> None:
+            if point is not None and context.scene.moving_labels is scene.moving_labels:
+                context.view.overlays["moving_labels"].visible = True
+                context.view.update(before=False, played=1.0)
+                go_to(context, point)
+
+        context.jobs.start("find", Job("find the region", "", lambda _: place_of(scene, label), done))
+
+
+def _ml(volume: float | None, decimals: int) -> str:
+    """A region that exists never reads as 0."""
+    if volume is None:
+        return "–"
+    return f"{volume:.{decimals}f}" if volume >= 10.0 ** (1 - decimals) else f"{volume:.2g}"
+
+
+def _note(scene: Scene, found: list[Region]) -> str:
+    if scene.result is None:
+        return "No result is on show, so nothing is carried."
+    notes = [
+        f"Carried by run {scene.result.number}{', with your corrections' if scene.result.corrected_labels else ''}."
+    ]
+    if scene.result.assessment.verdict != "good":
+        notes.append(f"Its verdict is “{scene.result.assessment.verdict}”: see Quality before you use them.")
+    if vanished := sum(region.carried_ml == 0 for region in found):
+        notes.append(f"Labels with no voxel on the fixed scan: {vanished}.")
+    if scene.grid and scene.grid.is_2d:
+        notes.append("A single slice counts with the thickness in its header.")
+    return " ".join(notes)

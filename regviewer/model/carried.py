@@ -1,0 +1,70 @@
+"""The moving labels on the fixed scan's voxels, and their volumes. All of it reads whole volumes: use a job."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.image import LabelMap
+from engine.image.grid import apply_matrix
+from engine.measure.volumes import volumes_ml
+from engine.registration.result import Registration
+from engine.transforms import resample
+from regviewer.model.result import Result
+from regviewer.model.scene import Scene
+
+_latest: WeakKeyDictionary[Registration, tuple[ref[LabelMap], LabelMap]] = WeakKeyDictionary()
+
+
+def carried_labels(result: Result, moving_labels: LabelMap) -> LabelMap:
+    """As they are exported: with the user's corrections, if there are any."""
+    if result.corrected_labels is not None:
+        return result.corrected_labels
+    registration = result.registration
+    known = _latest.get(registration)
+    if known is None or known[0]() is not moving_labels:
+        carried = resample(moving_labels, registration.moving_from_fixed, onto=registration.fixed_grid)
+        _latest.clear()
+        known = _latest[registration] = (ref(moving_labels), carried)
+    return known[1]
+
+
+@dataclass(frozen=True)
+class Region:
+    """`carried_ml` is None until there is a result."""
+
+    label: int
+    name: str
+    moving_ml: float
+    carried_ml: float | None
+
+
+def regions(scene: Scene) -> list[Region]:
+    assert scene.moving_labels
+    labels = scene.moving_labels.image
+    before = volumes_ml(labels)
+    after = volumes_ml(carried_labels(scene.result, labels)) if scene.result else {}
+    return [
+        Region(label, labels.names.get(label, ""), before.get(label, 0), after.get(label, 0) if scene.result else None)
+        for label in sorted(before.keys() | after.keys())
+    ]
+
+
+def place_of(scene: Scene, label: int) -> Doubles | None:
+    """A point of the region in the views' world; for one that was not carried, where it would have landed."""
+    assert scene.moving_labels
+    labels = scene.moving_labels.image
+    if scene.result and (point := _middle(carried_labels(scene.result, labels), label)) is not None:
+        return point
+    point = _middle(labels, label)
+    return None if point is None else scene.moving_from_view.inverse.map_points(point)
+
+
+def _middle(labels: LabelMap, label: int) -> Doubles | None:
+    """The region's voxel nearest to its centre of mass, which for a curved region lies outside it."""
+    ijk = np.argwhere(label == labels.data.T)[:, ::-1]
+    if not len(ijk):
+        return None
+    points = apply_matrix(labels.grid.world_from_ijk, ijk)
+    return np.asarray(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()])

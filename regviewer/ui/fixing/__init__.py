@@ -1,0 +1,1 @@
+"""The parts of the Fix tab, and what its tools do in the background."""
