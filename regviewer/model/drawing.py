@@ -68,11 +68,12 @@ class Comparison(Display, ABC):
 class Overlay(Display, ABC):
     """One that `colours_anatomy` is switched on in place of any other that does: mixed colours match no legend.
 
-    One that is `always_read` is in the read-out even while it is not drawn.
+    One that is `always_read` is in the read-out even while it is not drawn. One that is not `listed` has no switch.
     """
 
     colours_anatomy: ClassVar[bool] = False
     always_read: ClassVar[bool] = False
+    listed: ClassVar[bool] = True
 
     visible: bool = False
 

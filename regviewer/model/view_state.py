@@ -75,10 +75,13 @@ class ViewState(Observable):
         return next(possible, _NO_SCAN if scene.grid else None)
 
     def shown_overlays(self, scene: Scene) -> list[Overlay]:
+        """Those that are on and true of the scene as it is shown, with at most one that colours the anatomy."""
         scene, comparison = self.shown_scene(scene), self.shown_comparison(scene)
-        return [
+        shown = [
             each for each in self.overlays.values() if each.visible and comparison and each.suits(scene, comparison)
         ]
+        outdone = [each for each in shown if each.colours_anatomy][1:]
+        return [each for each in shown if each not in outdone]
 
     def choose(self, name: str) -> None:
         """Show a comparison, and the scans that it needs."""

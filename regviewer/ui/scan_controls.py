@@ -114,7 +114,8 @@ class ScanControls(QWidget):
 
 
 def _number_box(name: str, tip: str) -> QDoubleSpinBox:
-    box = named(QDoubleSpinBox(keyboardTracking=False), name)
+    box = named(QDoubleSpinBox(), name)
+    box.setKeyboardTracking(False)
     box.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
     box.setMinimumWidth(60)
     box.setToolTip(tip)

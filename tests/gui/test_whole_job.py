@@ -41,14 +41,15 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
 
     user.register()
     user.wait()
+    user.click("show.moving")
     assert "Warped: ixi013_t1.nii.gz, registered onto ixi012_t1.nii.gz" in user.text()
     warped = inner()
     assert correlation(warped, fixed) > max(0.7, correlation(moving, fixed) + 0.15)
-    history, curves = user.context.scene.result.registration.history, user.window.views.side_pane.plot.curves
+    history, curves = user.context.scene.result.registration.history, user.tab("quality").plot.curves
     user.qtbot.waitUntil(lambda: sum(len(curve.getData()[1]) for curve in curves) == len(history) > 0)
 
     assert np.abs(shown("difference") - 128).mean() < 0.7 * np.abs(difference_before - 128).mean()
-    assert "moving minus fixed" in user.text()
+    user.qtbot.waitUntil(lambda: "moving minus fixed" in user.text())
 
     user.click("show.moving")
     assert count(inner(), 1, over=0) == count(inner(), 0, over=2) == 0
@@ -58,8 +59,8 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
 
     user.click("overlay.jacobian")
     assert count(inner(), 0, over=2) > 500 and count(inner(), 2, over=0) > 500
-    assert "Above 1 the moving anatomy is larger there. The affine part is included." in user.text()
-    assert not any(area.verticalScrollBar().isVisible() for area in user.window.findChildren(QScrollArea))
+    legend = "Above 1 the moving anatomy is larger there. The affine part is included."
+    user.qtbot.waitUntil(lambda: legend in user.text())
     user.click("overlay.jacobian")
 
     user.click("overlay.moving_labels")
@@ -71,6 +72,8 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
     user.choose(folder)
     user.wait()
     assert f"Written to {folder}" in user.text()
+    user.pixels()
+    assert not user.window.tasks.findChild(QScrollArea).verticalScrollBar().isVisible()
     assert {"0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"} < {path.name for path in folder.iterdir()}
     assert json.loads((folder / "run.json").read_text())["settings"] == user.context.workspace.settings.model_dump(
         mode="json"
@@ -107,5 +110,6 @@ def test_a_larger_core_reads_as_larger(user, ball):
     red, _, blue = user.pixels()[user.pixel_of((-8, -8, 1))]
     assert red > blue + 50
     assert "% larger" in user.window.status.readout.text()
-    user.click("jacobian.include_affine")
+    user.tab("layers")
+    user.button("layers.jacobian.include_affine").click()
     user.qtbot.waitUntil(lambda: "The affine part is left out" in user.text())

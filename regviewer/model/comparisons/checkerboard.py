@@ -31,6 +31,6 @@ class Checkerboard(Comparison):
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            f"Checkerboard: {self.side_mm(scene):g} mm squares",
+            f"Checkerboard: {self.side_mm(scene):g} mm",
             "Fixed and moving in turn. An edge that steps between squares is misaligned.",
         )

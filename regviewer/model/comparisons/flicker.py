@@ -35,4 +35,4 @@ class Flicker(Comparison):
         return f"Flicker ({placement(scene)}), now {self.showing}: {layer.name}"
 
     def legend(self, scene: Scene) -> Legend:
-        return Legend("Flicker: fixed and moving in turn", "Whatever jumps is misaligned.")
+        return Legend("Flicker: each scan in turn", "Whatever jumps is misaligned.")

@@ -19,7 +19,7 @@ class MagentaGreen(Comparison):
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            "Magenta-green: which scan is brighter",
+            "Which scan is brighter",
             "Each through its own window. Coloured fringes along an edge mark misalignment.",
             ((1, 0, 1), (0.7, 0.7, 0.7), (0, 1, 0)),
             ("fixed", "equal", "moving"),

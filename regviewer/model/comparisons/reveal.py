@@ -45,9 +45,12 @@ class Swipe(_Reveal):
         picture.lines.append(Lines(ends[np.newaxis], _BORDER, 0.8))
 
     def legend(self, scene: Scene) -> Legend:
-        # "On screen", because left and right alone would read as the patient's.
-        sides = "fixed above, moving below" if self.horizontal else "fixed | moving, as on screen"
-        return Legend(f"Swipe: {sides}", "The line follows the mouse. An edge that steps across it is misaligned.")
+        # Left alone would read as the patient's.
+        side = "above the line" if self.horizontal else "on the screen's left"
+        return Legend(
+            "Swipe: fixed above moving" if self.horizontal else "Swipe: fixed | moving",
+            f"The fixed scan is {side}. The line follows the mouse; an edge that steps across it is misaligned.",
+        )
 
 
 @dataclass(eq=False)
@@ -75,6 +78,6 @@ class Spyglass(_Reveal):
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            "Spyglass: moving inside, fixed outside",
+            "Spyglass: moving in the circle",
             "The circle follows the mouse. An edge that steps across its rim is misaligned.",
         )

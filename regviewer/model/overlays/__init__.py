@@ -18,8 +18,8 @@ MAIN_OVERLAYS: tuple[type[Overlay], ...] = (
     RoundTrip,
     DeformedGrid,
     Arrows,
-    Folds,
     MovingLabels,
     FixedLabels,
+    Folds,
 )
 OVERLAYS: tuple[type[Overlay], ...] = (*MAIN_OVERLAYS, *GUIDANCE_OVERLAYS, Rulers)

@@ -11,7 +11,8 @@ from regviewer.model.planes import Plane
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 
-_COLOUR = (1.0, 0.8, 0.1)
+# Shows on white matter, on air and on the magnitude's colours.
+_COLOUR = (1.0, 0.2, 0.15)
 # As shares of the spacing: the longest head, and the shortest arrow worth drawing.
 _HEAD, _SHORTEST = 0.25, 0.04
 
@@ -54,8 +55,8 @@ class Arrows(Overlay):
         picture.lines.append(Lines(strokes, _COLOUR))
 
     def legend(self, scene: Scene) -> Legend:
-        length = "true length" if self.gain == 1 else f"{self.gain:.3g} times their length"
+        length = "true length" if self.gain == 1 else f"{self.gain:.3g} × true length"
         return Legend(
             f"Arrows: {length}",
-            "From where the moving anatomy lay to where the warp put it, in this plane. The affine part is left out.",
+            "How the warp moved the anatomy in this plane, without the affine part.",
         )

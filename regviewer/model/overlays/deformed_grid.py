@@ -51,7 +51,7 @@ class DeformedGrid(Overlay):
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            f"Deformed grid: {self.spacing_mm(scene):g} mm squares",
+            f"Grid: {self.spacing_mm(scene):g} mm squares",
             "Bent with the moving scan, so squeezed where its anatomy is larger. The affine part is left out.",
         )
 

@@ -71,7 +71,7 @@ class Magnitude(_Distance):
         return section.warped_points
 
     def legend(self, scene: Scene) -> Legend:
-        text = "How far the warp moved the anatomy, in any direction. The affine part is left out."
+        text = "How far the warp moved the anatomy, without the affine part."
         return self.scale(scene, "Magnitude of the warp", text)
 
 

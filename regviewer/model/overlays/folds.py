@@ -37,5 +37,5 @@ class Folds(Overlay):
     def legend(self, scene: Scene) -> Legend:
         assert scene.result
         percent = scene.result.assessment.figures.get("folded_percent")
-        extent = "" if percent is None else f": {percent:.2g}% of the anatomy" if percent else ": none in the anatomy"
+        extent = "" if percent is None else f": {percent:.2g}% of anatomy" if percent else ": none in the anatomy"
         return Legend(f"Folds{extent}", "Magenta with a white rim: the warp turns the anatomy inside out there.")

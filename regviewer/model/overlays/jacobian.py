@@ -64,7 +64,7 @@ class Jacobian(Overlay):
         return f"Jacobian {ratio:.2f}: moving is {change if abs(ratio - 1) >= 0.005 else 'the same size'}"
 
     def legend(self, scene: Scene) -> Legend:
-        return self.scale("Jacobian: local volume, moving ÷ fixed", f"{1 / self.limit:.2g}", "1", f"{self.limit:.3g}")
+        return self.scale("Jacobian: change of volume", f"{1 / self.limit:.2g}", "1", f"{self.limit:.3g}")
 
     def scale(self, title: str, low: str, middle: str, high: str) -> Legend:
         affine = "included" if self.include_affine else "left out, so overall size is discounted"
@@ -87,4 +87,4 @@ class LogJacobian(Jacobian):
 
     def legend(self, scene: Scene) -> Legend:
         end = f"{math.log(self.limit):.2g}"
-        return self.scale("Log-Jacobian: ln (moving ÷ fixed volume)", f"−{end}", "0", f"+{end}")
+        return self.scale("Log-Jacobian (natural log)", f"−{end}", "0", f"+{end}")

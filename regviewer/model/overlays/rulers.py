@@ -11,7 +11,7 @@ from regviewer.model.planes import Point
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 
-_COLOUR = (1.0, 0.95, 0.3)
+_COLOUR, _SHADOW = (1.0, 0.95, 0.3), (0.0, 0.0, 0.0)
 _TICK_PIXELS = 4
 _SAME_LENGTH = 0.005
 
@@ -40,7 +40,7 @@ class Rulers(Overlay):
                 continue
             tick = (end - start)[::-1] * (1, -1) * _TICK_PIXELS * plane.pixel_mm / length
             strokes = np.array([(start, end), (start - tick, start + tick), (end - tick, end + tick)])
-            picture.lines.append(Lines(strokes, _COLOUR))
+            picture.lines += [Lines(strokes + tick / _TICK_PIXELS, _SHADOW), Lines(strokes, _COLOUR)]
             picture.texts.append(Note(end, _in_words(pair, section.scene), _COLOUR))
 
 

@@ -111,7 +111,7 @@ def _reset(context: Context) -> None:
 
 COMMANDS = (
     *(_show(kind) for kind in COMPARISONS),
-    *(_overlay(kind) for kind in OVERLAYS),
+    *(_overlay(kind) for kind in OVERLAYS if kind.listed),
     Command(
         "warp.before",
         "Before",

@@ -14,6 +14,7 @@ from regviewer.ui.theme import icon
 from regviewer.ui.widgets import Text, follow, icon_button, named, push_button, row, tool_button
 
 _BUTTONS_A_ROW, _TICKS_A_ROW = 4, 3
+_PLAY_WIDTH = 100
 
 
 class _OptionsRow(QStackedWidget):
@@ -22,18 +23,14 @@ class _OptionsRow(QStackedWidget):
     def __init__(self, most: int) -> None:
         super().__init__()
         self._most = most
-        self._pages: dict[Display | None, QWidget] = {}
+        self._pages: dict[Display | None, QWidget] = {None: QWidget()}
+        self.addWidget(self._pages[None])
         self.setFixedHeight(ROW_HEIGHT)
 
     def show_for(self, display: Display | None) -> None:
-        if display not in self._pages:
-            page = QWidget()
-            if display is not None:
-                controls = option_controls(display, display.options[: self._most], display.name, in_a_row=True)
-                names = [Text(display.title)] if isinstance(display, Overlay) else []
-                page.setLayout(row(*names, controls, stretch=controls, spacing=10))
-            self._pages[display] = page
-            self.addWidget(page)
+        if display is not None and display not in self._pages:
+            self._pages[display] = option_controls(display, display.options[: self._most], display.name, in_a_row=True)
+            self.addWidget(self._pages[display])
         self.setCurrentWidget(self._pages[display])
 
 
@@ -49,7 +46,12 @@ class InspectPanel(Panel):
         self._comparison_options, self._overlay_options = _OptionsRow(2), _OptionsRow(1)
         more = named(tool_button(icon("layers-outline"), "Windows, colours and every overlay's options"), "layers.open")
         more.clicked.connect(lambda: context.view.update(tab="layers"))
-        self.header.addWidget(more)
+        self._played = slider("warp.played", "How much of the warp is applied, on top of the affine part")
+        self._played.setFixedWidth(_PLAY_WIDTH)
+        bind(self._played, context.view, "played")
+        self._played.actionTriggered.connect(lambda: context.view.update(playing=False, before=False))
+        play = icon_button(context.actions["warp.play"])
+        self.header.addLayout(row(Text("Warp", "muted"), self._played, play, more, spacing=4))
         self.body.setSpacing(3)
 
         names = [*(f"show.{name}" for name in context.view.comparisons), "warp.before"]
@@ -60,18 +62,14 @@ class InspectPanel(Panel):
         self.body.addWidget(self._comparison_options)
 
         ticks = QGridLayout()
-        ticks.setSpacing(1)
+        ticks.setHorizontalSpacing(8)
+        ticks.setVerticalSpacing(2)
         for index, kind in enumerate(MAIN_OVERLAYS):
             ticks.addWidget(follow(QCheckBox(), context.actions[f"overlay.{kind.name}"]), *divmod(index, _TICKS_A_ROW))
         self.body.addLayout(ticks)
-        self.body.addWidget(self._overlay_options)
+        self._latest = Text()
+        self.body.addLayout(row(self._latest, self._overlay_options, stretch=self._overlay_options, spacing=10))
 
-        self._played = slider("warp.played", "How much of the warp is applied, on top of the affine part")
-        bind(self._played, context.view, "played")
-        self._played.actionTriggered.connect(lambda: context.view.update(playing=False, before=False))
-        ends = Text("No warp", "muted"), Text("All", "muted")
-        play = icon_button(context.actions["warp.play"])
-        self.body.addLayout(row(play, ends[0], self._played, ends[1], stretch=self._played))
         context.track(self, self._refresh, "scene", "comparison", "options")
 
     def _refresh(self) -> None:
@@ -82,4 +80,5 @@ class InspectPanel(Panel):
         self._switched_on = [each for each in dict.fromkeys((*self._switched_on, *visible)) if each.visible]
         shown = view.shown_overlays(scene)
         latest = next((each for each in reversed(self._switched_on) if each.options and each in shown), None)
+        self._latest.setText(latest.title_in(scene) if latest else "")
         self._overlay_options.show_for(latest)

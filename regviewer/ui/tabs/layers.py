@@ -28,6 +28,8 @@ class LayersTab(Tab):
         self.body.addWidget(self._heading)
         self._rows: dict[Overlay, tuple[QWidget, QWidget]] = {}
         for name, overlay in context.view.overlays.items():
+            if not overlay.listed:
+                continue
             switch = named(follow(QCheckBox(), context.actions[f"overlay.{name}"]), f"layers.{name}.visible")
             options = option_controls(overlay, overlay.options, f"layers.{name}")
             options.setContentsMargins(_INDENT, 0, 0, 0)
