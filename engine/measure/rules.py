@@ -1,32 +1,112 @@
-"""From figures to reasons. The limits were set on the runs of `tests/benchmarks/verdicts.py`."""
+"""From figures to reasons. `docs/quality.md` gives the limits, and the runs on which they were set."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
 from engine.measure.verdict import VERDICTS, Reason, Verdict
+from engine.measure.warp_quality import EXTREME_JACOBIAN
 
 Figures = Mapping[str, float]
 
 
 def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reason, ...]:
-    """Worst first. Every rule that applies speaks, so a good verdict says what was looked at."""
-    reasons = [reason for rule in (_overlap, _similarity, _warp) for reason in rule(figures)]
-    return tuple(sorted([*reasons, *others], key=lambda reason: -VERDICTS.index(reason.verdict)))
+    """Worst first. Rules speak when they pass too, so a good verdict says what was looked at."""
+    if max(figures["fixed_in_view"], figures["moving_in_view"]) < 0.05:
+        return (
+            Reason("failed", "The scans do not overlap. Let the start be searched for, or set it by hand."),
+            *others,
+        )
+    rules = (_rivals, _overlap, _similarity, _affine, _warp, _labels, _landmarks)
+    reasons = [*(reason for rule in rules for reason in rule(figures)), *others]
+    return tuple(sorted(reasons, key=lambda reason: -VERDICTS.index(reason.verdict)))
 
 
-def _at_least(value: float, good: float, failed: float) -> Verdict:
-    return "good" if value >= good else "check" if value > failed else "failed"
+def _graded(value: float, good: float, failed: float) -> Verdict:
+    """Good as far as `good`, and failed from `failed`, whichever way that lies."""
+    share = (value - good) / (failed - good)
+    return "good" if share <= 0 else "check" if share < 1 else "failed"
+
+
+def _rivals(figures: Figures) -> Iterator[Reason]:
+    if (mirrored := _graded(figures.get("mirrored_gain", 0), 1.08, 1.4)) != "good":
+        yield Reason(mirrored, "A mirror image matches clearly better. Left and right may be swapped in one scan.")
+    for rival, advice in (("searched", "The start was wrong."), ("nudged", "The linear stages did not finish.")):
+        verdict, distance = _graded(figures.get(f"{rival}_gain", 0), 1.08, 1.3), figures.get(f"{rival}_mm", 0)
+        if verdict != "good" and distance > figures["voxel_mm"]:
+            yield Reason(verdict, f"The scans match clearly better {distance:.3g} mm from this position. {advice}")
+            return
 
 
 def _overlap(figures: Figures) -> Iterator[Reason]:
-    overlap = figures["anatomy_overlap"]
-    yield Reason(_at_least(overlap, 0.85, 0.6), f"Before warping, the outlines overlap by {overlap:.0%}.")
+    fixed, moving, overlap = figures["fixed_in_view"], figures["moving_in_view"], figures["anatomy_overlap"]
+    if min(fixed, moving) < 0.9:
+        text = f"{fixed:.0%} of the fixed anatomy and {moving:.0%} of the moving lie in both fields of view."
+        yield Reason(_graded(max(fixed, moving), 0.7, 0.3), f"{text} The rest is not aligned by anything.")
+    verdict = _graded(overlap, 0.8, 0.55)
+    yield Reason(verdict, f"The outlines overlap by {'' if verdict == 'good' else 'only '}{overlap:.0%}.")
 
 
 def _similarity(figures: Figures) -> Iterator[Reason]:
-    before, after = figures["similarity_before"], figures["similarity_after"]
-    yield Reason(_at_least(after, 0.25, 0.1), f"The local match went from {before:.0%} to {after:.0%}.")
+    """A warp can make noise look like anatomy, so what earns a pass is the likeness before warping."""
+    before, after, chance = (figures[f"similarity_{when}"] for when in ("before", "after", "by_chance"))
+    likeness = _graded(figures["similarity_linear"] - chance, 0.13, 0.06)
+    information = _graded(figures["shared_information"], 0.045, 0.03)
+    if likeness != "good" or information != "good":
+        # Scans of very different kinds have little in common too, but what they have holds them in place.
+        adrift = information == "failed" or figures["nudged_mm"] > 0.025 * figures["anatomy_mm"]
+        verdict: Verdict = "failed" if adrift and likeness != "good" else "check"
+        text = "Before any warping, the scans' insides have little in common."
+        yield Reason(verdict, f"{text} They may show different anatomy, lie wrongly, or be of very different kinds.")
+    if after < before - 0.05:
+        yield Reason("check", f"The local match fell from {before:.0%} to {after:.0%}: the scans lay better before.")
+    elif likeness == information == "good":
+        yield Reason("good", f"The local match went from {before:.0%} to {after:.0%}. Chance gives {chance:.0%}.")
+    if (headroom := _graded(figures.get("similarity_headroom", 0), 0.12, 0.3)) != "good":
+        reachable = after + figures["similarity_headroom"]
+        yield Reason(headroom, f"The warp is unfinished: a few more iterations take the match to {reachable:.0%}.")
+
+
+def _affine(figures: Figures) -> Iterator[Reason]:
+    most, least, volume = figures["largest_stretch"], figures["smallest_stretch"], figures["affine_determinant"]
+    if volume <= 0:
+        yield Reason("failed", "The linear part mirrors the scan, which swaps left and right.")
+    elif (size := _graded(max(most, 1 / least), 1.33, 2)) != "good":
+        yield Reason(size, f"The linear part scales lengths by {least:.2f} to {most:.2f}. Check the voxel sizes.")
+    elif (shape := _graded(most / least, 1.3, 1.7)) != "good":
+        yield Reason(
+            shape, f"The linear part stretches or shears one direction {most / least - 1:.0%} more than another."
+        )
+    elif most - least > 1e-6:
+        yield Reason("good", f"The linear part scales lengths by {least:.2f} to {most:.2f}, which is plausible.")
 
 
 def _warp(figures: Figures) -> Iterator[Reason]:
-    if folded := figures.get("folded_percent"):
-        yield Reason("failed", f"The warp folds in {folded:.2g}% of the anatomy.")
+    if "folded_percent" not in figures:
+        yield Reason("good", "There is no warp, so local differences of shape remain.")
+        return
+    if folded := figures["folded_percent"]:
+        yield Reason("failed" if folded > 0.01 else "check", f"The warp folds in {folded:.2g}% of the anatomy.")
+    if (extreme := _graded(figures["extreme_percent"], 1.5, 6)) != "good":
+        share = figures["extreme_percent"]
+        yield Reason(extreme, f"The warp changes volumes over {EXTREME_JACOBIAN}-fold in {share:.1f}% of the anatomy.")
+    elif not folded:
+        yield Reason("good", "The warp does not fold, and its changes of volume are plausible.")
+    error = figures["round_trip_mean_mm"]
+    yield Reason(
+        _graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2g} mm on average."
+    )
+
+
+def _labels(figures: Figures) -> Iterator[Reason]:
+    if (dice := figures.get("mean_dice")) is not None:
+        yield Reason(
+            _graded(dice, 0.5, 0.25), f"The carried labels overlap the fixed ones with a mean Dice of {dice:.2f}."
+        )
+
+
+def _landmarks(figures: Figures) -> Iterator[Reason]:
+    if (mean := figures.get("landmark_mean_mm")) is not None:
+        largest = figures["landmark_largest_mm"]
+        # Clicks are good to about a fiftieth of the anatomy, and never to less than a voxel or two.
+        allowed = max(0.02 * figures["anatomy_mm"], 2 * figures["voxel_mm"])
+        verdict = _graded(max(mean, largest / 2) / allowed, 1, 3)
+        yield Reason(verdict, f"The landmarks end {mean:.1f} mm apart on average, and {largest:.1f} mm at most.")

@@ -34,6 +34,7 @@ def assess(
     if result.warp is not None:
         of_warp, extremes = warp_quality(result.warp, fixed)
         figures, places = figures | of_warp, extremes + places
+        figures["similarity_headroom"] = evidence.headroom()
     if (landmarks := result.guidance.landmarks) is not None:
         errors = np.linalg.norm(result.moving_from_fixed.map_points(landmarks.fixed) - landmarks.moving, axis=1)
         figures |= {"landmark_mean_mm": float(errors.mean()), "landmark_largest_mm": float(errors.max())}

@@ -1,6 +1,6 @@
 """Figures on how well a registration laid one scan over the other, taken on a coarse grid around the anatomy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,19 @@ from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_match, local_similarity, shared_information
 from engine.measure.verdict import Place
 from engine.preprocess.foreground import filled_foreground
+from engine.registration.loop import iterate
+from engine.registration.models.syn import Syn
 from engine.registration.pair import Pair
-from engine.registration.pyramid import Pyramid, box_around, spacing_for, thinned
+from engine.registration.pyramid import Layer, Pyramid, box_around, spacing_for, thinned
 from engine.registration.result import Registration
+from engine.registration.settings import Level, Stage
 from engine.transforms import Affine, Transform, resample
 
 _VOXELS = 300_000
 # Far enough that no window meets itself.
 _CHANCE_SHIFT_VOX = 6
 _PLACES = 6
+_MORE_ITERATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,21 @@ class Evidence:
             "similarity_by_chance": self._similarity(displaced),
             "shared_information": shared_information(fixed.image, linear.image, both),
         }
+
+    def headroom(self) -> float:
+        """How much a few more iterations of SyN, with the run's own metrics, would add to the local similarity."""
+        stage = Stage(
+            model="syn", terms=self._result.settings.stages[-1].terms, schedule=(Level(shrink=1, iterations=0),)
+        )
+        model = Syn(Affine.identity(), self.grid, stage)
+        fixed, moving = (
+            Layer(*(Volume(part.T, self.grid) for part in (seen.image, seen.weight)))
+            for seen in (self._fixed, self._after)
+        )
+        for _ in iterate(model, fixed, moving, stage.terms, self.spacing_mm, _MORE_ITERATIONS, 0):
+            pass
+        further = resample(moving.image, model.preview(), onto=self.grid).data.T
+        return self._similarity(replace(self._after, image=further)) - self._similarity(self._after)
 
     def worst_places(self) -> list[Place]:
         """Inside the fixed anatomy, where the most detail is left unmatched."""

@@ -13,6 +13,9 @@ from engine.metrics import LocalCorrelation, MeanSquares, Metric, MutualInformat
 from engine.registration.pyramid import Layer
 from engine.registration.settings import Term
 
+# Rounding leaves weights this small where there should be none, and a model would follow even their force.
+_FAINT = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Pull:
@@ -101,6 +104,7 @@ class Objective:
                 self._sampled[side] = placed
         if pose.settles and any(layer.weight is not None for layer in self._layers):
             joint_weight(self._layers, pulls, self._frame.domain, self._weight, self._derivatives[0])
+            self._weight[self._weight < _FAINT] = 0
             self._mass = max(float(self._weight.sum(dtype=np.float64)), 1.0)
         if self._scales is None:
             self._scales = self._balanced_shares()

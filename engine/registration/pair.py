@@ -14,8 +14,9 @@ from engine.preprocess.masks import mask_on, painted_over
 from engine.registration.guidance import Guidance
 from engine.registration.pyramid import Pyramid
 
-# A brain is at most about half of a head, and the smallest adult brain is about two thirds of the largest.
-_STRIPPED_SHARE = 0.58
+# A brain is at most half of a whole head, and the smallest adult brain is about two thirds of the largest. A head that
+# the field of view cuts short is smaller, but cannot be taken for a brain.
+_SHARE_OF_WHOLE, _SHARE_OF_CUT = 0.58, 0.8
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Pair:
         stripped = None
         if guidance.fixed_mask is None and guidance.moving_mask is None:
             small, large = sorted(scans, key=lambda role: scans[role].anatomy_size)
-            if scans[small].anatomy_size < _STRIPPED_SHARE * scans[large].anatomy_size and _is_cut_out(scans[small]):
+            share = _SHARE_OF_CUT if np.any(scans[large].cut_faces) else _SHARE_OF_WHOLE
+            if scans[small].anatomy_size < share * scans[large].anatomy_size and _is_cut_out(scans[small]):
                 stripped = small
                 # A voxel or two of the zeros stay in, since they stand where the other scan's dark skull does.
                 near = gaussian(foreground(scans[small].image).T.astype(np.float32, order="C"), (1, 1, 1)).T > 0.15
@@ -67,4 +69,4 @@ def _masked(scan: Volume, role: str, focus: LabelMap | None, ignore: LabelMap | 
 def _is_cut_out(scan: Pyramid) -> bool:
     """Anatomy that lies whole in a background of one exact value."""
     sample = scan.image.data[::2, ::2, ::2]
-    return int(np.sum(scan.cut_faces)) <= 1 and bool(np.mean(sample == empty_level(scan.image)) > 0.3)
+    return not np.any(scan.cut_faces) and bool(np.mean(sample == empty_level(scan.image)) > 0.3)

@@ -102,9 +102,10 @@ class Pyramid:
 
     @cached_property
     def anatomy_size(self) -> float:
-        """In mm³, or mm² for a slice."""
+        """Of the anatomy or the focus, in mm³, or mm² for a slice."""
         grid = self._sketch.grid
-        return float(filled_foreground(self._sketch).sum() * grid.spacing_mm[np.array(grid.shape) > 1].prod())
+        voxels = len(self.outline) if self.is_focused else filled_foreground(self._sketch).sum()
+        return float(voxels * grid.spacing_mm[np.array(grid.shape) > 1].prod())
 
     @cached_property
     def _layers(self) -> dict[tuple[float, float], Layer]:

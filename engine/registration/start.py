@@ -7,7 +7,8 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.image import Grid
-from engine.metrics import MutualInformation
+from engine.image.grid import apply_matrix
+from engine.metrics import LocalCorrelation, MutualInformation
 from engine.registration.loop import iterate
 from engine.registration.models.linear import Linear, LinearDomain
 from engine.registration.objective import Pull, joint_weight
@@ -15,7 +16,8 @@ from engine.registration.pyramid import Pyramid, spacing_for, thinned
 from engine.registration.settings import StartName, Term
 from engine.transforms import Affine
 
-_SEARCH_VOXELS = 7000
+_ROUGH_VOXELS, _FINE_VOXELS = 7000, 50_000
+_FINALISTS_SHARE = 0.85
 _BINS = 16
 _ROTATIONS = 400
 _REFINED = 6
@@ -34,42 +36,70 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     if how == "centres":
         return Affine(centred)
 
-    search = Search(fixed, moving, check_cancel)
+    rough = Search(fixed, moving, check_cancel)
     turned = [_rigid(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
-    shifted = [
-        _rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in _shifts(fixed, moving, search.spacing_mm)
-    ]
-    candidates = [header, centred, *search.best(turned, _REFINED), *search.best(shifted, _REFINED // 2)]
+    shifts = _shifts(fixed, moving, rough.spacing_mm)
+    shifted = [_rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in shifts]
+    starts = [header, centred, *rough.best(turned, _REFINED), *rough.best(shifted, _REFINED // 2)]
 
-    def merit(matrix: Doubles) -> float:
+    def handicap(matrix: Doubles) -> float:
         cosine = (np.trace(header[:3, :3].T @ matrix[:3, :3]) - 1) / 2
-        return search.score(matrix) / (_TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1)
+        return _TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1
 
-    return Affine(max(map(search.refined, candidates), key=merit))
+    scored = [(rough.score(matrix) / handicap(matrix), matrix) for matrix in map(rough.refined, starts)]
+    scored.sort(key=lambda entry: -entry[0])
+    finalists: list[Doubles] = []
+    for score, matrix in scored:
+        is_new = all(apart_mm(fixed, matrix, other) > rough.spacing_mm / 2 for other in finalists)
+        if is_new and score >= _FINALISTS_SHARE * scored[0][0]:
+            finalists.append(matrix)
+    if len(finalists) < 2:
+        return Affine(scored[0][1])
+    # The rough search sees little but outlines, and a head fits into a head in many ways.
+    fine = Search(fixed, moving, check_cancel, fine=True)
+    return Affine(max(map(fine.refined, finalists), key=lambda matrix: fine.score(matrix) / handicap(matrix)))
+
+
+def apart_mm(fixed: Pyramid, first: Doubles, second: Doubles) -> float:
+    """How far apart two matrices put the fixed anatomy, on average."""
+    points = fixed.outline[:: 1 + len(fixed.outline) // 1000]
+    return float(np.linalg.norm(apply_matrix(first - second, points), axis=1).mean())
 
 
 class Search:
-    """Both scans in a few thousand voxels, compared by mutual information times the size of their overlap."""
+    """Scores and refines rigid motions on small copies of both scans. A score grows with the overlap.
 
-    def __init__(self, fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None]) -> None:
+    A rough search goes by mutual information. A fine one goes by that and by local correlation, which sees the inside.
+    """
+
+    def __init__(
+        self, fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None], *, fine: bool = False
+    ) -> None:
         self._domain, self._check_cancel = LinearDomain.of(fixed, moving), check_cancel
-        self.spacing_mm = spacing_for(self._domain.box, _SEARCH_VOXELS // (4 if fixed.grid.is_2d else 1))
+        voxels = (_FINE_VOXELS if fine else _ROUGH_VOXELS) // (4 if fixed.grid.is_2d else 1)
+        self.spacing_mm = spacing_for(self._domain.box, voxels)
         self._grid = thinned(self._domain.box, self.spacing_mm)
         self._layers = [scan.layer(self.spacing_mm, 0.4 * self.spacing_mm) for scan in (fixed, moving)]
         self._own, self._other = self._layers[::-1] if self._domain.in_moving else self._layers
-        self._buffers = np.empty((4, *self._grid.shape[::-1]), np.float32)
+        self._buffers = np.empty((5, *self._grid.shape[::-1]), np.float32)
         still = Pull(np.eye(4))
         still.sample(self._own.image, self._grid, self._buffers[0])
-        self._own_weight = joint_weight([self._own], [still], self._grid, *self._buffers[2:]).copy()
-        self._metric = MutualInformation(_BINS)
+        self._own_weight = joint_weight([self._own], [still], self._grid, *self._buffers[2:4]).copy()
+        self._information = MutualInformation(_BINS)
+        self._correlation = LocalCorrelation(2, np.ones(3)) if fine else None
+        self._terms = [Term(metric="mi", bins=_BINS), Term(metric="cc", weight=fine)]
 
     def score(self, matrix: Doubles) -> float:
         self._check_cancel()
-        own, other, weight, scratch = self._buffers
+        own, other, weight, scratch, _ = self._buffers
         placed = Pull(self._domain.own_matrix(matrix))
         placed.sample(self._other.image, self._grid, other)
         joint_weight([self._other], [placed], self._grid, weight, scratch)
-        return self._metric.value(own, other, weight * self._own_weight)
+        weight *= self._own_weight
+        information = max(self._information.value(own, other, weight), 0)
+        if self._correlation is None:
+            return information
+        return float(np.sqrt(information * max(self._correlation(own, other, weight, self._buffers[3:]), 0)))
 
     def best(self, candidates: list[Doubles], count: int) -> list[Doubles]:
         return sorted(candidates, key=self.score, reverse=True)[:count]
@@ -77,9 +107,9 @@ class Search:
     def refined(self, matrix: Doubles) -> Doubles:
         model = Linear(Affine(matrix), self._domain, rigid=True, step_vox=1)
         fixed, moving = self._layers
-        for _ in iterate(model, fixed, moving, [Term(metric="mi", bins=_BINS)], self.spacing_mm, 30, 1e-3):
+        for _ in iterate(model, fixed, moving, self._terms, self.spacing_mm, 30, 1e-3):
             self._check_cancel()
-        return model.result(self._grid)[0].matrix
+        return model.preview().matrix
 
 
 def _rigid(rotation: Doubles, point: Doubles, target: Doubles) -> Doubles:

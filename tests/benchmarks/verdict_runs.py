@@ -132,8 +132,11 @@ def runs():
     yield from good(
         "two people, other sites", [("multimodal/ms07/T1", BRAINS[0]), (HEADS[0], "visits/study1_T1W")], "default"
     )
+    yield from good(
+        "two people, other sites", [("visits/study2_T1W", HEADS[3]), (HEADS[5], "visits/study2_T1W")], "fast"
+    )
     yield from good("stripped against whole head", heads[:2], "default", load_moving=stripped)
-    yield from good("stripped against whole head", [(BRAINS[4], HEADS[2])], "default")
+    yield from good("stripped against whole head", [(BRAINS[4], HEADS[2]), (BRAINS[0], "visits/study1_T1W")], "default")
     yield from good("one person, twice", rescans + visits, "rigid")
     yield from good("one person, twice", rescans[:1] + visits[:2], "default")
     yield from good("one person, two kinds of scan", kinds, "rigid", load_moving=turned((5, -4, 8), (6, 3, -5)))

@@ -14,23 +14,26 @@ from engine.transforms import Affine
 
 _SHORTEST_STEP_VOX = 0.002
 _LONGEST_STEP_VOX = 3.0
+_FLAT = 1e-8
+# Where scans have nothing in common, an affine would otherwise stretch until it could not be inverted.
+_MOST_STRETCH = 16
 
 
 @dataclass(frozen=True)
 class LinearDomain:
-    """Where linear stages compare the scans: around the anatomy of the fixed scan, or of a much smaller moving one."""
+    """Where linear stages compare the scans: around the anatomy of the one that holds less of it.
+
+    All of that has a counterpart, so the overlap holds as the scans move, and swapping them inverts the result.
+    """
 
     box: Grid
     in_moving: bool
 
     @classmethod
     def of(cls, fixed: Pyramid, moving: Pyramid) -> "LinearDomain":
-        boxes = [
-            box_around(scan.outline, scan.grid, 0.06 * np.ptp(scan.outline, axis=0).max()) for scan in (fixed, moving)
-        ]
-        fixed_size, moving_size = (box.extent_mm[np.array(box.shape) > 1].prod() for box in boxes)
-        in_moving = bool(moving_size < 0.5 * fixed_size)
-        return cls(boxes[in_moving], in_moving)
+        in_moving = moving.anatomy_size < 0.999 * fixed.anatomy_size
+        scan = moving if in_moving else fixed
+        return cls(box_around(scan.outline, scan.grid, 0.06 * np.ptp(scan.outline, axis=0).max()), in_moving)
 
     def own_matrix(self, matrix: Doubles) -> Doubles:
         """Turns the map from fixed to moving into the map out of this domain, and back."""
@@ -89,10 +92,14 @@ class Linear:
         return Pose(*pulls, settles=self._value == -np.inf)
 
     def advance(self, evaluation: Evaluation) -> bool:
-        if not evaluation.similarity > self._value:
+        stretches = np.linalg.svd(self._trial()[:3, :3], compute_uv=False)
+        if not evaluation.similarity > self._value or max(stretches[0], 1 / stretches[-1]) > _MOST_STRETCH:
             self._step = 0.3 * self._step
             return bool(np.linalg.norm(self._step) > _SHORTEST_STEP_VOX)
         gradient = np.tensordot(self._in_voxels, force_moments(evaluation.forces[not self._domain.in_moving]), 2)
+        if np.linalg.norm(gradient) < _FLAT:
+            self._best = self._trial()
+            return False
         if self._value > -np.inf:
             self._learn_curvature(self._gradient - gradient)
         self._best, self._value = self._trial(), evaluation.similarity
@@ -102,7 +109,7 @@ class Linear:
             self._settle()
             return True
         if self._inverse_curvature is None:
-            self._step = gradient * (0.5 * self._step_vox / max(float(np.linalg.norm(gradient)), 1e-30))
+            self._step = gradient * (0.5 * self._step_vox / np.linalg.norm(gradient))
         else:
             self._step = self._inverse_curvature @ gradient
         length = float(np.linalg.norm(self._step))
