@@ -19,7 +19,7 @@ BLUE_TO_ORANGE: tuple[Colour, ...] = (
     (1.0, 0.68, 0.2),
     (0.92, 0.28, 0.0),
 )
-# Both grow steadily lighter, so they read without colour vision. Neither passes through the magenta of a fold.
+# These two change steadily in lightness, so they read without colour vision. Neither has the magenta of a fold.
 BLUE_TO_YELLOW: tuple[Colour, ...] = (
     (0.2, 0.25, 0.6),
     (0.13, 0.5, 0.6),
@@ -27,7 +27,7 @@ BLUE_TO_YELLOW: tuple[Colour, ...] = (
     (0.6, 0.85, 0.24),
     (0.99, 0.91, 0.14),
 )
-RED_TO_YELLOW: tuple[Colour, ...] = ((0.5, 0.05, 0.0), (0.95, 0.35, 0.0), (1.0, 0.95, 0.4))
+PALE_TO_RED: tuple[Colour, ...] = ((0.9, 0.9, 0.85), (1.0, 0.7, 0.1), (0.9, 0.05, 0.0))
 COLOUR_MAPS: dict[str, tuple[Colour, ...]] = {
     "grey": GREYS,
     "inverted grey": GREYS[::-1],

@@ -53,12 +53,14 @@ class ViewState(Observable):
         self.hover: Point | None = None
         self.playing = False
         self.watch(lambda: self.notify("options"), "before", "played", "hidden")
-        self.watch(
-            lambda: self.comparisons[self.comparison].follow(self.hover or self.crosshair), "crosshair", "comparison"
-        )
-        self.watch(lambda: self.hover and self.comparisons[self.comparison].follow(self.hover), "hover")
+        self.watch(lambda: self._lead(self.hover or self.crosshair), "crosshair", "comparison")
+        self.watch(lambda: self._lead(self.hover), "hover")
         for display in (*self.comparisons.values(), *self.overlays.values()):
             display.watch(lambda: self.notify("options"))
+
+    def _lead(self, point: Point | None) -> None:
+        if point is not None and (chosen := self.comparisons.get(self.comparison)):
+            chosen.follow(point)
 
     def shown_scene(self, scene: Scene) -> Scene:
         """What the views draw. Applying it twice changes nothing."""

@@ -45,4 +45,6 @@ def option_controls(model: Observable, options: Sequence[Option], prefix: str, *
             tick.setObjectName(name)
             tick.setToolTip(tip)
             layout.addWidget(tick)
+    if in_a_row and not any(option.limits for option in options):
+        layout.insertStretch(0)  # Or a lone tick box would pass for one of the overlays beneath it.
     return box

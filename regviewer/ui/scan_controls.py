@@ -20,7 +20,7 @@ _NARROWEST, _FARTHEST = 1e-4, 1000
 
 
 class ScanControls(QWidget):
-    """Serves whichever scan has the role. The plot is kept from scan to scan, since its items must not be collected."""
+    """Serves whichever scan has the role."""
 
     def __init__(self, context: Context, role: ScanRole, parent: QWidget) -> None:
         super().__init__(parent)
@@ -53,7 +53,7 @@ class ScanControls(QWidget):
         layout.addLayout(titled("Opacity", self._opacity))
 
         self._shown.clicked.connect(self._set_shown)
-        self.histogram.region.sigRegionChanged.connect(lambda region: self._set_window(region.getRegion()))
+        self.histogram.dragged.connect(lambda low, high: self._set_window((low, high)))
         self._presets.activated.connect(lambda: self._set_window(self._windows()[self._presets.currentData()]))
         self._maps.activated.connect(lambda: self._layer.style.update(colour_map=self._maps.currentData()))
         self._opacity.valueChanged.connect(lambda percent: self._layer.style.update(opacity=percent / 100))
@@ -93,7 +93,6 @@ class ScanControls(QWidget):
         with QSignalBlocker(self._width), QSignalBlocker(self._level), QSignalBlocker(self._opacity):
             if layer.histogram is not self._plotted:
                 self._plotted = layer.histogram
-                self.histogram.show_counts(layer.histogram)
                 self._name.setText(layer.name)
                 self._name.setToolTip(plain_tip(layer.name))
                 self._presets.clear()
@@ -107,7 +106,7 @@ class ScanControls(QWidget):
             self._width.setValue(high - low)
             self._level.setValue((low + high) / 2)
             self._opacity.setValue(round(100 * layer.style.opacity))
-        self.histogram.show_window((low, high))
+        self.histogram.show_window(layer.histogram, (low, high))
         self._shown.setChecked(self._role not in self._context.view.hidden)
         self._presets.setCurrentIndex(next((i for i, each in enumerate(windows.values()) if each == (low, high)), -1))
         self._maps.setCurrentIndex(self._maps.findData(layer.style.colour_map))

@@ -14,6 +14,7 @@ from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.section import warm_kernels
 from regviewer.presets import preset
+from regviewer.ui.histogram import HistogramPlot
 
 GRID = Grid((45, 45, 45), np.array([[-2.0, 0, 0, 44], [0, 2, 0, -44], [0, 0, 2, -44], [0, 0, 0, 1]]))
 WORLD = apply_matrix(GRID.world_from_ijk, np.moveaxis(np.indices(GRID.shape), 0, -1))
@@ -272,8 +273,6 @@ def test_the_layers_tab_sets_visibility_opacity_and_colour(pair):
 
 
 def test_a_ct_has_named_windows_and_a_histogram_that_sets_them(user, result):
-    from regviewer.ui.histogram import HistogramPlot
-
     ct = np.where(within(MARK, 5), 60.0, np.where(within(0, 38), 20, -1000))
     user.context.workspace.put("fixed", layer := scan_layer(Volume(ct, GRID)))
     user.context.workspace.put("moving", scan_layer(result.moving))
@@ -286,17 +285,17 @@ def test_a_ct_has_named_windows_and_a_histogram_that_sets_them(user, result):
     assert layer.style.window == (-20, 60) and control(user, "layers.fixed.preset").currentIndex() < 0
 
     choose(user, "layers.fixed.preset", "Whole histogram")
-    plot = tab.findChild(HistogramPlot).plot
+    plot, high = tab.findChild(HistogramPlot), layer.style.window[1]
 
-    def at(value):
-        return plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(value, 1)))
+    def drag(*values):
+        start, end = (QPoint(round(plot.x_of(value)), 20) for value in values)
+        user.qtbot.mousePress(plot, Qt.MouseButton.LeftButton, pos=start)
+        user.qtbot.mouseMove(plot, end)
+        user.qtbot.mouseRelease(plot, Qt.MouseButton.LeftButton, pos=end)
 
-    user.qtbot.wait(50)
-    high = layer.style.window[1]
-    user.qtbot.mouseMove(plot.viewport(), at(-1000))
-    user.qtbot.mousePress(plot.viewport(), Qt.MouseButton.LeftButton, pos=at(-1000))
-    for value in (-800, -500):
-        user.qtbot.wait(30)  # The plot drops moves that come too close together.
-        user.qtbot.mouseMove(plot.viewport(), at(value))
-    user.qtbot.mouseRelease(plot.viewport(), Qt.MouseButton.LeftButton, pos=at(-500))
-    assert layer.style.window == pytest.approx((-500, high), abs=15)
+    drag(-1000, -500)
+    assert layer.style.window == pytest.approx((-500, high), abs=10)
+    drag(-200, -400)
+    assert layer.style.window == pytest.approx((-700, high - 200), abs=10)
+    drag(layer.style.window[1], -1000)
+    assert -710 < layer.style.window[0] < layer.style.window[1] < -680

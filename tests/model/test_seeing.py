@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from engine.image import Grid, LabelMap, Volume
+from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
 from regviewer.model.comparisons.edges import edge_strength
 from regviewer.model.comparisons.single import FixedScan
@@ -17,9 +18,11 @@ from regviewer.model.overlays.jacobian import Jacobian
 from regviewer.model.overlays.rulers import Rulers
 from regviewer.model.planes import Plane, facing
 from regviewer.model.readout import readout
+from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 from regviewer.model.view_state import ViewState
+from regviewer.presets import preset
 
 
 def plane_of(scene, z=0, pixel_mm=1.0):
@@ -140,3 +143,19 @@ def test_an_inverted_scan_is_black_where_it_ends(stretched):
 def test_a_flat_scan_has_a_histogram(value):
     scene = Scene(scan_layer(Volume(np.full((4, 4, 4), value), Grid((4, 4, 4), np.eye(4)))))
     assert scene.fixed.histogram.counts.sum() == 64 and not scene.fixed.is_ct
+
+
+@pytest.mark.parametrize("played", [0.5, 1.0])
+@pytest.mark.parametrize("orientation", ["axial", "coronal"])
+def test_a_single_slice_is_drawn_in_every_way(played, orientation):
+    grid = Grid((20, 24, 1), np.eye(4))
+    scan = Volume(np.pad(np.full((10, 14), 50.0), 5), grid)
+    field = np.broadcast_to((1.0, 0, 0), (*grid.shape, 3))
+    warp = Warp(field, -field, grid)
+    run = Registration(affine=Affine.identity(), warp=warp, fixed_grid=grid, moving_grid=grid, settings=preset())
+    view = ViewState(played=played)
+    scene = view.shown_scene(Scene(scan_layer(scan), scan_layer(scan), result=derive_result(run, scan, scan)))
+    plane = Plane.across(grid, facing(grid, orientation, "radiological"), grid.centre, 1.0)
+    for comparison in view.comparisons.values():
+        rgb = draw(scene, plane, comparison, view.overlays.values()).rgb
+        assert rgb.shape == (plane.height, plane.width, 3) and rgb.min() >= 0 and 0 < rgb.max() <= 1

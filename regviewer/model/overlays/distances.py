@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from engine.arrays import Doubles, Floats
-from regviewer.model.colours import BLUE_TO_YELLOW, RED_TO_YELLOW, Colour, clamped, ramp_entries, ramp_table
+from regviewer.model.colours import BLUE_TO_YELLOW, PALE_TO_RED, Colour, clamped, ramp_entries, ramp_table
 from regviewer.model.displacement import large_shift_mm
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.partway import shown_warp, shows_result
@@ -46,7 +46,7 @@ class _Distance(Overlay):
 
     def paint(self, section: Section, picture: Picture) -> None:
         shares = self.lengths_mm(section) / np.float32(self.limit_mm(section.scene))
-        strength = clamped(shares * 8) * section.anatomy * np.float32(self.opacity)
+        strength = clamped(shares * 5) * section.anatomy * np.float32(self.opacity)
         picture.shade(ramp_table(self.stops), ramp_entries(shares), strength)
 
     def scale(self, scene: Scene, title: str, text: str) -> Legend:
@@ -79,14 +79,14 @@ class Magnitude(_Distance):
 class RoundTrip(_Distance):
     name, title, shortcut = "round_trip", "Round trip", "O"
     tip = "How far a point lands from its start after the warp and then its inverse"
-    stops = RED_TO_YELLOW
+    stops = PALE_TO_RED
 
     def available(self, scene: Scene) -> bool:
         return shows_result(scene) and shown_warp(scene) is not None
 
     def usual_limit_mm(self, scene: Scene) -> float:
         assert scene.grid
-        return scene.grid.finest_spacing_mm / 2
+        return scene.grid.finest_spacing_mm
 
     def ends(self, section: Section) -> Doubles:
         warp = shown_warp(section.scene)
@@ -97,5 +97,5 @@ class RoundTrip(_Distance):
         return f"Round trip misses by {self.lengths_mm(section)[0, 0]:.2f} mm"
 
     def legend(self, scene: Scene) -> Legend:
-        text = "How far a point misses its start after the warp and its inverse. Clear is exact; a voxel is too much."
+        text = "How far a point misses its start after the warp and its inverse. Clear is good; a voxel is too much."
         return self.scale(scene, "Round-trip error", text)

@@ -40,7 +40,7 @@ def _overlay(kind: type[Overlay]) -> Command:
 
     return Command(
         f"overlay.{kind.name}",
-        lambda context: overlay(context).title_in(context.scene),
+        lambda context: overlay(context).title_in(context.view.shown_scene(context.scene)),
         lambda context: context.view.switch(overlay(context)),
         menu="Inspect",
         shortcut=kind.shortcut,
@@ -82,11 +82,16 @@ def has_warp(context: Context) -> bool:
     return scene.result is not None and scene.result.registration.warp is not None and scene.preview is None
 
 
+def show_what_moves(context: Context) -> None:
+    """The fixed scan alone looks the same before, after and in between."""
+    if context.view.comparison == "fixed":
+        context.view.choose("moving")
+
+
 def _toggle_before(context: Context) -> None:
     view = context.view
-    # The fixed scan alone looks the same before and after.
-    if view.comparison == "fixed" and not view.before:
-        view.choose("moving")
+    if not view.before:
+        show_what_moves(context)
     view.update(before=not view.before, played=1.0, playing=False)
 
 
@@ -95,8 +100,7 @@ def _play(context: Context) -> None:
     if view.playing:
         view.update(playing=False, played=1.0)
         return
-    if view.comparison == "fixed":
-        view.choose("moving")
+    show_what_moves(context)
     view.update(playing=True, before=False, played=0.0)
 
 

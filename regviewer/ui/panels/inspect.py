@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QStackedWidget, QWidget
 from regviewer.model.drawing import Display, Overlay
 from regviewer.model.overlays import MAIN_OVERLAYS
 from regviewer.ui.binding import bind
-from regviewer.ui.commands.view import has_warp
+from regviewer.ui.commands.view import has_warp, show_what_moves
 from regviewer.ui.context import Context
 from regviewer.ui.option_controls import ROW_HEIGHT, option_controls, slider
 from regviewer.ui.panels.task import Panel
@@ -49,7 +49,8 @@ class InspectPanel(Panel):
         self._played = slider("warp.played", "How much of the warp is applied, on top of the affine part")
         self._played.setFixedWidth(_PLAY_WIDTH)
         bind(self._played, context.view, "played")
-        self._played.actionTriggered.connect(lambda: context.view.update(playing=False, before=False))
+        self._played.actionTriggered.connect(lambda: context.view.update(playing=False))
+        self._played.actionTriggered.connect(lambda: show_what_moves(context))
         play = icon_button(context.actions["warp.play"])
         self.header.addLayout(row(Text("Warp", "muted"), self._played, play, more, spacing=4))
         self.body.setSpacing(3)
@@ -74,11 +75,11 @@ class InspectPanel(Panel):
 
     def _refresh(self) -> None:
         scene, view = self.context.scene, self.context.view
-        self._played.setEnabled(has_warp(self.context))
+        self._played.setEnabled(has_warp(self.context) and not view.before)
         self._comparison_options.show_for(view.shown_comparison(scene))
         visible = [each for each in view.overlays.values() if each.visible and type(each) in MAIN_OVERLAYS]
         self._switched_on = [each for each in dict.fromkeys((*self._switched_on, *visible)) if each.visible]
         shown = view.shown_overlays(scene)
         latest = next((each for each in reversed(self._switched_on) if each.options and each in shown), None)
-        self._latest.setText(latest.title_in(scene) if latest else "")
+        self._latest.setText(latest.title_in(view.shown_scene(scene)) if latest else "")
         self._overlay_options.show_for(latest)
