@@ -20,11 +20,12 @@ class ScaleBar:
             renderer.AddViewProp(line.actor)
         self._label = text_actor(renderer, 2, 0)
 
-    def show(self, viewport: Viewport | None, scale: float) -> None:
+    def show(self, viewport: Viewport | None, scale: float, *, warm: bool = False) -> None:
         """`scale` is device pixels to a logical one."""
         self._label.SetVisibility(viewport is not None)
         if viewport is None:
-            self._backing.show(None)
+            # Black on black, to compile the shader for wide lines ahead of need.
+            self._backing.show(Lines(np.eye(2)[np.newaxis], (0, 0, 0), 0.8) if warm else None, 3 * scale)
             self._bar.show(None)
             return
         length_mm, pixel_mm, inset = viewport.scale_bar_mm, viewport.pixel_mm, round(INSET * scale)

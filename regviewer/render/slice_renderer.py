@@ -58,7 +58,7 @@ class SliceRenderer:
         for actor in self._lines:
             actor.show(None)
         self._notes.show((), self._scale)
-        self.show_scale(None)
+        self._scale_bar.show(None, self._scale, warm=True)
 
     def show_picture(self, picture: Picture, viewport: Viewport) -> None:
         self._set_pixels(picture.to_bytes(), picture.plane.corner_mm, picture.plane.pixel_mm)

@@ -37,14 +37,14 @@ class _ColourBar(QWidget):
 class _Entry(QWidget):
     """The title over the colour bar, and the words beside them."""
 
-    def __init__(self, legend: Legend) -> None:
+    def __init__(self, legend: Legend, *, hint: bool) -> None:
         super().__init__()
         key, text = QWidget(), Text(legend.text, "muted", wrap=True)
         key.setFixedWidth(_KEY_WIDTH)
         column = QVBoxLayout(key)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(1)
-        column.addWidget(Text(legend.title, "strong", wrap=True))
+        column.addWidget(Text(legend.title, "muted" if hint else "strong", wrap=True))
         if legend.stops:
             column.addWidget(_ColourBar(legend))
         column.addStretch()
@@ -63,7 +63,7 @@ class Legends(QWidget):
         self._count = 0
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(10, 4, 10, 2)
-        self._layout.setSpacing(2)
+        self._layout.setSpacing(4)
         self._layout.addStretch()
         context.track(self, self._refresh, "scene", "style", "comparison", "options", "tool")
 
@@ -78,13 +78,14 @@ class Legends(QWidget):
         displays = filter(None, (view.shown_comparison(scene), *view.shown_overlays(scene)))
         legends = [legend for display in displays if (legend := display.legend(scene))]
         self._count = len(set(legends))
-        hints = [*_next_step(self._context.scene), Legend(TOOLS[view.tool].title, TOOLS[view.tool].tip)]
+        tool = TOOLS[view.tool]
+        hints = [*_next_step(self._context.scene), Legend(f"Tool: {tool.title}", f"{tool.tip}.")]
         legends += hints[: max(_ROWS - len(legends), 0)]
         if legends == list(self._shown):
             return
         earlier, self._shown = self._shown, {}
         for index, legend in enumerate(dict.fromkeys(legends)):
-            self._shown[legend] = entry = earlier.pop(legend, None) or _Entry(legend)
+            self._shown[legend] = entry = earlier.pop(legend, None) or _Entry(legend, hint=index >= self._count)
             self._layout.insertWidget(index, entry)
         for entry in earlier.values():
             entry.hide()

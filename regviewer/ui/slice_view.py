@@ -91,7 +91,7 @@ class SliceView(VtkView):
 
     def _draw(self, renderer: SliceRenderer, viewport: Viewport, scene: Scene, comparison: Comparison) -> None:
         if not self._is_drawn(renderer, viewport):
-            plane = viewport.plane(draft=self._draft)
+            plane = viewport.plane(draft=self._draft or self.context.scene.preview is not None)
             renderer.show_picture(draw(scene, plane, comparison, self.context.view.shown_overlays(scene)), viewport)
             self._drawn[renderer] = _picture_key(viewport)
 

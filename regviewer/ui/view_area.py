@@ -85,6 +85,10 @@ class ViewArea(QWidget):
     def showEvent(self, _: QShowEvent) -> None:
         QTimer.singleShot(_FIRST_PAINT_MS, self, self._warm_next)
 
+    @property
+    def is_warm(self) -> bool:
+        return not self._cold
+
     def warm_up(self) -> None:
         """Start OpenGL in every view now, rather than one at a time once the window is up."""
         while self._cold:

@@ -94,7 +94,9 @@ class User:
         return self.window.views.side_pane.currentWidget().widget()
 
     def view(self, orientation="axial"):
-        return self.window.views.slices[orientation]
+        """A plane's name, or "before", "lightbox" or "solid"."""
+        views = self.window.views
+        return views.slices[orientation] if orientation in views.slices else getattr(views, orientation)
 
     def pixels(self, orientation="axial"):
         """A view as the screen shows it: (rows, columns, 3), top row first."""
