@@ -23,7 +23,7 @@ def painted(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
 def _on_mask(work: Work, stroke: Stroke, role: MaskRole) -> tuple[Step, Work] | None:
     old, grid = work.scene.layer(role), stroke.scan.grid
     if old is not None and not old.image.grid.matches(grid):  # The brush needs the scan's own voxels.
-        own = replace(old, image=LabelMap(mask_on(grid, old.image), grid))
+        own = replace(old, image=LabelMap(mask_on(grid, old.image).astype(np.int32), grid))
         if (outcome := _on_mask(replace(work, scene=work.scene.with_layer(role, own)), stroke, role)) is None:
             return None
         return Change(title=outcome[0].title, fields={role: (old, outcome[1].scene.layer(role))}), outcome[1]

@@ -21,8 +21,9 @@ MARKERS: dict[ScanRole, Colour] = {"fixed": (1.0, 0.9, 0.1), "moving": (1.0, 0.4
 _ERASING: Colour = (1.0, 1.0, 1.0)
 _HATCH_PIXELS = 7
 # A marker's radius, as a share of the picture's longer side.
-_MARKER_SHARE = 0.018
+_MARKER_SHARE = 0.022
 _RING = np.exp(1j * np.linspace(0, 2 * np.pi, 25)).view(np.float64).reshape(1, -1, 2)
+_STRANDS = np.reshape([(1, 0), (-1, 0), (0, 1), (0, -1)], (4, 1, 1, 2))
 _SHAPES: dict[ScanRole, Doubles] = {"fixed": _RING, "moving": 0.8 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])}
 
 
@@ -52,9 +53,10 @@ class Masks(Overlay):
 
     def paint(self, section: Section, picture: Picture) -> None:
         for role in self._roles(section.scene):
-            mask, fill = section.values(role), np.array(0.18)
+            mask, fill = section.values(role), np.array(0.25)
             if mask_colour(role) is IGNORE:  # Hatched, so that colour is not all that tells the two apart.
-                fill = np.where(np.add(*np.indices(mask.shape, sparse=True)) % _HATCH_PIXELS < 2, 0.6, 0.1)
+                rows, columns = np.ogrid[: mask.shape[0], : mask.shape[1]]
+                fill = np.where((rows + columns) % _HATCH_PIXELS < 2, 0.6, 0.1)
             opacity = np.where(outlines(mask), 0.9, fill * (mask != 0)).astype(np.float32)
             picture.tint(np.array(mask_colour(role), np.float32), opacity)
         for stroke in self.strokes:
@@ -104,9 +106,11 @@ class LandmarkPairs(Overlay):
             slices_away = np.abs(seen @ plane.facing.through - plane.depth_mm) / slice_mm
             for index in np.flatnonzero(slices_away <= 2.5):
                 flat, here = plane.facing.flatten(seen[index]), slices_away[index] <= 0.501
-                picture.lines.append(Lines(flat + radius_mm * shape, MARKERS[role], 1.0 if here else 0.45))
+                for colour, pixels in (((0.0, 0.0, 0.0), 1.5), (MARKERS[role], 0.5)):  # Edged, to show on white.
+                    strands = flat + radius_mm * shape + pixels * plane.pixel_mm * _STRANDS
+                    picture.lines.append(Lines(strands.reshape(-1, *shape.shape[1:]), colour, 1.0 if here else 0.4))
                 # The two numbers of a well-matched pair must not lie on each other.
-                corner = radius_mm * np.array((0.7, 0.5) if role == "fixed" else (0.7, -2.8))
+                corner = radius_mm * np.array((0.9, 0.5) if role == "fixed" else (0.9, -3.2))
                 picture.texts.append(Note(flat + corner, str(index + 1), MARKERS[role]))
 
     def legend(self, scene: Scene) -> Legend:

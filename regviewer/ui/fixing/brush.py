@@ -21,6 +21,10 @@ from regviewer.ui.widgets import Text, named, plain_tip, row
 
 _FOCUS = "The run compares the scans only inside this mask"
 _IGNORE = "The run leaves out what is in this mask, such as a lesion that the other scan lacks"
+_RADIO_STYLE = """
+QRadioButton::indicator { width: 11px; height: 11px; border-radius: 6px; border: 1px solid gray; }
+QRadioButton::indicator:checked { background: palette(highlight); border-color: palette(highlight); }
+"""
 _TARGETS: dict[Target, tuple[str, str]] = {
     "fixed_mask": ("Fixed: focus here", _FOCUS),
     "fixed_ignore": ("Fixed: ignore this", _IGNORE),
@@ -40,13 +44,13 @@ class BrushSection(Section):
     def __init__(self, context: Context) -> None:
         super().__init__(context, "Masks and labels")
         self._brush = brush = context.workspace.brush
-        self.radius = QDoubleSpinBox(decimals=1, singleStep=0.5, suffix=" mm", keyboardTracking=False)
+        self.radius = QDoubleSpinBox(decimals=1, singleStep=0.5, suffix=" mm")
+        self.radius.setKeyboardTracking(False)
         self.radius.setRange(*RADIUS_LIMITS_MM)
         self.radius.setToolTip("The brush's radius ([ and ])")
         self.radius.valueChanged.connect(lambda value: brush.update(radius_mm=value))
-        ball = named(
-            QCheckBox("3-D ball", toolTip="Also paint the slices on either side, as far as the radius"), "ball"
-        )
+        ball = named(QCheckBox("3-D ball"), "ball")
+        ball.setToolTip("Also paint the slices on either side, as far as the radius")
         bind(ball, brush, "ball")
         self.body.addLayout(self.tools(Paint.name, Erase.name))
         self.body.addLayout(row(Text("Radius", "muted"), self.radius, ball, stretch=self.radius))
@@ -54,9 +58,8 @@ class BrushSection(Section):
         self._states: dict[Target, Text] = {}
         for target in _TARGETS:
             self.body.addWidget(self._target_row(target))
-        self.labels = QComboBox(
-            toolTip="The label that the brush paints", maxVisibleItems=20, placeholderText="Choose or pick a label"
-        )
+        self.labels = QComboBox(maxVisibleItems=20, placeholderText="Choose or pick a label")
+        self.labels.setToolTip("The label that the brush paints")
         self.labels.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.labels.activated.connect(self._choose_label)
         self.body.addLayout(row(self.labels, *self.buttons(f"tool.{PickLabel.name}"), stretch=self.labels, spacing=2))
@@ -67,7 +70,10 @@ class BrushSection(Section):
 
     def _target_row(self, target: Target) -> QWidget:
         (title, tip), line, state = _TARGETS[target], QWidget(), Text("", "muted")
-        choice = named(QRadioButton(title, toolTip=tip, autoExclusive=False), f"target.{target}")
+        choice = named(QRadioButton(title), f"target.{target}")
+        choice.setToolTip(tip)
+        choice.setStyleSheet(_RADIO_STYLE)
+        choice.setAutoExclusive(False)
         choice.clicked.connect(lambda: self._choose(target))
         state.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         state.setContentsMargins(0, 0, 4, 0)

@@ -1,5 +1,7 @@
 """Where the next run starts, and what is on show meanwhile."""
 
+import numpy as np
+
 from regviewer.model.placing import size_of
 from regviewer.model.workspace import Workspace
 from regviewer.ui.context import Context
@@ -25,7 +27,7 @@ def _next_start(workspace: Workspace) -> str:
     scene = workspace.scene
     if scene.start and scene.grid:
         shift_mm, degrees = size_of(scene.start, scene.grid)
-        unused = " Clear this to start from the landmarks." if scene.landmarks else ""
+        unused = " Forget it (×) to start from the landmarks." if scene.landmarks else ""
         return f"The next run starts where you put the scan: shifted {shift_mm:.1f} mm, turned {degrees:.1f}°.{unused}"
     if scene.landmarks:
         more = " Three pairs or more also set the rotation." if len(scene.landmarks) < 3 else ""
@@ -38,9 +40,10 @@ def _on_show(workspace: Workspace) -> str:
     if scene.given_start is None or scene.preview is not None:
         return ""
     if scene.result is None:
-        kept = f" Run {workspace.history[-1].number} is kept under History." if workspace.history else ""
-        return f"On show: your start, not a result.{kept}" if kept else ""
-    used = scene.result.registration.guidance
-    if used.start is scene.start and (scene.start or used.landmarks is scene.landmarks):
+        kept = workspace.history[-1:]
+        return f"On show: your start, not a result. Run {kept[0].number} is kept under History." if kept else ""
+    run = scene.result.registration
+    used = run.guidance.given_start(run.fixed_grid, run.moving_grid)
+    if used is not None and np.allclose(used.matrix, scene.given_start.matrix, atol=1e-4):
         return ""
     return f"On show: run {scene.result.number}, not this start. Register to use it."

@@ -15,7 +15,10 @@ _ROW_PIXELS = 20
 
 def table(columns: Mapping[str, str], stretched: Collection[int]) -> QTableWidget:
     """`columns` gives each heading's tooltip. Those that are not `stretched` are as wide as their text."""
-    widget = QTableWidget(0, len(columns), showGrid=False, wordWrap=False, tabKeyNavigation=False)
+    widget = QTableWidget(0, len(columns))
+    widget.setShowGrid(False)
+    widget.setWordWrap(False)
+    widget.setTabKeyNavigation(False)
     widget.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
     widget.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
     widget.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)

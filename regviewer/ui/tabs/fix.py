@@ -3,8 +3,10 @@
 from regviewer.ui.context import Context
 from regviewer.ui.fixing.brush import BrushSection
 from regviewer.ui.fixing.landmarks import LandmarkSection
+from regviewer.ui.fixing.section import small
 from regviewer.ui.fixing.start import StartSection
 from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.widgets import ElidedText, icon_button, row
 
 
 class FixTab(Tab):
@@ -12,9 +14,15 @@ class FixTab(Tab):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        start = StartSection(context)
-        for button in reversed(start.buttons("edit.undo", "edit.redo")):
-            start.header.insertWidget(1, button)
-        for section in (start, LandmarkSection(context), BrushSection(context)):
-            self.body.addWidget(section)
+        self._last = ElidedText("", "muted")
+        buttons = (small(icon_button(context.actions[name])) for name in ("edit.undo", "edit.redo"))
+        self.body.addLayout(row(self._last, *buttons, stretch=self._last, spacing=0))
+        for section in (StartSection, LandmarkSection, BrushSection):
+            self.body.addWidget(section(context))
         self.body.addStretch()
+        context.track(self, self._refresh, "undoable")
+
+    def _refresh(self) -> None:
+        steps = self.context.workspace.undoable
+        self._last.setText(f"Last: {steps[-1].title}" if steps else "Nothing to undo")
+        self._last.setToolTip(self._last.text())

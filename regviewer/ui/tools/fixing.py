@@ -30,6 +30,14 @@ def shown_scans(context: Context) -> tuple[ScanRole, ...]:
     return comparison.scans if comparison else ()
 
 
+def show_alone(context: Context, scan: ScanRole, overlay: str) -> None:
+    """One scan under one overlay, without the labels that would bury it."""
+    view = context.view
+    view.update(comparison=scan, hidden=tuple(role for role in view.hidden if role != scan))
+    for name in (overlay, "moving_labels", "fixed_labels"):
+        view.overlays[name].visible = name == overlay
+
+
 class FixingTool(Tool):
     """A click that it cannot use changes nothing, and is told why beside the mouse."""
 
@@ -78,7 +86,7 @@ class _ByHand(FixingTool):
     @classmethod
     def prepare(cls, context: Context) -> None:
         if context.scene.has_pair and len(shown_scans(context)) < 2:
-            context.view.comparison = "blend"
+            context.view.update(comparison="blend", hidden=())
 
     def refusal(self, pointer: Pointer) -> str:
         if self.context.busy("register"):
@@ -141,14 +149,13 @@ class PlaceLandmarks(FixingTool):
 
     @classmethod
     def prepare(cls, context: Context) -> None:
-        context.view.comparison = pairs.awaited(context.scene)
-        context.view.overlays["landmarks"].visible = True
+        show_alone(context, pairs.awaited(context.scene), "landmarks")
 
     def refusal(self, pointer: Pointer) -> str:
         if refusal := super().refusal(pointer):
             return refusal
-        if len(scans := shown_scans(self.context)) > 1:
-            return f"Both scans were on show. Click again, now on the {pairs.awaited(self.context.scene)} scan alone."
+        if len(scans := shown_scans(self.context)) != 1:
+            return f"A point needs one scan alone. Click again, now on the {pairs.awaited(self.context.scene)} scan."
         scan = pointer.scene.scan(scans[0])
         self._point = pointer.scene.image_from_view(scans[0]).map_points(pointer.world)
         return "" if scan and pairs.holds(scan.image.grid, self._point) else f"That is outside the {scans[0]} scan."
@@ -166,8 +173,7 @@ class _OnTarget(FixingTool):
             view.update(before=False, played=1.0)
             view.overlays["moving_labels"].visible = True
         else:
-            view.comparison = scan_of(target)
-            view.overlays[f"{scan_of(target)}_masks"].visible = True
+            show_alone(context, scan_of(target), f"{scan_of(target)}_masks")
 
     def labels_refusal(self, pointer: Pointer) -> str:
         scene = self.context.scene
