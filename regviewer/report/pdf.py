@@ -31,7 +31,7 @@ def as_pdf(report: Report) -> bytes:
     content = io.BytesIO()
     with PdfPages(content, metadata={"Title": TITLE, "Creator": "RegViewer", "CreationDate": report.written}) as pages:
         for figure in sheet.figures():
-            pages.savefig(figure)  # type: ignore[no-untyped-call]
+            pages.savefig(figure)
     return content.getvalue()
 
 

@@ -1,7 +1,5 @@
 """Keeps each run's verdict true to the labels that are open."""
 
-from weakref import WeakKeyDictionary
-
 from PySide6.QtCore import QObject
 
 from engine.measure.verdict import Assessment
@@ -18,8 +16,6 @@ class Assessor(QObject):
     def __init__(self, context: Context) -> None:
         super().__init__(context.window)
         self._context = context
-        # A run that is found unchanged is left alone, so that opening a project does not count as an edit.
-        self._checked: WeakKeyDictionary[Registration, LabelPair | None] = WeakKeyDictionary()
         self._under_way: tuple[Registration, LabelPair | None] | None = None
         context.track(self, self._follow, "scene", "history")
 
@@ -27,7 +23,7 @@ class Assessor(QObject):
         scene, jobs = self._context.scene, self._context.jobs
         labels = label_pair(*(layer.image if layer else None for layer in (scene.moving_labels, scene.fixed_labels)))
         runs = filter(None, (scene.result, *self._context.workspace.history))
-        run = next((run for run in runs if self._checked.get(run.registration, run.scored_labels) != labels), None)
+        run = next((run for run in runs if run.scored_labels != labels), None)
         wanted = (run.registration, labels) if run else None
         if wanted != self._under_way:
             self._under_way = wanted
@@ -40,10 +36,7 @@ class Assessor(QObject):
         moving, fixed = labels or (None, None)
 
         def done(assessment: Assessment) -> None:
-            self._checked[run.registration] = labels
-            if assessment != run.assessment:
-                self._context.workspace.amend(run.number, assessment=assessment, scored_labels=labels)
-            self._follow()
+            self._context.workspace.amend(run.number, assessment=assessment, scored_labels=labels)
 
         return Job(
             "judge the result with these labels",

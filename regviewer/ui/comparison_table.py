@@ -29,7 +29,7 @@ class _Table(QWidget):
             self._grid.setColumnStretch(column, share)
         self.cells: list[list[Text]] = []
 
-    def fill(self, rows: Sequence[_Row], tips: Sequence[str] = ()) -> None:
+    def fill(self, rows: Sequence[_Row], tips: Sequence[str]) -> None:
         while len(self.cells) < len(rows):
             cells = [Text("", kind, wrap=True) for kind in ("muted", "", "")]
             for column, cell in enumerate(cells):
@@ -50,17 +50,21 @@ class RunComparison(QWidget):
         self._context = context
         self._measured: tuple[Registration, ...] = ()
         self.gap: Gap | None = None
-        self.figures, self.settings = _Table(), _Table()
-        self._alike, self._distance = Text("", "muted", wrap=True), Text(wrap=True)
+        self.figures = _Table()
+        self._settings, self._distance = Text(wrap=True), Text(wrap=True)
         self._visit = named(QPushButton("Go to the largest difference"), "history.largest")
         self._visit.setToolTip("Take the crosshair to where the two runs disagree most")
         self._visit.clicked.connect(lambda: self.gap and go_to(context, self.gap.where))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.figures, Text("How far apart their maps are", "strong"), self._distance, self._visit):
-            layout.addWidget(widget)
-        for widget in (Text("Settings that differ", "strong"), self.settings, self._alike):
-            layout.addWidget(widget)
+        layout.addWidget(self.figures)
+        for title, *widgets in (
+            (Text("How far apart their maps are", "strong"), self._distance, self._visit),
+            (Text("Settings that differ", "strong"), self._settings),
+        ):
+            layout.addSpacing(6)
+            for widget in (title, *widgets):
+                layout.addWidget(widget)
 
     def compare(self, runs: tuple[Result, Result] | None) -> None:
         self.setVisible(runs is not None)
@@ -74,18 +78,17 @@ class RunComparison(QWidget):
         if runs is not None and (fixed := self._context.scene.fixed):
             self._distance.setText("Measuring…")
             self._visit.setEnabled(False)
-            first, second = maps
+            (first, second), names = maps, [run.title for run in runs]
             self._context.jobs.start(
                 "compare",
                 Job(
                     "compare the runs",
                     "",
                     lambda _: (gap_between(first, second, fixed.anatomy), differences(first, second)),
-                    lambda found: self._show(*found),
+                    lambda found: self._show(found[0], found[1], names),
                 ),
             )
-        self.settings.fill(())
-        self._alike.say("")
+        self._settings.setText("")
 
     def _list_figures(self, first: Result, second: Result) -> None:
         verdicts = [run.assessment.verdict for run in (first, second)]
@@ -106,14 +109,14 @@ class RunComparison(QWidget):
             self.figures.cells[1][column].set_kind(verdict)
             self.figures.cells[1][column].setToolTip(VERDICT_MEANINGS[verdict])
 
-    def _show(self, gap: Gap, settings: Sequence[_Row]) -> None:
+    def _show(self, gap: Gap, settings: Sequence[_Row], names: Sequence[str]) -> None:
         self.gap = gap
         self._distance.setText(
-            f"They put the same point of the anatomy {gap.mean_mm:.2f} mm apart on average, within "
-            f"{gap.percentile_95_mm:.2f} mm for 95% of it, and {gap.largest_mm:.2f} mm apart at most."
+            f"Over the anatomy: {gap.mean_mm:.2f}\xa0mm on average, {gap.largest_mm:.2f}\xa0mm at most, "
+            f"and within {gap.percentile_95_mm:.2f}\xa0mm for 95% of it."
             if gap.largest_mm
             else "The two maps are the same throughout the anatomy."
         )
         self._visit.setEnabled(gap.largest_mm > 0)
-        self.settings.fill(settings)
-        self._alike.say("" if settings else "None: the settings, masks and start are the same.")
+        lines = (f"{title}\n   {names[0]}: {ours}\n   {names[1]}: {theirs}" for title, ours, theirs in settings)
+        self._settings.setText("\n".join(lines) or "None: the settings, masks and start are the same.")

@@ -47,12 +47,14 @@ class ConvergencePlot(QWidget):
         # Kept and reused: a discarded item might be collected, and so destroyed, on a job's thread.
         self._plots: list[Any] = []
         self.curves: list[Any] = []
-        self.setToolTip("One stroke for each level of a stage's schedule, from where that level began")
+        self.setToolTip(
+            "By iteration, with one stroke for each level of a stage's schedule, from where that level began"
+        )
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setSpacing(2)
         self._layout.addWidget(Text("Convergence", "strong"))
-        self._layout.addWidget(Text("Gain in similarity by iteration. Flat means settled.", "muted", wrap=True))
+        self._layout.addWidget(Text("Gain in similarity; flat means settled.", "muted", wrap=True))
         self._timer = QTimer(self, singleShot=True, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._refresh)
         context.track(self, self._schedule, "running", "scene")

@@ -24,7 +24,10 @@ def running(user, heads):
 
 
 def test_the_window_stays_live_and_cancel_answers_within_a_second(running):
-    curve = running.window.views.side_pane.plot.curves[0]
+    plot = running.tab("quality").plot
+    running.qtbot.waitUntil(lambda: bool(plot.curves), timeout=20_000)
+    curve = plot.curves[0]
+    assert running.context.scene.preview is not None
     drawn, before, ticks = len(curve.getData()[1]), running.pixels(), []
     timer = QTimer(interval=10)
     timer.timeout.connect(lambda: (ticks.append(time.perf_counter()), running.turn_wheel(0.25)))
@@ -43,7 +46,7 @@ def test_the_window_stays_live_and_cancel_answers_within_a_second(running):
 def test_changing_a_scan_ends_the_run(running, change):
     running.click(change)
     assert not running.context.busy("register")
-    assert running.context.scene.result is None
+    assert running.context.scene.result is None and running.context.scene.preview is None
 
 
 def test_a_result_leaves_with_its_scan(user, ball):

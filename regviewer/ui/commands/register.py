@@ -1,6 +1,7 @@
 """Running a registration, and choosing its settings."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from regviewer.model.comparisons.blend import Blend
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.comparisons.single import FixedScan, MovingScan
 from regviewer.model.result import Result, derive_result
+from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Trace
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
@@ -21,6 +23,7 @@ from regviewer.ui.jobs import Control, Job
 
 _SETTINGS_FILES = "Settings (*.json);;All files (*)"
 _POOR_FOR_WATCHING = (FixedScan.name, MovingScan.name, Blend.name)
+_LABELS = ("moving_labels", "fixed_labels")
 
 
 def _register(context: Context) -> None:
@@ -28,8 +31,6 @@ def _register(context: Context) -> None:
     assert scene.fixed and scene.moving
     fixed, moving = scene.fixed.image, scene.moving.image
     on_fixed, on_moving = (layer.image if layer else None for layer in (scene.fixed_labels, scene.moving_labels))
-    earlier = view.comparison
-    watching = MagentaGreen.name if earlier in _POOR_FOR_WATCHING else earlier
 
     def work(control: Control) -> Result:
         started = time.perf_counter()
@@ -52,20 +53,38 @@ def _register(context: Context) -> None:
         if progress.preview is not None:
             workspace.scene = replace(workspace.scene, preview=progress.preview)
 
-    def stopped(comparison: str = earlier) -> None:
+    def stopped(comparison: str = view.comparison) -> None:
         workspace.update(running=None, scene=replace(workspace.scene, preview=None))
-        if view.comparison == watching != earlier:  # Unless the user has chosen another meanwhile.
-            view.comparison = comparison
+        look_away(comparison)
 
     def done(result: Result) -> None:
-        accepted = workspace.accept(result)
-        stopped(MovingScan.name if accepted else earlier)
+        workspace.accept(result)
+        stopped(MovingScan.name)
         view.tab = "quality"
 
+    look_away = _watch(view)
     context.jobs.start("register", Job("register the scans", "Starting", work, done, progressed, stopped))
     # From the first moment, so that an earlier result cannot pass for this run's.
     workspace.update(running=Trace(settings), scene=replace(scene, preview=scene.unregistered.moving_from_view))
-    view.update(comparison=watching, tab="quality", before=False, played=1.0, hidden=())
+
+
+def _watch(view: ViewState) -> Callable[[str], None]:
+    """Make the alignment plain to see. Returns the undoing, which takes the comparison to go on with."""
+    view.update(tab="quality", before=False, played=1.0, hidden=())
+    if view.comparison not in _POOR_FOR_WATCHING:
+        return lambda _: None
+    labels = [each for name in _LABELS if (each := view.overlays[name]).visible]
+    view.comparison = MagentaGreen.name
+    for overlay in labels:  # Their colours would drown the fringes.
+        overlay.visible = False
+
+    def undo(comparison: str) -> None:
+        for overlay in labels:
+            overlay.visible = True
+        if view.comparison == MagentaGreen.name:  # Unless the user has chosen another meanwhile.
+            view.comparison = comparison
+
+    return undo
 
 
 def _edit_settings(context: Context) -> None:

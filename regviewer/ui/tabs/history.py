@@ -1,8 +1,8 @@
 """Earlier runs on these scans: bring one back, or compare two."""
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QComboBox, QListWidget, QListWidgetItem, QPushButton
+from PySide6.QtWidgets import QComboBox, QListWidgetItem, QPushButton
 
 from regviewer.model.result import Result
 from regviewer.model.wording import VERDICT_MARKS, model_title
@@ -11,6 +11,7 @@ from regviewer.presets import presets
 from regviewer.ui.commands.judge import show_run
 from regviewer.ui.comparison_table import RunComparison
 from regviewer.ui.context import Context
+from regviewer.ui.entry_list import EntryList
 from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.widgets import Text, named, plain_tip, row
 
@@ -22,9 +23,7 @@ class HistoryTab(Tab):
         super().__init__(context)
         self._other: int | None = None
         self._advice = Text("", "muted", wrap=True)
-        self.runs = QListWidget()
-        self.runs.setToolTip("Click a run to bring it back on show")
-        self.runs.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.runs = EntryList("Click a run to bring it back on show")
         self.runs.currentRowChanged.connect(self._show_run)
         self._reuse = named(QPushButton("Use this run's settings"), "history.settings")
         self._reuse.setToolTip("Make them the settings of the next run")
@@ -44,7 +43,7 @@ class HistoryTab(Tab):
         context.jobs.changed.connect(self._enable)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._refresh()
+        self._list_runs()
 
     @property
     def _newest_first(self) -> tuple[Result, ...]:
@@ -63,7 +62,7 @@ class HistoryTab(Tab):
 
     def _choose_other(self) -> None:
         self._other = self.other.currentData()
-        self._refresh()
+        self._list_runs()
 
     def _enable(self) -> None:
         result, idle = self.context.scene.result, not self.context.busy("register")
@@ -75,7 +74,10 @@ class HistoryTab(Tab):
     def _refresh(self) -> None:
         if not self.isVisible():
             self.comparison.compare(None)  # It must not keep runs alive that have left the history.
-            return
+        elif self.context.scene.preview is None:  # Each preview is a new scene, but changes nothing here.
+            self._list_runs()
+
+    def _list_runs(self) -> None:
         runs, shown = self._newest_first, self.context.scene.result
         self._advice.setText(
             f"Up to {HISTORY_RUNS} runs on these scans are kept. Click one to show it."
@@ -90,7 +92,7 @@ class HistoryTab(Tab):
                 item.setText(f"{_name(run)}\n{_outcome(run)}")
                 item.setToolTip(plain_tip(run.review.comment) if run.review else "")
             self.runs.setCurrentRow(next((i for i, run in enumerate(runs) if shown and run.number == shown.number), -1))
-        self.runs.setFixedHeight(len(runs) * max(self.runs.sizeHintForRow(0), 0) + 2 * self.runs.frameWidth() + 2)
+        self.runs.fit(len(runs))
         others = [run for run in runs if shown and run.number != shown.number]
         other = next((run for run in others if run.number == self._other), others[0] if others else None)
         self.other.clear()

@@ -1,13 +1,13 @@
 """Whether the result can be trusted, and your decision on it."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QListWidgetItem, QVBoxLayout, QWidget
 
 from engine.measure.verdict import Place
 from regviewer.model.wording import position_text
 from regviewer.ui.commands.judge import go_to
 from regviewer.ui.context import Context
 from regviewer.ui.convergence import ConvergencePlot
+from regviewer.ui.entry_list import EntryList
 from regviewer.ui.review_box import ReviewBox
 from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.verdict_card import VerdictCard
@@ -21,9 +21,7 @@ class Places(QWidget):
         super().__init__()
         self._context = context
         self._places: tuple[Place, ...] = ()
-        self.list = QListWidget(wordWrap=True)
-        self.list.setToolTip("Click a place to take the crosshair there")
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list = EntryList("Click a place to take the crosshair there")
         self.list.itemClicked.connect(self._visit)
         self.list.itemActivated.connect(self._visit)
         layout = QVBoxLayout(self)
@@ -38,10 +36,9 @@ class Places(QWidget):
             self._places = places
             self.list.clear()
             for place in places:
-                item = QListWidgetItem(f"{position_text(place.point)}\n{place.text}", self.list)
+                item = QListWidgetItem(f"{place.text}\nat {position_text(place.point)}", self.list)
                 item.setToolTip(plain_tip(f"{place.text}\nClick to take the crosshair there"))
-            rows = min(len(places), _PLACES_IN_SIGHT)
-            self.list.setFixedHeight(rows * (2 * self.fontMetrics().lineSpacing() + 3) + 2 * self.list.frameWidth())
+            self.list.fit(_PLACES_IN_SIGHT)
 
     def _visit(self, item: QListWidgetItem) -> None:
         go_to(self._context, self._places[self.list.row(item)].point)

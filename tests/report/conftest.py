@@ -1,0 +1,76 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from engine.image import Grid, LabelMap, Source, Volume
+from engine.image.grid import apply_matrix
+from engine.registration.result import Registration
+from engine.transforms import Affine, Warp
+from regviewer.model.layers import label_layer, scan_layer
+from regviewer.model.result import derive_result
+from regviewer.model.scene import Scene
+from regviewer.presets import preset
+from regviewer.report import ReportOptions, write_report
+
+
+@pytest.fixture(scope="session")
+def marked():
+    """A ball with a bright mark to its left, front and top, stored from right to left.
+
+    The moving one is 20% wider and lies 6 mm further right, and the result undoes just that. Label 7 is its mark.
+    """
+    grid = Grid((48, 48, 48), np.array([[-2.0, 0, 0, 47], [0, 2, 0, -47], [0, 0, 2, -47], [0, 0, 0, 1]]))
+    world = apply_matrix(grid.world_from_ijk, np.moveaxis(np.indices(grid.shape), 0, -1))
+
+    def parts(points):
+        return np.linalg.norm(points, axis=-1) < 32, np.linalg.norm(points - (-14, 10, 8), axis=-1) < 7
+
+    def source(name):
+        return Source(Path("/clinic/Doe_Jane", name), "5eed" * 16)
+
+    (ball, mark), (wide_ball, wide_mark) = parts(world), parts((world - (6, 0, 0)) / (1.2, 1, 1))
+    fixed = Volume(100.0 * ball + 100 * mark, grid, source=source("baseline.nii"))
+    moving = Volume(100.0 * wide_ball + 100 * wide_mark, grid, source=source("followup.nii"))
+    shift = np.eye(4)
+    shift[0, 3] = 6
+    warp = Warp(world * (0.2, 0, 0), world * (1 / 1.2 - 1, 0, 0), grid)
+    run = Registration(affine=Affine(shift), warp=warp, fixed_grid=grid, moving_grid=grid, settings=preset())
+    labels = LabelMap(7 * wide_mark, grid, names={7: "left mark"}, source=source("regions.nii"))
+    return Scene(scan_layer(fixed), scan_layer(moving), label_layer(labels), result=derive_result(run, fixed, moving))
+
+
+class Written:
+    """Both forms of one report."""
+
+    def __init__(self, folder):
+        self.html, self.pdf = (folder / "report.html").read_text("utf-8"), (folder / "report.pdf").read_bytes()
+        self.pages = len(re.findall(rb"/Type /Page\b", self.pdf))
+
+
+@pytest.fixture
+def written(tmp_path, monkeypatch):
+    """Writes a scene's report, with changes to its result. `printed` is the text that was drawn into the PDF."""
+    from matplotlib.backends.backend_pdf import RendererPdf
+
+    drawn, draw_text = [], RendererPdf.draw_text
+
+    def recording(renderer, context, x, y, text, font, angle, ismath=False, mtext=None):
+        assert not ismath
+        assert 0 < x < 595 and 0 < y < 842
+        drawn.append(text)
+        draw_text(renderer, context, x, y, text, font, angle, ismath, mtext)
+
+    monkeypatch.setattr(RendererPdf, "draw_text", recording)
+
+    def write(scene, options=None, **changes):
+        drawn.clear()
+        scene = replace(scene, result=replace(scene.result, **changes))
+        write_report(scene, [tmp_path / "report.html", tmp_path / "report.pdf"], options or ReportOptions())
+        report = Written(tmp_path)
+        report.printed = " ".join(drawn)
+        return report
+
+    return write
