@@ -38,7 +38,7 @@ class LightboxView(SliceView):
 
     def _measure(self) -> None:
         scan = self.context.scene.reference
-        self._box = scan and anatomy_box(scan.anatomy)
+        self._box = anatomy_box(scan.anatomy) if scan else None
 
     def _follow_crosshair(self) -> None:
         self.request_paint()

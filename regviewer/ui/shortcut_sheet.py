@@ -34,7 +34,9 @@ class ShortcutSheet(QDialog):
         super().__init__(context.window)
         self.setWindowTitle("Keys and mouse")
         page = QWidget()
-        grid = QGridLayout(page, horizontalSpacing=12, verticalSpacing=3)
+        grid = QGridLayout(page)
+        grid.setHorizontalSpacing(12)
+        grid.setVerticalSpacing(3)
         filled = [0] * _COLUMNS
         for title, entries in sorted(shortcuts(context).items(), key=lambda group: -len(group[1])):
             column = filled.index(min(filled))
@@ -51,6 +53,6 @@ class ShortcutSheet(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(area)
         layout.addWidget(buttons)
-        wanted = page.sizeHint().grownBy(2 * layout.contentsMargins())
+        wanted = page.sizeHint().grownBy(layout.contentsMargins() * 2)
         wanted.setHeight(wanted.height() + buttons.sizeHint().height())
         self.resize(wanted.boundedTo(self.screen().availableSize() * 0.92))

@@ -102,7 +102,7 @@ class SliceView(VtkView):
     def _under(self, x: float, y: float) -> tuple[Viewport, float, float] | None:
         """The viewport at a position in device pixels, and that position within it."""
         viewport = self.viewport
-        return viewport and (viewport, x, y)
+        return (viewport, x, y) if viewport else None
 
     def _pointer(self, event: QMouseEvent) -> Pointer | None:
         scale = self.devicePixelRatioF()
@@ -137,7 +137,7 @@ class SliceView(VtkView):
             tool, previous, button = self._drag
             self._drag = (tool, pointer, button)
             tool.drag(pointer, previous)
-        self.context.view.hover = pointer and as_point(pointer.world)
+        self.context.view.hover = as_point(pointer.world) if pointer else None
 
     def leaveEvent(self, _: QEvent) -> None:
         self.hovered = False

@@ -24,7 +24,8 @@ class Welcome(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         logo = QLabel()
         logo.setPixmap(QIcon(str(resource("icons", "regviewer.svg"))).pixmap(64))
-        steps = QGridLayout(horizontalSpacing=10, verticalSpacing=10)
+        steps = QGridLayout()
+        steps.setSpacing(10)
         steps.setAlignment(_CENTRE)
         for index, (title, advice) in enumerate(_STEPS):
             number = Text(str(index + 1), "step")

@@ -59,7 +59,7 @@ def _column(context: Context, task: Task) -> QScrollArea:
         panel = kind(context)
         panel.number.setNum(number)
         layout.addWidget(panel)
-    layout.addStretch()
+    layout.addStretch(1)
     area = QScrollArea(widgetResizable=True)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(content)
