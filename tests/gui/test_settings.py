@@ -2,9 +2,12 @@
 
 from typing import get_args
 
+from PySide6.QtWidgets import QInputDialog, QMenu
+
 from engine.registration.settings import MetricName, ModelName
-from regviewer.presets import presets
+from regviewer.presets import presets, shipped_presets, user_presets_folder
 from regviewer.ui.expert.dialog import SettingsDialog
+from regviewer.ui.panels.register import RegisterPanel
 
 
 def expert(user):
@@ -74,3 +77,41 @@ def test_settings_are_saved_and_opened(user, tmp_path):
 def test_no_two_commands_share_a_shortcut(user):
     keys = [key for action in user.context.actions.values() if (key := action.shortcut().toString())]
     assert len(keys) == len(set(keys)) > 10
+
+
+def save_as_preset(user, name):
+    user.context.actions["settings.save_preset"].trigger()
+    (box,) = user.dialogs(QInputDialog)
+    box.setTextValue(name)
+    box.accept()
+
+
+def test_a_preset_of_ones_own_is_listed_last_chosen_and_deleted(user):
+    workspace, box = user.context.workspace, user.window.findChild(RegisterPanel).presets
+    mine = workspace.settings = presets()["rigid"].settings.model_copy(update={"start": "header"})
+    save_as_preset(user, "Fast")
+    assert "comes with RegViewer" in user.answer()
+    save_as_preset(user, "<b>x</b>")
+    assert box.currentText() == "<b>x</b>" and box.currentIndex() == box.count() - 1
+    workspace.settings = presets()["fast"].settings
+    save_as_preset(user, "<B>X</B>")
+    assert "Replace it?" in user.answer("Cancel")
+    box.setCurrentIndex(box.count() - 1)
+    box.activated.emit(box.currentIndex())
+    assert workspace.settings == mine
+    menu = user.window.findChild(QMenu, "delete_preset")
+    menu.aboutToShow.emit()
+    menu.actions()[0].trigger()
+    user.answer("Delete")
+    assert choices(box) == tuple(shipped_presets()) and workspace.settings == mine
+
+
+def test_a_damaged_preset_is_named_and_explained(user):
+    user_presets_folder().mkdir(parents=True)
+    (user_presets_folder() / "knee.json").write_text('{"stages": []}')
+    panel = RegisterPanel(user.context)
+    user.qtbot.addWidget(panel)
+    panel.presets.setCurrentText("knee (cannot be read)")
+    panel.presets.activated.emit(panel.presets.currentIndex())
+    assert "knee.json: stages needs at least one entry" in user.answer()
+    assert panel.presets.currentData() == "default"

@@ -12,6 +12,7 @@ from regviewer.model.view_state import ZOOM_LIMITS, ViewState
 # A project must not open with a brush in hand, or with less than the whole result on show.
 _PASSING = ("tool", "before", "played")
 _FARTHEST_MM = 1e6
+_ROUNDING = 1e-9
 
 
 def view_fields(view: ViewState) -> dict[str, Any]:
@@ -68,10 +69,8 @@ def _displays(view: ViewState) -> tuple[Display, ...]:
 def _restore_display(display: Display, content: object) -> None:
     values = fitting_fields(display, content)
     for option in display.options:
-        if (
-            option.field in values
-            and option.limits
-            and not option.limits[0] <= values[option.field] <= option.limits[1]
-        ):
-            del values[option.field]
+        if option.limits and option.field in values:
+            low, high = option.limits
+            if not low - _ROUNDING <= values[option.field] <= high + _ROUNDING:
+                del values[option.field]
     display.update(**values)

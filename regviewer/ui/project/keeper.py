@@ -1,5 +1,7 @@
 """The project that the window is working on, and the questions that keep work from being lost."""
 
+import itertools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -94,10 +96,14 @@ class Keeper:
         )
 
     def _suggestion(self) -> Path | None:
+        """A name that no file has, after the project or else the moving scan."""
         scan = self._context.scene.moving or self._context.scene.fixed
-        if self.project.path or not (scan and scan.image.source):
-            return self.project.path
-        return scan.image.source.path.with_name(scan.name.removesuffix(".gz").rsplit(".", 1)[0] + SUFFIX)
+        model = self.project.path or (scan.image.source.path if scan and scan.image.source else None)
+        if model is None:
+            return None
+        stem = Path(model.name.removesuffix(".gz")).stem
+        names = (f"{stem} {number}" if number > 1 else stem for number in itertools.count(1))
+        return next(path for name in names if not os.path.lexists(path := model.with_name(name + SUFFIX)))
 
     def _judge(self) -> None:
         workspace = self._context.workspace
@@ -226,6 +232,7 @@ class Keeper:
                 context.jobs.cancel(key)
         reset_view(context.view)
         context.workspace.reset(work.scene, work.settings, work.history)
-        restore_view(context.view, work.view, {"tab": [tab.name for tab in TABS]})
+        layouts = [name.removeprefix("layout.") for name in context.actions if name.startswith("layout.")]
+        restore_view(context.view, work.view, {"tab": [tab.name for tab in TABS], "layout": layouts})
         if grid := work.scene.grid:  # A changed scan may lie elsewhere.
             context.view.point_at(grid, context.view.crosshair)
