@@ -7,6 +7,8 @@ from engine.measure.warp_quality import EXTREME_JACOBIAN
 
 Figures = Mapping[str, float]
 
+_AS_GOOD = 0.9
+
 
 def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reason, ...]:
     """Worst first. Rules speak when they pass too, so a good verdict says what was looked at."""
@@ -52,10 +54,12 @@ def _similarity(figures: Figures) -> Iterator[Reason]:
     information = _graded(figures["shared_information"], 0.045, 0.03)
     if likeness != "good" or information != "good":
         # Scans of very different kinds have little in common too, but what they have holds them in place.
-        adrift = information == "failed" or figures["nudged_mm"] > 0.025 * figures["anatomy_mm"]
+        adrift = information != "good" or figures.get("elsewhere_gain", 0) > _AS_GOOD
         verdict: Verdict = "failed" if adrift and likeness != "good" else "check"
         text = "Before any warping, the scans' insides have little in common."
         yield Reason(verdict, f"{text} They may show different anatomy, lie wrongly, or be of very different kinds.")
+    elif figures.get("elsewhere_gain", 0) > _AS_GOOD:
+        yield Reason("check", "The match is weak, and the scans fit about as well in a quite different position.")
     if after < before - 0.05:
         yield Reason("check", f"The local match fell from {before:.0%} to {after:.0%}: the scans lay better before.")
     elif likeness == information == "good":

@@ -15,6 +15,8 @@ from engine.registration.result import Registration
 from engine.registration.second_opinion import second_opinion
 from engine.transforms import resample
 
+_WEAK_LIKENESS = 0.25
+
 
 def assess(
     result: Registration,
@@ -27,7 +29,9 @@ def assess(
     """The verdict on a registration of these scans, with its reasons and the places to look at first."""
     pair = Pair.of(fixed, moving, result.guidance)
     evidence = Evidence(pair, result)
-    figures = evidence.figures() | second_opinion(pair, result) | _affine_figures(result)
+    figures = evidence.figures() | _affine_figures(result)
+    is_weak = figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_LIKENESS
+    figures |= second_opinion(pair, result, is_weak=is_weak)
     figures["voxel_mm"] = max(fixed.grid.finest_spacing_mm, moving.grid.finest_spacing_mm)
     figures["anatomy_mm"] = float(max(np.ptp(scan.outline, axis=0).max() for scan in (pair.fixed, pair.moving)))
     places: list[Place] = evidence.worst_places()

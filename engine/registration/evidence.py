@@ -10,7 +10,6 @@ from engine.image.grid import apply_matrix
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_match, local_similarity, shared_information
 from engine.measure.verdict import Place
-from engine.preprocess.foreground import filled_foreground
 from engine.registration.loop import iterate
 from engine.registration.models.syn import Syn
 from engine.registration.pair import Pair
@@ -53,9 +52,7 @@ class Evidence:
 
         image = sampled(layer.image, scan.empty_level)
         weight = np.ones_like(image) if layer.weight is None else sampled(layer.weight, 0)
-        return _Seen(
-            image, weight, sampled(Volume(filled_foreground(layer.image).astype(np.float32), layer.image.grid), 0) > 0.5
-        )
+        return _Seen(image, weight, sampled(scan.anatomy(self.spacing_mm), 0) > 0.5)
 
     def _region(self, moving: _Seen) -> tuple[Floats, Floats]:
         """What counts in both scans, and the part of it that either has anatomy in."""

@@ -1,6 +1,6 @@
 """Two scans made ready to be compared, with the user's masks and those that they need unasked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -63,7 +63,9 @@ def _masked(scan: Volume, role: str, focus: LabelMap | None, ignore: LabelMap | 
     if not (~hidden if wanted is None else wanted & ~hidden).any():
         raise InputError(f"{name_of(scan, role)} has nothing left to register: its masks leave out every voxel.")
     pyramid = Pyramid.of(painted_over(scan, hidden), role).without(hidden) if hidden.any() else Pyramid.of(scan, role)
-    return pyramid if wanted is None else pyramid.focused(wanted)
+    return (
+        pyramid if wanted is None else replace(pyramid.focused(wanted), compared=painted_over(pyramid.image, ~wanted))
+    )
 
 
 def _is_cut_out(scan: Pyramid) -> bool:

@@ -59,12 +59,16 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Pyramid:
-    """One scan, with values in 0..1, at any resolution. `cut_faces` are those beyond which nothing counts."""
+    """One scan, with values in 0..1, at any resolution. `cut_faces` are those beyond which nothing counts.
+
+    Layers are made from `compared`, if there is one: the image with all that lies outside a focus painted over.
+    """
 
     image: Volume
     weight: Volume | None
     cut_faces: Sequence[tuple[bool, bool]]
     is_focused: bool = False
+    compared: Volume | None = None
 
     @classmethod
     def of(cls, scan: Volume, role: str) -> Self:
@@ -111,10 +115,15 @@ class Pyramid:
     def _layers(self) -> dict[tuple[float, float], Layer]:
         return {}
 
+    def anatomy(self, spacing_mm: float) -> Volume:
+        """1 inside, and 0 outside."""
+        image = shrunk(self.image, spacing_mm, 0) if self.compared else self.layer(spacing_mm, 0).image
+        return Volume(filled_foreground(image).astype(np.float32), image.grid)
+
     def layer(self, spacing_mm: float, sigma_mm: float) -> Layer:
         key = spacing_mm, sigma_mm
         if key not in self._layers:
-            image = shrunk(self.image, *key)
+            image = shrunk(self.compared or self.image, *key)
             weight = None if self.weight is None else shrunk(self.weight, *key)
             self._layers[key] = Layer(image, self._fenced(weight, image.grid))
         return self._layers[key]

@@ -5,11 +5,17 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.registration.pair import Pair
 from engine.registration.result import Registration
-from engine.registration.start import Search, apart_mm, find_start, plane_normal
+from engine.registration.start import Search, apart_mm, find_start, plane_normal, rough_starts
+
+_RIVALS = 4
 
 
-def second_opinion(pair: Pair, result: Registration) -> dict[str, float]:
-    """Each `_gain` is a rival's score over the result's: nudged, found afresh if no search was made, and mirrored."""
+def second_opinion(pair: Pair, result: Registration, *, is_weak: bool) -> dict[str, float]:
+    """Each `_gain` is a rival's score over the result's.
+
+    The rivals are the result nudged, a start found afresh if no search was made, the mirror image, and for a weak
+    match, the best position that is far from the result's.
+    """
     fixed, moving, matrix = pair.fixed, pair.moving, result.affine.matrix
     rough, fine = (Search(fixed, moving, lambda: None, fine=is_fine) for is_fine in (False, True))
 
@@ -29,6 +35,13 @@ def second_opinion(pair: Pair, result: Registration) -> dict[str, float]:
     if result.settings.start != "search" or result.guidance.given_start(fixed.grid, moving.grid):
         rival = fine.refined(find_start(fixed, moving, "search", lambda: None).matrix)
         figures |= {"searched_gain": gain(rival, own), "searched_mm": apart_mm(fixed, rival, own)}
+    if is_weak:
+        far_mm = 0.15 * np.ptp(fixed.outline, axis=0).max()
+        others = [
+            other for _, other in rough_starts(fixed, moving, lambda: None) if apart_mm(fixed, other, own) > far_mm
+        ]
+        others = [other for other in map(fine.refined, others[:_RIVALS]) if apart_mm(fixed, other, own) > far_mm]
+        figures["elsewhere_gain"] = max((gain(other, own) for other in others), default=0)
     if not fixed.grid.is_2d or abs(plane_normal(fixed.grid)[0]) < 0.1:
         mirror = np.diag([-1.0, 1, 1, 1])
         mirror[0, 3] = 2 * centre[0]

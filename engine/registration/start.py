@@ -31,33 +31,41 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     header = header_position(fixed.grid, moving.grid)
     if how == "header":
         return Affine(header)
-    centres = fixed.outline.mean(axis=0), moving.outline.mean(axis=0)
-    centred = _rigid(header[:3, :3], *centres)
     if how == "centres":
-        return Affine(centred)
+        return Affine(_rigid(header[:3, :3], fixed.outline.mean(axis=0), moving.outline.mean(axis=0)))
+    found = rough_starts(fixed, moving, check_cancel)
+    finalists = [matrix for score, matrix in found if score >= _FINALISTS_SHARE * found[0][0]]
+    if len(finalists) == 1:
+        return Affine(finalists[0])
+    # The rough search sees little but outlines, and a head fits into a head in many ways.
+    fine = Search(fixed, moving, check_cancel, fine=True)
+    return Affine(max(map(fine.refined, finalists), key=lambda matrix: fine.score(matrix) / _handicap(header, matrix)))
 
-    rough = Search(fixed, moving, check_cancel)
+
+def rough_starts(fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None]) -> list[tuple[float, Doubles]]:
+    """Distinct rigid maps with their scores, best first."""
+    header, rough = header_position(fixed.grid, moving.grid), Search(fixed, moving, check_cancel)
+    centres = fixed.outline.mean(axis=0), moving.outline.mean(axis=0)
     turned = [_rigid(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
     shifts = _shifts(fixed, moving, rough.spacing_mm)
     shifted = [_rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in shifts]
-    starts = [header, centred, *rough.best(turned, _REFINED), *rough.best(shifted, _REFINED // 2)]
+    starts = [
+        header,
+        _rigid(header[:3, :3], *centres),
+        *rough.best(turned, _REFINED),
+        *rough.best(shifted, _REFINED // 2),
+    ]
+    scored = [(rough.score(matrix) / _handicap(header, matrix), matrix) for matrix in map(rough.refined, starts)]
+    distinct: list[tuple[float, Doubles]] = []
+    for score, matrix in sorted(scored, key=lambda entry: -entry[0]):
+        if all(apart_mm(fixed, matrix, other) > rough.spacing_mm / 2 for _, other in distinct):
+            distinct.append((score, matrix))
+    return distinct
 
-    def handicap(matrix: Doubles) -> float:
-        cosine = (np.trace(header[:3, :3].T @ matrix[:3, :3]) - 1) / 2
-        return _TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1
 
-    scored = [(rough.score(matrix) / handicap(matrix), matrix) for matrix in map(rough.refined, starts)]
-    scored.sort(key=lambda entry: -entry[0])
-    finalists: list[Doubles] = []
-    for score, matrix in scored:
-        is_new = all(apart_mm(fixed, matrix, other) > rough.spacing_mm / 2 for other in finalists)
-        if is_new and score >= _FINALISTS_SHARE * scored[0][0]:
-            finalists.append(matrix)
-    if len(finalists) < 2:
-        return Affine(scored[0][1])
-    # The rough search sees little but outlines, and a head fits into a head in many ways.
-    fine = Search(fixed, moving, check_cancel, fine=True)
-    return Affine(max(map(fine.refined, finalists), key=lambda matrix: fine.score(matrix) / handicap(matrix)))
+def _handicap(header: Doubles, matrix: Doubles) -> float:
+    cosine = (np.trace(header[:3, :3].T @ matrix[:3, :3]) - 1) / 2
+    return _TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1
 
 
 def apart_mm(fixed: Pyramid, first: Doubles, second: Doubles) -> float:

@@ -130,7 +130,7 @@ def test_metrics_and_the_start_amend_a_preset():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(("sent", "during"), [(signal.SIGINT, "SyN"), (signal.SIGTERM, "Saving")])
+@pytest.mark.parametrize(("sent", "during"), [(signal.SIGINT, "SyN"), (signal.SIGTERM, "saving")])
 def test_an_interrupted_run_leaves_nothing(registered, heads, tmp_path, sent, during):
     command = [sys.executable, "-m", "regviewer", "register", *heads[:2], "-o", tmp_path / "out", "--preset", "fast"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
