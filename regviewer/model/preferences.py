@@ -1,5 +1,7 @@
 """What RegViewer remembers about its user from one day to the next."""
 
+import logging
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -16,6 +18,8 @@ from regviewer.model.project.fields import fitting_fields
 
 VERSION = 1
 MOST_RECENT = 8
+
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -38,8 +42,11 @@ def preferences_path() -> Path:
 def stored_preferences(path: Path | None = None) -> Preferences:
     """Each change is written back. What cannot be read keeps its default, and a newer release's file is left alone."""
     path, preferences = path or preferences_path(), Preferences()
-    preferences.update(**fitting_fields(preferences, _read(path)))
+    content = _read(path) or {}
+    preferences.update(**(values := fitting_fields(preferences, content)))
     for each in fields(preferences):
+        if each.name in content and each.name not in values:
+            _LOG.warning("In %s, %s cannot be %.40r. The default is used.", path, each.name, content[each.name])
         preferences.watch(partial(_write, path, preferences, each.name), each.name)
     return preferences
 
@@ -48,7 +55,9 @@ def _read(path: Path) -> dict[str, Any] | None:
     """None if a newer RegViewer wrote it."""
     try:
         content = read_json(path)
-    except InputError:
+    except InputError as error:
+        if os.path.lexists(path):
+            _LOG.warning("%s The default preferences are used.", error)
         return {}
     return None if isinstance(version := content.get("version"), int) and version > VERSION else content
 

@@ -30,10 +30,11 @@ def test_two_windows_keep_each_others_preferences():
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", '{"theme": "pink", "recent_files": [1], "recent_projects": "x"}'])
-def test_damaged_preferences_give_the_defaults(text):
+def test_damaged_preferences_give_the_defaults(text, caplog):
     preferences_path().write_text(text)
     preferences = stored_preferences()
     assert (preferences.theme, preferences.recent_files, preferences.recent_projects) == ("dark", (), ())
+    assert "preferences.json" in caplog.text
     preferences.theme = "light"
     assert stored_preferences().theme == "light"
 

@@ -8,7 +8,7 @@ from platformdirs import user_state_path
 
 from engine.errors import InputError
 from regviewer.model.project.archive import open_archive, piece_path, write_archive
-from regviewer.model.project.manifest import manifest_from
+from regviewer.model.project.manifest import SCANS, manifest_from
 from regviewer.model.project.saving import Contents
 from regviewer.model.project.snapshot import Snapshot
 from regviewer.model.project.sources import quoted, unquoted
@@ -42,7 +42,7 @@ def describe_autosave(folder: Path) -> str:
     try:
         with open_archive(folder / INDEX) as archive:
             manifest = manifest_from(archive.manifest())
-            sources = [source for role in ("fixed", "moving") if (source := manifest.source_of(role))]
+            sources = [source for role in SCANS if (source := manifest.source_of(role))]
     except InputError:
         return ""
     words = " and ".join(unquoted(source.path).name for source in sources) or "Settings"

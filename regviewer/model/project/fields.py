@@ -24,12 +24,13 @@ def plain_fields(holder: object, but: Collection[str] = ()) -> dict[str, Any]:
 
 def fitting_fields(holder: object, content: object, but: Collection[str] = ()) -> dict[str, Any]:
     """The entries of `content` that name a plain field of `holder`, and fit its annotation."""
+    kind: type = type(holder)
     present, values = plain_fields(holder, but), {}
     for name, value in content.items() if isinstance(content, Mapping) else ():
         if name in present:
             with suppress(ValidationError):
                 same = value == present[name]  # Most are, and a checker takes a millisecond to build.
-                values[name] = getattr(holder, name) if same else _checker(type(holder), name).validate_python(value)
+                values[name] = getattr(holder, name) if same else _checker(kind, name).validate_python(value)
     return values
 
 

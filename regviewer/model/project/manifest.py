@@ -13,12 +13,14 @@ from engine.registration.run_record import GridRecord
 from engine.registration.settings import Settings
 from engine.registration.settings_file import in_plain_words, refuse_newer
 from regviewer.model.project.archive import damaged
-from regviewer.model.scene import LAYER_TITLES, MaskRole, Role
+from regviewer.model.scene import LAYER_TITLES, MaskRole, Role, ScanRole
 
 SUFFIX = ".regviewer"
 FORMAT = "RegViewer project"
 # Raise this only when an older RegViewer would misread the file. It passes over entries that it does not know.
 VERSION = 1
+
+SCANS: tuple[ScanRole, ...] = ("fixed", "moving")
 
 _Row = tuple[float, float, float, float]
 _Matrix = tuple[_Row, _Row, _Row, _Row]

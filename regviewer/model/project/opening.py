@@ -15,14 +15,12 @@ from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
 from regviewer.model.layers import Layer, label_layer, scan_layer
 from regviewer.model.project.archive import Archive, damaged, open_archive
-from regviewer.model.project.manifest import Manifest, RunRecord, StartRecord, WarpRecord, manifest_from
+from regviewer.model.project.manifest import SCANS, Manifest, RunRecord, StartRecord, WarpRecord, manifest_from
 from regviewer.model.project.snapshot import Snapshot
 from regviewer.model.project.sources import Lost, find_copied, find_scan, places, unquoted
 from regviewer.model.project.views import restore_style
 from regviewer.model.result import Result
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, ScanRole, Scene
-
-_SCANS: tuple[ScanRole, ...] = ("fixed", "moving")
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def read_project(
         scans: dict[ScanRole, Volume] = {}
         changed: dict[ScanRole, Volume | None] = {}
         answers = answers or Answers()
-        for role in _SCANS:
+        for role in SCANS:
             found = reader.scan(role, answers.located) if role in manifest.layers else None
             if isinstance(found, Lost):
                 if role not in answers.given_up:
@@ -102,7 +100,7 @@ class _Reader:
         layers |= {role: scan_layer(scan) for role, scan in changed.items() if scan}
         parts: dict[str, Any] = {str(role): layer for role, layer in layers.items()}
         scene = Scene(**parts)
-        if len(scans) < len(_SCANS):
+        if len(scans) < len(SCANS):
             return Snapshot(scene, manifest.settings, view=manifest.view)
         if len({run.number for run in manifest.runs}) < len(manifest.runs):
             raise damaged("two runs have the same number.")
@@ -115,7 +113,7 @@ class _Reader:
     def _labels(self, name: str) -> LabelMap:
         if name not in self._label_maps:
             record = self._manifest.image(name)
-            grid, source = record.grid.grid(), record.source and find_copied(record.source, self._folder)
+            grid, source = record.grid.grid(), find_copied(record.source, self._folder) if record.source else None
             voxels = self._archive.array(record.voxels or "", "<i4", grid.shape)
             self._label_maps[name] = LabelMap(voxels, grid, names=record.names, source=source)
         return self._label_maps[name]
@@ -135,7 +133,7 @@ class _Reader:
         masks: dict[str, Any] = {role: self._labels(name) for role, name in record.masks.items()}
         registration = Registration(
             affine=Affine(np.array(record.affine)),
-            warp=record.warp and self._warp(record.warp, fixed),
+            warp=self._warp(record.warp, fixed) if record.warp else None,
             fixed_grid=fixed.grid,
             moving_grid=moving.grid,
             settings=record.settings,
@@ -176,5 +174,5 @@ def _guidance(record: StartRecord) -> Guidance:
     pairs = record.landmarks
     return Guidance(
         start=Affine(np.array(record.matrix)) if record.matrix else None,
-        landmarks=pairs and Landmarks(np.array(pairs.fixed), np.array(pairs.moving)),
+        landmarks=Landmarks(np.array(pairs.fixed), np.array(pairs.moving)) if pairs else None,
     )

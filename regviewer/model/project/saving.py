@@ -16,7 +16,7 @@ from engine.registration.run_record import GridRecord
 from engine.transforms import Affine, Warp
 from regviewer import __version__
 from regviewer.model.project.archive import open_archive, write_archive
-from regviewer.model.project.manifest import FORMAT, VERSION, manifest_from
+from regviewer.model.project.manifest import FORMAT, SCANS, VERSION, manifest_from
 from regviewer.model.project.snapshot import Snapshot
 from regviewer.model.project.sources import source_record
 from regviewer.model.result import Result
@@ -44,7 +44,7 @@ def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
     try:
         with open_archive(path) as archive:
             stored = manifest_from(archive.manifest())
-            sources = {role: stored.source_of(role) for role in ("fixed", "moving")}
+            sources = {role: stored.source_of(role) for role in SCANS}
     except InputError:
         return "something that this RegViewer cannot read"
     if stored.has_additions:

@@ -78,6 +78,6 @@ def find_copied(record: SourceRecord, folder: Path) -> Source:
 def _sha256(path: Path) -> str | None:
     try:
         with reading(path) as file:
-            return str(hashlib.file_digest(file, "sha256").hexdigest())  # type: ignore[arg-type]
+            return str(hashlib.file_digest(file, "sha256").hexdigest())  # type: ignore[call-overload]
     except InputError:
         return None

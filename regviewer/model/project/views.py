@@ -24,7 +24,7 @@ def view_fields(view: ViewState) -> dict[str, Any]:
 
 def reset_view(view: ViewState) -> None:
     """The side that is called left stays as the user chose it."""
-    fresh = ViewState()
+    fresh, view.playing = ViewState(), False
     for old, new in zip(_displays(view), _displays(fresh), strict=True):
         old.update(**{name: getattr(new, name) for name in plain_fields(new)})
     view.update(**{name: getattr(fresh, name) for name in plain_fields(fresh, but=("convention",))})

@@ -25,8 +25,10 @@ class SettingsDialog(QDialog):
         self._general = Editors(Settings, values)
         self.pages: list[StagePage] = []
         self._tabs = QTabWidget()
-        self.add_stage = QPushButton("Duplicate stage", autoDefault=False, toolTip="Add a copy of this stage after it")
-        self.remove_stage = QPushButton("Remove stage", autoDefault=False, toolTip="Leave this stage out")
+        self.add_stage = QPushButton("Duplicate stage", autoDefault=False)
+        self.add_stage.setToolTip("Add a copy of this stage after it")
+        self.remove_stage = QPushButton("Remove stage", autoDefault=False)
+        self.remove_stage.setToolTip("Leave this stage out")
         self.add_stage.clicked.connect(self._duplicate)
         self.remove_stage.clicked.connect(self._remove)
         self.problem = Text("", "warning", wrap=True)

@@ -21,13 +21,15 @@ class RegisterPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.presets = QComboBox(placeholderText="Custom", toolTip="The kind of registration to run")
+        self.presets = QComboBox(placeholderText="Custom")
+        self.presets.setToolTip("The kind of registration to run")
         self.presets.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.presets.activated.connect(self._choose_preset)
         self.description, self.activity, self.outcome = Text("", "muted", wrap=True), Text(wrap=True), ElidedText()
         self._run = push_button(context.actions["registration.run"], "primary")
         self._cancel = push_button(context.actions["registration.cancel"])
-        self.progress = QProgressBar(maximum=_PROGRESS_STEPS, toolTip="How far the run has come")
+        self.progress = QProgressBar(maximum=_PROGRESS_STEPS)
+        self.progress.setToolTip("How far the run has come")
         self.progress.setFixedHeight(self._run.sizeHint().height())
         self.body.addLayout(row(self.presets, push_button(context.actions["settings.edit"]), stretch=self.presets))
         self.body.addWidget(self.description)

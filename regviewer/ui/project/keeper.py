@@ -18,6 +18,7 @@ from regviewer.model.project.views import reset_view, restore_view
 from regviewer.model.scene import Scene
 from regviewer.model.section import warm_kernels
 from regviewer.presets import preset, presets
+from regviewer.resource_files import resource
 from regviewer.ui.jobs import Control, Job
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ class Keeper:
         """A name that no file has, after the project or else the moving scan."""
         scan = self._context.scene.moving or self._context.scene.fixed
         model = self.project.path or (scan.image.source.path if scan and scan.image.source else None)
-        if model is None:
+        if model is None or model.is_relative_to(resource()):  # The sample lies in the installation.
             return None
         stem = Path(model.name.removesuffix(".gz")).stem
         names = (f"{stem} {number}" if number > 1 else stem for number in itertools.count(1))
