@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.errors import InputError
+from regviewer.ui.memory import give_back, share_arenas
 from regviewer.ui.responsiveness import keep_responsive
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 _SCALE_VARIABLES = ("QT_SCALE_FACTOR", "QT_SCREEN_SCALE_FACTORS", "QT_FONT_DPI", "QT_ENABLE_HIGHDPI_SCALING")
 _ORDINARY_LINES = 1080
+# By then a run's thread has ended.
+_WINDING_DOWN_MS = 300
 
 
 def run_window(paths: Sequence[Path], *, sample: bool) -> int:
@@ -47,9 +50,12 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
 def show_window() -> "MainWindow":
     gc.disable()  # Importing makes many objects and no garbage, so collecting would only add to the wait.
     try:
+        from PySide6.QtCore import QTimer
+
         from regviewer.ui.window import MainWindow
 
         window = MainWindow()
+        window.context.workspace.watch(lambda: QTimer.singleShot(_WINDING_DOWN_MS, window, give_back), "history")
         window.show()
         keep_responsive()
     finally:
@@ -59,6 +65,7 @@ def show_window() -> "MainWindow":
 
 def application() -> "QApplication":
     """The one themed application."""
+    share_arenas()
     if sys.platform == "linux":
         if not os.environ.get("DISPLAY"):
             raise InputError("The window needs an X server or XWayland, and DISPLAY is not set.")

@@ -15,8 +15,8 @@ class _FreezeAfterSlowCollections:
 
     def __call__(self, phase: str, info: dict[str, int]) -> None:
         if phase == "start":
-            self._started = time.perf_counter()
-        elif info["generation"] == 2 and time.perf_counter() - self._started > _SLOW_COLLECTION_S:
+            self._started = time.thread_time()
+        elif info["generation"] == 2 and time.thread_time() - self._started > _SLOW_COLLECTION_S:
             gc.freeze()
 
 

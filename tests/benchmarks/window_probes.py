@@ -1,6 +1,5 @@
 """The measurements of `tests.benchmarks.window`. Each imports late, so that start-up is timed as a user meets it."""
 
-import gc
 import itertools
 import json
 import os
@@ -183,7 +182,6 @@ def memory(_):
         driver.register()
         registrations.append(weakref.ref(driver.context.scene.result.registration))
         sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20)
-    gc.collect()
     finish({"megabytes": sizes, "history": HISTORY_RUNS, "alive": sum(each() is not None for each in registrations)})
 
 
