@@ -70,18 +70,20 @@ def inner_loop(function: Function) -> Function:
     return cast(Function, numba.njit(pipeline_class=_DistinctArrays, **options)(function))
 
 
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify, self._thread = notify, threading.get_ident()
+
+    def on_start(self, _: object) -> None:
+        if threading.get_ident() == self._thread:
+            self._notify()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 @contextmanager
 def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` whenever this thread has to compile a kernel that was not in the cache."""
-    thread = threading.get_ident()
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            if threading.get_ident() == thread:
-                notify()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", _Listener(notify)):
         yield

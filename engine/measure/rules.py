@@ -34,7 +34,7 @@ def _rivals(figures: Figures) -> Iterator[Reason]:
     for rival, advice in (("searched", "The start was wrong."), ("nudged", "The linear stages did not finish.")):
         verdict, distance = _graded(figures.get(f"{rival}_gain", 0), 1.08, 1.3), figures.get(f"{rival}_mm", 0)
         if verdict != "good" and distance > figures["voxel_mm"]:
-            yield Reason(verdict, f"The scans match clearly better {distance:.3g} mm from this position. {advice}")
+            yield Reason(verdict, f"The scans match clearly better {distance:.1f} mm from this position. {advice}")
             return
 
 
@@ -88,7 +88,9 @@ def _warp(figures: Figures) -> Iterator[Reason]:
         yield Reason("good", "There is no warp, so local differences of shape remain.")
         return
     if folded := figures["folded_percent"]:
-        yield Reason("failed" if folded > 0.01 else "check", f"The warp folds in {folded:.2g}% of the anatomy.")
+        yield Reason(
+            "failed" if folded > 0.01 else "check", f"The warp folds in {max(folded, 0.001):.3f}% of the anatomy."
+        )
     if (extreme := _graded(figures["extreme_percent"], 1.5, 6)) != "good":
         share = figures["extreme_percent"]
         yield Reason(extreme, f"The warp changes volumes over {EXTREME_JACOBIAN}-fold in {share:.1f}% of the anatomy.")
@@ -96,7 +98,7 @@ def _warp(figures: Figures) -> Iterator[Reason]:
         yield Reason("good", "The warp does not fold, and its changes of volume are plausible.")
     error = figures["round_trip_mean_mm"]
     yield Reason(
-        _graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2g} mm on average."
+        _graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2f} mm on average."
     )
 
 

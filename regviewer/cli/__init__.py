@@ -35,6 +35,7 @@ def _overview(
     \b
     Without a command, the window opens:
       regviewer [FIXED [MOVING [MOVING_LABELS]]]
+      regviewer PROJECT.regviewer
       regviewer --sample
     """
 

@@ -39,21 +39,21 @@ FIGURES = (
     Figure("similarity_after", "Match after", "{:.0%}", "Local similarity once registered; higher is better"),
     Figure("anatomy_overlap", "Outline overlap", "{:.0%}", "Overlap of the anatomy before any warping"),
     Figure("mean_dice", "Mean Dice", "{:.3f}", "Overlap of the carried labels with the fixed labels; 1 is perfect"),
-    Figure("landmark_mean_mm", "Landmark error", "{:.3g} mm", "Mean distance left between the landmarks of a pair"),
+    Figure("landmark_mean_mm", "Landmark error", "{:.2f} mm", "Mean distance left between the landmarks of a pair"),
     Figure("affine_determinant", "Affine volume ratio", "{:.3f}", "Above 1, the moving anatomy is larger overall"),
-    Figure("folded_percent", "Folded", "{:.2g}%", "Share of the anatomy in which the warp folds; it should be 0"),
+    Figure("folded_percent", "Folded", "{:.4f}%", "Share of the anatomy in which the warp folds; it should be 0"),
     Figure("smallest_jacobian", "Smallest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("largest_jacobian", "Largest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("sd_log_jacobian", "SD of log Jacobian", "{:.3f}", "Lower is a gentler warp"),
-    Figure("round_trip_mean_mm", "Round-trip error", "{:.2g} mm", "Mean error through the warp and back"),
+    Figure("round_trip_mean_mm", "Round-trip error", "{:.3f} mm", "Mean error through the warp and back"),
 )
 
 
 def position_text(point: Point) -> str:
-    """Such as "L 12, A 30, S 4 mm"."""
-    letters = (pair[value >= 0] for pair, value in zip(("LR", "PA", "IS"), point, strict=True))
+    """Such as "x −12, y 30, z 4 mm". No letters: the origin need not be on the midline, so "R" could be on the left."""
     digits = 0 if max(map(abs, point)) >= 10 else 1
-    return ", ".join(f"{letter} {abs(value):.{digits}f}" for letter, value in zip(letters, point, strict=True)) + " mm"
+    parts = (f"{axis} {round(value, digits) + 0.0:.{digits}f}" for axis, value in zip("xyz", point, strict=True))
+    return ", ".join(parts).replace("-", "−") + " mm"
 
 
 def listed(items: list[str]) -> str:

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMainWindow
 from engine.io.images import files_of
 from regviewer.model.preferences import stored_preferences
 from regviewer.model.project.manifest import SUFFIX
-from regviewer.model.scene import Role, Scene
+from regviewer.model.scene import MASK_TITLES, Role, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.binding import track
@@ -30,7 +30,7 @@ class Context:
         self.preferences = stored_preferences()
         self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
         self.dialogs, self.repaints = Dialogs(window), Repaints(window)
-        self.loader = Loader(self.workspace, self.view, self.jobs)
+        self.loader = Loader(self.workspace, self.view, self.jobs, self.open_project, self.before_changing_scans)
         self.keeper = Keeper(self)
         self.recovery = Recovery(self, self.keeper)
         self.actions: dict[str, QAction] = {}
@@ -64,6 +64,14 @@ class Context:
     def open_project(self, path: Path) -> None:
         """Asks first if there is unsaved work."""
         self.keeper.open(path)
+
+    def before_changing_scans(self, then: Callable[[], object]) -> None:
+        """Runs, masks and landmarks leave with their scans, so ask first if there are unsaved ones."""
+        scene = self.scene
+        if self.workspace.history or scene.landmarks or any(map(scene.layer, MASK_TITLES)):
+            self.keeper.settle(then)
+        else:
+            then()
 
     def offer_recovery(self) -> None:
         """Offer back the work of a window that did not close properly."""

@@ -24,15 +24,30 @@ _COMPILING = Progress(0, "Preparing the display for this computer. This happens 
 
 
 class Loader:
-    def __init__(self, workspace: Workspace, view: ViewState, jobs: Jobs) -> None:
+    """`ask_first` is given what would replace a scan, to call if the user agrees."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        view: ViewState,
+        jobs: Jobs,
+        open_project: Callable[[Path], object],
+        ask_first: Callable[[Callable[[], object]], object],
+    ) -> None:
         self._workspace, self._view, self._jobs = workspace, view, jobs
         self._waiting: dict[Role, Path] = {}
-        self.open_project: Callable[[Path], object] | None = None
+        self._open_project, self._ask_first = open_project, ask_first
 
     def warm_up(self) -> None:
         self._jobs.start("warm", Job("prepare the display", "", _warm, lambda _: None))
 
     def open(self, paths: Mapping[Role, Path]) -> None:
+        if all(role in BELONGS_TO or self._workspace.scene.layer(role) is None for role in paths):
+            self._enqueue(paths)
+        else:
+            self._ask_first(lambda: self._enqueue(paths))
+
+    def _enqueue(self, paths: Mapping[Role, Path]) -> None:
         for role in LAYER_TITLES:
             if role in paths:
                 self._forget_labels_of(role)
@@ -61,8 +76,8 @@ class Loader:
         self._jobs.start("landmarks", Job("open the landmarks", "", lambda _: read_landmarks(path), done))
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
-        if len(paths) == 1 and is_project(paths[0]) and self.open_project:
-            self.open_project(paths[0])
+        if len(paths) == 1 and is_project(paths[0]):
+            self._open_project(paths[0])
             return
         if len(paths) == 1 and is_table(paths[0]):
             self.open_landmarks(paths[0])

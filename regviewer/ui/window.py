@@ -4,11 +4,13 @@ from PySide6.QtCore import QCoreApplication, QEvent, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMainWindow, QWidget
 
+from regviewer.ui.assessor import Assessor
 from regviewer.ui.binding import track
 from regviewer.ui.commands import COMMANDS
 from regviewer.ui.commands.command import install
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
+from regviewer.ui.fixing.aids import install_aids
 from regviewer.ui.panels import TASKS
 from regviewer.ui.panels.task import TaskTabs
 from regviewer.ui.project.menus import install_menus
@@ -28,6 +30,8 @@ class MainWindow(QMainWindow):
         self.context = Context(self)
         install(self.context, COMMANDS)
         install_menus(self.context)
+        install_aids(self.context)
+        Assessor(self.context)
         track(self, self.context.keeper.project, self._refresh_title, "path", "modified")
         centre = QWidget(self)
         self.setCentralWidget(centre)

@@ -136,7 +136,7 @@ def test_a_click_on_a_place_brings_it_into_view(judged):
     view.overlays["moving_labels"].visible = False
     view.update(zoom=8.0, focus=(25.0, -25.0, -25.0))
     entries = judged.tab("quality").places.list
-    assert "L 15, A 11, S 9 mm" in entries.item(1).text()
+    assert "x −15, y 11, z 9 mm" in entries.item(1).text()
     click_row(judged, entries, 1)
     assert view.crosshair == pytest.approx(MARK)
     for orientation in ("axial", "coronal", "sagittal"):
@@ -231,5 +231,5 @@ def test_the_report_is_written_in_the_background_and_asks_before_replacing(judge
     judged.wait()
     assert "case.pdf" in judged.answer()
     page = (tmp_path / "case.html").read_text("utf-8")
-    assert "Neurological" in page and "L 15, A 11, S 9 mm" in page and "Doe_" not in page
+    assert "Neurological" in page and "x −15, y 11, z 9 mm" in page and "Doe_" not in page
     assert (tmp_path / "case.pdf").read_bytes().startswith(b"%PDF")

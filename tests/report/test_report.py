@@ -81,7 +81,7 @@ def test_the_mark_is_on_the_side_that_the_letters_say(marked, written, monkeypat
     monkeypatch.setattr(pictures, "_write", recording)
     report = written(marked, ReportOptions(convention=convention, through=MARK))
     assert {(left_letter, "left"), ("A", "left"), ("P", "right")} <= letters and (left_letter, "right") not in letters
-    assert convention.capitalize() in report.printed and "L 14, A 10, S 8 mm" in report.printed
+    assert convention.capitalize() in report.printed and "x −14, y 10, z 8 mm" in report.printed
     shown = panels(report.html)
     assert shown["After, axial"][0] == f"{left_letter} on the left, A at the top"
     for plane, across, up in (("axial", 14 * side, 10), ("coronal", 14 * side, 8), ("sagittal", -10, 8)):

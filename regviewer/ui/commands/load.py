@@ -23,10 +23,16 @@ def _open(role: Role) -> Command:
 
 
 def _remove(role: Role) -> Command:
+    def remove(context: Context) -> None:
+        if role in BELONGS_TO:
+            context.workspace.put(role, None)
+        else:
+            context.before_changing_scans(lambda: context.workspace.put(role, None))
+
     return Command(
         f"remove.{role}",
         f"Remove {ROLE_TITLES[role].lower()}",
-        lambda context: context.workspace.put(role, None),
+        remove,
         icon="close",
         enabled=lambda context: context.scene.layer(role) is not None and not context.busy("load"),
     )
@@ -38,7 +44,13 @@ def _open_sample(context: Context) -> None:
 
 
 def _swap(context: Context) -> None:
-    context.workspace.scene = context.scene.swapped()
+    def swap() -> None:
+        context.workspace.scene = context.scene.swapped()
+
+    if context.workspace.history:  # All else changes sides with its scan.
+        context.before_changing_scans(swap)
+    else:
+        swap()
 
 
 COMMANDS = (

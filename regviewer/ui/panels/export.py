@@ -1,6 +1,5 @@
 """Export: what will be written, and where it went."""
 
-from regviewer.ui.assessor import Assessor
 from regviewer.ui.context import Context
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.widgets import ElidedText, Text, plain_tip, push_button
@@ -13,7 +12,6 @@ class ExportPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        Assessor(context)  # Here because this panel, unlike a tab, always exists, and must export no stale verdict.
         for name in ("export.report", "export.result"):
             self.header.addWidget(push_button(context.actions[name]))
         self._contents, self.folder = Text("", "muted", wrap=True), ElidedText()

@@ -6,7 +6,6 @@ from engine.image import Grid
 from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
-from regviewer.ui.fixing.aids import install_aids
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.widgets import ElidedText, Text, icon_button, plain_tip, row
 
@@ -59,5 +58,3 @@ class LoadPanel(Panel):
         self.body.setSpacing(3)
         for role in ROLE_TITLES:
             self.body.addWidget(Slot(context, role))
-        context.loader.open_project = context.open_project
-        install_aids(context)

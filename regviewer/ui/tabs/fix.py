@@ -19,7 +19,7 @@ class FixTab(Tab):
         self.body.addLayout(row(self._last, *buttons, stretch=self._last, spacing=0))
         for section in (StartSection, LandmarkSection, BrushSection):
             self.body.addWidget(section(context))
-        self.body.addStretch()
+        self.body.addStretch(1)
         context.track(self, self._refresh, "undoable")
 
     def _refresh(self) -> None:

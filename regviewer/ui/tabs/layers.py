@@ -38,7 +38,7 @@ class LayersTab(Tab):
             self.body.addWidget(options)
         self._clear = push_button(context.actions["rulers.clear"])
         self.body.addWidget(self._clear, alignment=Qt.AlignmentFlag.AlignLeft)
-        self.body.addStretch()
+        self.body.addStretch(1)
         for control in self.findChildren(QWidget):
             if isinstance(control, QSlider | QComboBox | QAbstractSpinBox):
                 control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
