@@ -37,6 +37,7 @@ class Picture:
     rgb: Floats
     lines: list[Lines] = field(default_factory=list)
     texts: list[Note] = field(default_factory=list)
+    is_colour_coded: bool = False
 
     def tint(self, colours: Floats, opacity: Floats) -> None:
         self.rgb += (colours - self.rgb) * opacity[..., np.newaxis]

@@ -81,3 +81,16 @@ def test_labels_are_not_drawn_on_the_other_scan_before_registration(stretched):
     view.overlays["moving_labels"].visible = True
     assert view.shown_overlays(scene) == [view.overlays["moving_labels"]]
     assert view.shown_overlays(replace(scene, result=None)) == []
+
+
+def test_labels_do_not_tint_a_colour_map(stretched):
+    scene = stretched(1.3)
+    _, plain = axial(scene, MovingScan(), Jacobian())
+    _, labelled = axial(scene, MovingScan(), Jacobian(), MovingLabels(fill=1))
+    labels = scene.moving_labels.image
+    centre = labels.grid.world_from_ijk @ [*np.argwhere(labels.data).mean(axis=0), 1]
+    x, y, _ = scene.result.registration.fixed_from_moving.map_points(centre[:3]).round().astype(int)
+    assert np.array_equal(labelled(x, y), plain(x, y))
+    assert not np.array_equal(
+        axial(scene, MovingScan(), MovingLabels(fill=1))[1](x, y), axial(scene, MovingScan())[1](x, y)
+    )

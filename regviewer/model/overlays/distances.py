@@ -47,6 +47,7 @@ class _Distance(Overlay):
     def paint(self, section: Section, picture: Picture) -> None:
         shares = self.lengths_mm(section) / np.float32(self.limit_mm(section.scene))
         strength = clamped(shares * 5) * section.anatomy * np.float32(self.opacity)
+        picture.is_colour_coded = True
         picture.shade(ramp_table(self.stops), ramp_entries(shares), strength)
 
     def scale(self, scene: Scene, title: str, text: str) -> Legend:

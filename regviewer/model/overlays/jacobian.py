@@ -46,6 +46,7 @@ class Jacobian(Overlay):
         shares = np.log(np.maximum(ratios, np.float32(1e-6))) * np.float32(1 / math.log(self.limit))
         # Clear where nothing changes, so that the anatomy stays readable.
         strength = clamped(np.abs(shares) * 3) * section.anatomy * np.float32(self.opacity)
+        picture.is_colour_coded = True
         picture.shade(ramp_table(BLUE_TO_ORANGE), ramp_entries((shares + 1) * np.float32(0.5)), strength)
         paint_folds(section, picture)
 

@@ -46,8 +46,9 @@ class _Labels(Overlay):
 
     def paint(self, section: Section, picture: Picture) -> None:
         labels = section.values(self.role)
-        opacity = np.float32(self.fill) * (labels != 0)
-        if self.outlined:
+        # A fill would falsify colours that are read against a legend.
+        opacity = np.float32(0 if picture.is_colour_coded else self.fill) * (labels != 0)
+        if self.outlined or picture.is_colour_coded:
             opacity[outlines(labels)] = max(self.fill, 0.9)
         picture.shade(label_palette(), labels, opacity)
 
