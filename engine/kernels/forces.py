@@ -48,7 +48,7 @@ def _add_row(image: Floats, derivative: Floats, k: int, j: int, sums: Floats) ->
 
 
 @inner_loop
-def _store_row(sums: Floats, paired: bool, scale: float, keep: bool, out: Floats) -> None:
+def store_row(sums: Floats, paired: bool, scale: float, keep: bool, out: Floats) -> None:
     if paired:
         for i in range(out.size):
             out[i] = (out[i] if keep else f32(0)) + scale * (sums[u64(2 * i)] + sums[u64(2 * i + 1)])
@@ -71,7 +71,7 @@ def _force_planes(
                 for row in range(j * rows, min(j * rows + rows, ny)):
                     _add_row(image, derivative, plane, row, sums)
             for c in range(3):
-                _store_row(sums[c], force.shape[3] < nx, scale, keep, force[c, k, j])
+                store_row(sums[c], force.shape[3] < nx, scale, keep, force[c, k, j])
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import AnyArray, Floats, Ints
 from engine.kernels.jit import f32, kernel
 from engine.kernels.pool import over_range
 
@@ -26,13 +26,19 @@ def shrink(image: Floats, shape: Sequence[int], sigmas_vox: Sequence[float]) -> 
         sources = np.floor(centres)[:, None] + np.arange(1 - reach, reach + 1)
         taps = np.exp(-((sources - centres[:, None]) ** 2) / (2 * variance)) * ((sources >= 0) & (sources < old))
         taps /= taps.sum(axis=1, keepdims=True)
-        out = np.empty((*image.shape[:axis], size, *image.shape[axis + 1 :]), np.float32)
-        before = math.prod(image.shape[:axis])
-        arrays = image.reshape(before, old, -1), out.reshape(before, size, -1)
-        band = np.clip(sources, 0, old - 1).astype(np.int32), taps.astype(np.float32)
-        over_range(_blend_lines, before * size, image.size, *arrays, *band)
-        image = out
+        image = mix_along(image, axis, np.clip(sources, 0, old - 1), taps)
     return image
+
+
+def mix_along(image: Floats, axis: int, sources: AnyArray, taps: AnyArray) -> Floats:
+    """Line n along `axis` becomes the sum of the lines `sources[n]`, times `taps[n]`."""
+    size, before = len(taps), math.prod(image.shape[:axis])
+    out = np.empty((*image.shape[:axis], size, *image.shape[axis + 1 :]), np.float32)
+    arrays = image.reshape(before, image.shape[axis], -1), out.reshape(before, size, -1)
+    over_range(
+        _blend_lines, before * size, image.size, *arrays, sources.astype(np.int32, "C"), taps.astype(np.float32, "C")
+    )
+    return out
 
 
 @kernel

@@ -23,7 +23,9 @@ class MutualInformation:
         return self._from_counts(joint_histogram(fixed, moving, weight, len(self._blur)))[0]
 
     def _from_counts(self, counts: Doubles) -> tuple[float, Doubles]:
-        """The information times the summed weight, and its derivative by each blurred cell."""
-        joint = self._blur @ counts @ self._blur.T + 1e-9
+        return self.score(self._blur @ counts @ self._blur.T + 1e-9)
+
+    def score(self, joint: Doubles) -> tuple[float, Doubles]:
+        """The information times the summed weight, and its derivative by each cell, up to a constant."""
         pointwise = np.log(joint * joint.sum() / np.outer(joint.sum(axis=1), joint.sum(axis=0)))
         return float((joint * pointwise).sum()), pointwise

@@ -1,6 +1,7 @@
 """Figures on how well a registration laid one scan over the other, taken on a coarse grid around the anatomy."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from engine.image.grid import apply_matrix
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_match, local_similarity, shared_information
 from engine.measure.verdict import Place
+from engine.registration.drivers.driver import Signal
+from engine.registration.drivers.images import ImageDriver
 from engine.registration.loop import iterate
+from engine.registration.models.fields import Arena
 from engine.registration.models.syn import Syn
 from engine.registration.pair import Pair
 from engine.registration.pyramid import Layer, Pyramid, box_around, spacing_for, thinned
 from engine.registration.result import Registration
-from engine.registration.settings import Level, Stage
+from engine.registration.settings import IMAGE_METRICS, Level, Stage
 from engine.transforms import Affine, Transform, resample
 
 _VOXELS = 300_000
@@ -82,15 +86,22 @@ class Evidence:
 
     def headroom(self) -> float:
         """How much a few more iterations of SyN, with the run's own metrics, would add to the local similarity."""
-        stage = Stage(
-            model="syn", terms=self._result.settings.stages[-1].terms, schedule=(Level(shrink=1, iterations=0),)
+        # Other metrics leave a match that correlation could raise, so they are probed by themselves.
+        terms = [
+            term for term in self._result.settings.stages[-1].terms if term.weight and term.metric in IMAGE_METRICS
+        ]
+        if not terms:
+            return 0.0
+        still = Affine.identity()
+        model = Syn(
+            still, Arena(self.grid, still, still), Stage(model="syn", schedule=(Level(shrink=1, iterations=0),))
         )
-        model = Syn(Affine.identity(), self.grid, stage)
         fixed, moving = (
             Layer(*(Volume(part.T, self.grid) for part in (seen.image, seen.weight)))
             for seen in (self._fixed, self._after)
         )
-        for _ in iterate(model, fixed, moving, stage.terms, self.spacing_mm, _MORE_ITERATIONS, 0):
+        signals = [Signal(term.weight, partial(ImageDriver, fixed, moving, term)) for term in terms]
+        for _ in iterate(model, signals, self.spacing_mm, 0, _MORE_ITERATIONS, 0):
             pass
         further = resample(moving.image, model.preview(), onto=self.grid).data.T
         return self._similarity(replace(self._after, image=further)) - self._similarity(self._after)

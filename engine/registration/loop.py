@@ -2,32 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 
+from engine.registration.drivers.driver import Bench, Signal
+from engine.registration.frame import Evaluation
 from engine.registration.models.model import Model
-from engine.registration.objective import Evaluation, Objective
-from engine.registration.pyramid import Layer
-from engine.registration.settings import Term
+from engine.registration.objective import Objective
 
 _WINDOW = 8
 
 
 def iterate(
-    model: Model,
-    fixed: Layer,
-    moving: Layer,
-    terms: Sequence[Term],
-    spacing_mm: float,
-    iterations: int,
-    tolerance: float,
+    model: Model, signals: Sequence[Signal], spacing_mm: float, sigma_mm: float, iterations: int, tolerance: float
 ) -> Iterator[Evaluation]:
     """Run one level, and yield after each iteration."""
-    objective = Objective(fixed, moving, terms, model.enter_level(spacing_mm))
+    objective = Objective(signals, Bench(model.enter_level(spacing_mm), spacing_mm, sigma_mm))
     values: list[float] = []
     for _ in range(iterations):
-        evaluation = objective(model.pose)
+        evaluation = model.advance(objective)
         values.append(evaluation.similarity)
-        goes_on = model.advance(evaluation)
         yield evaluation
-        if not goes_on or _has_converged(values, tolerance):
+        if model.is_stuck or _has_converged(values, tolerance):
             return
 
 

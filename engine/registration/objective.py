@@ -1,127 +1,73 @@
 """A stage's metric terms at one level: from a pose to a similarity and the forces that would raise it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from engine.arrays import Doubles, Floats
 from engine.image import Grid, Volume
-from engine.kernels.forces import add_force, vector_lengths
-from engine.kernels.pulling import pull
-from engine.metrics import LocalCorrelation, MeanSquares, Metric, MutualInformation
-from engine.registration.pyramid import Layer
-from engine.registration.settings import Term
+from engine.kernels.forces import vector_lengths
+from engine.registration.drivers.driver import Bench, Maps, Signal, Weight
+from engine.registration.frame import Evaluation, Pose, Pull
 
 # Rounding leaves weights this small where there should be none, and a model would follow even their force.
 _FAINT = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Pull:
-    """From the domain into one scan's world: by `field`, in voxels of the force grid, and then by `matrix`."""
-
-    matrix: Doubles
-    field: Floats | None = None
-
-    def sample(self, scan: Volume, domain: Grid, out: Floats) -> Floats:
-        return pull(scan.data.T, scan.grid.ijk_from_world @ self.matrix @ domain.world_from_ijk, self.field, out)
-
-
-@dataclass(frozen=True)
-class Pose:
-    """Where both scans lie. A model keeps the same `Pull` object for a scan that it does not move.
-
-    Weights follow the scans only when `settles` is set. In between they stand still, so that nothing is gained by
-    pushing a mismatch out of sight, and forces are true derivatives.
-    """
-
-    fixed: Pull
-    moving: Pull
-    settles: bool
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The grid on which a model wants the scans compared, the grid of its forces, and which scans it moves."""
-
-    domain: Grid
-    force_grid: Grid
-    moves: tuple[bool, bool]
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """`forces` holds, for the fixed and the moving scan, the similarity's derivative by a step in domain voxels.
-
-    A step is taken before the scan's pull. The arrays are reused, and a model may write over them.
-    """
-
-    similarity: float
-    terms: tuple[float, ...]
-    forces: tuple[Floats, Floats]
-
-
-def _metric(term: Term, domain: Grid) -> Metric:
-    match term.metric:
-        case "cc":
-            return LocalCorrelation(term.radius_vox, domain.spacing_mm / domain.finest_spacing_mm)
-        case "mi":
-            return MutualInformation(term.bins)
-        case "msq":
-            return MeanSquares()
-
-
-def joint_weight(layers: Sequence[Layer], pulls: Sequence[Pull], domain: Grid, out: Floats, scratch: Floats) -> Floats:
-    out.fill(1)
-    for layer, placed in zip(layers, pulls, strict=True):
-        if layer.weight is not None:
-            out *= placed.sample(layer.weight, domain, scratch)
+def joint_weight(maps: Sequence[Volume | None], pulls: Sequence[Pull], domain: Grid, scratch: Floats) -> Floats:
+    """The product of the maps that are given, on the domain."""
+    out = np.ones_like(scratch)
+    for weight, placed in zip(maps, pulls, strict=True):
+        if weight is not None:
+            out *= placed.sample(weight, domain, scratch)
+            out *= out >= _FAINT
     return out
 
 
 class Objective:
-    """Owns the level's buffers."""
-
-    def __init__(self, fixed: Layer, moving: Layer, terms: Sequence[Term], frame: Frame) -> None:
-        self._layers, self._frame = (fixed, moving), frame
-        used = [term for term in terms if term.weight > 0]
-        self._metrics = [_metric(term, frame.domain) for term in used]
-        self._shares = np.array([term.weight for term in used]) / sum(term.weight for term in used)
-        self._scales: Doubles | None = self._shares if len(used) == 1 else None
-        shape = frame.domain.shape[::-1]
-        self._images, self._derivatives = np.empty((2, *shape), np.float32), np.empty((2, *shape), np.float32)
-        self._weight = np.ones(shape, np.float32)
-        self._mass = float(frame.domain.size)
-        self._forces = np.zeros((2, 3, *frame.force_grid.shape[::-1]), np.float32)
-        self._sampled: list[Pull | None] = [None, None]
+    def __init__(self, signals: Sequence[Signal], bench: Bench) -> None:
+        self._bench = bench
+        self._drivers = [signal.at(bench) for signal in signals]
+        self._shares = np.array([signal.share for signal in signals]) / sum(signal.share for signal in signals)
+        self._are_steps = all(driver.gives_steps for driver in self._drivers)
+        self._scales: Doubles | None = self._shares if len(signals) == 1 or self._are_steps else None
+        self._forces = np.zeros((2, 3, *bench.frame.force_grid.shape[::-1]), np.float32)
+        self._weights: list[Weight] = []
+        self._has_maps = any(any(driver.validity + driver.preference) for driver in self._drivers)
 
     def __call__(self, pose: Pose) -> Evaluation:
-        pulls = pose.fixed, pose.moving
-        for side, placed in enumerate(pulls):
-            if placed is not self._sampled[side]:
-                placed.sample(self._layers[side].image, self._frame.domain, self._images[side])
-                self._sampled[side] = placed
-        if pose.settles and any(layer.weight is not None for layer in self._layers):
-            joint_weight(self._layers, pulls, self._frame.domain, self._weight, self._derivatives[0])
-            self._weight[self._weight < _FAINT] = 0
-            self._mass = max(float(self._weight.sum(dtype=np.float64)), 1.0)
+        if not self._weights or (pose.settles and self._has_maps):
+            self._settle(pose)
         if self._scales is None:
-            self._scales = self._balanced_shares()
-        values = [self._add_term(metric, self._scales[n], keep=n > 0) for n, metric in enumerate(self._metrics)]
-        return Evaluation(float(np.dot(self._scales, values)), tuple(values), (self._forces[0], self._forces[1]))
+            self._scales = self._balanced_shares(pose)
+        parts = enumerate(zip(self._drivers, self._weights, self._scales, strict=True))
+        values = [driver(pose, weight, scale, n > 0, self._forces) for n, (driver, weight, scale) in parts]
+        return Evaluation(float(np.dot(self._scales, values)), tuple(values), self._forces, self._are_steps)
 
-    def _add_term(self, metric: Metric, scale: float, keep: bool) -> float:
-        total = metric(self._images[0], self._images[1], self._weight, self._derivatives)
-        for side in np.flatnonzero(self._frame.moves):
-            add_force(self._images[side], self._derivatives[side], scale / self._mass, keep, self._forces[side])
-        return total / self._mass
+    def _settle(self, pose: Pose) -> None:
+        """Where one term is trusted less, the others make up for it: their shares sum to 1 at each voxel."""
+        self._weights = []
 
-    def _balanced_shares(self) -> Doubles:
+        def sampled(maps: Maps) -> Floats:
+            return joint_weight(maps, pose.pulls, self._bench.frame.domain, self._bench.derivatives[0])
+
+        valid = {maps: sampled(maps) for maps in {driver.validity for driver in self._drivers}}
+        images = [valid[driver.validity] for driver in self._drivers]
+        masses = [max(float(image.sum(dtype=np.float64)), 1.0) for image in images]
+        if any(any(driver.preference) for driver in self._drivers):
+            trusted = [sampled(driver.preference) for driver in self._drivers]
+            total = np.ones(1, np.float32)
+            if len(trusted) > 1:
+                total = np.maximum(np.einsum("t,tzyx->zyx", self._shares.astype(np.float32), trusted), _FAINT)
+            images = [image * trust / total for image, trust in zip(images, trusted, strict=True)]
+        self._weights = [Weight(image, mass) for image, mass in zip(images, masses, strict=True)]
+
+    def _balanced_shares(self, pose: Pose) -> Doubles:
         """Metrics have no common unit, so each is scaled by the strength of its first force: weights are shares."""
         strengths = []
-        for metric in self._metrics:
-            self._add_term(metric, self._mass, keep=False)
-            strengths.append(sum(vector_lengths(force, np.ones(3))[1] for force in self._forces))
-        scales = self._shares / np.maximum(strengths, 1e-3 * max(strengths) + 1e-30)
+        for driver, weight in zip(self._drivers, self._weights, strict=True):
+            driver(pose, weight, weight.mass, False, self._forces)
+            strength = sum(vector_lengths(self._forces[side], np.ones(3))[1] for side in pose.sides) / weight.mass
+            strengths.append(max(strength, driver.least_strength))
+        scales = self._shares / np.where(np.array(strengths) > 0, strengths, max(strengths) or 1)
         return np.asarray(scales / scales.sum())

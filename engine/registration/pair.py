@@ -11,8 +11,10 @@ from engine.kernels.smoothing import gaussian
 from engine.preprocess.foreground import empty_level, foreground
 from engine.preprocess.intensity import name_of
 from engine.preprocess.masks import mask_on, painted_over
+from engine.preprocess.matching import matched
 from engine.registration.guidance import Guidance
 from engine.registration.pyramid import Pyramid
+from engine.registration.settings import Preprocessing
 
 # A brain is at most half of a whole head, and the smallest adult brain is about two thirds of the largest. A head that
 # the field of view cuts short is smaller, but cannot be taken for a brain.
@@ -28,7 +30,7 @@ class Pair:
     stripped: str | None
 
     @classmethod
-    def of(cls, fixed: Volume, moving: Volume, guidance: Guidance) -> Self:
+    def of(cls, fixed: Volume, moving: Volume, guidance: Guidance, preprocessing: Preprocessing | None = None) -> Self:
         _check_dimensions(fixed, moving)
         scans = {
             "fixed": _masked(fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore),
@@ -43,6 +45,11 @@ class Pair:
                 # A voxel or two of the zeros stay in, since they stand where the other scan's dark skull does.
                 near = gaussian(foreground(scans[small].image).T.astype(np.float32, order="C"), (1, 1, 1)).T > 0.15
                 scans[small] = scans[small].focused(near)
+        if preprocessing and preprocessing.match_histograms:
+            images = matched(*(scan.compared or scan.image for scan in scans.values()))
+            scans = {
+                role: replace(scan, compared=image) for (role, scan), image in zip(scans.items(), images, strict=True)
+            }
         return cls(scans["fixed"], scans["moving"], stripped)
 
 

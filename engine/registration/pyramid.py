@@ -61,7 +61,7 @@ class Layer:
 class Pyramid:
     """One scan, with values in 0..1, at any resolution. `cut_faces` are those beyond which nothing counts.
 
-    Layers are made from `compared`, if there is one: the image with all that lies outside a focus painted over.
+    Layers are made from `compared`, if there is one: the image as preprocessed, or painted over outside a focus.
     """
 
     image: Volume

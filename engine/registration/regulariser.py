@@ -6,7 +6,8 @@ from engine.arrays import Bools, Floats
 from engine.kernels.forces import add_force
 from engine.kernels.jacobian import determinants, least_corner_volumes
 from engine.kernels.smoothing import gaussian, smooth_field
-from engine.registration.objective import Frame
+from engine.kernels.splines import spline_fit
+from engine.registration.frame import Frame
 from engine.registration.settings import Regulariser
 
 # A half-way field may shrink a corner of a voxel to this share of its volume, and no further.
@@ -18,14 +19,18 @@ class Smoother:
 
     def __init__(self, settings: Regulariser, frame: Frame) -> None:
         per_voxel = frame.domain.finest_spacing_mm / frame.force_grid.spacing_mm
-        self._update, self._total = settings.update_sigma_vox * per_voxel, settings.total_sigma_vox * per_voxel
+        self._settings, self._per_voxel = settings, per_voxel
         self._stiffness = settings.volume_stiffness * per_voxel.max() * frame.domain.finest_spacing_mm**2
 
     def update(self, force: Floats, out: Floats) -> Floats:
-        return smooth_field(force, list(self._update), out)
+        if self._settings.kind == "bspline":
+            return spline_fit(force, list(self._settings.update_knots_vox * self._per_voxel), False, out)
+        return smooth_field(force, list(self._settings.update_sigma_vox * self._per_voxel), out)
 
     def total(self, field: Floats, out: Floats) -> Floats:
-        return smooth_field(field, list(self._total), out)
+        if self._settings.kind == "bspline":
+            return spline_fit(field, list(self._settings.total_knots_vox * self._per_voxel), True, out)
+        return smooth_field(field, list(self._settings.total_sigma_vox * self._per_voxel), out)
 
     def add_pressure(self, field: Floats, step: float, force: Floats) -> None:
         """Add to a force that is about to be scaled by `step` mm² a flow that evens out the field's volumes.
@@ -41,13 +46,17 @@ class Smoother:
             add_force(pressure, logs, self._stiffness / step, True, force)
 
 
+def crushed(field: Floats) -> Bools:
+    return least_corner_volumes(field) < _LEAST_VOLUME
+
+
 def unfold(field: Floats) -> None:
     """Smooth the field around any place where it comes close to folding, until there is none."""
     for attempt in range(100):
-        crushed = least_corner_volumes(field) < _LEAST_VOLUME
-        if not crushed.any():
+        places = crushed(field)
+        if not places.any():
             return
-        relax(field, crushed, attempt)
+        relax(field, places, attempt)
 
 
 def relax(field: Floats, places: Bools, attempt: int) -> None:

@@ -9,15 +9,20 @@ from engine.image import Grid, Volume
 from engine.registration.guidance import Guidance
 from engine.registration.progress import Iteration
 from engine.registration.settings import Settings
-from engine.transforms import Affine, Transform, Warp, jacobian_determinant
+from engine.transforms import Affine, Transform, Velocity, Warp, jacobian_determinant
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Registration:
-    """A fixed point x matches the moving point `affine(warp(x))`. A linear registration has no warp."""
+    """A fixed point x matches the moving point `affine(warp(x))`. A linear registration has no warp.
+
+    A model with one stationary `velocity` gives that too. SyN gives `path_mm`, the length of its path.
+    """
 
     affine: Affine
     warp: Warp | None
+    velocity: Velocity | None = None
+    path_mm: float | None = None
     fixed_grid: Grid
     moving_grid: Grid
     settings: Settings
@@ -39,4 +44,6 @@ class Registration:
         scale = np.float32(self.affine.determinant if include_affine else 1)
         if self.warp is None:
             return Volume(np.full(self.fixed_grid.shape, scale, order="F"), self.fixed_grid)
+        if self.velocity is not None:
+            return Volume(np.exp(self.velocity.log_jacobian().data) * scale, self.fixed_grid)
         return Volume(jacobian_determinant(self.warp).data * scale, self.fixed_grid)

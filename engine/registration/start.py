@@ -9,9 +9,11 @@ from engine.arrays import Doubles
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.metrics import LocalCorrelation, MutualInformation
+from engine.registration.drivers.images import image_signal
+from engine.registration.frame import STILL, Pull
 from engine.registration.loop import iterate
 from engine.registration.models.linear import Linear, LinearDomain
-from engine.registration.objective import Pull, joint_weight
+from engine.registration.objective import joint_weight
 from engine.registration.pyramid import Pyramid, spacing_for, thinned
 from engine.registration.settings import StartName, Term
 from engine.transforms import Affine
@@ -19,6 +21,7 @@ from engine.transforms import Affine
 _ROUGH_VOXELS, _FINE_VOXELS = 7000, 50_000
 _FINALISTS_SHARE = 0.85
 _BINS = 16
+_BLUR = 0.4
 _ROTATIONS = 400
 _REFINED = 6
 # Headers nearly always have the orientation right, and a head half turned looks much like a head. A start that is
@@ -87,35 +90,34 @@ class Search:
         voxels = (_FINE_VOXELS if fine else _ROUGH_VOXELS) // (4 if fixed.grid.is_2d else 1)
         self.spacing_mm = spacing_for(self._domain.box, voxels)
         self._grid = thinned(self._domain.box, self.spacing_mm)
-        self._layers = [scan.layer(self.spacing_mm, 0.4 * self.spacing_mm) for scan in (fixed, moving)]
-        self._own, self._other = self._layers[::-1] if self._domain.in_moving else self._layers
-        self._buffers = np.empty((5, *self._grid.shape[::-1]), np.float32)
-        still = Pull(np.eye(4))
-        still.sample(self._own.image, self._grid, self._buffers[0])
-        self._own_weight = joint_weight([self._own], [still], self._grid, *self._buffers[2:4]).copy()
+        layers = [scan.layer(self.spacing_mm, _BLUR * self.spacing_mm) for scan in (fixed, moving)]
+        self._own, self._other = layers[::-1] if self._domain.in_moving else layers
+        self._buffers = np.empty((4, *self._grid.shape[::-1]), np.float32)
+        STILL.sample(self._own.image, self._grid, self._buffers[0])
+        self._own_weight = joint_weight([self._own.weight], [STILL], self._grid, self._buffers[2])
         self._information = MutualInformation(_BINS)
-        self._correlation = LocalCorrelation(2, np.ones(3)) if fine else None
-        self._terms = [Term(metric="mi", bins=_BINS), Term(metric="cc", weight=fine)]
+        self._correlation = LocalCorrelation.box(2, np.ones(3)) if fine else None
+        terms = [Term(metric="mi", bins=_BINS), *([Term(metric="cc")] if fine else [])]
+        self._signals = [image_signal(fixed, moving, term) for term in terms]
 
     def score(self, matrix: Doubles) -> float:
         self._check_cancel()
-        own, other, weight, scratch, _ = self._buffers
+        own, other, scratch, _ = self._buffers
         placed = Pull(self._domain.own_matrix(matrix))
         placed.sample(self._other.image, self._grid, other)
-        joint_weight([self._other], [placed], self._grid, weight, scratch)
+        weight = joint_weight([self._other.weight], [placed], self._grid, scratch)
         weight *= self._own_weight
         information = max(self._information.value(own, other, weight), 0)
         if self._correlation is None:
             return information
-        return float(np.sqrt(information * max(self._correlation(own, other, weight, self._buffers[3:]), 0)))
+        return float(np.sqrt(information * max(self._correlation(own, other, weight, self._buffers[2:]), 0)))
 
     def best(self, candidates: list[Doubles], count: int) -> list[Doubles]:
         return sorted(candidates, key=self.score, reverse=True)[:count]
 
     def refined(self, matrix: Doubles) -> Doubles:
         model = Linear(Affine(matrix), self._domain, rigid=True, step_vox=1)
-        fixed, moving = self._layers
-        for _ in iterate(model, fixed, moving, self._terms, self.spacing_mm, 30, 1e-3):
+        for _ in iterate(model, self._signals, self.spacing_mm, _BLUR * self.spacing_mm, 30, 1e-3):
             self._check_cancel()
         return model.preview().matrix
 

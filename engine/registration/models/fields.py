@@ -1,12 +1,13 @@
 """What deformable models share: their grids, and carrying fields from one grid to another."""
 
 import itertools
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Grid
-from engine.image.grid import apply_matrix
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import pull
@@ -20,16 +21,39 @@ _LEAST_VOLUME = 0.01
 _MOST_REPAIRS = 12
 
 
-def deformable_box(fixed: Pyramid, moving: Pyramid, affine: Affine) -> Grid:
-    """The part of the fixed grid that holds either scan's anatomy, with room to move."""
-    points = np.concatenate([fixed.outline, apply_matrix(affine.inverse.matrix, moving.outline)])
-    return box_around(points, fixed.grid, 0.04 * np.ptp(fixed.outline, axis=0).max())
+@dataclass(frozen=True)
+class Arena:
+    """Where a deformable stage works: `box`, in one scan, and the affines from there into each scan's world."""
+
+    box: Grid
+    to_fixed: Affine
+    to_moving: Affine
+
+    @classmethod
+    def of(cls, fixed: Pyramid, moving: Pyramid, affine: Affine, *, symmetric: bool) -> Self:
+        """In the fixed scan. A `symmetric` model takes the same one of two like scans, whichever of them is fixed."""
+        alike = np.allclose(np.sort(fixed.grid.spacing_mm), np.sort(moving.grid.spacing_mm), rtol=0.1)
+        if symmetric and alike and 0.999 * moving.anatomy_size > fixed.anatomy_size:
+            return cls(_box(moving, fixed, affine), affine.inverse, Affine.identity())
+        return cls(_box(fixed, moving, affine.inverse), Affine.identity(), affine)
+
+    def in_fixed(self, grid: Grid) -> Grid:
+        return Grid(grid.shape, self.to_fixed.matrix @ grid.world_from_ijk)
+
+
+def _box(own: Pyramid, other: Pyramid, own_from_other: Affine) -> Grid:
+    """The part of one scan's grid that holds either scan's anatomy, with room to move."""
+    points = np.concatenate([own.outline, own_from_other.map_points(other.outline)])
+    return box_around(points, own.grid, 0.04 * np.ptp(own.outline, axis=0).max())
 
 
 def field_grid(domain: Grid) -> Grid:
     """Fields are smooth, so on a large domain they are held at half the resolution of the forces."""
-    if domain.size < _HALVED_FROM_VOXELS:
-        return domain
+    return domain if domain.size < _HALVED_FROM_VOXELS else halved(domain)
+
+
+def halved(domain: Grid) -> Grid:
+    """Along all axes but those that are already coarse or short."""
     return domain.coarsened(
         np.where((domain.spacing_mm < 1.5 * domain.finest_spacing_mm) & (np.array(domain.shape) > 8), 2, 1)
     )

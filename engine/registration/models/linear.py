@@ -8,7 +8,8 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.image import Grid
 from engine.kernels.forces import force_moments
-from engine.registration.objective import Evaluation, Frame, Pose, Pull
+from engine.registration.frame import STILL, Evaluation, Frame, Pose, Pull
+from engine.registration.models.model import Evaluate, Found
 from engine.registration.pyramid import Pyramid, box_around, thinned
 from engine.transforms import Affine
 
@@ -66,7 +67,7 @@ class Linear:
     def __init__(self, start: Affine, domain: LinearDomain, *, rigid: bool, step_vox: float) -> None:
         self._domain, self._rigid, self._step_vox = domain, rigid, step_vox
         self._best = domain.own_matrix(start.matrix)
-        self._still = Pull(np.eye(4))
+        self.is_stuck = False
 
     def enter_level(self, spacing_mm: float) -> Frame:
         grid = thinned(self._domain.box, spacing_mm)
@@ -74,7 +75,7 @@ class Linear:
         self._in_voxels = (grid.ijk_from_world @ self._generators @ grid.world_from_ijk)[:, :3]
         self._inverse_curvature: Doubles | None = None
         self._settle()
-        return Frame(grid, grid, (self._domain.in_moving, not self._domain.in_moving))
+        return Frame(grid, grid)
 
     def _settle(self) -> None:
         self._value = -np.inf
@@ -85,18 +86,20 @@ class Linear:
         half = np.tensordot(self._step, self._generators, 1) / 2
         return np.asarray(self._best @ np.linalg.solve(np.eye(4) - half, np.eye(4) + half))
 
-    @property
-    def pose(self) -> Pose:
-        moved = Pull(self._trial())
-        pulls = (moved, self._still) if self._domain.in_moving else (self._still, moved)
-        return Pose(*pulls, settles=self._value == -np.inf)
+    def advance(self, evaluate: Evaluate) -> Evaluation:
+        moved, in_moving = Pull(self._trial()), self._domain.in_moving
+        pulls = (moved, STILL) if in_moving else (STILL, moved)
+        evaluation = evaluate(Pose(*pulls, settles=self._value == -np.inf, moves=(in_moving, not in_moving)))
+        self.is_stuck = not self._choose_step(evaluation)
+        return evaluation
 
-    def advance(self, evaluation: Evaluation) -> bool:
+    def _choose_step(self, evaluation: Evaluation) -> bool:
+        """False when there is none worth taking."""
         stretches = np.linalg.svd(self._trial()[:3, :3], compute_uv=False)
         if not evaluation.similarity > self._value or max(stretches[0], 1 / stretches[-1]) > _MOST_STRETCH:
             self._step = 0.3 * self._step
             return bool(np.linalg.norm(self._step) > _SHORTEST_STEP_VOX)
-        gradient = np.tensordot(self._in_voxels, force_moments(evaluation.forces[not self._domain.in_moving]), 2)
+        gradient = np.tensordot(self._in_voxels, force_moments(evaluation.forces[int(not self._domain.in_moving)]), 2)
         if np.linalg.norm(gradient) < _FLAT:
             self._best = self._trial()
             return False
@@ -130,5 +133,5 @@ class Linear:
     def preview(self) -> Affine:
         return Affine(self._domain.own_matrix(self._best))
 
-    def result(self, grid: Grid) -> tuple[Affine, None]:
-        return self.preview(), None
+    def result(self, grid: Grid) -> Found:
+        return Found(self.preview())

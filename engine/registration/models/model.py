@@ -1,25 +1,38 @@
 """What the loop asks of a transformation model."""
 
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
 
 from engine.image import Grid
-from engine.registration.objective import Evaluation, Frame, Pose
-from engine.transforms import Affine, Transform, Warp
+from engine.registration.frame import Evaluation, Frame, Pose
+from engine.transforms import Affine, Transform, Velocity, Warp
+
+Evaluate: TypeAlias = Callable[[Pose], Evaluation]
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a stage ends with. Only some models have a `velocity` or a `path_mm`."""
+
+    affine: Affine
+    warp: Warp | None = None
+    velocity: Velocity | None = None
+    path_mm: float | None = None
 
 
 class Model(Protocol):
+    is_stuck: bool
+    """Whether there is nothing left to try at this level."""
+
     def enter_level(self, spacing_mm: float) -> Frame:
         """Carry what was found so far over to voxels of about this size."""
 
-    @property
-    def pose(self) -> Pose:
-        """What is to be evaluated next."""
-
-    def advance(self, evaluation: Evaluation) -> bool:
-        """Choose the next pose. False when there is nothing left to try at this level."""
+    def advance(self, evaluate: Evaluate) -> Evaluation:
+        """Evaluate a pose, or several, and take one step. Returns the evaluation that stands for this iteration."""
 
     def preview(self) -> Transform:
         """A quick, rough copy of the map so far, whose inverse is not to be used. It changes nothing."""
 
-    def result(self, grid: Grid) -> tuple[Affine, Warp | None]:
+    def result(self, grid: Grid) -> Found:
         """The best map so far, with its warp on `grid`."""

@@ -1,7 +1,6 @@
-"""Greedy symmetric normalisation (Avants et al. 2008): both scans travel to a midpoint.
+"""Symmetric normalisation (Avants et al. 2008): both scans travel, along one path."""
 
-Only the two fields that lead from the midpoint to each scan are kept. They are inverted once, at the end.
-"""
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,63 +8,83 @@ from engine.arrays import Floats
 from engine.image import Grid
 from engine.kernels.forces import vector_lengths
 from engine.kernels.pulling import compose
-from engine.registration.models.fields import displacement_through, field_grid, fold_free_warp, regridded
-from engine.registration.objective import Evaluation, Frame, Pose, Pull
-from engine.registration.pyramid import spacing_for, thinned
-from engine.registration.regulariser import Smoother, unfold
-from engine.registration.settings import Stage
-from engine.transforms import Affine, Transform, Warp
-
-_SETTLE_EVERY = 10
-_PREVIEW_VOXELS = 200_000
-# Half of each force carries over to the next step, which stops the field from swinging about a sharp edge.
-_MOMENTUM = np.float32(0.5)
+from engine.registration.frame import Evaluation, Frame
+from engine.registration.models.deformable import Deformable
+from engine.registration.models.model import Evaluate, Found
+from engine.registration.regulariser import unfold
+from engine.transforms.velocity import exponential
 
 
-class Syn:
-    def __init__(self, affine: Affine, box: Grid, stage: Stage) -> None:
-        self._affine, self._box, self._stage = affine, box, stage
-        self._grid = box.coarsened(box.shape)
-        self._fields: list[Floats] = [np.zeros((3, 1, 1, 1), np.float32) for _ in range(2)]
+class Syn(Deformable):
+    """Greedy: only the two fields from the midpoint to each scan are kept. They are inverted once, at the end."""
+
+    is_symmetric = True
+
+    def field_count(self) -> int:
+        return 2
 
     def enter_level(self, spacing_mm: float) -> Frame:
-        domain = thinned(self._box, spacing_mm)
-        frame = Frame(domain, field_grid(domain), (True, True))
-        for field in self._fields:
+        for field in self.fields:
             unfold(field)
-        self._fields = [regridded(field, self._grid, frame.force_grid) for field in self._fields]
-        self._grid, self._smoother = frame.force_grid, Smoother(self._stage.regulariser, frame)
-        self._scratch = np.empty_like(self._fields[0])
-        self._momenta = [np.zeros_like(field) for field in self._fields]
-        self._step_mm = self._stage.step_vox * domain.finest_spacing_mm
-        self._per_mm = 1 / domain.spacing_mm
-        self._count = 0
-        return frame
+        return super().enter_level(spacing_mm)
 
-    @property
-    def pose(self) -> Pose:
-        to_fixed, to_moving = self._fields
-        return Pose(Pull(np.eye(4), to_fixed), Pull(self._affine.matrix, to_moving), self._count % _SETTLE_EVERY == 0)
+    def step(self, evaluate: Evaluate) -> Evaluation:
+        evaluation = evaluate(self.pose(*self.halves()))
+        for side, (field, force) in enumerate(zip(self.fields, evaluation.forces, strict=True)):
+            update, scale = self.update(force, evaluation, side, field)
+            if scale.any():
+                self.smoother.total(compose(field, update, scale, force), field)
+        return evaluation
 
-    def advance(self, evaluation: Evaluation) -> bool:
-        self._count += 1
-        for field, force, momentum in zip(self._fields, evaluation.forces, self._momenta, strict=True):
-            momentum *= _MOMENTUM
-            momentum += force
-            update = self._smoother.update(momentum, self._scratch)
-            longest, _ = vector_lengths(update, self._per_mm)
-            if longest > 0:
-                step = self._step_mm / longest
-                self._smoother.add_pressure(field, step, update)
-                self._smoother.total(compose(field, update, step * self._per_mm / self._grid.spacing_mm, force), field)
-        return True
+    def halves(self) -> tuple[Floats, Floats]:
+        return self.fields[0], self.fields[1]
 
-    def preview(self) -> Transform:
-        to_fixed, to_moving = self._fields
-        grid = thinned(self._grid, spacing_for(self._grid, _PREVIEW_VOXELS))
-        forward = displacement_through(to_fixed, to_moving, self._grid, grid)
-        return self._affine @ Warp(forward, -forward, grid)
+    def result(self, grid: Grid) -> Found:
+        return replace(super().result(grid), path_mm=_path_mm(self.fields, self.grid))
 
-    def result(self, grid: Grid) -> tuple[Affine, Warp]:
-        to_fixed, to_moving = self._fields
-        return self._affine, fold_free_warp(to_fixed, to_moving, self._grid, grid)
+
+class GeodesicSyn(Deformable):
+    """`fields` are the velocity in each equal part of the time from the fixed scan to the moving one.
+
+    Each is driven by the scans as they meet at its own time, so every part of the path answers to the whole.
+    """
+
+    is_symmetric = True
+
+    def field_count(self) -> int:
+        return self.stage.time_points
+
+    def _to_ends(self, fields: list[Floats], sign: int) -> list[Floats]:
+        """For the middle of each part and then its far end: the field that leads back over all that came before."""
+        ends: list[Floats] = []
+        for velocity in fields:
+            half = exponential(velocity, sign / 2)
+            for _ in range(2):
+                ends.append(compose(ends[-1], half, 1, np.empty_like(half)) if ends else half)
+        return ends
+
+    def step(self, evaluate: Evaluate) -> Evaluation:
+        to_fixed, to_moving = self._to_ends(self.fields, -1)[::2], self._to_ends(self.fields[::-1], 1)[::2][::-1]
+        evaluations = []
+        for time, velocity in enumerate(self.fields):
+            # Weights differ from one time to the next, so they settle at each.
+            pose = self.pose(to_fixed[time], to_moving[time], settles=True)
+            evaluations.append(evaluation := evaluate(pose))
+            force = np.subtract(evaluation.forces[1], evaluation.forces[0], out=evaluation.forces[0])
+            step = self.increment(force, evaluation, time, velocity)
+            step *= np.float32(2 / len(self.fields))
+            step += velocity
+            self.smoother.total(step, velocity)
+        return evaluations[len(evaluations) // 2]
+
+    def halves(self) -> tuple[Floats, Floats]:
+        middle = len(self.fields) - 1
+        return self._to_ends(self.fields, -1)[middle], self._to_ends(self.fields[::-1], 1)[middle]
+
+    def result(self, grid: Grid) -> Found:
+        return replace(super().result(grid), path_mm=_path_mm(self.fields, self.grid))
+
+
+def _path_mm(legs: list[Floats], grid: Grid) -> float:
+    """The sum, over the legs of a path, of how far they move the domain's points: a root mean square."""
+    return sum(vector_lengths(leg, grid.spacing_mm)[1] for leg in legs)

@@ -1,23 +1,22 @@
 """Every metric's derivatives against finite differences, by intensity and by position."""
 
-from typing import get_args
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from engine.image import Volume
-from engine.metrics import LocalCorrelation, MeanSquares, MutualInformation
-from engine.registration.objective import Frame, Objective, Pose, Pull
+from engine.metrics import MutualInformation
+from engine.registration.drivers.driver import Bench, Signal
+from engine.registration.drivers.images import ImageDriver, image_metric
+from engine.registration.frame import Frame, Pose, Pull
+from engine.registration.objective import Objective
 from engine.registration.pyramid import Layer
-from engine.registration.settings import MetricName, Term
+from engine.registration.settings import IMAGE_METRICS, Term
 from tests.truth import centred_grid, phantom, world_points
 
-METRICS = {"cc": LocalCorrelation(2, np.array([1, 1, 3.0])), "mi": MutualInformation(16), "msq": MeanSquares()}
-
-
-def test_every_metric_is_covered():
-    assert set(METRICS) == set(get_args(MetricName))
+METRICS = {name: image_metric(Term(metric=name, bins=16), centred_grid((9, 9, 9), (1, 1, 3))) for name in IMAGE_METRICS}
 
 
 @pytest.mark.parametrize("name", METRICS)
@@ -44,7 +43,8 @@ def test_force_by_position(names, side):
     points = world_points(grid)
     images = [ndimage.gaussian_filter(phantom(points + shift, 80), 1) / 100 for shift in (0, (1.5, -1, 1))]
     layers = [Layer(Volume(image, grid), None) for image in images]
-    objective = Objective(*layers, [Term(metric=name) for name in names], Frame(grid, grid, (True, True)))
+    signals = [Signal(1, partial(ImageDriver, *layers, Term(metric=name))) for name in names]
+    objective = Objective(signals, Bench(Frame(grid, grid), 1, 0))
 
     def evaluate(field):
         pulls = [Pull(np.eye(4), field if n == side else None) for n in (0, 1)]

@@ -1,0 +1,1 @@
+"""Metric terms bound to their data: one file for each kind of data."""

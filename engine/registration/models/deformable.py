@@ -1,0 +1,126 @@
+"""What every deformable model does alike: holding fields across levels, and turning a force into a step."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import Doubles, Floats
+from engine.image import Grid
+from engine.kernels.forces import vector_lengths
+from engine.registration.frame import Evaluation, Frame, Pose, Pull, Rule
+from engine.registration.models.fields import Arena, displacement_through, field_grid, fold_free_warp, regridded
+from engine.registration.models.model import Evaluate, Found
+from engine.registration.pyramid import spacing_for, thinned
+from engine.registration.regulariser import Smoother
+from engine.registration.settings import Stage
+from engine.transforms import Affine, Transform, Warp
+
+_SETTLE_EVERY = 10
+_PREVIEW_VOXELS = 200_000
+
+
+class Deformable(ABC):
+    """`fields` are (3, z, y, x), in voxels of `grid`. `direction`, in the fixed world, is the only way to move."""
+
+    can_fold: ClassVar[bool] = False
+    is_symmetric: ClassVar[bool] = False
+    is_stuck = False
+
+    def __init__(self, affine: Affine, arena: Arena, stage: Stage, direction: Doubles | None = None) -> None:
+        self.affine, self.arena, self.stage, box = affine, arena, stage, arena.box
+        self._direction = None if direction is None else np.linalg.solve(arena.in_fixed(box).directions, direction)
+        self._unwarped = Pull(arena.to_fixed.matrix), Pull(arena.to_moving.matrix)
+        self.grid = box.coarsened(box.shape)
+        self.fields: list[Floats] = [np.zeros((3, 1, 1, 1), np.float32) for _ in range(self.field_count())]
+
+    def field_count(self) -> int:
+        return 1
+
+    def rule(self) -> Rule:
+        return "gradient"
+
+    def force_grid(self, domain: Grid) -> Grid:
+        return field_grid(domain)
+
+    @abstractmethod
+    def step(self, evaluate: Evaluate) -> Evaluation: ...
+
+    @abstractmethod
+    def halves(self) -> tuple[Floats, Floats]:
+        """The fields that lead from some space between the scans to the fixed and to the moving one."""
+
+    def enter_level(self, spacing_mm: float) -> Frame:
+        domain = thinned(self.arena.box, spacing_mm)
+        self.frame = Frame(domain, self.force_grid(domain), self.rule(), self.stage.step_vox * domain.finest_spacing_mm)
+        self.fields = [regridded(field, self.grid, self.frame.force_grid) for field in self.fields]
+        self.grid, self.smoother = self.frame.force_grid, Smoother(self.stage.regulariser, self.frame)
+        self._update = np.empty_like(self.fields[0])
+        self._momenta: dict[int, Floats] = defaultdict(partial(np.zeros_like, self._update))
+        self._count = 0
+        return self.frame
+
+    def advance(self, evaluate: Evaluate) -> Evaluation:
+        self._settles = self._count % _SETTLE_EVERY == 0
+        self._count += 1
+        return self.step(evaluate)
+
+    def pose(self, to_fixed: Floats | None, to_moving: Floats | None, *, settles: bool = False) -> Pose:
+        """A scan without a field stays, and gets no force."""
+        fixed, moving = (
+            still if field is None else Pull(still.matrix, field)
+            for still, field in zip(self._unwarped, (to_fixed, to_moving), strict=True)
+        )
+        return Pose(fixed, moving, settles or self._settles, (to_fixed is not None, to_moving is not None))
+
+    def update(
+        self, force: Floats, evaluation: Evaluation, slot: int = 0, evened: Floats | None = None
+    ) -> tuple[Floats, Doubles]:
+        """A smoothed step: an array that the next call reuses, and what each component takes to be in `grid`'s voxels.
+
+        Each `slot` has its own momentum. The step also evens out the volumes of the field `evened`.
+        """
+        per_mm = 1 / self.frame.domain.spacing_mm
+        if self.stage.momentum:
+            momentum = self._momenta[slot]
+            momentum *= np.float32(self.stage.momentum)
+            momentum += force
+            force = momentum
+        update = self._along_direction(self.smoother.update(force, self._update))
+        length = 1.0
+        if not evaluation.are_steps:
+            longest, _ = vector_lengths(update, per_mm)
+            length = self.frame.step_mm / longest if longest > 1e-30 else 0.0
+        if evened is not None and length:
+            self.smoother.add_pressure(evened, length, update)
+        return self._along_direction(update), length * per_mm / self.grid.spacing_mm
+
+    def increment(self, force: Floats, evaluation: Evaluation, slot: int = 0, evened: Floats | None = None) -> Floats:
+        """As `update`, with the array already in `grid`'s voxels."""
+        update, scale = self.update(force, evaluation, slot, evened)
+        update *= scale.astype(np.float32)[:, None, None, None]
+        return update
+
+    def _along_direction(self, force: Floats) -> Floats:
+        if self._direction is not None:
+            unit, spacing = self._direction / np.linalg.norm(self._direction), self.frame.domain.spacing_mm
+            along = np.einsum("c,czyx->zyx", (unit / spacing).astype(np.float32), force)
+            np.multiply((unit * spacing).astype(np.float32)[:, None, None, None], along, out=force)
+        return force
+
+    def preview(self) -> Transform:
+        placed = self.arena.in_fixed(self.grid)
+        grid = thinned(placed, spacing_for(placed, _PREVIEW_VOXELS))
+        forward = displacement_through(*self.halves(), placed, grid)
+        return self.affine @ Warp(forward, -forward, grid)
+
+    def result(self, grid: Grid) -> Found:
+        halves, placed = self.halves(), self.arena.in_fixed(self.grid)
+        if not self.can_fold:
+            return Found(self.affine, fold_free_warp(*halves, placed, grid))
+        there, back = (
+            displacement_through(undone, applied, placed, grid) for undone, applied in (halves, halves[::-1])
+        )
+        return Found(self.affine, Warp(there, back, grid))
