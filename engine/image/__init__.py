@@ -2,6 +2,8 @@
 
 from engine.image.grid import Grid
 from engine.image.landmarks import Landmarks
+from engine.image.points import PointSet
+from engine.image.tensors import TensorVolume
 from engine.image.volume import LabelMap, Source, Volume
 
-__all__ = ["Grid", "LabelMap", "Landmarks", "Source", "Volume"]
+__all__ = ["Grid", "LabelMap", "Landmarks", "PointSet", "Source", "TensorVolume", "Volume"]

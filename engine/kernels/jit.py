@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import re
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -27,19 +29,23 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 
 @cache
-def cache_folder() -> Path:
-    """Named after all kernel sources, because numba does not notice a change to a helper in another file."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+def _digest(module: str) -> str:
+    """Of a module's source and of the kernel modules that it imports."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    imported = re.findall(r"^from (engine\.kernels\.\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join((source, *map(_digest, imported))).encode()).hexdigest()
+
+
+def cache_folder(module: str) -> Path:
+    """Named after the sources, because numba does not notice a change to a helper in another file."""
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("regviewer", appauthor=False)
-    return Path(base) / "kernels" / digest.hexdigest()[:16]
+    return Path(base) / "kernels" / _digest(module)[:16]
 
 
 def kernel(function: Function) -> Function:
     """A serial loop that releases the GIL, compiled on first use and kept in the user's cache folder."""
     compiled = numba.njit(**_OPTIONS)(function)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder(function.__module__))
     try:
         with suppress(RuntimeError):  # Nowhere to write: compile in every process.
             compiled.enable_caching()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, Landmarks
+from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume
+from engine.registration.channels import Channel, Weighting
 from engine.registration.start import header_position, plane_normal
 from engine.transforms import Affine
 
@@ -18,6 +19,9 @@ class Guidance:
 
     A `_mask` says "focus here" and an `_ignore` says "ignore this", wherever it is not 0. Each lies in its scan's
     world, on any grid, and holds in every stage.
+
+    `labels`, `points` and `tensors` are (fixed, moving), and steer only the stages whose own terms ask for them.
+    `tensors` are those that the two scans were derived from. `weighting` is that of the stages' own terms.
     """
 
     start: Affine | None = None
@@ -26,6 +30,11 @@ class Guidance:
     moving_mask: LabelMap | None = None
     fixed_ignore: LabelMap | None = None
     moving_ignore: LabelMap | None = None
+    channels: tuple[Channel, ...] = ()
+    weighting: Weighting = "uniform"
+    labels: tuple[LabelMap, LabelMap] | None = None
+    points: tuple[PointSet, PointSet] | None = None
+    tensors: tuple[TensorVolume, TensorVolume] | None = None
 
     def __post_init__(self) -> None:
         if self.start is not None and self.start.determinant <= 0:

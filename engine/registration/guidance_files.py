@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,9 @@ def write_guidance(folder: Path, guidance: Guidance) -> None:
 
 def read_guidance(folder: Path, files: Collection[str]) -> Guidance:
     """`files` are those that the folder's record lists."""
+    masks: dict[str, Any] = {name: read_mask(folder / file) for name, file in _MASK_FILES.items() if file in files}
     return Guidance(
         start=read_affine(folder / START)[0] if START in files else None,
         landmarks=read_landmarks(folder / LANDMARKS) if LANDMARKS in files else None,
-        **{name: read_mask(folder / file) for name, file in _MASK_FILES.items() if file in files},
+        **masks,
     )

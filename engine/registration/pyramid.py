@@ -125,18 +125,18 @@ class Pyramid:
         if key not in self._layers:
             image = shrunk(self.compared or self.image, *key)
             weight = None if self.weight is None else shrunk(self.weight, *key)
-            self._layers[key] = Layer(image, self._fenced(weight, image.grid))
+            if np.any(self.cut_faces):  # Unscanned space is not dark tissue.
+                weight = fenced(weight or Volume(np.ones_like(image.data), image.grid), self.cut_faces)
+            self._layers[key] = Layer(image, weight)
         return self._layers[key]
 
-    def _fenced(self, weight: Volume | None, grid: Grid) -> Volume | None:
-        """With zeros beyond the faces that cut through anatomy: unscanned space is not dark tissue."""
-        fence = np.array(self.cut_faces, dtype=int)
-        if not fence.any():
-            return weight
-        data = np.pad(np.ones(grid.shape, np.float32, order="F") if weight is None else weight.data, fence)
-        shift = np.eye(4)
-        shift[:3, 3] = -fence[:, 0]
-        return Volume(data, Grid(data.shape, grid.world_from_ijk @ shift))
+
+def fenced(weight: Volume, faces: Sequence[tuple[bool, bool]]) -> Volume:
+    """With zeros beyond some faces, where a pull would otherwise carry the edge's value on."""
+    fence, shift = np.array(faces, dtype=int), np.eye(4)
+    shift[:3, 3] = -fence[:, 0]
+    data = np.pad(weight.data, fence)
+    return Volume(data, Grid(data.shape, weight.grid.world_from_ijk @ shift))
 
 
 def _measured_voxels(scan: Volume, image: Volume) -> Volume | None:

@@ -52,7 +52,7 @@ class Reporter:
         before, cost = self._work[iteration.stage, iteration.level]
         self._fraction = _START + (1 - _START - _END) * (before + cost * (iteration.number + 1)) / self._total
         stage = self._settings.stages[iteration.stage]
-        name = "SyN" if stage.model == "syn" else stage.model.capitalize()
+        name = stage.model.capitalize() if stage.is_linear else "SyN" if stage.model == "syn" else "Warp"
         preview = None
         if time.monotonic() >= self._next_preview:
             preview, self._next_preview = make_preview(), time.monotonic() + _PREVIEW_EVERY_S

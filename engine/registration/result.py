@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.image import Grid, Volume
+from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.progress import Iteration
 from engine.registration.settings import Settings
@@ -17,6 +18,7 @@ class Registration:
     """A fixed point x matches the moving point `affine(warp(x))`. A linear registration has no warp.
 
     A model with one stationary `velocity` gives that too. SyN gives `path_mm`, the length of its path.
+    `aligned_channels` are the guidance's, each in the world of its subject's main scan.
     """
 
     affine: Affine
@@ -27,6 +29,7 @@ class Registration:
     moving_grid: Grid
     settings: Settings
     guidance: Guidance = field(default_factory=Guidance)
+    aligned_channels: tuple[Channel, ...] = ()
     history: tuple[Iteration, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
 

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from engine.image import Grid, Volume
 from engine.kernels.jit import when_compiling
@@ -18,6 +19,8 @@ from engine.registration.result import Registration
 from engine.registration.settings import Settings, Stage
 from engine.registration.signals import stage_signals
 from engine.registration.start import find_start
+from engine.registration.within_subject import WITHIN_SUBJECT, aligned
+from engine.transforms import Affine
 
 
 def register(
@@ -38,11 +41,19 @@ def register(
     guidance = guidance or Guidance()
     reporter = Reporter(settings, on_progress, cancel, previews)
     seconds: dict[str, float] = {}
+
+    def within_subject(main: Volume, other: Volume) -> Affine:
+        reporter.say("Aligning a channel within its subject")
+        return register(main, other, WITHIN_SUBJECT, cancel=cancel).affine
+
     with when_compiling(reporter.compiling):
         began = time.perf_counter()
         reporter.say("Finding the start")
         pair = Pair.of(fixed, moving, guidance, settings.preprocessing)
-        signals = stage_signals(settings, pair, guidance, reporter.check_cancel)
+        channels = tuple(aligned(channel, fixed, moving, within_subject) for channel in guidance.channels)
+        signals = stage_signals(
+            settings, (fixed, moving), pair, replace(guidance, channels=channels), reporter.check_cancel
+        )
         start = guidance.given_start(fixed.grid, moving.grid)
         found = Found(start or find_start(pair.fixed, pair.moving, settings.start, reporter.check_cancel))
         seconds["start"] = time.perf_counter() - began
@@ -61,6 +72,7 @@ def register(
         moving_grid=moving.grid,
         settings=settings,
         guidance=guidance,
+        aligned_channels=channels,
         history=tuple(reporter.history),
         seconds=seconds,
     )

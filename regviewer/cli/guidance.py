@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from engine.image import Volume
 from engine.io import read_mask
@@ -28,7 +29,7 @@ def given_guidance(
     """`masks` follow the order of `MASKS`. None if no option was given."""
     paths = [path for path in (*masks, initial, landmarks) if path]
     refuse_overwriting(paths, (output / name for name in FILES))
-    images = {name: read_mask(path, form=form) for name, path in zip(MASKS, masks, strict=True) if path}
+    images: dict[str, Any] = {name: read_mask(path, form=form) for name, path in zip(MASKS, masks, strict=True) if path}
     for name, mask in images.items():
         check_labels(mask, fixed if name.startswith("fixed") else moving)
     show_notices(*images.values())
