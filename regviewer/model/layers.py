@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.background import finite_sample, looks_like_ct
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.observable import Observable
@@ -44,7 +44,7 @@ class Layer(Generic[Image]):
 class ScanLayer(Layer[Volume]):
     """`tissue_level` is how far typical tissue lies above the background, and puts two scans on one scale.
 
-    `anatomy` is the coarse mask of `anatomy_mask`.
+    `anatomy` is the coarse mask of `anatomy_mask`. Of a scan opened from `tensors` or DWI, `image` is the FA.
     """
 
     auto_window: tuple[float, float]
@@ -52,10 +52,12 @@ class ScanLayer(Layer[Volume]):
     anatomy: Volume
     histogram: Histogram
     is_ct: bool
+    tensors: TensorVolume | None = None
 
 
-def scan_layer(scan: Volume) -> ScanLayer:
+def scan_layer(data: Volume | TensorVolume) -> ScanLayer:
     """Reads every voxel, so that drawing never has to: call it off the window's thread."""
+    scan, tensors = (data.fa, data) if isinstance(data, TensorVolume) else (data, None)
     values, low = finite_sample(scan.finite_data), scan.background
     tissue = values[values > max(float(values.mean()), low)]
     if tissue.size == 0:
@@ -63,7 +65,8 @@ def scan_layer(scan: Volume) -> ScanLayer:
     typical, high = (float(value) for value in np.percentile(tissue, (50, 99.5)))
     window = (low, low + _HEADROOM * (high - low) if high > low else low + 1)
     level, anatomy = typical - low if typical > low else 1.0, anatomy_mask(scan, window)
-    return ScanLayer(scan, Style(window), window, level, anatomy, histogram_of(values, window), looks_like_ct(values))
+    histogram = histogram_of(values, window)
+    return ScanLayer(scan, Style(window), window, level, anatomy, histogram, looks_like_ct(values), tensors)
 
 
 def label_layer(labels: LabelMap) -> Layer[LabelMap]:
