@@ -1,16 +1,109 @@
 """Diffusion tensors."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, TypeAlias
 
-from engine.arrays import Floats
+import numpy as np
+
+from engine.arrays import AnyArray, Bools, Doubles, Floats
+from engine.errors import InputError
 from engine.image.grid import Grid
-from engine.image.volume import Source
+from engine.image.volume import Source, Volume
+
+TensorLayout: TypeAlias = Literal["fsl", "symmatrix", "dtitk", "mrtrix"]
+
+# Where each of the six components lies in the matrix, and which component each entry of the matrix is.
+ROWS, COLUMNS = (0, 0, 0, 1, 1, 2), (0, 1, 2, 1, 2, 2)
+_ENTRIES = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+DIAGONAL = [0, 3, 5]
+
+
+def matrices(components: AnyArray) -> Doubles:
+    """From (..., 6) to (..., 3, 3)."""
+    return np.asarray(components[..., _ENTRIES], dtype=np.float64)
+
+
+def turning(rotation: Doubles) -> Doubles:
+    """The 6 x 6 matrix that takes the components of D to those of R D Rᵀ."""
+    return np.asarray((rotation @ matrices(np.eye(6)) @ rotation.T)[:, ROWS, COLUMNS].T)
+
+
+def turned(components: AnyArray, rotation: Doubles, scale: float = 1.0) -> Floats:
+    """`scale` R D Rᵀ of each tensor in an array of shape (..., 6), stored with its first index fastest."""
+    return np.asarray(np.einsum("ab,b...->a...", scale * turning(rotation), components.T).T, np.float32, order="F")
+
+
+def nearest_rotation(linear: Doubles) -> Doubles:
+    """The orthogonal factor of a matrix's polar decomposition. It mirrors if the matrix does."""
+    left, _, right = np.linalg.svd(linear)
+    return np.asarray(left @ right, dtype=np.float64)
+
+
+def is_positive(components: AnyArray) -> Bools:
+    """Whether all three eigenvalues are above 0, by Sylvester's criterion."""
+    xx, xy, xz, yy, yz, zz = np.moveaxis(components.astype(np.float64), -1, 0)
+    minor = xx * yy - xy * xy
+    return np.asarray((xx > 0) & (minor > 0) & (zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz > 0))
+
+
+def fa_and_md(components: AnyArray) -> tuple[Doubles, Doubles]:
+    """Of tensors of shape (n, 6). Negative eigenvalues, which noise leaves in real fits, count as 0: FA is in 0..1."""
+    values = components.astype(np.float64)
+    trace, squares = values[:, DIAGONAL].sum(axis=1), np.square(values) @ np.array([1.0, 2, 2, 1, 2, 1])
+    flawed = ~is_positive(values) & (squares > 0)
+    eigenvalues = np.maximum(np.linalg.eigvalsh(matrices(values[flawed])), 0)
+    trace[flawed], squares[flawed] = eigenvalues.sum(axis=1), np.square(eigenvalues).sum(axis=1)
+    share = np.divide(trace * trace, squares, out=np.full_like(trace, 3), where=squares > 0)
+    return np.sqrt(np.clip(1.5 - share / 2, 0, 1)), trace / 3
 
 
 @dataclass(frozen=True, eq=False)
 class TensorVolume:
-    """`data` is indexed [i, j, k, component]: xx, xy, xz, yy, yz and zz along the world's RAS axes, in mm²/s."""
+    """`data` is indexed [i, j, k, component]: xx, xy, xz, yy, yz and zz along the world's RAS axes, in mm²/s.
+
+    Six zeros mean that a voxel has no tensor, and replace any that is not finite. `layout` is how a file of these
+    tensors is written; it does not affect any computation. Treat `data` as read-only.
+    """
 
     data: Floats
     grid: Grid
+    layout: TensorLayout = field(default="symmatrix", kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        data = np.require(self.data, np.float32, ["F_CONTIGUOUS", "ALIGNED", "WRITEABLE", "ENSUREARRAY"])
+        if data.shape != (*self.grid.shape, 6):
+            raise InputError(f"Tensors of shape {data.shape} do not fit a grid of shape {self.grid.shape}.")
+        if not (finite := np.isfinite(data).all(axis=3, keepdims=True)).all():
+            data = np.asfortranarray(np.where(finite, data, np.float32(0)))
+        object.__setattr__(self, "data", data)
+
+    @cached_property
+    def present(self) -> Bools:
+        """Which voxels have a tensor."""
+        return np.asarray(self.data.any(axis=3))
+
+    @cached_property
+    def _scalars(self) -> tuple[Volume, Volume]:
+        fa, md = (np.zeros(self.grid.shape, np.float32, order="F") for _ in range(2))
+        for k in range(self.grid.shape[2]):  # A plane at a time, to bound the memory.
+            inside = self.present[:, :, k]
+            fa[:, :, k][inside], md[:, :, k][inside] = fa_and_md(self.data[:, :, k][inside])
+        return Volume(fa, self.grid, source=self.source), Volume(md, self.grid, source=self.source)
+
+    @property
+    def fa(self) -> Volume:
+        """Fractional anisotropy, from 0 to 1."""
+        return self._scalars[0]
+
+    @property
+    def md(self) -> Volume:
+        """Mean diffusivity, in mm²/s."""
+        return self._scalars[1]
+
+    @cached_property
+    def typical_md(self) -> float:
+        """The median over the tensors, as a scale that holds in any unit and any tissue."""
+        values = self.md.data[self.md.data > 0]
+        return float(np.median(values)) if values.size else 1.0

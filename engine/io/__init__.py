@@ -1,5 +1,18 @@
 """One file a format. Every flip between RAS and LPS lives here."""
 
+from engine.image.tensors import TensorLayout
 from engine.io.images import read_image, read_labels, read_mask, read_volume, write_image
+from engine.io.tensors import UnknownLayout, holds_tensors, is_dwi, read_tensors
 
-__all__ = ["read_image", "read_labels", "read_mask", "read_volume", "write_image"]
+__all__ = [
+    "TensorLayout",
+    "UnknownLayout",
+    "holds_tensors",
+    "is_dwi",
+    "read_image",
+    "read_labels",
+    "read_mask",
+    "read_tensors",
+    "read_volume",
+    "write_image",
+]

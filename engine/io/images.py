@@ -10,11 +10,12 @@ import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import LabelMap, Source, Volume
+from engine.image import LabelMap, Source, TensorVolume, Volume
 from engine.io.files import PathLike, reading, replacing
+from engine.io.gradients import gradient_files
 from engine.io.label_names import read_label_names, write_label_names
 from engine.io.label_values import as_whole_numbers, looks_like_labels
-from engine.io.nifti import read_nifti, write_nifti
+from engine.io.nifti import count_nifti_volumes, read_nifti, write_nifti
 from engine.io.stored import Form, Stored, geometry_notices
 
 
@@ -23,11 +24,12 @@ class Format:
     """`read` raises an `InputError` that completes "Cannot read FILE: ". `write` need not be atomic."""
 
     read: Callable[[BinaryIO, Form], Stored]
-    write: Callable[[Path, Volume | LabelMap], None]
+    write: Callable[[Path, Volume | LabelMap | TensorVolume], None]
+    count_volumes: Callable[[BinaryIO], int]
 
 
 # By the end of the file's name. A new format is one module and one entry here.
-FORMATS = {".nii.gz": Format(read_nifti, write_nifti), ".nii": Format(read_nifti, write_nifti)}
+FORMATS = dict.fromkeys((".nii.gz", ".nii"), Format(read_nifti, write_nifti, count_nifti_volumes))
 
 
 def _suffix(path: Path) -> str | None:
@@ -39,14 +41,32 @@ def names_path(image: Path) -> Path:
     return image.with_name(image.name[: len(image.name) - len(_suffix(image) or image.suffix)] + ".tsv")
 
 
-def files_of(*images: Volume | LabelMap | None) -> list[Path]:
-    """The files that these images were read from, tables of names included."""
+def gradient_tables(image: PathLike) -> tuple[Path, Path] | None:
+    """The `.bval` and the `.bvec` of the same stem, if both are there."""
+    return gradient_files(names_path(Path(image)).with_suffix(""))
+
+
+def volume_count(path: Path) -> int:
+    """From the header alone. 0 for what is not an image that we read."""
+    if (suffix := _suffix(path)) is None:
+        return 0
+    try:
+        with reading(path) as file:
+            return FORMATS[suffix].count_volumes(file)
+    except InputError:
+        return 0
+
+
+def files_of(*images: Volume | LabelMap | TensorVolume | None) -> list[Path]:
+    """The files that these images were read from, tables of names and of gradients included."""
     paths = []
     for image in images:
         if image is not None and image.source is not None:
             paths.append(image.source.path)
             if isinstance(image, LabelMap) and image.names:
                 paths.append(names_path(image.source.path))
+            if isinstance(image, TensorVolume):
+                paths.extend(gradient_tables(image.source.path) or ())
     return paths
 
 
@@ -95,8 +115,8 @@ def check_image_name(path: Path) -> str:
     return suffix
 
 
-def write_image(path: PathLike, image: Volume | LabelMap) -> None:
-    """Write a scan or a label map, whole or not at all. Label names go in a `.tsv` of the same stem."""
+def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None:
+    """Write a scan, labels or tensors, whole or not at all. Label names go in a `.tsv` of the same stem."""
     path = Path(path)
     write = FORMATS[check_image_name(path)].write
     with replacing(path, stale=_names_of_replaced(path, image)) as scratch:
@@ -105,7 +125,7 @@ def write_image(path: PathLike, image: Volume | LabelMap) -> None:
             write_label_names(names_path(scratch), image.names)
 
 
-def _names_of_replaced(path: Path, image: Volume | LabelMap) -> list[str]:
+def _names_of_replaced(path: Path, image: Volume | LabelMap | TensorVolume) -> list[str]:
     """The names of labels that are being replaced must not be taken for those of the new ones."""
     try:
         outdated = isinstance(image, LabelMap) and path.is_file() and read_label_names(names_path(path))
@@ -114,16 +134,23 @@ def _names_of_replaced(path: Path, image: Volume | LabelMap) -> list[str]:
     return [names_path(path).name] if outdated else []
 
 
-def _load(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
+def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
+    """All that an open file holds."""
     if (suffix := _suffix(path)) is None:
         raise InputError(f"it is not an image that RegViewer reads. Use a NIfTI file ({' or '.join(FORMATS)}).")
     stored = FORMATS[suffix].read(file, form)
-    if (volumes := stored.data.shape[3]) > 1:
-        held = "a field of vectors" if stored.content.endswith("vectors") else f"{volumes} volumes"
-        raise InputError(f"it holds {held}, and a single 2-D or 3-D image is needed.")
     file.seek(0)
     digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
     return stored, Source(path.absolute(), digest, stored.notices + geometry_notices(stored.grid))
+
+
+def _load(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
+    stored, source = load_volumes(path, file, form)
+    if (volumes := stored.data.shape[3]) > 1:
+        kinds = {"vectors": "a field of vectors", "ras-vectors": "a field of vectors", "matrices": "tensors"}
+        held = kinds.get(stored.content, f"{volumes} volumes")
+        raise InputError(f"it holds {held}, and a single 2-D or 3-D image is needed.")
+    return stored, source
 
 
 def _volume(stored: Stored, source: Source) -> Volume:

@@ -9,13 +9,24 @@ import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, Volume
+from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io.compression import PIECE_BYTES, holds, unpacked, write_gzip
-from engine.io.nifti_header import LONGEST_HEADER, build_header, parse_header
+from engine.io.nifti_header import LONGEST_HEADER, SYMMETRIC_MATRIX, build_header, parse_header
 from engine.io.stored import Form, Stored
+from engine.io.tensor_layouts import LAYOUTS, to_layout
 
 _LABELS, _DISPLACEMENTS, _VECTORS = 1002, 1006, 1007
-_CONTENTS: dict[int, Any] = {_LABELS: "labels", _DISPLACEMENTS: "ras-vectors", _VECTORS: "vectors"}
+_CONTENTS: dict[int, Any] = {
+    _LABELS: "labels",
+    _DISPLACEMENTS: "ras-vectors",
+    _VECTORS: "vectors",
+    SYMMETRIC_MATRIX: "matrices",
+}
+
+
+def count_nifti_volumes(file: BinaryIO) -> int:
+    with unpacked(file) as stream:
+        return parse_header(stream.read(LONGEST_HEADER), "sform").volumes
 
 
 def read_nifti(file: BinaryIO, form: Form = "sform") -> Stored:
@@ -44,9 +55,14 @@ def read_nifti(file: BinaryIO, form: Form = "sform") -> Stored:
     return Stored(data, header.grid, _CONTENTS.get(header.intent, "unknown"), header.notices)
 
 
-def write_nifti(path: Path, image: Volume | LabelMap) -> None:
-    """Scans as float32, and labels in the smallest type that holds them."""
+def write_nifti(path: Path, image: Volume | LabelMap | TensorVolume) -> None:
+    """Scans as float32, tensors as float32 in their own layout, and labels in the smallest type that holds them."""
     dtype, intent = np.dtype("f4"), 0
+    if isinstance(image, TensorVolume):
+        beyond, intent = ((1, 6), SYMMETRIC_MATRIX) if LAYOUTS[image.layout].is_declared else ((6,), 0)
+        header = build_header(image.grid, (*image.grid.shape, *beyond), dtype, intent)
+        _write(path, header, _pieces(to_layout(image), dtype))
+        return
     if isinstance(image, LabelMap):
         low, high = image.data.min(), image.data.max()
         fitting = (name for name in ("u1", "i2", "i4") if np.iinfo(name).min <= low and high <= np.iinfo(name).max)

@@ -15,6 +15,7 @@ from engine.image import Grid
 from engine.io.stored import Form, is_sheared, square_directions
 
 LONGEST_HEADER = 540
+SYMMETRIC_MATRIX = 1005
 
 _VERSIONS = (Nifti1Header, Nifti2Header)
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
@@ -136,4 +137,5 @@ def build_header(grid: Grid, shape: tuple[int, ...], dtype: np.dtype[Any], inten
     header.set_qform(square, 0 if is_sheared(grid) else 1)
     header.set_sform(grid.world_from_ijk, 1)
     header["intent_code"], header["vox_offset"] = intent, 352
+    header["intent_p1"] = 3 if intent == SYMMETRIC_MATRIX else 0  # The size of the matrix.
     return bytes(header.binaryblock).ljust(352, b"\0")

@@ -21,7 +21,7 @@ class Stored:
 
     data: AnyArray
     grid: Grid
-    content: Literal["unknown", "labels", "vectors", "ras-vectors"] = "unknown"
+    content: Literal["unknown", "labels", "vectors", "ras-vectors", "matrices"] = "unknown"
     notices: tuple[str, ...] = ()
 
 
