@@ -44,6 +44,8 @@ def _overlap(figures: Figures) -> Iterator[Reason]:
         text = f"{fixed:.0%} of the fixed anatomy and {moving:.0%} of the moving lie in both fields of view."
         yield Reason(_graded(max(fixed, moving), 0.7, 0.3), f"{text} The rest is not aligned by anything.")
     verdict = _graded(overlap, 0.8, 0.55)
+    if verdict == "failed" and figures["anatomy_contained"] > 0.9:  # As in a PET, which shows only part of the body.
+        verdict = "check"
     yield Reason(verdict, f"The outlines overlap by {'' if verdict == 'good' else 'only '}{overlap:.0%}.")
 
 

@@ -77,6 +77,9 @@ class Evidence:
             "fixed_in_view": _share_in_view(pair.fixed, result.affine, pair.moving.grid),
             "moving_in_view": _share_in_view(pair.moving, result.affine.inverse, pair.fixed.grid),
             "anatomy_overlap": float(2 * both.sum() / max(both.sum() + region.sum(), 1e-9)),
+            "anatomy_contained": float(
+                both.sum() / max(min((weight * each.anatomy).sum() for each in (fixed, linear)), 1e-9)
+            ),
             "similarity_before": self._similarity(self._see(pair.moving, Affine.identity())),
             "similarity_linear": self._similarity(linear),
             "similarity_after": self._similarity(self._after),
@@ -94,7 +97,9 @@ class Evidence:
             return 0.0
         still = Affine.identity()
         model = Syn(
-            still, Arena(self.grid, still, still), Stage(model="syn", schedule=(Level(shrink=1, iterations=0),))
+            still,
+            Arena(self.grid, still, still, self._pair.fixed.outline),
+            Stage(model="syn", schedule=(Level(shrink=1, iterations=0),)),
         )
         fixed, moving = (
             Layer(*(Volume(part.T, self.grid) for part in (seen.image, seen.weight)))

@@ -10,9 +10,6 @@ from engine.kernels.splines import spline_fit
 from engine.registration.frame import Frame
 from engine.registration.settings import Regulariser
 
-# A half-way field may shrink a corner of a voxel to this share of its volume, and no further.
-_LEAST_VOLUME = 0.08
-
 
 class Smoother:
     """A regulariser at one level."""
@@ -27,10 +24,11 @@ class Smoother:
             return spline_fit(force, list(self._settings.update_knots_vox * self._per_voxel), False, out)
         return smooth_field(force, list(self._settings.update_sigma_vox * self._per_voxel), out)
 
-    def total(self, field: Floats, out: Floats) -> Floats:
+    def total(self, field: Floats, out: Floats, pace: float = 1.0) -> Floats:
+        """A shorter step gets less smoothing, so that the balance between them holds."""
         if self._settings.kind == "bspline":
             return spline_fit(field, list(self._settings.total_knots_vox * self._per_voxel), True, out)
-        return smooth_field(field, list(self._settings.total_sigma_vox * self._per_voxel), out)
+        return smooth_field(field, list(self._settings.total_sigma_vox * np.sqrt(pace) * self._per_voxel), out)
 
     def add_pressure(self, field: Floats, step: float, force: Floats) -> None:
         """Add to a force that is about to be scaled by `step` mm² a flow that evens out the field's volumes.
@@ -46,14 +44,14 @@ class Smoother:
             add_force(pressure, logs, self._stiffness / step, True, force)
 
 
-def crushed(field: Floats) -> Bools:
-    return least_corner_volumes(field) < _LEAST_VOLUME
+def crushed(field: Floats, least_volume: float) -> Bools:
+    return least_corner_volumes(field) < least_volume
 
 
-def unfold(field: Floats) -> None:
+def unfold(field: Floats, least_volume: float) -> None:
     """Smooth the field around any place where it comes close to folding, until there is none."""
     for attempt in range(100):
-        places = crushed(field)
+        places = crushed(field, least_volume)
         if not places.any():
             return
         relax(field, places, attempt)

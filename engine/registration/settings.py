@@ -67,6 +67,12 @@ class Regulariser(_Frozen):
     total_knots_vox: float = Field(
         default=0.0, ge=0, le=256, description="bspline: control points of the whole field; 0 for none"
     )
+    least_volume: float = Field(
+        default=0.08,
+        ge=0.001,
+        le=0.5,
+        description="The guard against folds: half a warp may shrink a voxel to this share",
+    )
     volume_stiffness: float = Field(default=0.5, ge=0, le=1, description="Resistance to large changes of volume")
 
 

@@ -19,6 +19,7 @@ from engine.registration.settings import Stage
 from engine.transforms import Affine, Transform, Warp
 
 _SETTLE_EVERY = 10
+_PACING, _SLOWEST = 0.5, 0.1
 _PREVIEW_VOXELS = 200_000
 
 
@@ -33,6 +34,7 @@ class Deformable(ABC):
         self.affine, self.arena, self.stage, box = affine, arena, stage, arena.box
         self._direction = None if direction is None else np.linalg.solve(arena.in_fixed(box).directions, direction)
         self._unwarped = Pull(arena.to_fixed.matrix), Pull(arena.to_moving.matrix)
+        self.least_volume = stage.regulariser.least_volume
         self.grid = box.coarsened(box.shape)
         self.fields: list[Floats] = [np.zeros((3, 1, 1, 1), np.float32) for _ in range(self.field_count())]
 
@@ -59,6 +61,7 @@ class Deformable(ABC):
         self.grid, self.smoother = self.frame.force_grid, Smoother(self.stage.regulariser, self.frame)
         self._update = np.empty_like(self.fields[0])
         self._momenta: dict[int, Floats] = defaultdict(partial(np.zeros_like, self._update))
+        self._paces: dict[int, float] = defaultdict(lambda: 1.0)
         self._count = 0
         return self.frame
 
@@ -85,17 +88,23 @@ class Deformable(ABC):
         per_mm = 1 / self.frame.domain.spacing_mm
         if self.stage.momentum:
             momentum = self._momenta[slot]
+            if not evaluation.are_steps:
+                self._paces[slot] = _paced(self._paces[slot], force, momentum)
             momentum *= np.float32(self.stage.momentum)
             momentum += force
             force = momentum
-        update = self._along_direction(self.smoother.update(force, self._update))
+        update = self._along_direction(self.smoother.update(force, self._update), per_mm)
         length = 1.0
         if not evaluation.are_steps:
             longest, _ = vector_lengths(update, per_mm)
             length = self.frame.step_mm / longest if longest > 1e-30 else 0.0
         if evened is not None and length:
             self.smoother.add_pressure(evened, length, update)
-        return self._along_direction(update), length * per_mm / self.grid.spacing_mm
+        return update, self._paces[slot] * length * per_mm / self.grid.spacing_mm
+
+    def regularise(self, field: Floats, out: Floats, slot: int = 0) -> None:
+        """Smooth a whole field after a step of the same slot."""
+        self._along_direction(self.smoother.total(field, out, self._paces[slot]), self.grid.spacing_mm)
 
     def increment(self, force: Floats, evaluation: Evaluation, slot: int = 0, evened: Floats | None = None) -> Floats:
         """As `update`, with the array already in `grid`'s voxels."""
@@ -103,12 +112,12 @@ class Deformable(ABC):
         update *= scale.astype(np.float32)[:, None, None, None]
         return update
 
-    def _along_direction(self, force: Floats) -> Floats:
+    def _along_direction(self, field: Floats, to_mm: Doubles) -> Floats:
         if self._direction is not None:
-            unit, spacing = self._direction / np.linalg.norm(self._direction), self.frame.domain.spacing_mm
-            along = np.einsum("c,czyx->zyx", (unit / spacing).astype(np.float32), force)
-            np.multiply((unit * spacing).astype(np.float32)[:, None, None, None], along, out=force)
-        return force
+            unit = self._direction / np.linalg.norm(self._direction)
+            along = np.einsum("c,czyx->zyx", (unit * to_mm).astype(np.float32), field)
+            np.multiply((unit / to_mm).astype(np.float32)[:, None, None, None], along, out=field)
+        return field
 
     def preview(self) -> Transform:
         placed = self.arena.in_fixed(self.grid)
@@ -119,8 +128,16 @@ class Deformable(ABC):
     def result(self, grid: Grid) -> Found:
         halves, placed = self.halves(), self.arena.in_fixed(self.grid)
         if not self.can_fold:
-            return Found(self.affine, fold_free_warp(*halves, placed, grid))
+            return Found(self.affine, fold_free_warp(*halves, placed, grid, self.least_volume))
         there, back = (
             displacement_through(undone, applied, placed, grid) for undone, applied in (halves, halves[::-1])
         )
         return Found(self.affine, Warp(there, back, grid))
+
+
+def _paced(pace: float, force: Floats, momentum: Floats) -> float:
+    """Steps shorten while the force turns against the last ones, as after overshooting, and else lengthen."""
+    a, b = force[:, ::2], momentum[:, ::2]
+    ab, aa, bb = (float(np.einsum("czyx,czyx->cz", *pair).sum(dtype=np.float64)) for pair in ((a, b), (a, a), (b, b)))
+    cosine = ab / np.sqrt(aa * bb) if aa * bb > 0 else 0.0
+    return float(np.clip(pace * np.exp(_PACING * cosine), _SLOWEST, 1))

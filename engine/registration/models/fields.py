@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Doubles, Floats
 from engine.image import Grid
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.jacobian import determinants
@@ -17,25 +17,28 @@ from engine.registration.regulariser import relax, unfold
 from engine.transforms import Affine, Warp
 
 _HALVED_FROM_VOXELS = 400_000
-_LEAST_VOLUME = 0.01
 _MOST_REPAIRS = 12
 
 
 @dataclass(frozen=True)
 class Arena:
-    """Where a deformable stage works: `box`, in one scan, and the affines from there into each scan's world."""
+    """Where a deformable stage works: `box`, in one scan, and the affines from there into each scan's world.
+
+    `anatomy` holds points that fill that one scan's anatomy.
+    """
 
     box: Grid
     to_fixed: Affine
     to_moving: Affine
+    anatomy: Doubles
 
     @classmethod
     def of(cls, fixed: Pyramid, moving: Pyramid, affine: Affine, *, symmetric: bool) -> Self:
         """In the fixed scan. A `symmetric` model takes the same one of two like scans, whichever of them is fixed."""
         alike = np.allclose(np.sort(fixed.grid.spacing_mm), np.sort(moving.grid.spacing_mm), rtol=0.1)
         if symmetric and alike and 0.999 * moving.anatomy_size > fixed.anatomy_size:
-            return cls(_box(moving, fixed, affine), affine.inverse, Affine.identity())
-        return cls(_box(fixed, moving, affine.inverse), Affine.identity(), affine)
+            return cls(_box(moving, fixed, affine), affine.inverse, Affine.identity(), moving.outline)
+        return cls(_box(fixed, moving, affine.inverse), Affine.identity(), affine, fixed.outline)
 
     def in_fixed(self, grid: Grid) -> Grid:
         return Grid(grid.shape, self.to_fixed.matrix @ grid.world_from_ijk)
@@ -75,16 +78,16 @@ def displacement_through(undone: Floats, applied: Floats, fields_grid: Grid, gri
     return undo_then_apply(undone, applied, placed, fields_grid.world_from_ijk[:3, :3], out).T
 
 
-def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid: Grid) -> Warp:
+def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid: Grid, least_volume: float) -> Warp:
     """The warp on `grid` through the midpoint. Both fields are smoothed in place wherever they, or it, would fold.
 
     Sound fields are not enough: a sharp bend in them can fold once it is sampled on other voxels.
     """
     for attempt in itertools.count():
-        unfold(to_fixed)
-        unfold(to_moving)
+        unfold(to_fixed, least_volume)
+        unfold(to_moving, least_volume)
         forward = displacement_through(to_fixed, to_moving, fields_grid, grid)
-        folded = determinants(forward.T, grid.world_from_ijk[:3, :3]) < _LEAST_VOLUME
+        folded = determinants(forward.T, grid.world_from_ijk[:3, :3]) < least_volume / 8
         if attempt == _MOST_REPAIRS or not folded.any():
             break
         near = gaussian(folded.astype(np.float32), list(fields_grid.spacing_mm / grid.spacing_mm / 2))

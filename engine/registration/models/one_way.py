@@ -22,7 +22,7 @@ class Additive(Deformable):
         (field,) = self.fields
         evaluation = evaluate(self.pose(None, field))
         step = self.increment(evaluation.forces[1], evaluation, evened=field)
-        self.smoother.total(self.joined(field, step, evaluation.forces[1]), field)
+        self.regularise(self.joined(field, step, evaluation.forces[1]), field)
         return evaluation
 
     def joined(self, field: Floats, step: Floats, out: Floats) -> Floats:
@@ -45,7 +45,7 @@ class DiffeomorphicDemons(Demons):
     can_fold = False
 
     def enter_level(self, spacing_mm: float) -> Frame:
-        unfold(self.fields[0])
+        unfold(self.fields[0], self.least_volume)
         return super().enter_level(spacing_mm)
 
     def joined(self, field: Floats, step: Floats, out: Floats) -> Floats:

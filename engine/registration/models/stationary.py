@@ -27,7 +27,7 @@ class Exponential(Deformable):
 
     def _add(self, step: Floats) -> None:
         step += self.fields[0]
-        self.smoother.total(step, self.fields[0])
+        self.regularise(step, self.fields[0])
 
     def halves(self) -> tuple[Floats, Floats]:
         return exponential(self.fields[0], -0.5), exponential(self.fields[0], 0.5)
@@ -35,7 +35,7 @@ class Exponential(Deformable):
     def result(self, grid: Grid) -> Found:
         # Folds between voxels are mended in the velocity, so that the warp stays its flow.
         for attempt in range(_MOST_REPAIRS):
-            places = np.logical_or(*map(crushed, self.halves()))
+            places = np.logical_or(*(crushed(half, self.least_volume) for half in self.halves()))
             if not places.any():
                 break
             relax(self.fields[0], places, attempt)

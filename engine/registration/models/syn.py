@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Grid
-from engine.kernels.forces import vector_lengths
+from engine.image.grid import apply_matrix
 from engine.kernels.pulling import compose
 from engine.registration.frame import Evaluation, Frame
 from engine.registration.models.deformable import Deformable
@@ -25,7 +25,7 @@ class Syn(Deformable):
 
     def enter_level(self, spacing_mm: float) -> Frame:
         for field in self.fields:
-            unfold(field)
+            unfold(field, self.least_volume)
         return super().enter_level(spacing_mm)
 
     def step(self, evaluate: Evaluate) -> Evaluation:
@@ -33,14 +33,15 @@ class Syn(Deformable):
         for side, (field, force) in enumerate(zip(self.fields, evaluation.forces, strict=True)):
             update, scale = self.update(force, evaluation, side, field)
             if scale.any():
-                self.smoother.total(compose(field, update, scale, force), field)
+                self.regularise(compose(field, update, scale, force), field, side)
         return evaluation
 
     def halves(self) -> tuple[Floats, Floats]:
         return self.fields[0], self.fields[1]
 
     def result(self, grid: Grid) -> Found:
-        return replace(super().result(grid), path_mm=_path_mm(self.fields, self.grid))
+        # The way that the iterations took says more of them than of the scans, so the path is the straight one.
+        return replace(super().result(grid), path_mm=_path_mm([self.fields[1] - self.fields[0]], self))
 
 
 class GeodesicSyn(Deformable):
@@ -74,7 +75,7 @@ class GeodesicSyn(Deformable):
             step = self.increment(force, evaluation, time, velocity)
             step *= np.float32(2 / len(self.fields))
             step += velocity
-            self.smoother.total(step, velocity)
+            self.regularise(step, velocity, time)
         return evaluations[len(evaluations) // 2]
 
     def halves(self) -> tuple[Floats, Floats]:
@@ -82,9 +83,12 @@ class GeodesicSyn(Deformable):
         return self._to_ends(self.fields, -1)[middle], self._to_ends(self.fields[::-1], 1)[middle]
 
     def result(self, grid: Grid) -> Found:
-        return replace(super().result(grid), path_mm=_path_mm(self.fields, self.grid))
+        return replace(super().result(grid), path_mm=_path_mm(self.fields, self))
 
 
-def _path_mm(legs: list[Floats], grid: Grid) -> float:
-    """The sum, over the legs of a path, of how far they move the domain's points: a root mean square."""
-    return sum(vector_lengths(leg, grid.spacing_mm)[1] for leg in legs)
+def _path_mm(legs: list[Floats], model: Deformable) -> float:
+    """The sum, over the legs of a path, of how far they move the anatomy: a root mean square."""
+    grid = model.grid
+    indices = np.round(apply_matrix(grid.ijk_from_world, model.arena.anatomy)).astype(int)
+    i, j, k = np.clip(indices, 0, np.array(grid.shape) - 1).T
+    return sum(float(np.sqrt(np.mean(np.sum((leg[:, k, j, i].T * grid.spacing_mm) ** 2, axis=1)))) for leg in legs)

@@ -139,7 +139,7 @@ def test_rough_settings_do_not_fold(pair):
 def test_unfolding_is_local():
     field = np.zeros((3, 24, 24, 24), np.float32)
     field[0, 6, 6, 6], field[1, 18, 18, 18] = 3, 0.5
-    unfold(field)
+    unfold(field, 0.08)
     assert least_corner_volumes(field).min() > 0
     assert field[1, 18, 18, 18] == 0.5
 
