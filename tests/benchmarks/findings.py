@@ -54,7 +54,7 @@ def affine_metrics():
 
 
 def bias():
-    """Lorenzi et al. 2013: a known loss in a ball of brain, under the paper's biases of ±5% added and ±10% multiplied."""
+    """Lorenzi et al. 2013: a known loss in a ball of brain, under its biases of ±5% added and ±10% multiplied."""
     scan, _, labels, _ = load("heads", PAIRS["heads"][1])
     points = world_points(scan.grid)
     centre = carry(scan.grid.world_from_ijk, np.argwhere(labels.data > 0)).mean(axis=0)

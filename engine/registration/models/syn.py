@@ -14,6 +14,9 @@ from engine.registration.models.model import Evaluate, Found
 from engine.registration.regulariser import unfold
 from engine.transforms.velocity import exponential
 
+# Going out and back lengthens a path and changes no match, so each part is drawn this far towards the mean of all.
+_STRAIGHTENING = np.float32(0.1)
+
 
 class Syn(Deformable):
     """Greedy: only the two fields from the midpoint to each scan are kept. They are inverted once, at the end."""
@@ -66,7 +69,7 @@ class GeodesicSyn(Deformable):
 
     def step(self, evaluate: Evaluate) -> Evaluation:
         to_fixed, to_moving = self._to_ends(self.fields, -1)[::2], self._to_ends(self.fields[::-1], 1)[::2][::-1]
-        evaluations = []
+        evaluations, steady = [], np.mean(self.fields, axis=0)
         for time, velocity in enumerate(self.fields):
             # Weights differ from one time to the next, so they settle at each.
             pose = self.pose(to_fixed[time], to_moving[time], settles=True)
@@ -74,7 +77,7 @@ class GeodesicSyn(Deformable):
             force = np.subtract(evaluation.forces[1], evaluation.forces[0], out=evaluation.forces[0])
             step = self.increment(force, evaluation, time, velocity)
             step *= np.float32(2 / len(self.fields))
-            step += velocity
+            step += velocity + _STRAIGHTENING * (steady - velocity)
             self.regularise(step, velocity, time)
         return evaluations[len(evaluations) // 2]
 
