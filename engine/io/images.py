@@ -16,6 +16,7 @@ from engine.io.gradients import gradient_files
 from engine.io.label_names import read_label_names, write_label_names
 from engine.io.label_values import as_whole_numbers, looks_like_labels
 from engine.io.nifti import count_nifti_volumes, read_nifti, write_nifti
+from engine.io.pictures import read_picture
 from engine.io.stored import Form, Stored, geometry_notices
 
 
@@ -24,12 +25,14 @@ class Format:
     """`read` raises an `InputError` that completes "Cannot read FILE: ". `write` need not be atomic."""
 
     read: Callable[[BinaryIO, Form], Stored]
-    write: Callable[[Path, Volume | LabelMap | TensorVolume], None]
+    write: Callable[[Path, Volume | LabelMap | TensorVolume], None] | None
     count_volumes: Callable[[BinaryIO], int]
 
 
 # By the end of the file's name. A new format is one module and one entry here.
 FORMATS = dict.fromkeys((".nii.gz", ".nii"), Format(read_nifti, write_nifti, count_nifti_volumes))
+FORMATS[".png"] = Format(read_picture, None, lambda _: 1)
+_WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
 
 
 def _suffix(path: Path) -> str | None:
@@ -110,15 +113,15 @@ def read_image(path: PathLike, *, form: Form = "sform") -> Volume | LabelMap:
 
 def check_image_name(path: Path) -> str:
     """The suffix of a name that `write_image` accepts."""
-    if (suffix := _suffix(path)) is None:
-        raise InputError(f"Cannot write {path}: the name must end in {' or '.join(FORMATS)}.")
+    if (suffix := _suffix(path)) is None or suffix not in _WRITERS:
+        raise InputError(f"Cannot write {path}: the name must end in {' or '.join(_WRITERS)}.")
     return suffix
 
 
 def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None:
     """Write a scan, labels or tensors, whole or not at all. Label names go in a `.tsv` of the same stem."""
     path = Path(path)
-    write = FORMATS[check_image_name(path)].write
+    write = _WRITERS[check_image_name(path)]
     with replacing(path, stale=_names_of_replaced(path, image)) as scratch:
         write(scratch, image)
         if isinstance(image, LabelMap) and image.names:
@@ -137,7 +140,7 @@ def _names_of_replaced(path: Path, image: Volume | LabelMap | TensorVolume) -> l
 def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
     """All that an open file holds."""
     if (suffix := _suffix(path)) is None:
-        raise InputError(f"it is not an image that RegViewer reads. Use a NIfTI file ({' or '.join(FORMATS)}).")
+        raise InputError(f"it is not an image that RegViewer reads. Use a NIfTI file or a PNG ({', '.join(FORMATS)}).")
     stored = FORMATS[suffix].read(file, form)
     file.seek(0)
     digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
