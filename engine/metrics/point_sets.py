@@ -1,0 +1,92 @@
+"""How far apart two sets of points are. Both sets come in one (n, 3) array of millimetres, the fixed one first."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from engine.arrays import Doubles, Ints
+from engine.kernels.neighbours import Neighbours
+
+_REACH_SIGMAS = 3
+# A point whose neighbours count for this much, with an average mass as 1, is as likely as not to have no match.
+_UNMATCHED = 0.01
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """`cost` is in mm². `stiffness` (n,) is about how fast each point's `gradient` (n, 3) grows as the sets part."""
+
+    cost: float
+    gradient: Doubles
+    stiffness: Doubles
+
+
+class PointMetric(Protocol):
+    def __call__(self, positions: Doubles) -> Mismatch: ...
+
+
+def paired_distance(positions: Doubles) -> Mismatch:
+    """The mean square of the distance from each point of the first half to its partner in the second."""
+    fixed, moving = np.split(positions, 2)
+    gaps, count = fixed - moving, len(fixed)
+    gradient = np.concatenate([gaps, -gaps]) * (2 / count)
+    return Mismatch(float(np.sum(gaps**2)) / count, gradient, np.full(2 * count, 2 / count))
+
+
+class _Unpaired:
+    def __init__(self, masses: Doubles, sides: Ints, labels: Ints, sigma_mm: float) -> None:
+        self._sides, self._labels, self._sigma = sides, labels, sigma_mm
+        self._masses = masses * (np.count_nonzero(masses) / max(masses.sum(), _TINY))
+        names, numbers = np.unique(labels, return_inverse=True)
+        totals = np.bincount(2 * numbers + sides, self._masses, 2 * len(names)).reshape(-1, 2)
+        self._is_shared = (totals > 0).all(axis=1)[numbers] | (labels == 0)
+        fitting = np.where((names == 0)[:, None], totals.sum(axis=0), totals + totals[names == 0].sum(axis=0))
+        # Of all that a point may match: how much the other set has, over how much its own has.
+        self._plenty = fitting[numbers, 1 - sides] / np.maximum(fitting[numbers, sides], _TINY)
+
+    def _neighbours(self, positions: Doubles, masses: Doubles) -> Neighbours:
+        return Neighbours(positions, masses, self._sides, self._labels, _REACH_SIGMAS * self._sigma)
+
+
+class Expectation(_Unpaired):
+    """Point-set expectation (Pluta et al. 2009): the squared distance from each point to its expected match.
+
+    Much of the larger set may have no counterpart, so its points have less say.
+    """
+
+    def __call__(self, positions: Doubles) -> Mismatch:
+        say = self._masses * np.minimum(self._plenty, 1) ** 2 * self._is_shared
+        say /= max(say.sum(), _TINY)
+        neighbours = self._neighbours(positions, self._masses)
+        sums = neighbours.sums()
+        found = sums[:, 1]
+        gaps = sums[:, 2:] / np.maximum(found, _TINY)[:, None]
+        squares = np.einsum("nc,nc->n", gaps, gaps)
+        costs = (found * squares + _UNMATCHED * (_REACH_SIGMAS * self._sigma) ** 2) / (found + _UNMATCHED)
+        by_sums = np.column_stack([np.zeros_like(found), -squares - costs, 2 * gaps])
+        by_sums *= (say / (found + _UNMATCHED))[:, None]
+        return Mismatch(float(np.sum(say * costs)), neighbours.gradient(by_sums), 4 * say)
+
+
+class Divergence(_Unpaired):
+    """The Jensen-Havrda-Charvat-Tsallis divergence (Tustison et al. 2009) of two Parzen densities, with α = 3/2.
+
+    It is the entropy of their mixture less the mean of their own, estimated at the points. It is scaled once, so that
+    two flat surfaces a short way apart cost the square of that distance.
+    """
+
+    _unit = 0.0
+
+    def __call__(self, positions: Doubles) -> Mismatch:
+        masses = self._masses * np.sqrt(self._plenty)  # Each label then weighs the same in both sets.
+        neighbours = self._neighbours(positions, masses)
+        sums = neighbours.sums()
+        own, mixed = np.sqrt(sums[:, 0] + _TINY), np.sqrt((sums[:, 0] + sums[:, 1]) / 2 + _TINY)
+        self._unit = self._unit or 1 / max(float(np.sum(masses * own)), _TINY)
+        say = masses * (self._unit * (_REACH_SIGMAS * self._sigma) ** 2 * 0.8)
+        by_sums = np.zeros_like(sums)
+        by_sums[:, 1] = -say / (4 * mixed)
+        by_sums[:, 0] = say / (2 * own) + by_sums[:, 1]
+        return Mismatch(float(np.sum(say * (own - mixed))), neighbours.gradient(by_sums), 4 * self._unit * masses * own)
