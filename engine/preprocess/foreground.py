@@ -44,3 +44,8 @@ def cut_faces(scan: Volume) -> list[tuple[bool, bool]]:
         return scan.grid.shape[axis] > 1 and bool(np.mean(np.abs(face - level) > _CONTRAST) > 0.02)
 
     return [(is_cut(axis, 0), is_cut(axis, -1)) for axis in range(3)]
+
+
+def is_cut_out(scan: Volume) -> bool:
+    """Whether much of the scan has one exact value, that of its corners, as a skull-stripped one has."""
+    return bool(np.mean(scan.data[::2, ::2, ::2] == empty_level(scan)) > 0.3)

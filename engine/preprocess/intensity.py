@@ -12,9 +12,11 @@ def name_of(scan: Volume, role: str) -> str:
     return f"The {role} scan" + (f" {scan.source.path.name}" if scan.source else "")
 
 
-def intensity_range(scan: Volume) -> tuple[float, float]:
-    """The values that become 0 and 1. They leave out stray extremes, and a CT's padding, which counts as air."""
+def intensity_range(scan: Volume, *, winsorise: bool = True) -> tuple[float, float]:
+    """The values that become 0 and 1. A CT's padding counts as air, and winsorising leaves out stray extremes."""
     values = finite_sample(scan.finite_data)
+    if not winsorise:
+        return AIR_HU if looks_like_ct(values) else float(scan.finite_data.min()), float(scan.finite_data.max())
     if values.min() == values.max():  # All the detail may lie between the samples.
         return float(scan.finite_data.min()), float(scan.finite_data.max())
     low = AIR_HU if looks_like_ct(values) else float(np.percentile(values, 0.1))
@@ -22,8 +24,8 @@ def intensity_range(scan: Volume) -> tuple[float, float]:
     return (low, float(np.percentile(above, 99.8))) if above.size else (float(values.min()), low)
 
 
-def normalised(scan: Volume, role: str = "given") -> Volume:
-    low, high = intensity_range(scan)
+def normalised(scan: Volume, role: str = "given", *, winsorise: bool = True) -> Volume:
+    low, high = intensity_range(scan, winsorise=winsorise)
     if not high > low:
         raise InputError(f"{name_of(scan, role)} is blank: every voxel has the same value, or none.")
     data: Floats = scan.finite_data - np.float32(low)

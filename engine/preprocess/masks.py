@@ -3,9 +3,11 @@
 import numpy as np
 
 from engine.arrays import Bools, Floats
+from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.kernels.pulling import pull
 from engine.kernels.shrinking import shrink
+from engine.preprocess.intensity import name_of
 from engine.transforms import Affine, resample
 
 
@@ -13,6 +15,19 @@ def mask_on(grid: Grid, mask: LabelMap) -> Bools:
     if not mask.grid.matches(grid):
         mask = resample(LabelMap(mask.data != 0, mask.grid), Affine.identity(), onto=grid)
     return np.asarray(mask.data != 0)
+
+
+def region_of(scan: Volume, mask: LabelMap, role: str) -> Bools:
+    region = mask_on(scan.grid, mask)
+    if not region.any():
+        raise InputError(f"{name_of(scan, role)} has no voxel within the mask.")
+    return region
+
+
+def bounds_of(region: Bools) -> tuple[slice, ...]:
+    """The smallest box that holds a region, which must not be empty."""
+    hits = (np.flatnonzero(region.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
+    return tuple(slice(int(along[0]), int(along[-1]) + 1) for along in hits)
 
 
 def painted_over(scan: Volume, hidden: Bools) -> Volume:

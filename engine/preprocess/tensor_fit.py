@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
-from engine.image.tensors import COLUMNS, ROWS
+from engine.image.tensors import COLUMNS, MULTIPLICITY, ROWS
 
 # Beyond this the signal is no longer near one exponential, so such shells are left out where lower ones suffice.
 HIGHEST_B = 1500.0
@@ -14,7 +14,7 @@ _BATCH_VOXELS = 8192
 
 def _design(b_values: Doubles, directions: Doubles) -> Doubles:
     """From the six components, in units of one over the largest b, and log S₀ to each volume's log signal."""
-    products = directions[:, ROWS] * directions[:, COLUMNS] * np.array([1, 2, 2, 1, 2, 1])
+    products = directions[:, ROWS] * directions[:, COLUMNS] * MULTIPLICITY
     return np.column_stack([-products * (b_values / (b_values.max() or 1))[:, None], np.ones(len(b_values))])
 
 

@@ -5,11 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.kernels.smoothing import gaussian
-from engine.preprocess.foreground import empty_level, foreground
-from engine.preprocess.intensity import name_of
+from engine.preprocess.bias import without_bias
+from engine.preprocess.foreground import foreground, is_cut_out
+from engine.preprocess.intensity import name_of, normalised
+from engine.preprocess.kinds import is_ct
 from engine.preprocess.masks import mask_on, painted_over
 from engine.preprocess.matching import matched
 from engine.registration.guidance import Guidance
@@ -32,9 +35,10 @@ class Pair:
     @classmethod
     def of(cls, fixed: Volume, moving: Volume, guidance: Guidance, preprocessing: Preprocessing | None = None) -> Self:
         _check_dimensions(fixed, moving)
+        preprocessing = preprocessing or Preprocessing()
         scans = {
-            "fixed": _masked(fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore),
-            "moving": _masked(moving, "moving", guidance.moving_mask, guidance.moving_ignore),
+            "fixed": _masked(fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore, preprocessing),
+            "moving": _masked(moving, "moving", guidance.moving_mask, guidance.moving_ignore, preprocessing),
         }
         stripped = None
         if guidance.fixed_mask is None and guidance.moving_mask is None:
@@ -45,12 +49,21 @@ class Pair:
                 # A voxel or two of the zeros stay in, since they stand where the other scan's dark skull does.
                 near = gaussian(foreground(scans[small].image).T.astype(np.float32, order="C"), (1, 1, 1)).T > 0.15
                 scans[small] = scans[small].focused(near)
-        if preprocessing and preprocessing.match_histograms:
+        if preprocessing.match_histograms:
             images = matched(*(scan.compared or scan.image for scan in scans.values()))
             scans = {
                 role: replace(scan, compared=image) for (role, scan), image in zip(scans.items(), images, strict=True)
             }
         return cls(scans["fixed"], scans["moving"], stripped)
+
+
+def skipped_steps(fixed: Volume, moving: Volume, preprocessing: Preprocessing) -> list[str]:
+    """A sentence on each step that was asked for and does not apply."""
+    return [
+        f"{name_of(scan, role)} is a CT, whose values are calibrated, so no bias field was taken out of it."
+        for scan, role in ((fixed, "fixed"), (moving, "moving"))
+        if preprocessing.correct_bias and is_ct(scan)
+    ]
 
 
 def _check_dimensions(fixed: Volume, moving: Volume) -> None:
@@ -62,20 +75,35 @@ def _check_dimensions(fixed: Volume, moving: Volume) -> None:
         raise InputError(f"{flat} is a single slice, and the other is a volume. Give two slices or two volumes.")
 
 
-def _masked(scan: Volume, role: str, focus: LabelMap | None, ignore: LabelMap | None) -> Pyramid:
+def _masked(
+    scan: Volume, role: str, focus: LabelMap | None, ignore: LabelMap | None, preprocessing: Preprocessing
+) -> Pyramid:
     if focus is None and ignore is None:
-        return Pyramid.of(scan, role)
+        return _preprocessed(scan, role, None, preprocessing)
     hidden = np.zeros(scan.grid.shape, np.bool_, order="F") if ignore is None else mask_on(scan.grid, ignore)
     wanted = None if focus is None else mask_on(scan.grid, focus)
-    if not (~hidden if wanted is None else wanted & ~hidden).any():
+    counted = ~hidden if wanted is None else wanted & ~hidden
+    if not counted.any():
         raise InputError(f"{name_of(scan, role)} has nothing left to register: its masks leave out every voxel.")
-    pyramid = Pyramid.of(painted_over(scan, hidden), role).without(hidden) if hidden.any() else Pyramid.of(scan, role)
-    return (
-        pyramid if wanted is None else replace(pyramid.focused(wanted), compared=painted_over(pyramid.image, ~wanted))
-    )
+    if hidden.any():
+        pyramid = _preprocessed(painted_over(scan, hidden), role, counted, preprocessing).without(hidden)
+    else:
+        pyramid = _preprocessed(scan, role, counted, preprocessing)
+    if wanted is None:
+        return pyramid
+    return replace(pyramid.focused(wanted), compared=painted_over(pyramid.compared or pyramid.image, ~wanted))
+
+
+def _preprocessed(scan: Volume, role: str, counted: Bools | None, preprocessing: Preprocessing) -> Pyramid:
+    """Only the compared copy changes: the anatomy's outline always comes from the plain, winsorised scan."""
+    pyramid = Pyramid.of(scan, role)
+    if preprocessing.correct_bias and not is_ct(scan):
+        scan = without_bias(scan, None if counted is None else LabelMap(counted, scan.grid), role=role)
+    elif preprocessing.winsorise:
+        return pyramid
+    return replace(pyramid, compared=normalised(scan, role, winsorise=preprocessing.winsorise))
 
 
 def _is_cut_out(scan: Pyramid) -> bool:
     """Anatomy that lies whole in a background of one exact value."""
-    sample = scan.image.data[::2, ::2, ::2]
-    return not np.any(scan.cut_faces) and bool(np.mean(sample == empty_level(scan.image)) > 0.3)
+    return not np.any(scan.cut_faces) and is_cut_out(scan.image)
