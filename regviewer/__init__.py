@@ -8,20 +8,23 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from engine.errors import Cancelled, InputError
-    from engine.image import Grid, LabelMap, Landmarks, Volume
-    from engine.io import read_labels, read_mask, read_volume, write_image
+    from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
+    from engine.io import read_labels, read_mask, read_tensors, read_volume, write_image
+    from engine.io.points import read_points
     from engine.kernels.pool import using_threads
     from engine.measure.overlap import dice
     from engine.measure.volumes import volumes_ml
     from engine.registration.assessment import assess
+    from engine.registration.channels import Channel
     from engine.registration.guidance import Guidance
     from engine.registration.progress import Progress
     from engine.registration.result import Registration
     from engine.registration.result_folder import load_result, save_result
     from engine.registration.run import register
-    from engine.registration.settings import Settings
+    from engine.registration.settings import Settings, Term
     from engine.registration.settings_file import read_settings, settings_from, write_settings
     from engine.transforms import Affine, resample
+    from regviewer.methods import with_method
     from regviewer.presets import preset
     from regviewer.sample import sample_paths
 
@@ -30,14 +33,18 @@ __version__ = "0.1.0"
 __all__ = [
     "Affine",
     "Cancelled",
+    "Channel",
     "Grid",
     "Guidance",
     "InputError",
     "LabelMap",
     "Landmarks",
+    "PointSet",
     "Progress",
     "Registration",
     "Settings",
+    "TensorVolume",
+    "Term",
     "Volume",
     "assess",
     "dice",
@@ -45,7 +52,9 @@ __all__ = [
     "preset",
     "read_labels",
     "read_mask",
+    "read_points",
     "read_settings",
+    "read_tensors",
     "read_volume",
     "register",
     "resample",
@@ -54,26 +63,30 @@ __all__ = [
     "settings_from",
     "using_threads",
     "volumes_ml",
+    "with_method",
     "write_image",
     "write_settings",
 ]
 
 _HOMES = {
     "engine.errors": ("Cancelled", "InputError"),
-    "engine.image": ("Grid", "LabelMap", "Landmarks", "Volume"),
-    "engine.io": ("read_labels", "read_mask", "read_volume", "write_image"),
+    "engine.image": ("Grid", "LabelMap", "Landmarks", "PointSet", "TensorVolume", "Volume"),
+    "engine.io": ("read_labels", "read_mask", "read_tensors", "read_volume", "write_image"),
+    "engine.io.points": ("read_points",),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
     "engine.measure.volumes": ("volumes_ml",),
     "engine.registration.assessment": ("assess",),
+    "engine.registration.channels": ("Channel",),
     "engine.registration.guidance": ("Guidance",),
     "engine.registration.progress": ("Progress",),
     "engine.registration.result": ("Registration",),
     "engine.registration.result_folder": ("load_result", "save_result"),
     "engine.registration.run": ("register",),
-    "engine.registration.settings": ("Settings",),
+    "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
     "engine.transforms": ("Affine", "resample"),
+    "regviewer.methods": ("with_method",),
     "regviewer.presets": ("preset",),
     "regviewer.sample": ("sample_paths",),
 }

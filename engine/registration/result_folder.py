@@ -2,22 +2,24 @@
 
 import statistics
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, Volume
+from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.image.grid import apply_matrix
 from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting, staging
-from engine.io.images import files_of
 from engine.io.itk_affine import read_affine, write_affine
 from engine.io.itk_warp import is_itk_plane, read_field, write_field
 from engine.measure.overlap import shared_dice
-from engine.measure.verdict import Review
+from engine.measure.verdict import Assessment, Reason, Review
 from engine.registration.assessment import assess
+from engine.registration.channel_files import channel_files_in, data_of, source_files, write_channels
+from engine.registration.channels import Data
 from engine.registration.guidance_files import GUIDANCE_FILES, read_guidance, write_guidance
 from engine.registration.result import Registration
 from engine.registration.run_record import (
@@ -30,23 +32,32 @@ from engine.registration.run_record import (
     software_versions,
     write_record,
 )
+from engine.registration.steering import NOT_INDEPENDENT, labels_steered
 from engine.registration.volume_table import write_volumes
-from engine.transforms import Affine, Warp, resample
+from engine.transforms import Affine, Velocity, Warp, resample
 
 AFFINE, WARP, INVERSE_WARP = "0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"
 WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
-FILES = (AFFINE, WARP, INVERSE_WARP, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
+VELOCITY, WARPED_TENSORS = "1Velocity.nii.gz", "WarpedTensors.nii.gz"
+# Those that would pass for a part of any result that they lay beside.
+_OF_ONE_RESULT = (WARP, INVERSE_WARP, VELOCITY, WARPED_TENSORS)
+FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
 REPORTS = ("report.html", "report.pdf")
 # What a report says of its maker, as HTML and as PDF.
 _REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (RegViewer)")
 _LARGEST_REPORT_BYTES = 50_000_000
 
 
-def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
+def replaceable(folder: PathLike) -> list[Path]:
+    """Every path that saving a result in `folder` could replace or remove."""
+    return [Path(folder, name) for name in (*FILES, *channel_files_in(Path(folder)))]
+
+
+def check_writable(folder: PathLike, *inputs: Data | None) -> None:
     """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
-    refuse_overwriting(files_of(*inputs), (Path(folder, name) for name in FILES))
+    refuse_overwriting(source_files(*inputs), replaceable(folder))
     with staging(Path(folder)):
-        for path in (Path(folder, name) for name in FILES):
+        for path in replaceable(folder):
             if path.is_dir():
                 raise InputError(f"Cannot write {path}: a folder has that name.")
 
@@ -81,19 +92,24 @@ def save_result(
     *,
     moving_labels: LabelMap | None = None,
     fixed_labels: LabelMap | None = None,
+    moving_tensors: TensorVolume | None = None,
+    fixed_tensors: TensorVolume | None = None,
     corrected_labels: LabelMap | None = None,
     review: Review | None = None,
 ) -> RunRecord:
     """Write the transforms, the warped scan, the carried labels with their volumes, and `run.json`, which is returned.
 
+    The tensors are those of which a scan is the FA, and need giving only if the result's guidance lacks them.
     `corrected_labels`, on the fixed grid, stand in for the carried ones in the files but not in the verdict.
     An earlier result in `folder` is replaced as a whole, its report included, or stays as it was if anything fails.
     """
     started, folder = time.perf_counter(), Path(folder)
     if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
         raise InputError("These are not the fixed and moving scans of this registration: their grids differ.")
-    inputs = {"fixed": fixed, "moving": moving, "moving_labels": moving_labels, "fixed_labels": fixed_labels}
-    check_writable(folder, fixed, moving, moving_labels, fixed_labels)
+    fixed_tensors, moving_tensors = result.guidance.tensors or (fixed_tensors, moving_tensors)
+    inputs: dict[str, Data | None] = {"fixed": fixed_tensors or fixed, "moving": moving_tensors or moving}
+    inputs |= {"moving_labels": moving_labels, "fixed_labels": fixed_labels}
+    check_writable(folder, *inputs.values(), *data_of(result.guidance))
     for labels, scan in ((moving_labels, moving), (fixed_labels, fixed)):
         if labels is not None:
             check_labels(labels, scan)
@@ -101,39 +117,48 @@ def save_result(
     with staging(folder, stale=_earlier_files(folder)) as scratch:
         write_transforms(scratch, result)
         write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
+        if moving_tensors is not None:
+            write_image(scratch / WARPED_TENSORS, resample(moving_tensors, result.moving_from_fixed, onto=fixed.grid))
         write_guidance(scratch, result.guidance)
+        steering = write_channels(scratch, result)
         judged = assess(result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
         figures: dict[str, Any] = dict(judged.figures)
         if moving_labels is not None:
             figures |= _write_labels(scratch, result, moving_labels, fixed_labels, corrected_labels)
+        if figures.get("mean_dice") is not None:
+            figures["dice_is_independent"] = not labels_steered(result.settings, result.guidance)
+            judged = judged if figures["dice_is_independent"] else _with_caveat(judged)
+        names = *FILES, *channel_files_in(scratch)
         record = RunRecord(
             version=VERSION,
             settings=result.settings,
             versions=software_versions(),
-            inputs={
-                role: InputRecord.of(image.source)
-                for role, image in inputs.items()
-                if isinstance(image, Volume | LabelMap)
-            },
+            inputs={role: InputRecord.of(data) for role, data in inputs.items() if data is not None},
+            **steering,
             fixed_grid=GridRecord.of(result.fixed_grid),
             moving_grid=GridRecord.of(result.moving_grid),
             quality=Quality.of(judged, figures),
+            geodesic_length_mm=result.path_mm,
             review=review,
             labels_corrected=moving_labels is not None and corrected_labels is not None,
             seconds={**result.seconds, "saving": time.perf_counter() - started},
-            files=tuple(name for name in FILES if name == RECORD or (scratch / name).exists()),
+            files=tuple(name for name in names if name == RECORD or (scratch / name).exists()),
         )
         write_record(scratch / RECORD, record)
     return record
 
 
+def _with_caveat(judged: Assessment) -> Assessment:
+    return replace(judged, reasons=(*judged.reasons, Reason("good", NOT_INDEPENDENT)))
+
+
 def _earlier_files(folder: Path) -> set[str]:
-    """Any warp would pass for a part of the new transform. Labels that no record claims may be the user's own."""
+    """A warp or channel would pass for a part of the new result. Labels that no record claims may be the user's."""
     try:
         claimed = read_record(folder / RECORD).files
     except InputError:
         claimed = ()
-    return {WARP, INVERSE_WARP, *(name for name in claimed if name in FILES), *reports_in(folder)}
+    return {*_OF_ONE_RESULT, *channel_files_in(folder), *(set(claimed) & set(FILES)), *reports_in(folder)}
 
 
 def reports_in(folder: Path) -> list[str]:
@@ -157,6 +182,8 @@ def write_transforms(folder: Path, result: Registration) -> None:
     if result.warp is not None:
         write_field(folder / WARP, result.warp.displacement, result.warp.grid, axes=axes)
         write_field(folder / INVERSE_WARP, result.warp.inverse_displacement, result.warp.grid, axes=axes)
+    if result.velocity is not None:
+        write_field(folder / VELOCITY, result.velocity.field, result.velocity.grid, axes=axes)
 
 
 def _height_mm(plane: Grid) -> float:
@@ -182,11 +209,11 @@ def _write_labels(
 def files_behind(folder: Path) -> list[Path]:
     """The files of a saved result and those that it was made from, which no later output may replace."""
     record = read_record(folder / RECORD)
-    return [*(folder / name for name in record.files), *(Path(i.path) for i in record.inputs.values() if i.path)]
+    return [*(folder / name for name in record.files), *(Path(i.path) for i in record.entries() if i.path)]
 
 
 def load_result(folder: PathLike) -> Registration:
-    """The registration that `save_result` wrote, less its history."""
+    """The registration that `save_result` wrote, less its history, and the channels and other data that steered it."""
     folder = Path(folder)
     record = read_record(folder / RECORD)
     fixed_grid, moving_grid = record.fixed_grid.grid(), record.moving_grid.grid()
@@ -199,9 +226,12 @@ def load_result(folder: PathLike) -> Registration:
     if WARP in record.files:
         there, back = (read_field(folder / name, onto=fixed_grid)[0] for name in (WARP, INVERSE_WARP))
         warp = Warp(there, back, fixed_grid)
+    velocity = Velocity(*read_field(folder / VELOCITY, onto=fixed_grid)) if VELOCITY in record.files else None
     return Registration(
         affine=affine,
         warp=warp,
+        velocity=velocity,
+        path_mm=record.geodesic_length_mm,
         fixed_grid=fixed_grid,
         moving_grid=moving_grid,
         settings=record.settings,

@@ -1,19 +1,21 @@
 """`run.json`: what was registered, how, by which software, and how well."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.image import Grid, Source
+from engine.image import Grid, TensorVolume
+from engine.io import TensorLayout
 from engine.io.text import read_json, write_json
 from engine.measure.verdict import Assessment, Place, Reason, Review, Verdict
-from engine.registration.settings import Settings
+from engine.registration.channels import Data
+from engine.registration.settings import Settings, Term
 from engine.registration.settings_file import in_plain_words, refuse_newer
 
 # Raise this only when an older RegViewer would misread the folder. It passes over entries that it does not know.
@@ -47,15 +49,36 @@ class GridRecord(_Frozen):
 
 
 class InputRecord(_Frozen):
-    """An image that was made in memory has no path and no hash."""
+    """An image that was made in memory has no path and no hash. If it steered, the folder has it, `kept_as` a file."""
 
     path: str | None = None
     sha256: str | None = None
     notices: tuple[str, ...] = ()
+    layout: TensorLayout | None = None
+    kept_as: str | None = None
 
     @classmethod
-    def of(cls, source: Source | None) -> Self:
-        return cls() if source is None else cls(path=str(source.path), sha256=source.sha256, notices=source.notices)
+    def of(cls, data: Data) -> Self:
+        source, layout = data.source, data.layout if isinstance(data, TensorVolume) else None
+        if source is None:
+            return cls(layout=layout)
+        return cls(path=str(source.path), sha256=source.sha256, notices=source.notices, layout=layout)
+
+
+WeightingRecord: TypeAlias = Literal["uniform", "signal", "fa"] | InputRecord
+
+
+class ChannelRecord(_Frozen):
+    """An alignment carries points of that side's file into the world of its subject's main scan, in RAS+."""
+
+    kind: Literal["scans", "tensors", "labels", "points"]
+    fixed: InputRecord
+    moving: InputRecord
+    term: Term
+    weighting: WeightingRecord = "uniform"
+    fixed_alignment: tuple[_Row, ...] | None = None
+    moving_alignment: tuple[_Row, ...] | None = None
+    warped: str | None = None
 
 
 class Quality(_Frozen):
@@ -73,6 +96,7 @@ class Quality(_Frozen):
     affine_determinant: float
     mean_dice: float | None = None
     dice: dict[int, float] | None = None
+    dice_is_independent: bool | None = None
     vanished_labels: tuple[int, ...] | None = None
 
     @classmethod
@@ -94,13 +118,24 @@ class RunRecord(_Frozen):
     settings: Settings
     versions: dict[str, str]
     inputs: dict[str, InputRecord]
+    channels: tuple[ChannelRecord, ...] = ()
+    weighting: WeightingRecord = "uniform"
+    points: tuple[InputRecord, InputRecord] | None = None
+    steering_labels: tuple[InputRecord, InputRecord] | None = None
     fixed_grid: GridRecord
     moving_grid: GridRecord
     quality: Quality
+    geodesic_length_mm: float | None = None
     review: Review | None = None
     labels_corrected: bool = False
     seconds: Mapping[str, float]
     files: tuple[str, ...]
+
+    def entries(self) -> Iterator[InputRecord]:
+        """Every file that the result was made from."""
+        of_channels = (each for channel in self.channels for each in (channel.fixed, channel.moving, channel.weighting))
+        named = *self.inputs.values(), self.weighting, *(self.points or ()), *(self.steering_labels or ())
+        return (each for each in (*named, *of_channels) if isinstance(each, InputRecord))
 
 
 def software_versions() -> dict[str, str]:

@@ -11,10 +11,12 @@ import typer
 from engine.errors import Cancelled, InputError
 from regviewer import __version__
 from regviewer.cli.apply import apply
+from regviewer.cli.catalogue import methods
+from regviewer.cli.grouped import RegisterCommand
 from regviewer.cli.register import register
 from regviewer.cli.window import window
 
-COMMANDS: dict[str, Callable[..., None]] = {"register": register, "apply": apply}
+COMMANDS: dict[str, Callable[..., None]] = {"register": register, "apply": apply, "methods": methods}
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -51,7 +53,7 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     if arguments and arguments[0] in (*COMMANDS, "-h", "--help", "--version"):
         app.callback()(_overview)
         for name, command in COMMANDS.items():
-            app.command(name)(command)
+            app.command(name, cls=RegisterCommand if command is register else None)(command)
     else:
         app.command()(window)
     return app

@@ -1,23 +1,31 @@
-"""From the options that guide one pair of scans to a `Guidance`."""
+"""From the options that guide one pair of scans, and from an earlier run on them, to a `Guidance`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from engine.image import Volume
+from engine.errors import InputError
+from engine.image import LabelMap, PointSet, Volume
 from engine.io import read_mask
 from engine.io.files import refuse_overwriting
 from engine.io.itk_affine import read_affine
 from engine.io.landmarks import read_landmarks
+from engine.io.points import read_points
 from engine.io.stored import Form
+from engine.io.text import read_json
+from engine.registration.channel_files import recorded_channel, recorded_data, recorded_weighting
 from engine.registration.guidance import MASKS, Guidance
-from engine.registration.guidance_files import read_guidance
-from engine.registration.result_folder import FILES, RECORD, check_labels
-from engine.registration.run_record import read_record
+from engine.registration.guidance_files import GUIDANCE_FILES, read_guidance
+from engine.registration.result_folder import check_labels, replaceable
+from engine.registration.run_record import RunRecord, read_record
+from engine.registration.settings import Settings
+from engine.registration.steering import wants_labels, wants_points
+from regviewer.cli.inputs import Reader
 from regviewer.cli.terminal import show_notices, warn
 
 
-def given_guidance(
+def given_masks_and_start(
     output: Path,
     fixed: Volume,
     moving: Volume,
@@ -25,25 +33,70 @@ def given_guidance(
     initial: Path | None,
     landmarks: Path | None,
     form: Form,
-) -> Guidance | None:
-    """`masks` follow the order of `MASKS`. None if no option was given."""
-    paths = [path for path in (*masks, initial, landmarks) if path]
-    refuse_overwriting(paths, (output / name for name in FILES))
-    images: dict[str, Any] = {name: read_mask(path, form=form) for name, path in zip(MASKS, masks, strict=True) if path}
-    for name, mask in images.items():
+) -> dict[str, Any]:
+    """The fields of a `Guidance` that were given. `masks` follow the order of `MASKS`."""
+    refuse_overwriting([path for path in (*masks, initial, landmarks) if path], replaceable(output))
+    given: dict[str, Any] = {name: read_mask(path, form=form) for name, path in zip(MASKS, masks, strict=True) if path}
+    for name, mask in given.items():
         check_labels(mask, fixed if name.startswith("fixed") else moving)
-    show_notices(*images.values())
-    start, pairs = read_affine(initial)[0] if initial else None, read_landmarks(landmarks) if landmarks else None
-    return Guidance(start=start, landmarks=pairs, **images) if paths else None
+    show_notices(*given.values())
+    if initial:
+        given["start"] = read_affine(initial)[0]
+    if landmarks:
+        given["landmarks"] = read_landmarks(landmarks)
+    return given
 
 
-def repeated_guidance(settings: Path | None, fixed: Volume, moving: Volume) -> Guidance | None:
-    """An earlier run's masks and start hold only for the very scans that it registered."""
-    if settings is None or settings.name != RECORD or not any(settings.parent.glob("used_*")):
-        return None
-    record = read_record(settings)
+def given_data(
+    reader: Reader, channels: Sequence[str], weighting: str | None, points: tuple[Path | None, Path | None]
+) -> dict[str, Any]:
+    """The fields of a `Guidance` that were given."""
+    given: dict[str, Any] = {}
+    if any(points):
+        if points[0] is None or points[1] is None:
+            raise InputError("Points are compared with points: give both --fixed-points and --moving-points.")
+        given["points"] = read_points(points[0]), read_points(points[1])
+    if weighting is not None:
+        given["weighting"] = reader.weighting(weighting)
+    if channels:
+        given["channels"] = tuple(reader.channel(number, value) for number, value in enumerate(channels, 1))
+    return given
+
+
+def earlier_run(settings: Path | None) -> RunRecord | None:
+    """If the settings file is the record of a run, under whatever name."""
+    return read_record(settings) if settings is not None and "files" in read_json(settings) else None
+
+
+def is_repeat(path: Path, record: RunRecord, fixed: Volume, moving: Volume) -> bool:
+    """What guided an earlier run holds only for the very scans that it registered."""
     for role, scan in (("fixed", fixed), ("moving", moving)):
         if role not in record.inputs or scan.source is None or record.inputs[role].sha256 != scan.source.sha256:
-            warn(f"The masks and the start of {settings} were made for another {role} scan, and are not used.")
-            return None
-    return read_guidance(settings.parent, record.files)
+            had_data = record.channels or record.points or record.steering_labels or record.weighting != "uniform"
+            if had_data or set(record.files) & set(GUIDANCE_FILES):
+                warn(
+                    f"The masks, start, channels, weights and points of {path} were made for another {role} scan, "
+                    "and are not used."
+                )
+            return False
+    return True
+
+
+def repeated_guidance(path: Path, record: RunRecord, settings: Settings, given: dict[str, Any], form: Form) -> Guidance:
+    """That of the earlier run, but for what is `given`. Its masks, start and landmarks give way together."""
+    folder, repeated = path.parent, dict(given)
+    try:
+        if "channels" not in given:
+            repeated["channels"] = tuple(recorded_channel(folder, entry, form) for entry in record.channels)
+        if "weighting" not in given:
+            repeated["weighting"] = recorded_weighting(folder, record.weighting, form)
+        if "points" not in given and record.points and wants_points(settings):
+            repeated["points"] = tuple(recorded_data(folder, each, PointSet, form) for each in record.points)
+        if "labels" not in given and record.steering_labels and wants_labels(settings, has_points="points" in repeated):
+            repeated["labels"] = tuple(recorded_data(folder, each, LabelMap, form) for each in record.steering_labels)
+        has_own = given.keys() & {*MASKS, "start", "landmarks"}
+        return replace(Guidance() if has_own else read_guidance(folder, record.files), **repeated)
+    except InputError as error:
+        raise InputError(
+            f"Cannot repeat the run of {path}. {error} Put the file back, or give it again by its option."
+        ) from error

@@ -1,62 +1,107 @@
 """`regviewer register`."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
 
-from engine.errors import Cancelled, InputError
-from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
+from engine.errors import InputError
+from regviewer.cli.terminal import HeaderForm, Threads, interruptible
 
-if TYPE_CHECKING:
-    from engine.registration.run_record import Quality
+_METHOD, _WARP, _CHANNELS, _PREPARING = "Method", "The warp", "Channels and tensors", "Preprocessing"
+_LABELS, _GUIDING = "Labels and points", "Masks and the start"
 
-_SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.9, 0.95
-_Focus: TypeAlias = Annotated[Path | None, typer.Option(metavar="FILE", help="Focus on this part of that scan.")]
+
+def _option(group: str, metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
+
+
+def _switch(name: str, text: str) -> Any:
+    return _option(_PREPARING, None, text, f"--{name}/--no-{name}")
+
+
+_Focus: TypeAlias = Annotated[Path | None, _option(_GUIDING, "FILE", "Focus on this part of that scan.")]
 _Ignore: TypeAlias = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Ignore this part of that scan, such as a lesion.")
+    Path | None, _option(_GUIDING, "FILE", "Ignore this part of that scan, such as a lesion.")
 ]
+_Points: TypeAlias = Annotated[Path | None, _option(_LABELS, "FILE", "Points of that scan, for pse or jhct.")]
 
 
 def register(
-    fixed: Annotated[Path, typer.Argument(metavar="FIXED", help="The scan that stays in place.")],
+    fixed: Annotated[
+        Path, typer.Argument(metavar="FIXED", help="The scan that stays in place. It may be tensors or DWI.")
+    ],
     moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The scan that is brought onto it.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the result.")],
     preset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Shipped settings, such as default, fast, rigid or affine.")
+        str | None, _option(_METHOD, "NAME", "Named settings, such as fast. `regviewer methods` lists them.")
     ] = None,
     settings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A settings file, or the run.json of an earlier result.")
+        Path | None, _option(_METHOD, "FILE", "A settings file, or the run.json of an earlier result.")
     ] = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The model of the last stage: rigid, affine or syn.")
+    method: Annotated[str | None, _option(_METHOD, "NAME", "The model of the last stage: see below.")] = None,
+    metric: Annotated[str | None, _option(_METHOD, "NAME", "The metric of the last stage: see below.")] = None,
+    linear_metric: Annotated[str | None, _option(_METHOD, "NAME", "The metric of the rigid and affine stages.")] = None,
+    regulariser: Annotated[
+        Literal["gaussian", "bspline"] | None, _option(_WARP, "KIND", "How it is kept smooth: gaussian or bspline.")
     ] = None,
-    metric: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The metric of the last stage: cc, mi or msq.")
+    update_smoothing: Annotated[
+        float | None, _option(_WARP, "VOX", "Of each step: a sigma, or the spacing of a B-spline. 0 for none.")
     ] = None,
-    linear_metric: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The metric of the rigid and affine stages.")
+    total_smoothing: Annotated[float | None, _option(_WARP, "VOX", "Likewise, of the whole field.")] = None,
+    gradient: Annotated[
+        Literal["symmetric", "fixed"] | None, _option(_WARP, "KIND", "The one that Demons follows: symmetric or fixed.")
     ] = None,
-    start: Annotated[
-        str | None, typer.Option(metavar="NAME", help="How to find the start: search, centres or header.")
+    along: Annotated[
+        Literal["any", "anterior-posterior", "left-right", "superior-inferior"] | None,
+        _option(_WARP, "AXIS", "Only along an EPI's phase axis: anterior-posterior, left-right or superior-inferior."),
     ] = None,
+    channel: Annotated[
+        list[str] | None,
+        _option(
+            _CHANNELS,
+            "FIXED MOVING METRIC WEIGHT",
+            "More scans, tensors, labels or points of the same two subjects. The main pair weighs 1. Repeatable.",
+        ),
+    ] = None,
+    # Declared for the help. `joined_channels` hands its value to the channel.
+    channel_weighting: Annotated[
+        str | None, _option(_CHANNELS, "KIND", "As --weighting, for the --channel before it.")
+    ] = None,
+    weighting: Annotated[
+        str | None, _option(_CHANNELS, "KIND", "Where the main pair counts: uniform, signal, fa, or a file of weights.")
+    ] = None,
+    tensor_layout: Annotated[
+        Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
+        _option(_CHANNELS, "NAME", "Of six volumes that name none: fsl, symmatrix, dtitk or mrtrix."),
+    ] = None,
+    winsorise: Annotated[bool | None, _switch("winsorise", "Clip the most extreme values.")] = None,
+    match_histograms: Annotated[
+        bool | None, _switch("match-histograms", "Give both scans one histogram. On with msq, unless both are CT.")
+    ] = None,
+    correct_bias: Annotated[bool | None, _switch("correct-bias", "Remove slow changes of brightness, by N4.")] = None,
+    tissue_classes: Annotated[bool | None, _switch("tissue-classes", "Also match maps of three tissues.")] = None,
     moving_labels: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Labels to carry onto the fixed scan, and to measure.")
+        Path | None, _option(_LABELS, "FILE", "Labels to carry onto the fixed scan, and to measure.")
     ] = None,
     fixed_labels: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Labels to score the carried ones against. They do not steer.")
+        Path | None,
+        _option(_LABELS, "FILE", "Labels to score the carried ones against. Both steer only if the metric asks."),
+    ] = None,
+    fixed_points: _Points = None,
+    moving_points: _Points = None,
+    landmarks: Annotated[
+        Path | None, _option(_LABELS, "FILE", "A CSV of landmark pairs: they set the start, and test the result.")
     ] = None,
     fixed_mask: _Focus = None,
     moving_mask: _Focus = None,
     fixed_ignore: _Ignore = None,
     moving_ignore: _Ignore = None,
+    start: Annotated[str | None, _option(_GUIDING, "NAME", "How to find the start: search, centres or header.")] = None,
     initial: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="An ITK affine (.mat) to start from, in place of the search.")
-    ] = None,
-    landmarks: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A CSV of landmark pairs: they set the start, and test the result."),
+        Path | None, _option(_GUIDING, "FILE", "An ITK affine (.mat) to start from, in place of the search.")
     ] = None,
     report: Annotated[bool, typer.Option("--report", help="Write report.html and report.pdf too.")] = False,
     anonymous: Annotated[
@@ -74,67 +119,58 @@ def register(
     if anonymous and not report:
         raise InputError("--anonymous applies only to the report. Add --report.")
     with interruptible() as cancel:
-        from engine.io import read_labels, read_volume
+        from engine.io import read_labels
         from engine.kernels.pool import using_threads
-        from regviewer.cli.overrides import chosen_settings
+        from engine.registration.guidance import Guidance
+        from engine.registration.steering import wants_labels
+        from regviewer.cli import guidance as guides
+        from regviewer.cli import overrides
+        from regviewer.cli.inputs import Reader
+        from regviewer.cli.running import Subject, check_run, run_and_save, show_outcome
 
-        chosen = chosen_settings(
+        chosen = overrides.chosen_settings(
             preset, settings, method=method, metric=metric, linear_metric=linear_metric, start=start
         )
-        fixed_scan, moving_scan = read_volume(fixed, form=form), read_volume(moving, form=form)
-        on_fixed, on_moving = (
-            None if path is None else read_labels(path, form=form) for path in (fixed_labels, moving_labels)
+        chosen = overrides.with_deformation(
+            chosen,
+            regulariser=regulariser,
+            update_smoothing=update_smoothing,
+            total_smoothing=total_smoothing,
+            gradient=gradient,
+            along=along,
         )
-
-        from engine.registration import run
-        from engine.registration.result_folder import check_labels, check_writable, save_result
-        from regviewer.cli.guidance import given_guidance, repeated_guidance
-
         with using_threads(threads):
+            reader = Reader(form, tensor_layout, guides.earlier_run(settings))
+            (fixed_scan, fixed_tensors), (moving_scan, moving_tensors) = reader.scan(fixed), reader.scan(moving)
+            on_fixed, on_moving = (
+                None if path is None else read_labels(path, form=form) for path in (fixed_labels, moving_labels)
+            )
+            if match_histograms is None:
+                match_histograms = overrides.matching_for((metric, linear_metric), fixed_scan, moving_scan)
+            chosen = overrides.with_switches(
+                chosen,
+                winsorise=winsorise,
+                match_histograms=match_histograms,
+                correct_bias=correct_bias,
+                tissue_classes=tissue_classes,
+            )
+
             masks = fixed_mask, moving_mask, fixed_ignore, moving_ignore
-            guidance = given_guidance(output, fixed_scan, moving_scan, masks, initial, landmarks, form)
-            guidance = guidance or repeated_guidance(settings, fixed_scan, moving_scan)
-            check_writable(output, fixed_scan, moving_scan, on_fixed, on_moving)
-            if report:
-                from regviewer.report.saved import check_report_names
+            given = guides.given_masks_and_start(output, fixed_scan, moving_scan, masks, initial, landmarks, form)
+            given |= guides.given_data(reader, channel or (), weighting, (fixed_points, moving_points))
+            if fixed_tensors and moving_tensors:
+                given["tensors"] = fixed_tensors, moving_tensors
+            if on_fixed and on_moving:
+                given["labels"] = on_fixed, on_moving
+            if settings and reader.earlier and guides.is_repeat(settings, reader.earlier, fixed_scan, moving_scan):
+                guidance = guides.repeated_guidance(settings, reader.earlier, chosen, given, form)
+            else:
+                guidance = Guidance(**given)
+            if not wants_labels(chosen, has_points=guidance.points is not None):
+                guidance = replace(guidance, labels=None)
 
-                check_report_names(output)
-            for labels, scan in ((on_fixed, fixed_scan), (on_moving, moving_scan)):
-                if labels is not None:
-                    check_labels(labels, scan)
-            show_notices(fixed_scan, moving_scan, on_fixed, on_moving)
-            if on_fixed is not None and on_moving is None:
-                warn("Without --moving-labels there is nothing to score against --fixed-labels.")
-
-            with progress_bar() as show:
-                result = run.register(
-                    fixed_scan,
-                    moving_scan,
-                    chosen,
-                    guidance=guidance,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-                if cancel.is_set():
-                    raise Cancelled
-                show(_SHARE_BEFORE_SAVING, "Judging and saving")
-                record = save_result(
-                    output, result, fixed_scan, moving_scan, moving_labels=on_moving, fixed_labels=on_fixed
-                )
-                if report:
-                    from regviewer.report.saved import report_on
-
-                    show(_SHARE_BEFORE_REPORT, "Writing the report")
-                    report_on(output, record, result, fixed_scan, moving_scan, on_fixed, on_moving, anonymous=anonymous)
+            subjects = Subject(fixed_scan, fixed_tensors, on_fixed), Subject(moving_scan, moving_tensors, on_moving)
+            check_run(output, *subjects, chosen, guidance, report=report)
+            record = run_and_save(output, *subjects, chosen, guidance, cancel, report=report, anonymous=anonymous)
     print(f"Registered in {time.perf_counter() - started:.1f} s. The result is in {output}")
-    _show_quality(record.quality)
-
-
-def _show_quality(quality: "Quality") -> None:
-    print(f"Verdict: {quality.verdict}")
-    for finding in quality.findings:
-        print(f"  {finding.verdict:<6}  {finding.text}")
-    if quality.dice == {}:
-        warn("The fixed and moving labels have no value in common, so there is no Dice.")
-    if quality.vanished_labels:
-        warn(f"No voxel of these labels lands on the fixed scan: {', '.join(map(str, quality.vanished_labels))}.")
+    show_outcome(output, record)

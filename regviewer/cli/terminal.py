@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 import typer
 
 if TYPE_CHECKING:
-    from engine.image import LabelMap, Volume
+    from engine.registration.channels import Data
 
 Threads: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Use N threads. Default: every core.")]
 HeaderForm: TypeAlias = Annotated[
@@ -22,11 +22,10 @@ def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def show_notices(*images: "Volume | LabelMap | None") -> None:
-    for image in images:
-        if image is not None and image.source is not None:
-            for notice in image.source.notices:
-                warn(f"{image.source.path}: {notice}")
+def show_notices(*images: "Data | None") -> None:
+    for source in dict.fromkeys(image.source for image in images if image is not None and image.source is not None):
+        for notice in source.notices:
+            warn(f"{source.path}: {notice}")
 
 
 @contextmanager

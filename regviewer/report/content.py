@@ -3,15 +3,20 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from engine.image import LabelMap, Volume
+from engine.image import PointSet
 from engine.measure.verdict import Reason, Review, Verdict
+from engine.registration.channels import Data
+from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
+from engine.registration.steering import active_channels
 from regviewer import __version__
+from regviewer.methods import methods as known_methods
 from regviewer.model.scene import ROLE_TITLES, Scene
 from regviewer.model.wording import FIGURES, VERDICT_MEANINGS, model_title, position_text, stage_facts
 from regviewer.report import ReportOptions
 from regviewer.report.methods import methods
 from regviewer.report.pictures import Gallery, gallery
+from regviewer.report.terms import channel_text, preparations, weighting_text
 from regviewer.report.text import printable, shortened
 from regviewer.report.volumes import VolumeTable, volume_table
 
@@ -64,11 +69,7 @@ def report_of(scene: Scene, options: ReportOptions) -> Report:
         reasons=tuple(replace(reason, text=printable(reason.text)) for reason in assessment.reasons),
         review=_review(result.review, anonymous),
         rejected=result.review is not None and result.review.decision == "rejected",
-        inputs=tuple(
-            (title, _input(layer.image, anonymous))
-            for role, title in ROLE_TITLES.items()
-            if (layer := scene.layer(role))
-        ),
+        inputs=tuple((title, _input(data, anonymous)) for title, data in _inputs(scene, result.registration.guidance)),
         gallery=gallery(scene, options),
         figures=tuple(
             (each.title, each.text(assessment.figures[each.name]))
@@ -93,9 +94,24 @@ def _review(review: Review | None, anonymous: bool) -> str:
     return f"{decision} Comment: {comment[:_COMMENT_LETTERS]}{cut}"
 
 
-def _input(image: Volume | LabelMap, anonymous: bool) -> str:
-    grid = image.grid
-    size = f"{' × '.join(map(str, grid.shape))} voxels of {' × '.join(f'{edge:.3g}' for edge in grid.spacing_mm)} mm"
+def _inputs(scene: Scene, guidance: Guidance) -> list[tuple[str, Data]]:
+    rows: list[tuple[str, Data | str]] = [
+        (title, layer.image) for role, title in ROLE_TITLES.items() if (layer := scene.layer(role))
+    ]
+    rows += [*zip(("Fixed points", "Moving points"), guidance.points or (), strict=False)]
+    rows.append(("Weight map", guidance.weighting))
+    for number, channel in active_channels(guidance).items():
+        parts = {"fixed": channel.fixed, "moving": channel.moving, "weights": channel.weighting}
+        rows += [(f"Channel {number}, {name}", data) for name, data in parts.items()]
+    return [(title, data) for title, data in rows if not isinstance(data, str)]
+
+
+def _input(image: Data, anonymous: bool) -> str:
+    if isinstance(image, PointSet):
+        size = f"{len(image)} point{'s' if len(image) > 1 else ''}"
+    else:
+        edges = " × ".join(f"{edge:.3g}" for edge in image.grid.spacing_mm)
+        size = f"{' × '.join(map(str, image.grid.shape))} voxels of {edges} mm"
     if anonymous or image.source is None:
         return size
     return (
@@ -104,9 +120,15 @@ def _input(image: Volume | LabelMap, anonymous: bool) -> str:
 
 
 def _settings(run: Registration) -> tuple[tuple[str, str], ...]:
-    rows = []
+    preprocessing = run.settings.preprocessing
+    steps = preparations(preprocessing) + ["three tissue classes"] * preprocessing.tissue_classes
+    rows = [("Preprocessing", "; ".join(steps) or "none")]
+    if by := weighting_text(run.guidance.weighting):
+        rows.append(("Weighting", f"in space, by {by}"))
     for stage in run.settings.stages:
         facts = stage_facts(stage)
         details = [facts.pop("Metric"), *(f"{title.lower()} {value}" for title, value in facts.items())]
+        details += ["this model can fold"] if known_methods()[stage.model].can_fold else []
         rows.append((model_title(stage), "; ".join(details)))
+    rows += [(f"Channel {number}", channel_text(each)) for number, each in active_channels(run.guidance).items()]
     return (*rows, ("", _SETTINGS_NOTE))

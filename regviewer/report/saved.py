@@ -38,7 +38,7 @@ def report_on(
 ) -> None:
     """Add the report to the folder that `save_result` has just written, with the very verdict of its record."""
     quality = record.quality
-    figures = {name: value for name, value in quality if isinstance(value, int | float)}
+    figures = {name: value for name, value in quality if type(value) in (int, float)}
     assessment = Assessment(quality.findings, quality.worst_places, figures)
     jacobian = registration.jacobian(include_affine=False)
     scene = Scene(

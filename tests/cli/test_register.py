@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from regviewer.cli.overrides import chosen_settings
-from regviewer.presets import preset
+from regviewer.cli.overrides import chosen_settings, with_deformation
+from regviewer.methods import methods, metrics
+from regviewer.presets import preset, shipped_presets
 
 
 def contents(folder):
@@ -40,11 +41,13 @@ def test_two_real_heads_give_files_that_simpleitk_agrees_with(registered, heads)
     assert quality["folded_percent"] == 0
 
 
-def test_two_real_slices_register_in_2d(regviewer, data, tmp_path):
+def test_two_real_pictures_register_in_2d_as_itk_places_them(regviewer, data, tmp_path):
+    pictures = [data / "slices" / f"BrainProtonDensitySlice{name}.png" for name in ("Border20", "Shifted13x17y")]
     fixed, moving = tmp_path / "fixed.nii.gz", tmp_path / "moving.nii.gz"
-    for name, path in (("Border20", fixed), ("Shifted13x17y", moving)):
-        sitk.WriteImage(sitk.ReadImage(data / "slices" / f"BrainProtonDensitySlice{name}.png", sitk.sitkFloat32), path)
-    assert regviewer("register", fixed, moving, "-o", tmp_path / "out").code == 0
+    for picture, path in zip(pictures, (fixed, moving), strict=True):
+        sitk.WriteImage(sitk.ReadImage(picture, sitk.sitkFloat32), path)
+    outcome = regviewer("register", *pictures, "-o", tmp_path / "out")
+    assert outcome.code == 0 and outcome.err.count("gives no orientation") == 2
     affine = sitk.ReadTransform(tmp_path / "out" / "0GenericAffine.mat")
     np.testing.assert_allclose(affine.TransformPoint((110, 130)), (123, 147), atol=0.3)
     assert share_that_differs(tmp_path / "out", fixed, moving) < 1e-3
@@ -98,6 +101,10 @@ def test_the_folder_and_the_labels_are_checked_before_the_run(regviewer, heads, 
         (["--metric", "x"], "--metric cannot be 'x'"),
         (["--preset", "fast", "--settings", "a.json"], "not both"),
         (["--threads", "0"], "at least 1"),
+        (["--preset", "affine", "--along", "left-right"], "--along applies to a warp, but the last stage is affine"),
+        (["--method", "bspline", "--regulariser", "gaussian"], "it is --method elastic"),
+        (["--gradient", "fixed"], "--gradient applies only to demons"),
+        (["--total-smoothing", "-1"], "greater than or equal to 0"),
     ],
 )
 def test_a_bad_option_is_explained(regviewer, heads, tmp_path, options, message):
@@ -114,13 +121,36 @@ def test_a_bad_option_is_explained(regviewer, heads, tmp_path, options, message)
         ("rigid", "affine", ["rigid", "affine"]),
         ("rigid", "SyN", ["rigid", "syn"]),
         ("fast", "syn", ["rigid", "affine", "syn"]),
+        ("default", "log-demons", ["rigid", "affine", "log-demons"]),
+        ("longitudinal", "animal", ["rigid", "animal"]),
     ],
 )
 def test_the_method_is_the_last_stage(name, method, models):
     stages = chosen_settings(name, None, method=method).stages
     assert [stage.model for stage in stages] == models
-    owner = method if method in ("rigid", "affine") else name if name == "fast" else "default"
-    assert stages[-1].schedule == preset(owner).stages[-1].schedule
+    assert stages[-1] == (preset(name).stages[-1] if name == "fast" else methods()[method.lower()].stage)
+
+
+def test_the_warp_is_amended_in_the_regularisers_own_terms():
+    splines = with_deformation(preset(), regulariser="bspline", total_smoothing=6, along="left-right").stages[-1]
+    assert (splines.regulariser.kind, splines.regulariser.total_knots_vox, splines.along) == (
+        "bspline",
+        6,
+        "left-right",
+    )
+    demons = with_deformation(chosen_settings(None, None, method="demons"), update_smoothing=0, gradient="fixed")
+    assert (demons.stages[-1].regulariser.update_sigma_vox, demons.stages[-1].gradient) == (0, "fixed")
+    assert with_deformation(preset()) == preset()
+
+
+def test_the_help_and_the_list_offer_every_model_metric_and_preset(regviewer):
+    helped, listed = ("".join(regviewer(*words).out.split()) for words in (("register", "--help"), ("methods",)))
+    for name, entry in (methods() | metrics()).items():
+        line = "".join((name + entry.help).split())
+        assert line in helped and line in listed
+    assert all("".join((name + each.description).split()) in listed for name, each in shipped_presets().items())
+    assert "canfold:elastic,bspline,demons,animal." in listed
+    assert "--channelFIXEDMOVINGMETRICWEIGHT" in helped
 
 
 def test_metrics_and_the_start_amend_a_preset():
