@@ -14,8 +14,9 @@ from regviewer.model.scene import Scene
 
 def rigid_position(scene: Scene) -> Affine:
     """Where the moving scan is on show, less any warp, scale or shear. A single slice lies in the other's plane."""
-    assert scene.fixed and scene.moving
-    fixed, moving = scene.fixed.image.grid, scene.moving.image.grid
+    first, second = scene.main("fixed"), scene.main("moving")
+    assert first and second
+    fixed, moving = first.image.grid, second.image.grid
     shown = scene.result.registration.affine if scene.result else scene.unregistered.moving_from_view
     assert isinstance(shown, Affine)
     linear, target = shown.matrix[:3, :3], apply_matrix(shown.matrix, fixed.centre)

@@ -8,6 +8,7 @@ from engine.image import LabelMap, Volume
 from engine.measure.verdict import Assessment, Review
 from engine.registration.assessment import assess
 from engine.registration.result import Registration
+from regviewer.model.channels import warm_aligned
 
 LabelPair: TypeAlias = tuple[LabelMap, LabelMap]
 
@@ -54,6 +55,7 @@ def derive_result(
     """Computes whole volumes: call it off the window's thread."""
     jacobian = registration.jacobian(include_affine=False)
     _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
+    warm_aligned(registration)
     assessment = assess(registration, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
     scored = label_pair(moving_labels, fixed_labels)
     return Result(registration, fixed, moving, jacobian, assessment, seconds, scored_labels=scored)

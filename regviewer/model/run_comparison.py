@@ -1,6 +1,7 @@
 """How two runs on the same scans differ."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from engine.image.grid import apply_matrix
 from engine.registration.guidance import MASKS
 from engine.registration.result import Registration
 from regviewer.model.planes import Point, as_point
-from regviewer.model.wording import model_title, stage_facts
+from regviewer.model.wording import channel_text, model_title, stage_facts, weighting_text
 
 _MOST_POINTS = 100_000
 
@@ -40,6 +41,10 @@ def differences(first: Registration, second: Registration) -> list[tuple[str, st
     """A title and both values for each setting, mask or start that differs. Stages pair up by their model."""
     ours, theirs = _facts(first), _facts(second)
     rows = [(title, ours[title], theirs[title]) for title in ours if theirs.get(title, ours[title]) != ours[title]]
+    texts = ([channel_text(each) for each in run.guidance.channels] for run in (first, second))
+    for number, (one, other) in enumerate(zip_longest(*texts, fillvalue="none"), start=2):
+        if one != other:
+            rows.append((f"Channel {number}", one, other))
     for name in MASKS:
         masks = getattr(first.guidance, name), getattr(second.guidance, name)
         if not _same_mask(*masks):
@@ -59,7 +64,10 @@ def _facts(run: Registration) -> dict[str, str]:
     facts = {
         "Start": "given" if guidance.start else "landmarks" if guidance.landmarks else run.settings.start,
         "Stages": ", ".join(titles),
+        "Weighting": weighting_text(guidance.weighting),
     }
+    for name, is_on in run.settings.preprocessing:
+        facts[name.replace("_", " ").capitalize()] = "on" if is_on else "off"
     for index, stage in enumerate(run.settings.stages):
         earlier = titles[:index].count(titles[index])
         name = f"{titles[index]} {earlier + 1}" if earlier else titles[index]

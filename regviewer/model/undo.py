@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import AnyArray, Ints
-from engine.image import Grid, LabelMap, Source
+from engine.image import Grid, LabelMap, PointSet, Source, Volume
 from regviewer.model.layers import Layer, Style
 from regviewer.model.result import Result
 from regviewer.model.scene import MaskRole, Scene
@@ -65,7 +65,9 @@ class Change(Step):
     def nbytes(self) -> int:
         values = [value for pair in (*self.fields.values(), *self.corrections.values()) for value in pair]
         images = [value.image if isinstance(value, Layer) else value for value in values]
-        return sum(image.data.nbytes for image in images if isinstance(image, LabelMap))
+        held = sum(image.data.nbytes for image in images if isinstance(image, LabelMap | Volume))
+        before, after = ({data for row in rows for data in row.data} for rows in self.fields.get("channels", ((), ())))
+        return held + sum(data.data.nbytes for data in before - after if not isinstance(data, PointSet))
 
     def applied(self, work: Work, *, forwards: bool) -> Work:
         for number, labels in self.corrections.items():

@@ -28,7 +28,8 @@ class ViewState(Observable):
     """`focus` is the world point in the middle of every view, and a `zoom` of 1 fits the field of view.
 
     `before` shows the scans as they lay before the run, `played` is the share of the warp on show, and `hidden` names
-    scans by role. A change to these, or to an option of any comparison or overlay, is announced as "options".
+    scans by role. `channel` is the number of the channel on show.
+    A change to these, or to an option of any comparison or overlay, is announced as "options".
 
     The fields are what a project restores. `hover`, the world point under the mouse, and `playing` are not among them.
     """
@@ -46,13 +47,14 @@ class ViewState(Observable):
     before: bool = False
     played: float = 1.0
     hidden: tuple[str, ...] = ()
+    channel: int = 1
     comparisons: dict[str, Comparison] = field(default_factory=lambda: {kind.name: kind() for kind in COMPARISONS})
     overlays: dict[str, Overlay] = field(default_factory=lambda: {kind.name: kind() for kind in OVERLAYS})
 
     def __post_init__(self) -> None:
         self.hover: Point | None = None
         self.playing = False
-        self.watch(lambda: self.notify("options"), "before", "played", "hidden")
+        self.watch(lambda: self.notify("options"), "before", "played", "hidden", "channel")
         self.watch(lambda: self._lead(self.hover or self.crosshair), "crosshair", "comparison")
         self.watch(lambda: self._lead(self.hover), "hover")
         for display in (*self.comparisons.values(), *self.overlays.values()):
@@ -64,6 +66,7 @@ class ViewState(Observable):
 
     def shown_scene(self, scene: Scene) -> Scene:
         """What the views draw. Applying it twice changes nothing."""
+        scene = scene.showing(self.channel)
         if self.before:
             return scene.unregistered if scene.result or scene.preview else scene
         if self.played >= 1 or scene.preview or not scene.result or not (warp := scene.result.registration.warp):
@@ -72,6 +75,7 @@ class ViewState(Observable):
 
     def shown_comparison(self, scene: Scene) -> Comparison | None:
         """The chosen one if its scans are open and not hidden, or else the first whose are."""
+        scene = scene.showing(self.channel)
         choices = (self.comparisons[self.comparison], *self.comparisons.values())
         possible = (each for each in choices if each.available(scene) and set(each.scans).isdisjoint(self.hidden))
         return next(possible, _NO_SCAN if scene.grid else None)

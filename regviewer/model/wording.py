@@ -1,10 +1,15 @@
 """Verdicts, figures and settings in the words that the window and the report share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from engine.measure.verdict import Verdict
+from engine.registration.channels import Channel, Weighting
 from engine.registration.guidance import Guidance
-from engine.registration.settings import Stage, Term
+from engine.registration.settings import Settings, Stage, Term
+from regviewer.methods import methods
+from regviewer.model.applicable import SMOOTHING_FIELDS, applies
+from regviewer.model.channels import file_name
 from regviewer.model.planes import Point
 
 VERDICT_MARKS: dict[Verdict, str] = {"good": "✓", "check": "!", "failed": "✕"}
@@ -61,7 +66,34 @@ def listed(items: list[str]) -> str:
 
 
 def model_title(stage: Stage) -> str:
-    return "SyN" if stage.model == "syn" else stage.model.capitalize()
+    return methods()[stage.model].title
+
+
+def model_help(name: str) -> str:
+    method = methods()[name]
+    return f"{method.help} It can fold." if method.can_fold and "can fold" not in method.help else method.help
+
+
+def metric_name(term: Term) -> str:
+    return term.metric.capitalize() if term.metric in ("landmarks", "labels", "tensor") else term.metric.upper()
+
+
+def term_names(settings: Settings, channels: Sequence[Channel]) -> list[list[str]]:
+    """For each stage, in the order of `Iteration.terms`."""
+    names = [[metric_name(term) for term in active_terms(stage)] for stage in settings.stages]
+    names[-1] += [f"{metric_name(each.term)} of {file_name(each.moving)}" for each in channels if each.term.weight]
+    names[-1] += ["Tissue classes"] * settings.preprocessing.tissue_classes
+    return names
+
+
+def weighting_text(weighting: Weighting) -> str:
+    words = {"uniform": "uniform", "signal": "by signal", "fa": "by FA"}
+    return words[weighting] if isinstance(weighting, str) else f"by {file_name(weighting)}"
+
+
+def channel_text(channel: Channel) -> str:
+    files = f"{file_name(channel.fixed)} and {file_name(channel.moving)}"
+    return f"{files}: {_term_text(channel.term, weighted=True)}, {weighting_text(channel.weighting)}"
 
 
 def active_terms(stage: Stage) -> list[Term]:
@@ -76,18 +108,30 @@ def stage_facts(stage: Stage) -> dict[str, str]:
         facts[name.capitalize()] = ", ".join(f"{getattr(level, name):g}" for level in stage.schedule)
     facts |= {"Step": f"{stage.step_vox:g}", "Tolerance": f"{stage.tolerance:g}"}
     if not stage.is_linear:
+        smooth = stage.regulariser
+        update, total = (getattr(smooth, name) for name in SMOOTHING_FIELDS[smooth.kind])
+        measure = "σ" if smooth.kind == "gaussian" else "knots"
         facts |= {
-            "Update σ": f"{stage.regulariser.update_sigma_vox:g}",
-            "Total σ": f"{stage.regulariser.total_sigma_vox:g}",
-            "Volume stiffness": f"{stage.regulariser.volume_stiffness:g}",
+            "Regulariser": "Gaussian" if smooth.kind == "gaussian" else "B-spline",
+            f"Update {measure}": f"{update:g}",
+            f"Total {measure}": f"{total:g}",
+            "Volume stiffness": f"{smooth.volume_stiffness:g}",
         }
+    for name in ("momentum", "gradient", "time_points", "along"):
+        if applies(name, stage.model):
+            facts[name.replace("_", " ").capitalize()] = str(getattr(stage, name))
     return facts
 
 
 def _term_text(term: Term, *, weighted: bool) -> str:
-    details = {"cc": [f"radius {term.radius_vox}"], "mi": [f"{term.bins} bins"]}.get(term.metric, [])
+    texts = {
+        "radius_vox": f"radius {term.radius_vox}",
+        "bins": f"{term.bins} bins",
+        "sigma_vox": f"σ {term.sigma_vox:g}",
+    }
+    details = [text for name, text in texts.items() if applies(name, term.metric)]
     details += [f"weight {term.weight:g}"] if weighted else []
-    return term.metric.upper() + (f" ({', '.join(details)})" if details else "")
+    return metric_name(term) + (f" ({', '.join(details)})" if details else "")
 
 
 def mask_names(guidance: Guidance) -> list[str]:

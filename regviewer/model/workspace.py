@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
+from engine.registration.channels import Channel
 from engine.registration.progress import Iteration
 from engine.registration.run_record import RunRecord
 from engine.registration.settings import Settings
 from regviewer.model.brush import Brush
+from regviewer.model.channels import ChannelRow
 from regviewer.model.layers import Layer, Style
 from regviewer.model.observable import Observable
 from regviewer.model.result import Result
@@ -23,10 +25,11 @@ HISTORY_RUNS = 5
 
 @dataclass(frozen=True)
 class Trace:
-    """The iterations of a run so far, and the settings that name its stages."""
+    """The iterations of a run so far, and the settings and channels that name its stages and terms."""
 
     settings: Settings
     iterations: tuple[Iteration, ...] = ()
+    channels: tuple[Channel, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,9 @@ class Workspace(Observable):
         super().update(**values)
 
     def _watch_styles(self, scene: Scene) -> None:
-        for layer in filter(None, map(scene.layer, LAYER_TITLES)):
-            if layer.style not in self._styles:
+        members = (member for row in scene.channels for member in (row.fixed, row.moving))
+        for layer in (*map(scene.layer, LAYER_TITLES), *members):
+            if isinstance(layer, Layer) and layer.style not in self._styles:
                 self._styles.add(layer.style)
                 layer.style.watch(lambda: self.notify("style"))
 
@@ -133,6 +137,11 @@ class Workspace(Observable):
         self._arrive(step.applied(self.work, forwards=True), (*earlier, step), ())
         return step
 
+    def edit_channel(self, title: str, row: ChannelRow, *, continuing: Step | None = None) -> Step:
+        """Put the row in the place of the one with its number, or else last."""
+        rows = {each.number: each for each in (*self.scene.channels, row)}
+        return self.edit(title, continuing=continuing, channels=tuple(rows.values()))
+
     def take(self, step: Step, outcome: Work | None = None) -> None:
         """`outcome` is what the step makes of the present work, if a job has found that already."""
         self._arrive(outcome or step.applied(self.work, forwards=True), (*self.undoable, step), ())
@@ -154,4 +163,5 @@ class Workspace(Observable):
         """Of the run under way, or else of the result."""
         if self.running is not None or self.scene.result is None:
             return self.running
-        return Trace(self.scene.result.registration.settings, self.scene.result.registration.history)
+        run = self.scene.result.registration
+        return Trace(run.settings, run.history, run.guidance.channels)

@@ -41,4 +41,7 @@ class Caption(QWidget):
         self.convention.setText(note if needed <= self.width() - 2 * _MARGIN - _GAP else view.convention.capitalize())
         self.convention.setToolTip(note)
         names = " or ".join(scan.name for scan in doubtful_scans(scene, comparison)) if comparison else ""
-        self._doubt.say(names and f"The letters are a guess: there is no orientation in the header of {names}.")
+        doubt = names and f"The letters are a guess: there is no orientation in the header of {names}."
+        loose = " and ".join(scan.name for scan in scene.placed_by_header(view.channel))
+        placed = loose and f"Placed by the header alone, until a run aligns it within its subject: {loose}."
+        self._doubt.say(f"{doubt} {placed}".strip())

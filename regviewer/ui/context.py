@@ -14,8 +14,9 @@ from regviewer.model.scene import MASK_TITLES, Role, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.binding import track
-from regviewer.ui.dialogs import Dialogs
+from regviewer.ui.dialogs import Dialogs, open_dialog
 from regviewer.ui.jobs import Jobs
+from regviewer.ui.layout_dialog import LayoutDialog
 from regviewer.ui.loader import Loader
 from regviewer.ui.project.keeper import Keeper
 from regviewer.ui.project.recovery import Recovery
@@ -30,7 +31,14 @@ class Context:
         self.preferences = stored_preferences()
         self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
         self.dialogs, self.repaints = Dialogs(window), Repaints(window)
-        self.loader = Loader(self.workspace, self.view, self.jobs, self.open_project, self.before_changing_scans)
+        self.loader = Loader(
+            self.workspace,
+            self.view,
+            self.jobs,
+            self.open_project,
+            self.before_changing_scans,
+            lambda unknown, answer: open_dialog(LayoutDialog(window, unknown, answer)),
+        )
         self.keeper = Keeper(self)
         self.recovery = Recovery(self, self.keeper)
         self.actions: dict[str, QAction] = {}
@@ -41,6 +49,11 @@ class Context:
     @property
     def scene(self) -> Scene:
         return self.workspace.scene
+
+    @property
+    def channel_scene(self) -> Scene:
+        """With the channel on show in the place of the main pair."""
+        return self.scene.showing(self.view.channel)
 
     def busy(self, *keys: str) -> bool:
         return any(key in self.jobs.running for key in keys)
@@ -66,9 +79,10 @@ class Context:
         self.keeper.open(path)
 
     def before_changing_scans(self, then: Callable[[], object]) -> None:
-        """Runs, masks and landmarks leave with their scans, so ask first if there are unsaved ones."""
+        """Runs, channels, masks and landmarks leave with their scans, so ask first if there are unsaved ones."""
         scene = self.scene
-        if self.workspace.history or scene.landmarks or any(map(scene.layer, MASK_TITLES)):
+        guides = (scene.landmarks, scene.channels, scene.weight_maps, *map(scene.layer, MASK_TITLES))
+        if self.workspace.history or any(guides):
             self.keeper.settle(then)
         else:
             then()
@@ -84,5 +98,7 @@ class Context:
             self.jobs.cancel("register")
             new = (scan for scan in (scene.moving, scene.fixed) if scan and scan not in (before.fixed, before.moving))
             self.preferences.remember("recent_files", files_of(*(scan.image for scan in new)))
+        if scene.channels is not before.channels and scene.showing(self.view.channel) is scene:
+            self.view.channel = 1
         if scene.reference is not None and scene.reference is not before.reference:
             self.view.fit(scene.reference)

@@ -3,6 +3,7 @@
 import importlib
 import sys
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,29 +13,69 @@ from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from engine.arrays import Bools, Doubles
 from engine.registration.progress import Iteration
-from regviewer.model.wording import active_terms, model_title
+from regviewer.model.wording import active_terms, metric_name, model_title, term_names
 from regviewer.ui.context import Context
 from regviewer.ui.jobs import Job
 from regviewer.ui.theme import colour
-from regviewer.ui.widgets import Text
+from regviewer.ui.widgets import ElidedText, Text, plain_tip, row
 
 _REFRESH_MS, _PLOT_PIXELS = 150, 92
+# Told apart with any colour vision, on either theme.
+_TERM_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999933", "#9a7fe0")
 
 
-def gains(points: Sequence[Iteration], *, best_so_far: bool) -> tuple[Doubles, Bools]:
+def gains(points: Sequence[Iteration], *, best_so_far: bool, term: int | None = None) -> tuple[Doubles, Bools]:
     """One stage's curve, and which points join the next. Similarities compare only within a level, so each starts at 0.
 
-    A linear stage reports the trial steps that it rejects too, so its curve is the best so far.
+    A linear stage reports the trial steps that it rejects too, so its curve is the best so far. With `term`, it is
+    that term's curve over the same steps.
     """
     levels, values = np.array([each.level for each in points]), np.array([each.similarity for each in points])
+    drawn = values if term is None else np.array([each.terms[term] for each in points])
     for level in np.unique(levels):
-        part = values[levels == level]
-        values[levels == level] = (np.fmax.accumulate(part) if best_so_far else part) - part[0]
+        part, kept = values[levels == level], np.arange(np.count_nonzero(levels == level))
+        if best_so_far:
+            kept = np.maximum.accumulate(np.where(part >= np.fmax.accumulate(part), kept, 0))
+        part = drawn[levels == level]
+        values[levels == level] = part[kept] - part[0]
     return values, np.diff(levels, append=-1) == 0
+
+
+class Key(QWidget):
+    """The name of each curve, beside its colour."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: dict[str, str] = {}
+        self._lines: list[QWidget] = []
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(0)
+
+    def show_entries(self, entries: dict[str, str]) -> None:
+        if entries == self.entries:
+            return
+        for line in self._lines:
+            line.hide()
+            line.deleteLater()
+        self.entries, self._lines = entries, []
+        for name, ink in entries.items():
+            line, stroke, text = QWidget(), QWidget(), ElidedText(name)
+            stroke.setFixedSize(16, 3)
+            stroke.setStyleSheet(f"background: {ink}")
+            line.setToolTip(plain_tip(name))
+            line.setLayout(row(stroke, text, stretch=text))
+            self._lines.append(line)
+        if entries:
+            self._lines.append(Text("Each term is scaled to the height of the total.", "muted", wrap=True))
+        for line in self._lines:
+            self._layout.addWidget(line)
 
 
 class ConvergencePlot(QWidget):
     """One plot a stage, since each has its own metric, and one stroke a level.
+
+    `curves` are the stages' totals. A stage of several terms also has `term_curves`, which the `key` names.
 
     Importing pyqtgraph is a job, and the plots are then made one to a tick, so that neither holds up the window.
     """
@@ -47,6 +88,8 @@ class ConvergencePlot(QWidget):
         # Kept and reused: a discarded item might be collected, and so destroyed, on a job's thread.
         self._plots: list[Any] = []
         self.curves: list[Any] = []
+        self.term_curves: list[list[Any]] = []
+        self.key = Key()
         self.setToolTip(
             "By iteration, with one stroke for each level of a stage's schedule, from where that level began"
         )
@@ -55,6 +98,7 @@ class ConvergencePlot(QWidget):
         self._layout.setSpacing(2)
         self._layout.addWidget(Text("Convergence", "strong"))
         self._layout.addWidget(Text("Gain in similarity; flat means settled.", "muted", wrap=True))
+        self._layout.addWidget(self.key)
         self._timer = QTimer(self, singleShot=True, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._refresh)
         context.track(self, self._schedule, "running", "scene")
@@ -91,7 +135,7 @@ class ConvergencePlot(QWidget):
             self._canvas.ci.setSpacing(0)
             self._canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             self._canvas.wheelEvent = lambda event: event.ignore()  # The wheel scrolls the tab.
-            self._layout.addWidget(self._canvas)
+            self._layout.insertWidget(self._layout.indexOf(self.key), self._canvas)
             return
         plot = self._canvas.addPlot(row=len(self._plots), col=0, enableMenu=False)
         plot.setMouseEnabled(x=False, y=False)
@@ -103,6 +147,20 @@ class ConvergencePlot(QWidget):
         self.curves.append(pg.PlotCurveItem(antialias=True))
         plot.addItem(self.curves[-1])
         self._plots.append(plot)
+        self.term_curves.append([])
+
+    def _draw_terms(self, index: int, points: list[Iteration], inks: list[str], *, best_so_far: bool) -> None:
+        """Metrics have different units, so each term is scaled to the height of the total."""
+        curves, (total, joined) = self.term_curves[index], gains(points, best_so_far=best_so_far)
+        while len(curves) < len(inks):
+            curves.append(sys.modules["pyqtgraph"].PlotCurveItem(antialias=True))
+            self._plots[index].addItem(curves[-1])
+        for term, curve in enumerate(curves):
+            curve.setVisible(term < len(inks) and bool(points))
+            if term < len(inks) and points:
+                values, _ = gains(points, best_so_far=best_so_far, term=term)
+                values *= np.abs(total).max() / (np.abs(values).max() or 1)
+                curve.setData(values, connect=joined, pen={"color": inks[term], "width": 1})
 
     def _refresh(self) -> None:
         trace = self._context.workspace.trace
@@ -116,6 +174,9 @@ class ConvergencePlot(QWidget):
         if len(self._plots) < len(stages):
             self._grow()
             self._schedule()
+        names = [each if len(each) > 1 else [] for each in term_names(trace.settings, trace.channels)]
+        inks = dict(zip(dict.fromkeys(name for each in names for name in each), cycle(_TERM_COLOURS), strict=False))
+        self.key.show_entries({"All terms": colour("accent_hover"), **inks} if inks else {})
         self._canvas.setBackground(colour("base"))
         self._canvas.setFixedHeight(_PLOT_PIXELS * len(stages))
         for index, (plot, curve) in enumerate(zip(self._plots, self.curves, strict=True)):
@@ -126,11 +187,15 @@ class ConvergencePlot(QWidget):
             stage, points = stages[index], [each for each in trace.iterations if each.stage == index]
             values, joined = gains(points, best_so_far=stage.is_linear)
             curve.setData(values, connect=joined, pen={"color": colour("accent_hover"), "width": 1.5})
+            named = names[index] if all(len(each.terms) == len(names[index]) for each in points) else []
+            self._draw_terms(index, points, [inks[name] for name in named], best_so_far=stage.is_linear)
             for side in ("left", "bottom"):
                 axis = plot.getAxis(side)
                 axis.setPen(colour("disabled"))
                 axis.setTextPen(colour("muted"))
                 axis.setStyle(showValues=bool(points))
-            metrics = " + ".join(term.metric.upper() for term in active_terms(stage))
+            metrics = " + ".join(map(metric_name, active_terms(stage)))
+            if (more := len(names[index]) - len(active_terms(stage))) > 0:
+                metrics += f" + {more} more"
             plot.setTitle(f"{model_title(stage)}, {metrics}", color=colour("text"), size="12px")
             plot.layout.setRowFixedHeight(0, 20)

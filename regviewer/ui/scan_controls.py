@@ -57,11 +57,11 @@ class ScanControls(QWidget):
         self._presets.activated.connect(lambda: self._set_window(self._windows()[self._presets.currentData()]))
         self._maps.activated.connect(lambda: self._layer.style.update(colour_map=self._maps.currentData()))
         self._opacity.valueChanged.connect(lambda percent: self._layer.style.update(opacity=percent / 100))
-        context.track(self, self._refresh, "scene", "style", "hidden")
+        context.track(self, self._refresh, "scene", "style", "hidden", "channel")
 
     @property
     def _layer(self) -> ScanLayer:
-        layer = self._context.scene.scan(self._role)
+        layer = self._context.channel_scene.scan(self._role)
         assert layer
         return layer
 
@@ -85,7 +85,7 @@ class ScanControls(QWidget):
         self._layer.style.window = (float(low), float(max(high, low + _NARROWEST * self._usual_width)))
 
     def _refresh(self) -> None:
-        layer = self._context.scene.scan(self._role)
+        layer = self._context.channel_scene.scan(self._role)
         self.setVisible(layer is not None)
         if layer is None:
             return

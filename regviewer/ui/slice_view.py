@@ -186,7 +186,7 @@ class BeforeView(SliceView):
 
     @property
     def scene(self) -> Scene:
-        return self.context.scene.unregistered
+        return self.context.scene.unregistered.showing(self.context.view.channel)
 
 
 def _window_note(scene: Scene, comparison: Comparison) -> str:

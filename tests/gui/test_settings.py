@@ -2,9 +2,13 @@
 
 from typing import get_args
 
-from PySide6.QtWidgets import QInputDialog, QMenu
+import nibabel
+import numpy as np
+from PySide6.QtWidgets import QApplication, QInputDialog, QMenu, QScrollArea
 
 from engine.registration.settings import MetricName, ModelName
+from regviewer.methods import methods, metrics
+from regviewer.model.suggestion import suggest_preset
 from regviewer.presets import presets, shipped_presets, user_presets_folder
 from regviewer.ui.expert.dialog import SettingsDialog
 from regviewer.ui.panels.register import RegisterPanel
@@ -115,3 +119,70 @@ def test_a_damaged_preset_is_named_and_explained(user):
     panel.presets.activated.emit(panel.presets.currentIndex())
     assert "knee.json: stages needs at least one entry" in user.answer()
     assert panel.presets.currentData() == "default"
+
+
+def pick(box, name):
+    box.setCurrentIndex(box.findData(name))
+    box.activated.emit(box.currentIndex())
+
+
+def in_sight(editors):
+    QApplication.processEvents()
+    return {name for name, widget in editors.widgets.items() if widget.isVisible()}
+
+
+def test_a_model_is_one_click_away_with_its_own_settings_and_its_help(user):
+    box, workspace = user.window.findChild(RegisterPanel).models, user.context.workspace
+    assert choices(box) == get_args(ModelName)
+    for name in reversed(choices(box)):
+        pick(box, name)
+        assert workspace.settings.stages[-1] == methods()[name].stage
+        assert ("can fold" in box.help) == methods()[name].can_fold
+    workspace.settings = presets()["default"].settings
+    pick(box, "demons")
+    assert workspace.settings.preprocessing.match_histograms and methods()["demons"].help in user.text()
+
+
+def test_the_dialog_shows_only_what_applies(user):
+    dialog = expert(user)
+    page = dialog.pages[-1]
+    assert in_sight(page.stage) == {"model", "step_vox", "momentum", "along", "tolerance"}
+    assert in_sight(page.terms.rows[0]) == {"metric", "weight", "radius_vox"}
+    pick(page.terms.rows[0].widgets["metric"], "nmi")
+    assert in_sight(page.terms.rows[0]) == {"metric", "weight", "bins"} and metrics()["nmi"].help in user.text()
+    pick(page.model, "affine")
+    assert in_sight(dialog.pages[-1].stage) == {"model", "step_vox", "tolerance"}
+    assert not dialog.pages[-1].regulariser.isVisible()
+    pick(dialog.pages[-1].model, "demons")
+    assert "gradient" in in_sight(dialog.pages[-1].stage) and "It can fold" in user.text()
+
+    smoothing = dialog.pages[-1].regulariser
+    pick(smoothing.kind, "bspline")
+    smoothing.target.setCurrentText("The total field")
+    smoothing.target.activated.emit(1)
+    assert in_sight(smoothing.editors) == {"kind", "total_knots_vox", "volume_stiffness"}
+    assert len(in_sight(dialog.preprocessing)) == 4
+    dialog.preprocessing.widgets["correct_bias"].click()
+    dialog.accept()
+    settings = user.context.workspace.settings
+    last = settings.stages[-1]
+    assert (last.model, last.terms[0].metric, last.regulariser.kind) == ("demons", "msq", "bspline")
+    assert last.regulariser.update_knots_vox == 0 < last.regulariser.total_knots_vox
+    assert settings.preprocessing.correct_bias and settings.preprocessing.match_histograms
+
+
+def test_a_preset_is_suggested_and_taken_only_by_a_click(user, ball, tmp_path):
+    scan = nibabel.load(ball("mr.nii"))
+    ct = np.interp(scan.get_fdata(), (0, 30, 60, 100), (-1000, 800, 40, 20)).astype(np.float32)
+    nibabel.save(nibabel.Nifti1Image(ct, scan.affine), tmp_path / "ct.nii")
+    chosen = user.context.workspace.settings = presets()["fast"].settings
+    user.drop(tmp_path / "ct.nii", tmp_path / "mr.nii")
+    suggestion = suggest_preset(user.context.scene.fixed.image, user.context.scene.moving.image)
+    assert suggestion.name == "multimodal" and suggestion.reason in user.text()
+    assert user.context.workspace.settings is chosen
+    user.pixels()
+    assert user.window.tasks.findChild(QScrollArea).verticalScrollBar().maximum() == 0
+    user.click("preset.suggested")
+    assert user.context.workspace.settings == presets()["multimodal"].settings
+    user.click("remove.moving")
+    assert suggestion.reason not in user.text()

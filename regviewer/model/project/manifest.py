@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from engine.errors import InputError
+from engine.image.tensors import TensorLayout
 from engine.measure.verdict import Place, Reason, Review
 from engine.registration.progress import Iteration
 from engine.registration.run_record import GridRecord
-from engine.registration.settings import Settings
+from engine.registration.settings import Settings, Term
 from engine.registration.settings_file import in_plain_words, refuse_newer
+from regviewer.model.channels import Kind, Side
 from regviewer.model.project.archive import damaged
 from regviewer.model.scene import LAYER_TITLES, MaskRole, Role, ScanRole
 
@@ -33,21 +35,71 @@ class _Record(BaseModel):
 
 
 class SourceRecord(_Record):
-    """`relative` starts from the project's folder. Both paths are written with forward slashes, as URLs quote them."""
+    """`relative` starts from the project's folder. Both paths are written with forward slashes, as URLs quote them.
+
+    `gradients_sha256` is that of a DWI's `.bval` and `.bvec`.
+    """
 
     path: _Path
     relative: _Path | None = None
     sha256: str
     notices: tuple[str, ...] = ()
+    gradients_sha256: str | None = None
 
 
 class ImageRecord(_Record):
-    """`voxels` names an array. Without it, the image is read from its source."""
+    """`voxels` names an array. Without it, the image is read from its source: as tensors, if it has a layout.
+
+    A channel's image is a label map, unless it `is_scan`.
+    """
 
     grid: GridRecord
     source: SourceRecord | None = None
     voxels: str | None = None
     names: dict[int, str] = {}
+    tensor_layout: TensorLayout | None = None
+    is_scan: bool = False
+
+
+class PointsRecord(_Record):
+    points: _Points
+    labels: tuple[int, ...]
+    names: tuple[str, ...] = ()
+    source: SourceRecord | None = None
+
+
+class MapRecord(_Record):
+    image: str
+
+
+WeightingRecord: TypeAlias = Literal["uniform", "signal", "fa"] | MapRecord
+
+
+class ChannelRecord(_Record):
+    """`images` name images or point sets. A row of the window has a `number`, a `kind` and `styles`.
+
+    A run's channel has `moves`: the rigid motion that brought a scan into line with its subject's main one.
+    """
+
+    term: Term
+    images: dict[Side, str] = {}
+    weighting: WeightingRecord = "uniform"
+    number: int = Field(default=2, ge=2)
+    kind: Kind = "scans"
+    styles: dict[Side, Any] = {}
+    moves: dict[Side, _Matrix] = {}
+
+
+class _Steered(_Record):
+    channels: tuple[ChannelRecord, ...] = Field(default=(), max_length=100)
+    weighting: WeightingRecord = "uniform"
+
+    @property
+    def channel_images(self) -> dict[str, str]:
+        """By name, what each image of the channels and weightings is for."""
+        uses = {name: f"{side} file of a channel" for each in self.channels for side, name in each.images.items()}
+        weightings = (self.weighting, *(each.weighting for each in self.channels))
+        return uses | {each.image: "weight map" for each in weightings if isinstance(each, MapRecord)}
 
 
 class LayerRecord(_Record):
@@ -71,8 +123,11 @@ class WarpRecord(_Record):
     inverse_displacement: str
 
 
-class RunRecord(_Record):
-    """`masks`, `corrected_labels` and `scored_labels` (moving, then fixed) name images."""
+class RunRecord(_Steered):
+    """`masks`, `corrected_labels` and `scored_labels` (moving, then fixed) name images.
+
+    `labels` and `points` (fixed, then moving) are those that steered the stages' own terms. `velocity` names an array.
+    """
 
     number: int = Field(ge=0)
     finished: datetime
@@ -83,6 +138,10 @@ class RunRecord(_Record):
     masks: dict[MaskRole, str] = {}
     affine: _Matrix
     warp: WarpRecord | None = None
+    velocity: str | None = None
+    path_mm: float | None = None
+    labels: tuple[str, str] | None = None
+    points: tuple[str, str] | None = None
     iterations: tuple[Iteration, ...] = ()
     reasons: tuple[Reason, ...] = Field(min_length=1)
     places: tuple[Place, ...] = ()
@@ -92,7 +151,7 @@ class RunRecord(_Record):
     scored_labels: tuple[str, str] | None = None
 
 
-class Manifest(_Record):
+class Manifest(_Steered):
     """`layers` go by role, and `shown_run` is a place in `runs`. `revision` is new at every save.
 
     Only an autosave has `unsaved_changes_to`, and its `revision` is that of the project which it started from.
@@ -104,6 +163,7 @@ class Manifest(_Record):
     revision: str = ""
     task: str = "register"
     images: dict[str, ImageRecord] = {}
+    point_sets: dict[str, PointsRecord] = {}
     layers: dict[str, LayerRecord] = {}
     settings: Settings
     start: StartRecord
@@ -123,7 +183,7 @@ class Manifest(_Record):
     @property
     def has_additions(self) -> bool:
         """Whether a later release put in work that this one would lose by saving."""
-        records = (self, self.start, *self.images.values(), *self.layers.values(), *self.runs)
+        records = (self, self.start, *self.images.values(), *self.layers.values(), *self.runs, *self.channels)
         return any(record.model_extra for record in records) or not set(self.layers) <= set(LAYER_TITLES)
 
 

@@ -1,20 +1,23 @@
 """From a project file to the work."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from engine.image import LabelMap, Landmarks, Volume
+from engine.image import LabelMap, Landmarks, PointSet, TensorVolume, Volume
 from engine.measure.verdict import Assessment
+from engine.registration.channels import Data
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
-from engine.transforms import Affine, Warp
-from regviewer.model.layers import Layer, label_layer, scan_layer
+from engine.transforms import Affine, Velocity, Warp
+from regviewer.model.channels import warm_aligned
+from regviewer.model.layers import Layer, ScanLayer, label_layer, scan_layer
 from regviewer.model.project.archive import Archive, damaged, open_archive
+from regviewer.model.project.channels import read_rows, read_used, read_weighting
 from regviewer.model.project.manifest import SCANS, Manifest, RunRecord, StartRecord, WarpRecord, manifest_from
 from regviewer.model.project.snapshot import Snapshot
 from regviewer.model.project.sources import Lost, find_copied, find_scan, places, unquoted
@@ -22,19 +25,27 @@ from regviewer.model.project.views import restore_style
 from regviewer.model.result import Result
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, ScanRole, Scene
 
+Scan: TypeAlias = Volume | TensorVolume
+
 
 @dataclass(frozen=True)
 class Answers:
-    """Where the user says that scans are, and which of them to do without."""
+    """Where the user says that scans are, and which of them to do without.
 
-    located: Mapping[ScanRole, Path] = field(default_factory=dict)
-    given_up: frozenset[ScanRole] = frozenset()
+    A main scan goes by its role, and any other by the name of its image.
+    """
+
+    located: Mapping[str, Path] = field(default_factory=dict)
+    given_up: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Question:
-    role: ScanRole
+    """`role` is the key for the answer, and `title` says what the file is for."""
+
+    role: str
     lost: Lost
+    title: str
 
 
 @dataclass(frozen=True)
@@ -53,62 +64,105 @@ def read_project(
     """Reads whole volumes: call it off the window's thread.
 
     With a scan that was given up go its labels and masks, the start, the landmarks and every result.
+    With a channel's file go the runs that used it.
     """
     with open_archive(path, cancel, in_pieces=in_pieces) as archive:
         manifest = manifest_from(archive.manifest())
         origin = unquoted(manifest.unsaved_changes_to) if in_pieces and manifest.unsaved_changes_to else None
         reader = _Reader(archive, manifest, (origin or path).absolute().parent)
-        scans: dict[ScanRole, Volume] = {}
-        changed: dict[ScanRole, Volume | None] = {}
-        answers = answers or Answers()
-        for role in SCANS:
-            found = reader.scan(role, answers.located) if role in manifest.layers else None
-            if isinstance(found, Lost):
-                if role not in answers.given_up:
-                    return Question(role, found)
-                changed[role] = found.changed
-            elif found is not None:
-                scans[role] = found
-        return Opened(
-            reader.work(scans, changed), None if changed else manifest.revision, manifest.has_additions, origin
-        )
+        if question := reader.find_scans(answers or Answers()):
+            return question
+        return Opened(reader.work(), None if reader.lost else manifest.revision, manifest.has_additions, origin)
 
 
 class _Reader:
+    """`lost` holds, for each scan that was given up, whatever lies in its place."""
+
     def __init__(self, archive: Archive, manifest: Manifest, folder: Path) -> None:
         self._archive, self._manifest, self._folder = archive, manifest, folder
         self._label_maps: dict[str, LabelMap] = {}
+        self._point_sets: dict[str, PointSet] = {}
+        self._scans: dict[str, Scan] = {}
+        self.lost: dict[str, Scan | None] = {}
 
-    def scan(self, role: ScanRole, located: Mapping[ScanRole, Path]) -> Volume | Lost:
-        record = self._manifest.image(self._manifest.layers[role].image)
-        grid = record.grid.grid()
+    def find_scans(self, answers: Answers) -> Question | None:
+        """Stops at the first that is missing or changed, unless the user has given it up."""
+        for key, name, title in self._wanted():
+            found = self._scan(name, key, title, answers.located)
+            if not isinstance(found, Lost):
+                self._scans[key] = found
+            elif key in answers.given_up:
+                self.lost[key] = found.changed
+            else:
+                return Question(key, found, title)
+        return None
+
+    def _wanted(self) -> Iterator[tuple[str, str, str]]:
+        manifest = self._manifest
+        yield from ((role, manifest.layers[role].image, f"{role} scan") for role in SCANS if role in manifest.layers)
+        if self.lost:  # The channels leave with their subjects.
+            return
+        uses = {name: f"{title} that a run used" for run in manifest.runs for name, title in run.channel_images.items()}
+        for name, title in (uses | manifest.channel_images).items():
+            if name not in manifest.point_sets and manifest.image(name).is_scan:
+                yield name, name, title
+
+    def _scan(self, name: str, key: str, title: str, located: Mapping[str, Path]) -> Scan | Lost:
+        record = self._manifest.image(name)
+        grid, layout = record.grid.grid(), record.tensor_layout
+        if record.voxels is not None and layout:
+            return TensorVolume(self._archive.array(record.voxels, "<f4", (*grid.shape, 6)), grid, layout=layout)
         if record.voxels is not None:
             return Volume(self._archive.array(record.voxels, "<f4", grid.shape), grid)
         if record.source is None:
-            raise damaged(f"it does not say where the {role} scan is.")
-        paths = [located[role]] if role in located else places(record.source, self._folder, located.values())
-        return find_scan(record.source, grid, paths)
+            raise damaged(f"it does not say where the {title} is.")
+        paths = [located[key]] if key in located else places(record.source, self._folder, located.values())
+        return find_scan(record.source, grid, paths, layout)
 
-    def work(self, scans: Mapping[ScanRole, Volume], changed: Mapping[ScanRole, Volume | None]) -> Snapshot:
+    def work(self) -> Snapshot:
         manifest = self._manifest
-        layers: dict[Role, Layer[Any]] = {role: scan_layer(scan) for role, scan in scans.items()}
+        scans: dict[ScanRole, ScanLayer] = {
+            role: scan_layer(self._scans[role]) for role in SCANS if role in self._scans
+        }
+        layers: dict[Role, Layer[Any]] = {role: layer for role, layer in scans.items()}  # noqa: C416 (wider types)
         for role in LAYER_TITLES:
             if role in manifest.layers and BELONGS_TO.get(role) in scans:
                 layers[role] = label_layer(self._labels(manifest.layers[role].image))
         for role, layer in layers.items():
             restore_style(layer.style, manifest.layers[role].style)
-        layers |= {role: scan_layer(scan) for role, scan in changed.items() if scan}
+        layers |= {role: scan_layer(scan) for role in SCANS if (scan := self.lost.get(role))}
         parts: dict[str, Any] = {str(role): layer for role, layer in layers.items()}
         scene = Scene(**parts)
+        if self.lost.keys().isdisjoint(SCANS):
+            rows, weighting = read_rows(manifest.channels, self._data), read_weighting(manifest.weighting, self._data)
+            scene = replace(scene, channels=rows, weighting=weighting)
         if len(scans) < len(SCANS):
             return Snapshot(scene, manifest.settings, view=manifest.view)
         if len({run.number for run in manifest.runs}) < len(manifest.runs):
             raise damaged("two runs have the same number.")
-        runs = tuple(self._run(run, scans["fixed"], scans["moving"]) for run in manifest.runs)
-        start = _guidance(manifest.start)
-        shown = dict(enumerate(runs)).get(-1 if manifest.shown_run is None else manifest.shown_run)
+        runs = {
+            place: self._run(run, scans["fixed"], scans["moving"])
+            for place, run in enumerate(manifest.runs)
+            if self.lost.keys().isdisjoint(run.channel_images)
+        }
+        start, shown = _guidance(manifest.start), runs.get(-1 if manifest.shown_run is None else manifest.shown_run)
         scene = replace(scene, result=shown, start=start.start, landmarks=start.landmarks)
-        return Snapshot(scene, manifest.settings, runs, view=manifest.view)
+        return Snapshot(scene, manifest.settings, tuple(runs.values()), view=manifest.view)
+
+    def _data(self, name: str) -> Data | None:
+        if name in self._manifest.point_sets:
+            return self._points(name)
+        return self._scans.get(name, self.lost.get(name)) if self._manifest.image(name).is_scan else self._labels(name)
+
+    def _points(self, name: str) -> PointSet:
+        if name not in self._manifest.point_sets:
+            raise damaged(f"it has no point set named {name!r:.40}.")
+        if name not in self._point_sets:
+            record = self._manifest.point_sets[name]
+            points, labels = np.array(record.points), np.array(record.labels)
+            source = find_copied(record.source, self._folder) if record.source else None
+            self._point_sets[name] = PointSet(points, labels, names=record.names, source=source)
+        return self._point_sets[name]
 
     def _labels(self, name: str) -> LabelMap:
         if name not in self._label_maps:
@@ -129,7 +183,15 @@ class _Reader:
             raise damaged("a warp holds values that are not numbers.")
         return Warp(forward, inverse, fixed.grid)
 
-    def _run(self, record: RunRecord, fixed: Volume, moving: Volume) -> Result:
+    def _velocity(self, name: str, fixed: Volume) -> Velocity:
+        velocity = self._archive.array(name, "<f4", (*fixed.grid.shape, 3))
+        if not np.isfinite(velocity).all():
+            raise damaged("a velocity holds values that are not numbers.")
+        return Velocity(velocity, fixed.grid)
+
+    def _run(self, record: RunRecord, first: ScanLayer, second: ScanLayer) -> Result:
+        fixed, moving = first.image, second.image
+        channels = [read_used(each, self._data) for each in record.channels]
         masks: dict[str, Any] = {role: self._labels(name) for role, name in record.masks.items()}
         registration = Registration(
             affine=Affine(np.array(record.affine)),
@@ -137,7 +199,18 @@ class _Reader:
             fixed_grid=fixed.grid,
             moving_grid=moving.grid,
             settings=record.settings,
-            guidance=replace(_guidance(record.start), **masks),
+            guidance=replace(
+                _guidance(record.start),
+                channels=tuple(given for given, _ in channels),
+                weighting=read_weighting(record.weighting, self._data),
+                labels=record.labels and (self._labels(record.labels[0]), self._labels(record.labels[1])),
+                points=record.points and (self._points(record.points[0]), self._points(record.points[1])),
+                tensors=(first.tensors, second.tensors) if first.tensors and second.tensors else None,
+                **masks,
+            ),
+            aligned_channels=tuple(aligned for _, aligned in channels),
+            velocity=self._velocity(record.velocity, fixed) if record.velocity else None,
+            path_mm=record.path_mm,
             history=record.iterations,
             seconds=record.timings,
         )
@@ -153,6 +226,7 @@ class _Reader:
         scored = record.scored_labels
         jacobian = registration.jacobian(include_affine=False)
         _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
+        warm_aligned(registration)
         # The verdict is the one that the user saw and reviewed, whatever this release's rules would say.
         assessment = Assessment(record.reasons, record.places, record.figures)
         return Result(

@@ -8,27 +8,30 @@ from weakref import WeakKeyDictionary
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import LabelMap, Landmarks, Volume
+from engine.image import LabelMap, Landmarks, PointSet, TensorVolume
 from engine.io.files import refuse_overwriting
-from engine.io.images import files_of
+from engine.registration.channels import Data
 from engine.registration.guidance import MASKS
 from engine.registration.run_record import GridRecord
-from engine.transforms import Affine, Warp
+from engine.transforms import Affine, Velocity, Warp
 from regviewer import __version__
+from regviewer.model.channels import data_of
+from regviewer.model.layers import ScanLayer
 from regviewer.model.project.archive import open_archive, write_archive
+from regviewer.model.project.channels import row_record, used_record, weighting_record
 from regviewer.model.project.manifest import FORMAT, SCANS, VERSION, manifest_from
 from regviewer.model.project.snapshot import Snapshot
-from regviewer.model.project.sources import source_record
+from regviewer.model.project.sources import gradients_sha256, source_record
 from regviewer.model.result import Result
 from regviewer.model.scene import LAYER_TITLES
 
 # Images and warps never change, so one that keeps its name need not be autosaved twice.
-_NAMES: WeakKeyDictionary[Volume | LabelMap | Warp, str] = WeakKeyDictionary()
+_NAMES: WeakKeyDictionary[Data | Warp | Velocity, str] = WeakKeyDictionary()
 
 
 def save_project(path: Path, work: Snapshot) -> str:
     """Returns the new revision. Writes whole volumes: call it off the window's thread."""
-    refuse_overwriting(files_of(*(layer.image for role in LAYER_TITLES if (layer := work.scene.layer(role)))), [path])
+    refuse_overwriting(work.scene.files, [path])
     contents, revision = Contents(work, path.absolute().parent), uuid.uuid4().hex
     write_archive(path, contents.manifest | {"revision": revision}, contents.arrays)
     return revision
@@ -53,6 +56,8 @@ def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
         held = f"{count} result{'s' * (count > 1)}"
     elif stored.start.matrix or stored.start.landmarks or set(stored.layers) & set(MASKS):
         held = "masks, landmarks or a start"
+    elif stored.channels:
+        held = "channels"
     else:
         return ""
     for role, source in sources.items():
@@ -69,6 +74,7 @@ class Contents:
         self.arrays: dict[str, AnyArray] = {}
         self._folder = folder
         self._images: dict[str, Any] = {}
+        self._point_sets: dict[str, Any] = {}
         scene = work.scene
         self.manifest: dict[str, Any] = {
             "format": FORMAT,
@@ -76,26 +82,46 @@ class Contents:
             "written_by": __version__,
             "task": "register",
             "images": self._images,
+            "point_sets": self._point_sets,
             "layers": {
-                role: {"image": self._image(layer.image), "style": work.styles.get(role)}
+                role: {
+                    "image": self._image(data_of(layer) if isinstance(layer, ScanLayer) else layer.image),
+                    "style": work.styles.get(role),
+                }
                 for role in LAYER_TITLES
                 if (layer := scene.layer(role))
             },
             "settings": work.settings.model_dump(mode="json"),
             "start": _start(scene.start, scene.landmarks),
+            "channels": [row_record(row, work.styles, self._image) for row in scene.channels],
+            "weighting": weighting_record(scene.weighting, self._image),
             "runs": [self._run(run) for run in work.history],
             "shown_run": [run.number for run in work.history].index(scene.result.number) if scene.result else None,
             "view": work.view,
         }
 
-    def _image(self, image: Volume | LabelMap) -> str:
-        """Scans stay in their files. Labels and masks are small and may have been edited, so they are copied."""
+    def _image(self, image: Data) -> str:
+        """Scans stay in their files. Labels, masks and points are small and may be edited, so they are copied."""
         name = _name_of(image)
+        if isinstance(image, PointSet):
+            self._point_sets[name] = {
+                "points": image.points.tolist(),
+                "labels": image.labels.tolist(),
+                "names": image.names,
+                "source": image.source and dict(source_record(image.source, self._folder)),
+            }
+            return name
         record = self._images[name] = {"grid": GridRecord.of(image.grid).model_dump(mode="json")}
         if image.source is not None:
             record["source"] = dict(source_record(image.source, self._folder))
         if isinstance(image, LabelMap):
             record["names"] = {str(value): text for value, text in image.names.items()}
+        else:
+            record["is_scan"] = True
+        if isinstance(image, TensorVolume):
+            record["tensor_layout"] = image.layout
+            if image.source is not None:
+                record["source"]["gradients_sha256"] = gradients_sha256(image.source.path)
         if isinstance(image, LabelMap) or image.source is None:
             record["voxels"] = self._array(name, image.data)
         return name
@@ -113,6 +139,7 @@ class Contents:
 
     def _run(self, run: Result) -> dict[str, Any]:
         registration, guidance, assessment = run.registration, run.registration.guidance, run.assessment
+        velocity, aligned = registration.velocity, registration.aligned_channels or guidance.channels
         return {
             "number": run.number,
             "finished": run.finished.isoformat(),
@@ -123,6 +150,12 @@ class Contents:
             "masks": {role: self._image(mask) for role in MASKS if (mask := getattr(guidance, role))},
             "affine": registration.affine.matrix.tolist(),
             "warp": registration.warp and self._warp(registration.warp),
+            "velocity": velocity and self._array(_name_of(velocity), velocity.field),
+            "path_mm": registration.path_mm,
+            "channels": [used_record(*pair, self._image) for pair in zip(guidance.channels, aligned, strict=True)],
+            "weighting": weighting_record(guidance.weighting, self._image),
+            "labels": guidance.labels and [self._image(labels) for labels in guidance.labels],
+            "points": guidance.points and [self._image(points) for points in guidance.points],
             "iterations": [vars(iteration) for iteration in registration.history],
             "reasons": [vars(reason) for reason in assessment.reasons],
             "places": [vars(place) for place in assessment.places],
@@ -133,7 +166,7 @@ class Contents:
         }
 
 
-def _name_of(holder: Volume | LabelMap | Warp) -> str:
+def _name_of(holder: Data | Warp | Velocity) -> str:
     return _NAMES.setdefault(holder, uuid.uuid4().hex)
 
 

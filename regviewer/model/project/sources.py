@@ -8,9 +8,10 @@ from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
 from engine.errors import InputError
-from engine.image import Grid, Source, Volume
-from engine.io import read_volume
+from engine.image import Grid, Source, TensorVolume, Volume
+from engine.io import TensorLayout, read_tensors, read_volume
 from engine.io.files import reading
+from engine.io.images import gradient_tables
 from regviewer.model.project.manifest import SourceRecord
 
 
@@ -19,7 +20,7 @@ class Lost:
     """No file is the scan that was saved from `path`. `changed` is what lies in its place, if that can be read."""
 
     path: Path
-    changed: Volume | None = None
+    changed: Volume | TensorVolume | None = None
     cause: str = ""
 
 
@@ -51,16 +52,19 @@ def places(record: SourceRecord, folder: Path, located: Iterable[Path] = ()) -> 
     return [path for path in dict.fromkeys((*moved, old, *beside)) if os.path.exists(path)]  # noqa: PTH110 (it can raise)
 
 
-def find_scan(record: SourceRecord, grid: Grid, paths: Iterable[Path]) -> Volume | Lost:
+def find_scan(
+    record: SourceRecord, grid: Grid, paths: Iterable[Path], layout: TensorLayout | None = None
+) -> Volume | TensorVolume | Lost:
     """The first with the same bytes. They must also be read onto the same grid, or the results would lie elsewhere."""
     changed, cause = None, ""
     for path in paths:
         try:
-            scan = read_volume(path)
+            scan = read_tensors(path, layout=layout) if layout else read_volume(path)
         except InputError as error:
             cause = cause or str(error)
             continue
-        if scan.source and scan.source.sha256 == record.sha256 and scan.grid.matches(grid):
+        same_gradients = record.gradients_sha256 is None or record.gradients_sha256 == gradients_sha256(path)
+        if scan.source and scan.source.sha256 == record.sha256 and same_gradients and scan.grid.matches(grid):
             return scan
         changed = changed or scan
     return Lost(unquoted(record.path), changed, cause)
@@ -73,6 +77,12 @@ def find_copied(record: SourceRecord, folder: Path) -> Source:
     notice = "The file has changed since the project was saved. This is the project's own copy."
     notices = tuple(each for each in notices if each != notice) + (notice,) * bool(paths and not same)
     return Source(same or unquoted(record.path), record.sha256, notices)
+
+
+def gradients_sha256(path: Path) -> str | None:
+    """Of the `.bval` and the `.bvec` beside a DWI: other directions give other tensors from the same voxels."""
+    tables = gradient_tables(path)
+    return tables and " ".join(_sha256(table) or "" for table in tables)
 
 
 def _sha256(path: Path) -> str | None:

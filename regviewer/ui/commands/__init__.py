@@ -1,6 +1,6 @@
 """Everything that a user can ask for, one file a topic. To add a topic, list its commands here."""
 
-from regviewer.ui.commands import about, export, fix, judge, layout, load, project, register, report, view
+from regviewer.ui.commands import about, channels, export, fix, judge, layout, load, project, register, report, view
 from regviewer.ui.commands.command import Command
 
 # Menus, their items and the toolbar all keep this order.
@@ -12,6 +12,7 @@ COMMANDS: tuple[Command, ...] = (
     *fix.COMMANDS,
     *register.COMMANDS,
     *project.PRESET_COMMANDS,
+    *channels.COMMANDS,
     *judge.COMMANDS,
     *view.COMMANDS,
     *layout.COMMANDS,

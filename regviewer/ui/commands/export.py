@@ -61,6 +61,8 @@ def _save(scene: Scene, folder: Path) -> RunRecord:
         scene.result.moving,
         moving_labels=scene.moving_labels.image if scene.moving_labels else None,
         fixed_labels=scene.fixed_labels.image if scene.fixed_labels else None,
+        moving_tensors=scene.moving.tensors if scene.moving else None,
+        fixed_tensors=scene.fixed.tensors if scene.fixed else None,
         corrected_labels=scene.result.corrected_labels,
         review=scene.result.review,
     )

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from engine.io import write_image
 from engine.io.files import refuse_overwriting
-from engine.io.images import files_of
 from engine.io.landmarks import write_landmarks
 from regviewer.model.brush import RADIUS_LIMITS_MM
 from regviewer.model.carried import carried_labels
-from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, MaskRole
+from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole
 from regviewer.model.undo import Change
 from regviewer.ui.commands.command import Command
 from regviewer.ui.commands.load import IMAGES
@@ -40,7 +39,7 @@ def _travel(verb: str, steps: str, shortcut: str) -> Command:
 
 
 def _save(context: Context, what: str, kinds: str, suffix: str, write: Callable[[Path], object]) -> None:
-    inputs = files_of(*(layer.image for layer in map(context.scene.layer, LAYER_TITLES) if layer))
+    inputs = context.scene.files
 
     def chosen(path: Path) -> None:
         def work(_: Control) -> None:

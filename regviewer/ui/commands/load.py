@@ -47,7 +47,7 @@ def _swap(context: Context) -> None:
     def swap() -> None:
         context.workspace.scene = context.scene.swapped()
 
-    if context.workspace.history:  # All else changes sides with its scan.
+    if context.workspace.history or context.scene.weight_maps:  # All else changes sides with its scan.
         context.before_changing_scans(swap)
     else:
         swap()

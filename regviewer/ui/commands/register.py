@@ -13,6 +13,7 @@ from regviewer.model.comparisons.blend import Blend
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.comparisons.single import FixedScan, MovingScan
 from regviewer.model.result import Result, derive_result
+from regviewer.model.steering import guidance_for
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Trace
 from regviewer.ui.commands.command import Command
@@ -29,6 +30,12 @@ _LABELS = ("moving_labels", "fixed_labels")
 def _register(context: Context) -> None:
     workspace, view, scene, settings = context.workspace, context.view, context.scene, context.workspace.settings
     assert scene.fixed and scene.moving
+    try:
+        guidance = guidance_for(scene, settings)
+    except InputError as error:
+        view.tab = "channels"
+        context.dialogs.error("Could not register the scans", str(error))
+        return
     fixed, moving = scene.fixed.image, scene.moving.image
     on_fixed, on_moving = (layer.image if layer else None for layer in (scene.fixed_labels, scene.moving_labels))
 
@@ -38,7 +45,7 @@ def _register(context: Context) -> None:
             fixed,
             moving,
             settings,
-            guidance=scene.guidance,
+            guidance=guidance,
             on_progress=control.report,
             cancel=control.cancel,
             previews=True,
@@ -65,7 +72,8 @@ def _register(context: Context) -> None:
     look_away = _watch(view)
     context.jobs.start("register", Job("register the scans", "Starting", work, done, progressed, stopped))
     # From the first moment, so that an earlier result cannot pass for this run's.
-    workspace.update(running=Trace(settings), scene=replace(scene, preview=scene.unregistered.moving_from_view))
+    trace = Trace(settings, channels=guidance.channels)
+    workspace.update(running=trace, scene=replace(scene, preview=scene.unregistered.moving_from_view))
 
 
 def _watch(view: ViewState) -> Callable[[str], None]:

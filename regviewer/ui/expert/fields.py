@@ -1,4 +1,4 @@
-"""An editor for each number or choice in a settings model."""
+"""An editor for each number, switch or choice in a settings model."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
@@ -6,8 +6,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from PySide6.QtCore import QLocale
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QWidget
 
+from regviewer.ui.help_box import HelpBox
 from regviewer.ui.names import TIPS, title_of
 
 _NO_LIMIT = 1e9
@@ -40,7 +41,7 @@ def editable_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
     return {
         name: field
         for name, field in model.model_fields.items()
-        if field.annotation in (int, float) or len(_choices(field)) > 1
+        if field.annotation in (int, float, bool) or len(_choices(field)) > 1
     }
 
 
@@ -53,7 +54,7 @@ class Editors:
 
     def __init__(self, model: type[BaseModel], values: Mapping[str, Any]) -> None:
         self._values = dict(values)
-        self.widgets = {name: _editor(field, values[name]) for name, field in editable_fields(model).items()}
+        self.widgets = {name: _editor(name, field, values[name]) for name, field in editable_fields(model).items()}
         for name, widget in self.widgets.items():
             widget.setObjectName(name)
             widget.setToolTip(model.model_fields[name].description or TIPS.get(name, title_of(name)))
@@ -61,8 +62,30 @@ class Editors:
     def values(self) -> dict[str, Any]:
         return self._values | {name: _value(widget) for name, widget in self.widgets.items()}
 
+    def box(self, name: str) -> QComboBox:
+        widget = self.widgets[name]
+        assert isinstance(widget, QComboBox)
+        return widget
 
-def _editor(field: FieldInfo, value: Any) -> QWidget:
+    def set_number(self, name: str, value: float) -> None:
+        widget = self.widgets[name]
+        assert isinstance(widget, _Number)
+        widget.setValue(value)
+
+
+def _editor(name: str, field: FieldInfo, value: Any) -> QWidget:
+    if field.annotation is bool:
+        switch = QCheckBox(title_of(name))
+        switch.setChecked(value)
+        return switch
+    if name in ("model", "metric"):
+        helped = HelpBox()
+        if name == "model":
+            helped.offer_models()
+        else:
+            helped.offer_metrics(_choices(field))
+        helped.choose(value)
+        return helped
     if not _choices(field):
         return _Number(field, value)
     box = QComboBox()
@@ -73,5 +96,7 @@ def _editor(field: FieldInfo, value: Any) -> QWidget:
 
 
 def _value(widget: QWidget) -> Any:
+    if isinstance(widget, QCheckBox):
+        return widget.isChecked()
     assert isinstance(widget, _Number | QComboBox)
     return widget.number() if isinstance(widget, _Number) else widget.currentData()

@@ -6,7 +6,9 @@ from typing import Any
 from pydantic import BaseModel
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QToolButton, QVBoxLayout, QWidget
 
+from regviewer.model.applicable import applies
 from regviewer.ui.expert.fields import Editors, editable_fields
+from regviewer.ui.help_box import HELP
 from regviewer.ui.names import title_of
 from regviewer.ui.theme import icon
 from regviewer.ui.widgets import Text, row, tool_button
@@ -41,6 +43,8 @@ class RowsTable(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(row(Text(title, "strong"), explanation, self.add, stretch=explanation, spacing=10))
         layout.addWidget(self._table)
+        self._help = Text("", "muted", wrap=True)
+        layout.addWidget(self._help)
         for values in rows:
             self._append(values)
 
@@ -52,16 +56,27 @@ class RowsTable(QWidget):
         remove.clicked.connect(lambda: self._remove(self.rows.index(editors)))
         self._table.insertRow(len(self.rows))
         for column, widget in enumerate((*editors.widgets.values(), remove)):
-            self._table.setCellWidget(len(self.rows), column, widget)
+            cell = QWidget()  # The table would show again a hidden widget of its own.
+            cell.setLayout(row(widget))
+            self._table.setCellWidget(len(self.rows), column, cell)
+        if "metric" in editors.widgets:
+            editors.box("metric").currentIndexChanged.connect(self._refresh)
         self.rows.append(editors)
         self._removers.append(remove)
-        self._keep_one_row()
+        self._refresh()
 
     def _remove(self, index: int) -> None:
         del self.rows[index], self._removers[index]
         self._table.removeRow(index)
-        self._keep_one_row()
+        self._refresh()
 
-    def _keep_one_row(self) -> None:
+    def _refresh(self) -> None:
         for remove in self._removers:
             remove.setEnabled(len(self.rows) > 1)
+        metrics = {each: each.box("metric") for each in self.rows if "metric" in each.widgets}
+        self._help.say("\n".join({f"{box.currentText()}: {box.currentData(HELP)}": 0 for box in metrics.values()}))
+        for column, name in enumerate(editable_fields(self._model) if metrics else ()):
+            wanted = {each.widgets[name]: applies(name, box.currentData()) for each, box in metrics.items()}
+            self._table.setColumnHidden(column, not any(wanted.values()))
+            for widget, is_wanted in wanted.items():
+                widget.setVisible(is_wanted)

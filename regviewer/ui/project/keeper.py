@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from engine.kernels.jit import when_compiling
 from engine.registration.progress import Progress
 from regviewer.model.observable import Observable
-from regviewer.model.project.manifest import SUFFIX
+from regviewer.model.project.manifest import SCANS, SUFFIX
 from regviewer.model.project.opening import Answers, Opened, Question, read_project
 from regviewer.model.project.saving import lost_by_saving, save_project
 from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, snapshot
@@ -206,19 +206,20 @@ class Keeper:
                 lambda path: again(replace(answers, located={**answers.located, role: path})),
             )
 
+        stored = "The stored results and edits" if role in SCANS else "The runs that used it"
         if lost.changed and lost.changed.source:
-            verb = "Open without results"
+            verb = "Open without results" if role in SCANS else "Open without those runs"
             text = (
-                f"The {role} scan has changed since the project was saved, or is another scan:\n"
-                f"{lost.changed.source.path}\n\nThe stored results and edits do not apply to it, and cannot be shown "
+                f"The {question.title} has changed since the project was saved, or is another scan:\n"
+                f"{lost.changed.source.path}\n\n{stored} do not apply to it, and cannot be shown "
                 "with it. They stay in the project file. If you still have the original scan, locate it."
             )
         else:
             verb = "Open without it"
             where = lost.cause or f"It was {lost.path}"
             text = (
-                f"The {role} scan cannot be {'read' if lost.cause else 'found'}.\n{where}\n\n"
-                "The stored results and edits can be shown only with that scan. They stay in the project file."
+                f"The {question.title} cannot be {'read' if lost.cause else 'found'}.\n{where}\n\n"
+                f"{stored} can be shown only with that scan. They stay in the project file."
             )
         without = replace(answers, given_up=answers.given_up | {role})
         dialogs.ask("Open project", text, {"Locate…": locate, verb: lambda: again(without), "Cancel": cancel})

@@ -54,7 +54,7 @@ class LayersTab(Tab):
 
     def _refresh(self) -> None:
         # Not the scene on show, so that rows stay put while the warp plays.
-        scene = self.context.scene
+        scene = self.context.channel_scene
         offered = [overlay for overlay in self._rows if overlay.available(scene)]
         self._empty.setVisible(scene.grid is None)
         self._heading.setVisible(bool(offered))

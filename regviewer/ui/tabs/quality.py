@@ -51,8 +51,10 @@ class QualityTab(Tab):
         super().__init__(context)
         self.card, self.places = VerdictCard(), Places(context)
         self.review, self.plot = ReviewBox(context), ConvergencePlot(context)
+        self.path = Text()
+        self.path.setToolTip("How far SyN's path from one scan to the other moves the points: a root mean square")
         self.body.setSpacing(10)
-        for widget in (self.card, self.places, self.review, self.plot):
+        for widget in (self.card, self.path, self.places, self.review, self.plot):
             self.body.addWidget(widget)
         self.body.addStretch()
         context.track(self, self._refresh, "scene")
@@ -71,6 +73,8 @@ class QualityTab(Tab):
             self.card.show_wait("Judging…", "The verdict is being brought up to date with the labels.")
         else:
             self.card.show_verdict(result.assessment, result.title)
+        path_mm = result.registration.path_mm if result else None
+        self.path.say("" if path_mm is None else f"Geodesic length: {path_mm:.2f} mm")
         self.places.offer(result.assessment.places if result else ())
         self.review.setVisible(result is not None)
         self.plot.setVisible(running or bool(result and result.registration.history))

@@ -103,7 +103,7 @@ class _ByHand(FixingTool):
 
     def go_on(self, pointer: Pointer, previous: Pointer) -> None:
         scene, first = self.context.scene, self._first
-        if scene.fixed is not first.scene.fixed or scene.moving is not first.scene.moving:
+        if scene.fixed is not first.scene.main("fixed") or scene.moving is not first.scene.main("moving"):
             return
         fine = pointer.modifiers & Qt.KeyboardModifier.ShiftModifier
         self._start = self.moved(pointer, previous, _FINE if fine else 1.0)
@@ -156,7 +156,7 @@ class PlaceLandmarks(FixingTool):
             return refusal
         if len(scans := shown_scans(self.context)) != 1:
             return f"A point needs one scan alone. Click again, now on the {pairs.awaited(self.context.scene)} scan."
-        scan = pointer.scene.scan(scans[0])
+        scan = pointer.scene.main(scans[0])
         self._point = pointer.scene.image_from_view(scans[0]).map_points(pointer.world)
         return "" if scan and pairs.holds(scan.image.grid, self._point) else f"That is outside the {scans[0]} scan."
 
@@ -203,7 +203,7 @@ class Paint(_OnTarget):
     def begin(self, pointer: Pointer) -> None:
         brush, scene, viewport = self.context.workspace.brush, pointer.scene, pointer.viewport
         on_labels, role = brush.target == "labels", scan_of(brush.target)
-        scan = scene.scan(role)
+        scan = scene.main(role)
         assert scan
         if on_labels:
             self.context.view.overlays["moving_labels"].visible = True

@@ -50,7 +50,7 @@ class WindowLevel(Tool):
     cursor, button = Qt.CursorShape.SizeAllCursor, Qt.MouseButton.RightButton
 
     def drag(self, pointer: Pointer, previous: Pointer) -> None:
-        scene = self.context.scene
+        scene = self.context.channel_scene
         comparison = self.context.view.shown_comparison(scene)
         for layer in filter(None, map(scene.scan, comparison.scans if comparison else ())):
             (low, high), full = layer.style.window, layer.auto_window[1] - layer.auto_window[0]
