@@ -17,6 +17,8 @@ TensorLayout: TypeAlias = Literal["fsl", "symmatrix", "dtitk", "mrtrix"]
 ROWS, COLUMNS = (0, 0, 0, 1, 1, 2), (0, 1, 2, 1, 2, 2)
 _ENTRIES = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 DIAGONAL = [0, 3, 5]
+# How many entries of the matrix each component fills.
+MULTIPLICITY = (1, 2, 2, 1, 2, 1)
 
 
 def matrices(components: AnyArray) -> Doubles:
@@ -50,12 +52,41 @@ def is_positive(components: AnyArray) -> Bools:
 def fa_and_md(components: AnyArray) -> tuple[Doubles, Doubles]:
     """Of tensors of shape (n, 6). Negative eigenvalues, which noise leaves in real fits, count as 0: FA is in 0..1."""
     values = components.astype(np.float64)
-    trace, squares = values[:, DIAGONAL].sum(axis=1), np.square(values) @ np.array([1.0, 2, 2, 1, 2, 1])
+    trace, squares = values[:, DIAGONAL].sum(axis=1), np.square(values) @ np.array(MULTIPLICITY)
     flawed = ~is_positive(values) & (squares > 0)
     eigenvalues = np.maximum(np.linalg.eigvalsh(matrices(values[flawed])), 0)
     trace[flawed], squares[flawed] = eigenvalues.sum(axis=1), np.square(eigenvalues).sum(axis=1)
     share = np.divide(trace * trace, squares, out=np.full_like(trace, 3), where=squares > 0)
     return np.sqrt(np.clip(1.5 - share / 2, 0, 1)), trace / 3
+
+
+def principal_directions(components: AnyArray) -> Doubles:
+    """The unit eigenvectors of the largest eigenvalues, from (n, 6) to (n, 3). Zeros where no direction leads.
+
+    In closed form, which is several times as fast as LAPACK and so fits in the drawing of a slice.
+    """
+    xx, xy, xz, yy, yz, zz = np.array(components.T, dtype=np.float64, order="C")
+    mean = (xx + yy + zz) / 3
+    xx, yy, zz = xx - mean, yy - mean, zz - mean
+    spread = np.sqrt((xx * xx + yy * yy + zz * zz) / 6 + (xy * xy + xz * xz + yz * yz) / 3)
+    determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - xz * yz) + xz * (xy * yz - xz * yy)
+    largest = 2 * spread * np.cos(np.arccos(np.clip(determinant / np.maximum(2 * spread**3, 1e-300), -1, 1)) / 3)
+    xx, yy, zz = xx - largest, yy - largest, zz - largest
+    # Every row of the adjugate of D − λI lies along the eigenvector. The longest is the most exact.
+    adjugate = np.stack(
+        [
+            yy * zz - yz * yz,
+            xz * yz - xy * zz,
+            xy * yz - xz * yy,
+            xx * zz - xz * xz,
+            xy * xz - xx * yz,
+            xx * yy - xy * xy,
+        ],
+        axis=1,
+    )
+    rows = np.take_along_axis(adjugate, _ENTRIES[adjugate[:, DIAGONAL].argmax(axis=1)], axis=1)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows / np.where(spread[:, None] > 1e-6 * np.abs(mean[:, None]), lengths + 1e-300, np.inf))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,17 @@ from typing import Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
-from engine.arrays import AnyArray
+from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, Volume
+from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.kernels import points as kernels
 from engine.kernels.pool import over_range
 from engine.kernels.smoothing import spline_coefficients
 from engine.transforms.maps import Transform
+from engine.transforms.reorientation import carried, logarithms
 
 Interpolation: TypeAlias = Literal["linear", "cubic", "nearest", "labels"]
-Image = TypeVar("Image", Volume, LabelMap)
+Image = TypeVar("Image", Volume, LabelMap, TensorVolume)
 
 # Few enough for a batch's points to stay in cache through the whole chain.
 _BATCH_VOXELS = 32_768
@@ -33,9 +34,16 @@ def resample(
     A scan takes `linear` (its default), `cubic` (B-spline) or `nearest`. A label map takes `labels` (its default: the
     label with the most weight among the neighbours) or `nearest`; neither invents a value. Outside the image the
     result is `fill`, by default the scan's background, or no label.
+
+    Tensors take `linear` (their default, which is log-Euclidean) or `nearest`, and are reoriented so as to preserve
+    their principal directions. Outside them there is no tensor, whatever `fill` is.
     """
     if interpolation is not None and interpolation not in get_args(Interpolation):
         raise InputError(f"Unknown interpolation {interpolation!r}. Choose from {', '.join(get_args(Interpolation))}.")
+    if isinstance(image, TensorVolume):
+        if interpolation in ("cubic", "labels"):
+            raise InputError(f"Interpolation {interpolation!r} is not for tensors. Use 'linear' or 'nearest'.")
+        return _resampled_tensors(image, image_from_target, onto, interpolation == "nearest")
     sample: Callable[..., None]
     if isinstance(image, LabelMap):
         if interpolation in ("linear", "cubic"):
@@ -57,19 +65,39 @@ def resample(
 def _sampled(
     sample: Callable[..., None], voxels: AnyArray, grid: Grid, image_from_target: Transform, onto: Grid, fill: float
 ) -> AnyArray:
-    nx, ny, nz = onto.shape
-    out = np.empty((nz * ny, nx), voxels.dtype)
+    out = np.empty(onto.size, voxels.dtype)
+
+    def batch(points: Doubles, where: slice) -> None:
+        image_from_target.move(points)
+        kernels.move_by_matrix(grid.ijk_from_world, points)
+        sample(voxels, points, float(fill), out[where])
+
+    _in_batches(onto, batch)
+    return out.reshape(onto.shape, order="F")
+
+
+def _resampled_tensors(
+    tensors: TensorVolume, tensors_from_target: Transform, onto: Grid, nearest: bool
+) -> TensorVolume:
+    out, logs = np.empty((onto.size, 6), np.float32, order="F"), None if nearest else logarithms(tensors)
+
+    def batch(points: Doubles, where: slice) -> None:
+        out[where] = carried(tensors, logs, tensors_from_target, points)
+
+    _in_batches(onto, batch)
+    return TensorVolume(out.reshape(*onto.shape, 6, order="F"), onto, layout=tensors.layout)
+
+
+def _in_batches(grid: Grid, work: Callable[[Doubles, slice], None]) -> None:
+    """`work` gets the centres of some voxels, which it may write over, and their place among all, with i fastest."""
+    nx, ny, nz = grid.shape
     rows = max(1, _BATCH_VOXELS // nx)
 
     def batches(start: int, stop: int) -> None:
         buffer = np.empty((rows * nx, 3))
         for first_row in range(start * rows, stop * rows, rows):
-            target = out[first_row : first_row + rows].reshape(-1)
-            points = buffer[: target.size]
-            kernels.lattice_points(onto.world_from_ijk, nx, ny, first_row, points)
-            image_from_target.move(points)
-            kernels.move_by_matrix(grid.ijk_from_world, points)
-            sample(voxels, points, float(fill), target)
+            points = buffer[: grid.size - first_row * nx]
+            kernels.lattice_points(grid.world_from_ijk, nx, ny, first_row, points)
+            work(points, slice(first_row * nx, first_row * nx + len(points)))
 
-    over_range(batches, -(-len(out) // rows), out.size)
-    return out.reshape(nz, ny, nx).T
+    over_range(batches, -(-nz * ny // rows), grid.size)
