@@ -137,8 +137,8 @@ def _deformation(stage: Stage, metrics: set[str]) -> Iterator[str]:
         metric, rule = _RULES[stage.model]
         if metric == "msq" and metric in metrics:
             yield f"The Demons force followed the {'fixed' if stage.gradient == 'fixed' else 'symmetrised'} gradient."
-        if others := [name.upper() for name in sorted(metrics - {metric})]:
-            yield f"For {listed(others)}, the metric's gradient took the place of {rule}."
+        if others := [name for key, (name, _) in METRICS.items() if key in metrics - {metric}]:
+            yield f"For {listed(others)}, the gradient took the place of {rule}."
     yield _smoothing(stage)
     if stage.along != "any":
         yield f"The warp was confined to the coarser scan's {stage.along} voxel axis."

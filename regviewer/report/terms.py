@@ -20,7 +20,7 @@ METRICS: dict[MetricName, tuple[str, str | None]] = {
     "labels": ("the overlap of labels", None),
     "tensor": ("the distance between reoriented tensors", MULTIVARIATE),
 }
-_WEIGHTINGS = {"uniform": "", "signal": "signal above noise", "fa": "fractional anisotropy (FA)"}
+_WEIGHTINGS = {"uniform": "", "signal": "signal above noise", "fa": "fractional anisotropy"}
 _PREPROCESSING = {
     "correct_bias": "N4 bias correction",
     "winsorise": "winsorising of extreme values",
@@ -53,7 +53,7 @@ def weighting_text(weighting: Weighting) -> str:
 def channel_text(channel: Channel) -> str:
     compared, metric = KINDS[type(channel.fixed)], channel.term.metric
     if isinstance(channel.fixed, TensorVolume) and metric in IMAGE_METRICS:
-        compared = "the FA of tensors"
+        compared = "the fractional anisotropy of tensors"
     elif isinstance(channel.fixed, LabelMap) and metric != "labels":
         compared = "label surfaces"
     by = weighting_text(channel.weighting)

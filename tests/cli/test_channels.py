@@ -143,6 +143,17 @@ def test_points_are_recorded_carried_and_repeated(register):
     assert warp(register(settings="out/run.json", out="again")) == warp(first)
 
 
+def test_landmarks_can_be_the_metric(register):
+    columns = [f"{scan}_{axis}_mm" for scan in ("fixed", "moving") for axis in ("right", "anterior", "superior")]
+    # A stretch, which the rigid start cannot follow, and which the scans do not show.
+    np.savetxt("pairs.csv", np.hstack([MARKS, 1.15 * MARKS]), delimiter=",", header=",".join(columns), comments="")
+    tested, steered = (
+        register(f"--landmarks pairs.csv {more}", scans="f1.nii f1.nii").record["quality"]["landmark_mean_mm"]
+        for more in ("", "--metric landmarks")
+    )
+    assert steered < tested / 3
+
+
 def test_what_no_file_holds_is_kept_so_that_the_run_can_be_repeated(register):
     fixed, moving, *others = (rv.read_volume(f"{name}.nii") for name in ("f1", "m1", "f2", "m2"))
     guidance = rv.Guidance(channels=(rv.Channel(*(replace(each, source=None) for each in others), rv.Term()),))

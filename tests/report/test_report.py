@@ -173,7 +173,7 @@ def test_the_methods_follow_what_ran(marked):
     run = replace(marked.result.registration, warp=None, settings=Settings(stages=stages), guidance=guidance)
     text, references = methods(run, labels=False, corrected=False)
     assert "3 landmark pairs" in text and "an ignore mask on the moving scan" in text
-    assert "the mean squared difference (weight 2) and mutual information (64 bins, weight 1) [1]" in text
+    assert "the mean squared difference (weight 2) [1] and mutual information (64 bins, weight 1) [1]" in text
     assert not re.search("rigid stage|correlation|SyN|Jacobian|label", text)
     assert len(references) == 1 and "NeuroImage" in references[0]
 
