@@ -93,7 +93,7 @@ class Evidence:
         terms = [
             term for term in self._result.settings.stages[-1].terms if term.weight and term.metric in IMAGE_METRICS
         ]
-        if not terms:
+        if not terms or self._result.settings.stages[-1].along != "any":  # A confined warp leaves more on purpose.
             return 0.0
         still = Affine.identity()
         model = Syn(
