@@ -157,7 +157,7 @@ def _rows(
     table = {}
     reader = csv.reader((line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        if not "".join(cells).strip() or (cells[0].lstrip().startswith("#") and names[0] != "label"):
+        if not "".join(cells).strip() or _is_comment(cells):
             continue
         line = start + reader.line_num
         if "".join(cells[len(names) :]).strip():
@@ -173,6 +173,12 @@ def _rows(
         )
         for line, row in table.items()
     ]
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    """A point called #2 is none, and nor is a spreadsheet's #N/A."""
+    first = cells[0].lstrip()
+    return first.startswith("#") and (first[1:2].isspace() or "=" in first or not "".join(cells[1:]).strip())
 
 
 def _number(cell: str, axis: str, line: int, has_points: bool) -> float:

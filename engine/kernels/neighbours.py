@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.arrays import AnyArray, Doubles, Ints
-from engine.kernels.jit import helper, kernel, u64
+from engine.arrays import AnyArray, Doubles, Floats, Ints
+from engine.kernels.jit import f32, helper, kernel, u64
 from engine.kernels.pool import over_range
 
 _MOST_CELLS = 1 << 12
@@ -21,12 +21,13 @@ class Neighbours:
 
     def __init__(self, positions: Doubles, masses: Doubles, sides: Ints, labels: Ints, reach: float) -> None:
         # Sorted by label, unless some may match any, and then by cubes as wide as the reach.
-        cells = np.floor((positions - positions.mean(axis=0)) / reach) + _MOST_CELLS // 2
-        x, y, z = np.clip(cells, 1, _MOST_CELLS - 2).astype(np.int64).T
+        scaled = (positions - np.median(positions[:: 1 + len(positions) // 64], axis=0)) / reach
+        x, y, z = np.clip(np.floor(scaled) + _MOST_CELLS // 2, 1, _MOST_CELLS - 2).astype(np.int64).T
         groups = labels.astype(np.int64) % (1 << 26) * labels.all()
         keys = ((groups * _MOST_CELLS + z) * _MOST_CELLS + y) * _MOST_CELLS + x
         self._order = order = np.argsort(keys, kind="stable")
-        self._sorted = keys[order], positions[order] / reach, masses[order], sides[order], labels[order]
+        rows = np.column_stack([scaled, masses, sides])[order].T.astype(np.float32, order="C")
+        self._sorted = keys[order], rows, labels[order]
         self._reach = reach
 
     def sums(self) -> Doubles:
@@ -39,11 +40,11 @@ class Neighbours:
 
     def gradient(self, by_sums: Doubles) -> Doubles:
         """A quantity's derivative by the positions, from its derivative by `sums`."""
-        scaled = by_sums[self._order]
-        scaled[:, 2:] *= self._reach
+        scaled = by_sums[self._order].T.astype(np.float32, order="C")
+        scaled[2:] *= np.float32(self._reach)
         return self._run(_gradient_points, 3, scaled) / self._reach
 
-    def _run(self, work: Callable[..., None], width: int, *arguments: Doubles) -> Doubles:
+    def _run(self, work: Callable[..., None], width: int, *arguments: Floats) -> Doubles:
         found, out = np.empty((2, len(self._order), width))
         over_range(work, len(found), _VOXELS_A_POINT * len(found), *self._sorted, *arguments, found)
         out[self._order] = found
@@ -58,60 +59,54 @@ def _find_runs(keys: AnyArray, key: int, runs: AnyArray) -> None:
         runs[row, 0], runs[row, 1] = np.searchsorted(keys, middle - 1), np.searchsorted(keys, middle + 2)
 
 
+@helper
+def _nearness(rows: Floats, labels: Ints, n: int, m: int) -> tuple[float, float, float, float]:
+    """The offset from point n to point m, and 1 − d², or 0 if they are no neighbours. No branch, so it vectorises."""
+    dx, dy, dz = rows[0, m] - rows[0, n], rows[1, m] - rows[1, n], rows[2, m] - rows[2, n]
+    near = f32(1) - dx * dx - dy * dy - dz * dz
+    fits = (near > 0) & ((labels[m] == labels[n]) | (labels[m] == 0) | (labels[n] == 0))
+    return dx, dy, dz, near * f32(fits)
+
+
 @kernel
-def _sum_points(
-    keys: AnyArray, at: Doubles, masses: Doubles, sides: Ints, labels: Ints, out: Doubles, start: int, stop: int
-) -> None:
+def _sum_points(keys: AnyArray, rows: Floats, labels: Ints, out: Doubles, start: int, stop: int) -> None:
+    """`rows` are x, y and z in units of the reach, the masses and the sides."""
     runs = np.empty((9, 2), np.int64)
-    for n in range(start, stop):
-        if n == start or keys[n] != keys[n - 1]:
+    for n in range(u64(start), u64(stop)):
+        if n == start or keys[n] != keys[n - u64(1)]:
             _find_runs(keys, keys[n], runs)
-        px, py, pz, side, label = at[n, 0], at[n, 1], at[n, 2], sides[n], labels[n]
-        own = other = x = y = z = 0.0
+        own = other = x = y = z = f32(0)
         for row in range(9):
             for m in range(u64(runs[row, 0]), u64(runs[row, 1])):
-                dx, dy, dz = at[m, 0] - px, at[m, 1] - py, at[m, 2] - pz
-                near = max(1 - dx * dx - dy * dy - dz * dz, 0.0)
-                fits = (labels[m] == label) | (labels[m] == 0) | (label == 0)
-                count = masses[m] * (near * near) ** 2 * fits
-                across = count * (sides[m] != side)
-                own, other = own + count - across, other + across
+                dx, dy, dz, near = _nearness(rows, labels, n, m)
+                count = rows[3, m] * (near * near) * (near * near)
+                across = count * abs(rows[4, m] - rows[4, n])
+                own, other = own + (count - across), other + across
                 x, y, z = x + across * dx, y + across * dy, z + across * dz
         out[n, 0], out[n, 1], out[n, 2], out[n, 3], out[n, 4] = own, other, x, y, z
 
 
 @kernel
 def _gradient_points(
-    keys: AnyArray,
-    at: Doubles,
-    masses: Doubles,
-    sides: Ints,
-    labels: Ints,
-    by: Doubles,
-    out: Doubles,
-    start: int,
-    stop: int,
+    keys: AnyArray, rows: Floats, labels: Ints, by: Floats, out: Doubles, start: int, stop: int
 ) -> None:
     runs = np.empty((9, 2), np.int64)
-    for n in range(start, stop):
-        if n == start or keys[n] != keys[n - 1]:
+    for n in range(u64(start), u64(stop)):
+        if n == start or keys[n] != keys[n - u64(1)]:
             _find_runs(keys, keys[n], runs)
-        px, py, pz, side, label, mass = at[n, 0], at[n, 1], at[n, 2], sides[n], labels[n], masses[n]
-        x = y = z = 0.0
+        x = y = z = f32(0)
         for row in range(9):
             for m in range(u64(runs[row, 0]), u64(runs[row, 1])):
-                dx, dy, dz = at[m, 0] - px, at[m, 1] - py, at[m, 2] - pz
-                near = 1 - dx * dx - dy * dy - dz * dz
-                if near <= 0 or (labels[m] != label and labels[m] != 0 and label != 0):
-                    continue
-                cube = near * near * near
-                if sides[m] == side:
-                    along = 8 * cube * (masses[m] * by[n, 0] + mass * by[m, 0])
-                else:
-                    u = masses[m] * by[n, 2] - mass * by[m, 2]
-                    v = masses[m] * by[n, 3] - mass * by[m, 3]
-                    w = masses[m] * by[n, 4] - mass * by[m, 4]
-                    along = 8 * cube * (masses[m] * by[n, 1] + mass * by[m, 1] + u * dx + v * dy + w * dz)
-                    x, y, z = x - cube * near * u, y - cube * near * v, z - cube * near * w
-                x, y, z = x + along * dx, y + along * dy, z + along * dz
+                dx, dy, dz, near = _nearness(rows, labels, n, m)
+                # Each point is in the other's sums, by its own mass and with the opposite offset.
+                mine, theirs, across = rows[3, n], rows[3, m], abs(rows[4, m] - rows[4, n])
+                u = across * (theirs * by[2, n] - mine * by[2, m])
+                v = across * (theirs * by[3, n] - mine * by[3, m])
+                w = across * (theirs * by[4, n] - mine * by[4, m])
+                by_count = across * (theirs * by[1, n] + mine * by[1, m]) + u * dx + v * dy + w * dz
+                by_count += (f32(1) - across) * (theirs * by[0, n] + mine * by[0, m])
+                cube, along = near * near * near, f32(8) * by_count
+                x += cube * (along * dx - near * u)
+                y += cube * (along * dy - near * v)
+                z += cube * (along * dz - near * w)
         out[n, 0], out[n, 1], out[n, 2] = x, y, z

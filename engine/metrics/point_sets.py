@@ -1,16 +1,19 @@
 """How far apart two sets of points are. Both sets come in one (n, 3) array of millimetres, the fixed one first."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from engine.arrays import Doubles, Ints
+from engine.arrays import Bools, Doubles, Ints
 from engine.kernels.neighbours import Neighbours
 
 _REACH_SIGMAS = 3
 # A point whose neighbours count for this much, with an average mass as 1, is as likely as not to have no match.
 _UNMATCHED = 0.01
+# A set with under the first share of the other's points is a part of it, and from the second share on, its equal.
+_PART, _WHOLE = 0.6, 0.9
 _TINY = 1e-12
 
 
@@ -39,12 +42,16 @@ class _Unpaired:
     def __init__(self, masses: Doubles, sides: Ints, labels: Ints, sigma_mm: float) -> None:
         self._sides, self._labels, self._sigma = sides, labels, sigma_mm
         self._masses = masses * (np.count_nonzero(masses) / max(masses.sum(), _TINY))
-        names, numbers = np.unique(labels, return_inverse=True)
-        totals = np.bincount(2 * numbers + sides, self._masses, 2 * len(names)).reshape(-1, 2)
-        self._is_shared = (totals > 0).all(axis=1)[numbers] | (labels == 0)
+
+    def _plenty(self, amounts: Doubles) -> tuple[Doubles, Bools]:
+        """Of all that each point may match: the other set's amount over its own set's. And whether both sets have
+        the point's label.
+        """
+        names, numbers = np.unique(self._labels, return_inverse=True)
+        totals = np.bincount(2 * numbers + self._sides, amounts, 2 * len(names)).reshape(-1, 2)
         fitting = np.where((names == 0)[:, None], totals.sum(axis=0), totals + totals[names == 0].sum(axis=0))
-        # Of all that a point may match: how much the other set has, over how much its own has.
-        self._plenty = fitting[numbers, 1 - sides] / np.maximum(fitting[numbers, sides], _TINY)
+        ratios = fitting[numbers, 1 - self._sides] / np.maximum(fitting[numbers, self._sides], _TINY)
+        return ratios, ((totals > 0).all(axis=1) | (names == 0))[numbers]
 
     def _neighbours(self, positions: Doubles, masses: Doubles) -> Neighbours:
         return Neighbours(positions, masses, self._sides, self._labels, _REACH_SIGMAS * self._sigma)
@@ -53,13 +60,18 @@ class _Unpaired:
 class Expectation(_Unpaired):
     """Point-set expectation (Pluta et al. 2009): the squared distance from each point to its expected match.
 
-    Much of the larger set may have no counterpart, so its points have less say.
+    A part looks for its match in the whole, but not the other way round, which would stretch it. Points should be
+    spread evenly, so that their number measures what they cover.
     """
 
+    @cached_property
+    def _say(self) -> Doubles:
+        plenty, is_shared = self._plenty((self._masses > 0).astype(np.float64))
+        say = self._masses * np.interp(plenty, (_PART, _WHOLE), (0, 1)) * is_shared
+        return np.asarray(say / max(say.sum(), _TINY))
+
     def __call__(self, positions: Doubles) -> Mismatch:
-        say = self._masses * np.minimum(self._plenty, 1) ** 2 * self._is_shared
-        say /= max(say.sum(), _TINY)
-        neighbours = self._neighbours(positions, self._masses)
+        say, neighbours = self._say, self._neighbours(positions, self._masses)
         sums = neighbours.sums()
         found = sums[:, 1]
         gaps = sums[:, 2:] / np.maximum(found, _TINY)[:, None]
@@ -79,8 +91,13 @@ class Divergence(_Unpaired):
 
     _unit = 0.0
 
+    @cached_property
+    def _even_masses(self) -> Doubles:
+        """With these, each label weighs the same in both sets."""
+        return np.asarray(self._masses * np.sqrt(self._plenty(self._masses)[0]))
+
     def __call__(self, positions: Doubles) -> Mismatch:
-        masses = self._masses * np.sqrt(self._plenty)  # Each label then weighs the same in both sets.
+        masses = self._even_masses
         neighbours = self._neighbours(positions, masses)
         sums = neighbours.sums()
         own, mixed = np.sqrt(sums[:, 0] + _TINY), np.sqrt((sums[:, 0] + sums[:, 1]) / 2 + _TINY)

@@ -19,14 +19,15 @@ from engine.registration.pair import Pair
 from engine.registration.settings import Term
 
 # Beside other terms, points this many voxels apart pull as hard as those terms' first force does on average.
-_EVEN_GAP_VOX = 0.25
+_EVEN_GAP_VOX = 0.5
 # A linear model sums forces, and those of an image mostly cancel, so it takes a wider gap to be even with them.
 _EVEN_LINEAR_GAP_VOX = 4.0
 # A step is halved where the points around count for this share of one point.
 _FADE = 0.1
-_LANDMARK_SPREAD = 2.0
-_CELL_SIGMAS = 0.75
-_SPREAD = 1.0
+# How far a step spreads, in sigmas. Alone, points must carry their surroundings along. Beside other terms, one wrong
+# point would then drag a whole region out of their reach.
+_SPREAD_ALONE = {"landmarks": 2.0, "pse": 1.0, "jhct": 1.0}
+_SPREAD_BESIDE = 0.5
 
 
 def on_force_grid(points: Doubles, pull: Pull, frame: Frame) -> Doubles:
@@ -66,7 +67,8 @@ class PointDriver(Driver):
                 _add_affine_force(indices[own], mismatch.gradient[own] * (scale * domain.spacing_mm), forces[side])
         else:
             self.least_strength = _EVEN_GAP_VOX * domain.finest_spacing_mm**2
-            step = self._closing_step(indices, mismatch, len(pose.sides))
+            spread = _SPREAD_ALONE[self._term.metric] if scale == 1 else _SPREAD_BESIDE
+            step = self._closing_step(indices, mismatch, spread * self._sigma_mm, len(pose.sides))
             step *= (scale * domain.spacing_mm).astype(np.float32)[:, None, None, None]
             for side in pose.sides:
                 forces[side] += step if side else -step
@@ -83,13 +85,12 @@ class PointDriver(Driver):
         kind = Expectation if self._term.metric == "pse" else Divergence
         return kind(masses, self._sides, np.concatenate([cloud.labels for cloud in self._clouds]), self._sigma_mm)
 
-    def _closing_step(self, indices: Doubles, mismatch: Mismatch, movers: int) -> Floats:
+    def _closing_step(self, indices: Doubles, mismatch: Mismatch, spread_mm: float, movers: int) -> Floats:
         """For the moving side, in millimetres: the local mean of the gradient over that of the stiffness.
 
         So a lone point is drawn as far as a dense surface is. What would move both sets alike cancels.
         """
         grid, stiffness = self._frame.force_grid, mismatch.stiffness
-        spread_mm = self._sigma_mm * (_LANDMARK_SPREAD if self._term.metric == "landmarks" else _SPREAD)
         sigmas = np.where(np.array(grid.shape) > 1, spread_mm / grid.spacing_mm, 0).tolist()
         values = np.column_stack([mismatch.gradient * (2 * self._sides[:, None] - 1), stiffness])
         values *= stiffness.sum() / max(np.sum(stiffness**2), 1e-30)  # A typical point's stiffness is then 1.
@@ -131,7 +132,7 @@ def point_signal(fixed: LabelMap | PointSet, moving: LabelMap | PointSet, term: 
         raise InputError(f"The metric {term.metric} has nothing to compare: the two sets have no label in common.")
 
     def at(bench: Bench) -> Driver:
-        cell_mm = _CELL_SIGMAS * term.sigma_vox * bench.frame.domain.finest_spacing_mm
+        cell_mm = term.sigma_vox * bench.frame.domain.finest_spacing_mm
         weights = [scan.layer(bench.spacing_mm, bench.sigma_mm).weight for scan in scans]
         pooled = [cloud.pooled(scan, cell_mm) for cloud, scan in zip(clouds, scans, strict=True)]
         return PointDriver(pooled, term, bench.frame, (weights[0], weights[1]))

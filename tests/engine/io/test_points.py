@@ -41,6 +41,7 @@ BAD = [
     ("a.csv", "1,2,3\n", "no row names"),
     ("a.csv", "x,y,z,t\n", "no points"),
     ("a.csv", "x,y,z,t\n1,2,3,0\n1,nan,3,0\n", "line 3 has 'nan' for y"),
+    ("a.csv", "x,y,z,t\n# A note\n#N/A,2,3,0\n", "line 3 has '#N/A' for x"),
     ("a.csv", "x,y,z,t\n1,5,2,5,3,5,0\n", "more cells"),
     ("a.csv", "x,y,z,t,label\n1,2,3,0,9999999999\n", "32 bits"),
     ("a.fcsv", fcsv(2, IN_RAS), "must be LPS or RAS"),
