@@ -36,8 +36,7 @@ def bias_field(scan: Volume, mask: LabelMap | None = None, *, role: str = "given
     region = foreground(image) & (image.data > _DARKEST) & np.isfinite(scan.data)
     if mask is not None:
         region &= region_of(scan, mask, role)
-    if np.count_nonzero(region) < _FEWEST_SAMPLES:
-        raise InputError(f"{name_of(scan, role)} has too few voxels of tissue to find a bias field in.")
+    _check_enough(region, scan, role)
     shape, scan_from_lattice = _lattice(region, scan.grid.spacing_mm)
     share, sums = (
         pull(np.ascontiguousarray(part.T, np.float32), scan_from_lattice, None, np.empty(shape[::-1], np.float32))
@@ -46,13 +45,15 @@ def bias_field(scan: Volume, mask: LabelMap | None = None, *, role: str = "given
     places = apply_matrix(scan_from_lattice, np.indices(shape).T)
     inside = (share > 0.5) & ((places > -0.5) & (places < np.array(scan.grid.shape) - 0.5)).all(axis=-1)
     samples = np.where(inside, sums / np.maximum(share, 0.5), np.float32(1))
-    if np.count_nonzero(inside) < _FEWEST_SAMPLES or np.ptp(samples[inside]) < 1e-3:
+    _check_enough(inside, scan, role)
+    if np.ptp(samples[inside]) < 1e-3:
         return Volume(np.ones_like(scan.data), scan.grid)
     logarithm = _log_field(samples, inside)
     fitted = logarithm[inside]
     # A spline may go anywhere where it has no data.
     factor = np.exp(np.clip(logarithm, fitted.min() - 0.1, fitted.max() + 0.1) - fitted.mean())
-    return Volume(pull(factor, np.linalg.inv(scan_from_lattice), None, np.empty_like(scan.data.T)).T, scan.grid)
+    lattice_from_scan = np.asarray(np.linalg.inv(scan_from_lattice), dtype=np.float64)
+    return Volume(pull(factor, lattice_from_scan, None, np.empty_like(scan.data.T)).T, scan.grid)
 
 
 def without_bias(scan: Volume, mask: LabelMap | None = None, *, role: str = "given") -> Volume:
@@ -60,6 +61,11 @@ def without_bias(scan: Volume, mask: LabelMap | None = None, *, role: str = "giv
     field, darkest = bias_field(scan, mask, role=role).data, np.float32(intensity_range(scan)[0])
     is_empty = scan.data == empty_level(Volume(scan.finite_data, scan.grid))
     return Volume(np.where(is_empty, scan.data, darkest + (scan.data - darkest) / field), scan.grid, source=scan.source)
+
+
+def _check_enough(tissue: Bools, scan: Volume, role: str) -> None:
+    if np.count_nonzero(tissue) < _FEWEST_SAMPLES:
+        raise InputError(f"{name_of(scan, role)} has too few voxels of tissue to find a bias field in.")
 
 
 def _lattice(region: Bools, spacing_mm: Doubles) -> tuple[list[int], Doubles]:
@@ -71,7 +77,7 @@ def _lattice(region: Bools, spacing_mm: Doubles) -> tuple[list[int], Doubles]:
     first, stop = np.array([(part.start, part.stop) for part in bounds_of(region)]).T
     side_mm, axes = ((stop - first) * spacing_mm)[spanned].max(), max(int(spanned.sum()), 2)
     step_mm = (np.count_nonzero(region) * spacing_mm[spanned].prod() / _SAMPLES) ** (1 / axes)
-    count = int(np.clip(round(side_mm / step_mm), 16, _LONGEST_SIDE[axes]))
+    count = int(np.clip(round(side_mm / step_mm), 16, _LONGEST_SIDE[axes])) | 1  # Odd, or it could miss a slab.
     shape, steps = np.where(spanned, count, 1), np.where(spanned, side_mm / (count - 1) / spacing_mm, 1)
     matrix = np.diag([*steps, 1.0])
     matrix[:3, 3] = (first + stop - 1) / 2 - steps * (shape - 1) / 2

@@ -6,7 +6,7 @@ from engine.arrays import Doubles
 from engine.image import Volume
 from engine.image.background import finite_sample
 
-_QUANTILES = np.linspace(0, 100, 9)[1:-1]
+_QUANTILES = np.linspace(0, 100, 65)[1:-1]
 _CELLS = 4096
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Bools, Doubles, Floats
+from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.kernels.smoothing import gaussian
@@ -11,6 +11,7 @@ from engine.preprocess.intensity import name_of, normalised
 from engine.preprocess.masks import bounds_of, region_of
 
 _BINS = 256
+_VALUES = np.linspace(0, 1, _BINS)
 _FITS, _SWEEPS = 100, 4
 # In log odds: what a class gains where all the neighbours, within about a voxel, are of it.
 _COHESION, _REACH_VOX = 3.0, 0.8
@@ -31,9 +32,8 @@ def tissue_probabilities(
     if np.count_nonzero(counts) < 3:
         raise InputError(f"{name_of(scan, role)} has too few distinct values to be parted into three tissue classes.")
     box = bounds_of(region)
-    likelihoods = _mixture(counts / counts.sum()).astype(np.float32).take(cells[box].T, axis=1)
     sigmas_vox = _REACH_VOX * scan.grid.finest_spacing_mm / scan.grid.spacing_mm
-    shares = _with_prior(likelihoods, region[box].T.astype(np.float32, order="C"), sigmas_vox)
+    shares = _with_prior(_mixture(counts / counts.sum()), cells[box].T, region[box].T, sigmas_vox)
 
     def whole(share: Floats) -> Volume:
         data = np.zeros_like(image.data)
@@ -52,34 +52,45 @@ def tissue_region(scan: Volume) -> Bools:
 
 
 def _mixture(histogram: Doubles) -> Doubles:
-    """Each class's share of each bin, of shape (3, bins), by expectation maximisation.
+    """Each class's part of the histogram, of shape (3, bins), by expectation maximisation.
 
     The classes are equally likely beforehand. Left free, grey matter swallows the voxels that are partly another.
     """
-    values = np.linspace(0, 1, _BINS)
-    low, high = np.interp((0.02, 0.98), np.cumsum(histogram), values)
+    low, high = np.interp((0.02, 0.98), np.cumsum(histogram), _VALUES)
     means = low + (high - low) * np.array([[1], [3], [5]]) / 6
-    variances = np.full((3, 1), ((high - low) / 8) ** 2)
+    parts = _shares(means, np.full((3, 1), ((high - low) / 8) ** 2)) * histogram
     for _ in range(_FITS):
-        variances += 1 / _BINS**2
-        logs = -((values - means) ** 2 / variances + np.log(variances)) / 2
-        shares = np.exp(logs - logs.max(axis=0))
-        weights = shares / shares.sum(axis=0) * histogram + 1e-30
-        weights /= weights.sum(axis=1, keepdims=True)
-        means = (weights * values).sum(axis=1, keepdims=True)
-        variances = (weights * (values - means) ** 2).sum(axis=1, keepdims=True)
-    order = np.argsort(means[:, 0])
-    # Beyond the outer means, the tail of a broader class would win voxels back.
-    within = np.clip(np.arange(_BINS), *np.rint(means[order[[0, 2]], 0] * (_BINS - 1)).astype(int))
-    return np.asarray((shares / shares.sum(axis=0))[order][:, within])
+        parts = _shares(*_moments(parts)) * histogram
+    return np.asarray(parts[np.argsort(_moments(parts)[0][:, 0])])
 
 
-def _with_prior(likelihoods: Floats, inside: Floats, sigmas_vox: Doubles) -> Floats:
-    """The mean field of a Potts model. `likelihoods` is (3, z, y, x)."""
-    shares = likelihoods * inside
+def _moments(parts: Doubles) -> tuple[Doubles, Doubles]:
+    """The mean and the variance of each class, as columns."""
+    weights = (parts + 1e-30) / (parts + 1e-30).sum(axis=1, keepdims=True)
+    means = (weights * _VALUES).sum(axis=1, keepdims=True)
+    return means, (weights * (_VALUES - means) ** 2).sum(axis=1, keepdims=True)
+
+
+def _shares(means: Doubles, variances: Doubles, values: Doubles = _VALUES) -> Doubles:
+    variances = variances + 1 / _BINS**2
+    logs = -((values - means) ** 2 / variances + np.log(variances)) / 2
+    odds = np.exp(logs - logs.max(axis=0))
+    return np.asarray(odds / odds.sum(axis=0))
+
+
+def _with_prior(parts: Doubles, cells: AnyArray, inside: Bools, sigmas_vox: Doubles) -> Floats:
+    """The mean field of a Potts model, of shape (3, z, y, x). The classes are fitted anew after each sweep."""
+    cells, inside = np.ascontiguousarray(cells), np.ascontiguousarray(inside)
+    tissue = np.flatnonzero(inside)
+    sample = tissue[:: 1 + tissue.size // 200_000]
+    shares = None
     for _ in range(_SWEEPS):
-        for share, likelihood in zip(shares, likelihoods, strict=True):
-            np.exp(np.float32(_COHESION) * gaussian(share, list(sigmas_vox)), out=share)
-            share *= likelihood
-        shares *= inside / shares.sum(axis=0)
-    return shares
+        means, variances = _moments(parts)
+        # Beyond the outer means, the tail of a broader class would win voxels back.
+        table = _shares(means, variances, np.clip(_VALUES, means.min(), means.max()))
+        likelihoods = table.astype(np.float32).take(cells, axis=1)
+        for likelihood, share in zip(likelihoods, likelihoods * inside if shares is None else shares, strict=True):
+            likelihood *= np.exp(np.float32(_COHESION) * gaussian(share, list(sigmas_vox)))
+        shares = likelihoods * (inside / likelihoods.sum(axis=0))
+        parts = np.array([np.bincount(cells.flat[sample], share.flat[sample], _BINS) for share in shares])
+    return np.asarray(shares, dtype=np.float32)

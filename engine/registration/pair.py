@@ -98,7 +98,7 @@ def _preprocessed(scan: Volume, role: str, counted: Bools | None, preprocessing:
     """Only the compared copy changes: the anatomy's outline always comes from the plain, winsorised scan."""
     pyramid = Pyramid.of(scan, role)
     if preprocessing.correct_bias and not is_ct(scan):
-        scan = without_bias(scan, None if counted is None else LabelMap(counted, scan.grid), role=role)
+        scan = without_bias(scan, None if counted is None else LabelMap(counted.astype(np.int32), scan.grid), role=role)
     elif preprocessing.winsorise:
         return pyramid
     return replace(pyramid, compared=normalised(scan, role, winsorise=preprocessing.winsorise))

@@ -7,11 +7,12 @@ from engine.image import Volume
 from engine.preprocess.kinds import is_ct, seems_epi, seems_pet
 from engine.registration.likeness import Likeness, likeness
 
-# Two people share up to 0.11 of their detail. One person's scans share 0.16 or more, and 0.65 in one contrast.
-_ONE_ANATOMY, _RESCAN = 0.14, 0.5
+# Two people share up to 0.13 of their detail. One person's scans share 0.16 or more, and 0.65 in one contrast.
+_ONE_ANATOMY, _RESCAN = 0.15, 0.5
 # Signed correlation. Two people in one contrast have over the first, and one person in two is under the second.
 _SIMILAR_CONTRAST, _SAME_CONTRAST = 0.2, 0.6
-_FLUID_RATIO, _FLUID_GAP = 3, 0.05
+# The default copes with ventricles of four times the volume.
+_FLUID_RATIO, _FLUID_GAP = 5, 0.08
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,15 @@ def _is_epi_beside(scan: Volume, anatomy: Volume) -> bool:
 
 
 def _by_likeness(alike: Likeness) -> Suggestion:
+    less, more = sorted(alike.fluid)
+    if alike.contrast >= _SIMILAR_CONTRAST and more > _FLUID_RATIO * less and more > less + _FLUID_GAP:
+        return Suggestion("large", "One scan seems to hold several times as much deep fluid, as with large ventricles.")
     if alike.detail >= _ONE_ANATOMY and alike.contrast < _SAME_CONTRAST:
         return Suggestion(
             "multimodal", "The scans share their fine detail but not their contrast: one person, it seems."
         )
     if alike.contrast < _SIMILAR_CONTRAST:
         return _IN_DOUBT
-    less, more = sorted(alike.fluid)
-    if more > _FLUID_RATIO * less and more > less + _FLUID_GAP:
-        return Suggestion("large", "One scan seems to hold several times as much deep fluid, as with large ventricles.")
     if alike.detail >= _RESCAN:
         return Suggestion("longitudinal", "The scans match in contrast and fine detail, like one person's two visits.")
     return Suggestion("default", "The scans are alike in contrast but not in fine detail, like those of two people.")

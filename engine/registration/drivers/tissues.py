@@ -56,7 +56,8 @@ def _class_maps(scan: Pyramid, role: str) -> Sequence[Volume]:
     """What the scan's masks leave out is painted over, so that their edges do not pass for the tissue's."""
     region = tissue_region(scan.image)
     hidden = np.zeros_like(region) if scan.weight is None else scan.weight.data < 0.5
-    maps = tissue_probabilities(scan.compared or scan.image, LabelMap(region & ~hidden, scan.grid), role=role)
+    counted = LabelMap((region & ~hidden).astype(np.int32), scan.grid)
+    maps = tissue_probabilities(scan.compared or scan.image, counted, role=role)
     return [painted_over(each, hidden) for each in maps] if hidden.any() else maps
 
 
