@@ -1,5 +1,6 @@
 """`regviewer apply`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -9,14 +10,27 @@ from engine.errors import InputError
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
 
 if TYPE_CHECKING:
-    from engine.image import LabelMap, Volume
+    from engine.image import LabelMap, PointSet, TensorVolume, Volume
+    from engine.io import TensorLayout
     from engine.io.stored import Form
+    from engine.registration.channels import Data
+    from engine.registration.result import Registration
+    from engine.transforms import Interpolation
+    from engine.transforms.resampling import Image
 
 
 def apply(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result of `regviewer register`.")],
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A scan or labels, lying with the moving scan.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUTPUT", help="A .nii.gz or .nii file to write.")],
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="INPUT", help="A scan, labels, tensors, DWI or points, lying with the moving scan."),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="OUTPUT", help="A .nii.gz or .nii; for points .csv, .fcsv or .mrk.json."
+        ),
+    ],
     inverse: Annotated[
         bool, typer.Option("--inverse", help="INPUT lies with the fixed scan: bring it onto the moving one.")
     ] = False,
@@ -25,59 +39,66 @@ def apply(
     ] = None,
     interpolation: Annotated[
         Literal["linear", "cubic", "nearest", "labels"] | None,
-        typer.Option(help="Default: linear for a scan; for labels, the label with the most weight."),
+        typer.Option(help="Default: linear, for tensors log-Euclidean; for labels, the label with the most weight."),
+    ] = None,
+    tensor_layout: Annotated[
+        Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
+        typer.Option(help="The layout of tensors whose header names none. OUTPUT gets the layout of INPUT."),
     ] = None,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
-    """Carry a scan or labels through a saved registration.
+    """Carry a scan, labels, tensors or points through a saved registration.
 
-    OUTPUT lies on the fixed scan's grid, or with --inverse on the moving scan's.
+    OUTPUT lies on the fixed scan's grid, or with --inverse on the moving scan's. Tensors are reoriented.
     """
     with interruptible():
-        from engine.image import LabelMap
+        from engine.image import LabelMap, PointSet
         from engine.io.files import refuse_overwriting
         from engine.io.images import check_image_name, files_of, names_path, write_image
+        from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import files_behind, load_result
 
-        check_image_name(output)
+        if not is_point_file(source):
+            check_image_name(output)
         kept = files_behind(folder)
-        image = _read(source, labels, interpolation, form)
-        is_labels = isinstance(image, LabelMap)
-        refuse_overwriting([*kept, *files_of(image)], [output, names_path(output)] if is_labels else [output])
-        show_notices(image)
+        given = _read(source, labels, interpolation, tensor_layout, form)
+        inputs = [source] if isinstance(given, PointSet) else files_of(given)
+        refuse_overwriting([*kept, *inputs], [output, names_path(output)] if isinstance(given, LabelMap) else [output])
+        show_notices(given)
 
         with using_threads(threads), progress_bar() as show:
-            from engine.transforms import resample
-
             show(0, "Reading the transforms")
             result = load_result(folder)
-            show(0.4, "Resampling")
-            transform = result.fixed_from_moving if inverse else result.moving_from_fixed
-            onto = result.moving_grid if inverse else result.fixed_grid
-            carried: Volume | LabelMap
-            if isinstance(image, LabelMap):
-                carried, empty = resample(image, transform, onto=onto, interpolation=interpolation), 0.0
+            if isinstance(given, PointSet):
+                write_points(output, _moved(given, result, inverse))
             else:
-                carried, empty = resample(image, transform, onto=onto, interpolation=interpolation), image.background
-            if (carried.data == empty).all():
-                here, there = ("fixed", "moving") if inverse else ("moving", "fixed")
-                raise InputError(
-                    f"Nothing of {source} lands on the {there} scan. It must lie with the {here} scan; "
-                    f"if it lies with the {there} one, {'leave out' if inverse else 'add'} --inverse."
-                )
-            show(0.8, "Saving")
-            write_image(output, carried)
-    if isinstance(image, LabelMap) and isinstance(carried, LabelMap):
-        _warn_of_vanished(image, carried)
-    print(f"Carried {source} as {'labels' if is_labels else 'a scan'}. The result is in {output}")
+                show(0.4, "Resampling")
+                carried = _resampled(given, source, result, inverse, interpolation)
+                show(0.8, "Saving")
+                write_image(output, carried)
+    if isinstance(given, LabelMap) and isinstance(carried, LabelMap):
+        _warn_of_vanished(given, carried)
+    print(f"Carried {source} as {_kind(given)}. The result is in {output}")
 
 
-def _read(path: Path, labels: bool | None, interpolation: str | None, form: "Form") -> "Volume | LabelMap":
+def _read(
+    path: Path, labels: bool | None, interpolation: str | None, layout: "TensorLayout | None", form: "Form"
+) -> "Data":
     from engine.image import LabelMap
-    from engine.io import read_image, read_labels, read_volume
+    from engine.io import holds_tensors, is_dwi, read_image, read_labels, read_tensors, read_volume
+    from engine.io.points import is_point_file, read_points
 
+    if is_point_file(path):
+        if labels is not None or interpolation or layout:
+            raise InputError(f"{path} holds points. Leave out --labels, --scan, --interpolation and --tensor-layout.")
+        return read_points(path)
+    if layout or holds_tensors(path) or is_dwi(path):
+        tensors = read_tensors(path, layout=layout, form=form)
+        if labels is not None:
+            raise InputError(f"{path} holds tensors or DWI. Leave out {'--labels' if labels else '--scan'}.")
+        return tensors
     if labels is not None or interpolation == "labels":
         return read_volume(path, form=form) if labels is False else read_labels(path, form=form)
     image = read_image(path, form=form)
@@ -87,6 +108,57 @@ def _read(path: Path, labels: bool | None, interpolation: str | None, form: "For
             "Leave out --interpolation, or add --scan if that is what you want."
         )
     return image
+
+
+def _resampled(
+    image: "Volume | LabelMap | TensorVolume",
+    source: Path,
+    result: "Registration",
+    inverse: bool,
+    interpolation: "Interpolation | None",
+) -> "Volume | LabelMap | TensorVolume":
+    from engine.image import LabelMap, Volume
+    from engine.transforms import resample
+
+    def through(given: "Image", empty: float) -> "Image":
+        transform = result.fixed_from_moving if inverse else result.moving_from_fixed
+        onto = result.moving_grid if inverse else result.fixed_grid
+        carried = resample(given, transform, onto=onto, interpolation=interpolation)
+        if (carried.data == empty).all():
+            raise InputError(f"Nothing of {source} lands on the {_advice(inverse)}")
+        return carried
+
+    if isinstance(image, Volume):
+        return through(image, image.background)
+    return through(image, 0) if isinstance(image, LabelMap) else through(image, 0)
+
+
+def _moved(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":
+    """Points travel by the opposite map to images."""
+    from engine.image.grid import apply_matrix
+
+    moved = (result.moving_from_fixed if inverse else result.fixed_from_moving).map_points(points.points)
+    grid = result.moving_grid if inverse else result.fixed_grid
+    indices = apply_matrix(grid.ijk_from_world, moved) + 0.5
+    if outside := int(((indices < 0) | (indices > grid.shape)).any(axis=1).sum()):
+        warn(f"{outside} of the {len(moved)} points land outside the {_advice(inverse)}")
+    return replace(points, points=moved, source=None)
+
+
+def _advice(inverse: bool) -> str:
+    here, there = ("fixed", "moving") if inverse else ("moving", "fixed")
+    return (
+        f"{there} scan. The input must lie with the {here} scan; "
+        f"if it lies with the {there} one, {'leave out' if inverse else 'add'} --inverse."
+    )
+
+
+def _kind(given: "Data") -> str:
+    from engine.image import LabelMap, PointSet, TensorVolume
+
+    if isinstance(given, TensorVolume):
+        return f"tensors, in the {given.layout} layout"
+    return "points" if isinstance(given, PointSet) else "labels" if isinstance(given, LabelMap) else "a scan"
 
 
 def _warn_of_vanished(given: "LabelMap", carried: "LabelMap") -> None:

@@ -8,8 +8,10 @@ from regviewer.model.comparisons.flicker import Flicker
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.comparisons.reveal import Spyglass, Swipe
 from regviewer.model.comparisons.single import FixedScan, MovingScan
+from regviewer.model.comparisons.tensor_maps import Anisotropy, ColourAnisotropy, Diffusivity
 from regviewer.model.drawing import Comparison
 
+TENSOR_MAPS: tuple[type[Comparison], ...] = (Anisotropy, Diffusivity, ColourAnisotropy)
 COMPARISONS: tuple[type[Comparison], ...] = (
     FixedScan,
     MovingScan,
@@ -21,4 +23,5 @@ COMPARISONS: tuple[type[Comparison], ...] = (
     Flicker,
     MagentaGreen,
     Edges,
+    *TENSOR_MAPS,
 )

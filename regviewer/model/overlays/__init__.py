@@ -3,6 +3,7 @@
 from regviewer.model.drawing import Overlay
 from regviewer.model.overlays.arrows import Arrows
 from regviewer.model.overlays.deformed_grid import DeformedGrid
+from regviewer.model.overlays.directions import FixedDirections, MovingDirections
 from regviewer.model.overlays.distances import Magnitude, RoundTrip
 from regviewer.model.overlays.folds import Folds
 from regviewer.model.overlays.guidance import GUIDANCE_OVERLAYS
@@ -22,4 +23,5 @@ MAIN_OVERLAYS: tuple[type[Overlay], ...] = (
     FixedLabels,
     Folds,
 )
-OVERLAYS: tuple[type[Overlay], ...] = (*MAIN_OVERLAYS, *GUIDANCE_OVERLAYS, Rulers)
+TENSOR_OVERLAYS: tuple[type[Overlay], ...] = (FixedDirections, MovingDirections)
+OVERLAYS: tuple[type[Overlay], ...] = (*MAIN_OVERLAYS, *TENSOR_OVERLAYS, *GUIDANCE_OVERLAYS, Rulers)
