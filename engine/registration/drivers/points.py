@@ -1,6 +1,7 @@
 """Terms that compare points. They meet in the domain, which each reaches by undoing its own scan's pull."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class PointDriver(Driver):
         self._sigma_mm = term.sigma_vox * frame.domain.finest_spacing_mm
         self._metric: PointMetric = paired_distance
         self._weight: Weight | None = None
+        self._gains, self._last = np.ones(len(self._sides)), np.zeros((len(self._sides), 3))
 
     def __call__(self, pose: Pose, weight: Weight, scale: float, keep: bool, forces: Floats) -> float:
         parts = zip(self._clouds, pose.pulls, strict=True)
@@ -67,7 +69,10 @@ class PointDriver(Driver):
                 _add_affine_force(indices[own], mismatch.gradient[own] * (scale * domain.spacing_mm), forces[side])
         else:
             self.least_strength = _EVEN_GAP_VOX * domain.finest_spacing_mm**2
-            spread = _SPREAD_ALONE[self._term.metric] if scale == 1 else _SPREAD_BESIDE
+            is_alone = scale == 1
+            spread = _SPREAD_ALONE[self._term.metric] if is_alone else _SPREAD_BESIDE
+            if not is_alone and self._term.metric == "landmarks":
+                mismatch = self._damped(mismatch)
             step = self._closing_step(indices, mismatch, spread * self._sigma_mm, len(pose.sides))
             step *= (scale * domain.spacing_mm).astype(np.float32)[:, None, None, None]
             for side in pose.sides:
@@ -84,6 +89,14 @@ class PointDriver(Driver):
             masses *= shares
         kind = Expectation if self._term.metric == "pse" else Divergence
         return kind(masses, self._sides, np.concatenate([cloud.labels for cloud in self._clouds]), self._sigma_mm)
+
+    def _damped(self, mismatch: Mismatch) -> Mismatch:
+        """Beside a gradient, the model rescales steps, and a heavy pair would swing to and fro. So a point pulls less
+        each time it overshoots, and recovers while it falls short.
+        """
+        has_turned = np.einsum("nc,nc->n", mismatch.gradient, self._last) < 0
+        self._gains, self._last = np.clip(self._gains * np.where(has_turned, 0.5, 1.2), 0.01, 1), mismatch.gradient
+        return replace(mismatch, gradient=mismatch.gradient * self._gains[:, None])
 
     def _closing_step(self, indices: Doubles, mismatch: Mismatch, spread_mm: float, movers: int) -> Floats:
         """For the moving side, in millimetres: the local mean of the gradient over that of the stiffness.
