@@ -51,7 +51,7 @@ def _with_slopes(
 
 
 @helper
-def _solve(field: Floats, target: Vector, guess: Vector) -> Vector:
+def solve_point(field: Floats, target: Vector, guess: Vector) -> Vector:
     """The point that the field carries to `target`. A step that does not help is halved."""
     _, nz, ny, nx = field.shape
     (x, y, z), best = guess, np.inf
@@ -98,7 +98,7 @@ def _invert_planes(
             for i in range(width):
                 tx, ty, tz = affine_point(field_from_index, float(i), float(j), float(k))
                 guess = tx + last[i, 0] + trend[i, 0], ty + last[i, 1] + trend[i, 1], tz + last[i, 2] + trend[i, 2]
-                x, y, z = _solve(undone, (tx, ty, tz), guess)
+                x, y, z = solve_point(undone, (tx, ty, tz), guess)
                 if j:
                     trend[i, 0], trend[i, 1] = x - tx - last[i, 0], y - ty - last[i, 1]
                     trend[i, 2] = z - tz - last[i, 2]

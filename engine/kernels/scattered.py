@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Doubles, Floats
-from engine.kernels.inversion import _solve
+from engine.kernels.inversion import solve_point
 from engine.kernels.jit import kernel
 from engine.kernels.points import bracket
 from engine.kernels.pool import over_range
@@ -27,7 +27,7 @@ def splat(positions: Doubles, values: Doubles, shape: tuple[int, ...]) -> Floats
 def _undo_points(field: Floats, points: Doubles, start: int, stop: int) -> None:
     for n in range(start, stop):
         target = points[n, 0], points[n, 1], points[n, 2]
-        points[n, 0], points[n, 1], points[n, 2] = _solve(field, target, target)
+        points[n, 0], points[n, 1], points[n, 2] = solve_point(field, target, target)
 
 
 @kernel
