@@ -6,8 +6,8 @@ from engine.image import Volume
 from engine.image.background import finite_sample, looks_like_ct
 
 # Neighbouring second differences correlate by −0.67 in white noise, by about −0.45 in MR at its own resolution, and
-# positively in a blurred image.
-_SHARP, _BLURRED = -0.25, 0.1
+# hardly at all in PET.
+_SHARP = -0.25
 
 
 def is_ct(scan: Volume) -> bool:
@@ -15,12 +15,12 @@ def is_ct(scan: Volume) -> bool:
 
 
 def seems_pet(scan: Volume) -> bool:
-    """Large voxels of counts or uptake: a few far hotter than the rest, or all of them much blurred."""
+    """Large voxels of counts or uptake, a few of them far hotter than the rest."""
     values = finite_sample(scan.finite_data)
     hot = float(np.percentile(values, 99.8))
     if scan.grid.finest_spacing_mm < 1.9 or hot <= 0 or values.min() < -0.05 * hot:
         return False
-    return bool(hot > 6 * np.median(values[values >= min(values.mean(), hot)])) or _smoothness(scan) > _BLURRED
+    return bool(hot > 6 * np.median(values[values >= min(values.mean(), hot)]))
 
 
 def seems_epi(scan: Volume) -> bool:

@@ -52,13 +52,11 @@ def test_ventricles_three_times_as_wide():
     assert suggest_preset(brain(1), brain(3)).name == suggest_preset(brain(3), brain(1)).name == "large"
 
 
-def test_a_blurred_scan_of_large_voxels_is_taken_for_pet():
-    assert (
-        "PET"
-        in suggest_preset(
-            Volume(ndimage.gaussian_filter(SCAN.data, 2), GRID), phantom_scan(centred_grid((70, 80, 60), 1.5))
-        ).reason
-    )
+def test_a_hot_spot_makes_a_pet_and_blur_alone_does_not():
+    anatomy, blurred = phantom_scan(centred_grid((70, 80, 60), 1.5)), ndimage.gaussian_filter(SCAN.data, 2)
+    uptake = 1000 * np.exp(-np.sum(world_points(GRID) ** 2, axis=-1) / 200)
+    assert "PET" in suggest_preset(Volume(blurred + uptake, GRID), anatomy).reason
+    assert "PET" not in suggest_preset(Volume(blurred, GRID), anatomy).reason
 
 
 @pytest.mark.parametrize(
