@@ -1,6 +1,7 @@
 """Which settings bear on a given model, metric and regulariser. One that is not named here always does."""
 
 from engine.registration.settings import LINEAR_MODELS
+from regviewer.methods import methods
 
 _CHOICES = {
     "gradient": ("demons", "diffeomorphic-demons", "log-demons"),
@@ -18,7 +19,9 @@ SMOOTHING_FIELDS = {
 
 
 def applies(field: str, choice: str) -> bool:
-    """`choice` is the model for a field of a stage, and the metric for one of a term."""
+    """`choice` is the model for a field of a stage or its regulariser, and the metric for one of a term."""
+    if field == "least_volume":
+        return choice not in LINEAR_MODELS and not methods()[choice].can_fold
     if field in _DEFORMABLE_ONLY:
         return choice not in LINEAR_MODELS
     return choice in _CHOICES.get(field, (choice,))

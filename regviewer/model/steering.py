@@ -48,6 +48,13 @@ def row_refusal(scene: Scene, row: ChannelRow) -> str:
         row.channel()
     except InputError as error:
         return str(error)
+    for side, data in zip(SIDES, row.data, strict=True):
+        main = scene.scan(side)
+        if main and row.kind == "scans" and not isinstance(data, PointSet) and data.grid.is_2d != main.image.grid.is_2d:
+            return f"Of its {side} file and the {side} scan, one is a single slice and the other a volume."
+    counts = [len(data) for data in row.data if isinstance(data, PointSet)]
+    if row.term.metric == "landmarks" and counts[0] != counts[1]:
+        return f"Landmarks come in pairs, but these are {counts[0]} and {counts[1]} points. Use PSE or JHCT."
     return _NO_TENSORS if row.weighting == "fa" and not _has_tensors(scene) else ""
 
 

@@ -117,6 +117,8 @@ def stage_facts(stage: Stage) -> dict[str, str]:
             f"Total {measure}": f"{total:g}",
             "Volume stiffness": f"{smooth.volume_stiffness:g}",
         }
+    if applies("least_volume", stage.model):
+        facts["Fold guard"] = f"{stage.regulariser.least_volume:g}"
     for name in ("momentum", "gradient", "time_points", "along"):
         if applies(name, stage.model):
             facts[name.replace("_", " ").capitalize()] = str(getattr(stage, name))

@@ -77,7 +77,8 @@ class ChannelCard(QFrame):
         self._context, self.number = context, number
         self._sliding: Step | None = None
         self._title, self._amount = ElidedText("", "strong"), Text()
-        self.shown = QPushButton("Show", checkable=True)
+        self.shown = QPushButton("Show")
+        self.shown.setCheckable(True)
         self.shown.setProperty("kind", "small")
         self.shown.setToolTip("Put this pair in the views; the moving scan goes through the result")
         self.remove = tool_button(icon("close"), "Remove this channel")

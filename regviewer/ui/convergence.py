@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QTimer
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
@@ -20,6 +20,7 @@ from regviewer.ui.theme import colour
 from regviewer.ui.widgets import ElidedText, Text, plain_tip, row
 
 _REFRESH_MS, _PLOT_PIXELS = 150, 92
+_PROPORTION = 8
 # Told apart with any colour vision, on either theme.
 _TERM_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999933", "#9a7fe0")
 
@@ -67,7 +68,7 @@ class Key(QWidget):
             line.setLayout(row(stroke, text, stretch=text))
             self._lines.append(line)
         if entries:
-            self._lines.append(Text("Each term is scaled to the height of the total.", "muted", wrap=True))
+            self._lines.append(Text("A dotted term is scaled to fit.", "muted", wrap=True))
         for line in self._lines:
             self._layout.addWidget(line)
 
@@ -150,7 +151,7 @@ class ConvergencePlot(QWidget):
         self.term_curves.append([])
 
     def _draw_terms(self, index: int, points: list[Iteration], inks: list[str], *, best_so_far: bool) -> None:
-        """Metrics have different units, so each term is scaled to the height of the total."""
+        """Metrics have different units, so a term that is out of all proportion to the total is scaled to it."""
         curves, (total, joined) = self.term_curves[index], gains(points, best_so_far=best_so_far)
         while len(curves) < len(inks):
             curves.append(sys.modules["pyqtgraph"].PlotCurveItem(antialias=True))
@@ -159,8 +160,11 @@ class ConvergencePlot(QWidget):
             curve.setVisible(term < len(inks) and bool(points))
             if term < len(inks) and points:
                 values, _ = gains(points, best_so_far=best_so_far, term=term)
-                values *= np.abs(total).max() / (np.abs(values).max() or 1)
-                curve.setData(values, connect=joined, pen={"color": inks[term], "width": 1})
+                ratio = np.abs(values).max() / (np.abs(total).max() or 1)
+                fits = not ratio or 1 / _PROPORTION < ratio < _PROPORTION
+                style = Qt.PenStyle.SolidLine if fits else Qt.PenStyle.DotLine
+                pen = {"color": inks[term], "width": 1, "style": style}
+                curve.setData(values if fits else values / ratio, connect=joined, pen=pen)
 
     def _refresh(self) -> None:
         trace = self._context.workspace.trace

@@ -16,6 +16,7 @@ _TITLES = {
     "step_vox": "Step (voxels)",
     "update_sigma_vox": "Update σ (voxels)",
     "total_sigma_vox": "Total σ (voxels)",
+    "least_volume": "Fold guard",
     "kind": "Regulariser",
 }
 # For the settings that do not describe themselves.

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget, QWidget
 from regviewer.ui.context import Context
 from regviewer.ui.tabs import TABS
 
-_WIDTH = 304
+_WIDTH = 320
 
 
 class SidePane(QTabWidget):
@@ -19,7 +19,7 @@ class SidePane(QTabWidget):
         self.setFixedWidth(_WIDTH)
         self.setDocumentMode(True)
         self.tabBar().setDrawBase(False)
-        self.tabBar().setExpanding(True)
+        self.tabBar().setExpanding(False)
         self._areas = [QScrollArea(widgetResizable=True) for _ in TABS]
         for index, (kind, area) in enumerate(zip(TABS, self._areas, strict=True)):
             area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

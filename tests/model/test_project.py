@@ -193,7 +193,7 @@ def test_a_changed_label_file_is_noticed(saved):
 
 
 def test_a_later_releases_additions_are_passed_over_and_guarded(work, saved):
-    rewrite(saved, lambda content: content.update(channels=[1], layers=content["layers"] | {"t2": {"image": "x"}}))
+    rewrite(saved, lambda content: content.update(visits=[1], layers=content["layers"] | {"t2": {"image": "x"}}))
     opened = read_project(saved)
     check_phantom(opened.work)
     assert opened.has_additions and "newer RegViewer" in lost_by_saving(saved, work, opened.revision)

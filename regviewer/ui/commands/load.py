@@ -5,7 +5,7 @@ from regviewer.sample import sample_paths
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 
-IMAGES = "Images (*.nii *.nii.gz);;All files (*)"
+IMAGES = "Images (*.nii *.nii.gz *.png);;All files (*)"
 _SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
 
 

@@ -25,7 +25,7 @@ def _show(kind: type[Comparison]) -> Command:
         menu="Inspect",
         shortcut=kind.shortcut,
         tip=kind.tip,
-        enabled=lambda context: context.view.comparisons[kind.name].available(context.scene),
+        enabled=lambda context: context.view.comparisons[kind.name].available(context.channel_scene),
         checked=lambda context: context.view.shown_comparison(context.scene) is context.view.comparisons[kind.name],
     )
 

@@ -47,7 +47,7 @@ class SettingsDialog(QDialog):
         layout.addLayout(row(self.problem, buttons, stretch=self.problem))
         for stage in values["stages"]:
             self._insert(len(self.pages), stage)
-        self.resize(720, 640)
+        self.resize(720, 660)
 
     def accept(self) -> None:
         try:

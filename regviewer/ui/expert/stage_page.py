@@ -47,9 +47,14 @@ class RegulariserForm(Form):
         self.target.addItems(list(_TARGETS))
         self.target.setToolTip("Smoothing each update is fluid-like, and smoothing the total field is elastic-like")
         self.rows.insertRow(1, "Applied to", self.target)
+        self._model = "syn"
         self._set_aside: dict[str, float] = {}
         self.kind.currentIndexChanged.connect(self._refresh)
         self.target.activated.connect(self._choose_target)
+        self._refresh()
+
+    def serve(self, model: str) -> None:
+        self._model = model
         self._refresh()
 
     def _choose_target(self) -> None:
@@ -63,9 +68,9 @@ class RegulariserForm(Form):
     def _refresh(self) -> None:
         values = self.editors.values()
         lengths = {name: values[name] > 0 for name in SMOOTHING_FIELDS[values["kind"]]}
-        self.target.setCurrentIndex(list(_TARGETS.values()).index(tuple(lengths.values())))  # type: ignore[arg-type]
+        self.target.setCurrentIndex(list(_TARGETS.values()).index(tuple(lengths.values())))
         every_length = {name for names in SMOOTHING_FIELDS.values() for name in names}
-        self.show_only(lambda name: lengths.get(name, name not in every_length))
+        self.show_only(lambda name: lengths.get(name, name not in every_length and applies(name, self._model)))
 
 
 class StagePage(QWidget):
@@ -87,7 +92,7 @@ class StagePage(QWidget):
         layout.setSpacing(8)
         layout.addWidget(self._help)
         layout.addLayout(forms)
-        layout.addWidget(self.terms, 1)
+        layout.addWidget(self.terms)
         layout.addWidget(self.schedule, 1)
         self.model.currentIndexChanged.connect(self._refresh)
         self._refresh()
@@ -96,6 +101,7 @@ class StagePage(QWidget):
         model = self.model.currentData()
         self._help.setText(self.model.help)
         self._form.show_only(lambda name: applies(name, model))
+        self.regulariser.serve(model)
         self.regulariser.setVisible(applies("regulariser", model))
 
     def values(self) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from regviewer.ui.theme import icon
 from regviewer.ui.widgets import Text, row, tool_button
 
 _ROW_HEIGHT = 26
-_CHOICE_WIDTH = 200
+_CHOICE_WIDTH = 230
+_TERMS_IN_SIGHT = 3
 
 
 class RowsTable(QWidget):
@@ -75,6 +76,8 @@ class RowsTable(QWidget):
             remove.setEnabled(len(self.rows) > 1)
         metrics = {each: each.box("metric") for each in self.rows if "metric" in each.widgets}
         self._help.say("\n".join({f"{box.currentText()}: {box.currentData(HELP)}": 0 for box in metrics.values()}))
+        if metrics:
+            self._table.setFixedHeight(_ROW_HEIGHT * (1 + min(len(self.rows), _TERMS_IN_SIGHT)))
         for column, name in enumerate(editable_fields(self._model) if metrics else ()):
             wanted = {each.widgets[name]: applies(name, box.currentData()) for each, box in metrics.items()}
             self._table.setColumnHidden(column, not any(wanted.values()))

@@ -23,7 +23,7 @@ class ExportPanel(Panel):
     def _refresh(self) -> None:
         export, labels = self.context.workspace.export, self.context.scene.moving_labels
         contents = "Warped scan, transforms, labels, volumes.csv." if labels else "Warped scan and transforms."
-        self._contents.setText(contents)
+        self._contents.say(contents if self.context.scene.result else "")
         self.folder.say(f"Written to {export.folder}" if export else "")
         self.folder.setToolTip(plain_tip("\n".join((str(export.folder), *export.record.files)) if export else ""))
         vanished = (export.record.quality.vanished_labels or ()) if export else ()

@@ -1,9 +1,10 @@
 """Inspect: a button for each comparison, a tick box for each overlay, and the slider that plays the warp."""
 
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QStackedWidget, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QMenu, QPushButton, QStackedWidget, QWidget
 
+from regviewer.model.comparisons import TENSOR_MAPS
 from regviewer.model.drawing import Display, Overlay
-from regviewer.model.overlays import MAIN_OVERLAYS
+from regviewer.model.overlays import MAIN_OVERLAYS, TENSOR_OVERLAYS
 from regviewer.ui.binding import bind
 from regviewer.ui.commands.view import has_warp, show_what_moves
 from regviewer.ui.context import Context
@@ -55,11 +56,14 @@ class InspectPanel(Panel):
         self.header.addLayout(row(Text("Warp", "muted"), self._played, play, more, spacing=4))
         self.body.setSpacing(3)
 
-        names = [*(f"show.{name}" for name in context.view.comparisons), "warp.before"]
+        usual = (name for name, each in context.view.comparisons.items() if type(each) not in TENSOR_MAPS)
+        names = [*(f"show.{name}" for name in usual), "warp.before"]
         buttons = [push_button(context.actions[name], "choice") for name in names]
         for first in range(0, len(buttons), _BUTTONS_A_ROW):
             self.body.addLayout(line := row(*buttons[first : first + _BUTTONS_A_ROW], spacing=3))
         line.insertSpacing(line.count() - 1, 14)
+        self._tensor_row = self._tensor_buttons()
+        self.body.addWidget(self._tensor_row)
         self.body.addWidget(self._comparison_options)
 
         ticks = QGridLayout()
@@ -73,8 +77,20 @@ class InspectPanel(Panel):
 
         context.track(self, self._refresh, "scene", "comparison", "options")
 
+    def _tensor_buttons(self) -> QWidget:
+        """The row takes no room unless there are tensors."""
+        actions, holder = self.context.actions, QWidget()
+        lines = named(QPushButton("Directions"), "directions.menu")
+        lines.setToolTip("Draw the principal direction of each tensor as a line")
+        lines.setMenu(menu := QMenu(lines))
+        menu.addActions([actions[f"overlay.{kind.name}"] for kind in TENSOR_OVERLAYS])
+        maps = (push_button(actions[f"show.{kind.name}"], "choice") for kind in TENSOR_MAPS)
+        holder.setLayout(row(*maps, lines, spacing=3))
+        return holder
+
     def _refresh(self) -> None:
         scene, view = self.context.scene, self.context.view
+        self._tensor_row.setVisible(view.comparisons[TENSOR_MAPS[0].name].available(self.context.channel_scene))
         self._played.setEnabled(has_warp(self.context) and not view.before)
         self._comparison_options.show_for(view.shown_comparison(scene))
         visible = [each for each in view.overlays.values() if each.visible and type(each) in MAIN_OVERLAYS]

@@ -15,7 +15,7 @@ from regviewer.ui.panels.task import Panel
 from regviewer.ui.suggester import Suggester
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, push_button, row
 
-_PROGRESS_STEPS, _MODEL_SIZE = 1000, (172, 21)
+_PROGRESS_STEPS, _MODEL_SIZE = 1000, (188, 21)
 _VERDICT_WORDS: dict[Verdict, str] = {"good": "Good", "check": "Check it", "failed": "Failed"}
 
 
@@ -31,7 +31,6 @@ class RegisterPanel(Panel):
         self.models.offer_models()
         self.models.setFixedSize(*_MODEL_SIZE)
         self.models.activated.connect(self._choose_model)
-        self.header.addWidget(Text("Model", "muted"))
         self.header.addWidget(self.models)
         self._suggester, self.suggestion = Suggester(context, self), Text(wrap=True)
         self._take = named(QPushButton(), "preset.suggested")

@@ -1,11 +1,14 @@
 """More scans, tensors, labels or points of the same two subjects, to drive one warp together."""
 
-from PySide6.QtWidgets import QPushButton, QVBoxLayout
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QPushButton, QScrollArea, QVBoxLayout
 
 from regviewer.ui.channel_card import ChannelCard
 from regviewer.ui.context import Context
 from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.widgets import Text, named, row
+
+_LAYOUT_MS = 30
 
 
 class ChannelsTab(Tab):
@@ -27,7 +30,12 @@ class ChannelsTab(Tab):
         action, button = self.context.actions[f"channel.{kind}"], QPushButton(kind.capitalize())
         button.setToolTip(action.toolTip())
         button.clicked.connect(action.trigger)
+        button.clicked.connect(lambda: QTimer.singleShot(_LAYOUT_MS, self, self._scroll_to_end))
         return named(button, action.objectName())
+
+    def _scroll_to_end(self) -> None:
+        if (viewport := self.parentWidget()) and isinstance(area := viewport.parentWidget(), QScrollArea):
+            area.verticalScrollBar().setValue(area.verticalScrollBar().maximum())
 
     def _enable(self) -> None:
         self.setEnabled(not self.context.busy("register"))
