@@ -2,7 +2,6 @@
 
 import statistics
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.itk_affine import read_affine, write_affine
 from engine.io.itk_warp import is_itk_plane, read_field, write_field
 from engine.measure.overlap import shared_dice
-from engine.measure.verdict import Assessment, Reason, Review
+from engine.measure.verdict import Review
 from engine.registration.assessment import assess
 from engine.registration.channel_files import channel_files_in, data_of, source_files, write_channels
 from engine.registration.channels import Data
@@ -32,7 +31,7 @@ from engine.registration.run_record import (
     software_versions,
     write_record,
 )
-from engine.registration.steering import NOT_INDEPENDENT, labels_steered
+from engine.registration.steering import labels_steered
 from engine.registration.volume_table import write_volumes
 from engine.transforms import Affine, Velocity, Warp, resample
 
@@ -127,7 +126,6 @@ def save_result(
             figures |= _write_labels(scratch, result, moving_labels, fixed_labels, corrected_labels)
         if figures.get("mean_dice") is not None:
             figures["dice_is_independent"] = not labels_steered(result.settings, result.guidance)
-            judged = judged if figures["dice_is_independent"] else _with_caveat(judged)
         names = *FILES, *channel_files_in(scratch)
         record = RunRecord(
             version=VERSION,
@@ -146,10 +144,6 @@ def save_result(
         )
         write_record(scratch / RECORD, record)
     return record
-
-
-def _with_caveat(judged: Assessment) -> Assessment:
-    return replace(judged, reasons=(*judged.reasons, Reason("good", NOT_INDEPENDENT)))
 
 
 def _earlier_files(folder: Path) -> set[str]:

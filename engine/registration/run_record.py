@@ -140,7 +140,7 @@ class RunRecord(_Frozen):
 
 def software_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
-    for package in ("regviewer", "numpy", "numba", "scipy"):
+    for package in ("regviewer", "numpy", "numba", "scipy", "SimpleITK"):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
