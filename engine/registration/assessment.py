@@ -10,9 +10,10 @@ from engine.measure.rules import reasons_from
 from engine.measure.verdict import Assessment, Place, Reason
 from engine.measure.warp_quality import warp_quality
 from engine.registration.evidence import Evidence
-from engine.registration.pair import Pair
+from engine.registration.pair import Pair, skipped_steps
 from engine.registration.result import Registration
 from engine.registration.second_opinion import second_opinion
+from engine.registration.steering import NOT_INDEPENDENT, labels_steered
 from engine.transforms import resample
 
 _WEAK_LIKENESS = 0.25
@@ -51,6 +52,9 @@ def assess(
         for role, scan in (("fixed", fixed), ("moving", moving))
         for notice in (scan.source.notices if scan.source else ())
     ]
+    notes += [Reason("good", text) for text in skipped_steps(fixed, moving, result.settings.preprocessing)]
+    if "mean_dice" in figures and labels_steered(result.settings, result.guidance):
+        notes.append(Reason("good", NOT_INDEPENDENT))
     if pair.stripped:
         text = f"The {pair.stripped} scan seems skull-stripped and the other does not, so only its extent was compared."
         notes.append(Reason("good", text))

@@ -114,7 +114,7 @@ class Preprocessing(_Frozen):
     match_histograms: bool = Field(default=False, description="Give both scans one histogram, as msq and Demons need")
     correct_bias: bool = Field(default=False, description="Remove slow changes of brightness, by N4")
     tissue_classes: bool = Field(
-        default=False, description="Also match maps of three tissue classes, in the last stage"
+        default=False, description="Also match maps of three tissue classes. For skull-stripped brains"
     )
 
 

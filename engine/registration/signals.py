@@ -32,7 +32,10 @@ def stage_signals(
             return pair
         first, second = (anisotropy(data) if isinstance(data, TensorVolume) else data for data in (fixed, moving))
         assert isinstance(first, Volume) and isinstance(second, Volume)
-        return Pair.of(first, second, guidance, settings.preprocessing)
+        steps = settings.preprocessing
+        if isinstance(fixed, TensorVolume):  # FA has no bias field.
+            steps = steps.model_copy(update={"correct_bias": False})
+        return Pair.of(first, second, guidance, steps)
 
     def signal(channel: Channel) -> Signal:
         fixed, moving, term = channel.fixed, channel.moving, channel.term
