@@ -77,7 +77,9 @@ def _layout_of(path: Path, stored: Stored, given: TensorLayout | None) -> tuple[
     if not len(sample):
         raise InputError(f"Cannot read {path}: the image is blank: no voxel holds a tensor.")
     likeliest = likeliest_layout(sample)
-    if (best := positive_share(sample, likeliest)) < _LEAST_POSITIVE_SHARE:
+    best = positive_share(sample, likeliest)
+    # Six frames of a scan make a positive tensor now and then by chance, but unlike tensors have no negative entry.
+    if best < (0.5 if sample.min() >= 0 else _LEAST_POSITIVE_SHARE):
         raise InputError(f"Cannot read {path}: its six volumes are not diffusion tensors in any layout that we know.")
     layout = given
     if stored.content == "matrices" and (given is None or not LAYOUTS[given].is_declared):

@@ -1,7 +1,7 @@
 """Resampling through a whole chain of transforms in one step."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias, TypeVar, get_args
+from typing import Literal, TypeAlias, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from engine.transforms.maps import Transform
 from engine.transforms.reorientation import carried, logarithms
 
 Interpolation: TypeAlias = Literal["linear", "cubic", "nearest", "labels"]
-Image = TypeVar("Image", Volume, LabelMap, TensorVolume)
+Image = TypeVar("Image", bound=Volume | LabelMap | TensorVolume)
 
 # Few enough for a batch's points to stay in cache through the whole chain.
 _BATCH_VOXELS = 32_768
@@ -43,14 +43,14 @@ def resample(
     if isinstance(image, TensorVolume):
         if interpolation in ("cubic", "labels"):
             raise InputError(f"Interpolation {interpolation!r} is not for tensors. Use 'linear' or 'nearest'.")
-        return _resampled_tensors(image, image_from_target, onto, interpolation == "nearest")
+        return cast(Image, _resampled_tensors(image, image_from_target, onto, interpolation == "nearest"))
     sample: Callable[..., None]
     if isinstance(image, LabelMap):
         if interpolation in ("linear", "cubic"):
             raise InputError(f"Interpolation {interpolation!r} would invent labels. Use 'labels' or 'nearest'.")
         sample = kernels.sample_nearest if interpolation == "nearest" else kernels.sample_labels
         labels = _sampled(sample, image.data.T, image.grid, image_from_target, onto, fill or 0)
-        return LabelMap(labels, onto, names=image.names)
+        return cast(Image, LabelMap(labels, onto, names=image.names))
     if interpolation == "labels":
         raise InputError("Interpolation 'labels' is for label maps. For a scan, use 'linear', 'cubic' or 'nearest'.")
     voxels = image.finite_data.T
@@ -59,7 +59,7 @@ def resample(
     else:
         sample = kernels.sample_nearest if interpolation == "nearest" else kernels.sample_linear
     fill = image.background if fill is None else fill
-    return Volume(_sampled(sample, voxels, image.grid, image_from_target, onto, fill), onto)
+    return cast(Image, Volume(_sampled(sample, voxels, image.grid, image_from_target, onto, fill), onto))
 
 
 def _sampled(

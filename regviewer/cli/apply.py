@@ -10,7 +10,7 @@ from engine.errors import InputError
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
 
 if TYPE_CHECKING:
-    from engine.image import LabelMap, PointSet, TensorVolume, Volume
+    from engine.image import LabelMap, PointSet
     from engine.io import TensorLayout
     from engine.io.stored import Form
     from engine.registration.channels import Data
@@ -111,26 +111,17 @@ def _read(
 
 
 def _resampled(
-    image: "Volume | LabelMap | TensorVolume",
-    source: Path,
-    result: "Registration",
-    inverse: bool,
-    interpolation: "Interpolation | None",
-) -> "Volume | LabelMap | TensorVolume":
-    from engine.image import LabelMap, Volume
+    image: "Image", source: Path, result: "Registration", inverse: bool, interpolation: "Interpolation | None"
+) -> "Image":
+    from engine.image import Volume
     from engine.transforms import resample
 
-    def through(given: "Image", empty: float) -> "Image":
-        transform = result.fixed_from_moving if inverse else result.moving_from_fixed
-        onto = result.moving_grid if inverse else result.fixed_grid
-        carried = resample(given, transform, onto=onto, interpolation=interpolation)
-        if (carried.data == empty).all():
-            raise InputError(f"Nothing of {source} lands on the {_advice(inverse)}")
-        return carried
-
-    if isinstance(image, Volume):
-        return through(image, image.background)
-    return through(image, 0) if isinstance(image, LabelMap) else through(image, 0)
+    transform = result.fixed_from_moving if inverse else result.moving_from_fixed
+    onto = result.moving_grid if inverse else result.fixed_grid
+    carried = resample(image, transform, onto=onto, interpolation=interpolation)
+    if (carried.data == (image.background if isinstance(image, Volume) else 0)).all():
+        raise InputError(f"Nothing of {source} lands on the {_advice(inverse)}")
+    return carried
 
 
 def _moved(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":

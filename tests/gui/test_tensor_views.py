@@ -72,7 +72,7 @@ def test_maps_show_the_tract_on_the_left_and_the_fluid_on_the_right(pair):
     np.testing.assert_allclose([colour(pair, LEFT), colour(pair, RIGHT)], [[0.32] * 3, [1] * 3], atol=0.02)
     assert "0.001 mm²/s" in pair.text()
     pair.click("show.colour_fa")
-    np.testing.assert_allclose([colour(pair, LEFT), colour(pair, RIGHT)], [0.8 * TRACT, [0] * 3], atol=0.02)
+    np.testing.assert_allclose([colour(pair, LEFT), colour(pair, RIGHT)], [TRACT, [0] * 3], atol=0.02)
     assert "Red is left–right" in pair.text()
 
 
@@ -80,10 +80,10 @@ def test_the_moving_maps_move_and_turn_with_the_result(pair):
     pair.click("show.colour_fa")
     pair.pixels()
     pair.window.findChild(QCheckBox, "colour_fa.of_moving").click()
-    np.testing.assert_allclose(colour(pair, TURN @ LEFT), 0.8 * TURN @ TRACT, atol=0.02)
+    np.testing.assert_allclose(colour(pair, TURN @ LEFT), TURN @ TRACT, atol=0.02)
     accept_the_turn(pair)
     pair.click("show.colour_fa")
-    np.testing.assert_allclose(colour(pair, LEFT), 0.8 * TRACT, atol=0.02)
+    np.testing.assert_allclose(colour(pair, LEFT), TRACT, atol=0.02)
     assert "Colour FA of the moving scan" in pair.context.view.comparisons["colour_fa"].caption(pair.context.scene)
     pair.context.view.comparisons["md"].of_moving = True
     pair.click("show.md")

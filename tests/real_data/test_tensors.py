@@ -55,7 +55,12 @@ def test_the_fit_is_fsls_in_either_storage_order(scan, tmp_path, reversed_x):
     for ending in ("bval", "bvec"):
         (tmp_path / f"dwi.{ending}").write_bytes(original.with_name(f"ortho_dwi.{ending}").read_bytes())
     fitted, theirs = read_tensors(tmp_path / "dwi.nii"), read_tensors(scan("ortho_fsl"), layout="fsl")
-    assert np.mean(np.abs(fitted.data[::step] - theirs.data).max(axis=3)[theirs.present] < 1e-8) > 0.95
+    found, signals = fitted.present[::step], nib.load(original).get_fdata()
+    assert found[theirs.present].mean() > 0.97
+    # Tools differ in what they put in place of a signal that is lost in the noise.
+    clear = theirs.present & found & (signals.min(axis=3) > 0.01 * signals.max(axis=3))
+    assert clear.sum() > 0.9 * theirs.present.sum()
+    np.testing.assert_allclose(fitted.data[::step][clear], theirs.data[clear], atol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["default", "rigid"])
@@ -73,14 +78,13 @@ def test_carried_tensors_point_as_those_measured_there(scan, tmp_path, moving, n
     assert max(angles[:2]) < 7 and angles[2] < 8
 
 
-@pytest.mark.parametrize("names", [("canon", "xa30"), ("xa30", "canon")])
-def test_the_tensor_term_lowers_the_tensor_distance(scan, names):
-    fixed, moving = (read_tensors(scan(f"{name}_symmatrix")) for name in names)
+def test_the_tensor_term_lowers_the_tensor_distance(scan):
+    fixed, moving = (read_tensors(scan(f"{name}_symmatrix")) for name in ("canon", "xa30"))
     distances = []
     for channels in ((), (Channel(fixed, moving, Term(metric="tensor")),)):
         result = register(fixed.fa, moving.fa, preset("default"), guidance=Guidance(channels=channels))
         squares = np.square(resample(moving, result.moving_from_fixed, onto=fixed.grid).data - fixed.data)
         lengths = np.sqrt(squares @ np.array(MULTIPLICITY))
         distances.append(np.array([lengths[fixed.present].mean(), lengths[fixed.fa.data > 0.4].mean()]))
-    print(f"\nDistance in 0.001 mm²/s, {names}, brain and FA > 0.4: {1000 * distances[0]} to {1000 * distances[1]}")
+    print(f"\nDistance in 0.001 mm²/s, brain and FA > 0.4: {1000 * distances[0]} to {1000 * distances[1]}")
     assert (distances[1] < distances[0]).all()

@@ -18,6 +18,8 @@ from regviewer.model.section import Section
 from regviewer.model.tensor_sections import directions, lattice, tensors_of
 
 _MOST_DIRECTIONS_ACROSS = 150
+# Pure colours look darker than grey, so they reach full strength before the top of the window.
+_COLOUR_GAIN = 1.4
 
 
 @dataclass(eq=False)
@@ -109,16 +111,16 @@ class ColourAnisotropy(_TensorMap):
         hues = np.abs(directions(coarse, self.role)) * clamped(coarse.values(self.role))[..., np.newaxis]
         rgb = np.stack([clamped(section.sample(Volume(hue, coarse.plane.grid))) for hue in hues.T], axis=-1)
         lengths = np.sqrt(np.einsum("...c,...c->...", rgb, rgb))
-        rgb *= (section.brightness(self.role) / np.maximum(lengths, np.float32(1e-6)))[..., np.newaxis]
+        strength = clamped(section.brightness(self.role) * np.float32(_COLOUR_GAIN))
+        rgb *= (strength / np.maximum(lengths, np.float32(1e-6)))[..., np.newaxis]
         return rgb
 
     def annotate(self, section: Section, picture: Picture) -> None:
         picture.is_colour_coded = True
 
     def key(self, window: tuple[float, float]) -> Legend:
-        turned = ", as reoriented onto the fixed scan" if self.of_moving else ""
         return Legend(
             "Colour FA: direction of fibres",
-            f"Red is left–right, green front–back and blue up–down{turned}. Brighter is higher FA. "
-            "Mirrored fibres have the same colour: check with direction lines.",
+            "Red is left–right, green front–back and blue up–down. Brighter is higher FA. "
+            "Only direction lines (V) show mirrored fibres.",
         )

@@ -49,12 +49,12 @@ class _Directions(Overlay):
 class FixedDirections(_Directions):
     name, title, shortcut = "fixed_directions", "Fixed directions", "V"
     tip = "The principal direction of each of the fixed scan's tensors, as a line"
-    role, colour = "fixed", (1.0, 0.7, 0.0)
+    role, colour = "fixed", (1.0, 0.55, 0.0)
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            "Fixed directions: amber lines",
-            f"Where FA is above {self.least_fa:.2g}. They should run along the tracts. Short ones cross the slice.",
+            "Fixed directions: orange lines",
+            f"Where FA is above {self.least_fa:.2g}. Short lines cross the slice.",
         )
 
 
@@ -62,11 +62,10 @@ class FixedDirections(_Directions):
 class MovingDirections(_Directions):
     name, title, shortcut = "moving_directions", "Moving directions", "Shift+V"
     tip = "The principal direction of each of the moving scan's tensors, turned as the registration turns the anatomy"
-    role, colour = "moving", (0.0, 0.85, 1.0)
+    role, colour = "moving", (0.0, 0.7, 1.0)
 
     def legend(self, scene: Scene) -> Legend:
         return Legend(
-            "Moving directions: cyan lines",
-            f"Where FA is above {self.least_fa:.2g}, turned with the scan ({placement(scene)}). "
-            "Short ones cross the slice.",
+            "Moving directions: blue lines",
+            f"Where FA is above {self.least_fa:.2g}, turned with the scan ({placement(scene)}).",
         )
