@@ -10,6 +10,7 @@ from engine.kernels.jit import when_compiling
 from engine.registration.drivers.driver import Signal
 from engine.registration.guidance import Guidance
 from engine.registration.loop import iterate
+from engine.registration.memory import check_memory
 from engine.registration.models.choice import model_for
 from engine.registration.models.model import Found, Model
 from engine.registration.pair import Pair
@@ -39,6 +40,7 @@ def register(
     Once `cancel` is set, `Cancelled` is raised at the next iteration.
     """
     guidance = guidance or Guidance()
+    check_memory(fixed, moving, settings, guidance)
     reporter = Reporter(settings, on_progress, cancel, previews)
     seconds: dict[str, float] = {}
 

@@ -1,0 +1,78 @@
+"""How much memory a registration will take, and a coarser grid for one that would not fit."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from engine.errors import InputError
+from engine.image import Volume
+from engine.registration.guidance import Guidance
+from engine.registration.pyramid import shrunk, thinned
+from engine.registration.settings import Settings, Stage
+
+# Bytes a voxel at the peak of a run, its verdict and its saving, beyond the scans themselves. They are upper figures
+# from `tests/benchmarks/memory.py`: anatomy that leaves much of its grid empty takes less.
+_OF_EACH_SCAN, _LINEAR, _DEFORMABLE, _VELOCITY, _TIME_POINT, _CHANNEL = 12, 24, 64, 40, 8, 40
+_WIDE_METRICS = {"mind": 72, "labels": 100, "tensor": 200}
+_OVERHEAD = 100e6
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+class TooLarge(InputError):
+    """The run would not fit in memory. It would on voxels of `voxel_mm`."""
+
+    def __init__(self, message: str, voxel_mm: float) -> None:
+        super().__init__(message)
+        self.voxel_mm = voxel_mm
+
+
+def available_bytes() -> float:
+    """What the machine has free, or a container's or a cluster job's limit leaves, if that is less."""
+    free = float(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError):
+        free = min(free, int((_CGROUP / "memory.max").read_text()) - psutil.Process().memory_info().rss)
+    return free
+
+
+def _per_voxel(stage: Stage, guidance: Guidance) -> float:
+    terms = [term for term in (*stage.terms, *(channel.term for channel in guidance.channels)) if term.weight]
+    total = _LINEAR if stage.is_linear else _DEFORMABLE
+    total += _VELOCITY * (stage.model in ("exponential", "log-demons", "lcc-demons"))
+    total += _TIME_POINT * stage.time_points * (stage.model == "geodesic-syn")
+    total += _CHANNEL * sum(channel.term.weight > 0 for channel in guidance.channels)
+    return total + sum(_WIDE_METRICS.get(term.metric, 0) for term in terms)
+
+
+def predicted_bytes(fixed_voxels: int, moving_voxels: int, settings: Settings, guidance: Guidance) -> float:
+    most = max(_per_voxel(stage, guidance) for stage in settings.stages)
+    return _OVERHEAD + _OF_EACH_SCAN * (fixed_voxels + moving_voxels) + most * fixed_voxels
+
+
+def check_memory(fixed: Volume, moving: Volume, settings: Settings, guidance: Guidance | None = None) -> None:
+    guidance, free = guidance or Guidance(), available_bytes()
+    needed = predicted_bytes(fixed.grid.size, moving.grid.size, settings, guidance)
+    if needed <= free:
+        return
+    text = f"This registration needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free."
+    finest = min(scan.grid.finest_spacing_mm for scan in (fixed, moving))
+    for factor in np.geomspace(1.3, 16, 24):
+        step = 10.0 ** (math.floor(math.log10(finest * factor)) - 1)
+        voxel_mm = float(f"{math.ceil(finest * factor / step) * step:.2g}")
+        fixed_voxels, moving_voxels = (thinned(scan.grid, voxel_mm).size for scan in (fixed, moving))
+        if predicted_bytes(fixed_voxels, moving_voxels, settings, guidance) <= 0.9 * free:
+            raise TooLarge(f"{text} It would fit with voxels of {voxel_mm:g} mm.", voxel_mm)
+    raise InputError(f"{text} Close other programs.")
+
+
+def coarser(scan: Volume, voxel_mm: float) -> Volume:
+    """The same field of view in voxels of about `voxel_mm`. Axes that are already as coarse stay as they are."""
+    if not 0 < voxel_mm < math.inf:
+        raise InputError(f"The voxel size must be a number above 0, not {voxel_mm}.")
+    small = shrunk(Volume(scan.finite_data, scan.grid), voxel_mm, 0)
+    if small.grid.shape == scan.grid.shape:
+        return scan
+    return Volume(small.data, replace(small.grid, stored_axes=scan.grid.stored_axes), source=scan.source)
