@@ -4,6 +4,6 @@ from engine.image.grid import Grid
 from engine.image.landmarks import Landmarks
 from engine.image.points import PointSet
 from engine.image.tensors import TensorVolume
-from engine.image.volume import LabelMap, Source, Volume
+from engine.image.volume import Colour, LabelMap, Source, Volume, VolumeChoice
 
-__all__ = ["Grid", "LabelMap", "Landmarks", "PointSet", "Source", "TensorVolume", "Volume"]
+__all__ = ["Colour", "Grid", "LabelMap", "Landmarks", "PointSet", "Source", "TensorVolume", "Volume", "VolumeChoice"]

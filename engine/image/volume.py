@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,14 +13,24 @@ from engine.errors import InputError
 from engine.image.background import background_value, without_holes
 from engine.image.grid import Grid
 
+Colour: TypeAlias = tuple[int, int, int]
+VolumeChoice: TypeAlias = int | Literal["mean"]
+
 
 @dataclass(frozen=True)
 class Source:
-    """The file that an image came from, and what its reader wants the user to know."""
+    """The file that an image came from, and what its reader wants the user to know.
+
+    `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `patient` is a
+    hash, good only for telling whether two scans name the same patient.
+    """
 
     path: Path
     sha256: str
     notices: tuple[str, ...] = ()
+    series: str | None = None
+    volume: VolumeChoice | None = None
+    patient: str | None = None
 
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:
@@ -61,6 +72,7 @@ class LabelMap:
     data: Ints
     grid: Grid
     names: Mapping[int, str] = field(default_factory=dict, kw_only=True)
+    colours: Mapping[int, Colour] = field(default_factory=dict, kw_only=True)  # Red, green and blue, to 255.
     source: Source | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:

@@ -50,7 +50,7 @@ def resample(
             raise InputError(f"Interpolation {interpolation!r} would invent labels. Use 'labels' or 'nearest'.")
         sample = kernels.sample_nearest if interpolation == "nearest" else kernels.sample_labels
         labels = _sampled(sample, image.data.T, image.grid, image_from_target, onto, fill or 0)
-        return cast(Image, LabelMap(labels, onto, names=image.names))
+        return cast(Image, LabelMap(labels, onto, names=image.names, colours=image.colours))
     if interpolation == "labels":
         raise InputError("Interpolation 'labels' is for label maps. For a scan, use 'linear', 'cubic' or 'nearest'.")
     voxels = image.finite_data.T
