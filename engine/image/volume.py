@@ -22,7 +22,8 @@ class Source:
     """The file that an image came from, and what its reader wants the user to know.
 
     `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `patient` is a
-    hash, good only for telling whether two scans name the same patient.
+    hash, good only for telling whether two scans name the same patient. `companions` are the other files that
+    the image is made of, such as the `.img` of a `.hdr`.
     """
 
     path: Path
@@ -31,6 +32,7 @@ class Source:
     series: str | None = None
     volume: VolumeChoice | None = None
     patient: str | None = None
+    companions: tuple[Path, ...] = ()
 
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:

@@ -3,8 +3,10 @@
 from engine.image.tensors import TensorLayout
 from engine.io.images import read_image, read_labels, read_mask, read_volume, write_image
 from engine.io.tensors import UnknownLayout, holds_tensors, is_dwi, read_tensors
+from engine.io.volume_choice import SeveralVolumes
 
 __all__ = [
+    "SeveralVolumes",
     "TensorLayout",
     "UnknownLayout",
     "holds_tensors",

@@ -23,20 +23,28 @@ def _cause(error: OSError) -> str:
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     """An open file that is not empty. The system's errors, and any `InputError` raised inside, name the file."""
+    with naming(path):
+        try:
+            status = path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                raise InputError("it is a folder, not a file." if path.is_dir() else "it is not an ordinary file.")
+            if status.st_size == 0:
+                raise InputError("the file is empty.")
+            with path.open("rb") as file:
+                yield file
+        except FileNotFoundError as error:
+            raise InputError("the file does not exist.") from error
+        except OSError as error:
+            raise InputError(f"{_cause(error)}.") from error
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """An `InputError` raised inside, about what was read from `path`, names it."""
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError("it is a folder, not a file." if path.is_dir() else "it is not an ordinary file.")
-        if status.st_size == 0:
-            raise InputError("the file is empty.")
-        with path.open("rb") as file:
-            yield file
+        yield
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from error
-    except FileNotFoundError as error:
-        raise InputError(f"Cannot read {path}: the file does not exist.") from error
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {_cause(error)}.") from error
     except MemoryError as error:
         raise InputError(f"Cannot read {path}: there is not enough memory for it.") from error
 

@@ -1,6 +1,7 @@
 """Scans and label maps, from and to any format that we know."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,14 +11,16 @@ import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import LabelMap, Source, TensorVolume, Volume
-from engine.io.files import PathLike, reading, replacing
+from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
+from engine.io.files import PathLike, naming, reading, replacing
 from engine.io.gradients import gradient_files
 from engine.io.label_names import read_label_names, write_label_names
+from engine.io.label_sidecars import has_table, read_tables_beside, tables_beside
 from engine.io.label_values import as_whole_numbers, looks_like_labels
 from engine.io.nifti import count_nifti_volumes, read_nifti, write_nifti
 from engine.io.pictures import read_picture
 from engine.io.stored import Form, Stored, geometry_notices
+from engine.io.volume_choice import one_volume
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Format:
 FORMATS = dict.fromkeys((".nii.gz", ".nii"), Format(read_nifti, write_nifti, count_nifti_volumes))
 FORMATS[".png"] = Format(read_picture, None, lambda _: 1)
 _WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
+READ_SUFFIXES, WRITE_SUFFIXES = tuple(FORMATS), tuple(_WRITERS)
 
 
 def _suffix(path: Path) -> str | None:
@@ -44,9 +48,13 @@ def names_path(image: Path) -> Path:
     return image.with_name(image.name[: len(image.name) - len(_suffix(image) or image.suffix)] + ".tsv")
 
 
+def _stem(image: Path) -> Path:
+    return names_path(image).with_suffix("")
+
+
 def gradient_tables(image: PathLike) -> tuple[Path, Path] | None:
     """The `.bval` and the `.bvec` of the same stem, if both are there."""
-    return gradient_files(names_path(Path(image)).with_suffix(""))
+    return gradient_files(_stem(Path(image)))
 
 
 def volume_count(path: Path) -> int:
@@ -65,30 +73,42 @@ def files_of(*images: Volume | LabelMap | TensorVolume | None) -> list[Path]:
     paths = []
     for image in images:
         if image is not None and image.source is not None:
-            paths.append(image.source.path)
+            paths.extend((image.source.path, *image.source.companions))
             if isinstance(image, LabelMap) and image.names:
-                paths.append(names_path(image.source.path))
+                paths.extend(tables_beside(_stem(image.source.path)))
             if isinstance(image, TensorVolume):
                 paths.extend(gradient_tables(image.source.path) or ())
     return paths
 
 
-def read_volume(path: PathLike, *, form: Form = "sform") -> Volume:
-    """A scan. `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ."""
-    with reading(Path(path)) as file:
-        return _volume(*_load(Path(path), file, form))
+def read_volume(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume:
+    """A scan, from a file or from DICOM.
+
+    `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ. `series` is the
+    UID or the number of a DICOM series. `volume`, from 0, or "mean", is needed for a 4-D source.
+    """
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        return _volume(stored, source)
 
 
-def read_labels(path: PathLike, *, form: Form = "sform") -> LabelMap:
-    """A label map, with the names in the `.tsv` of the same stem if there is one."""
-    with reading(Path(path)) as file:
-        return _labels(*_load(Path(path), file, form))
+def read_labels(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> LabelMap:
+    """A label map, with the names and colours in the file itself or in a table of the same stem."""
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        return _labels(stored, source)
 
 
-def read_mask(path: PathLike, *, form: Form = "sform") -> LabelMap:
+def read_mask(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> LabelMap:
     """1 wherever a label map is not 0, or a map of probabilities is above half its largest."""
-    with reading(Path(path)) as file:
-        stored, source = _load(Path(path), file, form)
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
         values = as_whole_numbers(stored.data[..., 0])
         if values is None:
             shares = np.nan_to_num(stored.data[..., 0])
@@ -100,11 +120,15 @@ def read_mask(path: PathLike, *, form: Form = "sform") -> LabelMap:
         return LabelMap(np.asarray(values != 0), stored.grid, source=source)
 
 
-def read_image(path: PathLike, *, form: Form = "sform") -> Volume | LabelMap:
+def read_image(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume | LabelMap:
     """A label map if the file says it is one or its values look like one; otherwise a scan."""
-    with reading(Path(path)) as file:
-        stored, source = _load(Path(path), file, form)
-        declared = stored.content == "labels" or names_path(source.path).is_file()
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        if source.series is not None and stored.content != "labels":  # DICOM always says which it is.
+            return _volume(stored, source)
+        declared = stored.content == "labels" or has_table(_stem(source.path))
         values = as_whole_numbers(stored.data[..., 0])
         if values is not None and (declared or looks_like_labels(values)):
             return _labels(replace(stored, data=values[..., np.newaxis]), source)
@@ -147,13 +171,23 @@ def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source
     return stored, Source(path.absolute(), digest, stored.notices + geometry_notices(stored.grid))
 
 
-def _load(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
-    stored, source = load_volumes(path, file, form)
-    if (volumes := stored.data.shape[3]) > 1:
-        kinds = {"vectors": "a field of vectors", "ras-vectors": "a field of vectors", "matrices": "tensors"}
-        held = kinds.get(stored.content, f"{volumes} volumes")
-        raise InputError(f"it holds {held}, and a single 2-D or 3-D image is needed.")
-    return stored, source
+def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[Stored, Source]:
+    if (loaded := _load_dicom(path, series)) is None:
+        with reading(path) as file:
+            loaded = load_volumes(path, file, form)
+    return one_volume(path, *loaded, volume)
+
+
+def _load_dicom(path: Path, series: str | None) -> tuple[Stored, Source] | None:
+    if _suffix(path) not in (None, ".img") and not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+        return None
+    from engine.io.dicom import is_dicom, read_dicom
+
+    if not is_dicom(path):
+        return None
+    stored, source, names, colours = read_dicom(path, series)
+    notices = dict.fromkeys((*source.notices, *stored.notices, *geometry_notices(stored.grid)))
+    return replace(stored, names=names, colours=colours), replace(source, notices=tuple(notices))
 
 
 def _volume(stored: Stored, source: Source) -> Volume:
@@ -179,10 +213,8 @@ def _labels(stored: Stored, source: Source) -> LabelMap:
         raise InputError("it is not a label map: labels are whole numbers that fit in 32 bits, and its values are not.")
     if not values.any():
         raise InputError("the label map is blank: every voxel is 0.")
-    names = {}
-    if (table := names_path(source.path)).is_file():
-        try:
-            names = read_label_names(table)
-        except InputError as error:
-            source = replace(source, notices=(*source.notices, f"Its labels have no names. {error}"))
-    return LabelMap(values, stored.grid, names=names, source=source)
+    names, colours = stored.names, stored.colours
+    if not names and source.series is None:
+        names, listed, notices = read_tables_beside(_stem(source.path))
+        colours, source = {**listed, **colours}, replace(source, notices=(*source.notices, *notices))
+    return LabelMap(values, stored.grid, names=names, colours=colours, source=source)

@@ -1,14 +1,18 @@
 """What every image format's reader returns, and the checks on geometry that they share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
-from engine.image import Grid
+from engine.image import Colour, Grid
 
 Form: TypeAlias = Literal["sform", "qform"]
+
+UNORIENTED = "Its header gives no orientation, so left and right, front and back may be wrong."
 
 # The cosine between two axes. Direction cosines rounded to three decimals stay below it.
 _SHEAR_COSINE = 2e-3
@@ -23,6 +27,9 @@ class Stored:
     grid: Grid
     content: Literal["unknown", "labels", "vectors", "ras-vectors", "matrices"] = "unknown"
     notices: tuple[str, ...] = ()
+    names: Mapping[int, str] = field(default_factory=dict)
+    colours: Mapping[int, Colour] = field(default_factory=dict)
+    companions: tuple[Path, ...] = ()
 
 
 def is_sheared(grid: Grid) -> bool:
