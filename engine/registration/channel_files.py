@@ -79,8 +79,8 @@ def _write_channel(folder: Path, result: Registration, index: int) -> ChannelRec
             _write(folder, f"Channel{number}{role.capitalize()}Aligned", after)
     # A scan on a grid of its own is in line with its subject only once it has been aligned.
     moving = used.moving
-    is_astray = used is given and isinstance(moving, Volume | TensorVolume)
-    if given.term.weight and not (is_astray and not moving.grid.matches(result.moving_grid)):
+    is_off_grid = isinstance(moving, Volume | TensorVolume) and not moving.grid.matches(result.moving_grid)
+    if given.term.weight and not (used is given and is_off_grid):
         entries["warped"] = _write(folder, f"Channel{number}Warped", _carried(moving, result))
     weighting = _kept_weighting(folder, f"channel{number}_weights", given.weighting)
     return ChannelRecord(kind=KINDS[type(given.fixed)], term=given.term, weighting=weighting, **entries)

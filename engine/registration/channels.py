@@ -11,7 +11,12 @@ Data: TypeAlias = Volume | TensorVolume | LabelMap | PointSet
 # The same everywhere, by each scan's signal above its noise, by FA, or by a map in the fixed scan's world.
 Weighting: TypeAlias = Literal["uniform", "signal", "fa"] | Volume
 
-KINDS: dict[type, str] = {Volume: "scans", TensorVolume: "tensors", LabelMap: "labels", PointSet: "points"}
+KINDS: dict[type, Literal["scans", "tensors", "labels", "points"]] = {
+    Volume: "scans",
+    TensorVolume: "tensors",
+    LabelMap: "labels",
+    PointSet: "points",
+}
 METRICS_FOR: dict[type, tuple[str, ...]] = {
     Volume: IMAGE_METRICS,
     TensorVolume: ("tensor", *IMAGE_METRICS),  # The others compare FA.

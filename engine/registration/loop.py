@@ -16,8 +16,8 @@ def iterate(
     """Run one level, and yield after each iteration."""
     objective = Objective(signals, Bench(model.enter_level(spacing_mm), spacing_mm, sigma_mm))
     values: list[float] = []
-    for _ in range(iterations):
-        evaluation = model.advance(objective)
+    for done in range(iterations):
+        evaluation = model.advance(objective, iterations - done)
         values.append(evaluation.similarity)
         yield evaluation
         if model.is_stuck or _has_converged(values, tolerance):

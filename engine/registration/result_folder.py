@@ -206,6 +206,18 @@ def files_behind(folder: Path) -> list[Path]:
     return [*(folder / name for name in record.files), *(Path(i.path) for i in record.entries() if i.path)]
 
 
+def refuse_unaligned_channel(folder: Path, given: Data) -> None:
+    """A channel that had to be aligned within its subject would be carried to the wrong place as it is."""
+    for number, channel in enumerate(read_record(folder / RECORD).channels, 1):
+        sides = ("Fixed", channel.fixed, channel.fixed_alignment), ("Moving", channel.moving, channel.moving_alignment)
+        for role, file, alignment in sides:
+            if alignment and given.source and given.source.sha256 == file.sha256:
+                aligned = folder / f"Channel{number}{role}Aligned.nii.gz"
+                raise InputError(
+                    f"{given.source.path} does not lie with its subject's main scan. Carry {aligned} instead."
+                )
+
+
 def load_result(folder: PathLike) -> Registration:
     """The registration that `save_result` wrote, less its history, and the channels and other data that steered it."""
     folder = Path(folder)

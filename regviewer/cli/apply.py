@@ -58,7 +58,7 @@ def apply(
         from engine.io.images import check_image_name, files_of, names_path, write_image
         from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import files_behind, load_result
+        from engine.registration.result_folder import files_behind, load_result, refuse_unaligned_channel
 
         if not is_point_file(source):
             check_image_name(output)
@@ -66,6 +66,7 @@ def apply(
         given = _read(source, labels, interpolation, tensor_layout, form)
         inputs = [source] if isinstance(given, PointSet) else files_of(given)
         refuse_overwriting([*kept, *inputs], [output, names_path(output)] if isinstance(given, LabelMap) else [output])
+        refuse_unaligned_channel(folder, given)
         show_notices(given)
 
         with using_threads(threads), progress_bar() as show:

@@ -99,6 +99,7 @@ def test_a_channel_on_another_grid_is_aligned_recorded_carried_and_repeated(regi
     assert "fixed_alignment" not in channel and "Channel1MovingAligned.nii.gz" in first.out
     assert "first aligned within the subject" in (first.folder / "report.html").read_text("utf-8")
     assert regviewer("apply", "out", "out/Channel1MovingAligned.nii.gz", "-o", "carried.nii").code == 0
+    assert "Channel1MovingAligned.nii.gz instead" in regviewer("apply", "out", "m3.nii", "-o", "astray.nii").err
     for name in ("carried.nii", "out/Channel1Warped.nii.gz"):
         np.testing.assert_allclose(brightest(name), MARKS[0], atol=0.7)
     assert "one of the inputs" in regviewer("apply", "out", "m1.nii", "-o", "weights.nii").err

@@ -19,7 +19,7 @@ from engine.registration.settings import Stage
 from engine.transforms import Affine, Transform, Warp
 
 _SETTLE_EVERY = 10
-_PACING, _SLOWEST = 0.5, 0.1
+_PACING, _SLOWEST, _LAST_PACE = 0.5, 0.1, 0.4
 _PREVIEW_VOXELS = 200_000
 
 
@@ -65,7 +65,9 @@ class Deformable(ABC):
         self._count = 0
         return self.frame
 
-    def advance(self, evaluate: Evaluate) -> Evaluation:
+    def advance(self, evaluate: Evaluate, left: int) -> Evaluation:
+        # Some swinging goes unseen by the pacing, so a level's last steps shorten, while their smoothing does not.
+        self._fastest = min(1.0, _LAST_PACE + 2 * (left - 1) / (self._count + left))
         self._settles = self._count % _SETTLE_EVERY == 0
         self._count += 1
         return self.step(evaluate)
@@ -89,7 +91,7 @@ class Deformable(ABC):
         if self.stage.momentum:
             momentum = self._momenta[slot]
             if not evaluation.are_steps:
-                self._paces[slot] = _paced(self._paces[slot], force, momentum)
+                self._paces[slot] = min(_paced(self._paces[slot], force, momentum), self._fastest)
             momentum *= np.float32(self.stage.momentum)
             momentum += force
             force = momentum
@@ -104,7 +106,9 @@ class Deformable(ABC):
 
     def regularise(self, field: Floats, out: Floats, slot: int = 0) -> None:
         """Smooth a whole field after a step of the same slot."""
-        self._along_direction(self.smoother.total(field, out, self._paces[slot]), self.grid.spacing_mm)
+        self._along_direction(
+            self.smoother.total(field, out, min(1, self._paces[slot] / self._fastest)), self.grid.spacing_mm
+        )
 
     def increment(self, force: Floats, evaluation: Evaluation, slot: int = 0, evened: Floats | None = None) -> Floats:
         """As `update`, with the array already in `grid`'s voxels."""

@@ -86,7 +86,7 @@ class Linear:
         half = np.tensordot(self._step, self._generators, 1) / 2
         return np.asarray(self._best @ np.linalg.solve(np.eye(4) - half, np.eye(4) + half))
 
-    def advance(self, evaluate: Evaluate) -> Evaluation:
+    def advance(self, evaluate: Evaluate, left: int) -> Evaluation:
         moved, in_moving = Pull(self._trial()), self._domain.in_moving
         pulls = (moved, STILL) if in_moving else (STILL, moved)
         evaluation = evaluate(Pose(*pulls, settles=self._value == -np.inf, moves=(in_moving, not in_moving)))

@@ -28,8 +28,8 @@ class Model(Protocol):
     def enter_level(self, spacing_mm: float) -> Frame:
         """Carry what was found so far over to voxels of about this size."""
 
-    def advance(self, evaluate: Evaluate) -> Evaluation:
-        """Evaluate a pose, or several, and take one step. Returns the evaluation that stands for this iteration."""
+    def advance(self, evaluate: Evaluate, left: int) -> Evaluation:
+        """Evaluate a pose, or several, and take one of the `left` steps. Returns the evaluation that stands for it."""
 
     def preview(self) -> Transform:
         """A quick, rough copy of the map so far, whose inverse is not to be used. It changes nothing."""
