@@ -1,0 +1,126 @@
+"""Labels as a binary DICOM SEG."""
+
+import colorsys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import LabelMap, Volume
+from engine.io.dicom_export.instances import (
+    PRODUCT,
+    REQUIRED,
+    UTF_8,
+    decimals,
+    identity,
+    item,
+    new_uid,
+    one_line,
+    series_number,
+    version,
+)
+from engine.io.dicom_export.planes import planes_like
+from engine.io.dicom_export.scans import reference_headers, refuse_other_patient, refuse_replacing_scans
+from engine.io.files import PathLike, replacing
+from engine.transforms import Affine, resample
+
+if TYPE_CHECKING:
+    from highdicom.seg import SegmentDescription
+    from pydicom import Dataset
+
+_MOST_SEGMENTS = 65535
+_MOST_BYTES = 2**32 - 2
+_OF_A_SOURCE = (
+    *("SOPClassUID", "SOPInstanceUID", "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID", "Modality"),
+    *("Rows", "Columns", "PixelSpacing", "SliceThickness", "ImagePositionPatient", "ImageOrientationPatient"),
+    *("NumberOfFrames", "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"),
+    *("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"),
+)
+
+
+def write_segmentation(
+    path: PathLike, labels: LabelMap, reference: Volume, *, allow_other_patient: bool = False
+) -> None:
+    """Write labels that lie in the reference's world. Those present become segments 1, 2, ... in order of value."""
+    import highdicom
+
+    path, headers = Path(path), reference_headers(reference)
+    if not allow_other_patient:
+        refuse_other_patient(reference, labels)
+    refuse_replacing_scans([path], (reference, labels), headers)
+    if not labels.grid.matches(reference.grid):
+        labels = resample(labels, Affine.identity(), onto=reference.grid)
+    planes = planes_like(headers[0], reference.grid)
+    frames = planes.frames(labels.data)
+    in_each = [np.setdiff1d(frame, [0]) for frame in frames]
+    values = np.unique(np.concatenate(in_each))
+    if not values.size:
+        raise InputError(f"Cannot write {path}: no label lies on the fixed scan.")
+    if values.size > _MOST_SEGMENTS or sum(map(len, in_each)) * frames[0].size / 8 > _MOST_BYTES:
+        raise InputError(f"Cannot write {path}: {values.size} labels of this size are more than one DICOM SEG holds.")
+    numbers = np.empty(frames.shape, np.uint8 if values.size < 256 else np.uint16)
+    for numbered, frame in zip(numbers, frames, strict=True):
+        numbered[:] = np.where(frame == 0, 0, np.searchsorted(values, frame) + 1)
+    measures = highdicom.PixelMeasuresSequence(
+        [float(mm) for mm in planes.pixel_spacing], *map(float, decimals([planes.gap_mm] * 2))
+    )
+    segmentation = highdicom.seg.Segmentation(
+        source_images=[_source(header) for header in headers],
+        pixel_array=numbers,
+        segmentation_type="BINARY",
+        segment_descriptions=[_segment(number, value, labels) for number, value in enumerate(values.tolist(), 1)],
+        series_instance_uid=new_uid(),
+        series_number=series_number(headers[0], 8000),
+        sop_instance_uid=new_uid(),
+        instance_number=1,
+        manufacturer=PRODUCT,
+        manufacturer_model_name=PRODUCT,
+        software_versions=version(),
+        device_serial_number="0",
+        series_description="RegViewer labels",
+        content_label="LABELS",
+        content_description="Research software, not a certified medical device",
+        specific_character_set=UTF_8,
+        pixel_measures=measures,
+        plane_orientation=highdicom.PlaneOrientationSequence("PATIENT", [float(each) for each in planes.orientation]),
+        plane_positions=[
+            highdicom.PlanePositionSequence("PATIENT", [float(mm) for mm in decimals(planes.position(index))])
+            for index in range(len(frames))
+        ],
+    )
+    segmentation.update(identity(headers[0]))
+    with replacing(path) as scratch:
+        segmentation.save_as(scratch, enforce_file_format=True)
+
+
+def _source(header: "Dataset") -> "Dataset":
+    """Without the patient, whom highdicom refuses for a badly formed date, and logs for a badly formed name."""
+    source = item(**dict.fromkeys(REQUIRED))
+    source.update({header[keyword].tag: header[keyword] for keyword in _OF_A_SOURCE if keyword in header})
+    return source
+
+
+def _segment(number: int, value: int, labels: LabelMap) -> "SegmentDescription":
+    import highdicom
+    from pydicom.sr.coding import Code
+
+    tissue = Code("85756007", "SCT", "Tissue")
+    name = labels.names.get(value, "")
+    segment = highdicom.seg.SegmentDescription(
+        segment_number=number,
+        segment_label=one_line(name) or f"Label {value}",
+        segmented_property_category=tissue,
+        segmented_property_type=tissue,
+        algorithm_type="MANUAL",
+        display_color=highdicom.color.CIELabColor.from_rgb(*labels.colours.get(value) or _colour(value)),
+    )
+    # Set afterwards, since highdicom would want a family for the algorithm, and DICOM has no code for registration.
+    segment.SegmentAlgorithmType, segment.SegmentAlgorithmName = "SEMIAUTOMATIC", PRODUCT
+    segment.SegmentDescription = one_line(f"Label {value}: {name}" if name else f"Label {value}", 1024)
+    return segment
+
+
+def _colour(value: int) -> tuple[int, int, int]:
+    red, green, blue = colorsys.hsv_to_rgb(0.6180339887 * value % 1, 0.55 + 0.15 * (value % 3), 1)
+    return round(255 * red), round(255 * green), round(255 * blue)
