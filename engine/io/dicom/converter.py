@@ -1,0 +1,96 @@
+"""dcm2niix, for Siemens' mosaics and for the compressions that pydicom has no permissively licensed decoder for."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import AnyArray
+from engine.errors import InputError
+from engine.image import Grid
+from engine.io.dicom.frames import frame_count
+from engine.io.dicom.parsing import DAMAGED
+from engine.io.stored import Stored
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+# No defaults file, no sidecar, no gzip, and names that hold nothing of the patient.
+_OPTIONS = ["-g", "i", "-b", "n", "-z", "n", "-l", "n", "-f", "scan"]
+_PIXEL_MODULE = ("Rows", "Columns", "BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "SamplesPerPixel")
+_CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
+
+
+def _converted(datasets: Iterable["Dataset"]) -> list[tuple[AnyArray, Grid]]:
+    """Each image that dcm2niix makes, indexed [i, j, k, volume], with its axes nearest to right, front and up."""
+    import dcm2niix  # type: ignore[import-untyped]
+    import nibabel
+
+    with tempfile.TemporaryDirectory(prefix="regviewer-") as scratch:
+        count = 0
+        for count, dataset in enumerate(datasets, 1):
+            dataset.save_as(Path(scratch, f"{count:06}.dcm"))
+        try:
+            # It is given no path, since it mangles long and non-ASCII ones.
+            command = [dcm2niix.bin, *_OPTIONS, "."]
+            subprocess.run(
+                command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=20 + count
+            )
+        except subprocess.SubprocessError:
+            raise InputError(DAMAGED) from None
+        except OSError:
+            raise InputError("this series needs dcm2niix, which does not start. Install RegViewer again.") from None
+        images = []
+        for path in sorted(Path(scratch).glob("*.nii")):
+            image: Any = nibabel.as_closest_canonical(nibabel.load(path, mmap=False))
+            data = image.get_fdata(dtype=np.float32)
+            data = data.reshape(*(*data.shape, 1)[:3], -1)
+            images.append((data, Grid(data.shape[:3], image.affine)))
+    if not images:
+        raise InputError(DAMAGED)
+    return images
+
+
+def read_mosaics(datasets: Sequence["Dataset"]) -> Stored:
+    images = _converted(datasets)
+    grid = images[0][1]
+    if not all(grid.matches(other, 0.01) for _, other in images):
+        raise InputError("the volumes of the series do not lie in the same place.")
+    if grid.is_2d:
+        raise InputError("it is a mosaic that has lost the Siemens header, which says how its slices lie.")
+    return Stored(np.concatenate([data for data, _ in images], axis=3), grid)
+
+
+def decoded(datasets: Sequence["Dataset"]) -> AnyArray:
+    """The stored values of all frames of these compressed files, indexed [frame, row, column]."""
+    from pydicom.encaps import generate_frames
+
+    frames = [
+        (dataset, frame)
+        for dataset in datasets
+        for frame in generate_frames(dataset.PixelData, number_of_frames=frame_count(dataset))
+    ]
+    data = _converted(_bare(*frame, index) for index, frame in enumerate(frames))[0][0]
+    if data.shape != (datasets[0].Columns, datasets[0].Rows, sum(map(frame_count, datasets)), 1):
+        raise InputError(DAMAGED)
+    return data[..., 0].T
+
+
+def _bare(original: "Dataset", frame: bytes, index: int) -> "Dataset":
+    """Only the pixels, placed so that columns, rows and frames run to the right, the front and the top."""
+    from pydicom.dataset import Dataset, FileMetaDataset
+    from pydicom.encaps import encapsulate
+
+    bare = Dataset()
+    bare.preamble, bare.file_meta = bytes(128), FileMetaDataset()
+    bare.file_meta.TransferSyntaxUID = original.file_meta.TransferSyntaxUID
+    bare.update({keyword: original.get(keyword) for keyword in _PIXEL_MODULE})
+    bare.SOPClassUID, bare.SOPInstanceUID, bare.SeriesInstanceUID = _CT_IMAGE, f"2.25.{index + 2}", "2.25.1"
+    bare.Modality, bare.PhotometricInterpretation = "CT", "MONOCHROME2"
+    bare.SeriesNumber, bare.InstanceNumber, bare.PixelSpacing, bare.SliceThickness = 1, index + 1, [1, 1], 1
+    bare.ImageOrientationPatient, bare.ImagePositionPatient = [-1, 0, 0, 0, -1, 0], [0, 0, index]
+    bare.add_new("PixelData", "OB", encapsulate([frame]))
+    return bare

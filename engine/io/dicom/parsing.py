@@ -1,0 +1,135 @@
+"""pydicom, kept from exhausting memory, from raising its own errors and from quoting patients' details."""
+
+import io
+import logging
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.errors import Cancelled, InputError
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+DAMAGED = "a DICOM file is cut off or damaged. Copy or export the series again."
+_DEFLATED = b"1.2.840.10008.1.2.1.99"
+_MOST_INFLATED_BYTES = 512 << 20
+_COLUMNS = 0x00280011
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Whatever goes wrong inside becomes an `InputError` that names `path`."""
+    try:
+        yield
+    except Cancelled:
+        raise
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"Cannot read {path}: there is not enough memory for it.") from None
+    except Exception as error:
+        # pydicom parses a value when it is first used, raises errors of a dozen kinds, and quotes the value in them.
+        cause = f"{error.strerror.lower()}." if isinstance(error, OSError) and error.strerror else DAMAGED
+        raise InputError(f"Cannot read {path}: {cause}") from None
+
+
+def check_fits(byte_count: float) -> None:
+    import psutil
+
+    if not byte_count <= (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"the series would take {byte_count / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free."
+        )
+
+
+@cache
+def _silence_log() -> None:
+    logging.getLogger("pydicom").propagate = False
+
+
+def _stream(content: bytes) -> io.BytesIO:
+    _silence_log()
+    warnings.filterwarnings("ignore", module=r"pydicom\.")
+    if _DEFLATED in content[:65536]:
+        _check_inflation(content)
+    return io.BytesIO(content)
+
+
+def _check_inflation(content: bytes) -> None:
+    """pydicom inflates a deflated file in one piece, however large it turns out."""
+    from pydicom.filereader import read_dataset, read_preamble
+
+    stream = io.BytesIO(content)
+    read_preamble(stream, force=True)
+    meta = read_dataset(stream, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
+    if meta.get("TransferSyntaxUID") != _DEFLATED.decode():
+        return
+    inflater, total = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    while not inflater.eof and (piece := stream.read(1 << 14)):
+        if (total := total + len(inflater.decompress(piece))) > _MOST_INFLATED_BYTES:
+            raise InputError(f"a deflated DICOM file unpacks to more than {_MOST_INFLATED_BYTES >> 20} MB.")
+
+
+def parse_start(content: bytes) -> "Dataset | None":
+    """The elements as far as the image's size, which is all that a listing needs. None if the bytes end before."""
+    from pydicom.filereader import read_partial
+
+    reached = False
+
+    def stop(tag: int, _vr: str | None, _length: int) -> bool:
+        nonlocal reached
+        reached = int(tag) > _COLUMNS
+        return reached
+
+    dataset = read_partial(_stream(content), stop, force=True)
+    return dataset if reached else None
+
+
+def parse(content: bytes, *, pixels: bool = True) -> "Dataset":
+    from pydicom import dcmread, uid
+
+    dataset = dcmread(_stream(content), force=True, stop_before_pixels=not pixels)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        implicit = dataset.original_encoding[0]
+        dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
+    dataset.buffer = None  # Or the file's bytes would be held twice.
+    return dataset
+
+
+def text(dataset: "Dataset", keyword: str) -> str:
+    """On one line, without control characters."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(dataset.get(keyword) or "")).split())
+
+
+def numbers(value: Any, count: int) -> Doubles | None:
+    """An element's value, if it is `count` finite numbers."""
+    try:
+        array = np.array(value, dtype=np.float64).reshape(count)
+    except (TypeError, ValueError):
+        return None
+    return array if np.isfinite(array).all() else None
+
+
+def number(dataset: "Dataset", keyword: str, default: float = 0) -> float:
+    try:
+        found = numbers(dataset.get(keyword), 1)
+    except ValueError:
+        return default
+    return default if found is None else float(found[0])
+
+
+def private_number(dataset: "Dataset", tag: int, dtype: str) -> float | None:
+    """A maker's own element. In a file that does not state types it may come as bytes, of `dtype`."""
+    value = dataset[tag].value if tag in dataset else None
+    if isinstance(value, bytes):
+        value = np.frombuffer(value, dtype) if len(value) == np.dtype(dtype).itemsize else None
+    found = numbers(value, 1)
+    return None if found is None else float(found[0])

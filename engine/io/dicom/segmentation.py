@@ -1,0 +1,55 @@
+"""DICOM SEG: binary, fractional and label map."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.io.dicom.frames import frames_of, group
+from engine.io.dicom.parsing import number, numbers, text
+from engine.io.dicom.pixels import check_claims, planes
+from engine.io.dicom.regions import Colour, Labelled, Patch, as_stored, with_empty_slices
+from engine.io.dicom.stacking import stacked
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+
+def read_segmentation(dataset: "Dataset") -> Labelled:
+    """Labelled by segment number, on the grid of its own frames."""
+    check_claims([dataset], bytes_per_pixel=0.25)
+    frames = frames_of(dataset)
+    if (found := stacked(frames)) is None:
+        raise InputError("the segmentation does not say where its frames lie in the patient.")
+    stack, slices = found
+    gaps = np.diff(stack.heights)
+    # Without a stated spacing, frames that lie two thicknesses apart or more have empty slices between them.
+    slice_mm = frames[0].slice_mm or stack.thickness_mm
+    if gaps.size and (gaps.min() < slice_mm or (gaps.min() < 1.95 * slice_mm and not frames[0].slice_mm)):
+        slice_mm = float(np.median(gaps[gaps < 1.95 * slice_mm]))
+    stack, places = with_empty_slices(stack, slice_mm)
+    slice_of = {frame.index: k for k, each in zip(places, slices, strict=True) for frame in each}
+
+    segments = {int(each.SegmentNumber): each for each in dataset.SegmentSequence if each.SegmentNumber}
+    kind, patches, notices = text(dataset, "SegmentationType"), [], []
+    threshold = number(dataset, "MaximumFractionalValue", 255) / 2 if kind == "FRACTIONAL" else 0
+    for _, index, values in planes([dataset]):
+        if kind == "LABELMAP":
+            patches += [Patch.of(int(n), slice_of[index], values == n) for n in np.unique(values) if n]
+        else:
+            label = int(group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
+            patches.append(Patch.of(label, slice_of[index], values > threshold))
+    if threshold:
+        notices.append("It holds fractions. A voxel belongs to a region where its fraction is above a half.")
+    names = {label: text(each, "SegmentLabel") or f"Segment {label}" for label, each in segments.items()}
+    colours = {label: colour for label, each in segments.items() if (colour := _colour(each))}
+    return as_stored(stack, patches, names, notices), names, colours
+
+
+def _colour(segment: "Dataset") -> Colour | None:
+    from highdicom.color import CIELabColor
+
+    if (lab := numbers(segment.get("RecommendedDisplayCIELabValue"), 3)) is None:
+        return None
+    red, green, blue = CIELabColor.from_dicom_value([int(each) for each in lab]).to_rgb(clip=True)
+    return int(red), int(green), int(blue)

@@ -1,0 +1,242 @@
+"""Which series a folder or a zip holds, from the start of each file."""
+
+import math
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Doubles
+from engine.errors import Cancelled, InputError
+from engine.io.dicom.members import Member, is_zip, members_of, opened, starts_like_dicom
+from engine.io.dicom.parsing import DAMAGED, check_fits, naming, number, numbers, parse_start, private_number, text
+from engine.io.files import PathLike
+
+_HEAD_BYTES = 1 << 15
+_MEDIA_DIRECTORY = b"1.2.840.10008.1.3.10"
+_IMAGES_IN_MOSAIC = 0x0019100A
+SAME_COSINE = 1e-3
+_MOST_ORIENTATIONS = 16
+
+
+@dataclass(frozen=True)
+class Series:
+    """One stack of images, or one file of labels.
+
+    `uid` is the Series Instance UID, followed by `#1`, `#2` and so on if several stacks share it, as a localiser's do.
+    `shape` is columns, rows and slices, and zeros for contours. `date` is YYYY-MM-DD, or empty.
+    """
+
+    uid: str
+    number: int | None
+    patient_name: str = field(repr=False)
+    patient_id: str = field(repr=False)
+    date: str = field(repr=False)
+    modality: str
+    description: str
+    shape: tuple[int, int, int]
+    file_count: int
+    members: tuple[Member, ...] = field(default=(), repr=False)
+    copies: tuple[Member, ...] = field(default=(), repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def holds_labels(self) -> bool:
+        return self.modality in ("SEG", "RTSTRUCT")
+
+    @property
+    def instance_uid(self) -> str:
+        return self.uid.partition("#")[0]
+
+
+class SeveralSeries(InputError):
+    """One of `series` has to be chosen. The message names no patient."""
+
+    def __init__(self, path: Path, series: Sequence[Series], problem: str | None = None) -> None:
+        self.series = list(series)
+        uses = Counter(each.number for each in series)
+        lines = [f"{path} {problem or f'holds {len(series)} DICOM series'}. Choose one with --series:"]
+        for each in series:
+            name = each.number if each.number is not None and uses[each.number] == 1 else each.uid
+            size = " x ".join(map(str, each.shape)) if all(each.shape) else "contours"
+            files = f"{each.file_count} file{'s' * (each.file_count != 1)}"
+            lines.append(f"  {name}: " + ", ".join(filter(None, (each.modality, each.description, size, files))))
+        super().__init__("\n".join(lines))
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    alone: Series
+    identity: tuple[object, ...]
+    instance: float
+    orientation: Doubles | None
+    position: Doubles | None
+
+
+def list_series(
+    path: PathLike, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
+) -> list[Series]:
+    """The images and labels at `path`, by patient, date and number. One file gives its own series only."""
+    found, own = survey(Path(path), on_progress=on_progress, cancel=cancel)
+    return [own] if own else found
+
+
+def survey(
+    path: Path, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
+) -> tuple[list[Series], Series | None]:
+    """All series in or, for one file, beside `path`; and that file's own."""
+    with naming(path):
+        if not path.exists():
+            raise InputError("the file does not exist.")
+        whole = path.is_dir() or is_zip(path)
+        index = not whole and path.stem.upper() == "DICOMDIR"
+        # A DICOMDIR is often out of date, and copying changes the case of the names in it. The files are the truth.
+        members = members_of(path if whole else path.parent, deep=whole or index, cancel=cancel)
+        found = _grouped(*_files(members, on_progress, cancel))
+        if whole or index:
+            if not found:
+                raise InputError("it holds no DICOM images." if whole else "no DICOM images lie beside it.")
+            return found, None
+        for each in found:
+            if any(member.path.name == path.name for member in (*each.members, *each.copies)):
+                return found, each
+        with opened() as read:
+            given = _file(Member(path, path.stat().st_size), read) if path.is_file() else None
+        if given is None:
+            raise InputError("it is not a DICOM image, segmentation or structure set.")
+        return found, given.alone
+
+
+def choose(path: Path, wanted: str | None) -> tuple[Series, list[Series]]:
+    """The series with this UID or number, or the only one there is; and all that were found."""
+    found, own = survey(path)
+    if wanted is None:
+        matches = [own] if own else found
+    else:
+        name = str(wanted).strip()
+        matches = [each for each in found if name in (each.uid, each.instance_uid)]
+        matches = matches or [each for each in found if name.isdecimal() and each.number == int(name[:20])]
+        if not matches:
+            raise SeveralSeries(path, found, f"holds no series {name}")
+    if len(matches) == 1:
+        return matches[0], found
+    # Scanners put a picture of where the slices lie into the series itself.
+    stacks = [each for each in matches if each.shape[2] > 1]
+    if len(stacks) == 1 and len(matches) == 2 and len({(each.instance_uid, each.number) for each in matches}) == 1:
+        notice = "One image of the series has another size or direction, as a localiser does, and is left out."
+        if not stacks[0].holds_labels:
+            return replace(stacks[0], notices=(*stacks[0].notices, notice)), found
+    raise SeveralSeries(path, matches)
+
+
+def _files(
+    members: list[Member], on_progress: Callable[[float], None] | None, cancel: threading.Event | None
+) -> tuple[list[_File], int]:
+    """The files that hold images or labels, and how many DICOM files could not be read."""
+    files, failures = [], []
+    with opened() as read:
+        for done, member in enumerate(members, 1):
+            if cancel is not None and cancel.is_set():
+                raise Cancelled
+            try:
+                if file := _file(member, read):
+                    files.append(file)
+            except Exception as error:  # One bad file must not hide the rest.
+                failures.append(error)
+            if on_progress is not None and (done % 16 == 0 or done == len(members)):
+                on_progress(done / len(members))
+    if failures and not files:
+        raise failures[0]
+    return files, len(failures)
+
+
+def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
+    head = read(member, _HEAD_BYTES)
+    if not starts_like_dicom(head) or _MEDIA_DIRECTORY in head[:400]:
+        return None
+    dataset = None
+    with suppress(Exception):
+        dataset = parse_start(head)
+    if dataset is None and member.size > len(head):
+        check_fits(2 * member.size)
+        dataset = parse_start(read(member, member.size))
+    if dataset is None:
+        if head[128:132] != b"DICM":
+            return None
+        raise InputError(DAMAGED)
+
+    modality = text(dataset, "Modality")
+    columns, rows = int(number(dataset, "Columns")), int(number(dataset, "Rows"))
+    slices = max(1, int(number(dataset, "NumberOfFrames", 1)))
+    if modality == "RTSTRUCT":
+        columns = rows = slices = 0
+    elif not (columns and rows):
+        return None
+    elif "MOSAIC" in text(dataset, "ImageType") and (tiles := private_number(dataset, _IMAGES_IN_MOSAIC, "<u2")):
+        side = math.ceil(math.sqrt(tiles))
+        columns, rows, slices = columns // side, rows // side, int(tiles)
+    day = text(dataset, "SeriesDate") or text(dataset, "StudyDate")
+    series_number = number(dataset, "SeriesNumber", math.nan)
+    alone = Series(
+        text(dataset, "SeriesInstanceUID") or "0",
+        None if math.isnan(series_number) else int(series_number),
+        " ".join(text(dataset, "PatientName").replace("^", " ").split()),
+        text(dataset, "PatientID"),
+        f"{day[:4]}-{day[4:6]}-{day[6:]}" if len(day) == 8 else day,
+        modality,
+        text(dataset, "SeriesDescription") or text(dataset, "ProtocolName"),
+        (columns, rows, slices),
+        1,
+        (member,),
+    )
+    position, instance = numbers(dataset.get("ImagePositionPatient"), 3), number(dataset, "InstanceNumber")
+    # Some anonymisers give every file the same UID, so that alone does not make a copy.
+    identity = (text(dataset, "SOPInstanceUID") or member, instance, None if position is None else tuple(position))
+    return _File(alone, identity, instance, numbers(dataset.get("ImageOrientationPatient"), 6), position)
+
+
+def _grouped(files: list[_File], unreadable: int) -> list[Series]:
+    by_uid: dict[str, dict[tuple[object, ...], list[_File]]] = defaultdict(lambda: defaultdict(list))
+    for file in sorted(files, key=lambda file: (file.alone.number or 0, file.instance, str(file.identity))):
+        one = file.alone
+        key = (one.number, one.patient_id, one.modality, one.shape[:2], one.holds_labels and file.identity)
+        by_uid[one.uid][key].append(file)
+    notices = (f"DICOM files that could not be read are left out: {unreadable}.",) if unreadable else ()
+    found = []
+    for uid, groups in by_uid.items():
+        stacks = [stack for group in groups.values() for stack in _by_orientation(group)]
+        for part, stack in enumerate(stacks, 1):
+            found.append(_series(stack, uid if len(stacks) == 1 else f"{uid}#{part}", notices))
+    return sorted(found, key=lambda each: (each.patient_name, each.patient_id, each.date, each.number or 0))
+
+
+def _by_orientation(files: list[_File]) -> list[list[_File]]:
+    stacks: list[list[_File]] = []
+    for file in files:
+        own = file.orientation
+        for stack in stacks[-_MOST_ORIENTATIONS:]:
+            other = stack[0].orientation
+            if own is other or (own is not None and other is not None and np.abs(own - other).max() < SAME_COSINE):
+                stack.append(file)
+                break
+        else:
+            stacks.append([file])
+    return stacks
+
+
+def _series(files: list[_File], uid: str, notices: tuple[str, ...]) -> Series:
+    distinct = list({file.identity: file for file in files}.values())
+    first = files[0].alone
+    columns, rows, slices = first.shape
+    if slices == 1:
+        slices = len({file.identity if file.position is None else tuple(file.position.round(2)) for file in distinct})
+    members = tuple(file.alone.members[0] for file in distinct)
+    copies = tuple({file.alone.members[0] for file in files} - set(members))
+    shape = (columns, rows, slices)
+    return replace(
+        first, uid=uid, shape=shape, file_count=len(members), members=members, copies=copies, notices=notices
+    )

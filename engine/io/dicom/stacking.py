@@ -1,0 +1,135 @@
+"""Parallel slices, each at its own position, as one regular grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import AnyArray, Doubles
+from engine.errors import InputError
+from engine.image import Grid
+from engine.io.dicom.frames import Frame
+from engine.io.dicom.parsing import check_fits
+from engine.io.dicom.series import SAME_COSINE
+
+SAME_PLACE_MM = 0.01
+# Headers round positions. A slice within this share of a step from a plane of the grid lies on it.
+_ON_PLANE = 0.01
+_MOST_PLANES_PER_SLICE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Slices of `size` pixels. `steps` (2, 3) lead to the next column and row, and `positions` (n, 3) rise along the normal."""
+
+    size: tuple[int, int]
+    steps: Doubles
+    positions: Doubles
+    thickness_mm: float
+
+    @cached_property
+    def normal(self) -> Doubles:
+        return normal_of(self.steps)
+
+    @cached_property
+    def heights(self) -> Doubles:
+        return np.asarray(self.positions @ self.normal)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """From the first slice to the last, sheared if they are. Uneven slices get planes as close as the closest two."""
+        count, span = len(self.positions), self.positions[-1] - self.positions[0]
+        if count > 1 and not self._fits(count):
+            gaps = np.diff(self.heights)
+            closest = gaps[gaps < 1.05 * gaps.min()].mean()
+            count = round(gaps.sum() / closest) + 1
+            if not self._fits(count) or closest < np.median(gaps) / _MOST_PLANES_PER_SLICE:
+                count = min(count, _MOST_PLANES_PER_SLICE * len(self.positions))
+        matrix = np.eye(4)
+        step = span / (count - 1) if count > 1 else self.normal * self.thickness_mm
+        matrix[:3] = np.column_stack([*self.steps, step, self.positions[0]])
+        return Grid((*self.size, count), matrix)
+
+    def _fits(self, count: int) -> bool:
+        levels = (self.heights - self.heights[0]) / np.ptp(self.heights) * (count - 1)
+        slack = max(_ON_PLANE, 1.1 * SAME_PLACE_MM * (count - 1) / np.ptp(self.heights))
+        return bool(np.abs(levels - levels.round()).max() <= slack and np.diff(levels.round()).min() > 0)
+
+    @cached_property
+    def places(self) -> Doubles:
+        """Each slice's first pixel in the grid's indices, with the rounding of headers taken out."""
+        ijk = (self.positions - self.positions[0]) @ self.grid.ijk_from_world[:3, :3].T
+        slack = np.maximum(_ON_PLANE, 1.1 * SAME_PLACE_MM / self.grid.spacing_mm)
+        return np.where(np.abs(ijk - ijk.round()) <= slack, ijk.round(), ijk)
+
+    def regular(self, slices: AnyArray, *, labels: bool = False) -> AnyArray:
+        """`slices`, indexed [i, j, slice, volume], on `grid`: linear between slices, or the nearest one for labels."""
+        levels, count = self.places[:, 2], self.grid.shape[2]
+        for index in np.flatnonzero(self.places[:, :2].any(axis=1)):
+            from scipy import ndimage
+
+            shift, mode = (*self.places[index, :2], 0), "constant" if labels else "nearest"
+            slices[:, :, index] = ndimage.shift(slices[:, :, index], shift, order=0 if labels else 1, mode=mode)
+        if np.array_equal(levels, np.arange(len(levels))):
+            return slices
+        check_fits(2 * self.grid.size * slices.shape[3] * slices.itemsize)
+        result = np.empty((*self.grid.shape, slices.shape[3]), slices.dtype, order="F")
+        for k, place in enumerate(np.interp(np.arange(count), levels, np.arange(len(levels)))):
+            below, share = (round(place), 0.0) if labels else (int(place), float(place % 1))
+            result[:, :, k] = slices[:, :, below]
+            if share:
+                result[:, :, k] += share * (slices[:, :, below + 1] - slices[:, :, below])
+        return result
+
+    def notices(self) -> list[str]:
+        found = []
+        gaps, levels = np.diff(self.heights), self.places[:, 2]
+        missing = self.grid.shape[2] - len(levels)
+        if not np.array_equal(levels, levels.round()):
+            found.append(
+                f"Its slices are unevenly spaced, with gaps of {gaps.min():.3g} to {gaps.max():.3g} mm. Each keeps its "
+                f"own position, and the scan is interpolated between them every {self.grid.spacing_mm[2]:.3g} mm."
+            )
+        elif missing:
+            found.append(
+                f"{missing} of its {self.grid.shape[2]} slices {'is' if missing == 1 else 'are'} missing, or they are "
+                f"unevenly spaced: the widest gap is {gaps.max():.3g} mm, after slice {int(levels[gaps.argmax()]) + 1}, "
+                f"and the narrowest is {gaps.min():.3g} mm. Gaps are filled by interpolation, and show no real anatomy."
+            )
+        if self.places[:, :2].any():
+            found.append("Its slices are shifted sideways against each other. Each is moved to its own position.")
+        return found
+
+
+def normal_of(steps: Doubles) -> Doubles:
+    normal = np.cross(steps[0], steps[1])
+    return np.asarray(normal / np.linalg.norm(normal))
+
+
+def stacked(frames: Sequence[Frame]) -> tuple[Stack, list[list[Frame]]] | None:
+    """The stack that the frames form, and the frames at each of its slices. None if they do not say where they lie."""
+    placed = [(f, f.position, f.axes) for f in frames if f.position is not None and f.axes is not None]
+    if not placed:
+        return None
+    if len(placed) < len(frames):
+        raise InputError("some of its slices do not say where they lie.")
+    first, _, axes = placed[0]
+    pixel_mm = np.ones(2) if first.pixel_mm is None else first.pixel_mm
+    if any(np.abs(other - axes).max() > 2 * SAME_COSINE for _, _, other in placed):
+        raise InputError("its slices are not parallel, as in a localiser, so they do not form a volume.")
+    if any(each.pixel_mm is not None and not np.allclose(each.pixel_mm, pixel_mm, rtol=1e-3) for each in frames):
+        raise InputError("its slices differ in pixel size, so they do not form one volume.")
+    normal = normal_of(axes)
+    positions: list[Doubles] = []
+    slices: list[list[Frame]] = []
+    for frame, position, _ in sorted(placed, key=lambda each: float(each[1] @ normal)):
+        if not positions or (position - positions[-1]) @ normal > 2 * SAME_PLACE_MM:
+            positions.append(position)
+            slices.append([])
+        elif np.linalg.norm(position - positions[-1]) > pixel_mm.min() / 4:
+            raise InputError("it has slices side by side in one plane, so they do not form one volume.")
+        slices[-1].append(frame)
+    size = (int(first.dataset.Columns), int(first.dataset.Rows))
+    thickness_mm = first.thickness_mm or first.slice_mm or 1.0
+    return Stack(size, axes * pixel_mm[:, np.newaxis], np.array(positions), thickness_mm), slices
