@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.io.files import reading, replacing
 from engine.transforms import Affine
 
-_FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS from RAS, and back.
+FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS from RAS, and back.
 _CLASS = re.compile(r"(?:AffineTransform|MatrixOffsetTransformBase)_(?:double|float)_([23])_\1")
 _TYPES = {("<", 0): "<f8", ("<", 10): "<f4", (">", 1000): ">f8", (">", 1010): ">f4"}
 _LONGEST_BYTES = 4096
@@ -19,7 +19,7 @@ _LONGEST_BYTES = 4096
 
 def write_affine(path: Path, affine: Affine, *, axes: int = 3) -> None:
     """With two `axes`, only what the affine does to x and y in the plane z = 0 is kept."""
-    lps = _FLIP @ affine.matrix @ _FLIP
+    lps = FLIP @ affine.matrix @ FLIP
     variables = {
         f"AffineTransform_double_{axes}_{axes}": np.append(lps[:axes, :axes], lps[:axes, 3]),
         "fixed": np.zeros(axes),
@@ -34,21 +34,21 @@ def read_affine(path: Path) -> tuple[Affine, int]:
     """The affine, and how many axes the file gave it. One with two leaves z alone."""
     with reading(path) as file:
         content = file.read(_LONGEST_BYTES)
-        name, parameters, content = _variable(content)
+        name, parameters, content = first_variable(content)
         if (kind := _CLASS.fullmatch(name)) is None:
             raise InputError(f"it holds {name!r}, not an ITK affine transform.")
         axes = int(kind[1])
-        _, centre, _ = _variable(content)
+        _, centre, _ = first_variable(content)
         if (parameters.size, centre.size) != (axes * axes + axes, axes):
             raise InputError("it holds the wrong number of parameters for an affine transform.")
         linear = parameters[:-axes].reshape(axes, axes)
         lps = np.eye(4)
         with np.errstate(all="ignore"):
             lps[:axes, :axes], lps[:axes, 3] = linear, parameters[-axes:] + centre - linear @ centre
-            return Affine(_FLIP @ lps @ _FLIP), axes
+            return Affine(FLIP @ lps @ FLIP), axes
 
 
-def _variable(content: bytes) -> tuple[str, Doubles, bytes]:
+def first_variable(content: bytes) -> tuple[str, Doubles, bytes]:
     """The first variable's name and values, and what follows it."""
     for (order, code), dtype in _TYPES.items():
         kind, rows, columns, imaginary, name_length = struct.unpack(f"{order}5I", content[:20].ljust(20, b"\xff"))

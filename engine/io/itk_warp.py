@@ -24,9 +24,9 @@ def is_itk_plane(grid: Grid) -> bool:
 
 def write_field(path: Path, field: Floats, grid: Grid, *, axes: int = 3) -> None:
     """Write RAS displacements, indexed [i, j, k, component], on their own grid if ITK can read that one."""
-    readable = _readable(grid, axes)
+    readable = readable_grid(grid, axes)
     with replacing(path) as scratch:
-        write_vectors(scratch, _regridded(field, grid, readable), readable, _LPS_SIGNS[:axes])
+        write_vectors(scratch, regridded(field, grid, readable), readable, _LPS_SIGNS[:axes])
 
 
 def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
@@ -43,10 +43,10 @@ def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
             field = np.asfortranarray(np.pad(field, [(0, 0), (0, 0), (0, 0), (0, 1)]))
         if stored.content != "ras-vectors":
             field[..., :2] *= -1
-        return _regridded(field, stored.grid, onto or stored.grid), onto or stored.grid
+        return regridded(field, stored.grid, onto or stored.grid), onto or stored.grid
 
 
-def _readable(grid: Grid, axes: int) -> Grid:
+def readable_grid(grid: Grid, axes: int) -> Grid:
     """ITK refuses sheared grids, and takes a field with a single plane for 2-D whatever its vectors are."""
     shape, world_from_ijk = np.array(grid.shape), grid.world_from_ijk
     if is_sheared(grid):
@@ -59,7 +59,7 @@ def _readable(grid: Grid, axes: int) -> Grid:
     return Grid((shape[0], shape[1], max(shape[2], axes - 1)), world_from_ijk)
 
 
-def _regridded(field: Floats, grid: Grid, onto: Grid) -> Floats:
+def regridded(field: Floats, grid: Grid, onto: Grid) -> Floats:
     if grid.matches(onto, _SAME_GRID_MM):
         return field
     result = np.empty((*onto.shape, 3), np.float32, order="F")

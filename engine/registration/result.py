@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Registration:
 
     A model with one stationary `velocity` gives that too. SyN gives `path_mm`, the length of its path.
     `aligned_channels` are the guidance's, each in the world of its subject's main scan.
+    `imported_from` names the files of a transform that was read, not found here; `settings` then did not make it.
     """
 
     affine: Affine
@@ -32,6 +34,7 @@ class Registration:
     aligned_channels: tuple[Channel, ...] = ()
     history: tuple[Iteration, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
+    imported_from: tuple[Path, ...] = ()
 
     @property
     def moving_from_fixed(self) -> Transform:

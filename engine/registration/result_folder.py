@@ -2,6 +2,8 @@
 
 import statistics
 import time
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from engine.measure.verdict import Review
 from engine.registration.assessment import assess
 from engine.registration.channel_files import channel_files_in, data_of, source_files, write_channels
 from engine.registration.channels import Data
+from engine.registration.extra_files import exchanging, extra_files_in, refuse_replacing_series
 from engine.registration.guidance_files import GUIDANCE_FILES, read_guidance, write_guidance
 from engine.registration.result import Registration
 from engine.registration.run_record import (
@@ -49,12 +52,13 @@ _LARGEST_REPORT_BYTES = 50_000_000
 
 def replaceable(folder: PathLike) -> list[Path]:
     """Every path that saving a result in `folder` could replace or remove."""
-    return [Path(folder, name) for name in (*FILES, *channel_files_in(Path(folder)))]
+    return [Path(folder, name) for name in (*FILES, *channel_files_in(Path(folder)), *extra_files_in(Path(folder)))]
 
 
 def check_writable(folder: PathLike, *inputs: Data | None) -> None:
     """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
     refuse_overwriting(source_files(*inputs), replaceable(folder))
+    refuse_replacing_series(source_files(*inputs), Path(folder), extra_files_in(Path(folder)))
     with staging(Path(folder)):
         for path in replaceable(folder):
             if path.is_dir():
@@ -79,6 +83,11 @@ def check_labels(labels: LabelMap, scan: Volume) -> None:
         )
 
 
+def check_scans(result: Registration, fixed: Volume, moving: Volume) -> None:
+    if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
+        raise InputError("These are not the fixed and moving scans of this registration: their grids differ.")
+
+
 def _in_file(image: Volume | LabelMap) -> str:
     return "" if image.source is None else f" in {image.source.path}"
 
@@ -100,20 +109,20 @@ def save_result(
 
     The tensors are those of which a scan is the FA, and need giving only if the result's guidance lacks them.
     `corrected_labels`, on the fixed grid, stand in for the carried ones in the files but not in the verdict.
-    An earlier result in `folder` is replaced as a whole, its report included, or stays as it was if anything fails.
+    An earlier result in `folder` is replaced as a whole, with its report and extras, or stays if anything fails.
     """
     started, folder = time.perf_counter(), Path(folder)
-    if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
-        raise InputError("These are not the fixed and moving scans of this registration: their grids differ.")
+    check_scans(result, fixed, moving)
     fixed_tensors, moving_tensors = result.guidance.tensors or (fixed_tensors, moving_tensors)
     inputs: dict[str, Data | None] = {"fixed": fixed_tensors or fixed, "moving": moving_tensors or moving}
     inputs |= {"moving_labels": moving_labels, "fixed_labels": fixed_labels}
     check_writable(folder, *inputs.values(), *data_of(result.guidance))
+    refuse_overwriting(result.imported_from, replaceable(folder))
     for labels, scan in ((moving_labels, moving), (fixed_labels, fixed)):
         if labels is not None:
             check_labels(labels, scan)
 
-    with staging(folder, stale=_earlier_files(folder)) as scratch:
+    with ExitStack() as last, staging(folder, stale=_earlier_files(folder)) as scratch:
         write_transforms(scratch, result)
         write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
         if moving_tensors is not None:
@@ -139,10 +148,12 @@ def save_result(
             geodesic_length_mm=result.path_mm,
             review=review,
             labels_corrected=moving_labels is not None and corrected_labels is not None,
+            imported_from=tuple(map(str, result.imported_from)) or None,
             seconds={**result.seconds, "saving": time.perf_counter() - started},
             files=tuple(name for name in names if name == RECORD or (scratch / name).exists()),
         )
         write_record(scratch / RECORD, record)
+        last.enter_context(exchanging(folder, extra_files_in(folder), {}))
     return record
 
 
@@ -184,13 +195,19 @@ def _height_mm(plane: Grid) -> float:
     return float(plane.world_from_ijk[2, 3])
 
 
+def carried_labels(result: Registration, moving: LabelMap, corrected: LabelMap | None) -> LabelMap:
+    """On the fixed grid, with their names and colours."""
+    if corrected is not None and not corrected.grid.matches(result.fixed_grid):
+        raise InputError("Corrected labels must lie on the fixed scan's grid.")
+    carried = corrected or resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
+    return replace(carried, names={**moving.names, **carried.names}, colours={**moving.colours, **carried.colours})
+
+
 def _write_labels(
     folder: Path, result: Registration, moving: LabelMap, fixed: LabelMap | None, corrected: LabelMap | None
 ) -> dict[str, Any]:
     """Returns the figures for `run.json`. The mean Dice is over the labels that both given maps have."""
-    if corrected is not None and not corrected.grid.matches(result.fixed_grid):
-        raise InputError("Corrected labels must lie on the fixed scan's grid.")
-    carried = corrected or resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
+    carried = carried_labels(result, moving, corrected)
     write_image(folder / LABELS, carried)
     figures: dict[str, Any] = {}
     scores = {}
@@ -203,7 +220,8 @@ def _write_labels(
 def files_behind(folder: Path) -> list[Path]:
     """The files of a saved result and those that it was made from, which no later output may replace."""
     record = read_record(folder / RECORD)
-    return [*(folder / name for name in record.files), *(Path(i.path) for i in record.entries() if i.path)]
+    sources = *(entry.path for entry in record.entries() if entry.path), *(record.imported_from or ())
+    return [*(folder / name for name in record.files), *map(Path, sources)]
 
 
 def refuse_unaligned_channel(folder: Path, given: Data) -> None:
@@ -243,4 +261,5 @@ def load_result(folder: PathLike) -> Registration:
         settings=record.settings,
         guidance=read_guidance(folder, record.files),
         seconds=record.seconds,
+        imported_from=tuple(map(Path, record.imported_from or ())),
     )

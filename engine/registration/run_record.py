@@ -56,13 +56,22 @@ class InputRecord(_Frozen):
     notices: tuple[str, ...] = ()
     layout: TensorLayout | None = None
     kept_as: str | None = None
+    series: str | None = None
+    volume: int | Literal["mean"] | None = None
 
     @classmethod
     def of(cls, data: Data) -> Self:
         source, layout = data.source, data.layout if isinstance(data, TensorVolume) else None
         if source is None:
             return cls(layout=layout)
-        return cls(path=str(source.path), sha256=source.sha256, notices=source.notices, layout=layout)
+        return cls(
+            path=str(source.path),
+            sha256=source.sha256,
+            notices=source.notices,
+            layout=layout,
+            series=source.series,
+            volume=source.volume,
+        )
 
 
 WeightingRecord: TypeAlias = Literal["uniform", "signal", "fa"] | InputRecord
@@ -112,7 +121,10 @@ class Quality(_Frozen):
 
 
 class RunRecord(_Frozen):
-    """`files` names all that belongs to this result, so that a later one knows what to clear away."""
+    """`files` names all that belongs to this result, so that a later one knows what to clear away.
+
+    With `imported_from`, the transform was read from those files, and `settings` did not make it.
+    """
 
     version: int = Field(ge=1)
     settings: Settings
@@ -128,6 +140,7 @@ class RunRecord(_Frozen):
     geodesic_length_mm: float | None = None
     review: Review | None = None
     labels_corrected: bool = False
+    imported_from: tuple[str, ...] | None = None
     seconds: Mapping[str, float]
     files: tuple[str, ...]
 
