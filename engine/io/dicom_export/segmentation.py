@@ -1,6 +1,7 @@
 """Labels as a binary DICOM SEG."""
 
 import colorsys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from engine.io.dicom_export.instances import (
     PRODUCT,
     REQUIRED,
     UTF_8,
+    copied,
     decimals,
     identity,
     item,
@@ -21,7 +23,7 @@ from engine.io.dicom_export.instances import (
     version,
 )
 from engine.io.dicom_export.planes import planes_like
-from engine.io.dicom_export.scans import reference_headers, refuse_other_patient, refuse_replacing_scans
+from engine.io.dicom_export.scans import frame_value, reference_headers, refuse_other_patient, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
 from engine.transforms import Affine, resample
 
@@ -33,8 +35,7 @@ _MOST_SEGMENTS = 65535
 _MOST_BYTES = 2**32 - 2
 _OF_A_SOURCE = (
     *("SOPClassUID", "SOPInstanceUID", "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID", "Modality"),
-    *("Rows", "Columns", "PixelSpacing", "SliceThickness", "ImagePositionPatient", "ImageOrientationPatient"),
-    *("NumberOfFrames", "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"),
+    *("Rows", "Columns", "ImagePositionPatient"),
     *("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"),
 )
 
@@ -66,7 +67,7 @@ def write_segmentation(
         [float(mm) for mm in planes.pixel_spacing], *map(float, decimals([planes.gap_mm] * 2))
     )
     segmentation = highdicom.seg.Segmentation(
-        source_images=[_source(header) for header in headers],
+        source_images=_sources(headers),
         pixel_array=numbers,
         segmentation_type="BINARY",
         segment_descriptions=[_segment(number, value, labels) for number, value in enumerate(values.tolist(), 1)],
@@ -89,16 +90,44 @@ def write_segmentation(
             for index in range(len(frames))
         ],
     )
+    # highdicom prefers the source's thickness and spacing, which need not be the distance between our planes.
+    segmentation.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence = measures
     segmentation.update(identity(headers[0]))
     with replacing(path) as scratch:
         segmentation.save_as(scratch, enforce_file_format=True)
 
 
-def _source(header: "Dataset") -> "Dataset":
-    """Without the patient, whom highdicom refuses for a badly formed date, and logs for a badly formed name."""
-    source = item(**dict.fromkeys(REQUIRED))
-    source.update({header[keyword].tag: header[keyword] for keyword in _OF_A_SOURCE if keyword in header})
-    return source
+def _sources(headers: Sequence["Dataset"]) -> list["Dataset"]:
+    """Only what highdicom needs to tie each frame to its slice.
+
+    It refuses real headers for a badly formed date, or an orientation that is given frame by frame or varies by
+    rounding, and it logs a badly formed patient's name.
+    """
+    orientation = item(
+        ImageOrientationPatient=frame_value(headers[0], "PlaneOrientationSequence", "ImageOrientationPatient")
+    )
+    measures = item(
+        PixelSpacing=frame_value(headers[0], "PixelMeasuresSequence", "PixelSpacing") or [1, 1], SliceThickness=1
+    )
+    sources = []
+    for header in headers:
+        source = item(**dict.fromkeys(REQUIRED))
+        source.update(copied(header, _OF_A_SOURCE))
+        source.StudyInstanceUID = headers[0].StudyInstanceUID
+        source.FrameOfReferenceUID = headers[0].FrameOfReferenceUID
+        if frames := header.get("PerFrameFunctionalGroupsSequence"):
+            shared = item(PlaneOrientationSequence=[orientation], PixelMeasuresSequence=[measures])
+            source.SharedFunctionalGroupsSequence, source.NumberOfFrames = [shared], len(frames)
+            first = frame_value(header, "PlanePositionSequence", "ImagePositionPatient")
+            source.PerFrameFunctionalGroupsSequence = [
+                item(PlanePositionSequence=frame.get("PlanePositionSequence") or [item(ImagePositionPatient=first)])
+                for frame in frames
+            ]
+            return [source]  # highdicom takes one enhanced image; further ones are the other volumes of a 4-D scan.
+        source.update(orientation)
+        source.update(measures)
+        sources.append(source)
+    return sources
 
 
 def _segment(number: int, value: int, labels: LabelMap) -> "SegmentDescription":

@@ -79,7 +79,7 @@ def write_series(
 
 
 def _rescale(values: Floats) -> tuple[str, str]:
-    """The finest slope of 1, 2 or 5 times a power of ten, and an intercept that is a multiple of it, so that 0 stays."""
+    """The finest slope of 1, 2 or 5 times a power of ten, and an intercept that is a multiple of it, to keep 0."""
     low, high = float(values.min()), float(values.max())
     if high - low <= _LARGEST and all(np.array_equal(plane, np.rint(plane)) for plane in values.T):
         slope, intercept = 1.0, 0.0 if low >= 0 and high <= _LARGEST else low
