@@ -38,8 +38,7 @@ class Objective:
     def __call__(self, pose: Pose) -> Evaluation:
         if not self._weights or (pose.settles and self._has_maps):
             self._settle(pose)
-        if self._scales is None:
-            self._scales = self._balanced_shares(pose)
+        assert self._scales is not None
         parts = enumerate(zip(self._drivers, self._weights, self._scales, strict=True))
         values = [driver(pose, weight, scale, n > 0, self._forces) for n, (driver, weight, scale) in parts]
         return Evaluation(float(np.dot(self._scales, values)), tuple(values), self._forces, self._are_steps)
@@ -54,6 +53,8 @@ class Objective:
         valid = {maps: sampled(maps) for maps in {driver.validity for driver in self._drivers}}
         images = [valid[driver.validity] for driver in self._drivers]
         masses = [max(float(image.sum(dtype=np.float64)), 1.0) for image in images]
+        if self._scales is None:  # Before any preference, or the balance would undo it.
+            self._scales = self._balanced_shares(pose, list(map(Weight, images, masses)))
         if any(any(driver.preference) for driver in self._drivers):
             trusted = [sampled(driver.preference) for driver in self._drivers]
             total = np.ones(1, np.float32)
@@ -62,10 +63,10 @@ class Objective:
             images = [image * trust / total for image, trust in zip(images, trusted, strict=True)]
         self._weights = [Weight(image, mass) for image, mass in zip(images, masses, strict=True)]
 
-    def _balanced_shares(self, pose: Pose) -> Doubles:
+    def _balanced_shares(self, pose: Pose, weights: Sequence[Weight]) -> Doubles:
         """Metrics have no common unit, so each is scaled by the strength of its first force: weights are shares."""
         strengths = []
-        for driver, weight in zip(self._drivers, self._weights, strict=True):
+        for driver, weight in zip(self._drivers, weights, strict=True):
             driver(pose, weight, weight.mass, False, self._forces)
             strength = sum(vector_lengths(self._forces[side], np.ones(3))[1] for side in pose.sides) / weight.mass
             strengths.append(max(strength, driver.least_strength))
