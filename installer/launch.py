@@ -45,7 +45,7 @@ LIBRARIES = {
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
 # First arguments of `regviewer` that open no window, and so need none of those libraries.
-WINDOWLESS = ("register", "apply", "-h", "--help", "--version")
+WINDOWLESS = ("register", "apply", "convert", "inspect", "methods", "-h", "--help", "--version")
 
 
 class SetupError(Exception):
@@ -76,12 +76,14 @@ def loads(library: str) -> bool:
     return True
 
 
-def missing_system_packages(*, window: bool, virtual_display: bool) -> list[str]:
+def missing_system_packages(*, window: bool, virtual_display: bool, tests: bool = False) -> list[str]:
     if sys.platform != "linux":
         return []
     packages = [package for library, package in LIBRARIES.items() if window and not loads(library)]
     if virtual_display and not shutil.which("Xvfb"):
         packages.append("xvfb")
+    if tests and not shutil.which("dciodvfy"):
+        packages.append("dicom3tools")
     if not PYTHON.exists() and importlib.util.find_spec("ensurepip") is None:
         packages.append("python3-venv")
     return packages
@@ -170,7 +172,9 @@ def main(arguments: Sequence[str]) -> int:
         if sys.version_info[:2] < OLDEST_PYTHON:
             raise SetupError(f"RegViewer needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
         install_system_packages(
-            missing_system_packages(window=first not in WINDOWLESS, virtual_display=tests and lacks_display())
+            missing_system_packages(
+                window=first not in WINDOWLESS, virtual_display=tests and lacks_display(), tests=tests
+            )
         )
         install_python_packages(tests=tests)
         if first == "setup":

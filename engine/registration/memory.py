@@ -54,6 +54,8 @@ def predicted_bytes(fixed_voxels: int, moving_voxels: int, settings: Settings, g
 
 def check_memory(fixed: Volume, moving: Volume, settings: Settings, guidance: Guidance | None = None) -> None:
     guidance, free = guidance or Guidance(), available_bytes()
+    if max(fixed.grid.size, moving.grid.size) >= 2**31:  # The kernels count voxels in 32 bits.
+        raise InputError("A scan of over 2 billion voxels cannot be registered. Crop it, or use larger voxels.")
     needed = predicted_bytes(fixed.grid.size, moving.grid.size, settings, guidance)
     if needed <= free:
         return

@@ -21,7 +21,8 @@ def held(name): return 1024 * int(re.search(name + r":\\s+(\\d+)", open("/proc/s
 fixed, moving = map(rv.read_volume, sys.argv[1:3])
 register, save = rv.register, rv.save_result
 before = held("VmRSS")
-save(sys.argv[3], register(fixed, moving, chosen_settings("fast", None, method=sys.argv[4], metric=sys.argv[5])), fixed, moving)
+settings = chosen_settings("fast", None, method=sys.argv[4], metric=sys.argv[5])
+save(sys.argv[3], register(fixed, moving, settings), fixed, moving)
 print(json.dumps([held("VmHWM") - before, fixed.grid.size, moving.grid.size]))
 """
 RUNS = [("affine", "mi"), ("syn", "cc"), ("syn", "mind"), ("geodesic-syn", "cc"), ("lcc-demons", "lcc")]
