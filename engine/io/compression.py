@@ -13,11 +13,11 @@ from engine.errors import InputError
 from engine.kernels.pool import over_range, thread_count
 
 PIECE_BYTES = 1 << 20
+BEST_RATIO = 1032  # The most that deflate can do.
 
 _MAGIC = b"\x1f\x8b"
 _HEADER = _MAGIC + b"\x08\0\0\0\0\0\0\xff"  # No name and no time, so the same data gives the same file.
 _LAST_BLOCK = b"\x03\0"
-_BEST_RATIO = 1032  # The most that deflate can do.
 
 
 def _is_gzip(file: BinaryIO) -> bool:
@@ -47,7 +47,7 @@ def holds(file: BinaryIO, count: int) -> bool:
     size = file.seek(0, io.SEEK_END)
     if not _is_gzip(file):
         return size >= count
-    if count > _BEST_RATIO * size:
+    if count > BEST_RATIO * size:
         return False
     file.seek(-4, io.SEEK_END)
     if int.from_bytes(file.read(4), "little") == count % 2**32:

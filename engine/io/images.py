@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,27 +13,15 @@ from engine.errors import InputError
 from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
 from engine.io.files import PathLike, naming, reading, replacing
 from engine.io.gradients import gradient_files
+from engine.io.image_formats import FORMATS, NIFTI
 from engine.io.label_names import read_label_names, write_label_names
 from engine.io.label_sidecars import has_table, read_tables_beside, tables_beside
+from engine.io.label_tables import write_label_table
 from engine.io.label_values import as_whole_numbers, looks_like_labels
-from engine.io.nifti import count_nifti_volumes, read_nifti, write_nifti
-from engine.io.pictures import read_picture
+from engine.io.nifti import write_nifti
 from engine.io.stored import Form, Stored, geometry_notices
 from engine.io.volume_choice import one_volume
 
-
-@dataclass(frozen=True)
-class Format:
-    """`read` raises an `InputError` that completes "Cannot read FILE: ". `write` need not be atomic."""
-
-    read: Callable[[BinaryIO, Form], Stored]
-    write: Callable[[Path, Volume | LabelMap | TensorVolume], None] | None
-    count_volumes: Callable[[BinaryIO], int]
-
-
-# By the end of the file's name. A new format is one module and one entry here.
-FORMATS = dict.fromkeys((".nii.gz", ".nii"), Format(read_nifti, write_nifti, count_nifti_volumes))
-FORMATS[".png"] = Format(read_picture, None, lambda _: 1)
 _WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
 READ_SUFFIXES, WRITE_SUFFIXES = tuple(FORMATS), tuple(_WRITERS)
 
@@ -63,7 +50,7 @@ def volume_count(path: Path) -> int:
         return 0
     try:
         with reading(path) as file:
-            return FORMATS[suffix].count_volumes(file)
+            return FORMATS[suffix].count_volumes(path, file)
     except InputError:
         return 0
 
@@ -86,8 +73,8 @@ def read_volume(
 ) -> Volume:
     """A scan, from a file or from DICOM.
 
-    `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ. `series` is the
-    UID or the number of a DICOM series. `volume`, from 0, or "mean", is needed for a 4-D source.
+    `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ. `series` is
+    the UID or the number of a DICOM series. `volume`, from 0, or "mean", is needed for a 4-D source.
     """
     stored, source = _load(Path(path), form, series, volume)
     with naming(Path(path)):
@@ -138,17 +125,26 @@ def read_image(
 def check_image_name(path: Path) -> str:
     """The suffix of a name that `write_image` accepts."""
     if (suffix := _suffix(path)) is None or suffix not in _WRITERS:
-        raise InputError(f"Cannot write {path}: the name must end in {' or '.join(_WRITERS)}.")
+        raise InputError(
+            f"Cannot write {path}: the name must end in {', '.join(WRITE_SUFFIXES[:-1])} or {WRITE_SUFFIXES[-1]}."
+        )
     return suffix
 
 
 def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None:
-    """Write a scan, labels or tensors, whole or not at all. Label names go in a `.tsv` of the same stem."""
+    """Write a scan, labels or tensors, whole or not at all. Label names and colours go in a `.tsv` of the same stem."""
     path = Path(path)
-    write = _WRITERS[check_image_name(path)]
+    suffix = check_image_name(path)
+    if isinstance(image, TensorVolume) and FORMATS[suffix] is not NIFTI:
+        raise InputError(f"Cannot write {path}: tensors are written as NIfTI, so the name must end in .nii.gz or .nii.")
     with replacing(path, stale=_names_of_replaced(path, image)) as scratch:
-        write(scratch, image)
-        if isinstance(image, LabelMap) and image.names:
+        if isinstance(image, TensorVolume):
+            write_nifti(scratch, image)
+        else:
+            _WRITERS[suffix](scratch, image)
+        if isinstance(image, LabelMap) and image.colours:
+            write_label_table(names_path(scratch), image, "bids")
+        elif isinstance(image, LabelMap) and image.names:
             write_label_names(names_path(scratch), image.names)
 
 
@@ -164,11 +160,20 @@ def _names_of_replaced(path: Path, image: Volume | LabelMap | TensorVolume) -> l
 def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
     """All that an open file holds."""
     if (suffix := _suffix(path)) is None:
-        raise InputError(f"it is not an image that RegViewer reads. Use a NIfTI file or a PNG ({', '.join(FORMATS)}).")
-    stored = FORMATS[suffix].read(file, form)
+        raise InputError(
+            "it is not an image that RegViewer reads. Use DICOM, NIfTI, Analyze, NRRD, MetaImage, MGZ, MINC, PNG or "
+            f"TIFF ({', '.join(FORMATS)})."
+        )
+    stored = FORMATS[suffix].read(path, file, form)
     file.seek(0)
-    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
-    return stored, Source(path.absolute(), digest, stored.notices + geometry_notices(stored.grid))
+    digests = [hashlib.file_digest(file, "sha256").hexdigest()]  # type: ignore[call-overload]
+    for companion in stored.companions:
+        with reading(companion) as other:
+            digests.append(hashlib.file_digest(other, "sha256").hexdigest())  # type: ignore[call-overload]
+    # Sorted, so that either half of a pair gives the same.
+    digest = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest() if stored.companions else digests[0]
+    notices, companions = stored.notices + geometry_notices(stored.grid), tuple(map(Path.absolute, stored.companions))
+    return stored, Source(path.absolute(), digest, notices, companions=companions)
 
 
 def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[Stored, Source]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.image import Colour
+from engine.io.label_tables import read_label_table
 
 # A `.txt` or a `.csv` may be anything, so it counts only if it reads as a table.
 _TABLE_ENDINGS = (".tsv", ".ctbl", ".label", ".lut")
@@ -28,8 +29,6 @@ def tables_beside(stem: Path) -> list[Path]:
 
 def read_tables_beside(stem: Path) -> tuple[dict[int, str], dict[int, Colour], tuple[str, ...]]:
     """Names, colours and notices. A later table only adds colours, to labels that it names as the first does."""
-    from engine.io.label_tables import read_label_table
-
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
     faults = []

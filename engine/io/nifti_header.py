@@ -8,11 +8,12 @@ import numpy as np
 from nibabel.nifti1 import Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 from nibabel.quaternions import quat2mat
+from nibabel.spm2analyze import Spm2AnalyzeHeader
 
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.stored import Form, is_sheared, square_directions
+from engine.io.stored import UNORIENTED, Form, is_sheared, square_directions
 
 LONGEST_HEADER = 540
 SYMMETRIC_MATRIX = 1005
@@ -22,6 +23,10 @@ _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 7
 _OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers", 128: "colours", 2304: "colours"}
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 _FORMS_AGREE_MM = 0.1
+_ANALYZE = (
+    "An Analyze header gives no orientation: it cannot say which side is left. The first axis is taken to run from "
+    "right to left, as is usual. Check the sides against something that you know of this patient."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +41,26 @@ class Header:
     intercept: float
     intent: int
     notices: tuple[str, ...]
+    is_analyze: bool
 
 
-def parse_header(start: bytes, form: Form) -> Header:
-    """From a file's first bytes. `form` is the orientation to believe if the header has both."""
+def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
+    """From a file's first bytes. `form` is the orientation to believe if the header has both.
+
+    A `detached` header is that of a pair, and may be Analyze's.
+    """
     sizes = int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big")
     version = next((version for version in _VERSIONS if version.sizeof_hdr in sizes), None)
     if version is None:
-        raise InputError("it is not a NIfTI image.")
+        raise InputError("it is not a NIfTI or Analyze header." if detached else "it is not a NIfTI image.")
     size = version.sizeof_hdr
     order: Literal["<", ">"] = "<" if sizes[0] == size else ">"
     if len(start) < size:
         raise InputError("the file is cut off inside its header. Copy or download it again.")
     record = np.frombuffer(start[:size], version.template_dtype.newbyteorder(order))[0]
     fields: dict[str, Any] = {name: record[name].tolist() for name in record.dtype.names}
-    if fields["magic"] not in (b"n+1", b"n+2"):
+    is_analyze = detached and version is Nifti1Header and fields["magic"] not in (b"ni1", b"n+1")
+    if not detached and fields["magic"] not in (b"n+1", b"n+2"):
         raise InputError("it is not a single-file NIfTI image.")
     axes, *shape = fields["dim"]
     if not 1 <= axes <= 7 or min(shape[:axes]) < 1 or not 0 <= fields["vox_offset"] < 2**62:
@@ -60,15 +70,24 @@ def parse_header(start: bytes, form: Form) -> Header:
     nx, ny, nz, *beyond = [*shape[:axes], 1, 1][:7]
     volumes = math.prod(beyond)
     with np.errstate(all="ignore"):
+        if is_analyze:
+            fields |= _as_nifti(start[:size], order)
         grid, notices = _placed((nx, ny, nz), 2 if axes <= 2 else 3, fields, form)
     slope, intercept = fields["scl_slope"], fields["scl_inter"]
     if slope == 0 or not math.isfinite(slope):
         slope, intercept = 1.0, 0.0
-    offset = max(int(fields["vox_offset"]), size + 4)
+    offset = max(int(fields["vox_offset"]), 0 if detached else size + 4)
     intercept = intercept if math.isfinite(intercept) else 0.0
-    return Header(
-        grid, volumes, np.dtype(order + _TYPES[code]), offset, slope, intercept, fields["intent_code"], notices
-    )
+    dtype, notices = np.dtype(order + _TYPES[code]), (_ANALYZE, *notices) if is_analyze else notices
+    return Header(grid, volumes, dtype, offset, slope, intercept, fields["intent_code"], notices, is_analyze)
+
+
+def _as_nifti(block: bytes, order: Literal["<", ">"]) -> dict[str, Any]:
+    """The fields that Analyze lacks, set to place it as nibabel does: about SPM's origin, or its centre."""
+    header = Spm2AnalyzeHeader(block, order, check=False)
+    header["pixdim"] = [abs(edge) if edge and math.isfinite(edge) else 1 for edge in header["pixdim"]]
+    rows = {f"srow_{axis}": row for axis, row in zip("xyz", header.get_origin_affine()[:3], strict=True)}
+    return {"sform_code": 1, "qform_code": 0, "xyzt_units": 0, "intent_code": 0, **rows}
 
 
 def _placed(
@@ -92,8 +111,7 @@ def _placed(
         stated["qform"] = np.column_stack([rotation * edges, [fields[f"qoffset_{axis}"] for axis in "xyz"]])
     if not stated:
         # ITK's reading, so that our transforms fit the file there too. It mirrors nothing.
-        notice = "Its header gives no orientation, so left and right, front and back may be wrong."
-        return grid_of(np.eye(3, 4) * np.append(spacing * (-1, -1, 1), 0)), (notice,)
+        return grid_of(np.eye(3, 4) * np.append(spacing * (-1, -1, 1), 0)), (UNORIENTED,)
 
     grids, notices = {}, []
     for name, rows in stated.items():

@@ -69,7 +69,7 @@ def pieces_in(stream: BinaryIO) -> Iterator[bytes]:
 
 
 def gathered(pieces: Iterable[bytes], shape: Sequence[int], dtype: np.dtype[Any]) -> AnyArray:
-    """The array that `pieces` start with. It reads a little further, since reaching the end is what tests a checksum."""
+    """The array that `pieces` start with. It reads on a little, since reaching the end tests a checksum."""
     raw, filled = np.empty(math.prod(shape) * dtype.itemsize, np.uint8), 0
     for piece in pieces:
         target = raw[filled : filled + len(piece)]
