@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # No defaults file, no sidecar, no gzip, and names that hold nothing of the patient.
 _OPTIONS = ["-g", "i", "-b", "n", "-z", "n", "-l", "n", "-f", "scan"]
 _PIXEL_MODULE = ("Rows", "Columns", "BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "SamplesPerPixel")
+_SIEMENS_IMAGE_HEADER = 0x00291010
+_UNORDERED = "This mosaic has lost its Siemens header, and gives no orientation across its slices: it may be mirrored."
 _CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
 
 
@@ -61,7 +63,8 @@ def read_mosaics(datasets: Sequence["Dataset"]) -> Stored:
         raise InputError("the volumes of the series do not lie in the same place.")
     if grid.is_2d:
         raise InputError("it is a mosaic that has lost the Siemens header, which says how its slices lie.")
-    return Stored(np.concatenate([data for data, _ in images], axis=3), grid)
+    notices = () if _SIEMENS_IMAGE_HEADER in datasets[0] else (_UNORDERED,)
+    return Stored(np.concatenate([data for data, _ in images], axis=3), grid, notices=notices)
 
 
 def decoded(datasets: Sequence["Dataset"]) -> AnyArray:

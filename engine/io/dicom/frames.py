@@ -19,7 +19,7 @@ _MOST_FRAMES = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """In RAS+ millimetres: `position` is the first pixel's centre, and the rows of `axes` are the directions of i and j."""
+    """In RAS+ millimetres: `position` is the first pixel's centre, and the rows of `axes` point along i and j."""
 
     dataset: "Dataset"
     index: int
@@ -72,8 +72,10 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
         position = position * RAS_FROM_LPS
         if count > 1 and placed is dataset:  # A dose grid gives offsets. Other files place only their first frame.
             offsets = numbers(dataset.get("GridFrameOffsetVector"), count)
-            known = offsets is not None and axes is not None
-            position = position + (offsets[index] - offsets[0]) * np.cross(*axes) if known else None  # type: ignore[index,misc]
+            if offsets is None or axes is None:
+                position = None
+            else:
+                position = position + (offsets[index] - offsets[0]) * np.cross(axes[0], axes[1])
     echo = number(group(dataset, index, "MREchoSequence"), "EffectiveEchoTime") or number(dataset, "EchoNumbers")
     kind = text(group(dataset, index, "MRImageFrameTypeSequence"), "FrameType") or text(dataset, "ImageType")
     time = number(group(dataset, index, "FrameContentSequence"), "TemporalPositionIndex")

@@ -55,19 +55,33 @@ def _silence_log() -> None:
     logging.getLogger("pydicom").propagate = False
 
 
+class _Padded(io.BytesIO):
+    """Ends where zeros stand in place of elements, as after an unfinished copy. pydicom would parse them all."""
+
+    _blanks = 0
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        content = super().read(size)
+        if content == b"\0\0\0\0\0\0\0\0":
+            self._blanks += 1
+        elif any(content[:8]):
+            self._blanks = 0
+        return b"" if self._blanks > 64 else content
+
+
 def _stream(content: bytes) -> io.BytesIO:
     _silence_log()
     warnings.filterwarnings("ignore", module=r"pydicom\.")
     if _DEFLATED in content[:65536]:
         _check_inflation(content)
-    return io.BytesIO(content)
+    return _Padded(content) if bytes(4096) in content else io.BytesIO(content)
 
 
 def _check_inflation(content: bytes) -> None:
     """pydicom inflates a deflated file in one piece, however large it turns out."""
     from pydicom.filereader import read_dataset, read_preamble
 
-    stream = io.BytesIO(content)
+    stream = _Padded(content)
     read_preamble(stream, force=True)
     meta = read_dataset(stream, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
     if meta.get("TransferSyntaxUID") != _DEFLATED.decode():

@@ -37,13 +37,19 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Sourc
     with naming(path), np.errstate(all="ignore"):
         datasets, digest = _load(chosen.members)
         stored, names, colours = _content(chosen, datasets, found)
-    stored = replace(stored, notices=chosen.notices + stored.notices)
+    files = tuple(member.path.absolute() for member in chosen.members if member.inside is None and member.path != path)
+    stored = replace(stored, notices=chosen.notices + stored.notices, names=names, colours=colours, companions=files)
     notices = stored.notices + geometry_notices(stored.grid)
-    return stored, Source(path.absolute(), digest, notices, series=chosen.uid, patient=_patient(chosen)), names, colours
+    return (
+        stored,
+        Source(path.absolute(), digest, notices, series=chosen.uid, patient=_patient(chosen), companions=files),
+        names,
+        colours,
+    )
 
 
 def source_datasets(source: Source) -> list["Dataset"]:
-    """The headers of the files that an image was read from, in slice order. Of several volumes, the one that was read."""
+    """The headers of the files that an image was read from, in slice order: of a 4-D series, that volume's."""
     chosen, _ = choose(source.path, source.series)
     with naming(source.path):
         datasets, digest = _load(chosen.members, pixels=False)
@@ -58,7 +64,7 @@ def source_datasets(source: Source) -> list["Dataset"]:
 
 
 def thumbnail(series: Series) -> NDArray[np.uint8]:
-    """The middle slice as a radiologist views it, indexed [row, column], with square pixels and 128 on its longer side."""
+    """The middle slice as a radiologist views it, indexed [row, column]: square pixels, 128 on the longer side."""
     from PIL import Image
 
     member = series.members[len(series.members) // 2]
@@ -81,7 +87,7 @@ def thumbnail(series: Series) -> NDArray[np.uint8]:
 
 
 def _upright(data: AnyArray, grid: Grid, *, fullest: bool) -> tuple[AnyArray, float, float]:
-    """A slice with the patient's left or back on the right, and the head or the face at the top; its height and width."""
+    """A slice with the patient's left or back on the right and the head or face on top; its height and width."""
     from nibabel.orientations import apply_orientation, io_orientation
 
     turn = io_orientation(grid.world_from_ijk)

@@ -7,9 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from engine.arrays import AnyArray
+from engine.errors import InputError
 from engine.io.dicom.parsing import check_fits
 from engine.io.dicom.stacking import Stack
 from engine.io.stored import Stored
+
+_MOST_SLICES = 20_000
 
 Colour: TypeAlias = tuple[int, int, int]
 Labelled: TypeAlias = tuple[Stored, dict[int, str], dict[int, Colour]]
@@ -63,7 +66,8 @@ def with_empty_slices(stack: Stack, slice_mm: float) -> tuple[Stack, list[int]]:
     gaps = np.diff(stack.heights)
     steps = gaps / slice_mm
     even = bool(np.all(np.abs(steps - steps.round()) < 0.05) and np.all(steps > 0.5))
-    check_fits(12 * stack.size[0] * stack.size[1] * (steps.sum() + 1))
+    if not steps.sum() < _MOST_SLICES:
+        raise InputError(f"its regions would span more than {_MOST_SLICES:,} slices.")
     positions, places = [stack.positions[0]], [0]
     for index, gap in enumerate(gaps):
         count = max(1, round(steps[index]))

@@ -4,7 +4,6 @@ import math
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -158,9 +157,12 @@ def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
     head = read(member, _HEAD_BYTES)
     if not starts_like_dicom(head) or _MEDIA_DIRECTORY in head[:400]:
         return None
-    dataset = None
-    with suppress(Exception):
+    try:
         dataset = parse_start(head)
+    except InputError:
+        raise
+    except Exception:  # The head may end within an element.
+        dataset = None
     if dataset is None and member.size > len(head):
         check_fits(2 * member.size)
         dataset = parse_start(read(member, member.size))

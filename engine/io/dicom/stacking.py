@@ -21,7 +21,7 @@ _MOST_PLANES_PER_SLICE = 8
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Slices of `size` pixels. `steps` (2, 3) lead to the next column and row, and `positions` (n, 3) rise along the normal."""
+    """Slices of `size` pixels. `steps` (2, 3) lead to the next column and row; `positions` (n, 3) are in order."""
 
     size: tuple[int, int]
     steps: Doubles
@@ -38,7 +38,7 @@ class Stack:
 
     @cached_property
     def grid(self) -> Grid:
-        """From the first slice to the last, sheared if they are. Uneven slices get planes as close as the closest two."""
+        """From the first slice to the last, sheared if they are. Its step is the smallest gap between slices."""
         count, span = len(self.positions), self.positions[-1] - self.positions[0]
         if count > 1 and not self._fits(count):
             gaps = np.diff(self.heights)
@@ -93,9 +93,9 @@ class Stack:
             )
         elif missing:
             found.append(
-                f"{missing} of its {self.grid.shape[2]} slices {'is' if missing == 1 else 'are'} missing, or they are "
-                f"unevenly spaced: the widest gap is {gaps.max():.3g} mm, after slice {int(levels[gaps.argmax()]) + 1}, "
-                f"and the narrowest is {gaps.min():.3g} mm. Gaps are filled by interpolation, and show no real anatomy."
+                f"{missing} of its {self.grid.shape[2]} slices {'is' if missing == 1 else 'are'} missing or skipped. "
+                f"The widest gap is {gaps.max():.3g} mm, after slice {int(levels[gaps.argmax()]) + 1}, "
+                f"and the narrowest is {gaps.min():.3g} mm. Gaps are interpolated, and show no real anatomy."
             )
         if self.places[:, :2].any():
             found.append("Its slices are shifted sideways against each other. Each is moved to its own position.")

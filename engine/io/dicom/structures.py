@@ -30,7 +30,7 @@ def drawn_on(dataset: "Dataset") -> list[str]:
 
 
 def read_structures(dataset: "Dataset", scan: Stack | None) -> Labelled:
-    """Labelled by ROI number: on the slices of `scan` if the contours lie on them, and otherwise on a grid of their own."""
+    """Labelled by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
     regions = dataset.get("StructureSetROISequence") or ()
     offset = int(any(each.ROINumber == 0 for each in regions))  # 0 is no region here.
     names = {int(each.ROINumber) + offset: text(each, "ROIName") or f"Region {each.ROINumber}" for each in regions}
@@ -54,8 +54,8 @@ def read_structures(dataset: "Dataset", scan: Stack | None) -> Labelled:
     if scan is None or not all(_lies_on(scan, points) for _, points in contours):
         scan = _own_stack([points for _, points in contours])
         notices.append(
-            "The scan that its contours were drawn on is not beside it, so they are filled on a grid of their own, with "
-            f"slices {scan.grid.spacing_mm[2]:.3g} mm apart. For the scan's own voxels, keep both in one folder."
+            "The scan that its contours were drawn on is not beside it, so they are filled on a grid of their own, "
+            f"with slices {scan.grid.spacing_mm[2]:.3g} mm apart. For the scan's own voxels, keep both in one folder."
         )
     check_fits(12 * scan.size[0] * scan.size[1] * len(scan.positions))
     outlines = defaultdict(list)
