@@ -64,8 +64,9 @@ def _rows(text: str) -> LabelTable:
 
 
 def default_colour(label: int) -> Colour:
-    """Steps of the golden angle keep neighbouring values apart."""
-    red, green, blue = (round(255 * each) for each in colorsys.hsv_to_rgb((label - 1) * 0.618034 % 1, 0.7, 0.95))
+    """As in the window. The golden ratio keeps near values far apart in hue."""
+    shares = colorsys.hsv_to_rgb(0.6180339887 * label % 1, 0.55 + 0.15 * (label % 3), 1)
+    red, green, blue = (round(255 * each) for each in shares)
     return red, green, blue
 
 

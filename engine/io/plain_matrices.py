@@ -1,6 +1,6 @@
 """4 x 4 matrices as text. FSL's FLIRT and greedy write the same sixteen numbers and mean different things by them.
 
-FLIRT's carries the moving scan's scaled voxels to the fixed scan's. greedy's carries fixed points to moving ones in RAS.
+FLIRT's carries the moving scan's scaled voxels to the fixed scan's; greedy's, fixed points to moving ones in RAS.
 """
 
 import re

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -40,7 +41,7 @@ def read_json(path: Path) -> dict[str, Any]:
             content = json.loads(text, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError as error:
             raise InputError(
-                f"it is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+                f"it is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}.{_hint(error)}"
             ) from error
         except InputError:
             raise
@@ -49,6 +50,16 @@ def read_json(path: Path) -> dict[str, Any]:
         if not isinstance(content, dict):
             raise InputError("it should hold one JSON object, in braces.")
         return content
+
+
+def _hint(error: json.JSONDecodeError) -> str:
+    """What editors and keyboards do to JSON. A comma also parts entries, so it cannot be read as a decimal mark."""
+    before, after = error.doc[max(error.pos - 2, 0) : error.pos], error.doc[error.pos : error.pos + 1]
+    if re.fullmatch(r"\d,\d", before + after):
+        return " Write numbers with a decimal point, not a comma."
+    if after and after in "“”„‘’'":
+        return ' Use straight double quotation marks (").'
+    return " JSON has no comments." if after in ("#", "/") else ""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

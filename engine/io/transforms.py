@@ -101,7 +101,7 @@ def _in_plane(field: Field, fixed: Grid) -> Field:
     if field.grid.shape[2] > 1 or not is_itk_plane(fixed):
         return field
     world_from_ijk = field.grid.world_from_ijk.copy()
-    world_from_ijk[:, 2], world_from_ijk[2, 3] = fixed.world_from_ijk[:, 2], _height_mm(fixed)
+    world_from_ijk[:, 2], world_from_ijk[2, 3] = fixed.world_from_ijk[:, 2], height_mm(fixed)
     return Field(field.displacement, Grid(field.grid.shape, world_from_ijk))
 
 
@@ -134,18 +134,18 @@ def _itk_steps(entries: Sequence[itk_containers.Entry], fixed: Grid, moving: Gri
     steps, axes = steps_of(entries, fixed)
     if axes == 3:
         return steps
-    if _axes(fixed, moving) == 3:
+    if itk_axes(fixed, moving) == 3:
         raise InputError("it is a 2-D transform, and these scans are not both 2-D images.")
     lift = np.eye(4)
-    lift[2, 3] = _height_mm(moving) - _height_mm(fixed)
+    lift[2, 3] = height_mm(moving) - height_mm(fixed)
     return [*(_in_plane(step, fixed) if isinstance(step, Field) else step for step in steps), Affine(lift)]
 
 
-def _axes(fixed: Grid, moving: Grid) -> int:
+def itk_axes(fixed: Grid, moving: Grid) -> int:
     return 2 if is_itk_plane(fixed) and is_itk_plane(moving) else 3
 
 
-def _height_mm(plane: Grid) -> float:
+def height_mm(plane: Grid) -> float:
     return float(plane.world_from_ijk[2, 3])
 
 
@@ -190,7 +190,7 @@ def write_transform(
     for one field that includes the affine; or `.mat`, `.txt` or `.tfm`, with any warp and its inverse beside it.
     """
     path = Path(path)
-    name, axes = path.name.lower(), _axes(fixed, moving) if kind == "itk" else 3
+    name, axes = path.name.lower(), itk_axes(fixed, moving) if kind == "itk" else 3
     if kind not in get_args(WriteKind):
         raise InputError(f"Unknown kind of transform {kind!r}. Choose from {', '.join(get_args(WriteKind))}.")
     if kind == "fsl":
@@ -205,7 +205,7 @@ def write_transform(
         return [path]
     if axes == 2:
         matrix = affine.matrix.copy()
-        matrix[:3, 3] += matrix[:3, 2] * _height_mm(fixed)
+        matrix[:3, 3] += matrix[:3, 2] * height_mm(fixed)
         affine = Affine(matrix)
     if name.endswith(_HDF5_SUFFIXES):
         with replacing(path) as scratch:

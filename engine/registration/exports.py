@@ -100,7 +100,7 @@ def export_extras(
     fixed_labels: LabelMap | None = None,
     corrected_labels: LabelMap | None = None,
 ) -> list[Path]:
-    """Write all these kinds of `EXTRAS`, or none, and return the files. Call it after `save_result`, which clears them."""
+    """Write all these kinds of `EXTRAS` or none, and return the files. A later `save_result` clears them away."""
     folder, kinds = Path(folder), list(dict.fromkeys(kinds))
     if not kinds:
         return []

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.grid import apply_matrix
 from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting, staging
-from engine.io.itk_affine import read_affine, write_affine
-from engine.io.itk_warp import is_itk_plane, read_field, write_field
+from engine.io.itk_affine import read_affine
+from engine.io.itk_warp import read_field, write_field
+from engine.io.transforms import height_mm, itk_axes, write_transform
 from engine.measure.overlap import shared_dice
 from engine.measure.verdict import Review
 from engine.registration.assessment import assess
@@ -179,20 +180,10 @@ def _holds(path: Path, mark: bytes) -> bool:
 
 
 def write_transforms(folder: Path, result: Registration) -> None:
-    planar = is_itk_plane(result.fixed_grid) and is_itk_plane(result.moving_grid)
-    axes, matrix = 2 if planar else 3, result.affine.matrix.copy()
-    if planar:
-        matrix[:3, 3] += matrix[:3, 2] * _height_mm(result.fixed_grid)
-    write_affine(folder / AFFINE, Affine(matrix), axes=axes)
-    if result.warp is not None:
-        write_field(folder / WARP, result.warp.displacement, result.warp.grid, axes=axes)
-        write_field(folder / INVERSE_WARP, result.warp.inverse_displacement, result.warp.grid, axes=axes)
+    write_transform(folder / AFFINE, result.affine, result.warp, result.fixed_grid, result.moving_grid, "itk")
     if result.velocity is not None:
+        axes = itk_axes(result.fixed_grid, result.moving_grid)
         write_field(folder / VELOCITY, result.velocity.field, result.velocity.grid, axes=axes)
-
-
-def _height_mm(plane: Grid) -> float:
-    return float(plane.world_from_ijk[2, 3])
 
 
 def carried_labels(result: Registration, moving: LabelMap, corrected: LabelMap | None) -> LabelMap:
@@ -244,7 +235,7 @@ def load_result(folder: PathLike) -> Registration:
     affine, axes = read_affine(folder / AFFINE)
     if axes == 2:  # The file knows nothing of z.
         matrix = affine.matrix.copy()
-        matrix[2, 3] = _height_mm(moving_grid) - _height_mm(fixed_grid)
+        matrix[2, 3] = height_mm(moving_grid) - height_mm(fixed_grid)
         affine = Affine(matrix)
     warp = None
     if WARP in record.files:

@@ -140,10 +140,10 @@ def test_volumes_dice_and_a_vanished_label_are_recorded(tmp_path):
         "volume_carried_onto_fixed_scan_ml",
         "volume_of_given_fixed_labels_ml",
     ]
-    assert only_fixed == ["5", "", "0", "0", "0.008", "", ""]
-    assert block == ["2035", "'=1+1", "4.096", "2.048", "1.024", "0.6666667", ""]
+    assert only_fixed[:7] == ["5", "", "0", "0", "0.008", "", ""]
+    assert block == ["2035", "'=1+1", "4.096", "2.048", "1.024", "0.6666667", "", "-50", "", "", ""]
     assert corner[:4] == ["70000", "corner", "0.008", "0"]
-    assert corner[-1].startswith("vanished")
+    assert corner[header.index("note")].startswith("vanished")
     record = json.loads((out / "run.json").read_text())
     assert record["quality"]["mean_dice"] == pytest.approx(2 / 3)
     assert record["quality"]["vanished_labels"] == [70000]
