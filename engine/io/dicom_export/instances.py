@@ -37,7 +37,8 @@ def item(**attributes: Any) -> "Dataset":
     from pydicom import Dataset
 
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _MATRIX_CLASS = "1.2.840.10008.5.1.4.1.1.66.1"
 _DEFORMABLE_CLASS = "1.2.840.10008.5.1.4.1.1.66.3"
 _BY_CONTENT = ("125024", "Image Content-based Alignment")
+_IDENTITY = ("125021", "Frame of Reference Identity")
 _MOST_VECTORS = (2**32 - 2) // 12
 
 
@@ -49,15 +50,16 @@ def write_spatial_registration(
     path, headers, moving_headers = Path(path), reference_headers(reference), headers_of(moving)
     if not allow_other_patient:
         refuse_other_patient(reference, moving)
-    refuse_replacing_scans([path], (reference, moving), headers + moving_headers)
-    moving_frame = _frame_of(moving, moving_headers)
+    refuse_replacing_scans([path], reference, moving)
+    frame, moving_frame = headers[0].FrameOfReferenceUID, _frame_of(moving, moving_headers)
+    # Within one frame, an entry for the fixed scan would give a reader that looks entries up by frame two answers.
+    two_frames = frame != moving_frame
     if warp is None:
         fixed_from_moving = LPS_FROM_RAS @ affine.inverse.matrix @ LPS_FROM_RAS
         sop_class, kind = _MATRIX_CLASS, "rigid" if _matrix_type(fixed_from_moving) == "RIGID" else "affine"
         entries = [_matrix_entry(moving_frame, moving_headers, fixed_from_moving, code(*_BY_CONTENT))]
-        # Within one frame, a second entry would give a reader that looks matrices up by frame two answers.
-        if (frame := headers[0].FrameOfReferenceUID) != moving_frame:
-            entries.insert(0, _matrix_entry(frame, headers, np.eye(4), code("125021", "Frame of Reference Identity")))
+        if two_frames:
+            entries.insert(0, _matrix_entry(frame, headers, np.eye(4), code(*_IDENTITY)))
         content = item(RegistrationSequence=entries)
     else:
         sop_class, kind = _DEFORMABLE_CLASS, "deformable"
@@ -68,7 +70,12 @@ def write_spatial_registration(
         )
         if moving_headers:
             entry.ReferencedImageSequence = references(moving_headers)
-        content = item(DeformableRegistrationSequence=[entry])
+        unmoved = item(
+            SourceFrameOfReferenceUID=frame,
+            RegistrationTypeCodeSequence=[code(*_IDENTITY)],
+            ReferencedImageSequence=references(headers),
+        )
+        content = item(DeformableRegistrationSequence=[entry, unmoved] if two_frames else [entry])
     whose = " of ANOTHER PATIENT" if names_other_patient(reference, moving) else ""
     dataset = new_series(headers[0], sop_class, "REG", f"RegViewer {kind} registration{whose}", 9000)
     dataset.update(content)

@@ -1,6 +1,7 @@
 """What the writers need to know of the scans that were read from DICOM."""
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,16 +51,19 @@ def refuse_other_patient(reference: Volume, other: Volume | LabelMap) -> None:
         )
 
 
-def refuse_replacing_scans(
-    targets: Sequence[Path], images: Iterable[Volume | LabelMap], headers: Iterable["Dataset"]
-) -> None:
-    files = [getattr(header, "filename", None) for header in headers]
-    inputs = [Path(file) for file in files if isinstance(file, str | Path)]
-    inputs += [image.source.path for image in images if image.source]
-    names = {target.name.casefold() for target in targets}
-    refuse_overwriting(
-        [path for path in inputs if {path.name.casefold(), path.resolve().name.casefold()} & names], targets
-    )
+def refuse_replacing_scans(targets: Sequence[Path], *images: Volume | LabelMap) -> None:
+    """A series' files are known by its UID, since a source names only their folder or one of them."""
+    from pydicom import dcmread
+
+    sources = [image.source for image in images if image.source]
+    refuse_overwriting([source.path for source in sources], targets)
+    for target in filter(os.path.isfile, targets):
+        try:
+            uid = dcmread(target, stop_before_pixels=True, force=True).get("SeriesInstanceUID")
+        except Exception:  # pydicom raises many kinds, and a file that it cannot read was no input.
+            continue
+        if uid and any(uid == source.series for source in sources):
+            refuse_overwriting([target], [target])
 
 
 def frame_value(header: "Dataset", group: str, keyword: str) -> Any:

@@ -1,6 +1,5 @@
 """Labels as a binary DICOM SEG."""
 
-import colorsys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,6 +24,7 @@ from engine.io.dicom_export.instances import (
 from engine.io.dicom_export.planes import planes_like
 from engine.io.dicom_export.scans import frame_value, reference_headers, refuse_other_patient, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
+from engine.io.label_tables import default_colour
 from engine.transforms import Affine, resample
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def write_segmentation(
     path, headers = Path(path), reference_headers(reference)
     if not allow_other_patient:
         refuse_other_patient(reference, labels)
-    refuse_replacing_scans([path], (reference, labels), headers)
+    refuse_replacing_scans([path], reference, labels)
     if not labels.grid.matches(reference.grid):
         labels = resample(labels, Affine.identity(), onto=reference.grid)
     planes = planes_like(headers[0], reference.grid)
@@ -93,6 +93,7 @@ def write_segmentation(
     # highdicom prefers the source's thickness and spacing, which need not be the distance between our planes.
     segmentation.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence = measures
     segmentation.update(identity(headers[0]))
+    segmentation.pop("Laterality", None)  # In a SEG, sides belong to the segments.
     with replacing(path) as scratch:
         segmentation.save_as(scratch, enforce_file_format=True)
 
@@ -142,14 +143,9 @@ def _segment(number: int, value: int, labels: LabelMap) -> "SegmentDescription":
         segmented_property_category=tissue,
         segmented_property_type=tissue,
         algorithm_type="MANUAL",
-        display_color=highdicom.color.CIELabColor.from_rgb(*labels.colours.get(value) or _colour(value)),
+        display_color=highdicom.color.CIELabColor.from_rgb(*labels.colours.get(value) or default_colour(value)),
     )
     # Set afterwards, since highdicom would want a family for the algorithm, and DICOM has no code for registration.
     segment.SegmentAlgorithmType, segment.SegmentAlgorithmName = "SEMIAUTOMATIC", PRODUCT
     segment.SegmentDescription = one_line(f"Label {value}: {name}" if name else f"Label {value}", 1024)
     return segment
-
-
-def _colour(value: int) -> tuple[int, int, int]:
-    red, green, blue = colorsys.hsv_to_rgb(0.6180339887 * value % 1, 0.55 + 0.15 * (value % 3), 1)
-    return round(255 * red), round(255 * green), round(255 * blue)

@@ -67,7 +67,7 @@ def write_series(
     )
     names = [f"warped-{number:04}.dcm" for number in range(1, len(frames) + 1)]
     stale = [path.name for path in folder.glob("warped-*.dcm") if _OUR_NAME.fullmatch(path.name)]
-    refuse_replacing_scans([folder / name for name in stale], (reference, moving), headers + moving_headers)
+    refuse_replacing_scans([folder / name for name in stale], reference, moving)
     with staging(folder, stale=stale) as scratch:
         for index, (name, frame) in enumerate(zip(names, frames, strict=True)):
             stored = np.rint((frame.astype(np.float64) - float(intercept)) / float(slope))

@@ -105,4 +105,5 @@ def assert_valid(path):
     said = subprocess.run(["dciodvfy", path], capture_output=True, text=True, errors="replace").stderr
     kinds = {"MRImage", "CTImage", "SCImage", "Segmentation", "SpatialRegistration", "DeformableSpatialRegistration"}
     assert kinds & set(said.splitlines()), said
-    assert not [line for line in said.splitlines() if "Error" in line]
+    errors = [line for line in said.splitlines() if "Error" in line]
+    assert not errors, errors

@@ -57,7 +57,9 @@ def test_the_matrix_takes_moving_points_into_the_fixed_frame(tmp_path, linear, k
 def test_the_field_takes_fixed_points_into_the_moving_frame(tmp_path, axes):
     fixed, moving = scan(tmp_path / "fixed", axes), scan(tmp_path / "moving", enhanced=True)
     write_spatial_registration(tmp_path / "reg.dcm", affine(STRETCH), warp_on(fixed.grid), fixed, moving)
-    (entry,) = pydicom.dcmread(tmp_path / "reg.dcm").DeformableRegistrationSequence
+    entry, unmoved = pydicom.dcmread(tmp_path / "reg.dcm").DeformableRegistrationSequence
+    assert unmoved.SourceFrameOfReferenceUID == header(fixed).FrameOfReferenceUID
+    assert "DeformableRegistrationGridSequence" not in unmoved
     assert entry.SourceFrameOfReferenceUID == header(moving).FrameOfReferenceUID
     assert not [element for element in entry if "DeformationMatrix" in element.keyword]
     (grid,) = entry.DeformableRegistrationGridSequence

@@ -37,7 +37,7 @@ def test_slices_lie_on_those_of_the_reference(tmp_path, axes, enhanced):
     assert_valid(paths[0])
 
 
-@pytest.mark.parametrize("modality", ["MR", "CT", None])
+@pytest.mark.parametrize("modality", ["MR", "CT", "PT", None])
 def test_other_readers_find_the_marker_and_its_value(tmp_path, modality):
     fixed = scan(tmp_path / "fixed")
     moving = scan(tmp_path / "moving", "sagittal", modality) if modality else Volume(fixed.data, fixed.grid)
