@@ -9,6 +9,7 @@ from engine.registration.channels import METRICS_FOR, Channel, Data, Weighting
 from engine.registration.result import Registration
 from engine.registration.settings import Term
 from regviewer.model.layers import ScanLayer
+from regviewer.model.origins import origin_of
 
 Kind: TypeAlias = Literal["scans", "labels", "points"]
 Side: TypeAlias = Literal["fixed", "moving"]
@@ -23,12 +24,15 @@ def data_of(member: Member) -> Data:
 
 
 def file_name(data: Data) -> str:
-    return data.source.path.name if data.source else "unnamed"
+    return origin_of(data.source).name if data.source else "unnamed"
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelRow:
-    """`number` names the row for as long as it lasts. The main pair is 1. Scans may be tensors."""
+    """`number` names the row for as long as it lasts. The main pair is 1. Scans may be tensors.
+
+    The user never sees that number, but the one in `Scene.channel_name`.
+    """
 
     number: int
     kind: Kind
@@ -41,10 +45,6 @@ class ChannelRow:
     def empty(cls, kind: Kind, others: Iterable["ChannelRow"]) -> "ChannelRow":
         term = Term.model_validate({"metric": METRICS_FOR[_TYPES[kind]][0]})
         return cls(1 + max((row.number for row in others), default=1), kind, term)
-
-    @property
-    def title(self) -> str:
-        return f"Channel {self.number}"
 
     def member(self, side: Side) -> Member | None:
         return self.fixed if side == "fixed" else self.moving

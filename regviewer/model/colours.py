@@ -1,6 +1,6 @@
 """Colours, as red, green and blue from 0 to 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TypeAlias
 
@@ -68,9 +68,21 @@ def grey(brightness: Floats) -> Floats:
     return np.stack([brightness] * 3, axis=-1)
 
 
-def label_colours(labels: Ints) -> Floats:
-    """Shape (..., 3). A value has the same colour in every scan."""
-    return label_palette().take(labels % _PALETTE_SIZE, axis=0)
+def label_colours(labels: Ints, own: Mapping[int, tuple[int, int, int]] | None = None) -> Floats:
+    """Shape (..., 3). A value has the same colour in every scan, unless its file gives it one of its `own`."""
+    table, entries = label_shades(labels, own or {})
+    return table.take(entries, axis=0, mode="wrap")
+
+
+def label_shades(labels: Ints, own: Mapping[int, tuple[int, int, int]]) -> tuple[Floats, Ints]:
+    """A table of colours, and each label's row in it."""
+    entries = labels % _PALETTE_SIZE
+    if not own:
+        return label_palette(), entries
+    values = sorted(own)
+    places = np.searchsorted(values, labels).clip(max=len(values) - 1)
+    table = np.vstack([label_palette(), np.array([own[value] for value in values], np.float32) / 255])
+    return table, np.where(np.take(values, places) == labels, _PALETTE_SIZE + places, entries).astype(np.int32)
 
 
 @cache

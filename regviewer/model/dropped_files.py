@@ -20,6 +20,10 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in (".csv", ".tsv", ".txt")
 
 
+def is_transform(path: Path) -> bool:
+    return path.suffix.lower() in (".mat", ".tfm", ".h5")
+
+
 def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
     """Two scans are fixed and moving, in that order. One fills the first empty place, or replaces the moving scan.
 

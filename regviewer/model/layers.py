@@ -9,6 +9,7 @@ from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.background import finite_sample, looks_like_ct
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.observable import Observable
+from regviewer.model.origins import origin_of
 from regviewer.model.windows import Histogram, histogram_of
 
 Image = TypeVar("Image", Volume, LabelMap)
@@ -33,7 +34,7 @@ class Layer(Generic[Image]):
 
     @property
     def name(self) -> str:
-        return self.image.source.path.name if self.image.source else "unnamed"
+        return origin_of(self.image.source).name if self.image.source else "unnamed"
 
     @property
     def notices(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from platformdirs import user_config_path
 from engine.errors import InputError
 from engine.io.text import read_json, write_json
 from regviewer.model.observable import Observable
+from regviewer.model.origins import Origin
 from regviewer.model.project.fields import fitting_fields
 
 VERSION = 1
@@ -24,14 +25,14 @@ _LOG = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Preferences(Observable):
-    """The recent lists hold absolute paths, newest first."""
+    """The recent lists hold absolute paths, or origins as text, newest first."""
 
     theme: Literal["dark", "light"] = "dark"
     recent_projects: tuple[str, ...] = ()
     recent_files: tuple[str, ...] = ()
 
-    def remember(self, name: Literal["recent_projects", "recent_files"], paths: Iterable[Path]) -> None:
-        newest = (str(path.absolute()) for path in paths)
+    def remember(self, name: Literal["recent_projects", "recent_files"], paths: Iterable[Path | Origin]) -> None:
+        newest = ((each if isinstance(each, Origin) else Origin(each)).as_text() for each in paths)
         setattr(self, name, tuple(dict.fromkeys((*newest, *getattr(self, name))))[:MOST_RECENT])
 
 

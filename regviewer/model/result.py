@@ -35,7 +35,12 @@ class Result:
 
     @property
     def title(self) -> str:
-        return f"Run {self.number}"
+        return f"Run {self.number}" + " (imported)" * bool(self.imported_from)
+
+    @property
+    def imported_from(self) -> str:
+        """The names of another tool's files. Empty for a run of our own."""
+        return ", ".join(path.name for path in self.registration.imported_from)
 
 
 def label_pair(moving: LabelMap | None, fixed: LabelMap | None) -> LabelPair | None:

@@ -42,7 +42,7 @@ def differences(first: Registration, second: Registration) -> list[tuple[str, st
     ours, theirs = _facts(first), _facts(second)
     rows = [(title, ours[title], theirs[title]) for title in ours if theirs.get(title, ours[title]) != ours[title]]
     texts = ([channel_text(each) for each in run.guidance.channels] for run in (first, second))
-    for number, (one, other) in enumerate(zip_longest(*texts, fillvalue="none"), start=2):
+    for number, (one, other) in enumerate(zip_longest(*texts, fillvalue="none"), start=1):
         if one != other:
             rows.append((f"Channel {number}", one, other))
     for name in MASKS:
@@ -60,6 +60,8 @@ def differences(first: Registration, second: Registration) -> list[tuple[str, st
 
 
 def _facts(run: Registration) -> dict[str, str]:
+    if run.imported_from:
+        return {"Stages": "imported from " + ", ".join(path.name for path in run.imported_from)}
     guidance, titles = run.guidance, [model_title(stage) for stage in run.settings.stages]
     facts = {
         "Start": "given" if guidance.start else "landmarks" if guidance.landmarks else run.settings.start,

@@ -108,6 +108,13 @@ class Scene:
     def row(self, number: int) -> ChannelRow | None:
         return next((row for row in self.channels if row.number == number), None)
 
+    def channel_name(self, number: int) -> str:
+        """As `run.json` counts: the further channels that take part in a run, from 1."""
+        used = [row.number for row in self.channels if row.term.weight]
+        if number in used:
+            return f"channel {used.index(number) + 1}"
+        return "the main pair" if number == 1 else "an unused channel"
+
     def showing(self, number: int) -> "Scene":
         """With that channel's scans in the place of the main pair, if it has scans."""
         row = self.row(number)
@@ -237,7 +244,7 @@ class Scene:
         if self.preview is not None:
             return "being registered"
         if self.result is not None:
-            return "registered"
+            return "registered by an imported transform" if self.result.imported_from else "registered"
         if self.given_start is not None:
             return "not registered; at your start"
         return "not registered; centred for display" if self.is_centred else "not registered"

@@ -17,7 +17,7 @@ _NO_TENSORS = "Weighting by FA needs tensors, as the scans or as a channel."
 
 def guidance_for(scene: Scene, settings: Settings) -> Guidance:
     """Raises `InputError` with the first reason against the run."""
-    reasons = [(f"{row.title}: ", row_refusal(scene, row)) for row in scene.channels]
+    reasons = [(f"{scene.channel_name(row.number).capitalize()}: ", row_refusal(scene, row)) for row in scene.channels]
     for whose, reason in (("", main_refusal(scene, settings)), *reasons):
         if reason:
             raise InputError(whose + reason)

@@ -138,7 +138,8 @@ class ChannelCard(QFrame):
         line = scene.row(self.number) or ChannelRow(1, "scans", own[0], scene.fixed, scene.moving, scene.weighting)
         others = [metric_name(term) for term in own[1:] if is_main and term.weight]
         kind = "tensors" if line.has_tensors else line.kind
-        self._title.setText("1. Main pair" if is_main else f"{line.number}. {kind.capitalize()}")
+        place = scene.channel_name(line.number).removeprefix("an ").capitalize()
+        self._title.setText("Main pair" if is_main else f"{place}: {kind}")
         self.remove.setVisible(not is_main)
         self.shown.setVisible(line.can_be_shown)
         is_standing_in = scene.showing(self._context.view.channel) is not scene
@@ -185,7 +186,7 @@ class ChannelCard(QFrame):
             last = last.model_copy(update={"terms": (changed(last.terms[0]), *last.terms[1:])})
             workspace.settings = workspace.settings.model_copy(update={"stages": (*earlier, last)})
         elif (line := workspace.scene.row(self.number)) and changed(line.term) != line.term:
-            title, slides = f"changing the {field} of channel {self.number}", field == "weight"
+            title, slides = f"changing the {field} of {workspace.scene.channel_name(self.number)}", field == "weight"
             line = replace(line, term=changed(line.term))
             step = workspace.edit_channel(title, line, continuing=self._sliding if slides else None)
             self._sliding = step if slides else None

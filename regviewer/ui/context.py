@@ -7,19 +7,20 @@ from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMainWindow
 
-from engine.io.images import files_of
+from regviewer.model.origins import origin_of
 from regviewer.model.preferences import stored_preferences
 from regviewer.model.project.manifest import SUFFIX
 from regviewer.model.scene import MASK_TITLES, Role, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.binding import track
-from regviewer.ui.dialogs import Dialogs, open_dialog
+from regviewer.ui.dialogs import Dialogs
+from regviewer.ui.importing import offer_transform
 from regviewer.ui.jobs import Jobs
-from regviewer.ui.layout_dialog import LayoutDialog
 from regviewer.ui.loader import Loader
 from regviewer.ui.project.keeper import Keeper
 from regviewer.ui.project.recovery import Recovery
+from regviewer.ui.questions import Questions
 from regviewer.ui.repaints import Repaints
 
 
@@ -37,7 +38,8 @@ class Context:
             self.jobs,
             self.open_project,
             self.before_changing_scans,
-            lambda unknown, answer: open_dialog(LayoutDialog(window, unknown, answer)),
+            Questions(self.dialogs, self.jobs),
+            lambda paths: offer_transform(self, paths),
         )
         self.keeper = Keeper(self)
         self.recovery = Recovery(self, self.keeper)
@@ -97,7 +99,9 @@ class Context:
         if scene.fixed is not before.fixed or scene.moving is not before.moving:
             self.jobs.cancel("register")
             new = (scan for scan in (scene.moving, scene.fixed) if scan and scan not in (before.fixed, before.moving))
-            self.preferences.remember("recent_files", files_of(*(scan.image for scan in new)))
+            self.preferences.remember(
+                "recent_files", [origin_of(scan.image.source) for scan in new if scan.image.source]
+            )
         if scene.channels is not before.channels and scene.showing(self.view.channel) is scene:
             self.view.channel = 1
         if scene.reference is not None and scene.reference is not before.reference:

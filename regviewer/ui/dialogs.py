@@ -56,6 +56,13 @@ class Dialogs:
     def choose_file(self, title: str, kinds: str, then: Callable[[Path], object]) -> None:
         self._chooser(title, kinds, QFileDialog.FileMode.ExistingFile, then).open()
 
+    def choose_files(self, title: str, kinds: str, then: Callable[[list[Path]], object]) -> None:
+        def chosen(_: Path) -> None:
+            then([Path(name) for name in chooser.selectedFiles()])
+
+        chooser = self._chooser(title, kinds, QFileDialog.FileMode.ExistingFiles, chosen)
+        chooser.open()
+
     def choose_new_file(
         self, title: str, kinds: str, suffix: str, then: Callable[[Path], object], suggested: Path | None = None
     ) -> None:

@@ -1,40 +1,42 @@
 """Reads files in the background, one at a time, so that labels always meet the scan they were opened for."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from engine.errors import InputError
 from engine.image import Landmarks
-from engine.io import TensorLayout, UnknownLayout, read_labels, read_mask
+from engine.io import SeveralVolumes, UnknownLayout
 from engine.io.landmarks import read_landmarks
 from engine.kernels.jit import when_compiling
 from engine.registration.progress import Progress
-from engine.registration.result_folder import check_labels
-from regviewer.model.dropped_files import is_project, is_table, roles_for
+from regviewer.model.dropped_files import is_project, is_table, is_transform, roles_for
 from regviewer.model.layers import Layer, label_layer, scan_layer
+from regviewer.model.origins import Origin
 from regviewer.model.pairs import check_landmarks
-from regviewer.model.reading import read_scan
-from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, Role, Scene
+from regviewer.model.reading import TwoForms, needs_series, read_regions, read_scan
+from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, ROLE_TITLES, Role, Scene
 from regviewer.model.section import warm_kernels
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.jobs import Control, Job, Jobs
+from regviewer.ui.questions import Questions
 
 _COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
 
-Read: TypeAlias = Callable[[TensorLayout | None], Any]
-AskLayout: TypeAlias = Callable[[UnknownLayout, Callable[[TensorLayout | None], object]], object]
+Read: TypeAlias = Callable[[Origin], Any]
 
 
 @dataclass(frozen=True)
 class _Request:
     title: str
-    path: Path
+    origin: Origin
     read: Read
     take: Callable[[Any], object]
     give_up: Callable[[], object] = lambda: None
+    role: Role | None = None
+    is_scan: bool = True
 
 
 class Loader:
@@ -47,33 +49,37 @@ class Loader:
         jobs: Jobs,
         open_project: Callable[[Path], object],
         ask_first: Callable[[Callable[[], object]], object],
-        ask_layout: AskLayout,
+        questions: Questions,
+        open_transform: Callable[[Sequence[Path]], object],
     ) -> None:
         self._workspace, self._view, self._jobs = workspace, view, jobs
-        self._waiting: dict[Role, Path] = {}
+        self._waiting: dict[Role, Origin] = {}
         self._others: list[_Request] = []
         self._asking: _Request | None = None
-        self._open_project, self._ask_first, self._ask_layout = open_project, ask_first, ask_layout
+        self._open_project, self._ask_first, self._questions = open_project, ask_first, questions
+        self._open_transform = open_transform
 
     def warm_up(self) -> None:
         self._jobs.start("warm", Job("prepare the display", "", _warm, lambda _: None))
 
-    def open(self, paths: Mapping[Role, Path]) -> None:
+    def open(self, paths: Mapping[Role, Path | Origin]) -> None:
         if all(role in BELONGS_TO or self._workspace.scene.layer(role) is None for role in paths):
             self._enqueue(paths)
         else:
             self._ask_first(lambda: self._enqueue(paths))
 
-    def _enqueue(self, paths: Mapping[Role, Path]) -> None:
+    def _enqueue(self, paths: Mapping[Role, Path | Origin]) -> None:
         for role in LAYER_TITLES:
-            if role in paths:
+            if given := paths.get(role):
                 self._forget_labels_of(role)
-                self._waiting[role] = paths[role]
+                self._waiting[role] = given if isinstance(given, Origin) else Origin(given)
         self._next()
 
-    def open_other(self, title: str, path: Path, read: Read, take: Callable[[Any], object]) -> None:
-        """Any other file, in its turn. `read` runs off the window's thread, and gets the layout if one was asked."""
-        self._others.append(_Request(title, path, read, take))
+    def open_other(
+        self, title: str, path: Path, read: Read, take: Callable[[Any], object], *, is_scan: bool = True
+    ) -> None:
+        """Any other file, in its turn. `read` runs off the window's thread, and again after each answer."""
+        self._others.append(_Request(title, Origin(path), read, take, is_scan=is_scan))
         self._next()
 
     def open_as(self, role: Role, paths: Sequence[Path]) -> None:
@@ -100,14 +106,22 @@ class Loader:
         if len(paths) == 1 and is_project(paths[0]):
             self._open_project(paths[0])
             return
-        if len(paths) == 1 and is_table(paths[0]):
+        if any(map(is_transform, paths)):
+            self._open_transform(paths)
+        elif len(paths) == 1 and is_table(paths[0]):
             self.open_landmarks(paths[0])
-            return
+        else:
+            self.open_unplaced([Origin(path) for path in paths])
+
+    def open_unplaced(self, origins: Sequence[Origin]) -> None:
+        """Scans and labels, each in the place that its name and the empty places suggest."""
         if "load" in self._jobs.running:  # Which places are empty is not known yet.
             self._jobs.failed.emit("Could not open the dropped files", "Another file is being read. Try again.")
             return
         try:
-            self.open(roles_for(paths, self._workspace.scene))
+            by_path = {origin.path: origin for origin in origins}
+            roles = roles_for([origin.path for origin in origins], self._workspace.scene)
+            self.open({role: by_path[path] for role, path in roles.items()})
         except InputError as error:
             self._jobs.failed.emit("Could not open the dropped files", str(error))
 
@@ -116,6 +130,7 @@ class Loader:
         self._others.clear()
         self._asking = None
         self._jobs.cancel("load")
+        self._jobs.cancel("series")
         self._jobs.cancel("landmarks")
 
     def _forget_labels_of(self, scan: Role) -> None:
@@ -129,46 +144,74 @@ class Loader:
         elif self._others:
             self._start(self._others.pop(0))
 
-    def _request(self, role: Role, path: Path, scene: Scene) -> _Request:
+    def _request(self, role: Role, origin: Origin, scene: Scene) -> _Request:
         return _Request(
             f"the {LAYER_TITLES[role].lower()}",
-            path,
-            lambda layout: read(role, path, scene, layout),
+            origin,
+            lambda settled: read(role, settled, scene),
             lambda layer: self._show(role, layer),
             lambda: self._forget_labels_of(role),
+            role,
+            is_scan=role not in BELONGS_TO,
         )
 
-    def _start(self, request: _Request, layout: TensorLayout | None = None) -> None:
+    def _start(self, request: _Request) -> None:
         def work(control: Control) -> object:
+            if needs_series(request.origin):
+                return None
             try:
-                outcome = request.read(layout)
-            except UnknownLayout as unknown:
-                return unknown
+                outcome = request.read(request.origin)
+            except (UnknownLayout, SeveralVolumes, TwoForms) as question:
+                return question
             _warm(control)  # No image is shown until it can be drawn without compiling.
             return outcome
 
         def done(outcome: object) -> None:
-            if isinstance(outcome, UnknownLayout):
+            if outcome is None:
+                self._ask_for_series(request)
+            elif isinstance(outcome, UnknownLayout | SeveralVolumes | TwoForms):
                 self._asking = request
-                self._ask_layout(outcome, answered)
+                self._questions.other(
+                    outcome, request.origin, lambda origin: self._resume(request, origin), is_scan=request.is_scan
+                )
             else:
                 request.take(outcome)
                 self._next()
-
-        def answered(chosen: TensorLayout | None) -> None:
-            if self._asking is request:
-                self._asking = None
-                if chosen is None:
-                    stopped()
-                else:
-                    self._start(request, chosen)
 
         def stopped() -> None:
             request.give_up()
             self._next()
 
-        job = Job(f"open {request.title}", f"Reading {request.path.name}…", work, done, on_stop=stopped)
+        job = Job(f"open {request.title}", f"Reading {request.origin.name}…", work, done, on_stop=stopped)
         self._jobs.start("load", job)
+
+    def _resume(self, request: _Request, origin: Origin | None) -> None:
+        if self._asking is not request:
+            return
+        self._asking = None
+        if origin is None:
+            request.give_up()
+            self._next()
+        else:
+            self._start(replace(request, origin=origin))
+
+    def _ask_for_series(self, request: _Request) -> None:
+        """The other scan and labels can be picked in the same go, unless that scan is on its way already."""
+        asked = request.role or "other"
+        other: Role = "moving" if asked == "fixed" else "fixed"
+        is_pair = asked in ("fixed", "moving") and other not in self._waiting
+
+        def answered(origins: dict[str, Origin]) -> None:
+            if self._asking is request:
+                self._resume(request, origins.get(asked))
+                self.open({role: origins[role] for role in ROLE_TITLES if role in origins and role != asked})
+
+        self._asking = request
+        parts = {asked: request.title.removeprefix("the ").capitalize()}
+        if is_pair:
+            parts = {str(role): title for role, title in ROLE_TITLES.items()}
+        for_labels = [part for part in parts if part in BELONGS_TO or not request.is_scan]
+        self._questions.series(request.origin, parts, asked, answered, for_labels)
 
     def _show(self, role: Role, layer: Layer[Any]) -> None:
         self._workspace.put(role, layer)
@@ -182,16 +225,14 @@ class Loader:
             self._view.channel = 1
 
 
-def read(role: Role, path: Path, scene: Scene, layout: TensorLayout | None = None) -> Layer[Any]:
+def read(role: Role, origin: Origin, scene: Scene) -> Layer[Any]:
     """Reads every voxel: call it off the window's thread."""
     if role not in BELONGS_TO:
-        return scan_layer(read_scan(path, layout))
+        return scan_layer(read_scan(origin))
     scan = scene.scan(BELONGS_TO[role])
     if scan is None:
-        raise InputError(f"Open the {BELONGS_TO[role]} scan first: {path} needs a scan to lie on.")
-    labels = read_mask(path) if role in MASK_TITLES else read_labels(path)
-    check_labels(labels, scan.image)
-    return label_layer(labels)
+        raise InputError(f"Open the {BELONGS_TO[role]} scan first: {origin.path} needs a scan to lie on.")
+    return label_layer(read_regions(origin, scan.image, as_mask=role in MASK_TITLES))
 
 
 def _warm(control: Control) -> None:

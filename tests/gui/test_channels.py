@@ -184,7 +184,7 @@ def test_what_makes_no_sense_is_refused_with_the_reason(user, save):
     assert "FA needs tensors" in refusal()
     user.context.workspace.undo()
     user.click("channel.scans")
-    assert "Channel 2: Open its fixed and moving files" in refusal()
+    assert "Channel 1: Open its fixed and moving files" in refusal()
     pick(main.weighting, "choose")
     user.choose(save("far.nii", head(), offset=(500, 0, 0)))
     user.wait()

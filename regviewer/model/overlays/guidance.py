@@ -60,7 +60,7 @@ class Masks(Overlay):
             opacity = np.where(outlines(mask), 0.9, fill * (mask != 0)).astype(np.float32)
             picture.tint(np.array(mask_colour(role), np.float32), opacity)
         for stroke in self.strokes:
-            _paint_stroke(stroke, picture)
+            _paint_stroke(stroke, picture, section.scene)
 
     def legend(self, scene: Scene) -> Legend | None:
         words = {FOCUS: "Cyan: focus here.", IGNORE: "Hatched red: ignore this."}
@@ -117,9 +117,11 @@ class LandmarkPairs(Overlay):
         return Legend(self.title, "Yellow ring: on the fixed scan. Pink cross: on the moving scan.")
 
 
-def _paint_stroke(stroke: Stroke, picture: Picture) -> None:
+def _paint_stroke(stroke: Stroke, picture: Picture, scene: Scene) -> None:
     if stroke.target == "labels" and stroke.value:
-        colour = label_colours(np.array(stroke.value, np.int32))
+        colour = label_colours(
+            np.array(stroke.value, np.int32), scene.moving_labels.image.colours if scene.moving_labels else None
+        )
     else:
         colour = np.array(mask_colour(stroke.target) if stroke.value else _ERASING, np.float32)
     covered = _covered(stroke, picture.plane)

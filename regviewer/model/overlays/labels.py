@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from engine.arrays import Bools, Ints
-from regviewer.model.colours import label_palette
+from regviewer.model.colours import label_shades
 from regviewer.model.drawing import Comparison, Option, Overlay
 from regviewer.model.partway import shows_result
 from regviewer.model.picture import Picture
@@ -50,7 +50,8 @@ class _Labels(Overlay):
         opacity = np.float32(0 if picture.is_colour_coded else self.fill) * (labels != 0)
         if self.outlined or picture.is_colour_coded:
             opacity[outlines(labels)] = max(self.fill, 0.9)
-        picture.shade(label_palette(), labels, opacity)
+        layer = section.scene.layer(self.role)
+        picture.shade(*label_shades(labels, layer.image.colours if layer else {}), opacity)
 
     def reading(self, section: Section) -> str:
         label, layer = int(section.values(self.role)[0, 0]), section.scene.layer(self.role)

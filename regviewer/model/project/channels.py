@@ -71,7 +71,7 @@ def _row(record: ChannelRecord, find: Callable[[str], Data | None]) -> ChannelRo
             continue
         member = members[side] = scan_layer(data) if isinstance(data, Volume | TensorVolume) else data
         if not isinstance(member, _MEMBERS[record.kind]):
-            raise damaged(f"channel {record.number} holds something other than {record.kind}.")
+            raise damaged(f"a channel holds something other than {record.kind}.")
         if isinstance(member, ScanLayer):
             restore_style(member.style, record.styles.get(side))
     weighting = read_weighting(record.weighting, find)

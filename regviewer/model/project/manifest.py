@@ -27,6 +27,7 @@ SCANS: tuple[ScanRole, ...] = ("fixed", "moving")
 _Row = tuple[float, float, float, float]
 _Matrix = tuple[_Row, _Row, _Row, _Row]
 _Points = tuple[tuple[float, float, float], ...]
+_Byte = Annotated[int, Field(ge=0, le=255)]
 _Path = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 
 
@@ -37,7 +38,7 @@ class _Record(BaseModel):
 class SourceRecord(_Record):
     """`relative` starts from the project's folder. Both paths are written with forward slashes, as URLs quote them.
 
-    `gradients_sha256` is that of a DWI's `.bval` and `.bvec`.
+    `gradients_sha256` is that of a DWI's `.bval` and `.bvec`. The entries after it are those of `ChosenSource`.
     """
 
     path: _Path
@@ -45,6 +46,12 @@ class SourceRecord(_Record):
     sha256: str
     notices: tuple[str, ...] = ()
     gradients_sha256: str | None = None
+    series: str | None = None
+    title: str = ""
+    volume: Annotated[int, Field(ge=0)] | Literal["mean"] | None = None
+    form: Literal["sform", "qform"] | None = None
+    patient: str | None = None
+    coarsened_mm: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(), max_length=20)
 
 
 class ImageRecord(_Record):
@@ -57,6 +64,7 @@ class ImageRecord(_Record):
     source: SourceRecord | None = None
     voxels: str | None = None
     names: dict[int, str] = {}
+    colours: dict[int, tuple[_Byte, _Byte, _Byte]] = {}
     tensor_layout: TensorLayout | None = None
     is_scan: bool = False
 
@@ -140,6 +148,7 @@ class RunRecord(_Steered):
     warp: WarpRecord | None = None
     velocity: str | None = None
     path_mm: float | None = None
+    imported_from: tuple[_Path, ...] = ()
     labels: tuple[str, str] | None = None
     points: tuple[str, str] | None = None
     iterations: tuple[Iteration, ...] = ()

@@ -20,7 +20,7 @@ from regviewer.model.project.archive import Archive, damaged, open_archive
 from regviewer.model.project.channels import read_rows, read_used, read_weighting
 from regviewer.model.project.manifest import SCANS, Manifest, RunRecord, StartRecord, WarpRecord, manifest_from
 from regviewer.model.project.snapshot import Snapshot
-from regviewer.model.project.sources import Lost, find_copied, find_scan, places, unquoted
+from regviewer.model.project.sources import Lost, find_copied, find_scan, folders_near, places, unquoted
 from regviewer.model.project.views import restore_style
 from regviewer.model.result import Result
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, ScanRole, Scene
@@ -117,7 +117,12 @@ class _Reader:
         if record.source is None:
             raise damaged(f"it does not say where the {title} is.")
         paths = [located[key]] if key in located else places(record.source, self._folder, located.values())
-        return find_scan(record.source, grid, paths, layout)
+        found = find_scan(record.source, grid, paths, layout)
+        if isinstance(found, Lost) and record.source.series and key not in located:
+            nearby = folders_near(record.source, self._folder, located.values())
+            if not isinstance(moved := find_scan(record.source, grid, nearby), Lost):
+                return moved
+        return found
 
     def work(self) -> Snapshot:
         manifest = self._manifest
@@ -169,7 +174,7 @@ class _Reader:
             record = self._manifest.image(name)
             grid, source = record.grid.grid(), find_copied(record.source, self._folder) if record.source else None
             voxels = self._archive.array(record.voxels or "", "<i4", grid.shape)
-            self._label_maps[name] = LabelMap(voxels, grid, names=record.names, source=source)
+            self._label_maps[name] = LabelMap(voxels, grid, names=record.names, colours=record.colours, source=source)
         return self._label_maps[name]
 
     def _warp(self, record: WarpRecord, fixed: Volume) -> Warp:
@@ -211,6 +216,7 @@ class _Reader:
             aligned_channels=tuple(aligned for _, aligned in channels),
             velocity=self._velocity(record.velocity, fixed) if record.velocity else None,
             path_mm=record.path_mm,
+            imported_from=tuple(map(unquoted, record.imported_from)),
             history=record.iterations,
             seconds=record.timings,
         )

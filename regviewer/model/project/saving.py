@@ -21,7 +21,7 @@ from regviewer.model.project.archive import open_archive, write_archive
 from regviewer.model.project.channels import row_record, used_record, weighting_record
 from regviewer.model.project.manifest import FORMAT, SCANS, VERSION, manifest_from
 from regviewer.model.project.snapshot import Snapshot
-from regviewer.model.project.sources import gradients_sha256, source_record
+from regviewer.model.project.sources import gradients_sha256, quoted, source_record
 from regviewer.model.result import Result
 from regviewer.model.scene import LAYER_TITLES
 
@@ -116,6 +116,7 @@ class Contents:
             record["source"] = dict(source_record(image.source, self._folder))
         if isinstance(image, LabelMap):
             record["names"] = {str(value): text for value, text in image.names.items()}
+            record["colours"] = {str(value): list(map(int, colour)) for value, colour in image.colours.items()}
         else:
             record["is_scan"] = True
         if isinstance(image, TensorVolume):
@@ -151,6 +152,7 @@ class Contents:
             "affine": registration.affine.matrix.tolist(),
             "warp": registration.warp and self._warp(registration.warp),
             "velocity": velocity and self._array(_name_of(velocity), velocity.field),
+            "imported_from": [quoted(path) for path in registration.imported_from],
             "path_mm": registration.path_mm,
             "channels": [used_record(*pair, self._image) for pair in zip(guidance.channels, aligned, strict=True)],
             "weighting": weighting_record(guidance.weighting, self._image),

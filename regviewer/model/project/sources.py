@@ -3,7 +3,9 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
@@ -12,7 +14,11 @@ from engine.image import Grid, Source, TensorVolume, Volume
 from engine.io import TensorLayout, read_tensors, read_volume
 from engine.io.files import reading
 from engine.io.images import gradient_tables
+from regviewer.model.coarsening import coarsened
+from regviewer.model.origins import ChosenSource, Origin, with_origin
 from regviewer.model.project.manifest import SourceRecord
+
+_MOST_NEARBY = 30
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Lost:
     path: Path
     changed: Volume | TensorVolume | None = None
     cause: str = ""
+    is_dicom: bool = False
 
 
 def quoted(path: Path) -> str:
@@ -38,7 +45,19 @@ def source_record(source: Source, folder: Path | None) -> SourceRecord:
         relative = quoted(Path(os.path.relpath(source.path, folder))) if folder else None
     except ValueError:  # On another drive.
         relative = None
-    return SourceRecord(path=quoted(source.path), relative=relative, sha256=source.sha256, notices=source.notices)
+    chosen = ChosenSource.of(source)
+    return SourceRecord(
+        path=quoted(source.path),
+        relative=relative,
+        sha256=source.sha256,
+        notices=source.notices,
+        series=source.series,
+        title=chosen.title,
+        volume=source.volume,
+        form=chosen.chosen_form,
+        patient=source.patient,
+        coarsened_mm=chosen.coarsened_mm,
+    )
 
 
 def places(record: SourceRecord, folder: Path, located: Iterable[Path] = ()) -> list[Path]:
@@ -52,6 +71,16 @@ def places(record: SourceRecord, folder: Path, located: Iterable[Path] = ()) -> 
     return [path for path in dict.fromkeys((*moved, old, *beside)) if os.path.exists(path)]  # noqa: PTH110 (it can raise)
 
 
+def folders_near(record: SourceRecord, folder: Path, located: Iterable[Path] = ()) -> list[Path]:
+    """Where a DICOM folder may be under another name: beside the project or its old place, or where others are."""
+    found = list(located)
+    for parent in dict.fromkeys((folder, unquoted(record.path).parent)):
+        with suppress(OSError):
+            inside = sorted(each for each in parent.iterdir() if not each.name.startswith(".") and each.is_dir())
+            found += inside[:_MOST_NEARBY]
+    return found
+
+
 def find_scan(
     record: SourceRecord, grid: Grid, paths: Iterable[Path], layout: TensorLayout | None = None
 ) -> Volume | TensorVolume | Lost:
@@ -59,7 +88,7 @@ def find_scan(
     changed, cause = None, ""
     for path in paths:
         try:
-            scan = read_tensors(path, layout=layout) if layout else read_volume(path)
+            scan = _read(record, path, layout)
         except InputError as error:
             cause = cause or str(error)
             continue
@@ -67,16 +96,43 @@ def find_scan(
         if scan.source and scan.source.sha256 == record.sha256 and same_gradients and scan.grid.matches(grid):
             return scan
         changed = changed or scan
-    return Lost(unquoted(record.path), changed, cause)
+    return Lost(unquoted(record.path), changed, cause, is_dicom=record.series is not None)
+
+
+def _read(record: SourceRecord, path: Path, layout: TensorLayout | None) -> Volume | TensorVolume:
+    origin = Origin(path, record.series, record.title, record.volume, record.form)
+    if layout:
+        return with_origin(read_tensors(path, layout=layout, form=record.form or "sform"), origin)
+    return reduce(coarsened, record.coarsened_mm, with_origin(read_volume(path, **origin.keywords), origin))
 
 
 def find_copied(record: SourceRecord, folder: Path) -> Source:
     """The source of an image that the project has a copy of, with a notice if the file is no longer like the copy."""
     paths, notices = places(record, folder), record.notices
-    same = next((path for path in paths if _sha256(path) == record.sha256), None)
+    same = next((path for path in paths if _is_unchanged(record, path)), None)
     notice = "The file has changed since the project was saved. This is the project's own copy."
     notices = tuple(each for each in notices if each != notice) + (notice,) * bool(paths and not same)
-    return Source(same or unquoted(record.path), record.sha256, notices)
+    return ChosenSource(
+        same or unquoted(record.path),
+        record.sha256,
+        notices,
+        series=record.series,
+        volume=record.volume,
+        patient=record.patient,
+        title=record.title,
+        chosen_form=record.form,
+    )
+
+
+def _is_unchanged(record: SourceRecord, path: Path) -> bool:
+    """Only the reader knows the hash of a source that is several files."""
+    if _sha256(path) == record.sha256:
+        return True
+    try:
+        source = _read(record, path, None).source
+    except InputError:
+        return False
+    return source is not None and source.sha256 == record.sha256
 
 
 def gradients_sha256(path: Path) -> str | None:

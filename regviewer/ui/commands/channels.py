@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from engine.image import Volume
@@ -9,21 +10,22 @@ from engine.registration.channels import Weighting
 from regviewer.model.channels import ChannelRow, Kind, Member, Side
 from regviewer.model.reading import read_member, read_weight_map
 from regviewer.ui.commands.command import Command
-from regviewer.ui.commands.load import IMAGES
 from regviewer.ui.context import Context
-
-_POINTS = "Points (*.csv *.fcsv *.json);;All files (*)"
+from regviewer.ui.file_kinds import IMAGES, POINTS
 
 
 def choose_member(context: Context, number: int, side: Side) -> None:
     if row := context.scene.row(number):
-        title, kinds = f"Open the {side} file of channel {number}", _POINTS if row.kind == "points" else IMAGES
+        title, kinds = (
+            f"Open the {side} file of {context.scene.channel_name(number)}",
+            POINTS if row.kind == "points" else IMAGES,
+        )
         context.dialogs.choose_file(title, kinds, lambda path: open_member(context, number, side, path))
 
 
 def open_member(context: Context, number: int, side: Side, path: Path) -> None:
     asked, main = context.scene.row(number), context.scene.scan(side)
-    title = f"the {side} file of channel {number}"
+    title = f"the {side} file of {context.scene.channel_name(number)}"
     if asked is None:
         return
     if main is None:
@@ -35,16 +37,17 @@ def open_member(context: Context, number: int, side: Side, path: Path) -> None:
         if row and row.kind == asked.kind and context.scene.scan(side) is main:
             context.workspace.edit_channel(f"opening {title}", row.with_member(side, member))
 
-    context.loader.open_other(title, path, lambda layout: read_member(asked.kind, path, main.image, layout), done)
+    read = partial(read_member, asked.kind, main=main.image)
+    context.loader.open_other(title, path, read, done, is_scan=asked.kind == "scans")
 
 
 def remove(context: Context, number: int) -> None:
     kept = tuple(row for row in context.scene.channels if row.number != number)
-    context.workspace.edit(f"removing channel {number}", channels=kept)
+    context.workspace.edit(f"removing {context.scene.channel_name(number)}", channels=kept)
 
 
 def set_weighting(context: Context, number: int, weighting: Weighting) -> None:
-    title = f"changing where channel {number} counts"
+    title = f"changing where {context.scene.channel_name(number)} counts"
     if number == 1:
         context.workspace.edit(title, weighting=weighting)
     elif row := context.scene.row(number):
@@ -58,7 +61,7 @@ def choose_weight_map(context: Context, number: int) -> None:
                 set_weighting(context, number, weights)
 
         if fixed := context.scene.fixed:
-            context.loader.open_other("the weight map", path, lambda _: read_weight_map(path, fixed.image), done)
+            context.loader.open_other("the weight map", path, partial(read_weight_map, fixed=fixed.image), done)
 
     context.dialogs.choose_file("Open a weight map that lies on the fixed scan", IMAGES, chosen)
 
@@ -66,7 +69,7 @@ def choose_weight_map(context: Context, number: int) -> None:
 def _adder(kind: Kind) -> Callable[[Context], None]:
     def add(context: Context) -> None:
         row = ChannelRow.empty(kind, context.scene.channels)
-        context.workspace.edit_channel(f"adding channel {row.number}", row)
+        context.workspace.edit_channel(f"adding a channel of {kind}", row)
         context.view.tab = "channels"
 
     return add

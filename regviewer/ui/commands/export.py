@@ -1,8 +1,10 @@
 """Writing the result to a folder."""
 
 import os
+from collections.abc import Callable, Collection
 from pathlib import Path
 
+from engine.registration.extra_files import read_extras
 from engine.registration.result_folder import FILES, reports_in, save_result
 from engine.registration.run_record import RunRecord
 from regviewer.model.result import Result
@@ -18,7 +20,7 @@ def _export(context: Context) -> None:
     scene = context.scene  # What was on show when the user asked.
 
     def chosen(folder: Path) -> None:
-        if taken := [name for name in FILES if os.path.lexists(folder / name)] + reports_in(folder):
+        if taken := [name for name in FILES if os.path.lexists(folder / name)] + reports_in(folder) + extras_in(folder):
             question = f"{folder} already holds {', '.join(taken)}.\n\nReplace the earlier result?"
             context.dialogs.confirm(question, "Replace", lambda: _start(context, scene, folder))
         else:
@@ -28,10 +30,20 @@ def _export(context: Context) -> None:
         context.dialogs.choose_folder("Export to a folder", chosen)
 
     assert scene.result
-    if doubts := _doubts(scene.result):
-        context.dialogs.confirm("\n\n".join((*doubts, "Export it anyway?")), "Export anyway", choose)
+    despite_doubts(context, scene.result, choose)
+
+
+def extras_in(folder: Path, kinds: Collection[str] | None = None) -> list[str]:
+    """The files and subfolders that an earlier export of other formats left there, of these kinds or of any."""
+    listed = (name for kind, names in read_extras(folder).items() if kinds is None or kind in kinds for name in names)
+    return [name for name in dict.fromkeys(each.partition("/")[0] for each in listed) if os.path.lexists(folder / name)]
+
+
+def despite_doubts(context: Context, result: Result, then: Callable[[], object]) -> None:
+    if doubts := _doubts(result):
+        context.dialogs.confirm("\n\n".join((*doubts, "Export it anyway?")), "Export anyway", then)
     else:
-        choose()
+        then()
 
 
 def _doubts(result: Result) -> list[str]:

@@ -12,8 +12,8 @@ from regviewer.model.carried import carried_labels
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole
 from regviewer.model.undo import Change
 from regviewer.ui.commands.command import Command
-from regviewer.ui.commands.load import IMAGES
 from regviewer.ui.context import Context
+from regviewer.ui.file_kinds import IMAGES, WRITTEN_IMAGES
 from regviewer.ui.jobs import Control, Job
 from regviewer.ui.tools.fixing import PlaceLandmarks
 
@@ -61,13 +61,19 @@ def _save_landmarks(context: Context) -> None:
 def _save_mask(role: MaskRole, context: Context) -> None:
     mask = context.scene.layer(role)
     assert mask
-    _save(context, MASK_TITLES[role].lower(), IMAGES, "nii.gz", lambda path: write_image(path, mask.image))
+    _save(context, MASK_TITLES[role].lower(), WRITTEN_IMAGES, "nii.gz", lambda path: write_image(path, mask.image))
 
 
 def _save_labels(context: Context) -> None:
     result, labels = context.scene.result, context.scene.moving_labels
     assert result and labels
-    _save(context, "carried labels", IMAGES, "nii.gz", lambda to: write_image(to, carried_labels(result, labels.image)))
+    _save(
+        context,
+        "carried labels",
+        WRITTEN_IMAGES,
+        "nii.gz",
+        lambda to: write_image(to, carried_labels(result, labels.image)),
+    )
 
 
 def _discard_corrections(context: Context) -> None:

@@ -4,8 +4,8 @@ from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
 from regviewer.sample import sample_paths
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
+from regviewer.ui.file_kinds import IMAGES
 
-IMAGES = "Images (*.nii *.nii.gz *.png);;All files (*)"
 _SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
 
 
@@ -55,6 +55,17 @@ def _swap(context: Context) -> None:
 
 COMMANDS = (
     *(_open(role) for role in ROLE_TITLES),
+    Command(
+        "load.folder",
+        "Open a DICOM folder…",
+        lambda context: context.dialogs.choose_folder(
+            "Open a DICOM folder", lambda path: context.loader.open_dropped([path])
+        ),
+        menu="File",
+        shortcut="Ctrl+Shift+D",
+        icon="folder-search-outline",
+        tip="List the series in a folder and pick the fixed and the moving one. A folder of slices opens too",
+    ),
     *(_remove(role) for role in ROLE_TITLES),
     Command("load.sample", "Open the sample", _open_sample, menu="File", icon="brain"),
     Command(

@@ -6,12 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.registration.memory import TooLarge
 from engine.registration.progress import Progress
 from engine.registration.run import register
 from engine.registration.settings_file import read_settings, write_settings
+from regviewer.model.coarsening import coarsened_layer
 from regviewer.model.comparisons.blend import Blend
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.comparisons.single import FixedScan, MovingScan
+from regviewer.model.layers import ScanLayer
 from regviewer.model.result import Result, derive_result
 from regviewer.model.steering import guidance_for
 from regviewer.model.view_state import ViewState
@@ -39,7 +42,13 @@ def _register(context: Context) -> None:
     fixed, moving = scene.fixed.image, scene.moving.image
     on_fixed, on_moving = (layer.image if layer else None for layer in (scene.fixed_labels, scene.moving_labels))
 
-    def work(control: Control) -> Result:
+    def work(control: Control) -> Result | TooLarge:
+        try:
+            return run(control)
+        except TooLarge as refusal:
+            return refusal
+
+    def run(control: Control) -> Result:
         started = time.perf_counter()
         registration = register(
             fixed,
@@ -64,7 +73,11 @@ def _register(context: Context) -> None:
         workspace.update(running=None, scene=replace(workspace.scene, preview=None))
         look_away(comparison)
 
-    def done(result: Result) -> None:
+    def done(result: Result | TooLarge) -> None:
+        if isinstance(result, TooLarge):
+            stopped()
+            _offer_coarser(context, result)
+            return
         workspace.accept(result)
         stopped(MovingScan.name)
         view.tab = "quality"
@@ -74,6 +87,31 @@ def _register(context: Context) -> None:
     # From the first moment, so that an earlier result cannot pass for this run's.
     trace = Trace(settings, channels=guidance.channels)
     workspace.update(running=trace, scene=replace(scene, preview=scene.unregistered.moving_from_view))
+
+
+def _offer_coarser(context: Context, refusal: TooLarge) -> None:
+    fixed, moving, voxel_mm = context.scene.fixed, context.scene.moving, refusal.voxel_mm
+    assert fixed and moving
+    if fixed.tensors or moving.tensors:
+        context.dialogs.error("Could not register the scans", f"{refusal} RegViewer cannot make tensors coarser.")
+        return
+
+    def done(layers: list[ScanLayer]) -> None:
+        if context.scene.fixed is fixed and context.scene.moving is moving:
+            context.workspace.scene = replace(context.scene, fixed=layers[0], moving=layers[1], result=None)
+            _register(context)
+
+    def start() -> None:
+        def work(_: Control) -> list[ScanLayer]:
+            return [coarsened_layer(layer, voxel_mm) for layer in (fixed, moving)]
+
+        context.jobs.start("coarsen", Job("make the scans coarser", "Making the scans coarser…", work, done))
+
+    question = f"{refusal}\n\nRegister on that coarser grid? The result is on it too, and your files stay as they are."
+    then = (
+        (lambda: context.keeper.settle(start)) if context.workspace.history else start
+    )  # Runs leave with their scans.
+    context.dialogs.confirm(question, f"Use {voxel_mm:g} mm voxels", then)
 
 
 def _watch(view: ViewState) -> Callable[[str], None]:
@@ -132,7 +170,7 @@ COMMANDS = (
         shortcut="Ctrl+R",
         icon="play",
         tip="Align the moving scan to the fixed scan",
-        enabled=lambda context: context.scene.has_pair and not context.busy("register", "load"),
+        enabled=lambda context: context.scene.has_pair and not context.busy("register", "load", "coarsen"),
     ),
     Command(
         "registration.cancel",

@@ -34,9 +34,11 @@ _TARGETS: dict[Target, tuple[str, str]] = {
 }
 
 
-def swatch(label: int) -> QIcon:
+def swatch(label: int, labels: LabelMap | None) -> QIcon:
     picture = QPixmap(10, 10)
-    picture.fill(QColor.fromRgbF(*label_colours(np.array(label, np.int32)).tolist()))
+    picture.fill(
+        QColor.fromRgbF(*label_colours(np.array(label, np.int32), labels.colours if labels else None).tolist())
+    )
     return QIcon(picture)
 
 
@@ -126,7 +128,7 @@ class BrushSection(Section):
 
         def done(values: dict[int, int]) -> None:
             for label in values:
-                self.labels.addItem(swatch(label), f"{label}  {labels.names.get(label, '')}".rstrip(), label)
+                self.labels.addItem(swatch(label, labels), f"{label}  {labels.names.get(label, '')}".rstrip(), label)
             self._refresh()
 
         self.context.jobs.start("list labels", Job("list the labels", "", lambda _: voxel_counts(labels.data), done))

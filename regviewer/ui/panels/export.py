@@ -2,7 +2,7 @@
 
 from regviewer.ui.context import Context
 from regviewer.ui.panels.task import Panel
-from regviewer.ui.widgets import ElidedText, Text, plain_tip, push_button
+from regviewer.ui.widgets import ElidedText, Text, icon_button, plain_tip, push_button
 
 _MOST_NAMED = 8
 
@@ -14,6 +14,7 @@ class ExportPanel(Panel):
         super().__init__(context)
         for name in ("export.report", "export.result"):
             self.header.addWidget(push_button(context.actions[name]))
+        self.header.addWidget(icon_button(context.actions["export.extras"]))
         self._contents, self.folder = Text("", "muted", wrap=True), ElidedText()
         self._vanished = Text("", "warning", wrap=True)
         for widget in (self._contents, self.folder, self._vanished):

@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QFrame, QSizePolicy, QVBoxLayout
 
 from engine.image import Grid
+from regviewer.model.patients import patient_warnings
 from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
@@ -42,7 +43,9 @@ class Slot(QFrame):
         self.name.setText(layer.name if layer else "optional" if self.role in BELONGS_TO else "open or drop a file")
         self.notices.say(" ".join(layer.notices) if layer else "")
         source = layer.image.source if layer else None
-        self.name.setToolTip(plain_tip(f"{source.path}\n{_size(layer.image.grid)}" if layer and source else ""))
+        self.name.setToolTip(
+            plain_tip(f"{layer.name}\n{source.path}\n{_size(layer.image.grid)}" if layer and source else "")
+        )
 
 
 def _size(grid: Grid) -> str:
@@ -54,7 +57,11 @@ class LoadPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.header.addWidget(icon_button(context.actions["load.swap"]))
+        for name in ("load.folder", "load.swap"):
+            self.header.addWidget(icon_button(context.actions[name]))
         self.body.setSpacing(3)
         for role in ROLE_TITLES:
             self.body.addWidget(Slot(context, role))
+        self.patients = Text("", "warning", wrap=True)
+        self.body.addWidget(self.patients)
+        context.track(self, lambda: self.patients.say(" ".join(patient_warnings(context.scene))), "scene")

@@ -129,5 +129,10 @@ class RegisterPanel(Panel):
         verdict, name = result.assessment.verdict, self._preset_name(result.registration.settings)
         title = self._known[name].title if name else "Custom"
         self.outcome.set_kind(verdict)
-        self.outcome.say(f"{_VERDICT_WORDS[verdict]}. Run {result.number} ({title}) done in {result.seconds:.1f} s.")
+        how = (
+            f"was imported from {result.imported_from}"
+            if result.imported_from
+            else f"({title}) done in {result.seconds:.1f} s"
+        )
+        self.outcome.say(f"{_VERDICT_WORDS[verdict]}. Run {result.number} {how}.")
         self.outcome.setToolTip(plain_tip(f"{result.assessment.reasons[0].text}\nThe Quality tab has every reason."))

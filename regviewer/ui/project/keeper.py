@@ -19,6 +19,7 @@ from regviewer.model.scene import Scene
 from regviewer.model.section import warm_kernels
 from regviewer.presets import preset, presets
 from regviewer.resource_files import resource
+from regviewer.ui.file_kinds import IMAGES
 from regviewer.ui.jobs import Control, Job
 
 if TYPE_CHECKING:
@@ -199,12 +200,14 @@ class Keeper:
     ) -> None:
         role, lost, dialogs = question.role, question.lost, self._context.dialogs
 
+        def located(path: Path) -> None:
+            again(replace(answers, located={**answers.located, role: path}))
+
         def locate() -> None:
-            dialogs.choose_file(
-                f"Locate {lost.path.name}",
-                "Images (*.nii *.nii.gz);;All files (*)",
-                lambda path: again(replace(answers, located={**answers.located, role: path})),
-            )
+            if lost.is_dicom and lost.path.suffix.lower() != ".zip":
+                dialogs.choose_folder(f"Locate the DICOM folder of the {question.title}", located)
+            else:
+                dialogs.choose_file(f"Locate {lost.path.name}", IMAGES, located)
 
         stored = "The stored results and edits" if role in SCANS else "The runs that used it"
         if lost.changed and lost.changed.source:

@@ -1,12 +1,15 @@
 """Submenus whose items come and go: recent files, and presets to delete."""
 
+import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QMenu
 
 from engine.errors import InputError
+from regviewer.model.origins import Origin
 from regviewer.presets import delete_preset, user_preset_files
 from regviewer.ui.context import Context
 from regviewer.ui.widgets import named, plain_tip
@@ -43,18 +46,30 @@ def _item(menu: QMenu, text: str, tip: str, run: Callable[[], object]) -> None:
 
 def _fill_recent(context: Context, menu: QMenu) -> None:
     preferences = context.preferences
-    groups: list[tuple[tuple[str, ...], Callable[[Path], object]]] = [
-        (preferences.recent_projects, context.open_project),
-        (preferences.recent_files, lambda path: context.loader.open_dropped([path])),
+    groups: list[tuple[tuple[str, ...], Callable[[Origin], object]]] = [
+        (preferences.recent_projects, lambda origin: context.open_project(origin.path)),
+        (preferences.recent_files, partial(_reopen, context)),
     ]
-    for paths, opener in groups:
-        for path in map(Path, paths):
-            _item(menu, f"{path.name}  —  {path.parent.name}", str(path), partial(opener, path))
-        if paths:
+    for entries, opener in groups:
+        for origin in map(Origin.from_text, entries):
+            place = origin.path if origin.title else origin.path.parent
+            _item(menu, f"{origin.name}  —  {place.name}", str(origin.path), partial(opener, origin))
+        if entries:
             menu.addSeparator()
     if not menu.isEmpty():
         forget = partial(preferences.update, recent_projects=(), recent_files=())
         _item(menu, "Clear the list", "Forget these names. The files stay", forget)
+
+
+def _reopen(context: Context, origin: Origin) -> None:
+    def found(path: Path) -> None:
+        context.loader.open_unplaced([replace(origin, path=path)])
+
+    if origin.series is None or os.path.lexists(origin.path):
+        found(origin.path)
+    else:
+        question = f"{origin.path} is no longer there. Show the folder that now holds the series, or one above it."
+        context.dialogs.confirm(question, "Locate…", lambda: context.dialogs.choose_folder("Locate the series", found))
 
 
 def _fill_presets(context: Context, menu: QMenu) -> None:

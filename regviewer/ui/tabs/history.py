@@ -68,7 +68,12 @@ class HistoryTab(Tab):
         result, idle = self.context.scene.result, not self.context.busy("register")
         self.runs.setEnabled(idle)
         self._reuse.setEnabled(
-            bool(idle and result and result.registration.settings != self.context.workspace.settings)
+            bool(
+                idle
+                and result
+                and not result.imported_from
+                and result.registration.settings != self.context.workspace.settings
+            )
         )
 
     def _refresh(self) -> None:
@@ -109,6 +114,8 @@ class HistoryTab(Tab):
 
 
 def _name(run: Result) -> str:
+    if run.imported_from:
+        return f"{run.title}: {run.imported_from}"
     settings = run.registration.settings
     stages = ", ".join(map(model_title, settings.stages))
     return f"{run.title}: {next((each.title for each in presets().values() if each.settings == settings), stages)}"

@@ -106,7 +106,7 @@ class VolumesTab(Tab):
                 _Cell(_wrappable(region.name), region.name.casefold()),
             )
             number.setData(_KEY, region.label)
-            name.setIcon(swatch(region.label))
+            name.setIcon(swatch(region.label, layer.image if (layer := self.context.scene.moving_labels) else None))
             name.setToolTip(plain_tip(region.name))
             volumes = (_Cell(_ml(ml, decimals), ml or 0) for ml in (region.moving_ml, region.carried_ml))
             for column, cell in enumerate((number, name, *volumes)):

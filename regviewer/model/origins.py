@@ -1,0 +1,87 @@
+"""Where an image comes from: a path, and the answers to whatever the path leaves open."""
+
+import json
+import re
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
+from engine.image.tensors import TensorLayout
+from engine.io.stored import Form
+
+Image = TypeVar("Image", bound=Volume | LabelMap | TensorVolume)
+
+_FORMS_DIFFER = re.compile(r"The two orientations in its header, sform and qform, differ by up to \S+ mm\.")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """None is a question that has not come up. `title` names the DICOM series in words."""
+
+    path: Path
+    series: str | None = None
+    title: str = ""
+    volume: VolumeChoice | None = None
+    form: Form | None = None
+    layout: TensorLayout | None = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """As the engine's readers take them."""
+        return {"series": self.series, "volume": self.volume, "form": self.form or "sform"}
+
+    @property
+    def name(self) -> str:
+        name = self.title or self.path.name
+        if self.volume is None:
+            return name
+        return f"{name} ({'mean' if self.volume == 'mean' else f'volume {self.volume + 1}'})"
+
+    def as_text(self) -> str:
+        """A bare path if there was nothing to choose, and otherwise a JSON object."""
+        path = str(self.path.absolute())
+        chosen = {name: value for name, value in vars(self).items() if name != "path" and value not in (None, "")}
+        return json.dumps({"path": path} | chosen) if chosen else path
+
+    @classmethod
+    def from_text(cls, text: str) -> "Origin":
+        """What is not one of our objects is a path."""
+        from pydantic import TypeAdapter
+
+        try:
+            content = json.loads(text) if text.startswith("{") else {"path": text}
+            return replace(TypeAdapter(cls).validate_python(content | {"path": ""}), path=Path(content["path"]))
+        except (ValueError, KeyError, TypeError):
+            return cls(Path(text))
+
+
+@dataclass(frozen=True)
+class ChosenSource(Source):
+    """With what only the window knows. `coarsened_mm` are the voxel sizes that the scan was brought to, in turn."""
+
+    title: str = ""
+    chosen_form: Form | None = None
+    coarsened_mm: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, source: Source) -> "ChosenSource":
+        return cls(**{each.name: getattr(source, each.name) for each in fields(source)})
+
+
+def origin_of(source: Source) -> Origin:
+    chosen = ChosenSource.of(source)
+    return Origin(source.path, source.series, chosen.title, source.volume, chosen.chosen_form)
+
+
+def with_origin(image: Image, origin: Origin) -> Image:
+    if image.source is None or not (origin.title or origin.form):
+        return image
+    source = replace(ChosenSource.of(image.source), title=origin.title, chosen_form=origin.form)
+    return replace(image, source=source)  # type: ignore[return-value]
+
+
+def forms_differ(source: Source | None) -> str:
+    """The reader's sentence on how far apart a header's two orientations are. Empty if they agree."""
+    found = (_FORMS_DIFFER.search(notice) for notice in (source.notices if source else ()))
+    return next((match[0] for match in found if match), "")
