@@ -9,14 +9,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from engine.errors import Cancelled, InputError
     from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
-    from engine.io import read_labels, read_mask, read_tensors, read_volume, write_image
-    from engine.io.points import read_points
+    from engine.io import SeveralVolumes, read_labels, read_mask, read_tensors, read_volume, write_image
+    from engine.io.dicom import SeveralSeries, list_series
+    from engine.io.label_tables import read_label_table, write_label_table
+    from engine.io.points import read_points, write_points
     from engine.kernels.pool import using_threads
     from engine.measure.overlap import dice
     from engine.measure.volumes import volumes_ml
     from engine.registration.assessment import assess
     from engine.registration.channels import Channel
+    from engine.registration.exports import export_extras
     from engine.registration.guidance import Guidance
+    from engine.registration.imported import imported
+    from engine.registration.memory import TooLarge, coarser
     from engine.registration.progress import Progress
     from engine.registration.result import Registration
     from engine.registration.result_folder import load_result, save_result
@@ -43,13 +48,21 @@ __all__ = [
     "Progress",
     "Registration",
     "Settings",
+    "SeveralSeries",
+    "SeveralVolumes",
     "TensorVolume",
     "Term",
+    "TooLarge",
     "Volume",
     "assess",
+    "coarser",
     "dice",
+    "export_extras",
+    "imported",
+    "list_series",
     "load_result",
     "preset",
+    "read_label_table",
     "read_labels",
     "read_mask",
     "read_points",
@@ -65,20 +78,27 @@ __all__ = [
     "volumes_ml",
     "with_method",
     "write_image",
+    "write_label_table",
+    "write_points",
     "write_settings",
 ]
 
 _HOMES = {
     "engine.errors": ("Cancelled", "InputError"),
     "engine.image": ("Grid", "LabelMap", "Landmarks", "PointSet", "TensorVolume", "Volume"),
-    "engine.io": ("read_labels", "read_mask", "read_tensors", "read_volume", "write_image"),
-    "engine.io.points": ("read_points",),
+    "engine.io": ("SeveralVolumes", "read_labels", "read_mask", "read_tensors", "read_volume", "write_image"),
+    "engine.io.dicom": ("SeveralSeries", "list_series"),
+    "engine.io.label_tables": ("read_label_table", "write_label_table"),
+    "engine.io.points": ("read_points", "write_points"),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
     "engine.measure.volumes": ("volumes_ml",),
     "engine.registration.assessment": ("assess",),
     "engine.registration.channels": ("Channel",),
+    "engine.registration.exports": ("export_extras",),
     "engine.registration.guidance": ("Guidance",),
+    "engine.registration.imported": ("imported",),
+    "engine.registration.memory": ("TooLarge", "coarser"),
     "engine.registration.progress": ("Progress",),
     "engine.registration.result": ("Registration",),
     "engine.registration.result_folder": ("load_result", "save_result"),

@@ -12,11 +12,20 @@ from engine.errors import Cancelled, InputError
 from regviewer import __version__
 from regviewer.cli.apply import apply
 from regviewer.cli.catalogue import methods
-from regviewer.cli.grouped import RegisterCommand
+from regviewer.cli.convert import convert
+from regviewer.cli.grouped import GroupedCommand, RegisterCommand
+from regviewer.cli.inspect import inspect
+from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.window import window
 
-COMMANDS: dict[str, Callable[..., None]] = {"register": register, "apply": apply, "methods": methods}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "register": register,
+    "apply": apply,
+    "inspect": inspect,
+    "convert": convert,
+    "methods": methods,
+}
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -53,7 +62,7 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     if arguments and arguments[0] in (*COMMANDS, "-h", "--help", "--version"):
         app.callback()(_overview)
         for name, command in COMMANDS.items():
-            app.command(name, cls=RegisterCommand if command is register else None)(command)
+            app.command(name, cls=RegisterCommand if command is register else GroupedCommand)(command)
     else:
         app.command()(window)
     return app
@@ -70,6 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _app(arguments)(arguments, prog_name="regviewer")
     except InputError as error:
         print("Error:", *str(error).splitlines(), file=sys.stderr)
+        for line in error.lines if isinstance(error, Listing) else ():
+            print(f"  {line}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except MemoryError:
         print("Error: There is not enough memory for these images with these settings.", file=sys.stderr)

@@ -7,16 +7,26 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, warn
+from regviewer.cli.options import Frame, LabelTable, Series
+from regviewer.cli.terminal import (
+    HeaderForm,
+    Threads,
+    interruptible,
+    progress_bar,
+    show_notices,
+    warn,
+    warn_of_vanished,
+)
 
 if TYPE_CHECKING:
-    from engine.image import LabelMap, PointSet
+    from engine.image import PointSet
     from engine.io import TensorLayout
     from engine.io.stored import Form
     from engine.registration.channels import Data
     from engine.registration.result import Registration
     from engine.transforms import Interpolation
     from engine.transforms.resampling import Image
+    from regviewer.cli.sources import Choice
 
 
 def apply(
@@ -28,7 +38,10 @@ def apply(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUTPUT", help="A .nii.gz or .nii; for points .csv, .fcsv or .mrk.json."
+            "--output",
+            "-o",
+            metavar="OUTPUT",
+            help="A .nii.gz, .nii, .nrrd, .mgz or .mha; for points .csv, .fcsv or .mrk.json.",
         ),
     ],
     inverse: Annotated[
@@ -45,6 +58,9 @@ def apply(
         Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
         typer.Option(help="The layout of tensors whose header names none. OUTPUT gets the layout of INPUT."),
     ] = None,
+    label_table: LabelTable = None,
+    series: Series = None,
+    volume: Frame = None,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
@@ -59,12 +75,18 @@ def apply(
         from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import files_behind, load_result, refuse_unaligned_channel
+        from regviewer.cli.sources import Choice, named, picked
 
         if not is_point_file(source):
             check_image_name(output)
         kept = files_behind(folder)
-        given = _read(source, labels, interpolation, tensor_layout, form)
+        if label_table is not None and labels is False:
+            raise InputError("--label-table names labels, and --scan says that INPUT is none. Leave one out.")
+        choice = Choice(series, picked(volume))
+        given = _read(source, choice, True if label_table else labels, interpolation, tensor_layout, form)
         inputs = [source] if isinstance(given, PointSet) else files_of(given)
+        if label_table is not None and isinstance(given, LabelMap):
+            given, inputs = named(given, label_table), [*inputs, label_table]
         refuse_overwriting([*kept, *inputs], [output, names_path(output)] if isinstance(given, LabelMap) else [output])
         refuse_unaligned_channel(folder, given)
         show_notices(given)
@@ -80,29 +102,39 @@ def apply(
                 show(0.8, "Saving")
                 write_image(output, carried)
     if isinstance(given, LabelMap) and isinstance(carried, LabelMap):
-        _warn_of_vanished(given, carried)
+        warn_of_vanished(given, carried)
     print(f"Carried {source} as {_kind(given)}. The result is in {output}")
 
 
 def _read(
-    path: Path, labels: bool | None, interpolation: str | None, layout: "TensorLayout | None", form: "Form"
+    path: Path,
+    choice: "Choice",
+    labels: bool | None,
+    interpolation: str | None,
+    layout: "TensorLayout | None",
+    form: "Form",
 ) -> "Data":
-    from engine.image import LabelMap
+    from engine.image import LabelMap, Volume
     from engine.io import holds_tensors, is_dwi, read_image, read_labels, read_tensors, read_volume
     from engine.io.points import is_point_file, read_points
 
     if is_point_file(path):
-        if labels is not None or interpolation or layout:
-            raise InputError(f"{path} holds points. Leave out --labels, --scan, --interpolation and --tensor-layout.")
+        if labels is not None or interpolation or layout or choice.series or choice.volume is not None:
+            raise InputError(
+                f"{path} holds points. Leave out --labels, --scan, --interpolation and --tensor-layout, "
+                "and --label-table, --series and --volume too."
+            )
         return read_points(path)
-    if layout or holds_tensors(path) or is_dwi(path):
+    if layout and choice.volume is not None:
+        raise InputError("Tensors are carried whole. Leave out --volume or --tensor-layout.")
+    if choice.volume is None and (layout or holds_tensors(path) or is_dwi(path)):
         tensors = read_tensors(path, layout=layout, form=form)
         if labels is not None:
             raise InputError(f"{path} holds tensors or DWI. Leave out {'--labels' if labels else '--scan'}.")
         return tensors
     if labels is not None or interpolation == "labels":
-        return read_volume(path, form=form) if labels is False else read_labels(path, form=form)
-    image = read_image(path, form=form)
+        return choice.read(read_volume, path, form) if labels is False else choice.read(read_labels, path, form)
+    image: Volume | LabelMap = choice.read(read_image, path, form)
     if isinstance(image, LabelMap) and interpolation in ("linear", "cubic"):
         raise InputError(
             f"{path} looks like labels, and {interpolation} interpolation would invent values between them. "
@@ -151,10 +183,3 @@ def _kind(given: "Data") -> str:
     if isinstance(given, TensorVolume):
         return f"tensors, in the {given.layout} layout"
     return "points" if isinstance(given, PointSet) else "labels" if isinstance(given, LabelMap) else "a scan"
-
-
-def _warn_of_vanished(given: "LabelMap", carried: "LabelMap") -> None:
-    from engine.measure.volumes import voxel_counts
-
-    if vanished := sorted(voxel_counts(given.data).keys() - voxel_counts(carried.data).keys()):
-        warn(f"No voxel of these labels is left: {', '.join(map(str, vanished))}.")

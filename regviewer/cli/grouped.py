@@ -1,4 +1,4 @@
-"""What typer lacks for `register`: options in groups, and an option of four words that may be repeated."""
+"""What typer lacks: options in groups, and an option of four words that may be repeated."""
 
 from collections import defaultdict
 from typing import Any
@@ -41,11 +41,11 @@ def joined_channels(arguments: list[str]) -> list[str]:
     return joined + rest
 
 
-class RegisterCommand(TyperCommand):
+class GroupedCommand(TyperCommand):
     """Contexts and formatters are click's or typer's own, depending on typer's version."""
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        return super().parse_args(ctx, joined_channels(args))
+    def appendix(self) -> dict[str, Rows]:
+        return {}
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, Rows] = defaultdict(list)
@@ -53,6 +53,14 @@ class RegisterCommand(TyperCommand):
             if row := parameter.get_help_record(ctx):
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
                 groups[getattr(parameter, "rich_help_panel", None) or usual].append(row)
-        for heading, rows in (groups | choices()).items():
+        for heading, rows in (groups | self.appendix()).items():
             with formatter.section(heading):
                 formatter.write_dl(rows, col_max=24)
+
+
+class RegisterCommand(GroupedCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, joined_channels(args))
+
+    def appendix(self) -> dict[str, Rows]:
+        return choices()

@@ -9,7 +9,6 @@ from engine.errors import InputError
 from engine.image import LabelMap, PointSet, Volume
 from engine.io import read_mask
 from engine.io.files import refuse_overwriting
-from engine.io.itk_affine import read_affine
 from engine.io.landmarks import read_landmarks
 from engine.io.points import read_points
 from engine.io.stored import Form
@@ -21,7 +20,9 @@ from engine.registration.result_folder import check_labels, replaceable
 from engine.registration.run_record import RunRecord, read_record
 from engine.registration.settings import Settings
 from engine.registration.steering import wants_labels, wants_points
+from engine.transforms import Affine
 from regviewer.cli.inputs import Reader
+from regviewer.cli.sources import UNCHOSEN, naming_kind_option
 from regviewer.cli.terminal import show_notices, warn
 
 
@@ -31,20 +32,38 @@ def given_masks_and_start(
     moving: Volume,
     masks: Sequence[Path | None],
     initial: Path | None,
+    initial_kind: str | None,
     landmarks: Path | None,
     form: Form,
 ) -> dict[str, Any]:
     """The fields of a `Guidance` that were given. `masks` follow the order of `MASKS`."""
     refuse_overwriting([path for path in (*masks, initial, landmarks) if path], replaceable(output))
-    given: dict[str, Any] = {name: read_mask(path, form=form) for name, path in zip(MASKS, masks, strict=True) if path}
+    given: dict[str, Any] = {
+        name: UNCHOSEN.read(read_mask, path, form) for name, path in zip(MASKS, masks, strict=True) if path
+    }
     for name, mask in given.items():
         check_labels(mask, fixed if name.startswith("fixed") else moving)
     show_notices(*given.values())
     if initial:
-        given["start"] = read_affine(initial)[0]
+        given["start"] = _start(initial, initial_kind, fixed, moving)
+    elif initial_kind:
+        raise InputError("--transform-kind says whose the --initial transform is. Add that, or leave it out.")
     if landmarks:
         given["landmarks"] = read_landmarks(landmarks)
     return given
+
+
+def _start(path: Path, kind: str | None, fixed: Volume, moving: Volume) -> Affine:
+    from engine.io.transforms import read_transform
+
+    with naming_kind_option():
+        affine, warp = read_transform([path], fixed.grid, moving.grid, kind=kind)
+    if warp is not None:
+        raise InputError(
+            f"{path} holds a warp, and --initial takes a linear transform. "
+            "Give its affine alone, or judge the whole with `regviewer inspect`."
+        )
+    return affine
 
 
 def given_data(
@@ -71,7 +90,8 @@ def earlier_run(settings: Path | None) -> RunRecord | None:
 def is_repeat(path: Path, record: RunRecord, fixed: Volume, moving: Volume) -> bool:
     """What guided an earlier run holds only for the very scans that it registered."""
     for role, scan in (("fixed", fixed), ("moving", moving)):
-        if role not in record.inputs or scan.source is None or record.inputs[role].sha256 != scan.source.sha256:
+        entry, source = record.inputs.get(role), scan.source
+        if entry is None or source is None or (entry.sha256, entry.volume) != (source.sha256, source.volume):
             had_data = record.channels or record.points or record.steering_labels or record.weighting != "uniform"
             if had_data or set(record.files) & set(GUIDANCE_FILES):
                 warn(

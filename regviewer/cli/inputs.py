@@ -7,15 +7,17 @@ from typing import get_args
 
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
-from engine.io import TensorLayout, holds_tensors, is_dwi, read_tensors, read_volume
+from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_tensors, read_volume
 from engine.io.points import is_point_file
 from engine.io.stored import Form
 from engine.registration.channel_files import file_hash, read_data
-from engine.registration.channels import KINDS, METRICS_FOR, Channel, Weighting
+from engine.registration.channels import KINDS, METRICS_FOR, Channel, Data, Weighting
 from engine.registration.run_record import RunRecord
 from engine.registration.settings import MetricName, Term
 from regviewer.cli.grouped import JOINT
+from regviewer.cli.listing import Listing
 from regviewer.cli.overrides import known
+from regviewer.cli.sources import UNCHOSEN, Choice
 
 _LARGEST_WEIGHT = 1e6
 
@@ -28,15 +30,17 @@ class Reader:
     layout: TensorLayout | None
     earlier: RunRecord | None
 
-    def scan(self, path: Path) -> tuple[Volume, TensorVolume | None]:
-        """Tensors and DWI are registered by their FA."""
+    def scan(self, role: str, path: Path, choice: Choice) -> tuple[Volume, TensorVolume | None]:
+        """Tensors and DWI are registered by their FA, unless one of their volumes is chosen."""
         if is_point_file(path):
             raise InputError(
                 f"{path} is a point file, and FIXED and MOVING must be scans. "
                 "Give points with --fixed-points and --moving-points."
             )
-        if not _gives_tensors(path):
-            return read_volume(path, form=self.form), None
+        if self.earlier is not None:
+            choice = choice.or_as_before(path, self.earlier.inputs.get(role))
+        if choice.volume is not None or not _gives_tensors(path):
+            return choice.read(read_volume, path, self.form), None
         tensors = read_tensors(path, layout=self._layout_of(path), form=self.form)
         return tensors.fa, tensors
 
@@ -50,9 +54,9 @@ class Reader:
         for name in ("uniform", "signal", "fa"):
             if word.lower() == name:
                 return name
-        if "." not in word:
+        if "." not in word and not Path(word).exists():
             raise InputError(f"A weighting cannot be {word!r}. Choose from uniform, signal and fa, or give a file.")
-        return read_volume(word, form=self.form)
+        return UNCHOSEN.read(read_volume, Path(word), self.form)
 
     def channel(self, number: int, value: str) -> Channel:
         """From what `joined_channels` made of one `--channel`."""
@@ -60,14 +64,20 @@ class Reader:
         try:
             term = Term.model_validate({"metric": known("METRIC", metric, MetricName), "weight": _weight(weight)})
             paths = Path(fixed), Path(moving)
-            kinds = [KINDS[_kind(path, term.metric)] for path in paths]
-            first, second = (
-                read_data(path, kind, layout=self._layout_of(path), form=self.form)
-                for path, kind in zip(paths, kinds, strict=True)
-            )
+            kinds = [_kind(path, term.metric) for path in paths]
+            first, second = (self._data(path, kind) for path, kind in zip(paths, kinds, strict=True))
             return Channel(first, second, term, *map(self.weighting, weighting))
+        except Listing as error:
+            raise Listing(f"In --channel {number}: {error}", error.lines) from error
         except InputError as error:
             raise InputError(f"In --channel {number}: {error}") from error
+
+    def _data(self, path: Path, kind: type) -> Data:
+        if kind is Volume:
+            return UNCHOSEN.read(read_volume, path, self.form)
+        if kind is LabelMap:
+            return UNCHOSEN.read(read_labels, path, self.form)
+        return read_data(path, KINDS[kind], layout=self._layout_of(path), form=self.form)
 
 
 def _gives_tensors(path: Path) -> bool:
@@ -78,7 +88,8 @@ def _kind(path: Path, metric: str) -> type:
     kind: type = LabelMap if metric in METRICS_FOR[LabelMap] else Volume
     kind = PointSet if is_point_file(path) else TensorVolume if _gives_tensors(path) else kind
     if metric not in METRICS_FOR[kind]:
-        file_hash(path)  # A file that cannot be read holds nothing, and that is the error to give.
+        if not path.is_dir():
+            file_hash(path)  # A file that cannot be read holds nothing, and that is the error to give.
         held, suited = "a scan" if kind is Volume else KINDS[kind], METRICS_FOR[kind]
         choices = ", ".join(name for name in get_args(MetricName) if name in suited)
         raise InputError(f"{path} holds {held}, which {metric} cannot compare. Choose from {choices}.")

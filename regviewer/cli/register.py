@@ -7,60 +7,75 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
 
-from engine.errors import InputError
+from regviewer.cli.options import (
+    LABELS,
+    Anonymous,
+    Exports,
+    FrameOfOne,
+    FrameOfPair,
+    LabelTable,
+    Report,
+    ResultFolder,
+    SeriesOfOne,
+    SeriesOfPair,
+    TransformKind,
+    option,
+)
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible
 
 _METHOD, _WARP, _CHANNELS, _PREPARING = "Method", "The warp", "Channels and tensors", "Preprocessing"
-_LABELS, _GUIDING = "Labels and points", "Masks and the start"
-
-
-def _option(group: str, metavar: str | None, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
+_GUIDING = "Masks and the start"
 
 
 def _switch(name: str, text: str) -> Any:
-    return _option(_PREPARING, None, text, f"--{name}/--no-{name}")
+    return option(_PREPARING, None, text, f"--{name}/--no-{name}")
 
 
-_Focus: TypeAlias = Annotated[Path | None, _option(_GUIDING, "FILE", "Focus on this part of that scan.")]
+_Focus: TypeAlias = Annotated[Path | None, option(_GUIDING, "FILE", "Focus on this part of that scan.")]
 _Ignore: TypeAlias = Annotated[
-    Path | None, _option(_GUIDING, "FILE", "Ignore this part of that scan, such as a lesion.")
+    Path | None, option(_GUIDING, "FILE", "Ignore this part of that scan, such as a lesion.")
 ]
-_Points: TypeAlias = Annotated[Path | None, _option(_LABELS, "FILE", "Points of that scan, for pse or jhct.")]
+_Points: TypeAlias = Annotated[Path | None, option(LABELS, "FILE", "Points of that scan, for pse or jhct.")]
 
 
 def register(
     fixed: Annotated[
-        Path, typer.Argument(metavar="FIXED", help="The scan that stays in place. It may be tensors or DWI.")
+        Path,
+        typer.Argument(
+            metavar="FIXED", help="The scan that stays in place: a file or DICOM. It may be tensors or DWI."
+        ),
     ],
     moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The scan that is brought onto it.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the result.")],
+    output: ResultFolder,
     preset: Annotated[
-        str | None, _option(_METHOD, "NAME", "Named settings, such as fast. `regviewer methods` lists them.")
+        str | None, option(_METHOD, "NAME", "Named settings, such as fast. `regviewer methods` lists them.")
     ] = None,
     settings: Annotated[
-        Path | None, _option(_METHOD, "FILE", "A settings file, or the run.json of an earlier result.")
+        Path | None, option(_METHOD, "FILE", "A settings file, or the run.json of an earlier result.")
     ] = None,
-    method: Annotated[str | None, _option(_METHOD, "NAME", "The model of the last stage: see below.")] = None,
-    metric: Annotated[str | None, _option(_METHOD, "NAME", "The metric of the last stage: see below.")] = None,
-    linear_metric: Annotated[str | None, _option(_METHOD, "NAME", "The metric of the rigid and affine stages.")] = None,
+    method: Annotated[str | None, option(_METHOD, "NAME", "The model of the last stage: see below.")] = None,
+    metric: Annotated[str | None, option(_METHOD, "NAME", "The metric of the last stage: see below.")] = None,
+    linear_metric: Annotated[str | None, option(_METHOD, "NAME", "The metric of the rigid and affine stages.")] = None,
+    voxel_size: Annotated[
+        float | None, option(_METHOD, "MM", "Work on a coarser grid, in less memory. The result lies on that grid.")
+    ] = None,
     regulariser: Annotated[
-        Literal["gaussian", "bspline"] | None, _option(_WARP, "KIND", "How it is kept smooth: gaussian or bspline.")
+        Literal["gaussian", "bspline"] | None, option(_WARP, "KIND", "How it is kept smooth: gaussian or bspline.")
     ] = None,
     update_smoothing: Annotated[
-        float | None, _option(_WARP, "VOX", "Of each step: a sigma, or the spacing of a B-spline. 0 for none.")
+        float | None, option(_WARP, "VOX", "Of each step: a sigma, or the spacing of a B-spline. 0 for none.")
     ] = None,
-    total_smoothing: Annotated[float | None, _option(_WARP, "VOX", "Likewise, of the whole field.")] = None,
+    total_smoothing: Annotated[float | None, option(_WARP, "VOX", "Likewise, of the whole field.")] = None,
     gradient: Annotated[
-        Literal["symmetric", "fixed"] | None, _option(_WARP, "KIND", "The one that Demons follows: symmetric or fixed.")
+        Literal["symmetric", "fixed"] | None, option(_WARP, "KIND", "The one that Demons follows: symmetric or fixed.")
     ] = None,
     along: Annotated[
         Literal["any", "anterior-posterior", "left-right", "superior-inferior"] | None,
-        _option(_WARP, "AXIS", "Only along an EPI's phase axis: anterior-posterior, left-right or superior-inferior."),
+        option(_WARP, "AXIS", "Only along an EPI's phase axis: anterior-posterior, left-right or superior-inferior."),
     ] = None,
     channel: Annotated[
         list[str] | None,
-        _option(
+        option(
             _CHANNELS,
             "FIXED MOVING METRIC WEIGHT",
             "More scans, tensors, labels or points of the same two subjects. The main pair weighs 1. Repeatable.",
@@ -68,14 +83,14 @@ def register(
     ] = None,
     # Declared for the help. `joined_channels` hands its value to the channel.
     channel_weighting: Annotated[
-        str | None, _option(_CHANNELS, "KIND", "As --weighting, for the --channel before it.")
+        str | None, option(_CHANNELS, "KIND", "As --weighting, for the --channel before it.")
     ] = None,
     weighting: Annotated[
-        str | None, _option(_CHANNELS, "KIND", "Where the main pair counts: uniform, signal, fa, or a file of weights.")
+        str | None, option(_CHANNELS, "KIND", "Where the main pair counts: uniform, signal, fa, or a file of weights.")
     ] = None,
     tensor_layout: Annotated[
         Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
-        _option(_CHANNELS, "NAME", "Of six volumes that name none: fsl, symmatrix, dtitk or mrtrix."),
+        option(_CHANNELS, "NAME", "Of six volumes that name none: fsl, symmatrix, dtitk or mrtrix."),
     ] = None,
     winsorise: Annotated[bool | None, _switch("winsorise", "Clip the most extreme values.")] = None,
     match_histograms: Annotated[
@@ -84,29 +99,37 @@ def register(
     correct_bias: Annotated[bool | None, _switch("correct-bias", "Remove slow changes of brightness, by N4.")] = None,
     tissue_classes: Annotated[bool | None, _switch("tissue-classes", "Also match maps of three tissues.")] = None,
     moving_labels: Annotated[
-        Path | None, _option(_LABELS, "FILE", "Labels to carry onto the fixed scan, and to measure.")
+        Path | None, option(LABELS, "FILE", "Labels to carry onto the fixed scan, and to measure.")
     ] = None,
     fixed_labels: Annotated[
         Path | None,
-        _option(_LABELS, "FILE", "Labels to score the carried ones against. Both steer only if the metric asks."),
+        option(LABELS, "FILE", "Labels to score the carried ones against. Both steer only if the metric asks."),
     ] = None,
+    label_table: LabelTable = None,
     fixed_points: _Points = None,
     moving_points: _Points = None,
     landmarks: Annotated[
-        Path | None, _option(_LABELS, "FILE", "A CSV of landmark pairs: they set the start, and test the result.")
+        Path | None, option(LABELS, "FILE", "A CSV of landmark pairs: they set the start, and test the result.")
     ] = None,
     fixed_mask: _Focus = None,
     moving_mask: _Focus = None,
     fixed_ignore: _Ignore = None,
     moving_ignore: _Ignore = None,
-    start: Annotated[str | None, _option(_GUIDING, "NAME", "How to find the start: search, centres or header.")] = None,
+    start: Annotated[str | None, option(_GUIDING, "NAME", "How to find the start: search, centres or header.")] = None,
     initial: Annotated[
-        Path | None, _option(_GUIDING, "FILE", "An ITK affine (.mat) to start from, in place of the search.")
+        Path | None,
+        option(_GUIDING, "FILE", "A linear transform to start from: of ANTs, ITK, Slicer, FLIRT or greedy."),
     ] = None,
-    report: Annotated[bool, typer.Option("--report", help="Write report.html and report.pdf too.")] = False,
-    anonymous: Annotated[
-        bool, typer.Option("--anonymous", help="Leave file names, paths, checksums and dates out of the report.")
-    ] = False,
+    transform_kind: TransformKind = None,
+    series: SeriesOfPair = None,
+    fixed_series: SeriesOfOne = None,
+    moving_series: SeriesOfOne = None,
+    volume: FrameOfPair = None,
+    fixed_volume: FrameOfOne = None,
+    moving_volume: FrameOfOne = None,
+    export: Exports = None,
+    report: Report = False,
+    anonymous: Anonymous = False,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
@@ -116,18 +139,18 @@ def register(
     volumes.csv too. An earlier result in DIR is replaced, and its report removed.
     """
     started = time.perf_counter()
-    if anonymous and not report:
-        raise InputError("--anonymous applies only to the report. Add --report.")
     with interruptible() as cancel:
-        from engine.io import read_labels
         from engine.kernels.pool import using_threads
         from engine.registration.guidance import Guidance
         from engine.registration.steering import wants_labels
         from regviewer.cli import guidance as guides
-        from regviewer.cli import overrides
+        from regviewer.cli import overrides, sources
         from regviewer.cli.inputs import Reader
-        from regviewer.cli.running import Subject, check_run, run_and_save, show_outcome
+        from regviewer.cli.running import Outputs, Subject, check_run, run_and_save, show_outcome
 
+        outputs = Outputs.of(output, export, report=report, anonymous=anonymous)
+        if voxel_size is not None:
+            outputs.refuse_coarser()
         chosen = overrides.chosen_settings(
             preset, settings, method=method, metric=metric, linear_metric=linear_metric, start=start
         )
@@ -141,10 +164,12 @@ def register(
         )
         with using_threads(threads):
             reader = Reader(form, tensor_layout, guides.earlier_run(settings))
-            (fixed_scan, fixed_tensors), (moving_scan, moving_tensors) = reader.scan(fixed), reader.scan(moving)
-            on_fixed, on_moving = (
-                None if path is None else read_labels(path, form=form) for path in (fixed_labels, moving_labels)
+            of_fixed, of_moving = sources.choices(
+                (fixed, moving), (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume)
             )
+            fixed_scan, fixed_tensors = reader.scan("fixed", fixed, of_fixed)
+            moving_scan, moving_tensors = reader.scan("moving", moving, of_moving)
+            on_fixed, on_moving = sources.label_pair(fixed_labels, moving_labels, label_table, form)
             if match_histograms is None:
                 match_histograms = overrides.matching_for((metric, linear_metric), fixed_scan, moving_scan)
             chosen = overrides.with_switches(
@@ -156,7 +181,9 @@ def register(
             )
 
             masks = fixed_mask, moving_mask, fixed_ignore, moving_ignore
-            given = guides.given_masks_and_start(output, fixed_scan, moving_scan, masks, initial, landmarks, form)
+            given = guides.given_masks_and_start(
+                output, fixed_scan, moving_scan, masks, initial, transform_kind, landmarks, form
+            )
             given |= guides.given_data(reader, channel or (), weighting, (fixed_points, moving_points))
             if fixed_tensors and moving_tensors:
                 given["tensors"] = fixed_tensors, moving_tensors
@@ -169,8 +196,13 @@ def register(
             if not wants_labels(chosen, has_points=guidance.points is not None):
                 guidance = replace(guidance, labels=None)
 
-            subjects = Subject(fixed_scan, fixed_tensors, on_fixed), Subject(moving_scan, moving_tensors, on_moving)
-            check_run(output, *subjects, chosen, guidance, report=report)
-            record = run_and_save(output, *subjects, chosen, guidance, cancel, report=report, anonymous=anonymous)
+            first = Subject(fixed_scan, fixed_tensors, on_fixed).coarser(voxel_size)
+            second = Subject(moving_scan, moving_tensors, on_moving).coarser(voxel_size)
+            del fixed_scan, moving_scan  # A coarser run needs their memory.
+            check_run(outputs, first, second, chosen, guidance)
+            record = run_and_save(outputs, first, second, chosen, guidance, cancel)
     print(f"Registered in {time.perf_counter() - started:.1f} s. The result is in {output}")
-    show_outcome(output, record)
+    if voxel_size is not None:
+        edges = " x ".join(f"{edge:.3g}" for edge in first.scan.grid.spacing_mm)
+        print(f"Its images and volumes are on voxels of {edges} mm.")
+    show_outcome(outputs, record)

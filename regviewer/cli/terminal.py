@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 import typer
 
 if TYPE_CHECKING:
+    from engine.image import LabelMap
     from engine.registration.channels import Data
 
 Threads: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Use N threads. Default: every core.")]
@@ -26,6 +27,13 @@ def show_notices(*images: "Data | None") -> None:
     for source in dict.fromkeys(image.source for image in images if image is not None and image.source is not None):
         for notice in source.notices:
             warn(f"{source.path}: {notice}")
+
+
+def warn_of_vanished(given: "LabelMap", carried: "LabelMap") -> None:
+    from engine.measure.volumes import voxel_counts
+
+    if vanished := sorted(voxel_counts(given.data).keys() - voxel_counts(carried.data).keys()):
+        warn(f"No voxel of these labels is left: {', '.join(map(str, vanished))}.")
 
 
 @contextmanager

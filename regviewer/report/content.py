@@ -55,7 +55,8 @@ def report_of(scene: Scene, options: ReportOptions) -> Report:
     assert result
     scene, assessment = replace(scene, preview=None), result.assessment
     written = None if anonymous else datetime.now().astimezone()
-    when = "Patient identifiers left out" if anonymous else f"Registered {result.finished:%Y-%m-%d %H:%M %Z}"
+    done = "Inspected" if result.registration.imported_from else "Registered"
+    when = "Patient identifiers left out" if anonymous else f"{done} {result.finished:%Y-%m-%d %H:%M %Z}"
     volumes = volume_table(scene)
     paragraph, references = methods(
         result.registration, labels=volumes is not None, corrected=result.corrected_labels is not None
@@ -78,7 +79,7 @@ def report_of(scene: Scene, options: ReportOptions) -> Report:
         ),
         places=f"Places to look at first: {places}." if places else "",
         volumes=volumes,
-        settings=_settings(result.registration),
+        settings=_settings(result.registration, anonymous),
         methods=paragraph,
         references=references,
     )
@@ -112,14 +113,21 @@ def _input(image: Data, anonymous: bool) -> str:
     else:
         edges = " × ".join(f"{edge:.3g}" for edge in image.grid.spacing_mm)
         size = f"{' × '.join(map(str, image.grid.shape))} voxels of {edges} mm"
+    if image.source is not None and (volume := image.source.volume) is not None:
+        size += " · the mean of its volumes" if volume == "mean" else f" · volume {volume}, counted from 0"
     if anonymous or image.source is None:
         return size
+    if image.source.series is not None:
+        size += f" · series {printable(image.source.series)}"
     return (
         f"{shortened(printable(str(image.source.path)), _PATH_LETTERS)} · {size} · SHA-256 {image.source.sha256[:12]}"
     )
 
 
-def _settings(run: Registration) -> tuple[tuple[str, str], ...]:
+def _settings(run: Registration, anonymous: bool) -> tuple[tuple[str, str], ...]:
+    if run.imported_from:
+        files = [] if anonymous else [shortened(printable(str(path)), _PATH_LETTERS) for path in run.imported_from]
+        return (("Transform", " · ".join(["Imported from another tool, whose settings are unknown", *files])),)
     preprocessing = run.settings.preprocessing
     steps = preparations(preprocessing) + ["three tissue classes"] * preprocessing.tissue_classes
     rows = [("Preprocessing", "; ".join(steps) or "none")]

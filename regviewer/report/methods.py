@@ -44,6 +44,11 @@ def methods(run: Registration, *, labels: bool, corrected: bool) -> tuple[str, t
         f"The moving scan was registered to the fixed scan with RegViewer {__version__}, starting from {_start(run)}.",
         *_compared(run),
     ]
+    if run.imported_from:
+        sentences = [
+            f"A {'linear' if run.warp is None else 'deformable'} transform between the two scans was "
+            f"made with another tool, and was applied and assessed with RegViewer {__version__}."
+        ]
     for stage in filter(_levels, run.settings.stages):
         sentences += _stage(run, stage, cite)
     sentences.append("The moving scan was resampled once, linearly, through the whole transform.")

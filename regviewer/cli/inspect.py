@@ -1,0 +1,79 @@
+"""`regviewer inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regviewer.cli.options import (
+    LABELS,
+    Anonymous,
+    Exports,
+    FrameOfOne,
+    FrameOfPair,
+    LabelTable,
+    Report,
+    ResultFolder,
+    SeriesOfOne,
+    SeriesOfPair,
+    TransformKind,
+    option,
+)
+from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar
+
+
+def inspect(
+    fixed: Annotated[Path, typer.Argument(metavar="FIXED", help="The scan that stayed in place: FSL's reference.")],
+    moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The scan that was brought onto it.")],
+    transforms: Annotated[
+        list[Path],
+        typer.Argument(metavar="TRANSFORM...", help="From ANTs, ITK, Slicer, FLIRT or greedy: files or a folder."),
+    ],
+    output: ResultFolder,
+    moving_labels: Annotated[
+        Path | None, option(LABELS, "FILE", "Labels to carry onto the fixed scan, and to measure.")
+    ] = None,
+    fixed_labels: Annotated[Path | None, option(LABELS, "FILE", "Labels to score the carried ones against.")] = None,
+    label_table: LabelTable = None,
+    series: SeriesOfPair = None,
+    fixed_series: SeriesOfOne = None,
+    moving_series: SeriesOfOne = None,
+    volume: FrameOfPair = None,
+    fixed_volume: FrameOfOne = None,
+    moving_volume: FrameOfOne = None,
+    transform_kind: TransformKind = None,
+    export: Exports = None,
+    report: Report = False,
+    anonymous: Anonymous = False,
+    form: HeaderForm = "sform",
+    threads: Threads = None,
+) -> None:
+    """Judge a transform that another tool made.
+
+    DIR gets what `regviewer register` writes, the verdict included, and `regviewer apply` takes it.
+    """
+    with interruptible():
+        from engine.io import read_volume
+        from engine.io.files import refuse_overwriting
+        from engine.io.transforms import transform_files
+        from engine.kernels.pool import using_threads
+        from engine.registration.imported import imported
+        from engine.registration.result_folder import replaceable
+        from regviewer.cli import sources
+        from regviewer.cli.running import Outputs, Subject, check_outputs, save, show_outcome
+
+        outputs = Outputs.of(output, export, report=report, anonymous=anonymous)
+        refuse_overwriting(transform_files(transforms), replaceable(output))
+        paths = fixed, moving
+        chosen = sources.choices(paths, (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume))
+        with using_threads(threads):
+            scans = [choice.read(read_volume, path, form) for choice, path in zip(chosen, paths, strict=True)]
+            labels = sources.label_pair(fixed_labels, moving_labels, label_table, form)
+            first, second = (Subject(scan, None, each) for scan, each in zip(scans, labels, strict=True))
+            with sources.naming_kind_option():
+                result = imported(transforms, first.scan, second.scan, kind=transform_kind)
+            check_outputs(outputs, first, second)
+            with progress_bar() as show:
+                record = save(outputs, result, first, second, show)
+    print(f"The result is in {output}")
+    show_outcome(outputs, record)

@@ -1,0 +1,46 @@
+"""Options that several subcommands declare alike."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+import typer
+
+_SOURCES, LABELS = "DICOM and 4-D", "Labels and points"
+# `engine.registration.exports.EXTRAS` decides. Importing it would slow `--help` down.
+EXPORT_KINDS = (
+    "nrrd, mgz, metaimage, label-tables, stl, xlsx, slicer, fsl, dicom-series, dicom-seg or dicom-registration"
+)
+
+
+def option(group: str, metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
+
+
+Series: TypeAlias = Annotated[str | None, option(_SOURCES, "N|UID", "Which DICOM series, if there are several.")]
+Frame: TypeAlias = Annotated[str | None, option(_SOURCES, "N|mean", "Which volume of a 4-D scan, from 0, or the mean.")]
+SeriesOfPair: TypeAlias = Annotated[
+    list[str] | None,
+    option(_SOURCES, "N|UID", "The DICOM series. Once: of each scan that has several. Twice: fixed, then moving."),
+]
+FrameOfPair: TypeAlias = Annotated[
+    list[str] | None, option(_SOURCES, "N|mean", "The volume of a 4-D scan, from 0, or the mean. Once or twice.")
+]
+SeriesOfOne: TypeAlias = Annotated[str | None, option(_SOURCES, "N|UID", "The series of that scan alone.")]
+FrameOfOne: TypeAlias = Annotated[str | None, option(_SOURCES, "N|mean", "The volume of that scan alone.")]
+LabelTable: TypeAlias = Annotated[
+    Path | None, option(LABELS, "FILE", "Names and colours of labels, from ITK-SNAP, Slicer, FreeSurfer or BIDS.")
+]
+TransformKind: TypeAlias = Annotated[
+    Literal["fsl", "greedy"] | None,
+    typer.Option(metavar="TOOL", help="Whose a plain 4 x 4 matrix is, if the file does not tell: fsl or greedy."),
+]
+ResultFolder: TypeAlias = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the result.")
+]
+Exports: TypeAlias = Annotated[
+    list[str] | None, typer.Option(metavar="KIND", help=f"Write this too: {EXPORT_KINDS}. Repeatable.")
+]
+Report: TypeAlias = Annotated[bool, typer.Option("--report", help="Write report.html and report.pdf too.")]
+Anonymous: TypeAlias = Annotated[
+    bool, typer.Option("--anonymous", help="Leave file names, paths, checksums and dates out of the report.")
+]

@@ -1,0 +1,157 @@
+"""Which series and which volume of a source are meant, and what to say when that is not clear."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol, TypeAlias, TypeVar
+
+from engine.errors import InputError
+from engine.image import LabelMap, Volume, VolumeChoice
+from engine.io import SeveralVolumes, read_labels
+from engine.io.dicom import SeveralSeries, is_dicom, list_series
+from engine.io.images import volume_count
+from engine.io.stored import Form
+from engine.registration.run_record import InputRecord
+from regviewer.cli.listing import Listing, series_lines
+from regviewer.cli.terminal import warn
+
+Pick: TypeAlias = VolumeChoice | None
+# An option as given for both scans, once or twice; then for the fixed one; then for the moving one.
+Given: TypeAlias = tuple[Sequence[str] | None, str | None, str | None]
+
+_Image = TypeVar("_Image")
+_Read_co = TypeVar("_Read_co", covariant=True)
+
+
+class _Reads(Protocol[_Read_co]):
+    def __call__(self, path: Path, *, form: Form, series: str | None, volume: Pick) -> _Read_co: ...
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`prefix` starts the names of the options that choose, and is None for a file that has no such options.
+
+    A volume that is `spare` was given for either scan, and counts only if this one has several.
+    """
+
+    series: str | None = None
+    volume: Pick = None
+    prefix: str | None = "--"
+    spare: bool = False
+
+    def read(self, read: _Reads[_Image], path: Path, form: Form) -> _Image:
+        if self.series is not None and os.path.lexists(path) and not is_dicom(path):
+            raise InputError(f"{path} is not DICOM, so it has no series to choose from. Leave out --series.")
+        try:
+            return read(path, form=form, series=self.series, volume=None if self.spare else self.volume)
+        except SeveralVolumes as error:
+            if self.spare and self.volume is not None:
+                return replace(self, spare=False).read(read, path, form)
+            option = f"{self.prefix or '--'}volume"
+            how = f"{option} N, from 0 to {error.count - 1}, or {option} mean"
+            advice = f"Choose with {how}." if self.prefix else f"Take one out with `regviewer convert` and {how}."
+            raise InputError(f"{path} holds {error.count} volumes, and one is needed. {advice}") from error
+        except SeveralSeries as error:
+            how = f"with {self.prefix}series and its number or UID" if self.prefix else "by giving one of its files"
+            problem = "holds several series" if self.series is None else f"has no single series {self.series}"
+            raise Listing(f"{path} {problem}. Choose one {how}.", series_lines(error.series)) from error
+
+    def or_as_before(self, path: Path, entry: InputRecord | None) -> "Choice":
+        """What an earlier run chose of the same source stands, unless something else is chosen."""
+        if entry is None or entry.path != str(path.absolute()):
+            return self
+        if self.series is None and self.volume is None:
+            return replace(self, series=entry.series, volume=entry.volume)
+        return replace(self, series=self.series or entry.series)
+
+
+UNCHOSEN = Choice(prefix=None)
+
+
+def picked(word: str | None) -> Pick:
+    if word is None:
+        return None
+    if word.lower() == "mean":
+        return "mean"
+    if not (word.isascii() and word.isdigit() and len(word) < 10):
+        raise InputError(f"--volume takes a whole number from 0, or mean, not {word!r}.")
+    return int(word)
+
+
+def _for_each(name: str, given: Given) -> tuple[str | None, str | None, str | None]:
+    """The fixed scan's value, the moving scan's, and one that is for whichever needs it."""
+    both, fixed, moving = given
+    if not both:
+        return fixed, moving, None
+    if len(both) > 2 or fixed is not None or moving is not None:
+        raise InputError(
+            f"Give --{name} once, or twice with the fixed scan's first; or --fixed-{name} and --moving-{name}."
+        )
+    return (both[0], both[1], None) if len(both) == 2 else (None, None, both[0])
+
+
+def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Choice, Choice]:
+    """For the fixed scan and the moving one. An option that is given once goes to each scan that needs it."""
+    *serieses, any_series = _for_each("series", series)
+    *volumes, any_volume = _for_each("volume", volume)
+    if any_series is not None:
+        takers = [is_dicom(path) for path in paths]
+        if all(takers):
+            takers = [len(list_series(path)) > 1 for path in paths]
+        serieses = [any_series if takes or not any(takers) else None for takes in takers]
+    if any_volume is not None:
+        volumes = [any_volume, any_volume]
+    spare = any_volume is not None and any(is_dicom(path) or volume_count(path) > 1 for path in paths)
+    fixed, moving = (
+        Choice(one, picked(word), f"--{role}-", spare)
+        for role, one, word in zip(("fixed", "moving"), serieses, volumes, strict=True)
+    )
+    return fixed, moving
+
+
+@contextmanager
+def naming_kind_option() -> Iterator[None]:
+    from engine.io.transforms import UnknownKind
+
+    try:
+        yield
+    except UnknownKind as error:
+        raise InputError(f"{error} Add --transform-kind fsl or --transform-kind greedy.") from error
+
+
+def named(labels: LabelMap, table: Path | None) -> LabelMap:
+    """The table's names and colours go before those that came with the labels."""
+    if table is None:
+        return labels
+    from engine.io.label_tables import read_label_table
+    from engine.measure.volumes import voxel_counts
+
+    names, colours = read_label_table(table)
+    if missing := sorted(voxel_counts(labels.data).keys() - names.keys() - labels.names.keys() - {0}):
+        more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
+        warn(f"{table} has no name for these labels: {', '.join(map(str, missing[:10]))}{more}.")
+    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
+
+
+def label_pair(
+    fixed: Path | None, moving: Path | None, table: Path | None, form: Form
+) -> tuple[LabelMap | None, LabelMap | None]:
+    if table is not None and fixed is None and moving is None:
+        raise InputError("--label-table names labels, and there are none. Add --moving-labels.")
+    first, second = (path and named(UNCHOSEN.read(read_labels, path, form), table) for path in (fixed, moving))
+    return first, second
+
+
+def differ_in_patient(*images: Volume | LabelMap | None) -> bool:
+    return len({image.source.patient for image in images if image and image.source} - {None}) > 1
+
+
+def warn_of_pair(fixed: Volume, moving: Volume) -> None:
+    """The names themselves stay out of what may be logged."""
+    if differ_in_patient(fixed, moving):
+        warn("The two scans name different patients. Check that this is what you mean.")
+    first, second = fixed.source, moving.source
+    if first and second and first.series and (first.series, first.volume) == (second.series, second.volume):
+        warn("The fixed and the moving scan are the same series.")
