@@ -14,9 +14,9 @@ from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
 from engine.io.files import PathLike, naming, reading, replacing
 from engine.io.gradients import gradient_files
 from engine.io.image_formats import FORMATS, NIFTI
-from engine.io.label_names import read_label_names, write_label_names
+from engine.io.label_names import LabelTable, write_label_names
 from engine.io.label_sidecars import has_table, read_tables_beside, tables_beside
-from engine.io.label_tables import write_label_table
+from engine.io.label_tables import read_label_table
 from engine.io.label_values import as_whole_numbers, looks_like_labels
 from engine.io.nifti import write_nifti
 from engine.io.stored import Form, Stored, geometry_notices
@@ -57,7 +57,7 @@ def volume_count(path: Path) -> int:
 
 def files_of(*images: Volume | LabelMap | TensorVolume | None) -> list[Path]:
     """The files that these images were read from, tables of names and of gradients included."""
-    paths = []
+    paths: list[Path] = []
     for image in images:
         if image is not None and image.source is not None:
             paths.extend((image.source.path, *image.source.companions))
@@ -137,24 +137,25 @@ def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None
     suffix = check_image_name(path)
     if isinstance(image, TensorVolume) and FORMATS[suffix] is not NIFTI:
         raise InputError(f"Cannot write {path}: tensors are written as NIfTI, so the name must end in .nii.gz or .nii.")
-    with replacing(path, stale=_names_of_replaced(path, image)) as scratch:
+    is_listed, stale = False, []
+    if isinstance(image, LabelMap) and (table := _table_beside(path)):
+        # One that says the same stays as it is. One of labels that are being replaced must not pass for the new ones'.
+        is_listed = table == (image.names, image.colours)
+        stale = [names_path(path).name] if not is_listed and path.is_file() else []
+    with replacing(path, stale=stale) as scratch:
         if isinstance(image, TensorVolume):
             write_nifti(scratch, image)
         else:
             _WRITERS[suffix](scratch, image)
-        if isinstance(image, LabelMap) and image.colours:
-            write_label_table(names_path(scratch), image, "bids")
-        elif isinstance(image, LabelMap) and image.names:
-            write_label_names(names_path(scratch), image.names)
+        if isinstance(image, LabelMap) and (image.names or image.colours) and not is_listed:
+            write_label_names(names_path(scratch), image.names, image.colours)
 
 
-def _names_of_replaced(path: Path, image: Volume | LabelMap | TensorVolume) -> list[str]:
-    """The names of labels that are being replaced must not be taken for those of the new ones."""
+def _table_beside(image: Path) -> LabelTable | None:
     try:
-        outdated = isinstance(image, LabelMap) and path.is_file() and read_label_names(names_path(path))
-    except (InputError, OSError):
-        return []
-    return [names_path(path).name] if outdated else []
+        return read_label_table(names_path(image))
+    except InputError:
+        return None
 
 
 def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:

@@ -7,7 +7,7 @@ from engine.errors import InputError
 from engine.image import Colour
 from engine.io.label_tables import read_label_table
 
-# A `.txt` or a `.csv` may be anything, so it counts only if it reads as a table.
+# A `.txt` or a `.csv` may be anything, so it never makes labels of a scan.
 _TABLE_ENDINGS = (".tsv", ".ctbl", ".label", ".lut")
 _OTHER_ENDINGS = (".txt", "_LUT.txt", "_labels.txt", ".nii.txt", ".csv")
 
@@ -40,4 +40,4 @@ def read_tables_beside(stem: Path) -> tuple[dict[int, str], dict[int, Colour], t
             continue
         names = names or dict(its_names)
         colours = {n: colour for n, colour in its_colours.items() if its_names.get(n) == names.get(n)} | colours
-    return names, colours, tuple(faults[:1]) if not names and has_table(stem) else ()
+    return names, colours, tuple(faults[:1]) if not names else ()

@@ -12,7 +12,7 @@ from engine.io.compression import unpacked, write_gzip
 from engine.io.stored import UNORIENTED, Form, Stored
 from engine.io.voxels import pieces_of, read_voxels, stored_type
 
-_TYPES = {0: np.dtype("u1"), 1: np.dtype(">i4"), 3: np.dtype(">f4"), 4: np.dtype(">i2"), 10: np.dtype(">u2")}
+_TYPES = {code: np.dtype(name) for code, name in {0: "u1", 1: ">i4", 3: ">f4", 4: ">i2", 10: ">u2"}.items()}
 # What FreeSurfer takes when the header gives no axes: left, inferior, anterior.
 _CORONAL = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 

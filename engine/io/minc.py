@@ -41,6 +41,8 @@ def _opened(file: BinaryIO) -> Iterator[Any]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Neither library has an error of its own for a damaged file.
+        if "Irregular spacing" in str(error):
+            raise InputError("its slices or frames are unevenly spaced. Resample it with mincresample.") from error
         raise InputError("the MINC file is cut off or damaged. Copy or download it again.") from error
 
 

@@ -107,7 +107,7 @@ def _geometry(header: _Header) -> list[str]:
         vectors = [real_numbers(directions[axis], "space directions", length)[:3] for axis in header.spatial]
         origin = real_numbers(fields.get("spaceorigin", "0 " * length), "space origin", length)[:3]
         if len(vectors) < len(origin):  # A slice that lies in 3-D space.
-            normal = np.cross(*vectors)
+            normal = np.cross(vectors[0], vectors[1])
             vectors.append([*(normal / (np.linalg.norm(normal) or 1))])
     else:
         spacings = _per_axis(fields, "spacings", len(header.sizes)) or ["1"] * len(header.sizes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Colour, LabelMap
 from engine.io.label_values import as_whole_numbers
@@ -61,7 +62,7 @@ def with_segments(stored: Stored, notes: Mapping[str, str]) -> Stored:
 
 def _flattened(stored: Stored, segments: Mapping[int, _Segment]) -> Stored:
     """Where segments overlap the smaller wins, so that a lesion is not lost inside its organ."""
-    places = {}
+    places: dict[int, AnyArray] = {}
     for layer in sorted({segment.layer for segment in segments.values()}):
         if (values := as_whole_numbers(stored.data[..., layer])) is None:
             raise InputError("it is a fractional segmentation. Save it from Slicer as a binary label map.")

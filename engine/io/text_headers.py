@@ -6,6 +6,7 @@ of a data file, and allocates nothing.
 
 import bz2
 import io
+import itertools
 import math
 import os
 import re
@@ -30,6 +31,7 @@ Encoding: TypeAlias = Literal["raw", "deflate", "bzip2", "text"]
 
 RAS_FROM_LPS = np.diag([-1.0, -1, 1, 1])
 _LONGEST_HEADER = 16 << 20  # A segmentation takes about 500 bytes a segment.
+_USUAL_RATIO = 4
 _TYPES = re.compile(r"(?:vector of )?(\d+)-bit (unsigned integer|signed integer|float)")
 
 
@@ -146,8 +148,13 @@ def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encod
         return _from_text(file, shape)
     if skip > _LONGEST_HEADER:
         raise InputError("its header is damaged: it skips more bytes than any header takes.")
+    unpack = _inflated if encoding == "deflate" else _bunzipped
     try:
-        return gathered(_after(skip, _inflated(file) if encoding == "deflate" else _bunzipped(file)), shape, dtype)
+        if length > _USUAL_RATIO * held:  # Labels, or a lie: count before allocating.
+            if not any(total >= skip + length for total in itertools.accumulate(map(len, unpack(file)))):
+                raise too_short(shape)
+            file.seek(start)
+        return gathered(_after(skip, unpack(file)), shape, dtype)
     except (isal_zlib.error, OSError, EOFError) as error:  # type: ignore[misc]
         raise InputError("its compressed data is cut off or damaged. Copy or download it again.") from error
 

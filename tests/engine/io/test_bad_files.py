@@ -60,7 +60,7 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, name, read):
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match=r"gone\.nii: the file does not exist"):
         read_volume(tmp_path / "gone.nii")
-    with pytest.raises(InputError, match="is a folder"):
+    with pytest.raises(InputError, match="holds no DICOM"):
         read_volume(tmp_path)
 
 

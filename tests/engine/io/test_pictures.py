@@ -37,7 +37,7 @@ def test_columns_run_to_the_left_and_rows_to_the_back(tmp_path, picture, value, 
 def test_bad_pictures_are_refused_and_none_is_written(tmp_path):
     path = tmp_path / "slice.png"
     Image.fromarray(np.random.default_rng(0).integers(0, 255, (40, 40), np.uint8)).save(path)
-    with pytest.raises(InputError, match=r"must end in \.nii\.gz or \.nii\.$"):
+    with pytest.raises(InputError, match=r"must end in \.nii\.gz, .* or \.mhd\.$"):
         write_image(tmp_path / "out.png", read_volume(path))
     for content, cause in ((path.read_bytes()[:300], "cut off"), (b"Dear colleague", "not a PNG")):
         path.write_bytes(content)
