@@ -90,7 +90,8 @@ def _bare(original: "Dataset", frame: bytes, index: int) -> "Dataset":
     bare = Dataset()
     bare.preamble, bare.file_meta = bytes(128), FileMetaDataset()
     bare.file_meta.TransferSyntaxUID = original.file_meta.TransferSyntaxUID
-    bare.update({keyword: original.get(keyword) for keyword in _PIXEL_MODULE})
+    for keyword in _PIXEL_MODULE:
+        setattr(bare, keyword, original.get(keyword))
     bare.SOPClassUID, bare.SOPInstanceUID, bare.SeriesInstanceUID = _CT_IMAGE, f"2.25.{index + 2}", "2.25.1"
     bare.Modality, bare.PhotometricInterpretation = "CT", "MONOCHROME2"
     bare.SeriesNumber, bare.InstanceNumber, bare.PixelSpacing, bare.SliceThickness = 1, index + 1, [1, 1], 1

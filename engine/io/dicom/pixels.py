@@ -41,7 +41,9 @@ def is_colour(dataset: "Dataset") -> bool:
 
 def planes(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int, AnyArray]]:
     """Every frame, as its file, its index there and its values, indexed [i, j]. Colour becomes brightness."""
-    from pydicom.pixels import apply_color_lut, get_decoder, iter_pixels
+    from pydicom.pixels.decoders.base import get_decoder
+    from pydicom.pixels.processing import apply_color_lut
+    from pydicom.pixels.utils import iter_pixels
 
     foreign = []
     for dataset in datasets:

@@ -38,30 +38,45 @@ class Stack:
 
     @cached_property
     def grid(self) -> Grid:
-        """From the first slice to the last, sheared if they are. Its step is the smallest gap between slices."""
-        count, span = len(self.positions), self.positions[-1] - self.positions[0]
-        if count > 1 and not self._fits(count):
-            gaps = np.diff(self.heights)
-            closest = gaps[gaps < 1.05 * gaps.min()].mean()
-            count = round(gaps.sum() / closest) + 1
-            if not self._fits(count) or closest < np.median(gaps) / _MOST_PLANES_PER_SLICE:
-                count = min(count, _MOST_PLANES_PER_SLICE * len(self.positions))
+        """From the first slice to the last, sheared if they are, with a plane on or near each."""
+        count, span = self._plane_count(), self.positions[-1] - self.positions[0]
         matrix = np.eye(4)
         step = span / (count - 1) if count > 1 else self.normal * self.thickness_mm
         matrix[:3] = np.column_stack([*self.steps, step, self.positions[0]])
         return Grid((*self.size, count), matrix)
 
-    def _fits(self, count: int) -> bool:
-        levels = (self.heights - self.heights[0]) / np.ptp(self.heights) * (count - 1)
-        slack = max(_ON_PLANE, 1.1 * SAME_PLACE_MM * (count - 1) / np.ptp(self.heights))
-        return bool(np.abs(levels - levels.round()).max() <= slack and np.diff(levels.round()).min() > 0)
+    def _plane_count(self) -> int:
+        slices, span_mm = len(self.positions), np.ptp(self.heights)
+        if slices == 1:
+            return 1
+
+        def miss_mm(count: int) -> float:
+            """How far the worst slice is from a plane of its own, beyond the rounding of headers."""
+            step_mm = span_mm / (count - 1)
+            levels = (self.heights - self.heights[0]) / step_mm
+            miss = np.abs(levels - levels.round()).max() if np.diff(levels.round()).min() > 0 else 1
+            return float(miss * step_mm) if miss * step_mm > _slack_mm(step_mm) else 0.0
+
+        if not miss_mm(slices):
+            return slices
+        gaps = np.diff(self.heights)
+        closest = gaps[gaps < 1.05 * gaps.min()].mean()
+        fewest, most = round(span_mm / closest) + 1, _MOST_PLANES_PER_SLICE * slices
+        if closest > np.median(gaps) / _MOST_PLANES_PER_SLICE and not miss_mm(fewest):
+            return int(fewest)
+        # A slightly finer step often meets every slice. It has to be worth its memory.
+        counts = range(min(fewest, most), min(2 * fewest, fewest + 256, most + 1))
+        return min(counts, key=lambda count: miss_mm(count) * count**3)
 
     @cached_property
     def places(self) -> Doubles:
         """Each slice's first pixel in the grid's indices, with the rounding of headers taken out."""
         ijk = (self.positions - self.positions[0]) @ self.grid.ijk_from_world[:3, :3].T
-        slack = np.maximum(_ON_PLANE, 1.1 * SAME_PLACE_MM / self.grid.spacing_mm)
-        return np.where(np.abs(ijk - ijk.round()) <= slack, ijk.round(), ijk)
+        slack = [_slack_mm(step_mm) / step_mm for step_mm in self.grid.spacing_mm]
+        whole = np.abs(ijk - ijk.round()) <= slack
+        if not whole[:, 2].all() or np.diff(ijk[:, 2].round()).min(initial=1) > 1:
+            whole[:, 2] = False  # The spacing itself is uneven, so what is left over is no rounding.
+        return np.asarray(np.where(whole, ijk.round(), ijk.round(6)))
 
     def regular(self, slices: AnyArray, *, labels: bool = False) -> AnyArray:
         """`slices`, indexed [i, j, slice, volume], on `grid`: linear between slices, or the nearest one for labels."""
@@ -86,7 +101,7 @@ class Stack:
         found = []
         gaps, levels = np.diff(self.heights), self.places[:, 2]
         missing = self.grid.shape[2] - len(levels)
-        if not np.array_equal(levels, levels.round()):
+        if not np.array_equal(levels, levels.round()) or (missing and np.diff(levels).min() > 1):
             found.append(
                 f"Its slices are unevenly spaced, with gaps of {gaps.min():.3g} to {gaps.max():.3g} mm. Each keeps its "
                 f"own position, and the scan is interpolated between them every {self.grid.spacing_mm[2]:.3g} mm."
@@ -100,6 +115,10 @@ class Stack:
         if self.places[:, :2].any():
             found.append("Its slices are shifted sideways against each other. Each is moved to its own position.")
         return found
+
+
+def _slack_mm(step_mm: float) -> float:
+    return max(_ON_PLANE * step_mm, 1.1 * SAME_PLACE_MM)
 
 
 def normal_of(steps: Doubles) -> Doubles:

@@ -36,6 +36,7 @@ def test_any_orientation_and_slice_order(tmp_path, seed):
     [
         ((0, 3, 6, 9), TILTED, "sheared"),
         ((0, 3, 9, 12, 15), (1, 0, 0, 0, 1, 0), "1 of its 6 slices is missing"),
+        ((0, 2, 4, 7, 10), (1, 0, 0, 0, 1, 0), "unevenly spaced, with gaps of 2 to 3 mm"),
         ((0, 4.2, 8.4, 9.5, 16.9, 24.3), TILTED, "unevenly spaced"),
     ],
 )
@@ -110,6 +111,16 @@ def test_lossless_jpeg_outside_a_mosaic(data, tmp_path):
         dataset.ImagePositionPatient = [0, 0, 3 * k]
     save(tmp_path, slices)
     assert np.array_equal(read_dicom(tmp_path)[0].data[..., 0], slices[2].pixel_array.T[..., None] - np.arange(3.0))
+
+
+def test_mosaics_in_time_are_volumes(data, tmp_path):
+    volumes = [pydicom.dcmread(data / "dicom/transfer-syntaxes/1.dcm") for _ in range(3)]
+    for t, dataset in enumerate(volumes):
+        dataset.SOPInstanceUID, dataset.InstanceNumber, dataset.AcquisitionNumber = f"1.2.{9 - t}", t + 1, t + 1
+        dataset.PixelData = (dataset.pixel_array + t).tobytes()
+    save(tmp_path, volumes)
+    values = read_dicom(tmp_path)[0].data
+    assert values.shape == (64, 64, 35, 3) and (np.diff(values) == 1).all()
 
 
 def test_a_mosaic_without_its_siemens_header_is_not_trusted(data, tmp_path):
