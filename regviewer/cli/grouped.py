@@ -52,6 +52,8 @@ class GroupedCommand(TyperCommand):
         for parameter in self.get_params(ctx):
             if row := parameter.get_help_record(ctx):
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                if usual == "Arguments":  # Some versions of typer add the Python type.
+                    row = row[0].partition(" <")[0], row[1]
                 groups[getattr(parameter, "rich_help_panel", None) or usual].append(row)
         for heading, rows in (groups | self.appendix()).items():
             with formatter.section(heading):

@@ -84,7 +84,12 @@ def given_data(
 
 def earlier_run(settings: Path | None) -> RunRecord | None:
     """If the settings file is the record of a run, under whatever name."""
-    return read_record(settings) if settings is not None and "files" in read_json(settings) else None
+    if settings is None or "files" not in read_json(settings):
+        return None
+    record = read_record(settings)
+    if record.imported_from:
+        raise InputError(f"{settings} records another tool's transform, so it has no settings to register with.")
+    return record
 
 
 def is_repeat(path: Path, record: RunRecord, fixed: Volume, moving: Volume) -> bool:
