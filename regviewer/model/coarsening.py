@@ -7,8 +7,6 @@ from engine.registration.memory import coarser
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.origins import ChosenSource
 
-_NOTICE = "To fit in memory, it is shown, registered and exported"
-
 
 def coarsened(scan: Volume, voxel_mm: float) -> Volume:
     """Its source says so, to the user and to a project. Reads every voxel: call it off the window's thread."""
@@ -16,9 +14,7 @@ def coarsened(scan: Volume, voxel_mm: float) -> Volume:
     if small is scan or scan.source is None:
         return small
     source = ChosenSource.of(scan.source)
-    kept = (each for each in source.notices if not each.startswith(_NOTICE))
-    notices = (*kept, f"{_NOTICE} with voxels of about {voxel_mm:g} mm.")
-    return replace(small, source=replace(source, notices=notices, coarsened_mm=(*source.coarsened_mm, voxel_mm)))
+    return replace(small, source=replace(source, coarsened_mm=(*source.coarsened_mm, voxel_mm)))
 
 
 def coarsened_layer(layer: ScanLayer, voxel_mm: float) -> ScanLayer:

@@ -9,7 +9,7 @@ from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.background import finite_sample, looks_like_ct
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.observable import Observable
-from regviewer.model.origins import origin_of
+from regviewer.model.origins import ChosenSource, origin_of
 from regviewer.model.windows import Histogram, histogram_of
 
 Image = TypeVar("Image", Volume, LabelMap)
@@ -38,7 +38,10 @@ class Layer(Generic[Image]):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self.image.source.notices if self.image.source else ()
+        if (source := self.image.source) is None:
+            return ()
+        coarse = "To fit in memory, it is shown, registered and exported with voxels of about {:g} mm."
+        return (*source.notices, *map(coarse.format, ChosenSource.of(source).coarsened_mm[-1:]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,7 +78,7 @@ def with_origin(image: Image, origin: Origin) -> Image:
     if image.source is None or not (origin.title or origin.form):
         return image
     source = replace(ChosenSource.of(image.source), title=origin.title, chosen_form=origin.form)
-    return replace(image, source=source)  # type: ignore[return-value]
+    return replace(image, source=source)
 
 
 def forms_differ(source: Source | None) -> str:

@@ -6,8 +6,6 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout,
 
 from regviewer.ui.widgets import Text, plain_tip
 
-_WIDTH = 780
-
 
 class ExtrasDialog(QDialog):
     """`offers` gives each kind's title, its help, and the reason if it is unavailable."""
@@ -17,7 +15,6 @@ class ExtrasDialog(QDialog):
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export other formats")
-        self.setMinimumWidth(_WIDTH)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self._go = buttons.addButton("Choose a folder…", QDialogButtonBox.ButtonRole.AcceptRole)
         self._go.setToolTip("Choose where the ticked formats are written")
@@ -35,7 +32,7 @@ class ExtrasDialog(QDialog):
             box.setEnabled(reason is None)
             box.toggled.connect(lambda: self._go.setEnabled(bool(self._ticked())))
             grid.addWidget(box, index, 0)
-            grid.addWidget(Text(reason or text, "faint" if reason else "muted", wrap=True), index, 1)
+            grid.addWidget(Text(reason or text, "muted" if reason else ""), index, 1)
         layout = QVBoxLayout(self)
         layout.setSpacing(12)
         layout.addWidget(Text("Tick what your other tools read.", "strong"))

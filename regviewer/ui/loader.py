@@ -207,7 +207,7 @@ class Loader:
                 self.open({role: origins[role] for role in ROLE_TITLES if role in origins and role != asked})
 
         self._asking = request
-        parts = {asked: request.title.removeprefix("the ").capitalize()}
+        parts: dict[str, str] = {asked: request.title.removeprefix("the ").capitalize()}
         if is_pair:
             parts = {str(role): title for role, title in ROLE_TITLES.items()}
         for_labels = [part for part in parts if part in BELONGS_TO or not request.is_scan]

@@ -210,7 +210,13 @@ class SeriesBrowser(QDialog):
         self._is_over = True
         self._jobs.cancel("series")
         marked = self._marked() if code == QDialog.DialogCode.Accepted else {}
-        self._answer({part: replace(self._origin, series=one.uid, title=_title(one)) for part, one in marked.items()})
+        self._answer({part: self._origin_of(series) for part, series in marked.items()})
+
+    def _origin_of(self, series: "Series") -> Origin:
+        """A follow-up often has the number and the description of its baseline."""
+        title = _title(series)
+        has_twin = any(_title(other) == title and other.date != series.date for other in self.series)
+        return replace(self._origin, series=series.uid, title=f"{title} {series.date}" if has_twin else title)
 
 
 def _title(series: "Series") -> str:

@@ -12,6 +12,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractButton, QDialogButtonBox, QMenu
 
 from engine.errors import Cancelled
+from engine.image import LabelMap
+from engine.io import read_volume
+from engine.io.dicom_export import write_segmentation
 from regviewer.model.origins import Origin
 from regviewer.ui.series_browser import SeriesBrowser
 from regviewer.ui.volume_dialog import VolumeDialog
@@ -112,6 +115,24 @@ def test_one_file_or_a_folder_of_one_series_needs_no_question(user, study, tmp_p
     user.wait()
     assert (marker_on_show(user, "fixed"), marker_on_show(user, "moving")) == (RIGHT, LEFT)
     assert "different patients" not in user.text()
+
+
+def test_a_segmentation_in_the_folder_opens_as_labels_in_the_same_go(user, study):
+    scan = read_volume(study, series="3")
+    write_segmentation(study / "seg", LabelMap(scan.data > 400, scan.grid, colours={1: (0, 200, 0)}), scan)
+    user.drop(study)
+    (browser,) = user.dialogs(SeriesBrowser)
+    rows = {series.modality: row for row, series in enumerate(browser.series) if series.number != 5}
+    assert not browser.picks["fixed"].button(rows["SEG"]).isEnabled()
+    browser.picks["fixed"].button(rows["MR"]).click()
+    browser.picks["fixed_labels"].button(rows["SEG"]).click()
+    press(user, browser)
+    save(user, study.parent / "work.regviewer")
+    user.drop(study.parent / "work.regviewer")
+    user.context.view.overlays["fixed_labels"].fill = 1.0
+    user.context.view.crosshair = (0.0, 0.0, 0.0)
+    assert np.allclose(user.pixels()[user.pixel_of(np.add(LEFT, (0, 2, 0)))], (0, 200, 0), atol=4)
+    assert "has changed" not in user.text() and "different patients" not in user.text()
 
 
 def test_a_listing_shows_its_progress_and_can_be_cancelled(user, study, monkeypatch):

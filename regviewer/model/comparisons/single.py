@@ -38,7 +38,10 @@ class MovingScan(_Single):
     def caption(self, scene: Scene) -> str:
         assert scene.moving
         if shows_result(scene) and scene.fixed:
-            return f"Warped: {scene.moving.name}, registered onto {scene.fixed.name}"
+            how = (
+                " by an imported transform" if scene.result and scene.result.imported_from and not scene.preview else ""
+            )
+            return f"Warped: {scene.moving.name}, registered onto {scene.fixed.name}{how}"
         return f"Moving scan: {scene.moving.name} ({placement(scene)})"
 
 

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote_to_bytes
 
 from engine.errors import InputError
 from engine.image import Grid, Source, TensorVolume, Volume
-from engine.io import TensorLayout, read_tensors, read_volume
+from engine.io import TensorLayout, read_image, read_tensors, read_volume
 from engine.io.files import reading
 from engine.io.images import gradient_tables
 from regviewer.model.coarsening import coarsened
@@ -99,8 +99,12 @@ def find_scan(
     return Lost(unquoted(record.path), changed, cause, is_dicom=record.series is not None)
 
 
+def _origin(record: SourceRecord, path: Path) -> Origin:
+    return Origin(path, record.series, record.title, record.volume, record.form)
+
+
 def _read(record: SourceRecord, path: Path, layout: TensorLayout | None) -> Volume | TensorVolume:
-    origin = Origin(path, record.series, record.title, record.volume, record.form)
+    origin = _origin(record, path)
     if layout:
         return with_origin(read_tensors(path, layout=layout, form=record.form or "sform"), origin)
     return reduce(coarsened, record.coarsened_mm, with_origin(read_volume(path, **origin.keywords), origin))
@@ -129,7 +133,7 @@ def _is_unchanged(record: SourceRecord, path: Path) -> bool:
     if _sha256(path) == record.sha256:
         return True
     try:
-        source = _read(record, path, None).source
+        source = read_image(path, **_origin(record, path).keywords).source
     except InputError:
         return False
     return source is not None and source.sha256 == record.sha256
