@@ -53,16 +53,19 @@ def write_flirt(path: Path, affine: Affine, fixed: Grid, moving: Grid) -> None:
     write_text(path, "".join("".join(f"{value:.12g}  " for value in row) + "\n" for row in matrix.round(12) + 0.0))
 
 
-def maker(text: str, fixed: Grid, moving: Grid) -> str | None:
-    """ "fsl" or "greedy", if both the layout of the text and the places of the scans speak for it."""
+def maker(text: str, fixed: Grid, moving: Grid, *, with_warp: bool) -> str | None:
+    """ "fsl" or "greedy", if both the layout of the text and the places of the scans speak for it.
+
+    FLIRT ends each number with two spaces, but other tools write its matrices too. Only greedy's come `with_warp`.
+    """
     as_greedy = parse_matrix(text)
     as_flirt = from_flirt(as_greedy, fixed, moving)
     if np.abs(apply_matrix(as_greedy.matrix - as_flirt.matrix, fixed.corners)).max() < _SAME_MM:
         return "greedy"
     by_flirt, by_greedy = (_overlap(each, fixed, moving) for each in (as_flirt, as_greedy))
     if all(_FLIRT_ROW.fullmatch(line) for line in text.split("\n") if line.strip()):
-        return "fsl" if by_flirt > _OVERLAPPING else None
-    return "greedy" if by_greedy > _OVERLAPPING and by_flirt < _APART else None
+        return "fsl" if by_flirt > _OVERLAPPING and not with_warp else None
+    return "greedy" if by_greedy > _OVERLAPPING and (with_warp or by_flirt < _APART) else None
 
 
 def _overlap(moving_from_fixed: Affine, fixed: Grid, moving: Grid) -> float:

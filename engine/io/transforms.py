@@ -57,7 +57,7 @@ def read_transform(
         )
     if backward and not forward:
         raise InputError(f"By its name, {backward[0]} is an inverse warp. Give the forward warp too.")
-    steps = _read_steps(others[0], fixed, moving, kind) if others else []
+    steps = _read_steps(others[0], fixed, moving, kind, with_warp=bool(forward)) if others else []
     if forward and any(isinstance(step, Field) for step in steps):
         raise InputError(f"{others[0]} holds a warp already, so {forward[0]} cannot be added to it.")
     steps = [*(_read_field(path, fixed) for path in forward), *steps]
@@ -105,8 +105,10 @@ def _in_plane(field: Field, fixed: Grid) -> Field:
     return Field(field.displacement, Grid(field.grid.shape, world_from_ijk))
 
 
-def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None) -> list[Step]:
+def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None, *, with_warp: bool) -> list[Step]:
     with reading(path) as file:
+        if path.suffix.lower() in (".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".dcm"):
+            raise InputError("a warp is read from NIfTI or from .h5. Save it as one of those.")
         head = file.read(20)
         file.seek(0)
         if head.startswith(itk_containers.HDF5_MARK):
@@ -120,7 +122,7 @@ def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None) -> list
         matrix = plain_matrices.parse_matrix(text)
         if kind == "itk":
             raise InputError("it is a plain 4 x 4 matrix, as FLIRT and greedy write, and not an ITK transform.")
-        if kind := kind or plain_matrices.maker(text, fixed, moving):
+        if kind := kind or plain_matrices.maker(text, fixed, moving, with_warp=with_warp):
             return [plain_matrices.from_flirt(matrix, fixed, moving) if kind == "fsl" else matrix]
     raise UnknownKind(
         f"{path} is a 4 x 4 matrix that may come from FSL's FLIRT or from greedy, and the two would put the scan in "

@@ -159,6 +159,8 @@ def test_a_matrix_that_could_be_either_needs_its_kind(tmp_path, row):
         read_transform([path], MOVING, MOVING)
     for kind, y in (("greedy", 1), ("fsl", -1)):
         np.testing.assert_allclose(read_transform([path], MOVING, MOVING, kind=kind)[0].matrix[:3, 3], (2.5, y, 0))
+    sitk.WriteImage(field_image(), warp := tmp_path / "warp.nii")
+    assert read_transform([path, warp], MOVING, MOVING)[0].matrix[1, 3] == 1
     path.write_text("1 0 0 200 \n0 1 0 0 \n0 0 1 0 \n0 0 0 1 \n")
     far = placed((20, 20, 20), (2, 2, 2), (180, -20, -20))
     assert read_transform([path], MOVING, far)[0].matrix[0, 3] == 200
