@@ -93,7 +93,7 @@ def convert(
 
             if reference is None and reference_series is not None:
                 raise InputError("--reference-series chooses a series of --reference. Add that.")
-            onto = reference and Reference(reference, Choice(reference_series, 0, "--reference-"))
+            onto = Reference(reference, Choice(reference_series, 0, "--reference-")) if reference else None
             choice = Choice(series, picked(volume))
             done = convert_image(request, choice, labels, label or (), label_table, tensor_layout, onto)
         else:

@@ -140,7 +140,7 @@ def label_pair(
 ) -> tuple[LabelMap | None, LabelMap | None]:
     if table is not None and fixed is None and moving is None:
         raise InputError("--label-table names labels, and there are none. Add --moving-labels.")
-    first, second = (path and named(UNCHOSEN.read(read_labels, path, form), table) for path in (fixed, moving))
+    first, second = (named(UNCHOSEN.read(read_labels, path, form), table) if path else None for path in (fixed, moving))
     return first, second
 
 

@@ -112,6 +112,7 @@ def test_an_inspected_transform_is_judged_reported_as_not_ours_and_applied(run, 
 def test_a_wrong_transform_is_not_called_good(run):
     sitk.WriteTransform(sitk.TranslationTransform(3, (40, 0, 0)), "wrong.tfm")
     assert "Verdict: failed" in run("inspect fixed.nii moving.nii wrong.tfm -o out").out
+    assert "no settings" in run("register fixed.nii moving.nii -o again --settings out/run.json", 2).err
 
 
 @pytest.mark.parametrize(
