@@ -4,6 +4,7 @@ ITK's own readers allocate whatever a file claims, so the lists are taken out he
 """
 
 import re
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from engine.io.text import write_text
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _MOST_ENTRIES = 64
 _LONGEST_MATLAB_BYTES = 32 << 20
+_LONGEST_NAME, _HEAP_BYTES = 200, 1 << 16
 _BEST_DEFLATION = 1100
 _BYTES_PER_PARAMETER = 24  # As read, in our order, and composed.
 
@@ -80,15 +82,21 @@ def read_hdf5(file: BinaryIO) -> list[Entry]:
             entries = []
             for index in range(len(group)):
                 each = _member(group, str(index))
-                kind = _member(each, "TransformType")
-                if kind.size != 1 or kind.dtype.itemsize > 1000:
-                    raise InputError("it does not name the class of its transform.")
-                name = bytes(np.ravel(kind[()])[0]).decode("latin-1")
+                name = _class_name(_member(each, "TransformType"), file).decode("latin-1")
                 entries.append(Entry(name, _array(each, "Parameters", size), _array(each, "FixedParameters", size)))
             return entries
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError) as error:
+    except (
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        OverflowError,
+        struct.error,
+    ) as error:
         raise InputError("its HDF5 structure is damaged or cut off. Copy or download it again.") from error
 
 
@@ -104,11 +112,29 @@ def _member(group: Any, name: str) -> Any:
     return member
 
 
+def _class_name(data: Any, file: BinaryIO) -> bytes:
+    """A string of variable length lies in a heap, which is walked here: HDF5 itself loops for ever on a damaged one."""
+    if data.size == 1 and data.dtype.kind == "S" and data.dtype.itemsize <= _LONGEST_NAME:
+        return bytes(np.ravel(data[()])[0])
+    file.seek(data.id.get_offset())
+    length, address, wanted = struct.unpack("<IQI", file.read(16))
+    file.seek(address)
+    heap, at = file.read(_HEAP_BYTES), 16
+    while heap.startswith(b"GCOL"):
+        index, size = struct.unpack_from("<H6xQ", heap, at)
+        if index == wanted:
+            return heap[at + 16 :][: min(length, _LONGEST_NAME)].rstrip(b"\0")
+        at += 16 + -(-size // 8) * 8
+    raise InputError("it does not name the class of its transform.")
+
+
 def _array(group: Any, ending: str, file_bytes: int) -> AnyArray:
     for name in ("Transform" + ending, "Tranform" + ending):  # As ITK 4 spelt it.
         if (data := _member(group, name)) is None:
             continue
-        if data.dtype.kind != "f" or data.nbytes > _BEST_DEFLATION * min(data.id.get_storage_size(), file_bytes):
+        if data.dtype.str[1:] not in ("f4", "f8"):
+            raise InputError("its parameters are not ordinary floating-point numbers.")
+        if data.nbytes > _BEST_DEFLATION * min(data.id.get_storage_size(), file_bytes):
             raise InputError("it claims more parameters than it holds.")
         if data.size * _BYTES_PER_PARAMETER > psutil.virtual_memory().available:
             raise InputError(f"its {data.size:,} parameters need more memory than is free.")

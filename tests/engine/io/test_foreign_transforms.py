@@ -181,6 +181,14 @@ def test_a_file_that_claims_more_than_it_holds_is_refused(tmp_path):
         read_transform([path], FIXED, MOVING)
 
 
+def test_a_damaged_heap_does_not_hang_the_reader(tmp_path):
+    write_transform(path := tmp_path / "a.h5", Affine.identity(), None, FIXED, MOVING, "slicer")
+    content = bytearray(path.read_bytes())
+    content[content.find(b"GCOL") + 72] = 166  # The size of the free space after the name.
+    path.write_bytes(content)
+    np.testing.assert_array_equal(read_transform([path], FIXED, MOVING)[0].matrix, np.eye(4))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["a.mat", "a.tfm", "a.h5", "flirt.mat"])
 def test_any_bytes_give_a_transform_or_our_error(tmp_path, name):
