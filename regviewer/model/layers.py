@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from engine.image import LabelMap, TensorVolume, Volume
+from engine.image import LabelMap, Source, TensorVolume, Volume
 from engine.image.background import finite_sample, looks_like_ct
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.observable import Observable
@@ -38,10 +38,12 @@ class Layer(Generic[Image]):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        if (source := self.image.source) is None:
-            return ()
-        coarse = "To fit in memory, it is shown, registered and exported with voxels of about {:g} mm."
-        return (*source.notices, *map(coarse.format, ChosenSource.of(source).coarsened_mm[-1:]))
+        return _notices(self.image.source) if self.image.source else ()
+
+
+def _notices(source: Source) -> tuple[str, ...]:
+    coarse = "To fit in memory, it is shown, registered and exported with voxels of about {:g} mm."
+    return (*source.notices, *map(coarse.format, ChosenSource.of(source).coarsened_mm[-1:]))
 
 
 @dataclass(frozen=True, eq=False)
