@@ -45,7 +45,7 @@ LIBRARIES = {
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
 # First arguments of `regviewer` that open no window, and so need none of those libraries.
-WINDOWLESS = ("register", "apply", "-h", "--help", "--version")
+WINDOWLESS = ("register", "apply", "methods", "-h", "--help", "--version")
 
 
 class SetupError(Exception):

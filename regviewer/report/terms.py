@@ -51,7 +51,8 @@ def weighting_text(weighting: Weighting) -> str:
 
 
 def channel_text(channel: Channel) -> str:
-    compared, metric = KINDS[type(channel.fixed)], channel.term.metric
+    compared: str = KINDS[type(channel.fixed)]
+    metric = channel.term.metric
     if isinstance(channel.fixed, TensorVolume) and metric in IMAGE_METRICS:
         compared = "the fractional anisotropy of tensors"
     elif isinstance(channel.fixed, LabelMap) and metric != "labels":
