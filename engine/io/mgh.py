@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from nibabel.freesurfer.mghformat import DATA_OFFSET, footer_dtype, header_dtype
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
@@ -18,6 +17,8 @@ _CORONAL = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 
 
 def _header(file: BinaryIO) -> Any:
+    from nibabel.freesurfer.mghformat import DATA_OFFSET, header_dtype
+
     with unpacked(file) as stream:
         start = stream.read(DATA_OFFSET)
     header = np.frombuffer(start.ljust(DATA_OFFSET, b"\0"), header_dtype, 1)[0]
@@ -34,6 +35,8 @@ def count_mgh_volumes(path: Path, file: BinaryIO) -> int:
 
 
 def read_mgh(path: Path, file: BinaryIO, form: Form) -> Stored:
+    from nibabel.freesurfer.mghformat import DATA_OFFSET
+
     header = _header(file)
     if (dtype := _TYPES.get(int(header["type"]))) is None:
         raise InputError(f"it holds data of type {header['type']}, not one real number a voxel.")
@@ -48,6 +51,8 @@ def read_mgh(path: Path, file: BinaryIO, form: Form) -> Stored:
 
 
 def write_mgh(path: Path, image: Volume | LabelMap) -> None:
+    from nibabel.freesurfer.mghformat import DATA_OFFSET, footer_dtype, header_dtype
+
     grid, dtype = image.grid, stored_type(image).newbyteorder(">")
     header = np.zeros((), header_dtype)
     header["version"], header["dims"], header["goodRASFlag"] = 1, (*grid.shape, 1), 1

@@ -5,10 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from nibabel.nifti1 import Nifti1Header
-from nibabel.nifti2 import Nifti2Header
-from nibabel.quaternions import quat2mat
-from nibabel.spm2analyze import Spm2AnalyzeHeader
 
 from engine.arrays import Doubles
 from engine.errors import InputError
@@ -18,7 +14,6 @@ from engine.io.stored import UNORIENTED, Form, is_sheared, square_directions
 LONGEST_HEADER = 540
 SYMMETRIC_MATRIX = 1005
 
-_VERSIONS = (Nifti1Header, Nifti2Header)
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers", 128: "colours", 2304: "colours"}
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
@@ -49,8 +44,11 @@ def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
 
     A `detached` header is that of a pair, and may be Analyze's.
     """
+    from nibabel.nifti1 import Nifti1Header  # Late, since it would hold up the window's start.
+    from nibabel.nifti2 import Nifti2Header
+
     sizes = int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big")
-    version = next((version for version in _VERSIONS if version.sizeof_hdr in sizes), None)
+    version = next((version for version in (Nifti1Header, Nifti2Header) if version.sizeof_hdr in sizes), None)
     if version is None:
         raise InputError("it is not a NIfTI or Analyze header." if detached else "it is not a NIfTI image.")
     size = version.sizeof_hdr
@@ -84,6 +82,8 @@ def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
 
 def _as_nifti(block: bytes, order: Literal["<", ">"]) -> dict[str, Any]:
     """The fields that Analyze lacks, set to place it as nibabel does: about SPM's origin, or its centre."""
+    from nibabel.spm2analyze import Spm2AnalyzeHeader
+
     header = Spm2AnalyzeHeader(block, order, check=False)
     header["pixdim"] = [abs(edge) if edge and math.isfinite(edge) else 1 for edge in header["pixdim"]]
     rows = {f"srow_{axis}": row for axis, row in zip("xyz", header.get_origin_affine()[:3], strict=True)}
@@ -137,6 +137,8 @@ def _distance_mm(a: Grid, b: Grid) -> float:
 
 
 def _rotation(b: float, c: float, d: float) -> Doubles:
+    from nibabel.quaternions import quat2mat
+
     rest = 1 - (b * b + c * c + d * d)
     a = math.sqrt(rest) if rest > 1e-7 else 0.0  # The threshold of the NIfTI reference library.
     return np.asarray(quat2mat((a, b, c, d)))
@@ -144,6 +146,8 @@ def _rotation(b: float, c: float, d: float) -> Doubles:
 
 def build_header(grid: Grid, shape: tuple[int, ...], dtype: np.dtype[Any], intent: int) -> bytes:
     """All that precedes little-endian voxels. The forms are alike; a sheared grid, which no qform fits, has none."""
+    from nibabel.nifti1 import Nifti1Header
+
     if max(shape) >= 2**15:
         raise InputError(f"An image of shape {shape} is too long for a NIfTI-1 file.")
     header = Nifti1Header(endianness="<")

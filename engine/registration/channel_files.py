@@ -132,9 +132,17 @@ def recorded_data(folder: Path, entry: InputRecord, kind: type, form: Form) -> A
         return replace(read_data(folder / Path(entry.kept_as).name, KINDS[kind], layout=entry.layout), source=None)
     if entry.path is None:
         raise InputError("Its record names no file for one of the inputs.")
-    if file_hash(Path(entry.path)) != entry.sha256:
-        raise InputError(f"{entry.path} has changed since.")
-    return read_data(Path(entry.path), KINDS[kind], layout=entry.layout, form=form)
+    path, changed = Path(entry.path), InputError(f"{entry.path} has changed since.")
+    if kind in (Volume, LabelMap):  # Only their readers know the hash of a series, or of an image in several files.
+        image = (read_volume if kind is Volume else read_labels)(
+            path, form=form, series=entry.series, volume=entry.volume
+        )
+        if image.source is None or image.source.sha256 != entry.sha256:
+            raise changed
+        return image
+    if file_hash(path) != entry.sha256:
+        raise changed
+    return read_data(path, KINDS[kind], layout=entry.layout, form=form)
 
 
 def recorded_weighting(folder: Path, entry: WeightingRecord, form: Form) -> Weighting:

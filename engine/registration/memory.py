@@ -1,15 +1,13 @@
 """How much memory a registration will take, and a coarser grid for one that would not fit."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import psutil
 
 from engine.errors import InputError
 from engine.image import Volume
+from engine.io.voxels import free_bytes
 from engine.registration.guidance import Guidance
 from engine.registration.pyramid import shrunk, thinned
 from engine.registration.settings import Settings, Stage
@@ -19,7 +17,6 @@ from engine.registration.settings import Settings, Stage
 _OF_EACH_SCAN, _LINEAR, _DEFORMABLE, _VELOCITY, _TIME_POINT, _CHANNEL = 12, 24, 64, 40, 8, 40
 _WIDE_METRICS = {"mind": 72, "labels": 100, "tensor": 200}
 _OVERHEAD = 100e6
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 class TooLarge(InputError):
@@ -28,14 +25,6 @@ class TooLarge(InputError):
     def __init__(self, message: str, voxel_mm: float) -> None:
         super().__init__(message)
         self.voxel_mm = voxel_mm
-
-
-def available_bytes() -> float:
-    """What the machine has free, or a container's or a cluster job's limit leaves, if that is less."""
-    free = float(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):
-        free = min(free, int((_CGROUP / "memory.max").read_text()) - psutil.Process().memory_info().rss)
-    return free
 
 
 def _per_voxel(stage: Stage, guidance: Guidance) -> float:
@@ -53,7 +42,7 @@ def predicted_bytes(fixed_voxels: int, moving_voxels: int, settings: Settings, g
 
 
 def check_memory(fixed: Volume, moving: Volume, settings: Settings, guidance: Guidance | None = None) -> None:
-    guidance, free = guidance or Guidance(), available_bytes()
+    guidance, free = guidance or Guidance(), free_bytes()
     if max(fixed.grid.size, moving.grid.size) >= 2**31:  # The kernels count voxels in 32 bits.
         raise InputError("A scan of over 2 billion voxels cannot be registered. Crop it, or use larger voxels.")
     needed = predicted_bytes(fixed.grid.size, moving.grid.size, settings, guidance)

@@ -57,11 +57,21 @@ def refuse_newer(content: Mapping[str, Any], known: int) -> None:
         raise InputError(f"a newer RegViewer wrote it (format {version}; this one reads {known}). Update RegViewer.")
 
 
+def _lowered(content: Any) -> Any:
+    """Every name and choice in the settings is in lower case, so another case can mean nothing else."""
+    if isinstance(content, Mapping):
+        lowered = {_lowered(key): _lowered(value) for key, value in content.items()}
+        return lowered if len(lowered) == len(content) else content
+    if isinstance(content, list):
+        return [_lowered(each) for each in content]
+    return content.lower() if isinstance(content, str) else content
+
+
 def _validated(content: Any) -> Settings:
     if isinstance(content, Mapping):
         refuse_newer(content, Settings.model_fields["version"].default)
     try:
-        return Settings.model_validate(content)
+        return Settings.model_validate(_lowered(content))
     except ValidationError as error:
         raise InputError(in_plain_words(error)) from error
 

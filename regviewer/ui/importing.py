@@ -1,6 +1,7 @@
 """Another tool's transform, as the start of a run or as a result to inspect."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,12 @@ from engine.errors import InputError
 from engine.transforms import Affine
 from regviewer.model.comparisons.single import MovingScan
 from regviewer.model.result import Result, derive_result
-from regviewer.ui.jobs import Control, Job
+from regviewer.ui.jobs import Control, Job, Outcome
 
 if TYPE_CHECKING:
     from regviewer.ui.context import Context
 
+_WHOSE_MATRIX = "Which tool wrote this matrix? FLIRT and greedy write the same kind of file, with different meanings."
 _LINEAR_ONLY = "A start is linear, so the warp was left out. To see it too, use File > Inspect a transform."
 
 
@@ -29,14 +31,35 @@ def offer_transform(context: "Context", paths: Sequence[Path]) -> None:
     context.dialogs.ask("Open a transform", question, answers)
 
 
-def start_from_transform(context: "Context", paths: Sequence[Path]) -> None:
+def _start_import(
+    context: "Context",
+    title: str,
+    work: Callable[[], Outcome],
+    done: Callable[[Outcome], None],
+    again: Callable[[str], object],
+) -> None:
+    """A plain matrix does not say whose it is. Then the user is asked, and `again` gets the answer."""
+
+    def attempt(_: Control) -> Callable[[], None]:
+        from engine.io.transforms import UnknownKind
+
+        try:
+            return partial(done, work())
+        except UnknownKind:
+            answers = {"FSL FLIRT": partial(again, "fsl"), "greedy": partial(again, "greedy"), "Cancel": lambda: None}
+            return partial(context.dialogs.ask, "Open a transform", _WHOSE_MATRIX, answers)
+
+    context.jobs.start("import", Job(title, "Reading the transform…", attempt, lambda then: then()))
+
+
+def start_from_transform(context: "Context", paths: Sequence[Path], kind: str | None = None) -> None:
     fixed, moving = context.scene.fixed, context.scene.moving
     assert fixed and moving
 
-    def work(_: Control) -> tuple[Affine, bool]:
+    def work() -> tuple[Affine, bool]:
         from engine.io.transforms import read_transform
 
-        affine, warp = read_transform(paths, fixed.image.grid, moving.image.grid)
+        affine, warp = read_transform(paths, fixed.image.grid, moving.image.grid, kind=kind)
         if affine.determinant <= 0:
             raise InputError("It mirrors the moving scan, so a run from it would swap left and right.")
         if warp is not None and (affine.matrix == Affine.identity().matrix).all():
@@ -50,23 +73,23 @@ def start_from_transform(context: "Context", paths: Sequence[Path]) -> None:
             if outcome[1]:
                 context.dialogs.inform("Start from a transform", _LINEAR_ONLY)
 
-    context.jobs.start("import", Job("start from the transform", "Reading the transform…", work, done))
+    _start_import(context, "start from the transform", work, done, partial(start_from_transform, context, paths))
 
 
-def inspect_transform(context: "Context", paths: Sequence[Path]) -> None:
+def inspect_transform(context: "Context", paths: Sequence[Path], kind: str | None = None) -> None:
     scene = context.scene
     assert scene.fixed and scene.moving
     fixed, moving = scene.fixed.image, scene.moving.image
     on_fixed, on_moving = (layer.image if layer else None for layer in (scene.fixed_labels, scene.moving_labels))
 
-    def work(_: Control) -> Result:
+    def work() -> Result:
         from engine.registration.imported import imported
 
-        registration = imported(paths, fixed, moving)
+        registration = imported(paths, fixed, moving, kind=kind)
         return derive_result(registration, fixed, moving, moving_labels=on_moving, fixed_labels=on_fixed)
 
     def done(result: Result) -> None:
         if context.workspace.accept(result):
             context.view.update(tab="quality", comparison=MovingScan.name, before=False, played=1.0)
 
-    context.jobs.start("import", Job("inspect the transform", "Reading and judging the transform…", work, done))
+    _start_import(context, "inspect the transform", work, done, partial(inspect_transform, context, paths))

@@ -81,7 +81,7 @@ def test_the_help_names_every_export():
 
 
 def test_too_large_a_run_offers_a_voxel_size_that_works(run, here, monkeypatch):
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1e6)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 1e6)
     monkeypatch.setattr(memory, "predicted_bytes", lambda fixed, *_: 100.0 * fixed)
     offer = run(f"register fixed.nii moving.nii -o out {RIGID}", 2).err.partition("Add ")[2].split()[:2]
     assert offer[0] == "--voxel-size" and not (here / "out").exists()

@@ -57,6 +57,16 @@ def test_a_transform_is_inspected_as_imported_and_stays_so_in_a_project(user, tr
     assert "theirs.tfm" in (tmp_path / "run.json").read_text()
 
 
+def test_a_plain_matrix_is_read_as_the_user_says(user, transform, tmp_path):
+    matrix = np.eye(4)
+    matrix[:3, 3] = SHIFT
+    np.savetxt(tmp_path / "plain.mat", matrix, fmt="%g")
+    inspect(user, tmp_path / "plain.mat")
+    assert "Which tool" in user.answer("greedy")
+    user.wait()
+    assert core_is_centred(user)
+
+
 def test_a_dropped_transform_can_be_the_start_unless_it_mirrors(user, transform):
     user.drop(transform)
     user.answer("Use as the start")
@@ -99,7 +109,7 @@ def test_points_are_carried_either_way(user, transform, tmp_path, target, sign):
 
 def test_a_run_too_large_for_memory_goes_ahead_on_a_coarser_grid(user, transform, tmp_path, monkeypatch):
     monkeypatch.setattr("engine.registration.memory._OVERHEAD", 0)
-    monkeypatch.setattr("engine.registration.memory.available_bytes", lambda: 3e6)
+    monkeypatch.setattr("engine.registration.memory.free_bytes", lambda: 3e6)
     user.register("rigid")
     user.wait()
     (box,) = user.dialogs(QMessageBox)

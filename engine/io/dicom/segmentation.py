@@ -1,5 +1,6 @@
 """DICOM SEG: binary, fractional and label map."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def read_segmentation(dataset: "Dataset") -> Labelled:
-    """Labelled by segment number, on the grid of its own frames."""
+    """Labelled by segment number, or by the values that RegViewer wrote it from, on the grid of its own frames."""
     check_claims([dataset], bytes_per_pixel=0.25)
     frames = frames_of(dataset)
     if (found := stacked(frames)) is None:
@@ -31,6 +32,8 @@ def read_segmentation(dataset: "Dataset") -> Labelled:
     slice_of = {frame.index: k for k, each in zip(places, slices, strict=True) for frame in each}
 
     segments = {int(each.SegmentNumber): each for each in dataset.SegmentSequence if each.SegmentNumber}
+    values_of = _own_values(dataset, segments)
+    segments = {values_of.get(n, n): each for n, each in segments.items()}
     kind, patches, notices = text(dataset, "SegmentationType"), [], []
     threshold = number(dataset, "MaximumFractionalValue", 255) / 2 if kind == "FRACTIONAL" else 0
     for _, index, values in planes([dataset]):
@@ -38,12 +41,21 @@ def read_segmentation(dataset: "Dataset") -> Labelled:
             patches += [Patch.of(int(n), slice_of[index], values == n) for n in np.unique(values) if n]
         else:
             label = int(group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
-            patches.append(Patch.of(label, slice_of[index], values > threshold))
+            patches.append(Patch.of(values_of.get(label, label), slice_of[index], values > threshold))
     if threshold:
         notices.append("It holds fractions. A voxel belongs to a region where its fraction is above a half.")
     names = {label: text(each, "SegmentLabel") or f"Segment {label}" for label, each in segments.items()}
     colours = {label: colour for label, each in segments.items() if (colour := _colour(each))}
     return as_stored(stack, patches, names, notices), names, colours
+
+
+def _own_values(dataset: "Dataset", segments: "dict[int, Dataset]") -> dict[int, int]:
+    """DICOM numbers segments from 1, so our writer keeps each label's value in the description."""
+    found = {
+        n: re.match(r"Label (-?[1-9]\d{0,8})(:|$)", text(each, "SegmentDescription")) for n, each in segments.items()
+    }
+    values = {n: int(match[1]) for n, match in found.items() if match}
+    return values if text(dataset, "Manufacturer") == "RegViewer" and len(set(values.values())) == len(segments) else {}
 
 
 def _colour(segment: "Dataset") -> Colour | None:

@@ -15,7 +15,7 @@ from tests.truth import carry, centred_grid, distances, motion, phantom_scan, wa
 def test_a_run_too_large_for_memory_is_refused_with_a_grid_that_fits(monkeypatch):
     grid, matrix = centred_grid((110, 130, 100), 1.2), motion((5, 0, -4), (3, 2, 0))
     fixed, moving = phantom_scan(grid, lambda points: carry(matrix, points)), phantom_scan(grid)
-    monkeypatch.setattr(memory, "available_bytes", lambda: 130e6)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 130e6)
     seen = []
     with pytest.raises(memory.TooLarge, match=r"0\.1 GB is free") as refused:
         register(fixed, moving, preset("fast"), on_progress=seen.append)
@@ -29,7 +29,7 @@ def test_a_run_too_large_for_memory_is_refused_with_a_grid_that_fits(monkeypatch
         ).mean()
         < 0.5
     )
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1e6)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 1e6)
     with pytest.raises(InputError, match="Close other programs"):
         register(fixed, moving, preset("fast"))
 

@@ -56,3 +56,9 @@ def test_a_file_that_is_not_settings_is_named(tmp_path, text, cause):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(InputError, match=rf"a\.json: .*{cause}"):
         read_settings(tmp_path / "a.json")
+
+
+def test_letter_case_does_not_matter():
+    stage = {"Model": "SyN", "TERMS": [{"Metric": "MI"}], "Schedule": [{"Shrink": 2, "Iterations": 5}]}
+    (found,) = settings_from({"Stages": [stage]}).stages
+    assert (found.model, found.terms[0].metric, found.schedule[0].iterations) == ("syn", "mi", 5)

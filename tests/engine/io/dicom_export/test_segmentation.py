@@ -4,6 +4,7 @@ import pytest
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
+from engine.io import read_labels
 from engine.io.dicom_export import write_segmentation
 from tests.engine.io.dicom_export.scanner import AXES, MARKER, assert_valid, header, marker_lps, pixel_lps, scan
 
@@ -59,6 +60,14 @@ def test_segments_count_from_one_with_their_names_and_colours(tmp_path):
     assert lab == pytest.approx((53.8, 80.5, 68.5), abs=1.6)  # Pure red, under either D50 or D65.
     for keyword in ("PatientName", "PatientID", "StudyInstanceUID", "FrameOfReferenceUID"):
         assert segmentation.get(keyword) == header(fixed).get(keyword)
+
+
+def test_label_values_survive_a_round_trip(tmp_path):
+    fixed = scan(tmp_path / "fixed")
+    write_segmentation(tmp_path / "seg.dcm", labels := labels_of(fixed), fixed)
+    found = read_labels(tmp_path / "seg.dcm")
+    assert np.array_equal(np.sort(found.data[found.data > 0]), np.sort(labels.data[labels.data > 0]))
+    assert 70000 in found.names
 
 
 def test_labels_in_another_storage_order_land_in_the_same_place(tmp_path):
