@@ -1,7 +1,6 @@
 """Landmark pairs as a table: one pair a row, in RAS+ millimetres, which the column names say."""
 
 import csv
-import math
 import re
 import unicodedata
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import Landmarks
 from engine.io.files import PathLike, reading
-from engine.io.tables import write_csv
+from engine.io.tables import read_number, write_csv
 from engine.io.text import decoded
 
 COLUMNS = [f"{scan}_{axis}_mm" for scan in ("fixed", "moving") for axis in ("right", "anterior", "superior")]
@@ -44,7 +43,10 @@ def _rows(lines: list[str]) -> list[list[float]]:
                 rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
                 table = {number: _cells(row, names, number) for number, row in rows if "".join(row).strip()}
                 points = any("." in cell for cells in table.values() for cell in cells.values())
-                return [[_number(*item, number, points) for item in cells.items()] for number, cells in table.items()]
+                return [
+                    [read_number(cell, column, number, points) for column, cell in cells.items()]
+                    for number, cells in table.items()
+                ]
     raise InputError(f"no row names each of these columns once: {', '.join(COLUMNS)}.")
 
 
@@ -52,21 +54,3 @@ def _cells(row: list[str], names: list[str], line: int) -> dict[str, str]:
     if "".join(row[len(names) :]).strip():
         raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
     return {column: "".join(row[names.index(column) :][:1]).strip() for column in COLUMNS}
-
-
-def _number(column: str, cell: str, line: int, decimal_points: bool) -> float:
-    """A comma is a decimal mark, unless the table has `decimal_points` too and it may group thousands."""
-    if not cell:
-        raise InputError(f"line {line} has no value for {column}.")
-    if decimal_points and "," in cell:
-        raise InputError(
-            f"line {line} has {cell!r} for {column}, in a table with both commas and points in its numbers. "
-            "Use one decimal mark, and no separator of thousands."
-        )
-    try:
-        number = float(cell.removesuffix("mm").replace(",", "."))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"line {line} has {cell!r} for {column}, which is not a number.")
-    return number

@@ -41,7 +41,7 @@ def _scaled_from_world(grid: Grid) -> Doubles:
     scaled = np.diag([*grid.spacing_mm, 1.0])
     if np.linalg.det(grid.world_from_ijk) > 0:
         scaled[0] = -grid.spacing_mm[0], 0, 0, (grid.shape[0] - 1) * grid.spacing_mm[0]
-    return scaled @ grid.ijk_from_world
+    return np.asarray(scaled @ grid.ijk_from_world)
 
 
 def from_flirt(matrix: Affine, fixed: Grid, moving: Grid) -> Affine:

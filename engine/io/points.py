@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import io
-import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -16,7 +15,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import PointSet, Source
 from engine.io.files import PathLike, reading
-from engine.io.tables import write_csv
+from engine.io.tables import read_number, write_csv
 from engine.io.text import decoded, read_json, write_json, write_text
 
 SUFFIXES = (".csv", ".fcsv", ".mrk.json")
@@ -168,7 +167,10 @@ def _rows(
     has_points = any("." in row.get(axis, "") for row in table.values() for axis in axes)
     return [
         _Row(
-            [sign * _number(row.get(axis, ""), axis, line, has_points) for axis, sign in zip(axes, signs, strict=True)],
+            [
+                sign * read_number(row.get(axis, ""), axis, line, has_points)
+                for axis, sign in zip(axes, signs, strict=True)
+            ],
             *(re.sub(r"^'(?=\s*[=+@-])", "", row.get(column, "")) for column in ("label", "comment")),
         )
         for line, row in table.items()
@@ -179,22 +181,6 @@ def _is_comment(cells: Sequence[str]) -> bool:
     """A point called #2 is none, and nor is a spreadsheet's #N/A."""
     first = cells[0].lstrip()
     return first.startswith("#") and (first[1:2].isspace() or "=" in first or not "".join(cells[1:]).strip())
-
-
-def _number(cell: str, axis: str, line: int, has_points: bool) -> float:
-    """A comma is a decimal mark, unless the table `has_points` too and it may group thousands."""
-    if has_points and "," in cell:
-        raise InputError(
-            f"line {line} has {cell!r} for {axis}, in a table with both commas and points in its numbers. "
-            "Use one decimal mark, and no separator of thousands."
-        )
-    try:
-        number = float(cell.removesuffix("mm").replace(",", "."))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"line {line} has {repr(cell) if cell else 'nothing'} for {axis}, where a number belongs.")
-    return number
 
 
 def _objects(holder: dict[str, Any], key: str, default: object = None) -> list[dict[str, Any]]:

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from engine.errors import InputError
 from engine.io.text import write_text
 
 Cell: TypeAlias = str | int | float | None
@@ -26,3 +28,21 @@ def _shown(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
+
+
+def read_number(cell: str, column: str, line: int, has_points: bool) -> float:
+    """A comma is a decimal mark, unless the table `has_points` too and it may group thousands."""
+    if not cell:
+        raise InputError(f"line {line} has no value for {column}.")
+    if has_points and "," in cell:
+        raise InputError(
+            f"line {line} has {cell!r} for {column}, in a table with both commas and points in its numbers. "
+            "Use one decimal mark, and no separator of thousands."
+        )
+    try:
+        number = float(cell.removesuffix("mm").replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"line {line} has {cell!r} for {column}, which is not a number.")
+    return number

@@ -46,7 +46,11 @@ def _start_import(
         try:
             return partial(done, work())
         except UnknownKind:
-            answers = {"FSL FLIRT": partial(again, "fsl"), "greedy": partial(again, "greedy"), "Cancel": lambda: None}
+            answers: dict[str, Callable[[], object]] = {
+                "FSL FLIRT": partial(again, "fsl"),
+                "greedy": partial(again, "greedy"),
+                "Cancel": lambda: None,
+            }
             return partial(context.dialogs.ask, "Open a transform", _WHOSE_MATRIX, answers)
 
     context.jobs.start("import", Job(title, "Reading the transform…", attempt, lambda then: then()))

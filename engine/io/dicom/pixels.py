@@ -39,6 +39,14 @@ def is_colour(dataset: "Dataset") -> bool:
     return number(dataset, "SamplesPerPixel", 1) > 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
 
 
+def _bit_frames(dataset: "Dataset") -> Iterator[AnyArray]:
+    """Frames of one bit a pixel follow each other with no padding. pydicom fails if one ends inside a byte."""
+    packed, area = np.frombuffer(dataset.PixelData, np.uint8), int(dataset.Rows) * int(dataset.Columns)
+    for start in range(0, area * frame_count(dataset), area):
+        bits = np.unpackbits(packed[start // 8 : (start + area + 7) // 8], bitorder="little")
+        yield bits[start % 8 :][:area].reshape(dataset.Rows, dataset.Columns)
+
+
 def planes(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int, AnyArray]]:
     """Every frame, as its file, its index there and its values, indexed [i, j]. Colour becomes brightness."""
     from pydicom.pixels.decoders.base import get_decoder
@@ -60,7 +68,12 @@ def planes(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int, AnyA
                 f"its pixels are stored as {syntax.name}, which RegViewer cannot decode. Export it uncompressed."
             )
         count = 0
-        for count, values in zip(range(1, frame_count(dataset) + 1), iter_pixels(dataset), strict=False):
+        frames = (
+            _bit_frames(dataset)
+            if dataset.get("BitsAllocated") == 1 and not syntax.is_compressed
+            else iter_pixels(dataset)
+        )
+        for count, values in zip(range(1, frame_count(dataset) + 1), frames, strict=False):
             if dataset.PhotometricInterpretation == "PALETTE COLOR" and dataset.get("Modality") != "SEG":
                 values = apply_color_lut(values, dataset)
             yield dataset, count - 1, (values[..., :3] @ _LUMINANCE if values.ndim == 3 else values).T
