@@ -17,6 +17,13 @@ _SCHEDULE = (
 WITHIN_SUBJECT = Settings(stages=(Stage(model="rigid", terms=(Term(metric="mi"),), schedule=_SCHEDULE),))
 
 
+def moved_rigidly(data: Volume | TensorVolume, rigid: Affine) -> Volume | TensorVolume:
+    """The same voxels under a new header. Tensors turn with it."""
+    if isinstance(data, TensorVolume):
+        return relocated(data, rigid)
+    return replace(data, grid=Grid(data.grid.shape, rigid.matrix @ data.grid.world_from_ijk))
+
+
 def aligned(channel: Channel, fixed: Volume, moving: Volume, rigid: Callable[[Volume, Volume], Affine]) -> Channel:
     """Scans on their subject's own grid are taken to be in line. Others keep their voxels and get a new header."""
 
@@ -24,8 +31,6 @@ def aligned(channel: Channel, fixed: Volume, moving: Volume, rigid: Callable[[Vo
         if not isinstance(data, Volume | TensorVolume) or data.grid.matches(main.grid) or not channel.term.weight:
             return data
         main_from_data = rigid(main, anisotropy(data) if isinstance(data, TensorVolume) else data).inverse
-        if isinstance(data, TensorVolume):
-            return relocated(data, main_from_data)
-        return replace(data, grid=Grid(data.grid.shape, main_from_data.matrix @ data.grid.world_from_ijk))
+        return moved_rigidly(data, main_from_data)
 
     return replace(channel, fixed=in_line(channel.fixed, fixed), moving=in_line(channel.moving, moving))

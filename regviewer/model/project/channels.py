@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, PointSet, TensorVolume, Volume
+from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.registration.channels import Channel, Data, Weighting
-from engine.registration.drivers.tensors import relocated
+from engine.registration.within_subject import moved_rigidly
 from engine.transforms import Affine
 from regviewer.model.channels import SIDES, ChannelRow, Member, data_of
 from regviewer.model.layers import ScanLayer, scan_layer
@@ -96,8 +96,6 @@ def read_used(record: ChannelRecord, find: Callable[[str], Data | None]) -> tupl
 
 
 def _moved(data: Data, rigid: Affine) -> Data:
-    if isinstance(data, TensorVolume):
-        return relocated(data, rigid)
-    if isinstance(data, Volume):
-        return replace(data, grid=Grid(data.grid.shape, rigid.matrix @ data.grid.world_from_ijk))
+    if isinstance(data, Volume | TensorVolume):
+        return moved_rigidly(data, rigid)
     raise damaged("it moves a channel that is not a scan.")
