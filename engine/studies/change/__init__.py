@@ -1,0 +1,1 @@
+"""Change of volume between visits (Lorenzi et al. 2013)."""

@@ -1,0 +1,43 @@
+"""One progress bar for a study of many parts."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from engine.errors import Cancelled
+from engine.registration.progress import Progress
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The stretch of a study's bar from `first` to `last`. As a function, it is the `on_progress` of that part."""
+
+    on_progress: Callable[[Progress], None] | None = None
+    cancel: threading.Event | None = None
+    title: str = ""
+    first: float = 0.0
+    last: float = 1.0
+
+    def part(self, first: float, last: float, title: str = "") -> "Steps":
+        """`first` and `last` are shares of this stretch."""
+        return Steps(self.on_progress, self.cancel, self._titled(title), self._at(first), self._at(last))
+
+    def each(self, number: int, count: int, title: str = "") -> "Steps":
+        """One of `count` equal parts, from 0."""
+        return self.part(number / count, (number + 1) / count, title)
+
+    def say(self, message: str, fraction: float = 0.0) -> None:
+        """Raises `Cancelled` once that was asked for."""
+        if self.cancel is not None and self.cancel.is_set():
+            raise Cancelled
+        if self.on_progress is not None:
+            self.on_progress(Progress(self._at(fraction), self._titled(message)))
+
+    def __call__(self, progress: Progress) -> None:
+        self.say(progress.message, progress.fraction)
+
+    def _at(self, fraction: float) -> float:
+        return self.first + fraction * (self.last - self.first)
+
+    def _titled(self, message: str) -> str:
+        return ": ".join(filter(None, (self.title, message)))
