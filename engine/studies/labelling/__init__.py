@@ -1,0 +1,1 @@
+"""Naming the regions of a brain, from one atlas or many."""
