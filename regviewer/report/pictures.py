@@ -1,8 +1,9 @@
-"""The report's slices: a row for each plane, and a column for each way of looking."""
+"""Slices, with their side letters and a scale bar."""
 
 import io
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,18 +13,25 @@ from matplotlib.patheffects import withStroke
 
 from engine.arrays import Doubles, Floats
 from engine.image import Grid
-from regviewer.model.anatomy import anatomy_box
 from regviewer.model.colours import grey
-from regviewer.model.comparisons.magenta_green import MagentaGreen
-from regviewer.model.drawing import Comparison, Overlay, draw
-from regviewer.model.overlays.deformed_grid import DeformedGrid
-from regviewer.model.overlays.jacobian import Jacobian
+from regviewer.model.drawing import Comparison
 from regviewer.model.picture import Legend, Picture
-from regviewer.model.planes import CONVENTION_NOTES, Orientation, Plane, Point, as_point, facing, field_of_view
-from regviewer.model.scene import ScanRole, Scene
+from regviewer.model.planes import (
+    CONVENTION_NOTES,
+    Convention,
+    Orientation,
+    Plane,
+    Point,
+    as_point,
+    facing,
+    field_of_view,
+)
+from regviewer.model.scene import ScanRole
 from regviewer.model.section import Section
 from regviewer.model.wording import position_text
-from regviewer.report import ReportOptions
+from regviewer.report.frame import Gallery, Panel
+
+Painter: TypeAlias = Callable[[Plane], Picture]
 
 _ORIENTATIONS: tuple[Orientation, ...] = ("axial", "coronal", "sagittal")
 _PIXELS, _DPI = 440, 240
@@ -32,24 +40,7 @@ _ROOM = 1.2
 _LETTER_PLACES = {"left": (0.04, 0.5), "right": (0.96, 0.5), "top": (0.5, 0.95), "bottom": (0.5, 0.045)}
 
 
-@dataclass(frozen=True)
-class Panel:
-    """`description` is for those who cannot see it. `aspect` is its height over its width."""
-
-    png: bytes
-    description: str
-    aspect: float
-
-
-@dataclass(frozen=True)
-class Gallery:
-    titles: tuple[str, ...]
-    rows: tuple[tuple[Panel, ...], ...]
-    caption: str
-    legends: tuple[Legend, ...]
-
-
-class _Alone(Comparison):
+class Alone(Comparison):
     """In grey, whatever the layer's colour map and opacity in the window."""
 
     def __init__(self, role: ScanRole) -> None:
@@ -59,43 +50,62 @@ class _Alone(Comparison):
         return grey(section.brightness(self._role))
 
 
-def gallery(scene: Scene, options: ReportOptions) -> Gallery:
-    assert scene.fixed and scene.result
-    run, grid, box = scene.result.registration, scene.fixed.image.grid, anatomy_box(scene.fixed.anatomy)
-    # Not `scene.unregistered`: a start that was set for the next run is no part of this one.
-    before = Scene(scene.fixed, scene.moving)
-    columns: dict[str, tuple[Scene, Comparison, tuple[Overlay, ...]]] = {
-        "Before": (before, MagentaGreen(), ()),
-        "After": (scene, MagentaGreen(), ()),
-    }
-    placed = "centred on the fixed one, since the headers put them far apart" if before.is_centred else "as scanned"
-    words = f"Fixed scan in magenta, moving scan in green; grey where they agree. Before, the moving scan is {placed}."
-    legends = [Legend("Before and after", words)]
-    if run.warp is None:
-        columns |= {"Fixed": (scene, _Alone("fixed"), ()), "Moving, registered": (scene, _Alone("moving"), ())}
-        words = f"The Jacobian is {run.affine.determinant:.3f} everywhere; above 1 the moving anatomy is larger."
-        legends.append(Legend("No warp, so no deformed grid", words))
-    else:
-        squares, jacobian = DeformedGrid(), Jacobian()
-        columns["Warped, with grid"] = (scene, _Alone("moving"), (squares,))
-        columns["Fixed, with Jacobian"] = (scene, _Alone("fixed"), (jacobian,))
-        legends += [squares.legend(scene), jacobian.legend(scene)]
-
-    facings = {name: facing(grid, name, options.convention) for name in _ORIENTATIONS}
-    if grid.is_2d:
-        facings = {name: each for name, each in facings.items() if grid.shape[each.voxel_axis] == 1}
-    through = options.through or _beside_the_midline(box)
-    outlines = {name: field_of_view(box, each) for name, each in facings.items()}
-    width_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines.values())
+def three_planes(
+    columns: Mapping[str, Painter],
+    grid: Grid,
+    box: Grid,
+    legends: Sequence[Legend],
+    convention: Convention = "radiological",
+    through: Point | None = None,
+) -> Gallery:
+    """A row for each of `grid`'s planes, framing `box`, and a column for each title."""
+    through = through or _beside_the_midline(box)
+    names = [n for n in _ORIENTATIONS if not grid.is_2d or grid.shape[facing(grid, n, convention).voxel_axis] == 1]
     rows = []
-    for name, towards in facings.items():
-        height_mm = max(_ROOM * float(np.ptp(outlines[name][:, 1])), width_mm / 2)
-        bounds = outlines[name].mean(axis=0) + np.outer((-0.5, 0.5), (width_mm, height_mm))
-        plane = Plane.covering(towards, float(towards.through @ through), bounds, width_mm / _PIXELS)
-        pictures = {title: draw(shown, plane, scans, over) for title, (shown, scans, over) in columns.items()}
-        rows.append(tuple(_panel(picture, title, name) for title, picture in pictures.items()))
-    caption = f"{CONVENTION_NOTES[options.convention]}. Slices pass through {position_text(through)}."
+    for name in names:
+        plane = _framing(grid, box, name, convention, through, names)
+        rows.append(tuple(_panel(paint(plane), title, name) for title, paint in columns.items()))
+    caption = f"{CONVENTION_NOTES[convention]}. Slices pass through {position_text(through)}."
     return Gallery(tuple(columns), tuple(rows), caption, tuple(legends))
+
+
+def slice_series(
+    paint: Painter,
+    grid: Grid,
+    box: Grid,
+    rows: Sequence[tuple[Orientation, Sequence[float]]],
+    legends: Sequence[Legend],
+    convention: Convention = "radiological",
+) -> Gallery:
+    """Each row steps through `box`, at shares of the way from its foot, its back or its left."""
+    names, panels = [name for name, _ in rows], []
+    for name, shares in rows:
+        towards = facing(grid, name, convention).through
+        depths = box.corners @ towards
+        points = [as_point(towards * (depths.min() + share * np.ptp(depths))) for share in shares]
+        planes = [_framing(grid, box, name, convention, point, names) for point in points]
+        panels.append(tuple(_panel(paint(plane), f"Slice {n}", name) for n, plane in enumerate(planes, 1)))
+    orders = {"axial": "upwards", "coronal": "forwards", "sagittal": "to the patient's right"}
+    words = ", and ".join(f"{name} slices step {orders[name]}" for name in dict.fromkeys(names))
+    return Gallery((), tuple(panels), f"{CONVENTION_NOTES[convention]}. Along a row, {words}.", tuple(legends))
+
+
+def png_of(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", metadata={"Software": None})
+    return content.getvalue()
+
+
+def _framing(
+    grid: Grid, box: Grid, name: Orientation, convention: Convention, through: Point, among: Sequence[Orientation]
+) -> Plane:
+    """On one scale with the planes that it stands `among`."""
+    outlines = {each: field_of_view(box, facing(grid, each, convention)) for each in among}
+    width_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines.values())
+    height_mm = max(_ROOM * float(np.ptp(outlines[name][:, 1])), width_mm / 2)
+    bounds = outlines[name].mean(axis=0) + np.outer((-0.5, 0.5), (width_mm, height_mm))
+    towards = facing(grid, name, convention)
+    return Plane.covering(towards, float(towards.through @ through), bounds, width_mm / _PIXELS)
 
 
 def _beside_the_midline(box: Grid) -> Point:
@@ -119,10 +129,8 @@ def _panel(picture: Picture, title: str, orientation: Orientation) -> Panel:
     tilt = plane.facing.tilt_degrees
     _write(axes, (0.02, 0.95), orientation.capitalize() + (f", tilted {tilt:.0f}°" if tilt >= 1 else ""), 5, "left")
     _scale_bar(axes, high - low)
-    content = io.BytesIO()
-    figure.savefig(content, format="png", metadata={"Software": None})
     description = f"{title}, {orientation}: {letters['left']} on the left, {letters['top']} at the top"
-    return Panel(content.getvalue(), description, plane.height / plane.width)
+    return Panel(png_of(figure), description, plane.height / plane.width)
 
 
 def _write(axes: Axes, place: tuple[float, float], text: str, size: float, align: str) -> None:

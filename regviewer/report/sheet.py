@@ -11,7 +11,7 @@ from regviewer.report.fonts import MM_A_POINT, drawable, families, width_mm
 from regviewer.report.text import shortened
 
 _PAGE_MM, _MARGIN_MM = (210, 297), 13
-_LEADING = 1.32
+_LEADING, _HEADING_MM = 1.32, 7
 
 
 @dataclass(frozen=True)
@@ -52,23 +52,33 @@ class Sheet:
         self.scale, self.y = scale, 0.0
         self.width, self.height = ((side - 2 * _MARGIN_MM) / scale for side in _PAGE_MM)
         self.pages: list[list[Callable[[Figure], object]]] = [[]]
+        self._heading = ""
 
     @property
     def room(self) -> float:
         return self.height - self.y
 
+    def heading(self, title: str) -> None:
+        """It waits for the next `need`, so that it stays on one page with what follows."""
+        self._heading = title
+
     def need(self, height: float) -> None:
         """Start a new page unless this much is left."""
-        if height > self.room:
+        title, self._heading = self._heading, ""
+        if (_HEADING_MM + max(height, 8) if title else height) > self.room:
             self.pages.append([])
             self.y = 0
+        if title:
+            self.write(0, self.y + 1.5, title, Pen(9.5, bold=True))
+            self.fill(0, self.y + 5.9, self.width, 0.2, "#c5cad3")
+            self.y += _HEADING_MM
 
-    def write(self, x: float, y: float, text: str, pen: Pen, align: str = "left") -> None:
+    def write(self, x: float, y: float, text: str, pen: Pen, align: str = "left", page: int = -1) -> None:
         """One line, whose top is at `y`."""
         text = drawable(text, pen.bold)
         place = self._place(x, y + 0.76 * pen.line_mm)
         font = {"size": pen.size * self.scale, "family": families(text, pen.bold), "weight": 700 if pen.bold else 400}
-        self.pages[-1].append(lambda figure: figure.text(*place, text, font, color=pen.colour, ha=align))
+        self.pages[page].append(lambda figure: figure.text(*place, text, font, color=pen.colour, ha=align))
 
     def paragraph(self, text: str, pen: Pen, x: float = 0, indent: float = 0) -> None:
         for line in pen.wrapped(text, self.width - x, indent) if text else ():
@@ -90,12 +100,17 @@ class Sheet:
 
         self.pages[-1].append(paint)
 
+    def footers(self, text: str, pen: Pen) -> None:
+        """Below the last line of every page, with its number."""
+        for page in range(len(self.pages)):
+            self.write(0, self.height + 3, text, pen, page=page)
+            self.write(self.width, self.height + 3, f"Page {page + 1} of {len(self.pages)}", pen, "right", page)
+
     def figures(self) -> list[Figure]:
         figures = [Figure(figsize=(_PAGE_MM[0] / 25.4, _PAGE_MM[1] / 25.4)) for _ in self.pages]
-        for number, (figure, page) in enumerate(zip(figures, self.pages, strict=True), start=1):
+        for figure, page in zip(figures, self.pages, strict=True):
             for paint in page:
                 paint(figure)
-            figure.text(0.5, 0.025, f"Page {number} of {len(figures)}", size=6.5, color="#565e6b", ha="center")
         return figures
 
     def _place(self, x: float, y: float) -> tuple[float, float]:

@@ -1,30 +1,18 @@
 """The table of label volumes."""
 
-import math
-from dataclasses import dataclass
-
 from engine.measure.overlap import shared_dice
 from engine.measure.volumes import volumes_ml
 from engine.transforms import resample
 from regviewer.model.scene import Scene
-from regviewer.report.text import printable, shortened
+from regviewer.report.frame import Table
+from regviewer.report.text import printable, shortened, significant
 
 MOST_LABELS = 150
 _ROWS_FOR_MORE_BLOCKS = (12, 90)
 _NAME_LETTERS = {1: 70, 2: 40, 3: 26}
 
 
-@dataclass(frozen=True)
-class VolumeTable:
-    """`blocks` stand side by side, each under `headings`. A row is a label, its name, and figures."""
-
-    headings: tuple[str, ...]
-    blocks: tuple[tuple[tuple[str, ...], ...], ...]
-    note: str
-    warning: str
-
-
-def volume_table(scene: Scene) -> VolumeTable | None:
+def volume_table(scene: Scene) -> Table | None:
     """The figures of `volumes.csv`."""
     result = scene.result
     if result is None or scene.moving_labels is None:
@@ -47,7 +35,7 @@ def volume_table(scene: Scene) -> VolumeTable | None:
         (
             str(label),
             shortened(printable(names.get(label, "")), _NAME_LETTERS[count]),
-            *(_number(factor * column.get(label, 0)) for column in columns.values()),
+            *(significant(factor * column.get(label, 0)) for column in columns.values()),
             *([f"{dice[label]:.2f}" if label in dice else "–"] if fixed else []),
         )
         for label in shown
@@ -63,11 +51,5 @@ def volume_table(scene: Scene) -> VolumeTable | None:
         warnings.append(f"No voxel of {vanished} label{'s' if vanished > 1 else ''} lands on the fixed scan.")
     if len(labels) > len(shown):
         warnings.append(f"Only the first {len(shown)} of {len(labels)} labels are listed; volumes.csv has them all.")
-    height = math.ceil(len(rows) / count)
-    blocks = tuple(tuple(rows[start : start + height]) for start in range(0, len(rows), height))
-    return VolumeTable(("No.", "Name", *columns, *(["Dice"] if fixed else [])), blocks, note, " ".join(warnings))
-
-
-def _number(value: float) -> str:
-    """Three significant digits, and never an exponent."""
-    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}" if value else "0"
+    headings = ("No.", "Name", *columns, *(["Dice"] if fixed else []))
+    return Table(headings, tuple(rows), note, " ".join(warnings), words=(1,), across=count)

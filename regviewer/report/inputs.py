@@ -1,0 +1,66 @@
+"""What a report says of its inputs, and of when it was made."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+
+from engine.image import LabelMap, PointSet, Volume
+from engine.registration.channels import Data
+from regviewer import __version__
+from regviewer.model.layers import ScanLayer
+from regviewer.model.origins import origin_of
+from regviewer.model.scene import Scene
+from regviewer.model.sides import doubtful_scans
+from regviewer.report.frame import Facts, Section, Text
+from regviewer.report.pictures import Alone
+from regviewer.report.text import printable, shortened
+
+_PATH_LETTERS, _NAME_LETTERS = 200, 50
+
+
+def written_now(anonymous: bool) -> datetime | None:
+    return None if anonymous else datetime.now().astimezone()
+
+
+def byline(done: str, when: datetime | None) -> str:
+    """Such as "Registered 2024-05-01 12:00 UTC · RegViewer 1.0". An anonymous report has no time."""
+    return f"{f'{done} {when:%Y-%m-%d %H:%M %Z}' if when else 'Patient identifiers left out'} · RegViewer {__version__}"
+
+
+def subject_of(image: Volume | LabelMap, anonymous: bool) -> str:
+    return (
+        "" if anonymous or image.source is None else shortened(printable(origin_of(image.source).name), _NAME_LETTERS)
+    )
+
+
+def path_text(path: Path) -> str:
+    return shortened(printable(str(path)), _PATH_LETTERS)
+
+
+def inputs_section(inputs: Iterable[tuple[str, Data]], anonymous: bool, *more: tuple[str, str]) -> Section:
+    return Section("Inputs", (Facts((*((title, _described(data, anonymous)) for title, data in inputs), *more)),))
+
+
+def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
+    """On paper, nothing else would tell that the letters are a guess."""
+    if any(doubtful_scans(Scene(scan), Alone("fixed")) for scan in scans):
+        yield Text(
+            "A scan's header gives no orientation, so left and right are a guess: do not trust the side letters, "
+            "or the side in a region's name.",
+            "alarm",
+        )
+
+
+def _described(image: Data, anonymous: bool) -> str:
+    if isinstance(image, PointSet):
+        size = f"{len(image)} point{'s' if len(image) > 1 else ''}"
+    else:
+        edges = " × ".join(f"{edge:.3g}" for edge in image.grid.spacing_mm)
+        size = f"{' × '.join(map(str, image.grid.shape))} voxels of {edges} mm"
+    if image.source is not None and (volume := image.source.volume) is not None:
+        size += " · the mean of its volumes" if volume == "mean" else f" · volume {volume}, counted from 0"
+    if anonymous or image.source is None:
+        return size
+    if image.source.series is not None:
+        size += f" · series {printable(image.source.series)}"
+    return f"{path_text(image.source.path)} · {size} · SHA-256 {image.source.sha256[:12]}"
