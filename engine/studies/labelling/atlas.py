@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from engine.image import LabelMap, Volume
 from engine.io import read_labels, read_volume
+from engine.io.files import PathLike
+from engine.io.images import names_path
 from engine.io.label_tables import read_label_table
 
 
@@ -12,13 +15,21 @@ from engine.io.label_tables import read_label_table
 class Atlas:
     """The image is a whole head or a stripped brain. Nothing is kept in memory, so that many atlases fit.
 
-    The names and colours of `table` go before those that come with `labels`.
+    The names and colours of `table` go before those that come with `labels`. `notices` are doubts about the
+    headers of the files that these were copied from.
     """
 
     name: str
     image: Path
     labels: Path
     table: Path | None = field(default=None, kw_only=True)
+    notices: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @classmethod
+    def of(cls, image: PathLike, labels: PathLike, *, table: PathLike | None = None) -> Self:
+        """Named after its image."""
+        name = names_path(Path(image).absolute()).stem if Path(image).name else str(image)
+        return cls(name, Path(image), Path(labels), table=None if table is None else Path(table))
 
     def read_image(self) -> Volume:
         return read_volume(self.image)

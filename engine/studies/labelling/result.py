@@ -18,6 +18,7 @@ class Region:
     `percent_of_brain` is of the brain mask. `asymmetry_percent` is 100 x (left - right) / their mean, the same for both
     partners. `agreement` is the mean of the agreement map, from 0 to 1. `point` lies in the region, in the scan's
     world. A region of the atlases that got no voxel has 0 mL and no point. `trimmed_ml` was taken out as CSF.
+    `atlas_ml` is the region's mean volume in the atlases themselves.
     """
 
     value: int
@@ -30,6 +31,7 @@ class Region:
     agreement: float | None
     point: tuple[float, float, float] | None
     trimmed_ml: float = 0.0
+    atlas_ml: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Labelling:
     """All images are on the scan's grid. When the verdict is "failed", no volume is to be relied on.
 
     `tissues` holds the probabilities of "csf", "grey" and "white", and `tissue_ml` their volumes inside `brain_mask`.
-    There is no `agreement` unless several atlases were used. If none could be used, `regions` is empty.
+    There is no `agreement` unless several atlases were used. If none could be used, `regions` is empty and
+    `labels` is blank. If no brain was found, `tissues`, `tissue_ml` and `atlases` are empty too.
     """
 
     scan: Volume
