@@ -16,6 +16,7 @@ from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.itk_affine import read_affine
 from engine.io.itk_warp import read_field, write_field
+from engine.io.text import read_json
 from engine.io.transforms import height_mm, itk_axes, write_transform
 from engine.measure.overlap import shared_dice
 from engine.measure.verdict import Review
@@ -58,12 +59,23 @@ def replaceable(folder: PathLike) -> list[Path]:
 
 def check_writable(folder: PathLike, *inputs: Data | None) -> None:
     """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
+    _refuse_study(Path(folder))
     refuse_overwriting(source_files(*inputs), replaceable(folder))
     refuse_replacing_series(source_files(*inputs), Path(folder), extra_files_in(Path(folder)))
     with staging(Path(folder)):
         for path in replaceable(folder):
             if path.is_dir():
                 raise InputError(f"Cannot write {path}: a folder has that name.")
+
+
+def _refuse_study(folder: Path) -> None:
+    """A study's record names its kind. Its other files would pass for parts of a registration."""
+    try:
+        kind = read_json(folder / RECORD).get("kind", "register")
+    except InputError:
+        return
+    if kind != "register":
+        raise InputError(f"{folder} holds a result of `{kind}`. Choose another folder.")
 
 
 def check_labels(labels: LabelMap, scan: Volume) -> None:
