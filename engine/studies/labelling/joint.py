@@ -1,0 +1,112 @@
+"""Joint label fusion (Wang et al. 2013): atlases count where they look like the scan, and less where they err alike."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from engine.arrays import AnyArray, Bools, Doubles, Floats, Ints
+from engine.image import Grid
+from engine.kernels.joint_weights import joint_weights
+from engine.kernels.patch_search import best_shifts
+from engine.kernels.voting import patch_vote
+from engine.studies.progress import Steps
+
+PATCH_RADIUS_VOX = 2
+SEARCH_RADIUS_VOX = 3
+RIDGE = 0.1
+# In squared levels of 256. Added to each patch's variance, so that noise in flat regions does not count as structure.
+VARIANCE_FLOOR = 4.0
+# The correlation that a shift must gain, for each squared voxel of its length.
+SHIFT_COST = 0.002
+# Voxels times atlases between two looks at `cancel`.
+_BATCH = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Radii in voxels along z, y and x: as set along the finest axis, and about as many millimetres along the others."""
+
+    patch: AnyArray
+    search: AnyArray
+    relative_spacing: Doubles
+
+    @classmethod
+    def on(cls, grid: Grid) -> Self:
+        relative = np.maximum(grid.spacing_mm[::-1] / grid.finest_spacing_mm, 1)
+        spanned = np.array(grid.shape[::-1]) > 1
+        patch, search = (np.rint(r / relative).astype(int) * spanned for r in (PATCH_RADIUS_VOX, SEARCH_RADIUS_VOX))
+        return cls(patch, search, relative)
+
+    @property
+    def margin(self) -> AnyArray:
+        """How far from a voxel its patch and search read. The window sums read their full width, or nothing."""
+        return np.asarray(self.search + PATCH_RADIUS_VOX * (self.patch > 0))
+
+
+def offsets_within(radii: AnyArray) -> AnyArray:
+    """Every voxel of a box around 0, of shape (n, 3), the nearest first."""
+    offsets = np.indices(2 * radii + 1).reshape(3, -1).T - radii
+    return np.asarray(offsets[np.argsort((offsets**2).sum(axis=1), kind="stable")])
+
+
+def flat_steps(offsets: AnyArray, shape: tuple[int, ...]) -> Ints:
+    return np.asarray(offsets @ (shape[1] * shape[2], shape[2], 1), np.int32)
+
+
+def joint_vote(
+    scan: AnyArray,
+    images: AnyArray,
+    labels: AnyArray,
+    kinds: int,
+    centres: Bools,
+    voxels: Ints,
+    reach: Reach,
+    steps: Steps,
+) -> Ints:
+    """The winning code at each of `voxels`, from the patches around `centres`, which include them.
+
+    `scan` and `centres` are (z, y, x), with `reach.margin` to spare; `images` and `labels` are (atlases, voxels).
+    """
+    patch, middles = flat_steps(offsets_within(reach.patch), scan.shape), np.flatnonzero(centres).astype(np.int32)
+    shifts = _searched(scan, images, middles, reach, steps.part(0, 0.5))
+    weights, batch = np.empty(shifts.shape, np.float32), _BATCH // len(images)
+    for first in range(0, middles.size, batch):
+        steps.say("Weighing the atlases", 0.5 + 0.3 * first / middles.size)
+        part = slice(first, first + batch)
+        weights[part] = joint_weights(scan.ravel(), images, middles[part], shifts[part], patch, VARIANCE_FLOOR, RIDGE)
+    rows, winners = np.full(scan.size, -1, np.int32), np.empty_like(voxels)
+    rows[middles] = np.arange(middles.size)
+    for first in range(0, voxels.size, batch):
+        steps.say("Counting the votes", 0.8 + 0.2 * first / voxels.size)
+        part = slice(first, first + batch)
+        winners[part] = patch_vote(labels, kinds, voxels[part], patch, rows, shifts, weights)
+    return winners
+
+
+def _searched(scan: AnyArray, images: AnyArray, middles: Ints, reach: Reach, steps: Steps) -> Ints:
+    """The step from each of `middles` to each atlas's most similar patch."""
+    offsets = offsets_within(reach.search)
+    lengths = np.linalg.norm(offsets * reach.relative_spacing, axis=1)
+    near = lengths <= SEARCH_RADIUS_VOX + 0.5
+    candidates, costs = flat_steps(offsets[near], scan.shape), (SHIFT_COST * lengths[near] ** 2).astype(np.float32)
+    radii = reach.patch[:, np.newaxis]
+    window = (np.abs(np.arange(-PATCH_RADIUS_VOX, PATCH_RADIUS_VOX + 1)) <= radii) / (2 * radii + 1)
+    along_z, along_y, along_x = flat_steps(np.diag(reach.patch > 0), scan.shape).tolist()
+    own, shifts = _with_moments(scan, reach), np.empty((middles.size, len(images)), np.int32)
+    for number, image in enumerate(images):
+        steps.say("Matching patches", number / len(images))
+        other = _with_moments(image.reshape(scan.shape), reach)
+        shifts[:, number] = best_shifts(own, other, middles, window, (along_z, along_y, along_x), candidates, costs)
+    return shifts
+
+
+def _with_moments(image: AnyArray, reach: Reach) -> Floats:
+    """The image, each patch's mean, and one over its deviation, flattened."""
+    stack = np.empty((3, *image.shape), np.float32)
+    stack[0] = image
+    ndimage.uniform_filter(stack[0], 2 * reach.patch + 1, output=stack[1])
+    ndimage.uniform_filter(stack[0] ** 2, 2 * reach.patch + 1, output=stack[2])
+    stack[2] = 1 / np.sqrt(stack[2] - stack[1] ** 2 + np.float32(VARIANCE_FLOOR))
+    return stack.reshape(3, -1)
