@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from engine.measure.verdict import VERDICTS, Reason, Verdict
+from engine.measure.verdict import Reason, Verdict, worst_first
 from engine.measure.warp_quality import EXTREME_JACOBIAN
 
 Figures = Mapping[str, float]
@@ -19,20 +19,20 @@ def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reaso
         )
     rules = (_rivals, _overlap, _similarity, _affine, _warp, _labels, _landmarks)
     reasons = [*(reason for rule in rules for reason in rule(figures)), *others]
-    return tuple(sorted(reasons, key=lambda reason: -VERDICTS.index(reason.verdict)))
+    return worst_first(reasons)
 
 
-def _graded(value: float, good: float, failed: float) -> Verdict:
+def graded(value: float, good: float, failed: float) -> Verdict:
     """Good as far as `good`, and failed from `failed`, whichever way that lies."""
     share = (value - good) / (failed - good)
     return "good" if share <= 0 else "check" if share < 1 else "failed"
 
 
 def _rivals(figures: Figures) -> Iterator[Reason]:
-    if (mirrored := _graded(figures.get("mirrored_gain", 0), 1.08, 1.4)) != "good":
+    if (mirrored := graded(figures.get("mirrored_gain", 0), 1.08, 1.4)) != "good":
         yield Reason(mirrored, "A mirror image matches clearly better. Left and right may be swapped in one scan.")
     for rival, advice in (("searched", "The start was wrong."), ("nudged", "The linear stages did not finish.")):
-        verdict, distance = _graded(figures.get(f"{rival}_gain", 0), 1.08, 1.3), figures.get(f"{rival}_mm", 0)
+        verdict, distance = graded(figures.get(f"{rival}_gain", 0), 1.08, 1.3), figures.get(f"{rival}_mm", 0)
         if verdict != "good" and distance > figures["voxel_mm"]:
             yield Reason(verdict, f"The scans match clearly better {distance:.1f} mm from this position. {advice}")
             return
@@ -42,8 +42,8 @@ def _overlap(figures: Figures) -> Iterator[Reason]:
     fixed, moving, overlap = figures["fixed_in_view"], figures["moving_in_view"], figures["anatomy_overlap"]
     if min(fixed, moving) < 0.9:
         text = f"{fixed:.0%} of the fixed anatomy and {moving:.0%} of the moving lie in both fields of view."
-        yield Reason(_graded(max(fixed, moving), 0.7, 0.3), f"{text} The rest is not aligned by anything.")
-    verdict = _graded(overlap, 0.8, 0.55)
+        yield Reason(graded(max(fixed, moving), 0.7, 0.3), f"{text} The rest is not aligned by anything.")
+    verdict = graded(overlap, 0.8, 0.55)
     if verdict == "failed" and figures["anatomy_contained"] > 0.9:  # As in a PET, which shows only part of the body.
         verdict = "check"
     yield Reason(verdict, f"The outlines overlap by {'' if verdict == 'good' else 'only '}{overlap:.0%}.")
@@ -52,8 +52,8 @@ def _overlap(figures: Figures) -> Iterator[Reason]:
 def _similarity(figures: Figures) -> Iterator[Reason]:
     """A warp can make noise look like anatomy, so what earns a pass is the likeness before warping."""
     before, after, chance = (figures[f"similarity_{when}"] for when in ("before", "after", "by_chance"))
-    likeness = _graded(figures["similarity_linear"] - chance, 0.13, 0.06)
-    information = _graded(figures["shared_information"], 0.045, 0.03)
+    likeness = graded(figures["similarity_linear"] - chance, 0.13, 0.06)
+    information = graded(figures["shared_information"], 0.045, 0.03)
     if likeness != "good" or information != "good":
         # Scans of very different kinds have little in common too, but what they have holds them in place.
         adrift = information != "good" or figures.get("elsewhere_gain", 0) > _AS_GOOD
@@ -66,7 +66,7 @@ def _similarity(figures: Figures) -> Iterator[Reason]:
         yield Reason("check", f"The local match fell from {before:.0%} to {after:.0%}: the scans lay better before.")
     elif likeness == information == "good":
         yield Reason("good", f"The local match went from {before:.0%} to {after:.0%}. Chance gives {chance:.0%}.")
-    if (headroom := _graded(figures.get("similarity_headroom", 0), 0.12, 0.3)) != "good":
+    if (headroom := graded(figures.get("similarity_headroom", 0), 0.12, 0.3)) != "good":
         reachable = after + figures["similarity_headroom"]
         yield Reason(headroom, f"The warp is unfinished: a few more iterations take the match to {reachable:.0%}.")
 
@@ -75,9 +75,9 @@ def _affine(figures: Figures) -> Iterator[Reason]:
     most, least, volume = figures["largest_stretch"], figures["smallest_stretch"], figures["affine_determinant"]
     if volume <= 0:
         yield Reason("failed", "The linear part mirrors the scan, which swaps left and right.")
-    elif (size := _graded(max(most, 1 / least), 1.33, 2)) != "good":
+    elif (size := graded(max(most, 1 / least), 1.33, 2)) != "good":
         yield Reason(size, f"The linear part scales lengths by {least:.2f} to {most:.2f}. Check the voxel sizes.")
-    elif (shape := _graded(most / least, 1.3, 1.7)) != "good":
+    elif (shape := graded(most / least, 1.3, 1.7)) != "good":
         yield Reason(
             shape, f"The linear part stretches or shears one direction {most / least - 1:.0%} more than another."
         )
@@ -93,21 +93,21 @@ def _warp(figures: Figures) -> Iterator[Reason]:
         yield Reason(
             "failed" if folded > 0.01 else "check", f"The warp folds in {max(folded, 0.001):.3f}% of the anatomy."
         )
-    if (extreme := _graded(figures["extreme_percent"], 1.5, 6)) != "good":
+    if (extreme := graded(figures["extreme_percent"], 1.5, 6)) != "good":
         share = figures["extreme_percent"]
         yield Reason(extreme, f"The warp changes volumes over {EXTREME_JACOBIAN}-fold in {share:.1f}% of the anatomy.")
     elif not folded:
         yield Reason("good", "The warp does not fold, and its changes of volume are plausible.")
     error = figures["round_trip_mean_mm"]
     yield Reason(
-        _graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2f} mm on average."
+        graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2f} mm on average."
     )
 
 
 def _labels(figures: Figures) -> Iterator[Reason]:
     if (dice := figures.get("mean_dice")) is not None:
         yield Reason(
-            _graded(dice, 0.5, 0.25), f"The carried labels overlap the fixed ones with a mean Dice of {dice:.2f}."
+            graded(dice, 0.5, 0.25), f"The carried labels overlap the fixed ones with a mean Dice of {dice:.2f}."
         )
 
 
@@ -116,5 +116,5 @@ def _landmarks(figures: Figures) -> Iterator[Reason]:
         largest = figures["landmark_largest_mm"]
         # Clicks are good to about a fiftieth of the anatomy, and never to less than a voxel or two.
         allowed = max(0.02 * figures["anatomy_mm"], 2 * figures["voxel_mm"])
-        verdict = _graded(max(mean, largest / 2) / allowed, 1, 3)
+        verdict = graded(max(mean, largest / 2) / allowed, 1, 3)
         yield Reason(verdict, f"The landmarks end {mean:.1f} mm apart on average, and {largest:.1f} mm at most.")

@@ -1,6 +1,6 @@
 """Whether a result can be trusted, and why, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -14,6 +14,10 @@ class Reason:
 
     verdict: Verdict
     text: str
+
+
+def worst_first(reasons: Iterable[Reason]) -> tuple[Reason, ...]:
+    return tuple(sorted(reasons, key=lambda reason: -VERDICTS.index(reason.verdict)))
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def register(
         for number, stage in enumerate(settings.stages):
             began = time.perf_counter()
             model = model_for(stage, pair.fixed, pair.moving, found.affine)
-            found = _run_stage(number, stage, model, signals[number], fixed.grid, reporter)
+            found = run_stage(number, stage, model, signals[number], fixed.grid, reporter)
             seconds[stage.model] = seconds.get(stage.model, 0) + time.perf_counter() - began
     reporter.finish()
     return Registration(
@@ -80,9 +80,10 @@ def register(
     )
 
 
-def _run_stage(
+def run_stage(
     number: int, stage: Stage, model: Model, signals: Sequence[Signal], grid: Grid, reporter: Reporter
 ) -> Found:
+    """`grid` gives the schedule its unit, and the warp its voxels."""
     for row, level in enumerate(stage.schedule):
         if level.iterations == 0:
             continue

@@ -10,6 +10,7 @@ from engine.image import Grid, Volume
 from engine.kernels.forces import vector_lengths
 from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import compose, pull
+from engine.transforms.maps import Warp
 
 
 def _scaled_down(velocity: Floats, time: float, longest_vox: float) -> tuple[Floats, int]:
@@ -49,6 +50,10 @@ class Velocity:
 
     def in_voxels(self) -> Floats:
         return _mixed(self.grid.ijk_from_world, self.field.T)
+
+    def warp(self) -> Warp:
+        there, back = (_mixed(self.grid.world_from_ijk, exponential(self.in_voxels(), time)).T for time in (1, -1))
+        return Warp(there, back, self.grid)
 
     def log_jacobian(self) -> Volume:
         """Of the flow, by scaling and squaring (Lorenzi et al. 2013): always finite, and truer than differences."""

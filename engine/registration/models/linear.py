@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Doubles
+from engine.arrays import Doubles, Floats
 from engine.image import Grid
 from engine.kernels.forces import force_moments
 from engine.registration.frame import STILL, Evaluation, Frame, Pose, Pull
@@ -82,14 +82,23 @@ class Linear:
         self._step, self._travelled = np.zeros((2, len(self._generators)))
 
     def _trial(self) -> Doubles:
+        return np.asarray(self._best @ self._motion())
+
+    def _motion(self) -> Doubles:
         """By the Cayley transform, which keeps a rotation exactly orthogonal."""
         half = np.tensordot(self._step, self._generators, 1) / 2
-        return np.asarray(self._best @ np.linalg.solve(np.eye(4) - half, np.eye(4) + half))
+        return np.asarray(np.linalg.solve(np.eye(4) - half, np.eye(4) + half), dtype=np.float64)
 
-    def advance(self, evaluate: Evaluate, left: int) -> Evaluation:
+    def _pose(self, settles: bool) -> Pose:
         moved, in_moving = Pull(self._trial()), self._domain.in_moving
         pulls = (moved, STILL) if in_moving else (STILL, moved)
-        evaluation = evaluate(Pose(*pulls, settles=self._value == -np.inf, moves=(in_moving, not in_moving)))
+        return Pose(*pulls, settles=settles, moves=(in_moving, not in_moving))
+
+    def _moments(self, forces: Floats) -> Doubles:
+        return force_moments(forces[int(not self._domain.in_moving)])
+
+    def advance(self, evaluate: Evaluate, left: int) -> Evaluation:
+        evaluation = evaluate(self._pose(self._value == -np.inf))
         self.is_stuck = not self._choose_step(evaluation)
         return evaluation
 
@@ -99,7 +108,7 @@ class Linear:
         if not evaluation.similarity > self._value or max(stretches[0], 1 / stretches[-1]) > _MOST_STRETCH:
             self._step = 0.3 * self._step
             return bool(np.linalg.norm(self._step) > _SHORTEST_STEP_VOX)
-        gradient = np.tensordot(self._in_voxels, force_moments(evaluation.forces[int(not self._domain.in_moving)]), 2)
+        gradient = np.tensordot(self._in_voxels, self._moments(evaluation.forces), 2)
         if np.linalg.norm(gradient) < _FLAT:
             self._best = self._trial()
             return False
@@ -135,3 +144,29 @@ class Linear:
 
     def result(self, grid: Grid) -> Found:
         return Found(self.preview())
+
+
+class HalfwayLinear(Linear):
+    """For scans that nearly match already, on one grid. Each moves by half, so that both are blurred alike."""
+
+    def __init__(self, box: Grid, *, rigid: bool, step_vox: float) -> None:
+        super().__init__(Affine.identity(), LinearDomain(box, in_moving=False), rigid=rigid, step_vox=step_vox)
+
+    def _trial(self) -> Doubles:
+        half = square_root(self._best)
+        return np.asarray(half @ self._motion() @ half)
+
+    def _pose(self, settles: bool) -> Pose:
+        half = Affine(square_root(self._trial()))
+        return Pose(Pull(half.inverse.matrix), Pull(half.matrix), settles)
+
+    def _moments(self, forces: Floats) -> Doubles:
+        return (force_moments(forces[1]) - force_moments(forces[0])) / 2
+
+
+def square_root(matrix: Doubles) -> Doubles:
+    """Of a motion that turns by less than half a turn, by the iteration of Denman and Beavers."""
+    root, inverse = matrix, np.eye(4)
+    for _ in range(12):
+        root, inverse = (root + np.linalg.inv(inverse)) / 2, (inverse + np.linalg.inv(root)) / 2
+    return root

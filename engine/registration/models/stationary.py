@@ -32,13 +32,16 @@ class Exponential(Deformable):
     def halves(self) -> tuple[Floats, Floats]:
         return exponential(self.fields[0], -0.5), exponential(self.fields[0], 0.5)
 
-    def result(self, grid: Grid) -> Found:
-        # Folds between voxels are mended in the velocity, so that the warp stays its flow.
+    def mend_folds(self) -> None:
+        """In the velocity, so that the warp stays its flow."""
         for attempt in range(_MOST_REPAIRS):
             places = np.logical_or(*(crushed(half, self.least_volume) for half in self.halves()))
             if not places.any():
                 break
             relax(self.fields[0], places, attempt)
+
+    def result(self, grid: Grid) -> Found:
+        self.mend_folds()
         velocity = Velocity.from_voxels(self.fields[0], self.arena.in_fixed(self.grid)).onto(grid)
         return replace(super().result(grid), velocity=velocity)
 
