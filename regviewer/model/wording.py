@@ -12,6 +12,7 @@ from regviewer.model.applicable import SMOOTHING_FIELDS, applies
 from regviewer.model.channels import file_name
 from regviewer.model.planes import Point
 
+VERDICT_WORDS: dict[Verdict, str] = {"good": "Good", "check": "Check it", "failed": "Failed"}
 VERDICT_MARKS: dict[Verdict, str] = {"good": "✓", "check": "!", "failed": "✕"}
 VERDICT_MEANINGS: dict[Verdict, str] = {
     "good": "No check found a fault. Look at the slices before you rely on it.",

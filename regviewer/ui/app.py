@@ -24,7 +24,7 @@ _WINDING_DOWN_MS = 300
 
 
 def run_window(paths: Sequence[Path], *, sample: bool) -> int:
-    """`paths` are a project, or the fixed scan, the moving scan and the moving scan's labels, or the first few."""
+    """`paths` are a project, a study's folder, or the first few of a fixed scan, a moving scan and its labels."""
     if len(paths) > 3:
         raise InputError("The window opens at most three files: a fixed scan, a moving scan and its labels.")
     if paths and sample:
@@ -34,12 +34,13 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
         window.views.warm_up()
     if sample:
         window.context.actions["load.sample"].trigger()
-    window.context.open_paths(paths)
+    if not window.switch.open_result(paths):
+        window.context.open_paths(paths)
     window.context.offer_recovery()
     # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     code = app.exec()
-    if not window.context.jobs.finish(timeout_s=1.0):
+    if not window.finish_jobs(timeout_s=1.0):
         # A kernel is being compiled. That cannot be interrupted, nor survive the interpreter's shutdown.
         sys.stdout.flush()
         os._exit(code)

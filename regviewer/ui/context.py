@@ -8,9 +8,10 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMainWindow
 
 from regviewer.model.origins import origin_of
-from regviewer.model.preferences import stored_preferences
+from regviewer.model.picture import Legend
+from regviewer.model.preferences import Preferences, stored_preferences
 from regviewer.model.project.manifest import SUFFIX
-from regviewer.model.scene import MASK_TITLES, Role, Scene
+from regviewer.model.scene import MASK_TITLES, Role, ScanRole, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 from regviewer.ui.binding import track
@@ -25,13 +26,17 @@ from regviewer.ui.repaints import Repaints
 
 
 class Context:
-    """`actions` holds each command's action under the command's name."""
+    """`actions` holds each command's action under the command's name.
 
-    def __init__(self, window: QMainWindow) -> None:
+    A study has a context of its own, which shares the preferences, the dialogs and the project with Register's: `home`.
+    """
+
+    def __init__(self, window: QMainWindow, home: "Context | None" = None, view: ViewState | None = None) -> None:
         self.window = window
-        self.preferences = stored_preferences()
-        self.workspace, self.view, self.jobs = Workspace(), ViewState(), Jobs()
-        self.dialogs, self.repaints = Dialogs(window), Repaints(window)
+        self.preferences: Preferences = home.preferences if home else stored_preferences()
+        self.workspace, self.view, self.jobs = Workspace(), view or ViewState(), Jobs()
+        self.dialogs: Dialogs = home.dialogs if home else Dialogs(window)
+        self.repaints: Repaints = home.repaints if home else Repaints(window)
         self.loader = Loader(
             self.workspace,
             self.view,
@@ -41,8 +46,8 @@ class Context:
             Questions(self.dialogs, self.jobs),
             lambda paths: offer_transform(self, paths),
         )
-        self.keeper = Keeper(self)
-        self.recovery = Recovery(self, self.keeper)
+        self.keeper: Keeper = home.keeper if home else Keeper(self)
+        self.recovery: Recovery = home.recovery if home else Recovery(self, self.keeper)
         self.actions: dict[str, QAction] = {}
         self._seen = self.scene
         self.jobs.failed.connect(self.dialogs.error)
@@ -56,6 +61,20 @@ class Context:
     def channel_scene(self) -> Scene:
         """With the channel on show in the place of the main pair."""
         return self.scene.showing(self.view.channel)
+
+    def scan_title(self, role: ScanRole) -> str:
+        return role.capitalize()
+
+    def next_step(self) -> list[Legend]:
+        """A hint for the strip under the views."""
+        scene = self.scene
+        if scene.result or scene.preview:
+            return []
+        if scene.has_pair:
+            return [Legend("Ready to register", "Check the scans, choose a preset and click Register.")]
+        if scene.fixed:
+            return [Legend("Now the moving scan", "Drop the scan that is to be aligned to this one.")]
+        return [Legend("Now the fixed scan", "Drop the scan that this one is to be aligned to.")]
 
     def busy(self, *keys: str) -> bool:
         return any(key in self.jobs.running for key in keys)

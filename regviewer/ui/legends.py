@@ -5,7 +5,6 @@ from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from regviewer.model.picture import Legend
-from regviewer.model.scene import Scene
 from regviewer.ui.context import Context
 from regviewer.ui.tools import TOOLS
 from regviewer.ui.widgets import Text, row
@@ -65,7 +64,7 @@ class Legends(QWidget):
         self._layout.setContentsMargins(10, 4, 10, 2)
         self._layout.setSpacing(4)
         self._layout.addStretch()
-        context.track(self, self._refresh, "scene", "style", "comparison", "options", "tool")
+        context.track(self, self._refresh, "scene", "style", "comparison", "options", "tool", "study")
 
     @property
     def height_without_hints(self) -> int:
@@ -79,7 +78,7 @@ class Legends(QWidget):
         legends = [legend for display in displays if (legend := display.legend(scene))]
         self._count = len(set(legends))
         tool = TOOLS[view.tool]
-        hints = [*_next_step(self._context.scene), Legend(f"Tool: {tool.title}", f"{tool.tip}.")]
+        hints = [*self._context.next_step(), Legend(f"Tool: {tool.title}", f"{tool.tip}.")]
         legends += hints[: max(_ROWS - len(legends), 0)]
         if legends == list(self._shown):
             return
@@ -90,13 +89,3 @@ class Legends(QWidget):
         for entry in earlier.values():
             entry.hide()
             entry.deleteLater()
-
-
-def _next_step(scene: Scene) -> list[Legend]:
-    if scene.result or scene.preview:
-        return []
-    if scene.has_pair:
-        return [Legend("Ready to register", "Check the scans, choose a preset and click Register.")]
-    if scene.fixed:
-        return [Legend("Now the moving scan", "Drop the scan that is to be aligned to this one.")]
-    return [Legend("Now the fixed scan", "Drop the scan that this one is to be aligned to.")]

@@ -126,8 +126,8 @@ class SolidView(VtkView):
             axes = np.array([facing(scene.grid, name, view.convention).through for name in _PLANES])
             self.renderer.cut(self._corner, axes * np.where(axes @ self.orbit.towards_eye < 0, -1, 1)[:, np.newaxis])
         self.renderer.look(self.orbit, self._shape[1], doubtful=bool(doubtful_scans(scene, comparison)))
-        whose = "fixed" if scene.fixed else "moving"
-        self.renderer.show_text({"top left": "3-D", "bottom left": f"surface of the\n{whose} scan"})
+        whose = self.context.scan_title("fixed" if scene.fixed else "moving").lower().removesuffix("scan").strip()
+        self.renderer.show_text({"top left": "3-D", "bottom left": f"surface of the\n{f'{whose} scan'.strip()}"})
 
     def showEvent(self, _: QShowEvent) -> None:
         self._timer.start(0)

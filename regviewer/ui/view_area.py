@@ -1,5 +1,6 @@
 """The views in the chosen layout, between their caption and their legends, and the tabs beside them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import get_args
 
@@ -17,23 +18,35 @@ from regviewer.ui.lightbox_view import LightboxView
 from regviewer.ui.side_pane import SidePane
 from regviewer.ui.slice_view import BeforeView, SliceView
 from regviewer.ui.solid_view import SolidView
+from regviewer.ui.tabs import TABS
+from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.theme import apply_theme, colour
 from regviewer.ui.vtk_view import VtkView
-from regviewer.ui.welcome import Welcome
+from regviewer.ui.welcome import Welcome, welcome_to_register
 from regviewer.ui.widgets import ElidedText, row
 
 _FIRST_PAINT_MS = 50
 
 
 class ViewArea(QWidget):
-    def __init__(self, context: Context, parent: QWidget) -> None:
+    def __init__(
+        self,
+        context: Context,
+        parent: QWidget,
+        welcome: Welcome | None = None,
+        tabs: Sequence[type[Tab]] = TABS,
+        tabs_width: int = 320,
+    ) -> None:
         super().__init__(parent)
         self.setObjectName("views")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self._context = context
         self._header, self.legends = Caption(context, self), Legends(context, self)
         self.caption, self.convention = self._header.title, self._header.convention
-        self.welcome, self.side_pane = Welcome(context, self), SidePane(context, self)
+        self.welcome, self.side_pane = (
+            welcome or welcome_to_register(context),
+            SidePane(context, self, tabs, tabs_width),
+        )
         self.slices = {name: SliceView(context, name, self) for name in get_args(Orientation)}
         self.solid = SolidView(context, self)
         self.headings = ElidedText("", "banner"), ElidedText("", "banner")
@@ -67,6 +80,9 @@ class ViewArea(QWidget):
         """Give back the OpenGL contexts while their windows still exist."""
         for view in self.findChildren(VtkView):
             view.release()
+
+    def take_focus(self) -> None:
+        next((pane for pane in self._placed if isinstance(pane, SliceView)), self).setFocus()
 
     def screenshot(self) -> QImage:
         """The views with their caption and legends, in the screen's own pixels."""

@@ -1,7 +1,9 @@
 """What the empty window says."""
 
+from collections.abc import Sequence
+
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QIcon
+from PySide6.QtGui import QAction, QIcon
 from PySide6.QtWidgets import QGridLayout, QLabel, QVBoxLayout, QWidget
 
 from regviewer.resource_files import resource
@@ -18,8 +20,10 @@ _STEPS = (
 
 
 class Welcome(QWidget):
-    def __init__(self, context: Context, parent: QWidget) -> None:
-        super().__init__(parent)
+    """`offer` is a question, and the action that answers it."""
+
+    def __init__(self, title: str, hint: str, advice: Sequence[tuple[str, str]], offer: tuple[str, QAction]) -> None:
+        super().__init__()
         self.setObjectName("welcome")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         logo = QLabel()
@@ -27,22 +31,25 @@ class Welcome(QWidget):
         steps = QGridLayout()
         steps.setSpacing(10)
         steps.setAlignment(_CENTRE)
-        for index, (title, advice) in enumerate(_STEPS):
+        for index, (step, words) in enumerate(advice):
             number = Text(str(index + 1), "step")
             number.setFixedSize(18, 18)
             number.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            for column, text in enumerate((number, Text(title, "strong"), Text(advice, "muted"))):
+            for column, text in enumerate((number, Text(step, "strong"), Text(words, "muted"))):
                 steps.addWidget(text, index, column)
-        sample = push_button(context.actions["load.sample"], "primary")
-        sample.setToolTip("Two brain scans, one with labels, that come with RegViewer")
-        offer = row(Text("No scans at hand?", "muted"), sample, spacing=10)
-        offer.setAlignment(_CENTRE)
+        offered = row(Text(offer[0], "muted"), push_button(offer[1], "primary"), spacing=10)
+        offered.setAlignment(_CENTRE)
         layout = QVBoxLayout(self)
         layout.addStretch(2)
         layout.addWidget(logo, alignment=_CENTRE)
-        layout.addWidget(Text("Drop two scans here", "title"), alignment=_CENTRE)
-        layout.addWidget(Text("or open them one by one under Load, on the left", "muted"), alignment=_CENTRE)
-        for part in (steps, offer):
+        layout.addWidget(Text(title, "title"), alignment=_CENTRE)
+        layout.addWidget(Text(hint, "muted"), alignment=_CENTRE)
+        for part in (steps, offered):
             layout.addSpacing(22)
             layout.addLayout(part)
         layout.addStretch(3)
+
+
+def welcome_to_register(context: Context) -> Welcome:
+    offer = ("No scans at hand?", context.actions["load.sample"])
+    return Welcome("Drop two scans here", "or open them one by one under Load, on the left", _STEPS, offer)

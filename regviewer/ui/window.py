@@ -2,21 +2,17 @@
 
 from PySide6.QtCore import QCoreApplication, QEvent, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QMainWindow, QWidget
+from PySide6.QtWidgets import QMainWindow
 
 from regviewer.ui.assessor import Assessor
 from regviewer.ui.binding import track
-from regviewer.ui.commands import COMMANDS
-from regviewer.ui.commands.command import install
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
 from regviewer.ui.fixing.aids import install_aids
-from regviewer.ui.panels import TASKS
-from regviewer.ui.panels.task import TaskTabs
 from regviewer.ui.project.menus import install_menus
 from regviewer.ui.status_bar import StatusBar
-from regviewer.ui.view_area import ViewArea
-from regviewer.ui.widgets import row
+from regviewer.ui.studies import REGISTER
+from regviewer.ui.studies.switch import TaskSwitch
 
 _PREFERRED_SIZE = (1600, 1000)
 _TITLE_BAR_PIXELS = 32
@@ -24,22 +20,22 @@ _FIRST_PAINT_MS = 300
 
 
 class MainWindow(QMainWindow):
+    """`context`, `tasks` and `views` are those of Register."""
+
     def __init__(self) -> None:
         super().__init__()
         self._may_close = False
         self.context = Context(self)
-        install(self.context, COMMANDS)
+        self.status = StatusBar(self.context)
+        self.setStatusBar(self.status)
+        self.switch = TaskSwitch(self.context, self.status)
+        self.setCentralWidget(self.switch)
+        self.tasks, self.views = self.switch.front.column, self.switch.front.views
         install_menus(self.context)
         install_aids(self.context)
         Assessor(self.context)
         track(self, self.context.keeper.project, self._refresh_title, "path", "modified")
-        centre = QWidget(self)
-        self.setCentralWidget(centre)
-        self.tasks, self.views = TaskTabs(self.context, TASKS), ViewArea(self.context, centre)
-        centre.setLayout(row(self.tasks, self.views, stretch=self.views, spacing=0))
-        self.status = StatusBar(self.context)
-        self.setStatusBar(self.status)
-        DropTarget(self, self.context.loader.open_dropped)
+        DropTarget(self, self.switch.open_dropped)
         self.views.slices["axial"].setFocus()
         room = self.screen().availableSize()
         self.resize(min(_PREFERRED_SIZE[0], room.width()), min(_PREFERRED_SIZE[1], room.height() - _TITLE_BAR_PIXELS))
@@ -67,13 +63,24 @@ class MainWindow(QMainWindow):
         self._may_close = True
         self.close()
 
+    def finish_jobs(self, timeout_s: float) -> bool:
+        """Whether every task's threads have ended."""
+        return all([page.context.jobs.finish(timeout_s) for page in self.switch.pages.values()])  # noqa: C419
+
+    def _settle_project(self) -> None:
+        if self.context.keeper.project.modified:
+            self.switch.choose(REGISTER.name)
+        self.context.keeper.settle(self.close_without_asking)
+
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self._may_close and (self.context.keeper.project.modified or self.context.busy("save")):
+        unsaved = self.context.keeper.project.modified or self.context.busy("save")
+        if not self._may_close and (unsaved or self.switch.unsettled):
             event.ignore()
-            self.context.keeper.settle(self.close_without_asking)
+            self.switch.settle(self._settle_project)
             return
-        self.context.loader.stop()
-        self.context.jobs.cancel_all()
+        for page in self.switch.pages.values():
+            page.context.loader.stop()
+            page.context.jobs.cancel_all()
+            page.views.release()
         self.context.recovery.close()
-        self.views.release()
         super().closeEvent(event)

@@ -30,11 +30,29 @@ def qapp():
 
 class User:
     def __init__(self, window, qtbot):
-        self.window, self.context, self.qtbot = window, window.context, qtbot
+        self.window, self.qtbot = window, qtbot
+
+    @property
+    def context(self):
+        """Of the task in front."""
+        return self.window.switch.front.context
+
+    def task(self, name):
+        """Click a task's tab, and return its context."""
+        bar = self.window.switch.bar
+        index = [bar.tabText(index).lower() for index in range(bar.count())].index(name)
+        self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())
+        QApplication.processEvents()
+        return self.context
 
     def button(self, name):
-        return self.window.findChild(QAbstractButton, name) or next(
-            owner for owner in self.context.actions[name].associatedObjects() if isinstance(owner, QAbstractButton)
+        own = self.window.switch.front.widget.findChild(QAbstractButton, name)
+        return (
+            own
+            or self.window.findChild(QAbstractButton, name)
+            or next(
+                owner for owner in self.context.actions[name].associatedObjects() if isinstance(owner, QAbstractButton)
+            )
         )
 
     def click(self, name):
@@ -91,11 +109,11 @@ class User:
         """Bring a tab of the right-hand pane to the front, and return it."""
         self.context.view.tab = name
         QApplication.processEvents()
-        return self.window.views.side_pane.currentWidget().widget()
+        return self.window.switch.front.views.side_pane.currentWidget().widget()
 
     def view(self, orientation="axial"):
         """A plane's name, or "before", "lightbox" or "solid"."""
-        views = self.window.views
+        views = self.window.switch.front.views
         return views.slices[orientation] if orientation in views.slices else getattr(views, orientation)
 
     def pixels(self, orientation="axial"):
@@ -139,7 +157,7 @@ def user(qapp, qtbot, tmp_path_factory, monkeypatch):
     yield user
     unread = [box.text() for box in user.dialogs(QMessageBox)]
     window.close_without_asking()
-    assert window.context.jobs.finish(timeout_s=PATIENCE_MS / 1000)
+    assert window.finish_jobs(timeout_s=PATIENCE_MS / 1000)
     window.dispose()
     assert not unread
 

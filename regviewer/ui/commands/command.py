@@ -30,8 +30,8 @@ class Command:
     icon_only: bool = False
 
 
-def install(context: Context, commands: Sequence[Command]) -> None:
-    """Fill `context.actions`, the menu bar and the toolbar, and keep every action up to date."""
+def install(context: Context, commands: Sequence[Command]) -> list[Callable[[bool], object]]:
+    """Fill `context.actions`, menus and a toolbar, and keep every action up to date. Returns their `setVisible`."""
     window = context.window
 
     def refresh() -> None:
@@ -55,9 +55,11 @@ def install(context: Context, commands: Sequence[Command]) -> None:
         action.triggered.connect(lambda _=False, command=command: run(command))
         window.addAction(action)
 
+    menus = []
     for title in dict.fromkeys(command.menu for command in commands if command.menu):
         menu = window.menuBar().addMenu(f"&{title}")
         menu.setToolTipsVisible(True)
+        menus.append(menu.menuAction())
         _fill(menu, [each for each in commands if each.menu == title], context)
     toolbar = window.addToolBar("Tools")
     toolbar.setMovable(False)
@@ -69,6 +71,7 @@ def install(context: Context, commands: Sequence[Command]) -> None:
     context.track(window, refresh)
     track(window, context.preferences, refresh)
     context.jobs.changed.connect(refresh)
+    return [toolbar.setVisible, *(each.setVisible for each in menus)]
 
 
 def _fill(target: QMenu | QToolBar, commands: Sequence[Command], context: Context) -> None:

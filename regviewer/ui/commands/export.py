@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from engine.measure.verdict import Assessment
 from engine.registration.extra_files import read_extras
 from engine.registration.result_folder import FILES, reports_in, save_result
 from engine.registration.run_record import RunRecord
@@ -46,10 +47,13 @@ def despite_doubts(context: Context, result: Result, then: Callable[[], object])
         then()
 
 
+def failures_of(assessment: Assessment) -> list[str]:
+    failures = [reason.text for reason in assessment.reasons if reason.verdict == "failed"]
+    return ["This result failed its checks.", *failures] if failures else []
+
+
 def _doubts(result: Result) -> list[str]:
-    doubts = []
-    if failures := [reason.text for reason in result.assessment.reasons if reason.verdict == "failed"]:
-        doubts += ["This result failed its checks.", *failures]
+    doubts = failures_of(result.assessment)
     if result.review and result.review.decision == "rejected":
         doubts.append("You rejected this result.")
     return doubts

@@ -63,9 +63,7 @@ def _plane(name: Orientation, key: str) -> Command:
 def _screenshot(context: Context) -> QImage:
     from regviewer.ui.view_area import ViewArea  # Its tabs use the commands.
 
-    views = context.window.findChild(ViewArea)
-    assert views
-    return views.screenshot()
+    return next(views for views in context.window.findChildren(ViewArea) if views.isVisible()).screenshot()
 
 
 def _save_screenshot(context: Context) -> None:

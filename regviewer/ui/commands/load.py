@@ -67,7 +67,14 @@ COMMANDS = (
         tip="List the series in a folder and pick the fixed and the moving one. A folder of slices opens too",
     ),
     *(_remove(role) for role in ROLE_TITLES),
-    Command("load.sample", "Open the sample", _open_sample, menu="File", icon="brain"),
+    Command(
+        "load.sample",
+        "Open the sample",
+        _open_sample,
+        menu="File",
+        icon="brain",
+        tip="Two brain scans, one with labels, that come with RegViewer",
+    ),
     Command(
         "load.swap",
         "Swap fixed and moving",

@@ -1,8 +1,11 @@
 """Writing the report."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QVBoxLayout
 
@@ -15,12 +18,14 @@ from regviewer.ui.dialogs import open_dialog
 from regviewer.ui.jobs import Job
 from regviewer.ui.widgets import Text, named
 
+Write: TypeAlias = Callable[[list[Path], ReportOptions], object]
+
 
 class ReportDialog(QDialog):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, write: Write, *, offer_crosshair: bool = True) -> None:
         super().__init__(context.window)
         self.setWindowTitle("Report")
-        self._context, self._scene = context, _snapshot(context.scene)
+        self._context, self._write = context, write
         self.anonymous = QCheckBox("Leave out patient identifiers")
         self.anonymous.setToolTip(
             "No file names, paths, checksums, dates or comments, nor in the document's properties"
@@ -39,16 +44,17 @@ class ReportDialog(QDialog):
         layout.addWidget(self.anonymous)
         layout.addWidget(Text("Label names stay, and the pictures can show a face.", "muted", wrap=True))
         layout.addWidget(self.at_crosshair)
+        self.at_crosshair.setVisible(offer_crosshair)
         layout.addWidget(buttons)
 
     def _choose_file(self) -> None:
-        context, scene, view = self._context, self._scene, self._context.view
+        context, write, view = self._context, self._write, self._context.view
         through = view.crosshair if self.at_crosshair.isChecked() else None
         options = ReportOptions(self.anonymous.isChecked(), view.convention, through)
         context.window.setProperty("anonymous_reports", options.anonymous)
         self.accept()
         context.dialogs.choose_new_file(
-            "Save the report", "Report (*.pdf *.html)", "pdf", lambda path: _chosen(context, scene, options, path)
+            "Save the report", "Report (*.pdf *.html)", "pdf", lambda path: _chosen(context, write, options, path)
         )
 
 
@@ -58,7 +64,7 @@ def _snapshot(scene: Scene) -> Scene:
     return replace(scene, fixed=fixed, moving=moving)
 
 
-def _chosen(context: Context, scene: Scene, options: ReportOptions, chosen: Path) -> None:
+def _chosen(context: Context, write: Write, options: ReportOptions, chosen: Path) -> None:
     stem = chosen.stem if chosen.suffix.lower() in SUFFIXES else chosen.name
     paths = [chosen if chosen.suffix.lower() == suffix else chosen.with_name(stem + suffix) for suffix in SUFFIXES]
 
@@ -66,7 +72,7 @@ def _chosen(context: Context, scene: Scene, options: ReportOptions, chosen: Path
         job = Job(
             "write the report",
             "Writing the report…",
-            lambda _: write_report(scene, paths, options),
+            lambda _: write(paths, options),
             lambda _: context.dialogs.inform("Report", "The report is written:\n\n" + "\n".join(map(str, paths))),
             writes=True,
         )
@@ -83,7 +89,7 @@ COMMANDS = (
     Command(
         "export.report",
         "Report…",
-        lambda context: open_dialog(ReportDialog(context)),
+        lambda context: open_dialog(ReportDialog(context, partial(write_report, _snapshot(context.scene)))),
         menu="File",
         shortcut="Ctrl+P",
         icon="file-document-outline",

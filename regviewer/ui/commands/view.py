@@ -17,7 +17,7 @@ def _has_scan(context: Context) -> bool:
     return context.scene.grid is not None
 
 
-def _show(kind: type[Comparison]) -> Command:
+def show_command(kind: type[Comparison]) -> Command:
     return Command(
         f"show.{kind.name}",
         lambda context: context.view.comparisons[kind.name].title_in(context.view.shown_scene(context.scene)),
@@ -30,7 +30,7 @@ def _show(kind: type[Comparison]) -> Command:
     )
 
 
-def _overlay(kind: type[Overlay]) -> Command:
+def overlay_command(kind: type[Overlay]) -> Command:
     def overlay(context: Context) -> Overlay:
         return context.view.overlays[kind.name]
 
@@ -114,8 +114,8 @@ def _reset(context: Context) -> None:
 
 
 COMMANDS = (
-    *(_show(kind) for kind in COMPARISONS),
-    *(_overlay(kind) for kind in OVERLAYS if kind.listed),
+    *(show_command(kind) for kind in COMPARISONS),
+    *(overlay_command(kind) for kind in OVERLAYS if kind.listed),
     Command(
         "warp.before",
         "Before",

@@ -4,10 +4,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QProgressBar, QPushButton
 
 from engine.errors import InputError
-from engine.measure.verdict import Verdict
 from engine.registration.settings import Settings
 from regviewer.methods import with_method
-from regviewer.model.wording import model_title
+from regviewer.model.wording import VERDICT_WORDS, model_title
 from regviewer.presets import preset, presets, shipped_presets, user_preset_files
 from regviewer.ui.context import Context
 from regviewer.ui.help_box import HelpBox
@@ -16,7 +15,6 @@ from regviewer.ui.suggester import Suggester
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, push_button, row
 
 _PROGRESS_STEPS, _MODEL_SIZE = 1000, (188, 21)
-_VERDICT_WORDS: dict[Verdict, str] = {"good": "Good", "check": "Check it", "failed": "Failed"}
 
 
 class RegisterPanel(Panel):
@@ -134,5 +132,5 @@ class RegisterPanel(Panel):
             if result.imported_from
             else f"({title}) done in {result.seconds:.1f} s"
         )
-        self.outcome.say(f"{_VERDICT_WORDS[verdict]}. Run {result.number} {how}.")
+        self.outcome.say(f"{VERDICT_WORDS[verdict]}. Run {result.number} {how}.")
         self.outcome.setToolTip(plain_tip(f"{result.assessment.reasons[0].text}\nThe Quality tab has every reason."))

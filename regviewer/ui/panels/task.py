@@ -1,11 +1,10 @@
-"""A task is a column of numbered steps. With more than one task, each gets a tab."""
+"""A task is a column of numbered steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from regviewer.ui.context import Context
 from regviewer.ui.widgets import Text, named, row
@@ -31,36 +30,23 @@ class Panel(QWidget):
         self.body.addLayout(self.header)
 
 
-@dataclass(frozen=True)
-class Task:
-    title: str
-    panels: tuple[type[Panel], ...]
-
-
-class TaskTabs(QTabWidget):
-    def __init__(self, context: Context, tasks: Sequence[Task]) -> None:
-        super().__init__(tabBarAutoHide=True)
-        self.setObjectName("tasks")
+class Column(QWidget):
+    def __init__(self, panels: Sequence[Panel]) -> None:
+        super().__init__()
         self.setFixedWidth(_WIDTH)
-        for task in tasks:
-            self.addTab(_column(context, task), task.title)
-
-
-def _column(context: Context, task: Task) -> QScrollArea:
-    content = QWidget()
-    layout = QVBoxLayout(content)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(0)
-    for number, kind in enumerate(task.panels, start=1):
-        if number > 1:
-            rule = named(QFrame(), "rule")
-            rule.setFixedHeight(1)
-            layout.addWidget(rule)
-        panel = kind(context)
-        panel.number.setNum(number)
-        layout.addWidget(panel)
-    layout.addStretch(1)
-    area = QScrollArea(widgetResizable=True)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    area.setWidget(content)
-    return area
+        content = QWidget()
+        layout = QVBoxLayout(content)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        for number, panel in enumerate(panels, start=1):
+            if number > 1:
+                rule = named(QFrame(), "rule")
+                rule.setFixedHeight(1)
+                layout.addWidget(rule)
+            panel.number.setNum(number)
+            layout.addWidget(panel)
+        layout.addStretch(1)
+        area = QScrollArea(widgetResizable=True)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        area.setWidget(content)
+        self.setLayout(row(area))

@@ -17,7 +17,7 @@ _PLACES_IN_SIGHT = 4
 
 
 class Places(QWidget):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, title: str = "Worst-matched places: click to look") -> None:
         super().__init__()
         self._context = context
         self._places: tuple[Place, ...] = ()
@@ -27,7 +27,7 @@ class Places(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
-        layout.addWidget(Text("Worst-matched places: click to look", "strong"))
+        layout.addWidget(Text(title, "strong"))
         layout.addWidget(self.list)
 
     def offer(self, places: tuple[Place, ...]) -> None:
