@@ -23,7 +23,7 @@ class Source:
 
     `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `patient` is a
     hash, good only for telling whether two scans name the same patient. `companions` are the other files that
-    the image is made of, such as the `.img` of a `.hdr`.
+    the image is made of, such as the `.img` of a `.hdr`. `date` is the day of a DICOM series, as `Series` has it.
     """
 
     path: Path
@@ -33,6 +33,7 @@ class Source:
     volume: VolumeChoice | None = None
     patient: str | None = None
     companions: tuple[Path, ...] = ()
+    date: str | None = field(default=None, repr=False, compare=False, kw_only=True)
 
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:

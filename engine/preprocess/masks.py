@@ -24,10 +24,13 @@ def region_of(scan: Volume, mask: LabelMap, role: str) -> Bools:
     return region
 
 
-def bounds_of(region: Bools) -> tuple[slice, ...]:
-    """The smallest box that holds a region, which must not be empty."""
+def bounds_of(region: Bools, *, margin: int = 0) -> tuple[slice, ...]:
+    """The smallest box that holds a region, which must not be empty, and `margin` voxels around it."""
     hits = (np.flatnonzero(region.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
-    return tuple(slice(int(along[0]), int(along[-1]) + 1) for along in hits)
+    return tuple(
+        slice(max(int(along[0]) - margin, 0), min(int(along[-1]) + 1 + margin, size))
+        for along, size in zip(hits, region.shape, strict=True)
+    )
 
 
 def painted_over(scan: Volume, hidden: Bools) -> Volume:

@@ -40,12 +40,8 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Sourc
     files = tuple(member.path.absolute() for member in chosen.members if member.inside is None and member.path != path)
     stored = replace(stored, notices=chosen.notices + stored.notices, names=names, colours=colours, companions=files)
     notices = stored.notices + geometry_notices(stored.grid)
-    return (
-        stored,
-        Source(path.absolute(), digest, notices, series=chosen.uid, patient=_patient(chosen), companions=files),
-        names,
-        colours,
-    )
+    source = Source(path.absolute(), digest, notices, series=chosen.uid, patient=_patient(chosen), companions=files)
+    return stored, replace(source, date=chosen.date or None), names, colours
 
 
 def source_datasets(source: Source) -> list["Dataset"]:
