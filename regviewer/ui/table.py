@@ -9,8 +9,13 @@ _ROW_PIXELS = 20
 
 
 def table(columns: Mapping[str, str], stretched: Collection[int]) -> QTableWidget:
+    make_compact(widget := QTableWidget(), columns, stretched)
+    return widget
+
+
+def make_compact(widget: QTableWidget, columns: Mapping[str, str], stretched: Collection[int]) -> None:
     """`columns` gives each heading's tooltip. Those that are not `stretched` are as wide as their text."""
-    widget = QTableWidget(0, len(columns))
+    widget.setColumnCount(len(columns))
     widget.setShowGrid(False)
     widget.setWordWrap(False)
     widget.setTabKeyNavigation(False)
@@ -29,4 +34,3 @@ def table(columns: Mapping[str, str], stretched: Collection[int]) -> QTableWidge
         item.setToolTip(tip)
         widget.setHorizontalHeaderItem(index, item)
         header.setSectionResizeMode(index, mode.Stretch if index in stretched else mode.ResizeToContents)
-    return widget
