@@ -1,0 +1,111 @@
+"""Two visits, compared in detail around the brain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Bools, Floats
+from engine.image import Grid, Volume
+from engine.image.grid import apply_matrix
+from engine.measure.agreement import local_similarity
+from engine.registration.pyramid import Pyramid, thinned
+from engine.studies.brain.shapes import blurred
+from engine.studies.change.halfway import Halfway, lattice_around
+from engine.studies.change.levelling import filled_in, inside_of, kept_by_stripping, levelled
+from engine.studies.change.meeting import Meeting
+from engine.studies.change.survey import Survey
+from engine.transforms import Affine, Transform, resample
+
+_MARGIN_VOX = 6
+_JUDGED_VOX = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`brain` includes its fluid. `scanned` is what lies well inside both fields of view."""
+
+    halfway: Halfway
+    scans: tuple[Pyramid, Pyramid]
+    brain: Bools
+    scanned: Bools
+
+    @classmethod
+    def of(cls, halfway: Halfway, survey: Survey, rough_brain: Bools, *, correct_bias: bool) -> Self:
+        points, spacing_mm = apply_matrix(survey.grid.world_from_ijk, np.argwhere(rough_brain)), halfway.spacing_mm
+        grid = lattice_around(points, spacing_mm, _MARGIN_VOX * spacing_mm)
+        seen = [halfway.seen(side, grid) for side in (0, 1)]
+        scans = list(map(filled_in, seen, survey.backgrounds))
+        voxel_mm = [0.5 * spacing_mm + 0.3 * scan.grid.spacing_mm.max() for scan in halfway.scans]
+        scanned = [inside_of(~np.isnan(each.data), grid, mm) for each, mm in zip(seen, voxel_mm, strict=True)]
+        rough = Volume(blurred(rough_brain, survey.grid.spacing_mm, survey.grid.finest_spacing_mm), survey.grid)
+        near = resample(rough, Affine.identity(), onto=grid).data
+        counted, kept = [], []
+        for side, scan in enumerate(scans):
+            if survey.stripped[side]:  # Where stripping cut is the stripper's choice, and no change of the brain.
+                kept.append(kept_by_stripping(scan, survey.backgrounds[side]))
+                counted.append(inside_of(kept[-1], grid, voxel_mm[side]) & scanned[side])
+            else:  # With the fluid around the cortex, and without the skull, which would hold the warp still.
+                counted.append((near > 0.15) & scanned[side])
+        brain = np.logical_and.reduce(kept) if kept else near > 0.4
+        pair = levelled(scans, survey.backgrounds, counted, correct_bias=correct_bias)
+        return cls(halfway, pair, brain, scanned[0] & scanned[1])
+
+    @property
+    def grid(self) -> Grid:
+        return self.scans[0].grid
+
+    def counted_part(self, side: int) -> Volume:
+        """One scan, with 0 where it does not count."""
+        scan = self.scans[side]
+        assert scan.weight is not None
+        return Volume(scan.image.data * scan.weight.data, self.grid)
+
+    def likeness(self, to_scans: tuple[Transform, Transform]) -> tuple[float, float]:
+        """The share of the detail that matches, and the plain correlation, whose sign tells contrasts apart."""
+        spacing_mm = _JUDGED_VOX * self.grid.finest_spacing_mm
+        grid, images, weight = thinned(self.grid, spacing_mm), [], np.float32(1)
+        for scan, to_scan in zip(self.scans, to_scans, strict=True):
+            layer = scan.layer(spacing_mm, 0)
+            assert layer.weight is not None
+            images.append(resample(layer.image, to_scan, onto=grid).data.T)
+            weight = weight * resample(layer.weight, to_scan, onto=grid).data.T
+        inside = np.asarray(weight > 0.5)
+        if inside.sum() < 100 or not all(np.ptp(image[inside]) > 0 for image in images):
+            return 0.0, 0.0
+        correlation = float(np.corrcoef(images[0][inside], images[1][inside])[0, 1])
+        return local_similarity(images[0], images[1], np.asarray(weight), np.asarray(weight)), correlation
+
+
+@dataclass(frozen=True, eq=False)
+class Middle:
+    """The anatomy half way between two visits, on the comparison's grid, and how large each voxel is at each visit."""
+
+    comparison: Comparison
+    meeting: Meeting
+
+    @cached_property
+    def to_baseline(self) -> Transform:
+        return self.comparison.halfway.to_scans[0] @ self.meeting.to(0)
+
+    @cached_property
+    def log_jacobians(self) -> tuple[Floats, Floats]:
+        return self.meeting.log_jacobian(0, self.comparison.grid), self.meeting.log_jacobian(1, self.comparison.grid)
+
+    @cached_property
+    def log_ratio(self) -> Volume:
+        """Above 0 where the anatomy is larger at the second visit."""
+        return Volume(self.log_jacobians[1] - self.log_jacobians[0], self.comparison.grid)
+
+    def mean(self) -> Volume:
+        grid, scans = self.comparison.grid, self.comparison.scans
+        first, second = (resample(scan.image, self.meeting.to(side), onto=grid) for side, scan in enumerate(scans))
+        return Volume((first.data + second.data) / 2, grid)
+
+    @cached_property
+    def compared(self) -> Bools:
+        """The brain and a few voxels around it. Further out, the warp is only carried on."""
+        comparison = self.comparison
+        near = blurred(comparison.brain, comparison.grid.spacing_mm, 2 * comparison.grid.finest_spacing_mm) > 0.03
+        return np.asarray(near & comparison.scanned)
