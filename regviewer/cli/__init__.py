@@ -12,16 +12,20 @@ from engine.errors import Cancelled, InputError
 from regviewer import __version__
 from regviewer.cli.apply import apply
 from regviewer.cli.catalogue import methods
+from regviewer.cli.change import change
 from regviewer.cli.convert import convert
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
 from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
+from regviewer.cli.sample_size import sample_size
 from regviewer.cli.window import window
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "register": register,
     "apply": apply,
+    "change": change,
+    "sample-size": sample_size,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,

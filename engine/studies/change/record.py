@@ -42,7 +42,7 @@ class ChangeRecord(StudyRecord):
     trend: Trend | None = None
     settings: ChangeSettings
     visits: tuple[VisitRecord, ...]
-    inputs: dict[str, InputRecord] = {}
+    inputs: dict[str, InputRecord]
     intervals: tuple[IntervalRecord, ...]
 
     @classmethod
