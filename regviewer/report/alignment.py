@@ -2,6 +2,12 @@
 
 from functools import partial
 
+import numpy as np
+from scipy import ndimage
+
+from engine.arrays import Doubles
+from engine.image import Volume
+from engine.image.grid import apply_matrix
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.drawing import Comparison, Overlay, draw
@@ -11,7 +17,9 @@ from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene
 from regviewer.report import ReportOptions
 from regviewer.report.frame import Gallery
-from regviewer.report.pictures import Alone, three_planes
+from regviewer.report.pictures import Alone, beside_the_midline, three_planes
+
+_CORE = 0.8
 
 
 def alignment(scene: Scene, options: ReportOptions) -> Gallery:
@@ -39,4 +47,13 @@ def alignment(scene: Scene, options: ReportOptions) -> Gallery:
     painters = {
         title: partial(draw, shown, comparison=scans, overlays=over) for title, (shown, scans, over) in columns.items()
     }
-    return three_planes(painters, grid, box, legends, options.convention, options.through)
+    through = options.through or beside_the_midline(box, _core(scene.fixed.anatomy))
+    return three_planes(painters, grid, box, legends, options.convention, through)
+
+
+def _core(anatomy: Volume) -> Doubles:
+    """The middle of its thickest part. The middle of a head with a long neck is at the base of the skull."""
+    margins = [(int(size > 1),) * 2 for size in anatomy.grid.shape]
+    depth = ndimage.distance_transform_edt(np.pad(anatomy.data, margins), anatomy.grid.spacing_mm)
+    deepest = np.argwhere(depth >= _CORE * depth.max()).mean(axis=0)
+    return apply_matrix(anatomy.grid.world_from_ijk, deepest - [before for before, _ in margins])

@@ -1,10 +1,13 @@
 """What a report says of its inputs, and of when it was made."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from engine.image import LabelMap, PointSet, Volume
+from engine.measure.verdict import Assessment
 from engine.registration.channels import Data
 from regviewer import __version__
 from regviewer.model.layers import ScanLayer
@@ -39,6 +42,16 @@ def path_text(path: Path) -> str:
 
 def inputs_section(inputs: Iterable[tuple[str, Data]], anonymous: bool, *more: tuple[str, str]) -> Section:
     return Section("Inputs", (Facts((*((title, _described(data, anonymous)) for title, data in inputs), *more)),))
+
+
+def renamed(assessment: Assessment, names: Mapping[str, str]) -> Assessment:
+    """With other words for the names that its reasons use."""
+    changed = sorted((name for name in names if name and names[name] != name), key=len, reverse=True)
+    if not changed:
+        return assessment
+    pattern = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, changed))})(?![\w%]|\.\d)")
+    reasons = (replace(each, text=pattern.sub(lambda found: names[found[0]], each.text)) for each in assessment.reasons)
+    return replace(assessment, reasons=tuple(reasons))
 
 
 def side_warnings(*scans: ScanLayer) -> Iterator[Text]:

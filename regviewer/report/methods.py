@@ -79,6 +79,12 @@ def methods(run: Registration, *, labels: bool, corrected: bool) -> tuple[str, t
     return " ".join(sentences), tuple(cite.references)
 
 
+def model_text(stage: Stage, cite: Citations) -> str:
+    """Of a deformable stage."""
+    model, reference = _MODELS[stage.model]
+    return model.format(time_points=stage.time_points) + cite(reference)
+
+
 def _levels(stage: Stage) -> int:
     return sum(level.iterations > 0 for level in stage.schedule)
 
@@ -113,8 +119,7 @@ def _stage(run: Registration, stage: Stage, cite: Citations) -> Iterator[str]:
     if stage.is_linear:
         subject = f"{'An' if stage.model == 'affine' else 'A'} {stage.model} stage"
     else:
-        model, reference = _MODELS[stage.model]
-        subject = f"A deformable stage, {model.format(time_points=stage.time_points)}{cite(reference)},"
+        subject = f"A deformable stage, {model_text(stage, cite)},"
     weighted = len(terms) + len(channels) > 1
     metrics = listed([term_text(term, weighted=weighted) + cite(METRICS[term.metric][1]) for term in terms])
     yield f"{subject} optimised {metrics} on {_levels(stage)} resolution level{'s' if _levels(stage) > 1 else ''}."

@@ -59,7 +59,7 @@ def three_planes(
     through: Point | None = None,
 ) -> Gallery:
     """A row for each of `grid`'s planes, framing `box`, and a column for each title."""
-    through = through or _beside_the_midline(box)
+    through = through or beside_the_midline(box, box.centre)
     names = [n for n in _ORIENTATIONS if not grid.is_2d or grid.shape[facing(grid, n, convention).voxel_axis] == 1]
     rows = []
     for name in names:
@@ -108,10 +108,10 @@ def _framing(
     return Plane.covering(towards, float(towards.through @ through), bounds, width_mm / _PIXELS)
 
 
-def _beside_the_midline(box: Grid) -> Point:
+def beside_the_midline(box: Grid, middle: Doubles) -> Point:
     """A slice along a brain's midline grazes the fissure, and would make a good match look poor."""
     sagittal = facing(box, "sagittal", "radiological")
-    return as_point(box.centre - (0 if box.is_2d else 0.08 * box.extent_mm[sagittal.voxel_axis]) * sagittal.through)
+    return as_point(middle - (0 if box.is_2d else 0.08 * box.extent_mm[sagittal.voxel_axis]) * sagittal.through)
 
 
 def _panel(picture: Picture, title: str, orientation: Orientation) -> Panel:

@@ -20,6 +20,18 @@ TEMPLATES = (
     "Fonov VS, Collins DL. Comparison of different methods for average anatomical templates creation: do we really "
     "gain anything from a diffeomorphic framework? bioRxiv 2018, doi:10.1101/277087."
 )
+JOINT_FUSION = (
+    "Wang H, Suh JW, Das SR, Pluta JB, Craige C, Yushkevich PA. Multi-atlas segmentation with joint label fusion. "
+    "IEEE Transactions on Pattern Analysis and Machine Intelligence 2013;35(3):611–623."
+)
+AAL = (
+    "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. Automated anatomical labeling of activations in SPM using "
+    "a macroscopic anatomical parcellation of the MNI MRI single-subject brain. NeuroImage 2002;15(1):273–289."
+)
+BOUNDARY_SHIFT = (
+    "Freeborough PA, Fox NC. The boundary shift integral: an accurate and robust measure of cerebral volume changes "
+    "from registered repeat MRI. IEEE Transactions on Medical Imaging 1997;16."
+)
 
 
 class Citations:

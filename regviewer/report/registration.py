@@ -16,7 +16,7 @@ from regviewer.report.frame import Facts, Figures, Report, Section, Text
 from regviewer.report.inputs import byline, inputs_section, path_text, side_warnings, subject_of, written_now
 from regviewer.report.methods import methods
 from regviewer.report.terms import channel_text, preparations, weighting_text
-from regviewer.report.text import places_text, printable
+from regviewer.report.text import places_section, printable
 from regviewer.report.volumes import volume_table
 
 _COMMENT_LETTERS = 700
@@ -43,7 +43,8 @@ def registration_report(scene: Scene, options: ReportOptions) -> Report:
         sections=(
             inputs_section(_inputs(scene, run.guidance), anonymous),
             Section("Alignment", (alignment(scene, options),)),
-            Section("Quality figures", (Figures(tuple(figures)), Text(places_text(assessment.places)))),
+            Section("Quality figures", (Figures(tuple(figures)),)),
+            *places_section(assessment.places),
             *([Section("Volumes", (volumes,))] if volumes else []),
             Section("Settings", (Facts(_settings(run, anonymous)),)),
         ),

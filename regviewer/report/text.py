@@ -1,11 +1,11 @@
 """Users' text, numbers and places, made fit to print."""
 
-import math
 import unicodedata
 from collections.abc import Sequence
 
 from engine.measure.verdict import Place
 from regviewer.model.wording import position_text
+from regviewer.report.frame import Facts, Section
 
 # Overrides and isolates, with which a name could reorder the text around it.
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -25,11 +25,17 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
 
 
-def significant(value: float) -> str:
-    """Three significant digits, and never an exponent."""
-    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}" if value else "0"
+def decimal(value: float) -> str:
+    """Two decimals, so that a column lines up. What is there, however small, never reads as 0."""
+    return "<0.01" if 0 < value < 0.005 else f"{value:.2f}"
 
 
-def places_text(places: Sequence[Place]) -> str:
-    words = "; ".join(f"{position_text(place.point)} ({printable(place.text)})" for place in places[:_PLACES])
-    return f"Places to look at first: {words}." if words else ""
+def signed(value: float, digits: int = 2) -> str:
+    """With a real minus sign, and with no sign on what rounds to 0."""
+    return f"{value:+.{digits}f}".replace("-", "−") if round(value, digits) else f"{0:.{digits}f}"
+
+
+def places_section(places: Sequence[Place]) -> tuple[Section, ...]:
+    """None without places."""
+    rows = tuple((position_text(place.point), printable(place.text)) for place in places[:_PLACES])
+    return (Section("Places to look at first", (Facts(rows),)),) if rows else ()

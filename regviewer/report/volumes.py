@@ -5,7 +5,7 @@ from engine.measure.volumes import volumes_ml
 from engine.transforms import resample
 from regviewer.model.scene import Scene
 from regviewer.report.frame import Table
-from regviewer.report.text import printable, shortened, significant
+from regviewer.report.text import decimal, printable, shortened
 
 MOST_LABELS = 150
 _ROWS_FOR_MORE_BLOCKS = (12, 90)
@@ -31,11 +31,12 @@ def volume_table(scene: Scene) -> Table | None:
     unit, factor = ("mL", 1) if max(max(each.values(), default=0) for each in columns.values()) >= 1 else ("mm³", 1000)
     shown = labels[:MOST_LABELS]
     count = 1 + sum(len(shown) > rows for rows in _ROWS_FOR_MORE_BLOCKS)
+    named = any(label in names for label in shown)
     rows = [
         (
             str(label),
-            shortened(printable(names.get(label, "")), _NAME_LETTERS[count]),
-            *(significant(factor * column.get(label, 0)) for column in columns.values()),
+            *[shortened(printable(names.get(label, "")), _NAME_LETTERS[count])] * named,
+            *(decimal(factor * column.get(label, 0)) for column in columns.values()),
             *([f"{dice[label]:.2f}" if label in dice else "–"] if fixed else []),
         )
         for label in shown
@@ -51,5 +52,5 @@ def volume_table(scene: Scene) -> Table | None:
         warnings.append(f"No voxel of {vanished} label{'s' if vanished > 1 else ''} lands on the fixed scan.")
     if len(labels) > len(shown):
         warnings.append(f"Only the first {len(shown)} of {len(labels)} labels are listed; volumes.csv has them all.")
-    headings = ("No.", "Name", *columns, *(["Dice"] if fixed else []))
-    return Table(headings, tuple(rows), note, " ".join(warnings), words=(1,), across=count)
+    headings = ("No.", *["Name"] * named, *columns, *(["Dice"] if fixed else []))
+    return Table(headings, tuple(rows), note, " ".join(warnings), words=(int(named),), across=count)

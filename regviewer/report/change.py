@@ -1,0 +1,164 @@
+"""The report on change between visits. After a failed verdict it holds no figure, plot or map of change."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.image import Volume
+from engine.studies.change.result import Change, Interval
+from regviewer import __version__
+from regviewer.model.colours import BLUE_TO_ORANGE, clamped
+from regviewer.model.comparisons.magenta_green import MagentaGreen
+from regviewer.model.drawing import draw
+from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.picture import Legend
+from regviewer.model.scene import Scene
+from regviewer.report import ReportOptions
+from regviewer.report.change_figures import brain_table, headlines, in_words, regions_table
+from regviewer.report.change_plots import change_plots
+from regviewer.report.frame import Facts, Report, Section, Text
+from regviewer.report.inputs import byline, inputs_section, side_warnings, subject_of, written_now
+from regviewer.report.pictures import Painter, slice_series, three_planes
+from regviewer.report.references import BOUNDARY_SHIFT, LCC_DEMONS, Citations
+from regviewer.report.study_pictures import box_around, with_labels, with_map
+from regviewer.report.text import places_section, signed
+
+# The ends of the colour scale, and the change below which nothing is coloured.
+_MOST_PERCENT, _LEAST_PERCENT = 20, 2
+_SERIES = (0.25, 0.4, 0.52, 0.64, 0.78)
+_WITHHELD = (
+    "The measurement failed, so this report gives no figure of change. That does not mean that nothing has changed. "
+    "The pictures are here to show what went wrong."
+)
+_GROWTH_AND_LOSS = Legend(
+    "Growth and loss",
+    "Drawn on visit 1. Blue is smaller at the later visit, and orange is larger. Fluid counts too: ventricles and "
+    f"sulci that widen are orange. Under {_LEAST_PERCENT}% is left clear. A spot of colour may be noise: the rescan "
+    "error is known for whole regions only.",
+    BLUE_TO_ORANGE,
+    (f"{_MOST_PERCENT}% smaller or more", "no change", f"{_MOST_PERCENT}% larger or more"),
+)
+
+
+def change_report(change: Change, options: ReportOptions) -> Report:
+    anonymous, first = options.anonymous, change.visits[0].scan
+    baseline, written, cite = scan_layer(first), written_now(anonymous), Citations()
+    failed = change.assessment.verdict == "failed" or any(each.brain is None for each in change.intervals)
+    visits = [(f"Visit {number}", visit.scan) for number, visit in enumerate(change.visits, 1)]
+    given = [
+        (title, image) for title, image in (("Mask", change.mask), ("Labels", change.labels)) if image and image.source
+    ]
+    inputs = inputs_section([*visits, *given], anonymous, ("Dates", _dates(change, anonymous)))
+    if failed:
+        sections = (Section("Change", (Text(_WITHHELD, "alarm"),)), inputs, *_mismatches(change, baseline, options))
+    else:
+        sections = (
+            Section("Whole brain", (headlines(change), Text(in_words(change)), change_plots(change, anonymous))),
+            Section("Whole brain, by each method", (brain_table(change), _drifts(change))),
+            inputs,
+            *_maps(change, baseline, options),
+            *places_section(change.assessment.places),
+            *(
+                Section(f"Regions, from visit 1 to visit {number}", (regions_table(interval),))
+                for number, interval in enumerate(change.intervals, 2)
+                if interval.regions
+            ),
+        )
+    methods = " ".join(_methods(change, cite, failed))
+    return Report(
+        title="Brain change report",
+        byline=byline("Written", written),
+        written=written,
+        assessment=change.assessment,
+        remarks=tuple(side_warnings(baseline)),
+        sections=sections,
+        methods=methods,
+        references=tuple(cite.references),
+        subject=subject_of(first, anonymous),
+    )
+
+
+def _dates(change: Change, anonymous: bool) -> str:
+    if not any(visit.date for visit in change.visits):
+        return "None are known, so there is no rate a year."
+    if anonymous:
+        return "Left out."
+    return " · ".join(f"visit {number}: {visit.date or 'unknown'}" for number, visit in enumerate(change.visits, 1))
+
+
+def _drifts(change: Change) -> Facts:
+    rows = [
+        (
+            f"Scanner drift, visit {number}",
+            "Not measured, and so not taken out: any change in the scanner's scale is in these figures."
+            if interval.drift_percent is None
+            else f"The skull's volume differed by {signed(interval.drift_percent)}%. That was put down to the scanner, "
+            "and is not in these figures.",
+        )
+        for number, interval in enumerate(change.intervals, 2)
+    ]
+    return Facts(tuple(rows))
+
+
+def _compared(baseline: ScanLayer, interval: Interval, number: int) -> dict[str, Painter]:
+    later = scan_layer(interval.aligned)
+    return {
+        "Visit 1": with_labels(baseline),
+        f"Visit {number}, aligned": with_labels(later),
+        "Both": lambda plane: draw(Scene(baseline, later), plane, MagentaGreen()),
+    }
+
+
+def _both(number: int) -> Legend:
+    words = f"Visit 1 in magenta and visit {number}, moved rigidly, in green; grey where they agree."
+    return Legend("Both", words)
+
+
+def _mismatches(change: Change, baseline: ScanLayer, options: ReportOptions) -> Iterator[Section]:
+    numbered, box = list(enumerate(change.intervals, 2)), box_around(change.mask, baseline)
+    for number, interval in [each for each in numbered if each[1].assessment.verdict == "failed"] or numbered[-1:]:
+        columns = _compared(baseline, interval, number)
+        gallery = three_planes(columns, baseline.image.grid, box, [_both(number)], options.convention, options.through)
+        yield Section(f"Visits 1 and {number}", (gallery,))
+
+
+def _maps(change: Change, baseline: ScanLayer, options: ReportOptions) -> Iterator[Section]:
+    """Of the last visit."""
+    interval, number = change.intervals[-1], len(change.visits)
+    grid, box = baseline.image.grid, box_around(change.mask, baseline)
+    percent = 100 * (interval.jacobian.data - 1)
+    strength = clamped((np.abs(percent) - _LEAST_PERCENT) / (2 * _LEAST_PERCENT)) * change.mask.data * 0.7
+    shares = clamped(0.5 + percent / (2 * _MOST_PERCENT))
+    growth = with_map(baseline, Volume(shares, grid), Volume(strength, grid), BLUE_TO_ORANGE)
+    columns, legends = (
+        _compared(baseline, interval, number) | {"Growth and loss": growth},
+        [_both(number), _GROWTH_AND_LOSS],
+    )
+    gallery = three_planes(columns, grid, box, legends, options.convention, options.through)
+    yield Section(f"From visit 1 to visit {number}", (gallery,))
+    if not grid.is_2d:
+        legend = Legend("Colours", "Blue is smaller at the later visit, and orange is larger, on the scale above.")
+        series = slice_series(
+            growth, grid, box, [("axial", _SERIES), ("coronal", _SERIES)], [legend], options.convention
+        )
+        yield Section("Growth and loss through the brain", (series,))
+
+
+def _methods(change: Change, cite: Citations, failed: bool) -> Iterator[str]:
+    settings = change.settings
+    yield f"Each later visit was compared with the first, with RegViewer {__version__}."
+    yield "The two scans were aligned linearly into the space half way between them, so that neither was favoured."
+    if settings.correct_bias:
+        yield "Slow differences of brightness between them were shared out evenly."
+    yield f"They were then registered by LCC-Demons{cite(LCC_DEMONS)}."
+    if failed:
+        return
+    yield "The change of a region is the integral of the Jacobian over it."
+    yield f"The flux is the integral of the log-Jacobian, and gives the flux-derived change{cite(LCC_DEMONS)}."
+    yield f"The boundary shift integral{cite(BOUNDARY_SHIFT)} is taken from the intensities, with no warp."
+    if settings.evolve_mask:
+        yield f"The whole brain's mask was evolved to where the flux is largest{cite(LCC_DEMONS)}."
+    yield (
+        "The rescan error comes from other people's scans and rescans, for regions of like size. It was not measured "
+        "on this scanner, and a change of scanner or sequence, motion or thick slices can make the true error larger."
+    )

@@ -1,0 +1,92 @@
+"""Change in figures, each with the rescan error beside it."""
+
+from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
+from regviewer.report.frame import Headlines, Row, Table
+from regviewer.report.text import decimal, printable, signed
+
+_HEADINGS = ("Visit 1, mL", "Change, %", "Change, mL")
+_CHECKS = ("Flux, mL", "By flux, %", "By BSI, %")
+_SIGNS = "− is loss and + is growth. After ± stands the rescan error."
+
+
+def whole_brain(interval: Interval) -> RegionChange:
+    assert interval.brain, "a failed interval has no figures"
+    return interval.brain
+
+
+def headlines(change: Change) -> Headlines:
+    interval = change.intervals[-1]
+    brain, years = whole_brain(interval), interval.years
+    error = brain.rescan_percent
+    cards = [
+        (f"Change, visit 1 to visit {len(change.visits)}", f"{signed(brain.percent)}%", f"rescan error ± {error:.2f}%"),
+        (
+            f"Of {brain.baseline_ml:.0f} mL at visit 1",
+            f"{signed(brain.change_ml, 1)} mL",
+            f"rescan error ± {error * brain.baseline_ml / 100:.1f} mL",
+        ),
+    ]
+    if years:
+        rate = f"{signed(brain.percent / years)}% a year"
+        cards.append((f"Over {_span(years)}", rate, f"rescan error ± {error / abs(years):.2f}% a year"))
+    return Headlines(tuple(cards))
+
+
+def in_words(change: Change) -> str:
+    brain, visit = whole_brain(change.intervals[-1]), len(change.visits)
+    if not brain.exceeds_noise:
+        return f"No change of the whole brain is shown at visit {visit}: the figure lies within the rescan error."
+    way = "smaller" if brain.percent < 0 else "larger"
+    return f"The brain is {way} at visit {visit} than at visit 1, by more than the rescan error."
+
+
+def brain_table(change: Change) -> Table:
+    dated = any(interval.years for interval in change.intervals)
+    rows = tuple(
+        (f"Visit 1 to {number}", *_figures(whole_brain(interval), interval, dated))
+        for number, interval in enumerate(change.intervals, 2)
+    )
+    note = (
+        f"{_SIGNS} The change is the integral of the Jacobian. The flux and the boundary shift integral (BSI) are "
+        "cross-checks, whose own errors may be larger."
+    )
+    return Table(_headings("Visits", dated), rows, note)
+
+
+def regions_table(interval: Interval) -> Table:
+    """In the atlas's order, in which left and right are neighbours."""
+    dated, regions = bool(interval.years), interval.regions
+    rows = tuple((region_name(region), *_figures(region, interval, dated)) for region in regions)
+    strong = frozenset(number for number, region in enumerate(regions) if region.exceeds_noise)
+    note = (
+        f"{_SIGNS} Bold rows, {len(strong)} of {len(regions)}, exceed it. Among many regions, some do so by chance: "
+        "look at the slices. The last three columns are cross-checks, whose own errors may be larger."
+    )
+    return Table(_headings("Region", dated), rows, note, strong=strong)
+
+
+def region_name(region: RegionChange) -> str:
+    return printable(region.name) or f"Label {region.label}"
+
+
+def _headings(first: str, dated: bool) -> Row:
+    return (first, *_HEADINGS, *["% a year"] * dated, *_CHECKS)
+
+
+def _figures(region: RegionChange, interval: Interval, dated: bool) -> Row:
+    def beside_error(scale: float) -> str:
+        return f"{signed(region.percent * scale)} ± {decimal(abs(region.rescan_percent * scale))}"
+
+    yearly = beside_error(1 / interval.years) if interval.years else "–"
+    checks = map(signed, (region.flux_ml, region.flux_percent, region.bsi_percent))
+    return (
+        decimal(region.baseline_ml),
+        beside_error(1),
+        beside_error(region.baseline_ml / 100),
+        *[yearly] * dated,
+        *checks,
+    )
+
+
+def _span(years: float) -> str:
+    return f"{abs(years):.1f} years" if abs(years) >= 1 else f"{abs(years) * DAYS_A_YEAR:.0f} days"

@@ -1,0 +1,136 @@
+"""The report on a labelling."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from engine.image import Volume
+from engine.studies.labelling.result import Labelling
+from regviewer import __version__
+from regviewer.model.colours import PALE_TO_RED, Colour, clamped
+from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.picture import Legend
+from regviewer.model.wording import listed, model_title
+from regviewer.report import ReportOptions
+from regviewer.report.frame import Headlines, Report, Section, Table, Text
+from regviewer.report.inputs import byline, inputs_section, renamed, side_warnings, subject_of, written_now
+from regviewer.report.methods import model_text
+from regviewer.report.pictures import slice_series, three_planes
+from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
+from regviewer.report.region_tables import region_tables
+from regviewer.report.study_pictures import box_around, with_classes, with_labels, with_map
+from regviewer.report.text import places_section, printable
+from regviewer.shipped import shipped_atlas
+
+_TISSUES: dict[str, tuple[str, Colour]] = {
+    "grey": ("Grey matter", (0.9, 0.45, 0.05)),
+    "white": ("White matter", (1.0, 1.0, 0.95)),
+    "csf": ("CSF", (0.1, 0.45, 1.0)),
+}
+_MASK_COLOUR = (255, 220, 0)
+_SERIES = (0.2, 0.35, 0.5, 0.65, 0.8)
+_WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
+
+
+def label_report(labelling: Labelling, options: ReportOptions) -> Report:
+    anonymous, failed = options.anonymous, labelling.assessment.verdict == "failed"
+    scan, written, cite = scan_layer(labelling.scan), written_now(anonymous), Citations()
+    # An atlas is often named after its subject.
+    names = {
+        atlas.name: f"No. {number}" if anonymous and not _is_shipped(atlas.labels) else printable(atlas.name)
+        for number, atlas in enumerate(labelling.atlases, 1)
+    }
+    assessment = renamed(labelling.assessment, names)
+    kind = "a stripped brain" if labelling.was_stripped else "a whole head, from which the brain was extracted"
+    tables = () if failed else region_tables(labelling.regions)
+    methods = " ".join(_methods(labelling, cite))
+    return Report(
+        title="Brain volumes report",
+        byline=byline("Written", written),
+        written=written,
+        assessment=assessment,
+        remarks=tuple(side_warnings(scan)),
+        sections=(
+            Section("Brain and tissues", (Text(_WITHHELD, "alarm") if failed else _headlines(labelling),)),
+            inputs_section([("Scan", labelling.scan)], anonymous, ("Taken for", kind)),
+            *_pictures(labelling, scan, options),
+            *places_section(assessment.places),
+            *([Section("Regional volumes", tables)] if tables else []),
+            Section("Atlases", (_atlases(labelling, names),)),
+        ),
+        methods=methods,
+        references=tuple(cite.references),
+        subject=subject_of(labelling.scan, anonymous),
+    )
+
+
+def _is_shipped(labels: str) -> bool:
+    return labels == str(shipped_atlas().labels)
+
+
+def _headlines(labelling: Labelling) -> Headlines:
+    brain_ml, volumes = labelling.brain_ml, labelling.tissue_ml
+    tissues = [
+        (title, f"{volumes[name]:.0f} mL", f"{volumes[name] / brain_ml:.0%} of the brain mask")
+        for name, (title, _) in _TISSUES.items()
+        if name in volumes
+    ]
+    return Headlines((("Brain mask", f"{brain_ml:.0f} mL", "with the CSF inside it"), *tissues))
+
+
+def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> Iterator[Section]:
+    grid, box = labelling.scan.grid, box_around(labelling.brain_mask, scan)
+    mask, regions = replace(labelling.brain_mask, colours={1: _MASK_COLOUR}), with_labels(scan, labelling.labels)
+    columns = {"Scan": with_labels(scan), "Brain mask": with_labels(scan, mask, fill=0)}
+    legends = [Legend("Brain mask", "The yellow line should follow the surface of the brain.")]
+    if classes := [(labelling.tissues[name], ink) for name, (_, ink) in _TISSUES.items() if name in labelling.tissues]:
+        columns["Tissues"] = with_classes(scan, classes)
+        legends.append(Legend("Tissues", "Grey matter is orange, white matter white, and CSF blue."))
+    columns["Regions"] = regions
+    legends.append(Legend("Regions", "Colours only tell neighbours apart: they say nothing of size or health."))
+    if labelling.agreement is not None:
+        doubt = clamped(1 - labelling.agreement.data)
+        columns["Agreement"] = with_map(scan, Volume(doubt, grid), Volume(clamped(3 * doubt) * 0.8, grid), PALE_TO_RED)
+        words = "Clear where all atlases gave the final label, and red where few did: look there first."
+        legends.append(Legend("Agreement", words, PALE_TO_RED, ("all agree", "half", "none")))
+    yield Section("Slices", (three_planes(columns, grid, box, legends, options.convention, options.through),))
+    if labelling.regions and not grid.is_2d:
+        series = slice_series(regions, grid, box, [("axial", _SERIES), ("coronal", _SERIES)], (), options.convention)
+        yield Section("Regions through the brain", (series,))
+
+
+def _atlases(labelling: Labelling, names: dict[str, str]) -> Table:
+    rows = [
+        (
+            names[atlas.name],
+            "used" if atlas.used else "left out",
+            atlas.verdict,
+            "–" if atlas.match is None else f"{atlas.match:.0%}",
+        )
+        for atlas in labelling.atlases
+    ]
+    note = "Match is the local similarity of the atlas to the scan, once registered."
+    across = 2 if len(rows) > 4 else 1
+    return Table(("Atlas", "Labels", "Registration", "Match"), tuple(rows), note, words=(0, 1, 2), across=across)
+
+
+def _methods(labelling: Labelling, cite: Citations) -> Iterator[str]:
+    settings, used = labelling.settings, [atlas for atlas in labelling.atlases if atlas.used]
+    yield f"The scan was labelled with RegViewer {__version__}."
+    if labelling.was_stripped:
+        yield "It held no skull, and the brain mask is what its stripping had kept."
+    else:
+        yield "The brain was found by registering the Colin27 head to it, and the mask was refined on the scan."
+    yield "Tissue volumes are sums of the probabilities of a three-class model of the intensities inside the mask."
+    stages = [
+        f"{model_title(stage).lower()} alignment" if stage.is_linear else model_text(stage, cite)
+        for stage in settings.registration.stages
+    ]
+    yield f"{'Each' if len(labelling.atlases) > 1 else 'The'} atlas was registered to the scan by {listed(stages)}."
+    if any(_is_shipped(atlas.labels) for atlas in used):
+        yield f"The Colin27 atlas holds the AAL regions{cite(AAL)}, which take in some white matter and CSF."
+    if len(used) > 1:
+        fusion = f"joint label fusion{cite(JOINT_FUSION)}" if settings.fusion == "joint" else "majority voting"
+        yield f"The labels of {len(used)} atlases were combined by {fusion}."
+    if settings.trim_csf:
+        yield f"CSF was taken out of the cortical regions{cite(SYN)}."
+    yield "Regional volumes are voxel counts times the voxel's volume. They are compared with no normal range."
