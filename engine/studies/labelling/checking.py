@@ -11,7 +11,8 @@ from engine.errors import InputError
 from engine.image import Colour, LabelMap, Volume
 from engine.io.label_values import as_whole_numbers, looks_like_labels
 from engine.measure.volumes import volumes_ml
-from engine.preprocess.foreground import foreground
+from engine.preprocess.foreground import filled_foreground
+from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import mask_on
 from engine.registration.result_folder import check_labels
 from engine.studies.labelling.atlas import Atlas
@@ -76,7 +77,9 @@ def _check_kinds(atlas: Atlas, image: Volume, labels: LabelMap, regions: int) ->
 def _check_places(image: Volume, labels: LabelMap) -> None:
     check_labels(labels, image)
     labelled = mask_on(image.grid, labels)
-    share = np.count_nonzero(labelled & foreground(image)) / max(np.count_nonzero(labelled), 1)
+    share = np.count_nonzero(labelled & filled_foreground(normalised(image, "atlas"))) / max(
+        np.count_nonzero(labelled), 1
+    )
     if share < _LEAST_ON_ANATOMY:
         raise InputError(f"Only {share:.0%} of its labels lie on its anatomy. Check that they belong to this image.")
     if (sides := Sides.of(centres_of(labels), labels.names)).mirrored:
@@ -93,7 +96,7 @@ def check_atlases(atlases: Sequence[Atlas], steps: Steps) -> list[Checked]:
         raise InputError("Labelling needs at least one atlas.")
     counts, checked = Counter(atlas.name for atlas in atlases), []
     for number, atlas in enumerate(atlases):
-        steps.say("Checking the atlases", number / len(atlases))
+        steps.say("", number / len(atlases))
         checked.append(
             check_atlas(replace(atlas, name=f"{atlas.name} ({number + 1})") if counts[atlas.name] > 1 else atlas)
         )

@@ -23,13 +23,13 @@ class Region:
 
     value: int
     name: str
-    side: Side | None
-    partner: int | None
-    volume_ml: float
-    percent_of_brain: float
-    asymmetry_percent: float | None
-    agreement: float | None
-    point: tuple[float, float, float] | None
+    side: Side | None = None
+    partner: int | None = None
+    volume_ml: float = 0.0
+    percent_of_brain: float = 0.0
+    asymmetry_percent: float | None = None
+    agreement: float | None = None
+    point: tuple[float, float, float] | None = None
     trimmed_ml: float = 0.0
     atlas_ml: float = 0.0
 

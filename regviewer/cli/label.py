@@ -1,0 +1,152 @@
+"""`regviewer label`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from engine.errors import InputError
+from regviewer.cli.grouped import JOINT, GroupedCommand
+from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series, option
+from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices
+
+if TYPE_CHECKING:
+    from engine.studies.labelling.atlas import Atlas
+    from engine.studies.labelling.result import Labelling
+    from engine.studies.labelling.settings import LabelSettings
+
+_ATLASES, _METHOD = "Atlases", "Method"
+_SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
+
+
+class LabelCommand(GroupedCommand):
+    """Typer has no repeated option of two words, so each `--atlas` gets its two as one value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        joined, rest = [], list(args)
+        while rest and rest[0] != "--":
+            word = rest.pop(0)
+            name, equals, first = word.partition("=")
+            if name != "--atlas":
+                joined.append(word)
+                continue
+            rest = [first, *rest] if equals else rest
+            if len(rest) < 2 or any(each.startswith("--") or each == "-o" for each in rest[:2]):
+                raise InputError("--atlas needs two files: IMAGE LABELS.")
+            joined += [name, JOINT.join(rest[:2])]
+            del rest[:2]
+        return super().parse_args(ctx, joined + rest)
+
+
+def label(
+    scan: Annotated[
+        Path, typer.Argument(metavar="SCAN", help="A T1 of the whole head, or a stripped brain: a file or DICOM.")
+    ],
+    output: ResultFolder,
+    atlas: Annotated[
+        list[str] | None, option(_ATLASES, "IMAGE LABELS", "An atlas, instead of the shipped one. Repeatable.")
+    ] = None,
+    library: Annotated[
+        list[str] | None, option(_ATLASES, "NAME", "Every atlas of a library: see `regviewer atlases`. Repeatable.")
+    ] = None,
+    label_table: Annotated[
+        Path | None, option(_ATLASES, "FILE", "Names and colours of the regions, if none lie beside the labels.")
+    ] = None,
+    fusion: Annotated[
+        str | None, option(_METHOD, "NAME", "Of several atlases: majority, or joint (the default, and more exact).")
+    ] = None,
+    trim_csf: Annotated[
+        bool | None, option(_METHOD, None, "Take CSF out of the cortical regions.", "--trim-csf/--no-trim-csf")
+    ] = None,
+    preset: Annotated[str | None, option(_METHOD, "NAME", "How each atlas is registered, such as fast.")] = None,
+    settings: Annotated[
+        Path | None, option(_METHOD, "FILE", "A settings file, or the run.json of a labelling or a registration.")
+    ] = None,
+    series: Series = None,
+    volume: Frame = None,
+    report: Report = False,
+    anonymous: Anonymous = False,
+    form: HeaderForm = "sform",
+    threads: Threads = None,
+) -> None:
+    """Name and measure the regions of the brain in SCAN.
+
+    DIR gets labels.nii.gz and brain_mask.nii.gz on the scan's grid, volumes.csv, the tissues and run.json; with
+    several atlases, a map of their agreement too. An earlier labelling in DIR is replaced, and its report removed.
+    """
+    started = time.perf_counter()
+    with interruptible() as cancel:
+        from engine.io import read_volume
+        from engine.kernels.pool import using_threads
+        from engine.registration.result_folder import REPORTS
+        from regviewer.cli.running import Outputs
+        from regviewer.cli.sources import Choice, picked
+        from regviewer.labelling import check_writable, label_brain, save_labelling
+
+        Outputs.of(output, None, report=report, anonymous=anonymous)
+        chosen = _chosen(preset, settings, fusion, trim_csf)
+        atlases = _atlases(atlas or [], library or [], label_table)
+        with using_threads(threads):
+            image = Choice(series, picked(volume)).read(read_volume, scan, form)
+            check_writable(output, image, atlases)
+            if report:
+                from regviewer.report.saved import check_report_names
+                from regviewer.report.studies import write_label_report
+
+                check_report_names(output)
+            show_notices(image)
+            with progress_bar() as show:
+                found = label_brain(
+                    image,
+                    atlases,
+                    settings=chosen,
+                    on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
+                    cancel=cancel,
+                )
+                show(_SHARE_BEFORE_SAVING, "Saving")
+                save_labelling(output, found)
+                for name in REPORTS if report else ():
+                    show(_SHARE_BEFORE_REPORT, "Writing the report")
+                    write_label_report(output / name, found, anonymous=anonymous)
+    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
+    _show_outcome(found)
+
+
+def _chosen(preset: str | None, file: Path | None, fusion: str | None, trim_csf: bool | None) -> "LabelSettings":
+    from engine.studies.labelling.settings import FusionName
+    from regviewer.cli.overrides import known
+    from regviewer.labelling import label_settings, read_label_settings
+
+    if preset is not None and file is not None:
+        raise InputError("Give --preset or --settings, not both.")
+    settings = label_settings(preset or "default") if file is None else read_label_settings(file)
+    given = {"fusion": None if fusion is None else known("--fusion", fusion, FusionName), "trim_csf": trim_csf}
+    return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
+
+
+def _atlases(pairs: list[str], libraries: list[str], table: Path | None) -> list["Atlas"]:
+    from dataclasses import replace
+
+    from engine.studies.labelling.atlas import Atlas
+    from regviewer.labelling import atlas_libraries
+
+    atlases = [Atlas.of(*pair.split(JOINT)) for pair in pairs]
+    atlases += [each for name in dict.fromkeys(libraries) for each in atlas_libraries().atlases(name)]
+    if table is not None and not atlases:
+        raise InputError("--label-table names the regions of your own atlases. Add --atlas or --library.")
+    return [replace(each, table=table) for each in atlases]
+
+
+def _show_outcome(found: "Labelling") -> None:
+    if found.assessment.verdict != "failed":
+        used, tissues = sum(use.used for use in found.atlases), found.tissue_ml
+        source = f"{used} atlases, by {found.settings.fusion} fusion" if used > 1 else "one atlas"
+        print(f"{sum(region.volume_ml > 0 for region in found.regions)} regions from {source}.")
+        print(
+            f"Brain {found.brain_ml:.0f} mL: grey matter {tissues['grey']:.0f}, white matter {tissues['white']:.0f}, "
+            f"CSF {tissues['csf']:.0f}."
+        )
+    print(f"Verdict: {found.assessment.verdict}")
+    for reason in found.assessment.reasons:
+        print(f"  {reason.verdict:<6}  {reason.text}")
