@@ -34,8 +34,8 @@ class LabelRecord(StudyRecord):
     inputs: dict[str, InputRecord]
     grid: GridRecord
     was_stripped: bool
-    brain_ml: float = 0.0
-    tissue_ml: dict[str, float] = {}
+    brain_ml: float
+    tissue_ml: dict[str, float]
     atlases: tuple[AtlasUse, ...] = ()
     regions: tuple[Region, ...] = ()
 
