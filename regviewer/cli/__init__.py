@@ -11,11 +11,13 @@ import typer
 from engine.errors import Cancelled, InputError
 from regviewer import __version__
 from regviewer.cli.apply import apply
+from regviewer.cli.atlases import atlases
 from regviewer.cli.catalogue import methods
 from regviewer.cli.change import change
 from regviewer.cli.convert import convert
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
+from regviewer.cli.label import LabelCommand, label
 from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
@@ -24,12 +26,15 @@ from regviewer.cli.window import window
 COMMANDS: dict[str, Callable[..., None]] = {
     "register": register,
     "apply": apply,
+    "label": label,
+    "atlases": atlases,
     "change": change,
     "sample-size": sample_size,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,
 }
+_PARSERS = {"register": RegisterCommand, "label": LabelCommand}
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -66,7 +71,7 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     if arguments and arguments[0] in (*COMMANDS, "-h", "--help", "--version"):
         app.callback()(_overview)
         for name, command in COMMANDS.items():
-            app.command(name, cls=RegisterCommand if command is register else GroupedCommand)(command)
+            app.command(name, cls=_PARSERS.get(name, GroupedCommand))(command)
     else:
         app.command()(window)
     return app
