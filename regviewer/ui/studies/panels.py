@@ -68,7 +68,8 @@ class ShowPanel(Panel):
         ticks.setVerticalSpacing(3)
         self.body.addLayout(ticks)
         self._options: dict[Overlay, QWidget] = {}
-        for index, overlay in enumerate(each for each in reversed(study.view.overlays.values()) if each.listed):
+        offered = (each for each in reversed(study.view.overlays.values()) if f"overlay.{each.name}" in study.actions)
+        for index, overlay in enumerate(offered):
             ticks.addWidget(follow(QCheckBox(), study.actions[f"overlay.{overlay.name}"]), *divmod(index, _TICKS_A_ROW))
             if overlay.options:
                 self._options[overlay] = option_controls(overlay, overlay.options, overlay.name, in_a_row=True)
