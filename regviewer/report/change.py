@@ -5,27 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.image import Volume
-from engine.studies.change.result import Change, Interval
+from engine.studies.change.result import Change
 from regviewer import __version__
 from regviewer.model.colours import BLUE_TO_ORANGE, clamped
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.drawing import draw
-from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.layers import ScanLayer
 from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene
 from regviewer.report import ReportOptions
-from regviewer.report.change_figures import brain_table, headlines, in_words, regions_table
+from regviewer.report.change_figures import brain_table, headlines, in_words, region_name, regions_table, whole_brain
 from regviewer.report.change_plots import change_plots
-from regviewer.report.frame import Facts, Report, Section, Text
+from regviewer.report.frame import Report, Section, Text
 from regviewer.report.inputs import byline, inputs_section, side_warnings, subject_of, written_now
 from regviewer.report.pictures import Painter, slice_series, three_planes
 from regviewer.report.references import BOUNDARY_SHIFT, LCC_DEMONS, Citations
-from regviewer.report.study_pictures import box_around, with_labels, with_map
-from regviewer.report.text import places_section, signed
+from regviewer.report.study_pictures import REGIONS, box_around, windowed, with_labels, with_map, with_outline
+from regviewer.report.text import places_section
 
 # The ends of the colour scale, and the change below which nothing is coloured.
 _MOST_PERCENT, _LEAST_PERCENT = 20, 2
-_SERIES = (0.25, 0.4, 0.52, 0.64, 0.78)
 _WITHHELD = (
     "The measurement failed, so this report gives no figure of change. That does not mean that nothing has changed. "
     "The pictures are here to show what went wrong."
@@ -42,21 +41,24 @@ _GROWTH_AND_LOSS = Legend(
 
 def change_report(change: Change, options: ReportOptions) -> Report:
     anonymous, first = options.anonymous, change.visits[0].scan
-    baseline, written, cite = scan_layer(first), written_now(anonymous), Citations()
+    baseline, written, cite = windowed(first, change.mask), written_now(anonymous), Citations()
     failed = change.assessment.verdict == "failed" or any(each.brain is None for each in change.intervals)
     visits = [(f"Visit {number}", visit.scan) for number, visit in enumerate(change.visits, 1)]
     given = [
         (title, image) for title, image in (("Mask", change.mask), ("Labels", change.labels)) if image and image.source
     ]
     inputs = inputs_section([*visits, *given], anonymous, ("Dates", _dates(change, anonymous)))
+    visits_seen = _side_by_side(change, baseline, options, failed)
     if failed:
-        sections = (Section("Change", (Text(_WITHHELD, "alarm"),)), inputs, *_mismatches(change, baseline, options))
+        sections = (Section("Change", (Text(_WITHHELD, "alarm"),)), inputs, *visits_seen)
     else:
+        whole = region_name(whole_brain(change.intervals[-1]))
         sections = (
-            Section("Whole brain", (headlines(change), Text(in_words(change)), change_plots(change, anonymous))),
-            Section("Whole brain, by each method", (brain_table(change), _drifts(change))),
+            Section(whole, (headlines(change), Text(in_words(change)), change_plots(change, anonymous))),
+            _growth_and_loss(change, baseline, options),
+            Section(f"{whole}, by each method", (brain_table(change),)),
             inputs,
-            *_maps(change, baseline, options),
+            *visits_seen,
             *places_section(change.assessment.places),
             *(
                 Section(f"Regions, from visit 1 to visit {number}", (regions_table(interval),))
@@ -86,22 +88,8 @@ def _dates(change: Change, anonymous: bool) -> str:
     return " · ".join(f"visit {number}: {visit.date or 'unknown'}" for number, visit in enumerate(change.visits, 1))
 
 
-def _drifts(change: Change) -> Facts:
-    rows = [
-        (
-            f"Scanner drift, visit {number}",
-            "Not measured, and so not taken out: any change in the scanner's scale is in these figures."
-            if interval.drift_percent is None
-            else f"The skull's volume differed by {signed(interval.drift_percent)}%. That was put down to the scanner, "
-            "and is not in these figures.",
-        )
-        for number, interval in enumerate(change.intervals, 2)
-    ]
-    return Facts(tuple(rows))
-
-
-def _compared(baseline: ScanLayer, interval: Interval, number: int) -> dict[str, Painter]:
-    later = scan_layer(interval.aligned)
+def _compared(change: Change, baseline: ScanLayer, number: int) -> dict[str, Painter]:
+    later = windowed(change.intervals[number - 2].aligned, change.mask)
     return {
         "Visit 1": with_labels(baseline),
         f"Visit {number}, aligned": with_labels(later),
@@ -114,34 +102,31 @@ def _both(number: int) -> Legend:
     return Legend("Both", words)
 
 
-def _mismatches(change: Change, baseline: ScanLayer, options: ReportOptions) -> Iterator[Section]:
-    numbered, box = list(enumerate(change.intervals, 2)), box_around(change.mask, baseline)
-    for number, interval in [each for each in numbered if each[1].assessment.verdict == "failed"] or numbered[-1:]:
-        columns = _compared(baseline, interval, number)
-        gallery = three_planes(columns, baseline.image.grid, box, [_both(number)], options.convention, options.through)
+def _side_by_side(change: Change, baseline: ScanLayer, options: ReportOptions, failed: bool) -> Iterator[Section]:
+    """Each visit that failed, or else the last, beside the first."""
+    numbers = [number for number, each in enumerate(change.intervals, 2) if each.assessment.verdict == "failed"]
+    for number in numbers or [len(change.visits)]:
+        columns, legends = _compared(change, baseline, number), [_both(number)]
+        if not failed:
+            columns["Measured"] = with_outline(baseline, change.mask)
+            legends.append(Legend("Measured", "The yellow line encloses what was counted."))
+        if not failed and change.labels is not None:
+            columns["Regions"] = with_labels(baseline, change.labels)
+            legends.append(REGIONS)
+        grid, box = baseline.image.grid, box_around(change.mask, baseline)
+        gallery = three_planes(columns, grid, box, legends, options.convention, options.through)
         yield Section(f"Visits 1 and {number}", (gallery,))
 
 
-def _maps(change: Change, baseline: ScanLayer, options: ReportOptions) -> Iterator[Section]:
-    """Of the last visit."""
-    interval, number = change.intervals[-1], len(change.visits)
+def _growth_and_loss(change: Change, baseline: ScanLayer, options: ReportOptions) -> Section:
+    """At the last visit."""
     grid, box = baseline.image.grid, box_around(change.mask, baseline)
-    percent = 100 * (interval.jacobian.data - 1)
-    strength = clamped((np.abs(percent) - _LEAST_PERCENT) / (2 * _LEAST_PERCENT)) * change.mask.data * 0.7
+    percent = 100 * (change.intervals[-1].jacobian.data - 1)
+    strength = clamped((np.abs(percent) - _LEAST_PERCENT) / (_MOST_PERCENT / 2)) * 0.8
     shares = clamped(0.5 + percent / (2 * _MOST_PERCENT))
     growth = with_map(baseline, Volume(shares, grid), Volume(strength, grid), BLUE_TO_ORANGE)
-    columns, legends = (
-        _compared(baseline, interval, number) | {"Growth and loss": growth},
-        [_both(number), _GROWTH_AND_LOSS],
-    )
-    gallery = three_planes(columns, grid, box, legends, options.convention, options.through)
-    yield Section(f"From visit 1 to visit {number}", (gallery,))
-    if not grid.is_2d:
-        legend = Legend("Colours", "Blue is smaller at the later visit, and orange is larger, on the scale above.")
-        series = slice_series(
-            growth, grid, box, [("axial", _SERIES), ("coronal", _SERIES)], [legend], options.convention
-        )
-        yield Section("Growth and loss through the brain", (series,))
+    gallery = slice_series(growth, grid, box, [_GROWTH_AND_LOSS], options.convention)
+    return Section(f"Growth and loss, from visit 1 to visit {len(change.visits)}", (gallery,))
 
 
 def _methods(change: Change, cite: Citations, failed: bool) -> Iterator[str]:
@@ -159,6 +144,7 @@ def _methods(change: Change, cite: Citations, failed: bool) -> Iterator[str]:
     if settings.evolve_mask:
         yield f"The whole brain's mask was evolved to where the flux is largest{cite(LCC_DEMONS)}."
     yield (
-        "The rescan error comes from other people's scans and rescans, for regions of like size. It was not measured "
-        "on this scanner, and a change of scanner or sequence, motion or thick slices can make the true error larger."
+        "The rescan error is the change that 19 of 20 regions of like size stayed within, between other people's scans "
+        "and rescans. It was not measured on this scanner, and a change of scanner or sequence, motion or "
+        "thick slices can make the true error larger."
     )

@@ -1,12 +1,17 @@
 """Change in figures, each with the rescan error beside it."""
 
 from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
+from engine.studies.change.trend import trend_of
+from engine.studies.change.wording import signed, trend_in_words
 from regviewer.report.frame import Headlines, Row, Table
-from regviewer.report.text import decimal, printable, signed
+from regviewer.report.text import decimal, printable
 
 _HEADINGS = ("Visit 1, mL", "Change, %", "Change, mL")
 _CHECKS = ("Flux, mL", "By flux, %", "By BSI, %")
-_SIGNS = "− is loss and + is growth. After ± stands the rescan error."
+_SIGNS = "Minus is loss and plus is growth. After ± stands the rescan error."
+_DOUBT = "The verdict is “check”, so the true error may be larger than the rescan error."
+# The share of a change that the boundary shift integral must find too.
+_CONFIRMS = 0.33
 
 
 def whole_brain(interval: Interval) -> RegionChange:
@@ -33,11 +38,17 @@ def headlines(change: Change) -> Headlines:
 
 
 def in_words(change: Change) -> str:
-    brain, visit = whole_brain(change.intervals[-1]), len(change.visits)
+    brain, visit, trend = whole_brain(change.intervals[-1]), len(change.visits), trend_of(change)
+    whole, way = region_name(brain).lower(), "smaller" if brain.percent < 0 else "larger"
     if not brain.exceeds_noise:
-        return f"No change of the whole brain is shown at visit {visit}: the figure lies within the rescan error."
-    way = "smaller" if brain.percent < 0 else "larger"
-    return f"The brain is {way} at visit {visit} than at visit 1, by more than the rescan error."
+        words = [f"No change of the {whole} is shown at visit {visit}: the figure lies within the rescan error."]
+    else:
+        words = [f"The {whole} measures {way} at visit {visit} than at visit 1, by more than the rescan error."]
+        if brain.bsi_percent / brain.percent < _CONFIRMS:
+            words.append(f"The boundary shift integral, at {signed(brain.bsi_percent)}%, does not confirm that.")
+    if change.assessment.verdict != "good":
+        words.append(_DOUBT)
+    return " ".join([*words, f"The trend is {trend_in_words(trend)}."] if trend else words)
 
 
 def brain_table(change: Change) -> Table:
@@ -59,10 +70,12 @@ def regions_table(interval: Interval) -> Table:
     rows = tuple((region_name(region), *_figures(region, interval, dated)) for region in regions)
     strong = frozenset(number for number, region in enumerate(regions) if region.exceeds_noise)
     note = (
-        f"{_SIGNS} Bold rows, {len(strong)} of {len(regions)}, exceed it. Among many regions, some do so by chance: "
+        f"{_SIGNS} Bold rows, {len(strong)} of {len(regions)}, exceed it. About 1 region in 20 does so by chance: "
         "look at the slices. The last three columns are cross-checks, whose own errors may be larger."
     )
-    return Table(_headings("Region", dated), rows, note, strong=strong)
+    return Table(
+        _headings("Region", dated), rows, note, _DOUBT * (interval.assessment.verdict != "good"), strong=strong
+    )
 
 
 def region_name(region: RegionChange) -> str:

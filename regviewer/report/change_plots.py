@@ -8,17 +8,17 @@ from regviewer.report.frame import Panel, Plots
 from regviewer.report.plots import Plot
 from regviewer.report.text import shortened
 
-_REGIONS, _NAME_LETTERS = 10, 36
+_REGIONS, _NAME_LETTERS = 10, 46
 _INK, _BAND = "#1a1d23", "#d9dde4"
 
 
 def change_plots(change: Change, anonymous: bool) -> Plots:
     last = change.intervals[-1]
-    caption = "The grey band is the rescan error: a point inside it shows no change."
+    caption = "Grey is the rescan error: what lies inside it shows no change."
     if not last.regions:
         return Plots((_over_visits(change, anonymous, Plot(0.3)),), caption)
     panels = _over_visits(change, anonymous, Plot(0.62, across=2)), _by_region(last, Plot(0.62, across=2))
-    return Plots(panels, f"{caption} Regions are ranked by their change over their own rescan error, which is in grey.")
+    return Plots(panels, f"{caption} The regions shown are those whose change is largest against their own error.")
 
 
 def _over_visits(change: Change, anonymous: bool, plot: Plot) -> Panel:
@@ -33,15 +33,15 @@ def _over_visits(change: Change, anonymous: bool, plot: Plot) -> Panel:
         axes.axhspan(-error, error, color=_BAND, linewidth=0)
         axes.axhline(0, color="white", linewidth=0.6)
         axes.plot(*zip(*sorted(zip(times, percents, strict=True)), strict=True), "o-", color=_INK)
-        axes.set(title="Whole brain", ylabel="Change from visit 1, %", ylim=(-reach, reach), xmargin=0.15)
+        axes.set(title=region_name(brains[-1]), ylabel="Change from visit 1, %", ylim=(-reach, reach), xmargin=0.15)
         if dated:
             axes.set_xlabel("Years from visit 1")
             for number, place in enumerate(zip(times, percents, strict=True), 1):
                 when = "" if anonymous or len(times) > 4 else f"\n{change.visits[number - 1].date}"
-                axes.annotate(f"{number}{when}", place, (0, 5), textcoords="offset points", ha="center", size=6)
+                axes.annotate(f"visit {number}{when}", place, (0, 5), textcoords="offset points", ha="center", size=6)
         else:
             axes.set(xlabel="Visit (not to scale in time)", xticks=times)
-    return plot.panel("The whole brain's change at each visit, with the rescan error as a band")
+    return plot.panel("The change at each visit, with the rescan error as a band")
 
 
 def _by_region(interval: Interval, plot: Plot) -> Panel:

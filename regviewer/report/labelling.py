@@ -1,13 +1,12 @@
 """The report on a labelling."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from engine.image import Volume
 from engine.studies.labelling.result import Labelling
 from regviewer import __version__
 from regviewer.model.colours import PALE_TO_RED, Colour, clamped
-from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.layers import ScanLayer
 from regviewer.model.picture import Legend
 from regviewer.model.wording import listed, model_title
 from regviewer.report import ReportOptions
@@ -17,7 +16,15 @@ from regviewer.report.methods import model_text
 from regviewer.report.pictures import slice_series, three_planes
 from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
 from regviewer.report.region_tables import region_tables
-from regviewer.report.study_pictures import box_around, with_classes, with_labels, with_map
+from regviewer.report.study_pictures import (
+    REGIONS,
+    box_around,
+    windowed,
+    with_classes,
+    with_labels,
+    with_map,
+    with_outline,
+)
 from regviewer.report.text import places_section, printable
 from regviewer.shipped import shipped_atlas
 
@@ -26,14 +33,12 @@ _TISSUES: dict[str, tuple[str, Colour]] = {
     "white": ("White matter", (1.0, 1.0, 0.95)),
     "csf": ("CSF", (0.1, 0.45, 1.0)),
 }
-_MASK_COLOUR = (255, 220, 0)
-_SERIES = (0.2, 0.35, 0.5, 0.65, 0.8)
 _WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
 
 
 def label_report(labelling: Labelling, options: ReportOptions) -> Report:
     anonymous, failed = options.anonymous, labelling.assessment.verdict == "failed"
-    scan, written, cite = scan_layer(labelling.scan), written_now(anonymous), Citations()
+    scan, written, cite = windowed(labelling.scan, labelling.brain_mask), written_now(anonymous), Citations()
     # An atlas is often named after its subject.
     names = {
         atlas.name: f"No. {number}" if anonymous and not _is_shipped(atlas.labels) else printable(atlas.name)
@@ -79,14 +84,14 @@ def _headlines(labelling: Labelling) -> Headlines:
 
 def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> Iterator[Section]:
     grid, box = labelling.scan.grid, box_around(labelling.brain_mask, scan)
-    mask, regions = replace(labelling.brain_mask, colours={1: _MASK_COLOUR}), with_labels(scan, labelling.labels)
-    columns = {"Scan": with_labels(scan), "Brain mask": with_labels(scan, mask, fill=0)}
+    regions = with_labels(scan, labelling.labels)
+    columns = {"Scan": with_labels(scan), "Brain mask": with_outline(scan, labelling.brain_mask)}
     legends = [Legend("Brain mask", "The yellow line should follow the surface of the brain.")]
     if classes := [(labelling.tissues[name], ink) for name, (_, ink) in _TISSUES.items() if name in labelling.tissues]:
         columns["Tissues"] = with_classes(scan, classes)
         legends.append(Legend("Tissues", "Grey matter is orange, white matter white, and CSF blue."))
     columns["Regions"] = regions
-    legends.append(Legend("Regions", "Colours only tell neighbours apart: they say nothing of size or health."))
+    legends.append(REGIONS)
     if labelling.agreement is not None:
         doubt = clamped(1 - labelling.agreement.data)
         columns["Agreement"] = with_map(scan, Volume(doubt, grid), Volume(clamped(3 * doubt) * 0.8, grid), PALE_TO_RED)
@@ -94,7 +99,7 @@ def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> 
         legends.append(Legend("Agreement", words, PALE_TO_RED, ("all agree", "half", "none")))
     yield Section("Slices", (three_planes(columns, grid, box, legends, options.convention, options.through),))
     if labelling.regions and not grid.is_2d:
-        series = slice_series(regions, grid, box, [("axial", _SERIES), ("coronal", _SERIES)], (), options.convention)
+        series = slice_series(regions, grid, box, (), options.convention)
         yield Section("Regions through the brain", (series,))
 
 

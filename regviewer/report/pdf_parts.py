@@ -17,7 +17,8 @@ from regviewer.report.sheet import Pen, Sheet
 BODY, MUTED = Pen(), Pen(colour="#565e6b")
 _STRONG, _ALARM = Pen(bold=True), Pen(bold=True, colour=INKS["failed"])
 _TONES = {"plain": BODY, "muted": MUTED, "alarm": _ALARM}
-_GAP_MM, _BAR_MM, _SMALLEST_PANEL_MM, _CARD_MM = 0.6, 8, 32, 16
+_GAP_MM, _BAR_MM, _CARD_MM = 0.6, 8, 16
+_SMALLEST_PANEL_MM, _LARGEST_PANEL_MM = 32, 80
 _SHADE = "#eff1f5"
 # A longer table of one block may break across pages.
 _ROWS_KEPT_TOGETHER = 10
@@ -86,7 +87,7 @@ def _gallery(sheet: Sheet, gallery: Gallery) -> None:
     for legend in gallery.legends:
         words_mm += _lines_mm(sheet, legend.text, BODY, _STRONG.width(f"{legend.title}. "))
         words_mm += _BAR_MM if legend.stops else 0
-    widest = (sheet.width + _GAP_MM) / count - _GAP_MM
+    widest = min((sheet.width + _GAP_MM) / count - _GAP_MM, _LARGEST_PANEL_MM)
     sheet.need(words_mm + aspects * min(widest, _SMALLEST_PANEL_MM))
     width = min(widest, (sheet.room - words_mm) / aspects)
     sheet.paragraph(gallery.caption, BODY)

@@ -34,6 +34,7 @@ from regviewer.report.frame import Gallery, Panel
 Painter: TypeAlias = Callable[[Plane], Picture]
 
 _ORIENTATIONS: tuple[Orientation, ...] = ("axial", "coronal", "sagittal")
+_SERIES = (0.26, 0.39, 0.52, 0.65, 0.78)
 _PIXELS, _DPI = 440, 240
 # Around the anatomy, for the letters.
 _ROOM = 1.2
@@ -70,24 +71,20 @@ def three_planes(
 
 
 def slice_series(
-    paint: Painter,
-    grid: Grid,
-    box: Grid,
-    rows: Sequence[tuple[Orientation, Sequence[float]]],
-    legends: Sequence[Legend],
-    convention: Convention = "radiological",
+    paint: Painter, grid: Grid, box: Grid, legends: Sequence[Legend], convention: Convention = "radiological"
 ) -> Gallery:
-    """Each row steps through `box`, at shares of the way from its foot, its back or its left."""
-    names, panels = [name for name, _ in rows], []
-    for name, shares in rows:
+    """A row of axial slices through `box`, and one of coronal slices."""
+    if grid.is_2d:
+        return three_planes({"Slice": paint}, grid, box, legends, convention)
+    names, rows = _ORIENTATIONS[:2], []
+    for name in names:
         towards = facing(grid, name, convention).through
         depths = box.corners @ towards
-        points = [as_point(towards * (depths.min() + share * np.ptp(depths))) for share in shares]
+        points = [as_point(towards * (depths.min() + share * np.ptp(depths))) for share in _SERIES]
         planes = [_framing(grid, box, name, convention, point, names) for point in points]
-        panels.append(tuple(_panel(paint(plane), f"Slice {n}", name) for n, plane in enumerate(planes, 1)))
-    orders = {"axial": "upwards", "coronal": "forwards", "sagittal": "to the patient's right"}
-    words = ", and ".join(f"{name} slices step {orders[name]}" for name in dict.fromkeys(names))
-    return Gallery((), tuple(panels), f"{CONVENTION_NOTES[convention]}. Along a row, {words}.", tuple(legends))
+        rows.append(tuple(_panel(paint(plane), f"Slice {n}", name) for n, plane in enumerate(planes, 1)))
+    caption = f"{CONVENTION_NOTES[convention]}. Axial slices step upwards, and coronal slices forwards."
+    return Gallery((), tuple(rows), caption, tuple(legends))
 
 
 def png_of(figure: Figure) -> bytes:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from engine.studies.change.wording import signed
 from engine.studies.labelling.result import Region
 from regviewer.report.frame import Row, Table
-from regviewer.report.text import decimal, printable, signed
+from regviewer.report.text import decimal, printable
 
 _SIDE = re.compile(r"^(left|lh|l)[\W_]+|[\W_]+(left|lh|l)$", re.IGNORECASE)
 _AGREEMENT = " Agreement is the share of the atlases that gave the final label."

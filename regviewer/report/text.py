@@ -30,11 +30,6 @@ def decimal(value: float) -> str:
     return "<0.01" if 0 < value < 0.005 else f"{value:.2f}"
 
 
-def signed(value: float, digits: int = 2) -> str:
-    """With a real minus sign, and with no sign on what rounds to 0."""
-    return f"{value:+.{digits}f}".replace("-", "−") if round(value, digits) else f"{0:.{digits}f}"
-
-
 def places_section(places: Sequence[Place]) -> tuple[Section, ...]:
     """None without places."""
     rows = tuple((position_text(place.point), printable(place.text)) for place in places[:_PLACES])
