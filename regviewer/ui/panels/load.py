@@ -1,5 +1,9 @@
 """Load: which file plays which part."""
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
 from PySide6.QtWidgets import QFrame, QSizePolicy, QVBoxLayout
 
 from engine.image import Grid
@@ -14,17 +18,22 @@ _TITLE_WIDTH = 94
 
 
 class Slot(QFrame):
-    """One row, which takes a dropped file. What its reader has to say stays in sight beneath it."""
+    """One row, which takes a dropped file. What its reader has to say stays in sight beneath it.
 
-    def __init__(self, context: Context, role: Role) -> None:
+    `commands` remove its file and open one.
+    """
+
+    def __init__(
+        self, context: Context, role: Role, called: str, commands: tuple[str, str], take: Callable[[list[Path]], object]
+    ) -> None:
         super().__init__()
         self.setObjectName("slot")
         self._context, self.role = context, role
-        title, self.name, self.notices = Text(ROLE_TITLES[role], "muted"), ElidedText(), Text("", "warning", wrap=True)
-        title.setFixedWidth(_TITLE_WIDTH)
+        title, self.name, self.notices = Text(called, "muted"), ElidedText(), Text("", "warning", wrap=True)
+        title.setFixedWidth(_TITLE_WIDTH if called in ROLE_TITLES.values() else title.sizeHint().width() + 14)
         self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self._remove = icon_button(context.actions[f"remove.{role}"])
-        buttons = (self._remove, icon_button(context.actions[f"load.{role}"]))
+        buttons = [icon_button(context.actions[name]) for name in commands]
+        self._remove = buttons[0]
         for button in buttons:
             button.setFixedSize(24, 24)
         layout = QVBoxLayout(self)
@@ -33,7 +42,7 @@ class Slot(QFrame):
         layout.addLayout(row(title, self.name, *buttons, stretch=self.name, spacing=0))
         layout.addWidget(self.notices)
         self.notices.setContentsMargins(0, 0, 4, 4)
-        DropTarget(self, lambda paths: context.loader.open_as(role, paths))
+        DropTarget(self, take)
         context.track(self, self._refresh, "scene")
 
     def _refresh(self) -> None:
@@ -60,8 +69,9 @@ class LoadPanel(Panel):
         for name in ("load.folder", "load.swap"):
             self.header.addWidget(icon_button(context.actions[name]))
         self.body.setSpacing(3)
-        for role in ROLE_TITLES:
-            self.body.addWidget(Slot(context, role))
+        for role, title in ROLE_TITLES.items():
+            commands = (f"remove.{role}", f"load.{role}")
+            self.body.addWidget(Slot(context, role, title, commands, partial(context.loader.open_as, role)))
         self.patients = Text("", "warning", wrap=True)
         self.body.addWidget(self.patients)
         context.track(self, lambda: self.patients.say(" ".join(patient_warnings(context.scene))), "scene")

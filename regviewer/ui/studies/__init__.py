@@ -28,5 +28,7 @@ class Entry:
 
 REGISTER = Entry("register", "Register", "Align one scan to another")
 STUDIES: tuple[Entry, ...] = (
-    # One a line.
+    Entry(
+        "label", "Label", "Name the regions of a brain, and measure them", "regviewer.ui.studies.label.study:LabelStudy"
+    ),
 )

@@ -1,0 +1,1 @@
+"""The Label task: one scan in, named regions and their volumes out."""

@@ -1,0 +1,57 @@
+"""What the Label task is given, and what it holds afterwards."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.image import Volume
+from engine.studies.labelling.result import Labelling
+from engine.studies.labelling.settings import FusionName
+from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.observable import Observable
+
+if TYPE_CHECKING:
+    from engine.studies.labelling.library import Libraries
+
+FUSION_TITLES: dict[FusionName, str] = {"joint": "Joint label fusion", "majority": "Majority vote"}
+
+
+@dataclass(eq=False)
+class Choices(Observable):
+    """With no `library`, the shipped atlas is used. `left_out` names those of its atlases that are not.
+
+    `libraries` names the atlases in each of the user's libraries.
+    """
+
+    scan: ScanLayer | None = None
+    libraries: Mapping[str, list[str]] = field(default_factory=dict)
+    library: str = ""
+    left_out: frozenset[str] = frozenset()
+    fusion: FusionName = "joint"
+    trim_csf: bool = False
+
+
+def libraries() -> "Libraries":
+    """Imports the engine: call it off the window's thread."""
+    from regviewer.labelling import atlas_libraries
+
+    return atlas_libraries()
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A labelling, ready to be drawn."""
+
+    labelling: Labelling
+    scan: ScanLayer
+    brain: Volume
+
+    @classmethod
+    def of(cls, labelling: Labelling, scan: ScanLayer | None = None) -> "Labelled":
+        """Reads every voxel: call it off the window's thread."""
+        mask = labelling.brain_mask
+        return cls(
+            labelling, scan or scan_layer(labelling.scan), Volume((mask.data != 0).astype(np.float32), mask.grid)
+        )

@@ -1,0 +1,136 @@
+"""The volume of the brain, of its tissues and of each region."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
+
+from engine.image import LabelMap
+from engine.image.grid import apply_matrix
+from engine.studies.labelling.result import Labelling, Region, Side
+from engine.studies.labelling.tables import TISSUE_TITLES
+from regviewer.model.study_displays import Regions
+from regviewer.model.wording import VERDICT_MEANINGS, VERDICT_WORDS
+from regviewer.ui.fixing.brush import swatch
+from regviewer.ui.fixing.tables import go_to
+from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell
+from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.widgets import Text, named, row
+
+if TYPE_CHECKING:
+    from regviewer.ui.studies.label.study import LabelStudy
+
+_COLUMNS = {
+    "#": "The label's value",
+    "Region": "Left and right are the patient's",
+    "mL": "The region's volume in this scan",
+    "% of\nbrain": "Its share of the brain mask",
+    "Asym-\nmetry": "The difference between the two sides, as a share of their mean. The letter names the larger side",
+}
+_GROUPS: dict[Side | None, str] = {"left": "Patient's left", "right": "Patient's right", None: "Midline, or no side"}
+_TOTALS = {"brain": "Brain", **TISSUE_TITLES}
+
+
+class VolumesTab(Tab):
+    name, title = "volumes", "Volumes"
+
+    def __init__(self, study: "LabelStudy") -> None:
+        super().__init__(study)
+        self._study = study
+        self._shown: Labelling | None = None
+        self.note, self._figures = Text(wrap=True), QWidget()
+        self.totals = {name: Text("", "strong") for name in _TOTALS}
+        grid = QGridLayout(self._figures)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(1)
+        for column, (name, title) in enumerate(_TOTALS.items()):
+            grid.addWidget(Text(title, "muted"), 0, column)
+            grid.addWidget(self.totals[name], 1, column)
+        self.search = QLineEdit(placeholderText="Find a region", clearButtonEnabled=True)
+        self.search.setToolTip("List only the regions whose names hold all these words")
+        self.search.textChanged.connect(self._list)
+        self.by_side = named(QCheckBox("Group by side"), "volumes.by_side")
+        self.by_side.setToolTip("List the patient's left regions, then the right, then the rest")
+        self.by_side.toggled.connect(self._list)
+        grid.setRowMinimumHeight(2, 6)
+        grid.addLayout(row(self.search, self.by_side, stretch=self.search, spacing=10), 3, 0, 1, len(_TOTALS))
+        self.table = named(RegionTable(_COLUMNS, 1, self._go), "volumes")
+        self._key = Text("Asymmetry “L 6%”: the left is larger, by 6% of the two sides' mean.", "muted", wrap=True)
+        self.note.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.body.setContentsMargins(6, 8, 4, 4)
+        for widget in (self.note, self._figures, self.table, self._key):
+            self.body.addWidget(widget, 100 * (widget is self.table))
+        self.body.addStretch(1)
+        self._show(None)
+        study.track(self, self._refresh, "study")
+        study.track(self, self._follow_crosshair, "crosshair")
+
+    def _refresh(self) -> None:
+        found = self._study.result.labelling if self._study.result else None
+        if found is not self._shown:
+            self._show(found)
+
+    def _show(self, found: Labelling | None) -> None:
+        self._shown = found
+        verdict = found.assessment.verdict if found else "good"
+        self.note.set_kind(verdict if found else "muted")
+        doubt = "" if verdict == "good" else f"{VERDICT_WORDS[verdict]}. {VERDICT_MEANINGS[verdict]} See Quality."
+        self.note.say(doubt if found else "Label a scan to see the volumes of its regions and tissues.")
+        for widget in (self._figures, self.table, self._key):
+            widget.setVisible(bool(found and found.regions))
+        volumes = {"brain": found.brain_ml, **found.tissue_ml} if found else {}
+        for name, text in self.totals.items():
+            text.setText(f"{volumes[name]:.0f} mL" if name in volumes else "–")
+        self._list()
+
+    def _list(self) -> None:
+        found, words, grouped = self._shown, self.search.text().casefold().split(), self.by_side.isChecked()
+        if found is None:
+            self.table.fill(())
+            return
+        regions = [region for region in found.regions if all(word in region.name.casefold() for word in words)]
+        if grouped:
+            regions.sort(key=lambda region: list(_GROUPS).index(region.side))
+        self.table.fill([Row(each.value, _cells(each, found.labels), _GROUPS[each.side] * grouped) for each in regions])
+        self._follow_crosshair()
+
+    def _follow_crosshair(self) -> None:
+        if self._shown is not None:
+            labels = self._shown.labels
+            ijk = np.round(apply_matrix(labels.grid.ijk_from_world, self.context.view.crosshair)).astype(int)
+            self.table.choose(int(labels.data[tuple(ijk.clip(0, np.array(labels.grid.shape) - 1))]))
+
+    def _go(self, value: int) -> None:
+        assert self._shown
+        region = next(each for each in self._shown.regions if each.value == value)
+        if region.point is None:
+            self.context.window.statusBar().showMessage(f"{region.name} has no voxel in this scan", 5000)
+            return
+        self._study.display(Regions).visible = self.context.view.show_crosshair = True
+        go_to(self.context, region.point)
+
+
+def _cells(region: Region, labels: LabelMap) -> tuple[Cell, ...]:
+    notes = [region.name]
+    if region.agreement is not None:
+        notes.append(f"The atlases agree {region.agreement:.0%} here")
+    if region.trimmed_ml:
+        notes.append(f"{region.trimmed_ml:.2f} mL of CSF was trimmed")
+    return (
+        Cell(str(region.value), region.value),
+        Cell.named(region.name, swatch(region.value, labels), "\n".join(notes)),
+        ml_cell(region.volume_ml),
+        ml_cell(region.percent_of_brain),
+        _asymmetry(region.asymmetry_percent),
+    )
+
+
+def _asymmetry(percent: float | None) -> Cell:
+    """Sorts by size, whichever side is larger."""
+    if percent is None:
+        return Cell("–", None, "It has no partner on the other side")
+    side, size = "left" if percent > 0 else "right", abs(percent)
+    if round(size) == 0:
+        return Cell("0%", size, "The two sides are the same size")
+    return Cell(f"{side[0].upper()} {size:.0f}%", size, f"The {side} is larger, by {size:.1f}% of the two sides' mean")
