@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.image import LabelMap, Volume
 from engine.registration.pyramid import shrunk
-from engine.studies.brain.shapes import closed, height_mm
+from engine.studies.brain.shapes import height_over_mm
 from engine.transforms import Affine, resample
 
 _WIDEST_SULCUS_MM = 16.0
@@ -31,7 +31,7 @@ class BrainModel:
         """The distance from a surface that spans the sulci, negative inside."""
         grid = self.head.grid
         kept = resample(Volume((self.brain.data > 0).astype(np.float32), self.brain.grid), Affine.identity(), onto=grid)
-        return Volume(height_mm(closed(kept.data > 0.5, grid.spacing_mm, _WIDEST_SULCUS_MM / 2), grid.spacing_mm), grid)
+        return Volume(height_over_mm(kept.data > 0.5, grid.spacing_mm, _WIDEST_SULCUS_MM / 2), grid)
 
     def within(self, margin_mm: float) -> LabelMap:
         """The brain and all that lies so near to it."""

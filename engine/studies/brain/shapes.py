@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from engine.arrays import Bools, Doubles, Floats
+from engine.kernels.smoothing import gaussian
 
 
 def depth_mm(region: Bools, spacing_mm: Doubles) -> Floats:
@@ -13,17 +14,21 @@ def depth_mm(region: Bools, spacing_mm: Doubles) -> Floats:
     return np.asarray(ndimage.distance_transform_edt(region, spacing_mm), dtype=np.float32)
 
 
-def height_mm(region: Bools, spacing_mm: Doubles) -> Floats:
-    """The distance from the region's surface, negative inside."""
-    half = np.float32(spacing_mm.min() / 2)
-    return np.where(region, half - depth_mm(region, spacing_mm), depth_mm(~region, spacing_mm) - half)
-
-
-def closed(region: Bools, spacing_mm: Doubles, radius_mm: float) -> Bools:
-    """With the cavities filled, and the clefts that a ball of that radius cannot enter."""
+def height_over_mm(region: Bools, spacing_mm: Doubles, radius_mm: float) -> Floats:
+    """The distance, negative inside, from the surface that a ball traces as it rolls over the region."""
     margin = int(radius_mm / spacing_mm.min()) + 1
-    grown = without_cavities(depth_mm(~np.pad(region, margin), spacing_mm) <= radius_mm)
-    return np.asarray(depth_mm(grown, spacing_mm) > radius_mm)[(slice(margin, -margin),) * 3]
+    away = depth_mm(~np.pad(region, margin, "edge"), spacing_mm)
+    grown = without_cavities(away <= radius_mm)
+    return np.where(grown, np.float32(radius_mm) - depth_mm(grown, spacing_mm), away)[(slice(margin, -margin),) * 3]
+
+
+def blurred(values: Floats | Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
+    return gaussian(np.ascontiguousarray(values.T, np.float32), list(sigma_mm / spacing_mm)).T
+
+
+def local_mean(values: Floats, region: Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
+    """Of the region's values alone."""
+    return blurred(values * region, spacing_mm, sigma_mm) / (blurred(region, spacing_mm, sigma_mm) + np.float32(1e-6))
 
 
 def without_cavities(region: Bools) -> Bools:
