@@ -31,4 +31,5 @@ STUDIES: tuple[Entry, ...] = (
     Entry(
         "label", "Label", "Name the regions of a brain, and measure them", "regviewer.ui.studies.label.study:LabelStudy"
     ),
+    Entry("change", "Change", "Measure change between visits", "regviewer.ui.studies.change.study:ChangeStudy"),
 )

@@ -1,0 +1,1 @@
+"""The Change task without its widgets: what it is given, what it draws and the figures that it lists."""

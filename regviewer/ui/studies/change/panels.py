@@ -1,0 +1,33 @@
+"""The steps after the visits: Measure and Inspect."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QCheckBox, QGridLayout
+
+from regviewer.ui.playback import Playback
+from regviewer.ui.studies.change.commands import OPTIONS
+from regviewer.ui.studies.panels import RunPanel, ShowPanel
+from regviewer.ui.widgets import follow, push_button
+
+if TYPE_CHECKING:
+    from regviewer.ui.studies.change.study import ChangeStudy
+
+
+class MeasurePanel(RunPanel):
+    title = "Measure"
+
+    def __init__(self, study: "ChangeStudy") -> None:
+        super().__init__(study)
+        self.header.addWidget(push_button(study.actions["trial.sample_size"], "small"))
+        ticks = QGridLayout()
+        ticks.setVerticalSpacing(3)
+        for index, name in enumerate(OPTIONS):
+            ticks.addWidget(follow(QCheckBox(), study.actions[f"option.{name}"]), *divmod(index, 2))
+        self.choices.addLayout(ticks)
+
+
+class InspectPanel(ShowPanel):
+    def __init__(self, study: "ChangeStudy") -> None:
+        super().__init__(study)
+        self.header.addWidget(push_button(study.actions["visits.flip"], "small"))
+        Playback(study, self)
