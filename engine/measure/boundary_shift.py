@@ -15,20 +15,20 @@ _WINDOW = (0.25, 0.75)
 # Shares of the brain's brightness: what is as flat as this holds nothing, and a spline's ringing stays below that.
 _EMPTY, _RINGING = 0.01, 0.04
 _MARGIN_VOX, _REACH_VOX = 8, 2
-_CORE_MM = 8.0
 _FEWEST_VOXELS = 30
 
 
 @dataclass(frozen=True)
 class _Tissues:
-    """Voxels that are plainly of one tissue in both scans."""
+    """Voxels that are plainly of one tissue in both scans. Those of grey matter lie deep, and have `grey_level`."""
 
     fluid: Bools
     grey: Bools
+    grey_level: float
 
     def scaled(self, scan: Floats) -> Floats:
         low, high = (float(scan[where].mean(dtype=np.float64)) for where in (self.fluid, self.grey))
-        return (scan - low) / ((high - low) or np.inf)
+        return (scan - low) * (self.grey_level / ((high - low) or np.inf))
 
 
 def boundary_shift_ml(
@@ -50,7 +50,7 @@ def boundary_shift_ml(
     scans = [_cut(scan.finite_data, box) - np.float32(scan.background) for scan in (first, second)]
     seen = ~_grown(_unseen(scans[0], inside) | _unseen(scans[1], inside))
     near = _grown(inside)
-    if (tissues := _tissues(scans, inside & seen, _grown(near) & seen, grid.finest_spacing_mm)) is None:
+    if (tissues := _tissues(scans, inside & seen, _grown(near) & seen)) is None:
         return 0.0, by_region
 
     before, after = map(tissues.scaled, scans)
@@ -100,30 +100,44 @@ def _unseen(scan: Floats, inside: Bools) -> Bools:
     return unseen
 
 
-def _tissues(scans: list[Floats], inside: Bools, around: Bools, voxel_mm: float) -> _Tissues | None:
+def _tissues(scans: list[Floats], inside: Bools, around: Bools) -> _Tissues | None:
     """By k-means on the mean of both scans. None if they show no fluid and tissue to tell apart."""
     spreads = [float(scan[around].std()) if inside.any() else 0.0 for scan in scans]
     if not all(spreads):
         return None
     mean = scans[0] / spreads[0] + scans[1] / spreads[1]
-    low, middle, high = _three_means(mean[around])
-    core = _shrunk(inside[::2, ::2, ::2], round(min(_CORE_MM / voxel_mm / 2, _MARGIN_VOX)))
-    deep = float(np.median(mean[::2, ::2, ::2][core] if core.any() else mean[inside]))
-    if high - deep > deep - low:  # Fluid is what the depth of the brain is least like. In a T2 it is bright.
-        mean, low, middle, high = -mean, -high, -middle, -low
+    if _is_fluid_bright(mean, inside, around):
+        mean = -mean
+    # A young brain has so little fluid that a free class would slide into the cortex.
+    low, middle, high = _three_means(mean[around], hold_lowest=True)
     fluid = mean < (low + middle) / 2
     grey = inside & ~fluid & (mean <= (middle + high) / 2)
     # A boundary that has moved would pass for a change of brightness, and be scaled away.
-    plain_fluid = _first_of(_shrunk(fluid) & around, fluid & around)
-    plain_grey = _first_of(grey & ~_grown(fluid), inside & ~_grown(fluid), grey)
-    return None if plain_fluid is None or plain_grey is None else _Tissues(plain_fluid, plain_grey)
+    plain_fluid, tissue = _first_of(_shrunk(fluid) & around, fluid & around), inside & ~_grown(fluid)
+    if plain_fluid is None:
+        return None
+    if (plain_grey := _first_of(grey & tissue)) is None:  # The middle class is only the blur of the boundary.
+        return None if _first_of(tissue) is None else _Tissues(plain_fluid, tissue, 1.0)
+    zero, plain = (float(mean[where].mean(dtype=np.float64)) for where in (plain_fluid, plain_grey))
+    return _Tissues(plain_fluid, plain_grey, (plain - zero) / (middle - zero))
+
+
+def _is_fluid_bright(mean: Floats, inside: Bools, around: Bools) -> bool:
+    """As in a T2. Fluid is the class least like the commonest tissue or, if that lies midway, the rarer of the two."""
+    low, middle, high = _three_means(mean[around], hold_lowest=False)
+    deep = mean[core if (core := _shrunk(inside, 2)).any() else inside]
+    counts, edges = np.histogram(deep, 24)
+    commonest = edges[counts.argmax() : counts.argmax() + 2].mean()
+    if abs(place := (commonest - low) / ((high - low) or 1) - 0.5) > 1 / 6:
+        return bool(place < 0)
+    return bool(np.count_nonzero(deep > (middle + high) / 2) < np.count_nonzero(deep < (low + middle) / 2))
 
 
 def _first_of(*choices: Bools) -> Bools | None:
     return next((each for each in choices if np.count_nonzero(each) >= _FEWEST_VOXELS), None)
 
 
-def _three_means(values: Floats) -> list[float]:
+def _three_means(values: Floats, *, hold_lowest: bool) -> list[float]:
     sample = values[:: 1 + values.size // 200_000]
     low, high = np.percentile(sample, (0.5, 99.5))
     counts, edges = np.histogram(sample.clip(low, high), 256)
@@ -132,6 +146,7 @@ def _three_means(values: Floats) -> list[float]:
         classes = np.searchsorted((means[1:] + means[:-1]) / 2, centres)
         sizes = np.bincount(classes, counts, 3)
         means = np.where(sizes > 0, np.bincount(classes, counts * centres, 3) / np.maximum(sizes, 1), means)
+        means[0] = low if hold_lowest else means[0]
     return [float(mean) for mean in means]
 
 

@@ -95,7 +95,6 @@ def change(
                     from regviewer.report.studies import write_change_report
 
                     steps.say("Writing the report", _SHARE_BEFORE_REPORT)
-                    for name in REPORTS:
-                        write_change_report(output / name, found, anonymous=anonymous)
+                    write_change_report([output / name for name in REPORTS], found, anonymous=anonymous)
     print(f"Compared in {time.perf_counter() - started:.1f} s. The result is in {output}")
     given.show_change(found)

@@ -16,7 +16,7 @@ from engine.io.text import decoded
 _GROUP_COLUMNS = ("group", "diagnosis", "dx", "cohort", "status")
 _PATIENTS = ("patient", "patients", "case", "cases")
 _CONTROLS = ("control", "controls", "ctrl", "ctrls", "ctl", "healthy", "healthycontrol", "normal", "hc", "cn", "nc")
-_MEASURES = ("change", "percent", "atrophy", "rate", "pbvc", "flux", "bsi", "jacobian")
+_MEASURES = ("change", "percent", "atrophy", "rate", "loss", "value", "pbvc", "flux", "bsi", "jacobian")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 _HOW = "It needs the columns `group` and `change`, or the columns `patients` and `controls`."
 
@@ -112,9 +112,10 @@ def _measure(header: list[str], group: int, column: str | None) -> int:
         if (found := _place(header, (_key(column),))) is None or found == group:
             raise InputError(f"it has no measure {column!r}. Choose from {_listed(header[at] for at in others)}.")
         return found
-    likely = [at for at in others if any(word in _key(header[at]) for word in _MEASURES)] or others
-    if len(likely) > 1:
-        raise InputError(f"the change could be in {_listed(header[at] for at in likely)}. Say which column to use.")
+    likely = [at for at in others if any(word in _key(header[at]) for word in _MEASURES)]
+    if len(likely) != 1:
+        choices = _listed(header[at] for at in likely or others)
+        raise InputError(f"it is not clear which column holds the change. Say which to use: {choices}.")
     return likely[0]
 
 
