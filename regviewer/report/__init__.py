@@ -42,6 +42,8 @@ def write_report(scene: Scene, paths: Sequence[Path], options: ReportOptions) ->
 
 def publish(compose: Callable[[], Report], paths: Sequence[Path], inputs: Iterable[Path]) -> None:
     """`paths` lie in one folder, and all are written or none. None may be one of the `inputs`."""
+    if len({path.parent for path in paths}) != 1:
+        raise InputError("Give at least one name for the report, and all of them in one folder.")
     if unknown := [path for path in paths if path.suffix.lower() not in SUFFIXES]:
         raise InputError(f"Cannot write {unknown[0]}: the name of a report ends in .pdf or .html.")
     refuse_overwriting(inputs, paths)

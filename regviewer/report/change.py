@@ -1,13 +1,12 @@
 """The report on change between visits. After a failed verdict it holds no figure, plot or map of change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
-
-from engine.image import Volume
 from engine.studies.change.result import Change
 from regviewer import __version__
-from regviewer.model.colours import BLUE_TO_ORANGE, clamped
+from regviewer.model.change.displays import Growth, MaskOutline
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.drawing import draw
 from regviewer.model.layers import ScanLayer
@@ -17,33 +16,30 @@ from regviewer.report import ReportOptions
 from regviewer.report.change_figures import brain_table, headlines, in_words, region_name, regions_table, whole_brain
 from regviewer.report.change_plots import change_plots
 from regviewer.report.frame import Report, Section, Text
-from regviewer.report.inputs import byline, inputs_section, side_warnings, subject_of, written_now
+from regviewer.report.inputs import anonymised, byline, inputs_section, side_warnings, subject_of, written_now
 from regviewer.report.pictures import Painter, slice_series, three_planes
 from regviewer.report.references import BOUNDARY_SHIFT, LCC_DEMONS, Citations
-from regviewer.report.study_pictures import REGIONS, box_around, windowed, with_labels, with_map, with_outline
+from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
 from regviewer.report.text import places_section
 
-# The ends of the colour scale, and the change below which nothing is coloured.
-_MOST_PERCENT, _LEAST_PERCENT = 20, 2
+# On a finer scale, the noise of single voxels would pass for change.
+_MOST_PERCENT = 20
+_FLUID = " Fluid counts too: ventricles and sulci that widen are orange."
 _WITHHELD = (
     "The measurement failed, so this report gives no figure of change. That does not mean that nothing has changed. "
     "The pictures are here to show what went wrong."
 )
-_GROWTH_AND_LOSS = Legend(
-    "Growth and loss",
-    "Drawn on visit 1. Blue is smaller at the later visit, and orange is larger. Fluid counts too: ventricles and "
-    f"sulci that widen are orange. Under {_LEAST_PERCENT}% is left clear. A spot of colour may be noise: the rescan "
-    "error is known for whole regions only.",
-    BLUE_TO_ORANGE,
-    (f"{_MOST_PERCENT}% smaller or more", "no change", f"{_MOST_PERCENT}% larger or more"),
-)
 
 
-def change_report(change: Change, options: ReportOptions) -> Report:
+def change_report(change: Change, files: Sequence[Path], options: ReportOptions) -> Report:
+    """`files` are those that it was made from."""
     anonymous, first = options.anonymous, change.visits[0].scan
     baseline, written, cite = windowed(first, change.mask), written_now(anonymous), Citations()
     failed = change.assessment.verdict == "failed" or any(each.brain is None for each in change.intervals)
-    visits = [(f"Visit {number}", visit.scan) for number, visit in enumerate(change.visits, 1)]
+    visits = [
+        (f"Visit {number}" if number > 1 else "Visit 1, baseline", visit.scan)
+        for number, visit in enumerate(change.visits, 1)
+    ]
     given = [
         (title, image) for title, image in (("Mask", change.mask), ("Labels", change.labels)) if image and image.source
     ]
@@ -71,7 +67,7 @@ def change_report(change: Change, options: ReportOptions) -> Report:
         title="Brain change report",
         byline=byline("Written", written),
         written=written,
-        assessment=change.assessment,
+        assessment=anonymised(change.assessment, files) if anonymous else change.assessment,
         remarks=tuple(side_warnings(baseline)),
         sections=sections,
         methods=methods,
@@ -91,8 +87,8 @@ def _dates(change: Change, anonymous: bool) -> str:
 def _compared(change: Change, baseline: ScanLayer, number: int) -> dict[str, Painter]:
     later = windowed(change.intervals[number - 2].aligned, change.mask)
     return {
-        "Visit 1": with_labels(baseline),
-        f"Visit {number}, aligned": with_labels(later),
+        "Visit 1": shown(baseline),
+        f"Visit {number}, aligned": shown(later),
         "Both": lambda plane: draw(Scene(baseline, later), plane, MagentaGreen()),
     }
 
@@ -108,8 +104,9 @@ def _side_by_side(change: Change, baseline: ScanLayer, options: ReportOptions, f
     for number in numbers or [len(change.visits)]:
         columns, legends = _compared(change, baseline, number), [_both(number)]
         if not failed:
-            columns["Measured"] = with_outline(baseline, change.mask)
-            legends.append(Legend("Measured", "The yellow line encloses what was counted."))
+            mask = MaskOutline(image=change.mask)
+            columns[mask.title] = shown(baseline, mask)
+            legends.append(mask.legend(Scene(baseline)))
         if not failed and change.labels is not None:
             columns["Regions"] = with_labels(baseline, change.labels)
             legends.append(REGIONS)
@@ -121,11 +118,10 @@ def _side_by_side(change: Change, baseline: ScanLayer, options: ReportOptions, f
 def _growth_and_loss(change: Change, baseline: ScanLayer, options: ReportOptions) -> Section:
     """At the last visit."""
     grid, box = baseline.image.grid, box_around(change.mask, baseline)
-    percent = 100 * (change.intervals[-1].jacobian.data - 1)
-    strength = clamped((np.abs(percent) - _LEAST_PERCENT) / (_MOST_PERCENT / 2)) * 0.8
-    shares = clamped(0.5 + percent / (2 * _MOST_PERCENT))
-    growth = with_map(baseline, Volume(shares, grid), Volume(strength, grid), BLUE_TO_ORANGE)
-    gallery = slice_series(growth, grid, box, [_GROWTH_AND_LOSS], options.convention)
+    growth = Growth(image=change.intervals[-1].jacobian, limit=_MOST_PERCENT, visit=f"Visit {len(change.visits)}")
+    legend = growth.legend(Scene(baseline))
+    legends = [replace(legend, text=legend.text + _FLUID)]
+    gallery = slice_series(shown(baseline, growth), grid, box, legends, options.convention)
     return Section(f"Growth and loss, from visit 1 to visit {len(change.visits)}", (gallery,))
 
 

@@ -18,7 +18,7 @@ def change_plots(change: Change, anonymous: bool) -> Plots:
     if not last.regions:
         return Plots((_over_visits(change, anonymous, Plot(0.3)),), caption)
     panels = _over_visits(change, anonymous, Plot(0.62, across=2)), _by_region(last, Plot(0.62, across=2))
-    return Plots(panels, f"{caption} The regions shown are those whose change is largest against their own error.")
+    return Plots(panels, f"{caption} The regions are those that changed most for their error.")
 
 
 def _over_visits(change: Change, anonymous: bool, plot: Plot) -> Panel:

@@ -1,7 +1,7 @@
 """What a report says of its inputs, and of when it was made."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -44,13 +44,17 @@ def inputs_section(inputs: Iterable[tuple[str, Data]], anonymous: bool, *more: t
     return Section("Inputs", (Facts((*((title, _described(data, anonymous)) for title, data in inputs), *more)),))
 
 
-def renamed(assessment: Assessment, names: Mapping[str, str]) -> Assessment:
-    """With other words for the names that its reasons use."""
-    changed = sorted((name for name in names if name and names[name] != name), key=len, reverse=True)
-    if not changed:
-        return assessment
-    pattern = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, changed))})(?![\w%]|\.\d)")
-    reasons = (replace(each, text=pattern.sub(lambda found: names[found[0]], each.text)) for each in assessment.reasons)
+def anonymised(assessment: Assessment, files: Sequence[Path], names: Mapping[str, str] | None = None) -> Assessment:
+    """Its reasons name none of the `files`, nor their companions, and have other words for `names`."""
+    others = names or {}
+    paths = [re.escape(str(path)) for path in files if path.parent != Path()]
+    paths += [rf"{re.escape(stem)}(?:\.[a-z]\w*)+" for path in files if (stem := path.name.partition(".")[0])]
+    secrets = [*sorted(paths, key=len, reverse=True), *map(re.escape, sorted(others, key=len, reverse=True))]
+    pattern = re.compile(rf"(?<!\w)(?:{'|'.join(secrets) or '(?!)'})(?![\w%])")
+    reasons = (
+        replace(each, text=pattern.sub(lambda found: others.get(found[0], "[a file]"), each.text))
+        for each in assessment.reasons
+    )
     return replace(assessment, reasons=tuple(reasons))
 
 

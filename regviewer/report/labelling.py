@@ -1,51 +1,45 @@
 """The report on a labelling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from engine.image import Volume
 from engine.studies.labelling.result import Labelling
+from engine.studies.labelling.tables import TISSUE_TITLES
 from regviewer import __version__
-from regviewer.model.colours import PALE_TO_RED, Colour, clamped
+from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
-from regviewer.model.picture import Legend
+from regviewer.model.scene import Scene
 from regviewer.model.wording import listed, model_title
 from regviewer.report import ReportOptions
 from regviewer.report.frame import Headlines, Report, Section, Table, Text
-from regviewer.report.inputs import byline, inputs_section, renamed, side_warnings, subject_of, written_now
+from regviewer.report.inputs import anonymised, byline, inputs_section, side_warnings, subject_of, written_now
 from regviewer.report.methods import model_text
 from regviewer.report.pictures import slice_series, three_planes
 from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
 from regviewer.report.region_tables import region_tables
-from regviewer.report.study_pictures import (
-    REGIONS,
-    box_around,
-    windowed,
-    with_classes,
-    with_labels,
-    with_map,
-    with_outline,
-)
+from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
 from regviewer.report.text import places_section, printable
 from regviewer.shipped import shipped_atlas
 
-_TISSUES: dict[str, tuple[str, Colour]] = {
-    "grey": ("Grey matter", (0.9, 0.45, 0.05)),
-    "white": ("White matter", (1.0, 1.0, 0.95)),
-    "csf": ("CSF", (0.1, 0.45, 1.0)),
-}
+_NO_NORMS = (
+    "Volumes follow the atlases' borders, which differ from other tools'. Do not read them against a normal range that "
+    "was made with another atlas."
+)
 _WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
 
 
-def label_report(labelling: Labelling, options: ReportOptions) -> Report:
+def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOptions) -> Report:
+    """`files` are those that it was made from."""
     anonymous, failed = options.anonymous, labelling.assessment.verdict == "failed"
     scan, written, cite = windowed(labelling.scan, labelling.brain_mask), written_now(anonymous), Citations()
     # An atlas is often named after its subject.
     names = {
-        atlas.name: f"No. {number}" if anonymous and not _is_shipped(atlas.labels) else printable(atlas.name)
+        atlas.name: f"No. {number}"
         for number, atlas in enumerate(labelling.atlases, 1)
+        if anonymous and len(atlas.name) > 2 and not _is_shipped(atlas.labels)
     }
-    assessment = renamed(labelling.assessment, names)
-    kind = "a stripped brain" if labelling.was_stripped else "a whole head, from which the brain was extracted"
+    assessment = anonymised(labelling.assessment, files, names) if anonymous else labelling.assessment
     tables = () if failed else region_tables(labelling.regions)
     methods = " ".join(_methods(labelling, cite))
     return Report(
@@ -56,11 +50,11 @@ def label_report(labelling: Labelling, options: ReportOptions) -> Report:
         remarks=tuple(side_warnings(scan)),
         sections=(
             Section("Brain and tissues", (Text(_WITHHELD, "alarm") if failed else _headlines(labelling),)),
-            inputs_section([("Scan", labelling.scan)], anonymous, ("Taken for", kind)),
+            inputs_section([("Scan", labelling.scan)], anonymous),
             *_pictures(labelling, scan, options),
             *places_section(assessment.places),
-            *([Section("Regional volumes", tables)] if tables else []),
-            Section("Atlases", (_atlases(labelling, names),)),
+            *([Section("Regional volumes", (Text(_NO_NORMS), *tables))] if tables else []),
+            *([Section("Atlases", (_atlases(labelling, names),))] if labelling.atlases else []),
         ),
         methods=methods,
         references=tuple(cite.references),
@@ -76,7 +70,7 @@ def _headlines(labelling: Labelling) -> Headlines:
     brain_ml, volumes = labelling.brain_ml, labelling.tissue_ml
     tissues = [
         (title, f"{volumes[name]:.0f} mL", f"{volumes[name] / brain_ml:.0%} of the brain mask")
-        for name, (title, _) in _TISSUES.items()
+        for name, title in TISSUE_TITLES.items()
         if name in volumes
     ]
     return Headlines((("Brain mask", f"{brain_ml:.0f} mL", "with the CSF inside it"), *tissues))
@@ -84,19 +78,15 @@ def _headlines(labelling: Labelling) -> Headlines:
 
 def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> Iterator[Section]:
     grid, box = labelling.scan.grid, box_around(labelling.brain_mask, scan)
-    regions = with_labels(scan, labelling.labels)
-    columns = {"Scan": with_labels(scan), "Brain mask": with_outline(scan, labelling.brain_mask)}
-    legends = [Legend("Brain mask", "The yellow line should follow the surface of the brain.")]
-    if classes := [(labelling.tissues[name], ink) for name, (_, ink) in _TISSUES.items() if name in labelling.tissues]:
-        columns["Tissues"] = with_classes(scan, classes)
-        legends.append(Legend("Tissues", "Grey matter is orange, white matter white, and CSF blue."))
-    columns["Regions"] = regions
-    legends.append(REGIONS)
-    if labelling.agreement is not None:
-        doubt = clamped(1 - labelling.agreement.data)
-        columns["Agreement"] = with_map(scan, Volume(doubt, grid), Volume(clamped(3 * doubt) * 0.8, grid), PALE_TO_RED)
-        words = "Clear where all atlases gave the final label, and red where few did: look there first."
-        legends.append(Legend("Agreement", words, PALE_TO_RED, ("all agree", "half", "none")))
+    regions, columns, legends = with_labels(scan, labelling.labels), {"Scan": shown(scan)}, []
+    mask = BrainMask(image=Volume(labelling.brain_mask.data, grid))
+    for overlay in (mask, Tissues(maps=labelling.tissues), Agreement(image=labelling.agreement)):
+        if overlay.available(Scene(scan)):
+            columns[overlay.title] = shown(scan, overlay)
+            legends.append(overlay.legend(Scene(scan)))
+    if labelling.regions:
+        columns["Regions"] = regions
+        legends.append(REGIONS)
     yield Section("Slices", (three_planes(columns, grid, box, legends, options.convention, options.through),))
     if labelling.regions and not grid.is_2d:
         series = slice_series(regions, grid, box, (), options.convention)
@@ -106,7 +96,7 @@ def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> 
 def _atlases(labelling: Labelling, names: dict[str, str]) -> Table:
     rows = [
         (
-            names[atlas.name],
+            names.get(atlas.name) or printable(atlas.name),
             "used" if atlas.used else "left out",
             atlas.verdict,
             "–" if atlas.match is None else f"{atlas.match:.0%}",
@@ -125,6 +115,8 @@ def _methods(labelling: Labelling, cite: Citations) -> Iterator[str]:
         yield "It held no skull, and the brain mask is what its stripping had kept."
     else:
         yield "The brain was found by registering the Colin27 head to it, and the mask was refined on the scan."
+    if not labelling.atlases:
+        return
     yield "Tissue volumes are sums of the probabilities of a three-class model of the intensities inside the mask."
     stages = [
         f"{model_title(stage).lower()} alignment" if stage.is_linear else model_text(stage, cite)
@@ -138,4 +130,4 @@ def _methods(labelling: Labelling, cite: Citations) -> Iterator[str]:
         yield f"The labels of {len(used)} atlases were combined by {fusion}."
     if settings.trim_csf:
         yield f"CSF was taken out of the cortical regions{cite(SYN)}."
-    yield "Regional volumes are voxel counts times the voxel's volume. They are compared with no normal range."
+    yield "Regional volumes are voxel counts times the voxel's volume."

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from engine.arrays import Doubles, Floats
 from engine.image import Grid
@@ -131,10 +130,9 @@ def _panel(picture: Picture, title: str, orientation: Orientation) -> Panel:
 
 
 def _write(axes: Axes, place: tuple[float, float], text: str, size: float, align: str) -> None:
-    outline = [withStroke(linewidth=1.2, foreground="black")]
-    axes.text(*place, text, transform=axes.transAxes, color="white", size=size, ha=align, va="center").set(
-        path_effects=outline
-    )
+    """On black, so that it can be read over bright anatomy."""
+    backing = {"facecolor": "black", "alpha": 0.7, "linewidth": 0, "pad": 0.6}
+    axes.text(*place, text, transform=axes.transAxes, color="white", size=size, ha=align, va="center", bbox=backing)
 
 
 def _scale_bar(axes: Axes, size_mm: Doubles) -> None:

@@ -9,10 +9,10 @@ from regviewer.report.frame import Row, Table
 from regviewer.report.text import decimal, printable
 
 _SIDE = re.compile(r"^(left|lh|l)[\W_]+|[\W_]+(left|lh|l)$", re.IGNORECASE)
-_AGREEMENT = " Agreement is the share of the atlases that gave the final label."
+_AGREEMENT = " Agree is the share of the atlases that gave the final label."
 _PAIRED = (
     "Left and right are the patient's. Asymmetry is left less right, as a share of their mean: + where the left is "
-    "larger. Part of it comes from how the atlases were drawn. Shares are of the brain mask."
+    "larger. Read it against the atlases' own, which it inherits. Shares are of the brain mask."
 )
 
 
@@ -23,8 +23,8 @@ def region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
     singles = [each for each in regions if each.value not in paired]
     tables = []
     if pairs:
-        headings = ("Region", "Left, mL", "Right, mL", "Asymmetry", "Left, share", "Right, share")
-        headings_too = ("Left, agreement", "Right, agreement") if agreed else ()
+        headings = ("Region", "Left, mL", "Right, mL", "Asymmetry", "Atlases' own", "Left, share", "Right, share")
+        headings_too = ("Left, agree", "Right, agree") if agreed else ()
         rows = tuple(_pair(left, right, agreed) for left, right in sorted(pairs, key=lambda pair: _both(*pair).lower()))
         tables.append(Table((*headings, *headings_too), rows, _PAIRED + _AGREEMENT * agreed, _missing(pairs)))
     if singles:
@@ -35,7 +35,7 @@ def region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
         note = "Regions without a partner on the other side." if pairs else "Shares are of the brain mask."
         note += _AGREEMENT * (agreed and not pairs)
         across = 2 if 4 < len(rows) <= 140 else 1
-        columns = ("Region", "mL", "Share", *["Agreement"] * agreed)
+        columns = ("Region", "mL", "Share", *["Agree"] * agreed)
         tables.append(Table(columns, rows, note, _missing([(each,) for each in singles]), across=across))
     return tuple(tables)
 
@@ -47,9 +47,14 @@ def _both(left: Region, right: Region) -> str:
 
 
 def _pair(left: Region, right: Region, agreed: bool) -> Row:
-    asymmetry = "–" if left.asymmetry_percent is None else f"{signed(left.asymmetry_percent, 0)}%"
+    own = (
+        200 * (left.atlas_ml - right.atlas_ml) / (left.atlas_ml + right.atlas_ml)
+        if left.atlas_ml and right.atlas_ml
+        else None
+    )
+    asymmetries = ("–" if each is None else f"{signed(each, 0)}%" for each in (left.asymmetry_percent, own))
     volumes, more = (decimal(left.volume_ml), decimal(right.volume_ml)), (_agreement(left), _agreement(right))
-    return (_both(left, right), *volumes, asymmetry, _share(left), _share(right), *(more if agreed else ()))
+    return (_both(left, right), *volumes, *asymmetries, _share(left), _share(right), *(more if agreed else ()))
 
 
 def _share(region: Region) -> str:

@@ -18,24 +18,28 @@ Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 def write_label_report(
     path: Paths, labelling: Labelling, *, anonymous: bool = False, convention: Convention = "radiological"
 ) -> None:
+    atlases = [Path(name) for atlas in labelling.atlases for name in (atlas.image, atlas.labels)]
+    files = [*files_of(labelling.scan), *atlases]
+
     def compose() -> Report:
         from regviewer.report.labelling import label_report
 
-        return label_report(labelling, ReportOptions(anonymous, convention))
+        return label_report(labelling, files, ReportOptions(anonymous, convention))
 
-    atlases = [Path(name) for atlas in labelling.atlases for name in (atlas.image, atlas.labels)]
-    publish(compose, _listed(path), [*files_of(labelling.scan), *atlases])
+    publish(compose, _listed(path), files)
 
 
 def write_change_report(
     path: Paths, change: Change, *, anonymous: bool = False, convention: Convention = "radiological"
 ) -> None:
+    files = files_of(*(visit.scan for visit in change.visits), change.mask, change.labels)
+
     def compose() -> Report:
         from regviewer.report.change import change_report
 
-        return change_report(change, ReportOptions(anonymous, convention))
+        return change_report(change, files, ReportOptions(anonymous, convention))
 
-    publish(compose, _listed(path), files_of(*(visit.scan for visit in change.visits), change.mask, change.labels))
+    publish(compose, _listed(path), files)
 
 
 def _listed(paths: Paths) -> list[Path]:

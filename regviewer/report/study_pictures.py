@@ -1,25 +1,21 @@
 """Ways of looking at one scan: alone, or with regions or a map on top."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from regviewer.model.anatomy import anatomy_box
-from regviewer.model.colours import Colour, clamped, ramp
-from regviewer.model.drawing import draw
+from regviewer.model.drawing import Overlay, draw
 from regviewer.model.layers import ScanLayer, label_layer, scan_layer
 from regviewer.model.overlays.labels import FixedLabels
-from regviewer.model.picture import Legend, Picture
-from regviewer.model.planes import Plane
+from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene
-from regviewer.model.section import Section
 from regviewer.report.pictures import Alone, Painter
 
 # `_SKULL` is a share of the brain's length.
 _HEADROOM, _SKULL = 1.3, 0.05
-_YELLOW = (255, 220, 0)
 REGIONS = Legend("Regions", "Colours only tell neighbours apart: they say nothing of size or health.")
 
 
@@ -46,35 +42,15 @@ def box_around(mask: Volume | LabelMap, scan: ScanLayer) -> Grid:
     return Grid((nx, ny, nz), world_from_ijk)
 
 
-def with_outline(scan: ScanLayer, mask: Volume | LabelMap) -> Painter:
-    """In yellow."""
-    return with_labels(scan, LabelMap((mask.data > 0.5).astype(np.int32), mask.grid, colours={1: _YELLOW}), fill=0)
+def with_labels(scan: ScanLayer, labels: LabelMap) -> Painter:
+    return partial(
+        draw,
+        Scene(scan, fixed_labels=label_layer(labels)),
+        comparison=Alone("fixed"),
+        overlays=[FixedLabels(fill=0.25)],
+    )
 
 
-def with_labels(scan: ScanLayer, labels: LabelMap | None = None, fill: float = 0.25) -> Painter:
-    scene = Scene(scan, fixed_labels=label_layer(labels) if labels else None)
-    return lambda plane: draw(scene, plane, Alone("fixed"), (FixedLabels(fill=fill),))
-
-
-def with_map(scan: ScanLayer, shares: Volume, strength: Volume, stops: Sequence[Colour]) -> Painter:
-    """`shares` of the way along the `stops`, as opaque as `strength`. Both run from 0 to 1."""
-
-    def paint(plane: Plane) -> Picture:
-        picture, section = with_labels(scan)(plane), Section(Scene(scan), plane)
-        picture.tint(ramp(stops, section.sample(shares)), clamped(section.sample(strength)))
-        return picture
-
-    return paint
-
-
-def with_classes(scan: ScanLayer, classes: Sequence[tuple[Volume, Colour]]) -> Painter:
-    """Each pixel takes the colour of its likeliest class."""
-
-    def paint(plane: Plane) -> Picture:
-        picture, section = with_labels(scan)(plane), Section(Scene(scan), plane)
-        chances = np.stack([clamped(section.sample(chance)) for chance, _ in classes])
-        colours = np.array([colour for _, colour in classes], np.float32)
-        picture.tint(colours[chances.argmax(axis=0)], np.float32(0.6) * (chances.sum(axis=0) > 0.5))
-        return picture
-
-    return paint
+def shown(scan: ScanLayer, *overlays: Overlay) -> Painter:
+    """The window's own overlays, so that a colour means the same on paper."""
+    return partial(draw, Scene(scan), comparison=Alone("fixed"), overlays=overlays)

@@ -51,8 +51,8 @@ class Written:
 
 
 @pytest.fixture
-def written(tmp_path, monkeypatch):
-    """Writes a scene's report, with changes to its result. `printed` is the text that was drawn into the PDF."""
+def published(tmp_path, monkeypatch):
+    """Writes both forms with a report's own function. `printed` is the text that was drawn into the PDF."""
     from matplotlib.backends.backend_pdf import RendererPdf
 
     drawn, draw_text = [], RendererPdf.draw_text
@@ -65,12 +65,22 @@ def written(tmp_path, monkeypatch):
 
     monkeypatch.setattr(RendererPdf, "draw_text", recording)
 
-    def write(scene, options=None, **changes):
+    def publish(write, result, **options):
         drawn.clear()
-        scene = replace(scene, result=replace(scene.result, **changes))
-        write_report(scene, [tmp_path / "report.html", tmp_path / "report.pdf"], options or ReportOptions())
+        write([tmp_path / "report.html", tmp_path / "report.pdf"], result, **options)
         report = Written(tmp_path)
         report.printed = " ".join(drawn)
         return report
+
+    return publish
+
+
+@pytest.fixture
+def written(published):
+    """Writes a scene's report, with changes to its result."""
+
+    def write(scene, options=None, **changes):
+        scene = replace(scene, result=replace(scene.result, **changes))
+        return published(lambda paths, scene: write_report(scene, paths, options or ReportOptions()), scene)
 
     return write

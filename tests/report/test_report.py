@@ -1,8 +1,5 @@
 """What a report says and shows, in both of its forms."""
 
-import base64
-import html
-import io
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -10,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Landmarks, Source, Volume
@@ -26,26 +22,10 @@ from regviewer.presets import preset
 from regviewer.report import ReportOptions, pictures, write_report
 from regviewer.report.methods import methods
 from regviewer.report.volumes import volume_table
+from tests.report.reading import centre_of, panels, words
 
 MARK = (-14.0, 10.0, 8.0)
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def words(page):
-    return " ".join(html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
-
-
-def panels(page):
-    """By title and plane: the description, and the pixels with the top row first."""
-    found = re.findall(r'<img alt="([^:]*): ([^"]*)" src="data:image/png;base64,([^"]*)"', page)
-    return {name: (text, imread(io.BytesIO(base64.b64decode(png)))[..., :3]) for name, text, png in found}
-
-
-def centre_of(mask):
-    """Rightwards and upwards from the middle, as shares of the picture. The lettered margins are left out."""
-    rows, columns = np.nonzero(mask)
-    places = np.column_stack([columns / mask.shape[1] - 0.5, 0.5 - rows / mask.shape[0]])
-    return places[np.abs(places).max(axis=1) < 0.38].mean(axis=0)
 
 
 def test_both_forms_say_everything_once(marked, written):
