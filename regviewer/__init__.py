@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from engine.io.dicom import SeveralSeries, list_series
     from engine.io.label_tables import read_label_table, write_label_table
     from engine.io.points import read_points, write_points
+    from engine.io.shares import read_shares
     from engine.kernels.pool import using_threads
     from engine.measure.overlap import dice
+    from engine.measure.sample_size import sample_size
     from engine.measure.volumes import volumes_ml
     from engine.registration.assessment import assess
     from engine.registration.channels import Channel
@@ -28,21 +30,35 @@ if TYPE_CHECKING:
     from engine.registration.run import register
     from engine.registration.settings import Settings, Term
     from engine.registration.settings_file import read_settings, settings_from, write_settings
+    from engine.studies.change.dates import date_of
+    from engine.studies.change.folder import load_change, save_change
+    from engine.studies.change.result import Change, Visit
+    from engine.studies.change.settings import ChangeSettings
+    from engine.studies.labelling.atlas import Atlas
+    from engine.studies.labelling.folder import load_labelling, save_labelling
+    from engine.studies.labelling.result import Labelling
     from engine.transforms import Affine, resample
+    from regviewer.change import measure_change
+    from regviewer.labelling import label_brain, label_settings
     from regviewer.methods import with_method
     from regviewer.presets import preset
+    from regviewer.report.studies import write_change_report, write_label_report
     from regviewer.sample import sample_paths
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Affine",
+    "Atlas",
     "Cancelled",
+    "Change",
+    "ChangeSettings",
     "Channel",
     "Grid",
     "Guidance",
     "InputError",
     "LabelMap",
+    "Labelling",
     "Landmarks",
     "PointSet",
     "Progress",
@@ -53,31 +69,44 @@ __all__ = [
     "TensorVolume",
     "Term",
     "TooLarge",
+    "Visit",
     "Volume",
     "assess",
     "coarser",
+    "date_of",
     "dice",
     "export_extras",
     "imported",
+    "label_brain",
+    "label_settings",
     "list_series",
+    "load_change",
+    "load_labelling",
     "load_result",
+    "measure_change",
     "preset",
     "read_label_table",
     "read_labels",
     "read_mask",
     "read_points",
     "read_settings",
+    "read_shares",
     "read_tensors",
     "read_volume",
     "register",
     "resample",
     "sample_paths",
+    "sample_size",
+    "save_change",
+    "save_labelling",
     "save_result",
     "settings_from",
     "using_threads",
     "volumes_ml",
     "with_method",
+    "write_change_report",
     "write_image",
+    "write_label_report",
     "write_label_table",
     "write_points",
     "write_settings",
@@ -90,8 +119,10 @@ _HOMES = {
     "engine.io.dicom": ("SeveralSeries", "list_series"),
     "engine.io.label_tables": ("read_label_table", "write_label_table"),
     "engine.io.points": ("read_points", "write_points"),
+    "engine.io.shares": ("read_shares",),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
+    "engine.measure.sample_size": ("sample_size",),
     "engine.measure.volumes": ("volumes_ml",),
     "engine.registration.assessment": ("assess",),
     "engine.registration.channels": ("Channel",),
@@ -105,9 +136,19 @@ _HOMES = {
     "engine.registration.run": ("register",),
     "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
+    "engine.studies.change.dates": ("date_of",),
+    "engine.studies.change.folder": ("load_change", "save_change"),
+    "engine.studies.change.result": ("Change", "Visit"),
+    "engine.studies.change.settings": ("ChangeSettings",),
+    "engine.studies.labelling.atlas": ("Atlas",),
+    "engine.studies.labelling.folder": ("load_labelling", "save_labelling"),
+    "engine.studies.labelling.result": ("Labelling",),
     "engine.transforms": ("Affine", "resample"),
+    "regviewer.change": ("measure_change",),
+    "regviewer.labelling": ("label_brain", "label_settings"),
     "regviewer.methods": ("with_method",),
     "regviewer.presets": ("preset",),
+    "regviewer.report.studies": ("write_change_report", "write_label_report"),
     "regviewer.sample": ("sample_paths",),
 }
 

@@ -129,11 +129,12 @@ def _methods(change: Change, cite: Citations, failed: bool) -> Iterator[str]:
     settings = change.settings
     yield f"Each later visit was compared with the first, with RegViewer {__version__}."
     yield "The two scans were aligned linearly into the space half way between them, so that neither was favoured."
+    if failed:
+        yield "The checks above then failed, and nothing further is reported."
+        return
     if settings.correct_bias:
         yield "Slow differences of brightness between them were shared out evenly."
     yield f"They were then registered by LCC-Demons{cite(LCC_DEMONS)}."
-    if failed:
-        return
     yield "The change of a region is the integral of the Jacobian over it."
     yield f"The flux is the integral of the log-Jacobian, and gives the flux-derived change{cite(LCC_DEMONS)}."
     yield f"The boundary shift integral{cite(BOUNDARY_SHIFT)} is taken from the intensities, with no warp."

@@ -1,6 +1,7 @@
 """The report on a labelling."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from engine.image import Volume
@@ -23,9 +24,9 @@ from regviewer.report.text import places_section, printable
 from regviewer.shipped import shipped_atlas
 
 _NO_NORMS = (
-    "Volumes follow the atlases' borders, which differ from other tools'. Do not read them against a normal range that "
-    "was made with another atlas."
+    "Volumes follow the atlases' own borders: do not read them against a normal range from another atlas or tool."
 )
+_CSF = "The brain mask is no intracranial volume: CSF outside it is not counted."
 _WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
 
 
@@ -49,7 +50,10 @@ def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOpt
         assessment=assessment,
         remarks=tuple(side_warnings(scan)),
         sections=(
-            Section("Brain and tissues", (Text(_WITHHELD, "alarm") if failed else _headlines(labelling),)),
+            Section(
+                "Brain and tissues",
+                (Text(_WITHHELD, "alarm"),) if failed else (_headlines(labelling), Text(_CSF, "muted")),
+            ),
             inputs_section([("Scan", labelling.scan)], anonymous),
             *_pictures(labelling, scan, options),
             *places_section(assessment.places),
@@ -83,7 +87,8 @@ def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> 
     for overlay in (mask, Tissues(maps=labelling.tissues), Agreement(image=labelling.agreement)):
         if overlay.available(Scene(scan)):
             columns[overlay.title] = shown(scan, overlay)
-            legends.append(overlay.legend(Scene(scan)))
+            legend = overlay.legend(Scene(scan))
+            legends.append(replace(legend, stops=()) if isinstance(overlay, Tissues) else legend)
     if labelling.regions:
         columns["Regions"] = regions
         legends.append(REGIONS)

@@ -11,11 +11,14 @@ from regviewer.report.pdf_parts import BODY, MUTED, fact, lay_out
 from regviewer.report.sheet import Pen, Sheet
 from regviewer.report.text import printable
 
-_SHRINK = 0.96
+_SHRINK, _SQUEEZE = 0.96, 0.93
 
 
 def as_pdf(report: Report) -> bytes:
     sheet = _laid_out(report, 1.0)
+    # A few lines are not worth a page of their own.
+    if sheet.y < sheet.height / 6 and len((tighter := _laid_out(report, _SQUEEZE)).pages) < len(sheet.pages):
+        sheet = tighter
     while report.most_pages and len(sheet.pages) > report.most_pages:
         sheet = _laid_out(report, sheet.scale * _SHRINK)
     content = io.BytesIO()

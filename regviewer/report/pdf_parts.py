@@ -20,8 +20,8 @@ _TONES = {"plain": BODY, "muted": MUTED, "alarm": _ALARM}
 _GAP_MM, _BAR_MM, _CARD_MM = 0.6, 8, 16
 _SMALLEST_PANEL_MM, _LARGEST_PANEL_MM = 32, 80
 _SHADE = "#eff1f5"
-# A longer table of one block may break across pages.
-_ROWS_KEPT_TOGETHER = 10
+# What is longer may break across pages, but for a table of several blocks.
+_LINES_KEPT_TOGETHER = 10
 
 
 def lay_out(sheet: Sheet, part: Part) -> None:
@@ -50,7 +50,7 @@ def lay_out(sheet: Sheet, part: Part) -> None:
 
 
 def fact(sheet: Sheet, title: str, title_pen: Pen, text: str, pen: Pen, x: float) -> None:
-    sheet.need(pen.line_mm)
+    sheet.need(min(len(pen.wrapped(text, sheet.width - x)), _LINES_KEPT_TOGETHER) * pen.line_mm)
     sheet.write(0, sheet.y, title, title_pen)
     sheet.paragraph(text, pen, x)
     sheet.y += 0.3
@@ -130,7 +130,7 @@ def _table(sheet: Sheet, table: Table) -> None:
     pen = Pen(7 if table.across < 3 else 6)
     head, bold = replace(pen, size=pen.size - 1, colour=MUTED.colour), replace(pen, bold=True)
     pens = [bold if number in table.strong else pen for number in range(len(table.rows))]
-    kept = table.height if table.across > 1 else min(table.height, _ROWS_KEPT_TOGETHER)
+    kept = table.height if table.across > 1 else min(table.height, _LINES_KEPT_TOGETHER)
     notes_mm = _lines_mm(sheet, table.note, BODY) + _lines_mm(sheet, table.warning, _ALARM)
     sheet.need(min(notes_mm + 1.1 + (1 + kept) * pen.line_mm, sheet.height - 10))
     sheet.paragraph(table.note, BODY)

@@ -26,7 +26,7 @@ def region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
         headings = ("Region", "Left, mL", "Right, mL", "Asymmetry", "Atlases' own", "Left, share", "Right, share")
         headings_too = ("Left, agree", "Right, agree") if agreed else ()
         rows = tuple(_pair(left, right, agreed) for left, right in sorted(pairs, key=lambda pair: _both(*pair).lower()))
-        tables.append(Table((*headings, *headings_too), rows, _PAIRED + _AGREEMENT * agreed, _missing(pairs)))
+        tables.append(Table((*headings, *headings_too), rows, _PAIRED + _AGREEMENT * agreed + _missing(pairs)))
     if singles:
         rows = tuple(
             (printable(each.name), decimal(each.volume_ml), _share(each), *[_agreement(each)] * agreed)
@@ -36,7 +36,7 @@ def region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
         note += _AGREEMENT * (agreed and not pairs)
         across = 2 if 4 < len(rows) <= 140 else 1
         columns = ("Region", "mL", "Share", *["Agree"] * agreed)
-        tables.append(Table(columns, rows, note, _missing([(each,) for each in singles]), across=across))
+        tables.append(Table(columns, rows, note + _missing([singles]), across=across))
     return tuple(tables)
 
 
@@ -67,5 +67,5 @@ def _agreement(region: Region) -> str:
 
 def _missing(rows: Sequence[Sequence[Region]]) -> str:
     if any(region.volume_ml == 0 for row in rows for region in row):
-        return "A volume of 0 means that the region was not found, not that it is absent."
+        return " A volume of 0 means that the region was not found, not that it is absent."
     return ""
