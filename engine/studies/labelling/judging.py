@@ -3,18 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import fmean
 
-import numpy as np
-
 from engine.image import Volume
 from engine.measure.verdict import VERDICTS, Assessment, Place, Reason, Verdict
-from engine.studies.brain import Brain
+from engine.studies.labelling.checking import Checked
 from engine.studies.labelling.result import AtlasUse, Region
 from engine.studies.labelling.wording import some_of
 
 _GOOD_ACCORD, _FAILED_ACCORD = 0.5, 0.3
-_MOST_TURN_DEGREES = 50.0
 _THICK_MM = 3.5
-# A region that is smaller in the atlases can vanish between voxels.
+# A region that is smaller in any atlas can vanish between voxels.
 _SMALL_ML = 0.5
 _PLACES = 6
 
@@ -34,22 +31,6 @@ def of_header(scan: Volume) -> Iterator[Reason]:
         yield Reason("check", f"The scan's header needs a look, since sides and volumes rest on it. {notice}")
     if (thickest := float(scan.grid.spacing_mm.max())) > _THICK_MM:
         yield Reason("check", f"The voxels are up to {thickest:.1f} mm long, too coarse to measure small regions.")
-
-
-def of_posture(brain: Brain) -> Iterator[Reason]:
-    """A head cannot lie far from where its header says, so axes were exchanged or reversed, and perhaps the sides."""
-    k, j, i = np.nonzero(brain.mask.data.T[::2, ::2, ::2])
-    indices = np.column_stack([2 * i, 2 * j, 2 * k, np.ones_like(i)])[:: max(i.size // 500, 1)]
-    points = indices @ brain.mask.grid.world_from_ijk.T
-    fit = np.linalg.lstsq(points, brain.model_from_scan.map_points(points[:, :3]), rcond=None)[0]
-    left, _, right = np.linalg.svd(fit[:3])
-    degrees = float(np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))))
-    if degrees > _MOST_TURN_DEGREES:
-        yield Reason(
-            "check",
-            f"The head lies {degrees:.0f}° from where its header says. If the header's axes are wrong, left and right "
-            "may be swapped too, and the anatomy cannot tell. Confirm the sides from the original scan.",
-        )
 
 
 def of_atlases(uses: Sequence[AtlasUse], scan: Volume) -> Iterator[Reason]:
@@ -91,14 +72,15 @@ def of_agreement(mean: float, atlases: int) -> Reason:
     return Reason("check" if backing > _FAILED_ACCORD else "failed", text)
 
 
-def of_regions(regions: Sequence[Region], *, trimmed: bool) -> Iterator[Reason]:
+def of_regions(regions: Sequence[Region], used: Sequence[Checked], *, trimmed: bool) -> Iterator[Reason]:
     if not any(region.volume_ml for region in regions):
         yield Reason("failed", "No voxel got a label: the atlases agree on none.")
     if losses := [region.trimmed_ml for region in regions if region.trimmed_ml]:
         yield Reason("good", f"{sum(losses):.0f} mL of CSF was taken out of {len(losses)} cortical regions.")
     elif trimmed:
         yield Reason("good", "Nothing was trimmed: no region that is surely cortex holds any CSF.")
-    if missing := [region.name for region in regions if not region.volume_ml and region.atlas_ml > _SMALL_ML]:
+    expected = (each for each in regions if all(atlas.volumes_ml.get(each.value, 0) > _SMALL_ML for atlas in used))
+    if missing := [region.name for region in expected if not region.volume_ml]:
         yield Reason("check", f"No voxel was given to {some_of(missing)}. The scan may not cover the whole brain.")
     if any(region.partner is not None for region in regions):
         yield Reason("good", "Left and right follow the scan's header. A mirrored header cannot always be told.")

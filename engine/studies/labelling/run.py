@@ -89,7 +89,7 @@ def label(
             labels = LabelMap(target.in_whole(fusion.labels.data, 0), scan.grid)
             found = _measured(replace(found, labels=labels, agreement=agreement), used)
     Steps(on_progress, cancel).say("Done", 1)
-    return _judged(found, brain, places)
+    return _judged(found, used, places)
 
 
 def _check(scan: Volume, settings: LabelSettings) -> None:
@@ -102,12 +102,9 @@ def _check(scan: Volume, settings: LabelSettings) -> None:
 
 def _unlabelled(scan: Volume, brain: Brain, settings: LabelSettings, seconds: dict[str, float]) -> Labelling:
     brain_ml = int(np.count_nonzero(brain.mask.data)) * scan.grid.voxel_ml
-    kind = "a brain that was stripped already" if brain.was_stripped else "a whole head"
     reasons = [*brain.reasons, *judging.of_header(scan)]
-    if any(reason.verdict == "failed" for reason in reasons) or not brain_ml:
-        reasons.append(Reason("failed", "No brain was found, so nothing was labelled."))
-    else:
-        reasons.append(Reason("good", f"The scan was taken for {kind}."))
+    if any(reason.verdict == "failed" for reason in reasons):
+        reasons.append(Reason("failed", "Without a whole brain to go by, nothing was labelled."))
     return Labelling(
         scan=scan,
         labels=LabelMap(np.zeros(scan.grid.shape, np.int32, order="F"), scan.grid),
@@ -138,14 +135,13 @@ def _measured(found: Labelling, used: Sequence[Checked]) -> Labelling:
     return replace(found, labels=labels, regions=regions)
 
 
-def _judged(found: Labelling, brain: Brain, places: Sequence[Place]) -> Labelling:
-    used = sum(use.used for use in found.atlases)
-    figures = {**brain.figures, "atlases_given": len(found.atlases), "atlases_used": used}
-    reasons = [*found.assessment.reasons, *judging.of_posture(brain), *judging.of_atlases(found.atlases, found.scan)]
+def _judged(found: Labelling, used: Sequence[Checked], places: Sequence[Place]) -> Labelling:
+    figures = {**found.assessment.figures, "atlases_given": len(found.atlases), "atlases_used": len(used)}
+    reasons = [*found.assessment.reasons, *judging.of_atlases(found.atlases, found.scan)]
     if shares := [region.agreement for region in found.regions if region.agreement is not None]:
         figures["mean_agreement"] = fmean(shares)
-        reasons.append(judging.of_agreement(fmean(shares), used))
+        reasons.append(judging.of_agreement(fmean(shares), len(used)))
         places = judging.least_agreed(found.regions)
     if used:
-        reasons += judging.of_regions(found.regions, trimmed=found.settings.trim_csf)
+        reasons += judging.of_regions(found.regions, used, trimmed=found.settings.trim_csf)
     return replace(found, assessment=judging.assessment_of(reasons, places, figures))

@@ -13,8 +13,8 @@ from engine.studies.labelling.regions import means_in
 
 _FLUID = re.compile(r"ventri|vent(?![a-z])|csf|fluid|liquor|horn|cornu|atrium|cistern|aqueduct|choroid|arachnoid|sinus")
 _DEEP = re.compile(
-    r"white|(?<![a-z])wm|thalam|caudate|putamen|pallid|(?<!para)hippocamp|amygdal|accumbens|stem|pons|callos|subcort"
-    r"|lesion|tumou?r|cyst|cavity|vessel|chiasm|forebrain|ventral.?dc"
+    r"white|(?<![a-z])wm|thalam|caudate|putamen|pallid|(?<!para)hippocamp|amygdal|accumbens|stem|pons|subcort"
+    r"|(?<!sub)callos|lesion|tumou?r|cyst|cavity|vessel|chiasm|forebrain|ventral.?dc"
 )
 _CORTEX = re.compile(
     r"cort(ex|ic)|ctx|gyr|frontal|temporal|parietal|occipital|cingul|insula|cuneus|(pre|post|para)central|oper"
