@@ -38,8 +38,12 @@ def run_peer(name, fixed, moving, folder):
 
 
 def run_ours(fixed, moving, folder, *options):
+    return run_command("register", fixed, moving, "-o", folder, *options)
+
+
+def run_command(*arguments):
     """Wall time and peak memory of the whole command, on the peers' two threads."""
-    command = [sys.executable, "-m", "regviewer", "register", fixed, moving, "-o", folder, "--threads", "2", *options]
+    command = [sys.executable, "-m", "regviewer", *arguments, "--threads", "2"]
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=ROOT)
     _, status, usage = os.wait4(process.pid, 0)

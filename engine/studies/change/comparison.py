@@ -1,5 +1,6 @@
 """Two visits, compared in detail around the brain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,12 +11,14 @@ from engine.arrays import Bools, Floats
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.measure.agreement import local_similarity
+from engine.registration.frame import Pull
 from engine.registration.pyramid import Pyramid, thinned
 from engine.studies.brain.shapes import blurred
 from engine.studies.change.halfway import Halfway, lattice_around
 from engine.studies.change.levelling import filled_in, inside_of, kept_by_stripping, levelled
-from engine.studies.change.meeting import Meeting
+from engine.studies.change.meeting import Meeting, half_affine
 from engine.studies.change.survey import Survey
+from engine.studies.progress import Steps
 from engine.transforms import Affine, Transform, resample
 
 _MARGIN_VOX = 6
@@ -28,11 +31,13 @@ class Comparison:
 
     halfway: Halfway
     scans: tuple[Pyramid, Pyramid]
+    counted: Sequence[Bools]
+    half_affine: Affine
     brain: Bools
     scanned: Bools
 
     @classmethod
-    def of(cls, halfway: Halfway, survey: Survey, rough_brain: Bools, *, correct_bias: bool) -> Self:
+    def of(cls, halfway: Halfway, survey: Survey, rough_brain: Bools, steps: Steps, *, correct_bias: bool) -> Self:
         points, spacing_mm = apply_matrix(survey.grid.world_from_ijk, np.argwhere(rough_brain)), halfway.spacing_mm
         grid = lattice_around(points, spacing_mm, _MARGIN_VOX * spacing_mm)
         seen = [halfway.seen(side, grid) for side in (0, 1)]
@@ -47,20 +52,27 @@ class Comparison:
                 kept.append(kept_by_stripping(scan, survey.backgrounds[side]))
                 counted.append(inside_of(kept[-1], grid, voxel_mm[side]) & scanned[side])
             else:  # With the fluid around the cortex, and without the skull, which would hold the warp still.
-                counted.append((near > 0.15) & scanned[side])
+                counted.append((near > 0.03) & scanned[side])
         brain = np.logical_and.reduce(kept) if kept else near > 0.4
-        pair = levelled(scans, survey.backgrounds, counted, correct_bias=correct_bias)
-        return cls(halfway, pair, brain, scanned[0] & scanned[1])
+        steps.say("", 0.5)
+        # Both scans must be cut at the same anatomy, or the cuts would be matched. The affine says where that is.
+        rough_pair = levelled(scans, survey.backgrounds, [counted[0] & counted[1]] * 2, correct_bias=correct_bias)
+        half = half_affine(rough_pair, steps.part(0.6, 0.8))
+        for side, own_to_other in enumerate((half.matrix @ half.matrix, half.inverse.matrix @ half.inverse.matrix)):
+            other = Volume(counted[1 - side].astype(np.float32), grid)
+            counted.append(
+                counted[side] & (Pull(own_to_other).sample(other, grid, np.empty_like(other.data.T)).T > 0.5)
+            )
+        pair = levelled(scans, survey.backgrounds, counted[2:], correct_bias=correct_bias)
+        return cls(halfway, pair, counted[2:], half, brain, scanned[0] & scanned[1])
 
     @property
     def grid(self) -> Grid:
         return self.scans[0].grid
 
     def counted_part(self, side: int) -> Volume:
-        """One scan, with 0 where it does not count."""
-        scan = self.scans[side]
-        assert scan.weight is not None
-        return Volume(scan.image.data * scan.weight.data, self.grid)
+        """One scan, with 0 where it is only paint."""
+        return Volume(self.scans[side].image.data * self.counted[side], self.grid)
 
     def likeness(self, to_scans: tuple[Transform, Transform]) -> tuple[float, float]:
         """The share of the detail that matches, and the plain correlation, whose sign tells contrasts apart."""

@@ -56,6 +56,7 @@ class Halfway:
         scan = self.scans[side]
         if grid.finest_spacing_mm > 1.4 * scan.grid.spacing_mm.max():
             scan = shrunk(Volume(scan.finite_data, scan.grid), grid.finest_spacing_mm / 1.3, grid.finest_spacing_mm / 3)
+            return resample(scan, self.to_scans[side], onto=grid, fill=np.nan)
         return resample(scan, self.to_scans[side], onto=grid, interpolation="cubic", fill=np.nan)
 
 

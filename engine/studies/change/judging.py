@@ -47,9 +47,7 @@ def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequen
     if not np.allclose(*voxels, rtol=0.25):
         yield Reason("check", "The visits have different voxel sizes. A change of protocol can pass for atrophy.")
     elif (thickest := max(voxel[-1] for voxel in voxels)) > 2.1:
-        text = (
-            f"The slices are {thickest:.1f} mm thick. The rescan error was measured at 1 mm, and is larger here."
-        )
+        text = f"The slices are {thickest:.1f} mm thick. The rescan error was measured at 1 mm, and is larger here."
         yield Reason("check", text)
     if abs(percent := figures.get("percent", 0)) > 12:
         yield Reason("check", f"A change of {percent:+.0f}% is more than years of disease cause in a whole brain.")

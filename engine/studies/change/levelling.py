@@ -14,7 +14,8 @@ from engine.studies.brain.shapes import blurred, without_cavities
 
 # As shares of typical tissue: what was kept by stripping is brighter than this, and typical tissue is given this value.
 _KEPT, _TISSUE = 0.25, np.float32(0.6)
-_BIAS_MM = 12.0
+_BIAS_VOX = 5.0
+_RIM_VOX = 1.5
 _UNCUT = ((False, False),) * 3
 
 
@@ -37,7 +38,10 @@ def inside_of(region: Bools, grid: Grid, voxel_mm: float) -> Bools:
 def levelled(
     scans: Sequence[Volume], backgrounds: Sequence[float], counted: Sequence[Bools], *, correct_bias: bool
 ) -> tuple[Pyramid, Pyramid]:
-    """Each is painted over where it does not count, so that no blur can see an edge there."""
+    """Each is painted over where it does not count, so that no blur can see an edge there.
+
+    The rim of what counts gets no weight, since even the paint's edge would pull a little.
+    """
     grid, images = scans[0].grid, []
     for scan, background, region in zip(scans, backgrounds, counted, strict=True):
         values = scan.data - np.float32(background)
@@ -47,19 +51,23 @@ def levelled(
         half = _half_bias(images, counted[0] & counted[1], grid)
         images = [images[0] * half, images[1] / half]
     first, second = (
-        Pyramid(painted_over(Volume(image, grid), ~region), Volume(region.astype(np.float32), grid), _UNCUT)
+        Pyramid(painted_over(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), _UNCUT)
         for image, region in zip(images, counted, strict=True)
     )
     return first, second
 
 
+def _short_of_rim(region: Bools, grid: Grid) -> Floats:
+    return np.asarray(inside_of(region, grid, _RIM_VOX * grid.finest_spacing_mm), dtype=np.float32)
+
+
 def _half_bias(images: Sequence[Floats], both: Bools, grid: Grid) -> Floats:
     """The square root of the slow part of second over first (Lewis and Fox 2004), which is shared between them."""
-    spacing_mm = _BIAS_MM / 3
-    first, second = (shrunk(Volume(image * both, grid), spacing_mm, 0) for image in images)
+    sigma_mm = _BIAS_VOX * grid.finest_spacing_mm
+    first, second = (shrunk(Volume(image * both, grid), sigma_mm / 2.5, 0) for image in images)
     counts = np.minimum(first.data, second.data).T.clip(0, _TISSUE) ** 2
     ratio = np.log(np.maximum(second.data, 1e-3) / np.maximum(first.data, 1e-3)).T
-    sigmas, weight = list(_BIAS_MM / first.grid.spacing_mm), counts
+    sigmas, weight = list(sigma_mm / first.grid.spacing_mm), counts
     for _ in range(3):  # Real change, as at the edge of a ventricle, counts less with each round.
         slow = gaussian(ratio * weight, sigmas) / (gaussian(weight, sigmas) + np.float32(1e-6))
         weight = counts / (1 + ((ratio - slow) / np.float32(0.05)) ** 2)

@@ -6,17 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Floats
-from engine.image import Grid
+from engine.image import Grid, Volume
 from engine.kernels.pulling import pull
 from engine.registration.drivers.images import image_signal
+from engine.registration.frame import STILL, Evaluation, Frame
 from engine.registration.models.fields import Arena
 from engine.registration.models.linear import HalfwayLinear, square_root
-from engine.registration.models.model import Found, Model
+from engine.registration.models.model import Evaluate, Found, Model
 from engine.registration.models.stationary import LccDemons
-from engine.registration.pyramid import Pyramid
+from engine.registration.pyramid import Pyramid, shrunk
 from engine.registration.reporter import Reporter
 from engine.registration.run import run_stage
 from engine.registration.settings import Level, Regulariser, Settings, Stage, Term
+from engine.studies.change.carrying_on import Trend
 from engine.studies.progress import Steps
 from engine.transforms import Affine, Transform, Velocity, Warp
 
@@ -28,7 +30,7 @@ DEMONS = Stage(
     schedule=(
         Level(shrink=4, smoothing=1.5, iterations=15),
         Level(shrink=2, smoothing=0.7, iterations=15),
-        Level(shrink=1, smoothing=0.8, iterations=10),
+        Level(shrink=1, smoothing=0.8, iterations=8),
     ),
     regulariser=Regulariser(update_sigma_vox=1, total_sigma_vox=0.7, volume_stiffness=0),
     momentum=0,
@@ -73,13 +75,30 @@ def half_affine(scans: tuple[Pyramid, Pyramid], steps: Steps, stage: Stage = AFF
 
 
 def meet(scans: tuple[Pyramid, Pyramid], half: Affine, steps: Steps) -> Meeting:
-    grid = scans[0].grid
-    model = _VelocityOnly(Affine.identity(), Arena(grid, half.inverse, half, grid.corners), DEMONS)
+    model = _MaskedDemons(scans, half)
     _run(DEMONS, model, scans, steps)
     return Meeting(half, Velocity.from_voxels(model.fields[0] / 2, model.grid))
 
 
-class _VelocityOnly(LccDemons):
+class _MaskedDemons(LccDemons):
+    """Outside what counts, the velocity follows its own trend. Left at 0, it would hold the brain's rim back."""
+
+    def __init__(self, scans: tuple[Pyramid, Pyramid], half: Affine) -> None:
+        grid = scans[0].grid
+        super().__init__(Affine.identity(), Arena(grid, half.inverse, half, grid.corners), DEMONS)
+        self._known = Volume(np.prod([scan.weight.data for scan in scans if scan.weight], axis=0), grid)
+
+    def enter_level(self, spacing_mm: float) -> Frame:
+        frame = super().enter_level(spacing_mm)
+        known = shrunk(self._known, self.grid.finest_spacing_mm, 0)
+        self._trend = Trend(STILL.sample(known, self.grid, np.empty_like(self.fields[0][0])))
+        return frame
+
+    def step(self, evaluate: Evaluate) -> Evaluation:
+        evaluation = super().step(evaluate)
+        self._trend.carry_on(self.fields[0])
+        return evaluation
+
     def result(self, grid: Grid) -> Found:
         self.mend_folds()
         return Found(self.affine)

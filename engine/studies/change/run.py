@@ -20,7 +20,7 @@ from engine.studies.change.comparison import Comparison, Middle
 from engine.studies.change.halfway import Halfway
 from engine.studies.change.integrals import changes
 from engine.studies.change.judging import assessed, interval_reasons, overall
-from engine.studies.change.meeting import half_affine, meet
+from engine.studies.change.meeting import meet
 from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, Visit
 from engine.studies.change.settings import ChangeSettings
 from engine.studies.change.survey import Survey
@@ -92,9 +92,10 @@ class _Series:
             drift = survey.half_drift(region, steps.part(0.35, 0.4, "Measuring the skull"))
             if drift is not None:
                 halfway, figures["drift_percent"] = halfway.after(drift), 100 * (drift.determinant**2 - 1)
-        steps.say("Levelling the brightness", 0.4)
-        comparison = Comparison.of(halfway, survey, region, correct_bias=self._settings.correct_bias)
-        half = half_affine(comparison.scans, steps.part(0.5, 0.55))
+        levelling = steps.part(0.4, 0.55, "Treating both visits alike")
+        levelling.say("")
+        comparison = Comparison.of(halfway, survey, region, levelling, correct_bias=self._settings.correct_bias)
+        half = comparison.half_affine
         stretches = np.linalg.svd(half.matrix[:3, :3] @ half.matrix[:3, :3], compute_uv=False)
         figures["stretch"] = float(max(stretches[0], 1 / stretches[-1]))
         figures["similarity_linear"], figures["correlation"] = comparison.likeness((half.inverse, half))

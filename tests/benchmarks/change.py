@@ -1,0 +1,130 @@
+"""`change` on rescans, on simulated loss, on a patient and on two people. Run nothing else meanwhile.
+
+python -m tests.benchmarks.change [rescans] [loss] [local] [drift] [patient] [people] [time]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from engine.io import read_labels, read_volume
+from engine.studies.change.rescan_error import rescan_percent
+from engine.studies.change.result import Visit
+from regviewer.change import measure_change
+from tests.benchmarks.running import DATA, files, print_head, print_row, run_command, run_ours
+from tests.benchmarks.simulated_loss import later_visit, ratio_of, shrinking
+from tests.truth import world_points
+
+RESCANS = [("1003", "1023"), ("1004", "1024")]
+LEFT_HIPPOCAMPUS, RIGHT_HIPPOCAMPUS = 48, 47
+
+
+def brain(name):
+    return read_volume(DATA / "brains" / f"{name}_t1.nii.gz")
+
+
+def measured(first, second, **given):
+    return measure_change([Visit(first), Visit(second)], **given).intervals[0]
+
+
+def others(interval):
+    return f"flux {interval.brain.flux_percent:+.2f}%, BSI {interval.brain.bsi_percent:+.2f}%"
+
+
+def rescans():
+    regions = []
+    for names in RESCANS:
+        first, second = map(brain, names)
+        there, back = measured(first, second), measured(second, first)
+        percent, title = there.brain.percent, " to ".join(names)
+        yield f"rescan, {title}", f"{percent:+.3f}% ({others(there)})", "under 0.35%", abs(percent) < 0.35
+        miss = (1 + percent / 100) * (1 + back.brain.percent / 100) - 1
+        yield "the ratio times that of the visits swapped", f"1 {miss:+.6f}", "within 0.0002", abs(miss) < 2e-4
+        regions += there.regions
+        regions += measured(first, second, labels=read_labels(files("brains", names, "labels")[0])).regions
+    within = np.mean([abs(region.percent) <= rescan_percent(region.baseline_ml) for region in regions])
+    yield f"{len(regions)} regions within their rescan error", f"{within:.1%}", "95%", within >= 0.95
+    itself = measured(first, first).brain.percent
+    yield "a scan against itself", f"{itself:+.6f}%", "0", abs(itself) < 1e-3
+
+
+def loss():
+    for name, radius_mm, shape in (("1007", -1, "even"), ("1009", 55, "greatest at the centre")):
+        scan = brain(name)
+        points = world_points(scan.grid)[scan.data > 0]
+        for seed, percent in enumerate((0.5, 1, 2, 5)):
+            source = shrinking(points, points.mean(axis=0), radius_mm, percent)
+            found = measured(scan, later_visit(scan, source, seed, noisy_background=bool(seed % 2)))
+            allowed = max(percent / 5, 0.15)
+            figure = f"{found.brain.percent:+.2f}% ({others(found)})"
+            met = abs(found.brain.percent + percent) <= allowed
+            yield f"loss of {percent}% in {name}, {shape}", figure, f"within {allowed:.2f}", met
+
+
+def local():
+    scan, labels = brain("1010"), read_labels(DATA / "brains" / "1010_labels.nii.gz")
+    points = world_points(scan.grid)[labels.data == LEFT_HIPPOCAMPUS]
+    source = shrinking(points, points.mean(axis=0), 12, 8)
+    found = measured(scan, later_visit(scan, source, 5), labels=labels)
+    regions = {region.label: region for region in found.regions}
+    left, right = regions[LEFT_HIPPOCAMPUS], regions[RIGHT_HIPPOCAMPUS]
+    truth = 100 * (ratio_of(source, points) - 1)
+    met = abs(left.percent / truth - 1) < 0.2 and not right.exceeds_noise
+    figure = f"left {left.percent:+.1f}%, right {right.percent:+.1f}%"
+    yield f"loss of {-truth:.0f}% in the left hippocampus of 1010", figure, "within a fifth; none on the right", met
+
+
+def drift():
+    scan = read_volume(DATA / "heads" / "ixi014_t1.nii.gz")
+    source = shrinking(scan.grid.centre[None], scan.grid.centre, -1, 2)
+    found = measured(scan, later_visit(scan, source, 6))
+    figure = f"drift {found.drift_percent:+.2f}%, change {found.brain.percent:+.2f}%"
+    yield "a whole head, 2% smaller with its skull", figure, "change under 0.35%", abs(found.brain.percent) < 0.35
+
+
+def patient():
+    for kind in ("T1W", "T2W", "FLAIR"):
+        found = measured(*(read_volume(DATA / "visits" / f"study{n}_{kind}.nii.gz") for n in (1, 2)))
+        figure = found.brain and f"{found.brain.percent:+.2f}% ({others(found)}), drift {found.drift_percent:+.2f}%"
+        yield f"the patient in visits/, {kind}", f"{figure}; {verdict(found)}", "runs", found.brain is not None
+
+
+def verdict(interval):
+    return f"{interval.assessment.verdict}, match {interval.assessment.figures.get('similarity_linear', 0):.0%}"
+
+
+def people():
+    for group, names in (("brains", ("1000", "1001")), ("brains", ("1008", "1009")), ("heads", ("ixi012", "ixi013"))):
+        found = measured(*map(read_volume, files(group, names, "t1")))
+        yield f"two people, {' and '.join(names)}", verdict(found), "failed", found.assessment.verdict == "failed"
+    found = measured(*(read_volume(DATA / "visits" / f"study{name}.nii.gz") for name in ("1_T1W", "2_T2W")))
+    yield "one person, T1 and T2", verdict(found), "failed", found.assessment.verdict == "failed"
+
+
+def time():
+    with tempfile.TemporaryDirectory() as scratch:
+        scans = files("brains", RESCANS[0], "t1")
+        runs = [
+            (run_command("change", *scans, "-o", Path(scratch, "change")), run_ours(*scans, Path(scratch, "register")))
+            for _ in range(2)  # The first may compile.
+        ]
+    change, register = (cost["seconds"] for cost in runs[-1])
+    figure = f"{change / register:.2f} ({change:.1f} s, {register:.1f} s)"
+    yield "time over a default registration's", figure, "at most 3", change <= 3 * register
+
+
+def main():
+    parts = {part.__name__: part for part in (rescans, loss, local, drift, patient, people, time)}
+    print_head("Case", "Measured", "Target", "Met")
+    missed = False
+    for name in sys.argv[1:] or parts:
+        for *cells, met in parts[name]():
+            print_row(*cells, "yes" if met else "NO")
+            missed |= not met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
