@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Volume
+from engine.preprocess.shapes import blurred
 from engine.registration.pyramid import shrunk
 from engine.studies.brain.model import BrainModel
-from engine.studies.brain.shapes import blurred
 from engine.transforms import Affine, resample
 
 _SPACING_MM, _DEPTH_MM = 3.0, 6.0

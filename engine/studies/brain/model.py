@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from engine.image import LabelMap, Volume
+from engine.preprocess.shapes import height_over_mm
 from engine.registration.pyramid import shrunk
-from engine.studies.brain.shapes import height_over_mm
 from engine.transforms import Affine, resample
 
 _WIDEST_SULCUS_MM = 16.0

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Doubles
+from engine.arrays import Bools, Doubles
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
+from engine.preprocess.shapes import local_mean
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
 from engine.registration.pyramid import shrunk
@@ -16,7 +17,6 @@ from engine.registration.settings import Level, Regulariser, Settings, Stage, Te
 from engine.registration.start import rough_starts
 from engine.studies.brain.likeness import Likeness, likeness
 from engine.studies.brain.model import BrainModel
-from engine.studies.brain.shapes import local_mean
 from engine.studies.brain.sketch import Sketch
 from engine.studies.progress import Steps
 from engine.transforms import Affine, Transform, resample
@@ -30,8 +30,8 @@ _STIFF = Regulariser(update_sigma_vox=2, total_sigma_vox=0.8)
 # Skull and scalp guide the first match. Their thickness varies, so then only the brain and its dark rim count.
 # A T2 has no such rim, and is matched by the inside of the brain alone. In millimetres above the brain's surface.
 _FOCI_MM = (14.0, 4.0), (-4.0, -4.0)
-# A head in MNI space is larger than nearly any real one.
-_USUAL_SIZE = np.diag([0.92, 0.92, 0.92, 1])
+# Against the model, from an infant's head to a large one. A head in MNI space is larger than nearly any real one.
+_SIZES = 0.55, 0.95
 _MOST_SEARCHED = 3
 SURE_MATCH = 0.4
 # Fat and vessels may be many times as bright as the brain, and would leave it no contrast.
@@ -87,22 +87,24 @@ def _clipped(image: Volume) -> Volume:
 
 def _starts(fixed: Volume, sketch: Sketch, steps: Steps) -> Iterator[Doubles]:
     """First the head as its header has it, crown on crown; then the best of a search over all turns."""
-    sized = Volume(fixed.data, Grid(fixed.grid.shape, _USUAL_SIZE @ fixed.grid.world_from_ijk))
-    own = apply_matrix(sized.grid.world_from_ijk, np.argwhere(sized.data > 0.1 * sized.data.max()))
-    other = apply_matrix(
-        sketch.coarse.grid.world_from_ijk, np.argwhere(sketch.depth_mm >= min(0, sketch.depth_mm.max()))
-    )
-    upright = _USUAL_SIZE.copy()
-    upright[:3, 3] = _crown(other) - _crown(own)
+    own = _crown(fixed.grid, fixed.data > 0.1 * fixed.data.max())
+    other = _crown(sketch.coarse.grid, sketch.depth_mm >= min(0, sketch.depth_mm.max()))
+    size = float(np.clip(np.sqrt((other.std(axis=0) / own.std(axis=0))[:2].prod()), *_SIZES))
+    sizing = np.diag([size, size, size, 1])
+    upright = sizing.copy()
+    upright[:3, 3] = other.mean(axis=0) - size * own.mean(axis=0)
     yield upright
+    sized = Volume(fixed.data, Grid(fixed.grid.shape, sizing @ fixed.grid.world_from_ijk))
     pair = Pair.of(sized, _clipped(sketch.image), Guidance())
     for _, matrix in rough_starts(pair.fixed, pair.moving, lambda: steps.say("Searching"))[:_MOST_SEARCHED]:
-        yield matrix @ _USUAL_SIZE
+        yield matrix @ sizing
 
 
-def _crown(points: Doubles) -> Doubles:
-    """The centre of the topmost 10 cm, which no neck or shoulder moves."""
-    return np.asarray(points[points[:, 2] > np.percentile(points[:, 2], 99.9) - 100].mean(axis=0))
+def _crown(grid: Grid, anatomy: Bools) -> Doubles:
+    """The points of its top, down to about half its length, which no neck or shoulder reaches."""
+    points = apply_matrix(grid.world_from_ijk, np.argwhere(anatomy))
+    below = np.percentile(points[:, 2], 99.9) - points[:, 2]
+    return np.asarray(points[below <= 2.2 * points[below <= 90, 1].std()])
 
 
 def _flattened(image: Volume, model: BrainModel, scan_from_model: Affine) -> Volume:

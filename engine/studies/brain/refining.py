@@ -5,10 +5,10 @@ import numpy as np
 from engine.arrays import Bools
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
+from engine.preprocess.shapes import blurred, depth_mm, height_over_mm, largest_part
 from engine.registration.pyramid import box_around
 from engine.studies.brain.model import BrainModel
 from engine.studies.brain.placing import Placement
-from engine.studies.brain.shapes import blurred, depth_mm, height_over_mm, largest_part
 from engine.transforms import Affine, resample
 
 _FAR_MM = 50.0

@@ -1,41 +1,5 @@
-"""Masks as solids, in millimetres."""
+"""The solids of `engine.preprocess.shapes` that other studies use."""
 
-import numpy as np
-from scipy import ndimage
+from engine.preprocess.shapes import blurred, depth_mm, height_over_mm, largest_part, local_mean, without_cavities
 
-from engine.arrays import Bools, Doubles, Floats
-from engine.kernels.smoothing import gaussian
-
-
-def depth_mm(region: Bools, spacing_mm: Doubles) -> Floats:
-    """How far each voxel is from the nearest one outside. The region is taken to go on beyond the array's faces."""
-    if region.all():
-        return np.full(region.shape, 1e3, np.float32)
-    return np.asarray(ndimage.distance_transform_edt(region, spacing_mm), dtype=np.float32)
-
-
-def height_over_mm(region: Bools, spacing_mm: Doubles, radius_mm: float) -> Floats:
-    """The distance, negative inside, from the surface that a ball traces as it rolls over the region."""
-    margin = int(radius_mm / spacing_mm.min()) + 1
-    away = depth_mm(~np.pad(region, margin, "edge"), spacing_mm)
-    grown = without_cavities(away <= radius_mm)
-    return np.where(grown, np.float32(radius_mm) - depth_mm(grown, spacing_mm), away)[(slice(margin, -margin),) * 3]
-
-
-def blurred(values: Floats | Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
-    return gaussian(np.ascontiguousarray(values.T, np.float32), list(sigma_mm / spacing_mm)).T
-
-
-def local_mean(values: Floats, region: Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
-    """Of the region's values alone."""
-    return blurred(values * region, spacing_mm, sigma_mm) / (blurred(region, spacing_mm, sigma_mm) + np.float32(1e-6))
-
-
-def without_cavities(region: Bools) -> Bools:
-    parts = ndimage.label(~np.pad(region, 1))[0]
-    return np.asarray(parts != parts[0, 0, 0])[1:-1, 1:-1, 1:-1]
-
-
-def largest_part(region: Bools) -> Bools:
-    parts, count = ndimage.label(region)
-    return np.asarray(parts == 1 + np.bincount(parts.ravel())[1:].argmax()) if count else region
+__all__ = ["blurred", "depth_mm", "height_over_mm", "largest_part", "local_mean", "without_cavities"]

@@ -9,8 +9,8 @@ from engine.arrays import Bools, Floats
 from engine.image import Volume
 from engine.preprocess.foreground import empty_level
 from engine.preprocess.intensity import normalised
+from engine.preprocess.shapes import height_over_mm, largest_part
 from engine.registration.pyramid import shrunk
-from engine.studies.brain.shapes import height_over_mm, largest_part
 
 _SPACING_MM, _OUTLINE_SPACING_MM = 2.0, 3.0
 # A scan is cut out if so much of it has the value of its corners, exactly.

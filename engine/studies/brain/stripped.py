@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.image import Volume
-from engine.studies.brain.shapes import blurred, height_over_mm, largest_part, without_cavities
+from engine.preprocess.shapes import blurred, height_over_mm, largest_part, without_cavities
 from engine.studies.brain.sketch import Sketch
 from engine.transforms import Affine, resample
 
