@@ -16,7 +16,8 @@ def window(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE | PROJECT]...", help="The fixed scan, the moving scan and its labels, or a project."
+            metavar="[FILE | PROJECT]...",
+            help="The fixed scan, the moving scan and its labels, a project, or a study's folder.",
         ),
     ] = None,
     sample: Annotated[bool, typer.Option("--sample", help="Load the pair of scans that comes with RegViewer.")] = False,

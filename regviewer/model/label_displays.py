@@ -38,7 +38,7 @@ class BrainMask(Overlay):
         picture.rgb[outlines((section.sample(self.image) >= 0.5).astype(np.int32))] = _OUTLINE
 
     def legend(self, scene: Scene) -> Legend:
-        return Legend("Brain mask", "The green line should enclose all of the brain, and no skull, scalp or eye.")
+        return Legend("Brain mask", "The green line should enclose the brain, and no skull or eye.")
 
     def reading(self, section: Section) -> str:
         assert self.image is not None
@@ -98,7 +98,7 @@ class Agreement(MapOverlay):
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
         doubt = (1 - values) * np.float32(1 / (1 - _LEAST_AGREEMENT))
-        return doubt, doubt * 3
+        return doubt, doubt * 1.2
 
     def in_words(self, value: float) -> str:
         return f"Agreement {value:.0%}"

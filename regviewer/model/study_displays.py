@@ -52,7 +52,7 @@ class Regions(FixedLabels):
         return self.available(scene)
 
     def legend(self, scene: Scene) -> Legend:
-        return Legend("Regions", "Each has a colour of its own. The line below names the one under the crosshair.")
+        return Legend("Regions", "The status line names the one under the crosshair or mouse.")
 
     def reading(self, section: Section) -> str:
         label, layer = int(section.values(self.role)[0, 0]), section.scene.layer(self.role)

@@ -65,6 +65,7 @@ class Legends(QWidget):
         self._layout.setSpacing(4)
         self._layout.addStretch()
         context.track(self, self._refresh, "scene", "style", "comparison", "options", "tool", "study")
+        context.jobs.changed.connect(self._refresh)
 
     @property
     def height_without_hints(self) -> int:

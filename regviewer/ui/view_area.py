@@ -1,7 +1,7 @@
 """The views in the chosen layout, between their caption and their legends, and the tabs beside them."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import get_args
 
 from PySide6.QtCore import QEvent, Qt, QTimer
@@ -47,12 +47,10 @@ class ViewArea(QWidget):
             welcome or welcome_to_register(context),
             SidePane(context, self, tabs, tabs_width),
         )
-        self.slices = {name: SliceView(context, name, self) for name in get_args(Orientation)}
-        self.solid = SolidView(context, self)
+        self._slices: dict[Orientation, SliceView] = {}
         self.headings = ElidedText("", "banner"), ElidedText("", "banner")
-        self._cold: list[VtkView] = [*self.slices.values(), self.solid]
-        for view in self._cold:
-            view.hide()
+        planes = (partial(self._slice, name) for name in get_args(Orientation))
+        self._cold: list[Callable[[], VtkView]] = [*planes, lambda: self.solid]
         self._placed: dict[QWidget, tuple[int, int]] = {}
         self._panes = QGridLayout()
         self._panes.setSpacing(1)
@@ -68,6 +66,23 @@ class ViewArea(QWidget):
         context.track(self, self._name_sides, "scene", "options")
         track(self, context.preferences, self._apply_theme, "theme")
 
+    def _slice(self, name: Orientation) -> SliceView:
+        """Views are slow to make, so each waits until it is warmed up or needed."""
+        if name not in self._slices:
+            self._slices[name] = SliceView(self._context, name, self)
+            self._slices[name].hide()
+        return self._slices[name]
+
+    @property
+    def slices(self) -> dict[Orientation, SliceView]:
+        return {name: self._slice(name) for name in get_args(Orientation)}
+
+    @cached_property
+    def solid(self) -> SolidView:
+        view = SolidView(self._context, self)
+        view.hide()
+        return view
+
     @cached_property
     def before(self) -> BeforeView:
         return BeforeView(self._context, None, self)
@@ -78,6 +93,7 @@ class ViewArea(QWidget):
 
     def release(self) -> None:
         """Give back the OpenGL contexts while their windows still exist."""
+        self._cold.clear()
         for view in self.findChildren(VtkView):
             view.release()
 
@@ -112,7 +128,7 @@ class ViewArea(QWidget):
 
     def _warm_next(self) -> None:
         if self._cold:
-            self._cold.pop(0).render_now()
+            self._cold.pop(0)().render_now()
             QTimer.singleShot(1, self, self._warm_next)
 
     def _places(self) -> dict[QWidget, tuple[int, int]]:

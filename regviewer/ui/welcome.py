@@ -52,4 +52,5 @@ class Welcome(QWidget):
 
 def welcome_to_register(context: Context) -> Welcome:
     offer = ("No scans at hand?", context.actions["load.sample"])
-    return Welcome("Drop two scans here", "or open them one by one under Load, on the left", _STEPS, offer)
+    hint = "or open them one by one under Load, on the left. Other tasks are at the top right."
+    return Welcome("Drop two scans here", hint, _STEPS, offer)

@@ -42,6 +42,7 @@ class User:
         bar = self.window.switch.bar
         index = [bar.tabText(index).lower() for index in range(bar.count())].index(name)
         self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())
+        self.qtbot.waitUntil(lambda: self.window.switch.name == name)
         QApplication.processEvents()
         return self.context
 

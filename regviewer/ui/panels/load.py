@@ -20,17 +20,22 @@ _TITLE_WIDTH = 94
 class Slot(QFrame):
     """One row, which takes a dropped file. What its reader has to say stays in sight beneath it.
 
-    `commands` remove its file and open one.
+    `commands` remove its file and open one. With no `take`, a drop is the window's.
     """
 
     def __init__(
-        self, context: Context, role: Role, called: str, commands: tuple[str, str], take: Callable[[list[Path]], object]
+        self,
+        context: Context,
+        role: Role,
+        called: str,
+        commands: tuple[str, str],
+        take: Callable[[list[Path]], object] | None = None,
     ) -> None:
         super().__init__()
         self.setObjectName("slot")
         self._context, self.role = context, role
         title, self.name, self.notices = Text(called, "muted"), ElidedText(), Text("", "warning", wrap=True)
-        title.setFixedWidth(_TITLE_WIDTH if called in ROLE_TITLES.values() else title.sizeHint().width() + 14)
+        title.setFixedWidth(_TITLE_WIDTH)
         self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         buttons = [icon_button(context.actions[name]) for name in commands]
         self._remove = buttons[0]
@@ -42,7 +47,8 @@ class Slot(QFrame):
         layout.addLayout(row(title, self.name, *buttons, stretch=self.name, spacing=0))
         layout.addWidget(self.notices)
         self.notices.setContentsMargins(0, 0, 4, 4)
-        DropTarget(self, take)
+        if take is not None:
+            DropTarget(self, take)
         context.track(self, self._refresh, "scene")
 
     def _refresh(self) -> None:

@@ -20,7 +20,7 @@ class QualityTab(Tab):
         self.body.setSpacing(10)
         self.body.addWidget(self.card)
         self.body.addWidget(self.places)
-        self.body.addStretch()
+        self.body.addStretch(1)
         study.track(self, self._refresh_verdict, "study")
         study.jobs.changed.connect(self._refresh_verdict)
 

@@ -179,10 +179,14 @@ class Study(Context, ABC, Generic[Outcome]):
             warm_kernels()
             return self.load(folder)
 
+        def done(found: Outcome) -> None:
+            self.loader.stop()  # A file that was dropped meanwhile would replace it unasked.
+            self._hold(found, folder)
+
         def start() -> None:
             self.loader.stop()
             self.jobs.cancel("run")
-            job = Job("open the result", f"Reading {folder.name}…", read, lambda found: self._hold(found, folder))
+            job = Job("open the result", f"Reading {folder.name}…", read, done, on_stop=lambda: self.loader.open({}))
             self.jobs.start("load", job)
 
         self.settle(start)

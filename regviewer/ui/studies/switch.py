@@ -6,7 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
@@ -60,7 +60,7 @@ class TaskSwitch(QStackedWidget):
         for index, task in enumerate(TASKS):
             self.bar.addTab(task.title)
             self.bar.setTabToolTip(index, f"{task.tip} (Alt+{index + 1})")
-        self.bar.currentChanged.connect(lambda index: self.choose(TASKS[index].name))
+        self.bar.currentChanged.connect(lambda index: self._request(TASKS[index].name))
         home.window.menuBar().setNativeMenuBar(False)  # A native one has no corner.
         home.window.menuBar().setCornerWidget(self.bar)
 
@@ -88,6 +88,14 @@ class TaskSwitch(QStackedWidget):
         self.front.context.workspace.notify("task")
         with QSignalBlocker(self.bar):
             self.bar.setCurrentIndex(index)
+
+    def _request(self, name: str) -> None:
+        """A new task is imported in this turn of the event loop and built in the next: both together hold it up."""
+        if name in self.pages:
+            self.choose(name)
+        else:
+            resolve_name(next(task.place for task in STUDIES if task.name == name))
+            QTimer.singleShot(0, self, lambda: self.choose(name))
 
     def study(self, name: str) -> "Study[Any]":
         """Brings it to the front."""
@@ -154,7 +162,7 @@ class TaskSwitch(QStackedWidget):
         return Command(
             f"task.{task.name}",
             task.title,
-            lambda _: self.choose(task.name),
+            lambda _: self._request(task.name),
             menu="Task",
             shortcut=f"Alt+{TASKS.index(task) + 1}",
             tip=task.tip,

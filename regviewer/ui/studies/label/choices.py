@@ -1,7 +1,7 @@
 """What the Label task is given, and what it holds afterwards."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from engine.image import Volume
 from engine.studies.labelling.result import Labelling
 from engine.studies.labelling.settings import FusionName
+from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.observable import Observable
 
@@ -42,16 +43,18 @@ def libraries() -> "Libraries":
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """A labelling, ready to be drawn."""
+    """A labelling, ready to be drawn. `framed` is the scan with the brain for its anatomy, to fit the views to."""
 
     labelling: Labelling
     scan: ScanLayer
     brain: Volume
+    framed: ScanLayer
 
     @classmethod
     def of(cls, labelling: Labelling, scan: ScanLayer | None = None) -> "Labelled":
         """Reads every voxel: call it off the window's thread."""
         mask = labelling.brain_mask
+        scan, brain = scan or scan_layer(labelling.scan), Volume((mask.data != 0).astype(np.float32), mask.grid)
         return cls(
-            labelling, scan or scan_layer(labelling.scan), Volume((mask.data != 0).astype(np.float32), mask.grid)
+            labelling, scan, brain, replace(scan, anatomy=anatomy_mask(brain, (0, 1))) if mask.data.any() else scan
         )

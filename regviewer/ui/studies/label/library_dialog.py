@@ -1,6 +1,7 @@
 """The user's libraries of atlases: add to them, choose among them, and remove from them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,16 +21,18 @@ from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
 from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs
-from regviewer.ui.file_kinds import IMAGES
+from regviewer.ui.file_kinds import IMAGES, LABEL_TABLES
 from regviewer.ui.jobs import Control, Job
 from regviewer.ui.option_controls import titled
 from regviewer.ui.studies.label.choices import libraries
-from regviewer.ui.widgets import Text, named, row
+from regviewer.ui.widgets import ElidedText, Text, named, row
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.label.study import LabelStudy
 
 _FIRST_NAME = "My atlases"
+_NO_TABLE = "Before adding, if no table of names comes with the labels"
+_NAMES_TIP = "Choose a table that names the regions of the atlases you add next. Sides and asymmetry come from names"
 
 
 class LibraryDialog(QDialog):
@@ -52,6 +55,9 @@ class LibraryDialog(QDialog):
         self._remove = self._button(
             "remove", "Remove", "Delete the library's copies of those selected", self._ask_to_remove
         )
+        self._table: Path | None = None
+        self._table_name = ElidedText(_NO_TABLE, "muted")
+        names = self._button("names", "Names…", _NAMES_TIP, self._choose_table)
         self._stop = self._button("stop", "Stop", "Add none of them", lambda: study.jobs.cancel("library"))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self._use = named(
@@ -70,6 +76,7 @@ class LibraryDialog(QDialog):
         layout.addLayout(line := titled("Library", self.libraries))
         line.addWidget(self._new)
         layout.addWidget(self.atlases, 1)
+        layout.addLayout(row(names, self._table_name, stretch=self._table_name))
         layout.addLayout(row(self._add, self._remove, self.activity, self._stop, stretch=self.activity))
         layout.addWidget(buttons)
         self.resize(520, 400)
@@ -87,7 +94,8 @@ class LibraryDialog(QDialog):
     def _show(self, name: str) -> None:
         known = next((each for each in self._study.choices.libraries if each.casefold() == name.casefold()), name)
         if known and known != self._name:
-            self._name, self._left_out = known, frozenset()
+            self._name, self._left_out, self._table = known, frozenset(), None
+            self._table_name.setText(_NO_TABLE)
             self._list()
 
     def _list(self) -> None:
@@ -124,6 +132,13 @@ class LibraryDialog(QDialog):
     def _name_library(self) -> None:
         self._dialogs.ask_text("New library", "Its name:", lambda name: self._show(name.strip()))
 
+    def _choose_table(self) -> None:
+        def chosen(path: Path) -> None:
+            self._table = path
+            self._table_name.setText(f"Atlases added now are named from {path.name}")
+
+        self._dialogs.choose_file("Choose a table of the regions' names", LABEL_TABLES, chosen)
+
     def _choose_images(self) -> None:
         def chosen(images: list[Path]) -> None:
             title = f"Choose the labels of {some_of((image.name for image in images), 2)}"
@@ -136,7 +151,7 @@ class LibraryDialog(QDialog):
             cause = f"Each scan needs one file of labels. Scans chosen: {len(images)}. Labels chosen: {len(labels)}."
             self._dialogs.error("Could not add the atlases", cause)
             return
-        name, atlases = self._name, list(map(Atlas.of, images, labels))
+        name, atlases = self._name, list(map(partial(Atlas.of, table=self._table), images, labels))
 
         def add() -> None:
             self._change("add the atlases", lambda steps: libraries().add(name, atlases, steps))

@@ -23,7 +23,7 @@ class ScanPanel(Panel):
         super().__init__(study)
         for name in ("label.folder", "label.open_result"):
             self.header.addWidget(icon_button(study.actions[name]))
-        self.body.addWidget(Slot(study, "fixed", "Scan", ("label.remove", "label.open"), study.open_dropped))
+        self.body.addWidget(Slot(study, "fixed", "Scan to label", ("label.remove", "label.open")))
 
 
 class LabelPanel(RunPanel):

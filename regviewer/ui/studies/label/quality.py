@@ -32,7 +32,6 @@ def how_made(labelling: Labelling) -> str:
         return ""
     fusion = f", by {FUSION_TITLES[labelling.settings.fusion].lower()}" if len(used) > 1 else ""
     return (
-        f"The scan is {'a stripped brain' if labelling.was_stripped else 'a whole head'}. "
         f"Labelled from {some_of(used, 3)}{fusion}. "
         f"CSF is {'' if labelling.settings.trim_csf else 'not '}trimmed from the cortex."
     )

@@ -1,5 +1,6 @@
 """The Label task's state and work. The engine is imported by the jobs, so that choosing the task is quick."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -152,7 +153,8 @@ class LabelStudy(Study[Labelled]):
         failed = scan and found and found.assessment.verdict == "failed"
         self.display(FirstScan).heading = f"Failed labelling: {scan.name}" if scan and failed else ""
         self.show(scan, labels=found.labels if found and found.regions else None)
-        if found:
+        if result and found:
+            self.view.fit(result.framed)
             self.choices.update(scan=scan, fusion=found.settings.fusion, trim_csf=found.settings.trim_csf)
             self.display(Regions if found.regions else BrainMask).visible = True
             self.view.tab = "volumes" if found.assessment.verdict == "good" else "quality"
@@ -166,9 +168,18 @@ class LabelStudy(Study[Labelled]):
         save_labelling(folder, result.labelling)
 
     def load(self, folder: Path) -> Labelled:
-        from engine.studies.labelling.folder import load_labelling
+        """The scan in hand stands in for one that has moved."""
+        from engine.studies.labelling.folder import load_labelling, read_label_record
 
-        return Labelled.of(load_labelling(folder))
+        recorded, scan = read_label_record(folder).inputs.get("scan"), self.choices.scan
+        if recorded is None or recorded.path is None or os.path.lexists(recorded.path):
+            return Labelled.of(load_labelling(folder))
+        if scan and scan.image.source and scan.image.source.sha256 == recorded.sha256:
+            return Labelled.of(load_labelling(folder, scan.image), scan)
+        raise InputError(
+            f"The scan that was labelled is no longer at {recorded.path}. "
+            "Open it from where it now lies, and then open this result again."
+        )
 
     def write_report(self, path: Path, result: Labelled, *, anonymous: bool) -> None:
         from regviewer.report.studies import write_label_report

@@ -1,5 +1,6 @@
 """The volume of the brain, of its tissues and of each region."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,11 +26,12 @@ _COLUMNS = {
     "#": "The label's value",
     "Region": "Left and right are the patient's",
     "mL": "The region's volume in this scan",
-    "% of\nbrain": "Its share of the brain mask",
+    "% of\nbrain": "Its share of the brain mask, which includes the CSF within it",
     "Asym-\nmetry": "The difference between the two sides, as a share of their mean. The letter names the larger side",
 }
-_GROUPS: dict[Side | None, str] = {"left": "Patient's left", "right": "Patient's right", None: "Midline, or no side"}
-_TOTALS = {"brain": "Brain", **TISSUE_TITLES}
+_GROUPS: dict[Side | None, str] = {"left": "Patient's left", "right": "Patient's right", None: "No side in the name"}
+_KEY = "“L 6%”: the left is 6% larger. Part of any asymmetry is the atlas's own: point at a figure to see it."
+_TOTALS = {"brain": "Brain + CSF", **TISSUE_TITLES}
 
 
 class VolumesTab(Tab):
@@ -56,7 +58,7 @@ class VolumesTab(Tab):
         grid.setRowMinimumHeight(2, 6)
         grid.addLayout(row(self.search, self.by_side, stretch=self.search, spacing=10), 3, 0, 1, len(_TOTALS))
         self.table = named(RegionTable(_COLUMNS, 1, self._go), "volumes")
-        self._key = Text("Asymmetry “L 6%”: the left is larger, by 6% of the two sides' mean.", "muted", wrap=True)
+        self._key = Text(_KEY, "muted", wrap=True)
         self.note.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.body.setContentsMargins(6, 8, 4, 4)
         for widget in (self.note, self._figures, self.table, self._key):
@@ -90,9 +92,12 @@ class VolumesTab(Tab):
             self.table.fill(())
             return
         regions = [region for region in found.regions if all(word in region.name.casefold() for word in words)]
+        in_atlas = {region.value: region.atlas_ml for region in found.regions}
         if grouped:
             regions.sort(key=lambda region: list(_GROUPS).index(region.side))
-        self.table.fill([Row(each.value, _cells(each, found.labels), _GROUPS[each.side] * grouped) for each in regions])
+        self.table.fill(
+            [Row(each.value, _cells(each, found.labels, in_atlas), _GROUPS[each.side] * grouped) for each in regions]
+        )
         self._follow_crosshair()
 
     def _follow_crosshair(self) -> None:
@@ -111,8 +116,8 @@ class VolumesTab(Tab):
         go_to(self.context, region.point)
 
 
-def _cells(region: Region, labels: LabelMap) -> tuple[Cell, ...]:
-    notes = [region.name]
+def _cells(region: Region, labels: LabelMap, in_atlas: Mapping[int, float]) -> tuple[Cell, ...]:
+    notes, share = [region.name], region.percent_of_brain
     if region.agreement is not None:
         notes.append(f"The atlases agree {region.agreement:.0%} here")
     if region.trimmed_ml:
@@ -121,16 +126,25 @@ def _cells(region: Region, labels: LabelMap) -> tuple[Cell, ...]:
         Cell(str(region.value), region.value),
         Cell.named(region.name, swatch(region.value, labels), "\n".join(notes)),
         ml_cell(region.volume_ml),
-        ml_cell(region.percent_of_brain),
-        _asymmetry(region.asymmetry_percent),
+        Cell("<0.01" if 0 < share < 0.01 else f"{share:.2f}", share),
+        _asymmetry(region, in_atlas.get(region.partner or 0, 0)),
     )
 
 
-def _asymmetry(percent: float | None) -> Cell:
+def _asymmetry(region: Region, partner_in_atlas_ml: float) -> Cell:
     """Sorts by size, whichever side is larger."""
+    percent, ours, theirs = region.asymmetry_percent, region.atlas_ml, partner_in_atlas_ml
     if percent is None:
         return Cell("–", None, "It has no partner on the other side")
-    side, size = "left" if percent > 0 else "right", abs(percent)
-    if round(size) == 0:
-        return Cell("0%", size, "The two sides are the same size")
-    return Cell(f"{side[0].upper()} {size:.0f}%", size, f"The {side} is larger, by {size:.1f}% of the two sides' mean")
+    tip = f"In this scan {_larger(percent)}."
+    if ours and theirs:
+        left, right = (ours, theirs) if region.side == "left" else (theirs, ours)
+        tip += f"\nIn the atlas {_larger(200 * (left - right) / (left + right))}."
+    letter = "" if round(percent) == 0 else "L " if percent > 0 else "R "
+    return Cell(f"{letter}{abs(percent):.0f}%", abs(percent), tip)
+
+
+def _larger(percent: float) -> str:
+    if round(percent, 1) == 0:
+        return "the two sides are the same size"
+    return f"the {'left' if percent > 0 else 'right'} is larger, by {abs(percent):.1f}% of the two sides' mean"
