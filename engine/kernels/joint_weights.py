@@ -2,7 +2,7 @@
 
 With d the absolute difference between an atlas's standardised patch and the scan's, M[a, b] = mean(d[a] d[b])² is how
 far two atlases are expected to err together. The weights that sum to 1 and minimise w'(M + ridge I)w are in proportion
-to (M + ridge I)⁻¹ 1. Images are flattened and padded, as in `voting`.
+to (M + ridge I)⁻¹ 1; a negative one becomes 0. Images are flattened and padded, as in `voting`.
 """
 
 import numpy as np
@@ -107,4 +107,4 @@ def _weigh_atlases(
         _solve_for_ones(matrix, ridge, x)
         total = x.sum()
         for a in range(count):
-            weights[n, a] = x[a] / total
+            weights[n, a] = max(x[a] / total, 0)

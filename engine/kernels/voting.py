@@ -4,11 +4,33 @@ Images are flattened, so a voxel is one index and a step to a neighbour one numb
 leaves the array. `labels` is (atlases, voxels) and holds codes below `kinds`. A full tie goes to the earliest atlas.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.arrays import AnyArray, Floats, Ints
-from engine.kernels.jit import kernel, u64
+from engine.kernels.jit import f32, i32, kernel, u64
 from engine.kernels.pool import over_range
+
+
+class Matches(NamedTuple):
+    """`rows` gives each voxel the row of its patch in `shifts` and `weights`, which are (patches, atlases), or -1."""
+
+    rows: Ints
+    shifts: Ints
+    weights: Floats
+
+
+class Brightness(NamedTuple):
+    """The scan and the atlases' `images`, in bytes.
+
+    `likeness` is a factor for each difference between the two, and `fit` one for each label and level of the scan.
+    """
+
+    scan: AnyArray
+    images: AnyArray
+    likeness: Floats
+    fit: Floats
 
 
 def majority(labels: AnyArray, kinds: int, voxels: Ints, neighbours: Ints) -> Ints:
@@ -18,16 +40,11 @@ def majority(labels: AnyArray, kinds: int, voxels: Ints, neighbours: Ints) -> In
     return winners
 
 
-def patch_vote(
-    labels: AnyArray, kinds: int, voxels: Ints, patch: Ints, rows: Ints, shifts: Ints, weights: Floats
-) -> Ints:
-    """The label with most weight at each of `voxels`, from every patch that holds the voxel.
-
-    `rows` gives each voxel of the image its row in `shifts` and `weights`, which are (patches, atlases), or -1.
-    """
+def patch_vote(labels: AnyArray, voxels: Ints, voters: Ints, matches: Matches, brightness: Brightness) -> Ints:
+    """The label with most weight at each of `voxels`, from the patches at the steps `voters`, the first of them 0."""
     winners = np.empty(voxels.size, np.int32)
-    arguments = labels, kinds, voxels, patch, rows, shifts, weights, winners
-    over_range(_weigh_votes, voxels.size, voxels.size * patch.size, *arguments)
+    arguments = labels, voxels, voters, *matches, *brightness, winners
+    over_range(_weigh_votes, voxels.size, voxels.size * voters.size, *arguments)
     return winners
 
 
@@ -60,31 +77,36 @@ def _count_votes(
 @kernel
 def _weigh_votes(
     labels: AnyArray,
-    kinds: int,
     voxels: Ints,
-    patch: Ints,
+    voters: Ints,
     rows: Ints,
     shifts: Ints,
     weights: Floats,
+    scan: AnyArray,
+    images: AnyArray,
+    likeness: Floats,
+    fit: Floats,
     winners: Ints,
     start: int,
     stop: int,
 ) -> None:
+    kinds = fit.shape[0]
     votes, last_seen, met = np.zeros(kinds, np.float32), np.full(kinds, -1, np.int32), np.empty(kinds, np.int32)
     for n in range(start, stop):
-        voxel, count = voxels[n], 0
-        for step in patch:
+        voxel, level, count = voxels[n], i32(scan[voxels[n]]), 0
+        for step in voters:
             row = rows[u64(voxel + step)]
             if row < 0:
                 continue
             for a in range(labels.shape[0]):
-                label = u64(labels[a, u64(voxel + shifts[u64(row), a])])
+                there = u64(voxel + shifts[u64(row), a])
+                label = u64(labels[a, there])
                 if last_seen[label] != n:
                     last_seen[label], votes[label], met[count] = n, 0, label
                     count += 1
-                votes[label] += weights[u64(row), a]
-        winner = met[0]
-        for m in range(1, count):
-            if votes[met[m]] > votes[winner]:
-                winner = met[m]
-        winners[n] = winner
+                votes[label] += weights[u64(row), a] * likeness[u64(abs(level - i32(images[a, there])))]
+        most = f32(-1)
+        for m in range(count):
+            score = votes[met[m]] * fit[met[m], level * fit.shape[1] // 256]
+            if score > most:
+                most, winners[n] = score, met[m]

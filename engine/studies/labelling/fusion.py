@@ -17,6 +17,7 @@ from engine.image.volume import Colour
 from engine.kernels.voting import majority
 from engine.preprocess.masks import mask_on
 from engine.registration.progress import Progress
+from engine.studies.labelling.brightness import label_fit
 from engine.studies.labelling.cropped import Box, Cropped, as_bytes, as_codes, codes_of, digest_of, listed, whole
 from engine.studies.labelling.joint import Reach, flat_steps, joint_vote, offsets_within
 from engine.studies.progress import Steps
@@ -25,7 +26,9 @@ FusionMethod: TypeAlias = Literal["majority", "joint"]
 
 # Voxels times atlases that are unpacked at once, at about 6 bytes each.
 _SLAB = 40_000_000
-_THINNEST_SLAB = 8
+_THINNEST_SLAB = 16
+# Of the progress bar of a joint fusion, which starts from the majority.
+_SHARE_OF_MAJORITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,7 @@ class Fuser:
         self._grid, self._joint, self._reach = target.grid, method == "joint", Reach.on(target.grid)
         self._whole = whole(target.grid.shape[::-1])
         self._inside = None if inside is None else Cropped.of(mask_on(target.grid, inside).T, self._whole)
-        self._margin = self._reach.margin + self._reach.patch
-        self._needed = self._whole if self._inside is None else self._inside.box.grown(self._margin) & self._whole
+        self._needed = self._whole & (self._inside.box.grown(self._reach.margin) if self._inside else self._whole)
         self._target = as_bytes(target, self._needed)
         self._atlases: list[_Kept] = []
 
@@ -84,11 +86,20 @@ class Fuser:
         steps, atlases = Steps(on_progress, cancel), sorted(self._atlases, key=lambda atlas: atlas.rank)
         values = listed(np.concatenate([atlas.values for atlas in atlases]))
         labels, agreement = np.zeros(self._whole.shape, np.int32), np.ones(self._whole.shape, np.float32)
-        slabs = _slabs(reduce(or_, (atlas.codes.box for atlas in atlases)), len(atlases))
-        for number, slab in enumerate(slabs):
-            where = slab.slices_in(self._whole)
-            codes, agreement[where] = self._fused_slab(slab, atlases, values, steps.each(number, len(slabs)))
-            labels[where] = values[codes]
+        box = reduce(or_, (atlas.codes.box for atlas in atlases))
+        slabs, where = _slabs(box, len(atlases)), box.slices_in(self._whole)
+
+        def vote(fit: Floats | None, part: Steps) -> None:
+            for number, slab in enumerate(slabs):
+                own = slab.slices_in(self._whole)
+                labels[own], agreement[own] = self._voted(slab, atlases, values, fit, part.each(number, len(slabs)))
+
+        vote(None, steps.part(0, _SHARE_OF_MAJORITY) if self._joint else steps)
+        if self._joint and (disputed := agreement[where] < 1).any():
+            seen = disputed | (labels[where] != 0)
+            fit = label_fit(labels[where][seen], self._target.over(box, self._whole)[seen], values.size)
+            vote(fit, steps.part(_SHARE_OF_MAJORITY, 1))
+        labels[where] = values[labels[where]]
         steps.say("Counting the votes", 1)
         names = {value: name for atlas in atlases[::-1] for value, name in atlas.names.items()}
         colours = {value: colour for atlas in atlases[::-1] for value, colour in atlas.colours.items()}
@@ -102,10 +113,12 @@ class Fuser:
         first, second = (each[::2, ::2, ::2] - each[::2, ::2, ::2].mean() for each in pair)
         return float((first * second).sum() / max(math.sqrt((first**2).sum() * (second**2).sum()), 1e-9))
 
-    def _fused_slab(self, slab: Box, atlases: list[_Kept], values: Ints, steps: Steps) -> tuple[AnyArray, Floats]:
-        """Codes and agreement. Only the voxels on which the atlases differ are put to the vote."""
+    def _voted(
+        self, slab: Box, atlases: list[_Kept], values: Ints, fit: Floats | None, steps: Steps
+    ) -> tuple[AnyArray, Floats]:
+        """Codes and agreement: joint with a `fit`, or else by majority. Only disputed voxels are put to the vote."""
         steps.say("Comparing the atlases")
-        box = slab.grown(self._margin)
+        box = slab.grown(self._reach.margin)
         labels = np.stack([codes_of(each.values, values)[each.codes.over(box, self._whole)] for each in atlases])
         fused, disputed = labels[0].copy(), labels.min(axis=0) != labels.max(axis=0)
         if self._inside is not None:
@@ -115,11 +128,11 @@ class Fuser:
         voxels = np.flatnonzero(_only(disputed, slab, box)).astype(np.int32)
         labels, agreement = labels.reshape(len(atlases), -1), np.ones(box.shape, np.float32)
         if voxels.size:
-            if self._joint:
+            if fit is not None:
                 images = np.stack([each.image.over(box, self._whole).ravel() for each in atlases if each.image])
-                centres = _only(disputed, slab.grown(self._reach.patch) & self._whole, box)
+                centres = _only(disputed, slab.grown(self._reach.vote) & self._whole, box)
                 scan = self._target.over(box, self._whole)
-                winners = joint_vote(scan, images, labels, values.size, centres, voxels, self._reach, steps)
+                winners = joint_vote(scan, images, labels, fit, centres, voxels, self._reach, steps)
             else:
                 neighbours = flat_steps(offsets_within(np.minimum(self._reach.patch, 1)), box.shape)
                 winners = majority(labels, values.size, voxels, neighbours)

@@ -4,29 +4,29 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from engine.arrays import AnyArray, Bools, Doubles, Floats, Ints
 from engine.image import Grid
 from engine.kernels.joint_weights import joint_weights
 from engine.kernels.patch_search import best_shifts
-from engine.kernels.voting import patch_vote
+from engine.kernels.voting import Brightness, Matches, patch_vote
+from engine.studies.labelling.brightness import LIKENESS, VARIANCE_FLOOR, lit_like, with_moments
 from engine.studies.progress import Steps
 
 PATCH_RADIUS_VOX = 2
 SEARCH_RADIUS_VOX = 3
 RIDGE = 0.1
-# In squared levels of 256. Added to each patch's variance, so that noise in flat regions does not count as structure.
-VARIANCE_FLOOR = 4.0
 # The correlation that a shift must gain, for each squared voxel of its length.
-SHIFT_COST = 0.002
+SHIFT_COST = 0.001
+# Patches vote from every second voxel, and so from twice their radius.
+_VOTER_SPACING = 2
 # Voxels times atlases between two looks at `cancel`.
 _BATCH = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Radii in voxels along z, y and x: as set along the finest axis, and about as many millimetres along the others."""
+    """Radii in voxels along z, y and x: as set along the finest axis, and about as long along the others."""
 
     patch: AnyArray
     search: AnyArray
@@ -40,9 +40,13 @@ class Reach:
         return cls(patch, search, relative)
 
     @property
+    def vote(self) -> AnyArray:
+        return _VOTER_SPACING * self.patch
+
+    @property
     def margin(self) -> AnyArray:
-        """How far from a voxel its patch and search read. The window sums read their full width, or nothing."""
-        return np.asarray(self.search + PATCH_RADIUS_VOX * (self.patch > 0))
+        """How far from a voxel its label can be decided. The window sums read their full width, or nothing."""
+        return np.asarray(self.vote + self.search + PATCH_RADIUS_VOX * (self.patch > 0))
 
 
 def offsets_within(radii: AnyArray) -> AnyArray:
@@ -59,7 +63,7 @@ def joint_vote(
     scan: AnyArray,
     images: AnyArray,
     labels: AnyArray,
-    kinds: int,
+    fit: Floats,
     centres: Bools,
     voxels: Ints,
     reach: Reach,
@@ -68,20 +72,24 @@ def joint_vote(
     """The winning code at each of `voxels`, from the patches around `centres`, which include them.
 
     `scan` and `centres` are (z, y, x), with `reach.margin` to spare; `images` and `labels` are (atlases, voxels).
+    `fit` is from `label_fit`.
     """
-    patch, middles = flat_steps(offsets_within(reach.patch), scan.shape), np.flatnonzero(centres).astype(np.int32)
-    shifts = _searched(scan, images, middles, reach, steps.part(0, 0.5))
+    offsets, middles = offsets_within(reach.patch), np.flatnonzero(centres).astype(np.int32)
+    patch, voters = flat_steps(offsets, scan.shape), flat_steps(_VOTER_SPACING * offsets, scan.shape)
+    shifts = _searched(scan, images, middles, reach, steps.part(0, 0.4))
     weights, batch = np.empty(shifts.shape, np.float32), _BATCH // len(images)
     for first in range(0, middles.size, batch):
-        steps.say("Weighing the atlases", 0.5 + 0.3 * first / middles.size)
+        steps.say("Weighing the atlases", 0.4 + 0.2 * first / middles.size)
         part = slice(first, first + batch)
         weights[part] = joint_weights(scan.ravel(), images, middles[part], shifts[part], patch, VARIANCE_FLOOR, RIDGE)
     rows, winners = np.full(scan.size, -1, np.int32), np.empty_like(voxels)
     rows[middles] = np.arange(middles.size)
+    lit = lit_like(scan, images, reach.vote + reach.patch, steps.part(0.6, 0.7))
+    matches, brightness = Matches(rows, shifts, weights), Brightness(scan.ravel(), lit, LIKENESS, fit)
     for first in range(0, voxels.size, batch):
-        steps.say("Counting the votes", 0.8 + 0.2 * first / voxels.size)
+        steps.say("Counting the votes", 0.7 + 0.3 * first / voxels.size)
         part = slice(first, first + batch)
-        winners[part] = patch_vote(labels, kinds, voxels[part], patch, rows, shifts, weights)
+        winners[part] = patch_vote(labels, voxels[part], voters, matches, brightness)
     return winners
 
 
@@ -94,19 +102,9 @@ def _searched(scan: AnyArray, images: AnyArray, middles: Ints, reach: Reach, ste
     radii = reach.patch[:, np.newaxis]
     window = (np.abs(np.arange(-PATCH_RADIUS_VOX, PATCH_RADIUS_VOX + 1)) <= radii) / (2 * radii + 1)
     along_z, along_y, along_x = flat_steps(np.diag(reach.patch > 0), scan.shape).tolist()
-    own, shifts = _with_moments(scan, reach), np.empty((middles.size, len(images)), np.int32)
+    own, shifts = with_moments(scan, reach.patch), np.empty((middles.size, len(images)), np.int32)
     for number, image in enumerate(images):
         steps.say("Matching patches", number / len(images))
-        other = _with_moments(image.reshape(scan.shape), reach)
+        other = with_moments(image.reshape(scan.shape), reach.patch)
         shifts[:, number] = best_shifts(own, other, middles, window, (along_z, along_y, along_x), candidates, costs)
     return shifts
-
-
-def _with_moments(image: AnyArray, reach: Reach) -> Floats:
-    """The image, each patch's mean, and one over its deviation, flattened."""
-    stack = np.empty((3, *image.shape), np.float32)
-    stack[0] = image
-    ndimage.uniform_filter(stack[0], 2 * reach.patch + 1, output=stack[1])
-    ndimage.uniform_filter(stack[0] ** 2, 2 * reach.patch + 1, output=stack[2])
-    stack[2] = 1 / np.sqrt(stack[2] - stack[1] ** 2 + np.float32(VARIANCE_FLOOR))
-    return stack.reshape(3, -1)
