@@ -8,8 +8,8 @@ from engine.image import Volume
 from engine.preprocess.masks import bounds_of
 
 _STEPS = 15
-# The paper gives no length of step. With this one, an edge in a change of 2% moves 1.5 mm in all.
-_MM_FOR_UNIT_LOG = 5.0
+# Equation 8 as it stands, in millimetres. A longer step would gather more of the noise, which also has a sign.
+_MM_FOR_UNIT_LOG = 1.0
 _LONGEST_STEP_VOX = 0.5  # An upwind scheme in three dimensions is stable up to 1/√3.
 
 

@@ -232,6 +232,7 @@ def test_tables_as_people_write_them(table, text, options):
         ("group,change\npatient,-1,5\n", "line 2 has more cells"),
         ("group,change\npatient,much\n", "line 2 has 'much'"),
         ("group,change\npatient,1%\npatient,0.01\n", "per cent sign"),
+        ("id,patients,controls\n1,2,3\nMean,2,3\n", "line 3 sums up"),
         ("a,b\n1,2\n", "`group` and `change`"),
     ],
 )

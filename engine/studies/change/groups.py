@@ -17,6 +17,7 @@ _GROUP_COLUMNS = ("group", "diagnosis", "dx", "cohort", "status")
 _PATIENTS = ("patient", "patients", "case", "cases")
 _CONTROLS = ("control", "controls", "ctrl", "ctrls", "ctl", "healthy", "healthycontrol", "normal", "hc", "cn", "nc")
 _MEASURES = ("change", "percent", "atrophy", "rate", "loss", "value", "pbvc", "flux", "bsi", "jacobian")
+_SUMMARIES = ("total", "sum", "mean", "average", "median")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 _HOW = "It needs the columns `group` and `change`, or the columns `patients` and `controls`."
 
@@ -89,6 +90,8 @@ def _table(lines: list[str], ill: tuple[str, ...], well: tuple[str, ...]) -> tup
                 number = start + 1 + reader.line_num
                 if any(cells[len(header) :]):
                     raise InputError(f"line {number} has more cells than there are columns. Are decimal commas quoted?")
+                if any(_key(cell) in _SUMMARIES for cell in cells):
+                    raise InputError(f"line {number} sums up the others, and would count as a person. Remove it.")
                 if any(cells) and cells != header and not (cells[0].startswith("#") and not any(cells[1:])):
                     rows[number] = cells + [""] * (len(header) - len(cells))
             if not rows:

@@ -76,8 +76,8 @@ def test_the_flux_of_a_radial_shift_gives_the_shifted_sphere():
 
 
 def test_a_mask_takes_in_what_changes_as_it_does_and_a_swap_gives_the_same_mask():
-    """At 5 mm a step for each unit of the log, 15 steps in a loss of 2% make 1.5 mm."""
-    mask, logs = Volume(within(20), GRID), Volume(np.full(GRID.shape, -0.02), GRID)
+    """At 1 mm a step for each unit of the log, 15 steps in a loss of 10% make 1.5 mm."""
+    mask, logs = Volume(within(20), GRID), Volume(np.full(GRID.shape, -0.1), GRID)
     grown = evolved(mask, logs)
     assert grown.data.sum() * GRID.voxel_ml == pytest.approx(ball_ml(21.5), rel=0.03)
     assert np.array_equal(evolved(mask, Volume(-logs.data, GRID)).data, grown.data)
@@ -85,7 +85,7 @@ def test_a_mask_takes_in_what_changes_as_it_does_and_a_swap_gives_the_same_mask(
 
 @pytest.mark.parametrize("start", [18, 22])
 def test_a_mask_settles_where_loss_turns_into_growth(start):
-    logs = Volume(0.1 * np.tanh(RADII - 20), GRID)
+    logs = Volume(0.5 * np.tanh(RADII - 20), GRID)
     mask = Volume(start > RADII, GRID)
     settled = evolved(mask, logs)
     assert settled.data.sum() * GRID.voxel_ml == pytest.approx(ball_ml(20), rel=0.05)
