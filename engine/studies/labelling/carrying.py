@@ -23,6 +23,8 @@ from engine.transforms import Transform, resample
 _SHARE_OF_EXTRACTION = 0.3
 # Brains of one contrast correlate by well over this once they are registered. T1 against T2 is near or below 0.
 _SAME_CONTRAST = 0.35
+# An outline alone can carry a registration's own verdict. Noise in the shape of a brain shares 0.005, and a T2 0.04.
+_LEAST_INFORMATION = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,8 @@ def carry(
         raise
     except InputError as error:
         return Carried(_judged(use, [Reason("failed", str(error))]))
+    if assessment.figures["shared_information"] < _LEAST_INFORMATION:
+        reasons.append(Reason("failed", "Its registration failed: inside the outline, nothing matches the scan."))
     steps.say("Carrying its labels", 0.95)
     image = resample(image, result.moving_from_fixed, onto=target.image.grid)
     labels = resample(labels, result.moving_from_fixed, onto=target.image.grid)
