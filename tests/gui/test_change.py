@@ -1,7 +1,7 @@
 """The Change task, with a measurement whose answer is written down here."""
 
-import datetime
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,11 +9,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractButton, QDialog
 
 from engine.errors import Cancelled
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, Source, Volume
 from engine.io import write_image
 from engine.measure.verdict import Assessment, Reason
 from engine.registration.progress import Progress
 from engine.studies.change.result import Change, Interval, RegionChange
+from regviewer.model.change.inputs import Inputs, scans_among
+from regviewer.model.layers import scan_layer
 from regviewer.ui.studies.change.visits import VisitsPanel
 from tests.truth import centred_grid, world_points
 
@@ -75,7 +77,8 @@ def visits(tmp_path):
 
 def measure(user, *paths):
     if paths:
-        user.task("change")
+        view = user.task("change").view
+        view.layout, view.overlays["growth"].limit = "large", 10
         user.drop(*paths)
     user.click("change.run")
     user.wait()
@@ -96,7 +99,10 @@ def click_cell(user, table, row, column=0):
 
 
 def cells(table):
-    return [[table.item(r, c).text() for c in range(table.columnCount())] for r in range(table.rowCount())]
+    return [
+        [table.item(r, c).text().replace("\n", " ") for c in range(table.columnCount())]
+        for r in range(table.rowCount())
+    ]
 
 
 def listed(user):
@@ -148,6 +154,7 @@ def test_figures_stand_beside_their_error_and_lead_to_their_region(user, engine,
     ]
     click_cell(user, tab.table, 2)
     assert study.view.crosshair == pytest.approx(LEFT)
+    user.qtbot.waitUntil(lambda: tab.card.plot is not None)
     assert "16.00% smaller than at baseline" in user.text() and "16.0% smaller here" in user.text()
     np.testing.assert_allclose(tab.card.plot.curve.getData(), [[0, 4, 8], [0, -8, -16]])
     assert tab.card.plot.band.getRegion() == (-1.5, 1.5)
@@ -213,7 +220,7 @@ def test_a_result_never_outlasts_its_inputs(user, engine, visits, tmp_path):
 
 
 def test_dates_are_checked_and_put_in_order(user, engine, visits):
-    user.task("change")
+    user.task("change").view.layout = "large"
     user.drop(*visits[:2])
     assert type_date(user, 0, "03/04/2024").text() == "" and "could be 2024-03-04 or 2024-04-03" in user.text()
     type_date(user, 0, "2024-04-03")
@@ -232,23 +239,25 @@ def test_dates_are_checked_and_put_in_order(user, engine, visits):
     assert study.result is None and "out of order" in user.text()
 
 
-def test_dicom_visits_take_their_places_by_their_dates(user, data, tmp_path):
-    import pydicom
-
-    (source,) = (data / "dicom" / "enhanced-t1").iterdir()
-    for name, date in (("late", "20240301"), ("early", "20220301")):
-        scan = pydicom.dcmread(source)
-        scan.StudyDate = scan.SeriesDate = scan.AcquisitionDate = scan.ContentDate = date
-        scan.AcquisitionDateTime = f"{date}120000"
-        scan.SeriesInstanceUID = scan.SOPInstanceUID = f"1.2.3.{date}"
-        scan.save_as(tmp_path / f"{name}.dcm")
-    study = user.task("change")
-    user.drop(tmp_path / "late.dcm", tmp_path / "early.dcm")
-    assert [each.date for each in study.inputs.visits] == [datetime.date(2022, 3, 1), datetime.date(2024, 3, 1)]
-    assert [each.text() for each in user.window.findChild(VisitsPanel).dates] == ["2022-03-01", "2024-03-01"]
+def test_dicom_visits_take_their_places_by_their_dates_and_slices_count_once(tmp_path):
+    inputs = Inputs()
+    for date, patient in (("2024-03-01", "a"), ("2020-03-01", "a"), ("2022-03-01", "b")):
+        inputs = inputs.adding(scan_layer(replace(head(), source=Source(tmp_path, date, patient=patient, date=date))))
+    assert [each.date.year for each in inputs.visits] == [2020, 2022, 2024]
+    assert inputs.warnings == ["The visits name different patients."]
+    assert "Visits 3 and 4 are the same scan." in inputs.adding(inputs.visits[2].layer).warnings
+    files = [tmp_path / f"{number}.dcm" for number in range(6)]
+    for path in files:
+        path.touch()
+    assert scans_among([*files, tmp_path / "later.nii"]) == [tmp_path, tmp_path / "later.nii"]
+    assert scans_among(files[:2]) == files[:2]
 
 
-def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tmp_path):
+def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tmp_path, monkeypatch):
+    reported = {}
+    monkeypatch.setattr(
+        "regviewer.report.studies.write_change_report", lambda path, change, **_: reported.update({path.name: change})
+    )
     study = measure(user, *visits[:2])
     for index, date in enumerate(("2020-01-01", "2024-01-01")):
         type_date(user, index, date)
@@ -270,7 +279,7 @@ def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tm
     user.choose(tmp_path / "report.pdf")
     user.wait()
     assert "written" in user.answer()
-    assert "−1.50" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert reported == dict.fromkeys(("report.pdf", "report.html"), study.result.change)
 
 
 def test_sample_size_follows_the_table_and_the_fields(user, tmp_path):

@@ -16,6 +16,9 @@ from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 from regviewer.model.study_displays import MapOverlay
 
+# The share of the scale that has no colour, or the scatter between any two scans would hide the anatomy.
+_CLEAR = 0.2
+
 
 @dataclass(eq=False)
 class Growth(MapOverlay):
@@ -24,15 +27,14 @@ class Growth(MapOverlay):
     name, title, shortcut = "growth", "Growth and loss", "J"
     tip = "Where the anatomy is smaller or larger than at baseline"
     stops, always_read = BLUE_TO_ORANGE, True
-    options = (*MapOverlay.options, Option("limit", "Range", (1, 51), "The change at the ends of the colour scale"))
+    options = (*MapOverlay.options, Option("limit", "Range", (1, 51), "The change at the ends of the scale"))  # type: ignore[assignment]
 
-    limit: float = 10.0
+    limit: float = 20.0
     visit: str = ""
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
         shares = (values - np.float32(1)) * np.float32(100 / self.limit)
-        # Clear where nothing changes, so that the anatomy stays readable.
-        return (shares + np.float32(1)) * np.float32(0.5), np.abs(shares) * np.float32(2)
+        return (shares + np.float32(1)) * np.float32(0.5), (np.abs(shares) - np.float32(_CLEAR)) * np.float32(2.5)
 
     def in_words(self, value: float) -> str:
         percent = 100 * (value - 1)
@@ -43,8 +45,8 @@ class Growth(MapOverlay):
     def legend(self, scene: Scene) -> Legend:
         return Legend(
             f"Volume at {self.visit.lower()}",
-            "Blue is loss: smaller than at baseline. Orange is growth: larger. Overall change of size is included. "
-            "One spot is far noisier than a region.",
+            f"Blue is loss: smaller than at baseline. Orange is growth. Under {_CLEAR * self.limit:g}% is clear. "
+            "Overall change of size is included. One spot is far noisier than a region.",
             self.stops,
             (f"{self.limit:g}% smaller", "same", f"{self.limit:g}% larger"),
         )

@@ -12,6 +12,9 @@ from regviewer.ui.widgets import follow, push_button
 if TYPE_CHECKING:
     from regviewer.ui.studies.change.study import ChangeStudy
 
+# An option that a run locks must not look as if it were off.
+_LOCKED = "QCheckBox::indicator:checked:disabled { background: palette(placeholder-text); }"
+
 
 class MeasurePanel(RunPanel):
     title = "Measure"
@@ -21,6 +24,7 @@ class MeasurePanel(RunPanel):
         self.header.addWidget(push_button(study.actions["trial.sample_size"], "small"))
         ticks = QGridLayout()
         ticks.setVerticalSpacing(3)
+        self.setStyleSheet(_LOCKED)
         for index, name in enumerate(OPTIONS):
             ticks.addWidget(follow(QCheckBox(), study.actions[f"option.{name}"]), *divmod(index, 2))
         self.choices.addLayout(ticks)

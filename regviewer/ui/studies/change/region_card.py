@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
 from engine.studies.change.result import Interval, RegionChange
@@ -10,6 +10,7 @@ from engine.studies.change.trend import points_of, trend_of
 from engine.studies.change.wording import trend_in_words
 from regviewer.model.change.figures import OF_BOUNDARY, OF_JACOBIAN, headline
 from regviewer.model.change.measured import Measured
+from regviewer.ui.region_table import ml_cell
 from regviewer.ui.widgets import Text
 
 if TYPE_CHECKING:
@@ -55,16 +56,23 @@ class RegionCard(QWidget):
             self._layout.addWidget(widget)
 
     def show_region(self, result: Measured, visit: int, region: RegionChange) -> None:
+        trend = trend_of(result.change, region.label)
+        self.name.setText(f"{region.name}, {ml_cell(region.baseline_ml, 1).text} mL at baseline")
+        self.headline.setText(headline(region))
+        self.margin.setText(f"The rescan error for a volume of this size is {region.rescan_percent:.2f}%.")
+        self.trend.say(f"Trend, dashed: {trend_in_words(trend)}." if trend else "")
+        if self._figures:
+            self._figures.show_region(region, result.interval(visit))
+        self._plotted = points_of(result.change, region.label), trend
+        if self.plot is None:  # Making it is slow, so it has a turn of the event loop to itself.
+            QTimer.singleShot(0, self, self._draw)
+        else:
+            self._draw()
+
+    def _draw(self) -> None:
         from regviewer.ui.studies.change.plot import VisitPlot  # Its library comes with the first result.
 
         if self.plot is None:
             self.plot = VisitPlot(self._plot_height)
             self._layout.insertWidget(self._layout.indexOf(self.trend), self.plot)
-        trend = trend_of(result.change, region.label)
-        self.name.setText(f"{region.name}, {region.baseline_ml:.4g} mL at baseline")
-        self.headline.setText(headline(region))
-        self.margin.setText(f"The rescan error for a volume of this size is {region.rescan_percent:.2f}%.")
-        self.trend.say(f"Trend, dashed: {trend_in_words(trend)}." if trend else "")
-        self.plot.show_points(points_of(result.change, region.label), trend)
-        if self._figures:
-            self._figures.show_region(region, result.interval(visit))
+        self.plot.show_points(*self._plotted)

@@ -15,6 +15,7 @@ from regviewer.model.change.inputs import Inputs
 from regviewer.model.change.measured import Measured
 from regviewer.model.observable import Observable
 from regviewer.model.picture import Legend
+from regviewer.model.scene import ScanRole
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
@@ -53,7 +54,7 @@ class ChangeStudy(Study[Measured]):
         ("Inspect", "Read each figure against its rescan error."),
         ("Export", "The table, the maps and a report."),
     )
-    exported = "change.csv, Jacobian maps, aligned scans and mask."
+    exported = "change.csv, Jacobians, aligned scans and mask."
     tabs, tabs_width = (SummaryTab, RegionsTab, QualityTab), 420
     displays = (FirstScan, SecondScan, VisitFlicker, Growth, Regions, MaskOutline, ChosenRegion)
 
@@ -65,6 +66,7 @@ class ChangeStudy(Study[Measured]):
         self.view.tab = SummaryTab.name
         self.held.watch(self._draw, "result")
         self.choices.watch(self._draw)
+        self._draw()
 
     @property
     def inputs(self) -> Inputs:
@@ -166,10 +168,14 @@ class ChangeStudy(Study[Measured]):
 
         return _ready(Measured.of(load_change(folder)))
 
-    def write_report(self, path: Path, result: Measured, *, anonymous: bool) -> object:
+    def write_report(self, path: Path, result: Measured, *, anonymous: bool) -> None:
         from regviewer.report.studies import write_change_report
 
-        return write_change_report(path, result.change, anonymous=anonymous)
+        write_change_report(path, result.change, anonymous=anonymous, convention=self.view.convention)
+
+    def scan_title(self, role: ScanRole) -> str:
+        """A value follows it in the read-out, so it cannot end in a number."""
+        return "Baseline" if role == "fixed" and (self.current or not self.choices.marked) else "Follow-up"
 
     def next_step(self) -> list[Legend]:
         if self.current or self.busy("run") or not self.inputs.visits:
@@ -186,6 +192,7 @@ class ChangeStudy(Study[Measured]):
         self.display(ChosenRegion).label = self.choices.label if self.regions else 0
         if result is None:
             visit = self.choices.marked
+            self.display(SecondScan).called = "Aligned"
             growth.image, outline.image = None, None if visit else inputs.mask
             first.update(called=inputs.title(visit), heading=self._heading(visit) if inputs.visits else "")
             self.show(inputs.visits[visit].layer if inputs.visits else None, None, None if visit else inputs.labels)

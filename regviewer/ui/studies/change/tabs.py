@@ -30,6 +30,7 @@ class _FiguresTab(Tab):
         super().__init__(study)
         self.study, self.notice, self.visits = study, Text(wrap=True), QComboBox()
         self.visits.setToolTip("The later visit that is set against the baseline")
+        self.visits.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.visits.activated.connect(lambda index: study.choices.update(marked=index + 1, compared=index + 1))
         self._span, self._content = Text("", "muted"), QWidget()
         self.figures = QVBoxLayout(self._content)
@@ -134,6 +135,7 @@ class RegionsTab(_FiguresTab):
         table = RegionTable({"Region": "From the labels, or from the atlas"} | columns, 0, self.study.choose_region)
         table.setItemDelegate(_Noise(table))
         table.setMinimumHeight(130)
+        table.verticalHeader().setMinimumSectionSize(2 * self.fontMetrics().lineSpacing() + 5)
         self.figures.addWidget(table, 1)
         return table
 
@@ -158,4 +160,4 @@ class RegionsTab(_FiguresTab):
 def _cell(figure: Figure | None) -> Cell:
     if figure is None:
         return Cell("–", None, "A rate needs two different dates")
-    return Cell(f"{figure.number} {figure.margin}", figure.value, "Within the rescan error" * figure.is_noise)
+    return Cell(f"{figure.number}\n{figure.margin}", figure.value, "Within the rescan error" * figure.is_noise)
