@@ -35,7 +35,7 @@ def change_report(change: Change, files: Sequence[Path], options: ReportOptions)
     """`files` are those that it was made from."""
     anonymous, first = options.anonymous, change.visits[0].scan
     baseline, written, cite = windowed(first, change.mask), written_now(anonymous), Citations()
-    failed = change.assessment.verdict == "failed" or any(each.brain is None for each in change.intervals)
+    failed = change.assessment.verdict == "failed"
     visits = [
         (f"Visit {number}" if number > 1 else "Visit 1, baseline", visit.scan)
         for number, visit in enumerate(change.visits, 1)
@@ -45,7 +45,11 @@ def change_report(change: Change, files: Sequence[Path], options: ReportOptions)
     ]
     inputs = inputs_section([*visits, *given], anonymous, ("Dates", _dates(change, anonymous)))
     visits_seen = _side_by_side(change, baseline, options, failed)
+    assessment = anonymised(change.assessment, files) if anonymous else change.assessment
     if failed:
+        # The lesser reasons quote changes of length and volume, which would be read as findings.
+        reasons = tuple(each for each in assessment.reasons if each.verdict == "failed" or "%" not in each.text)
+        assessment = replace(assessment, reasons=reasons)
         sections = (Section("Change", (Text(_WITHHELD, "alarm"),)), inputs, *visits_seen)
     else:
         whole = region_name(whole_brain(change.intervals[-1]))
@@ -67,7 +71,7 @@ def change_report(change: Change, files: Sequence[Path], options: ReportOptions)
         title="Brain change report",
         byline=byline("Written", written),
         written=written,
-        assessment=anonymised(change.assessment, files) if anonymous else change.assessment,
+        assessment=assessment,
         remarks=tuple(side_warnings(baseline)),
         sections=sections,
         methods=methods,

@@ -28,7 +28,7 @@ def _over_visits(change: Change, anonymous: bool, plot: Plot) -> Panel:
     times = [0.0, *years] if dated else [float(number) for number in range(1, len(change.visits) + 1)]
     percents, error = [0.0, *(brain.percent for brain in brains)], max(brain.rescan_percent for brain in brains)
     # At least 1% each way, so that noise is not drawn as a steep slope.
-    reach = max(1.0, 2 * error, 1.3 * max(map(abs, percents)))
+    reach = max(1.0, 2 * error, 1.4 * max(map(abs, percents)))
     with plot.axes() as axes:
         axes.axhspan(-error, error, color=_BAND, linewidth=0)
         axes.axhline(0, color="white", linewidth=0.6)
@@ -38,7 +38,10 @@ def _over_visits(change: Change, anonymous: bool, plot: Plot) -> Panel:
             axes.set_xlabel("Years from visit 1")
             for number, place in enumerate(zip(times, percents, strict=True), 1):
                 when = "" if anonymous or len(times) > 4 else f"\n{change.visits[number - 1].date}"
-                axes.annotate(f"visit {number}{when}", place, (0, 5), textcoords="offset points", ha="center", size=6)
+                offset, edge = ((0, -5), "top") if place[1] < 0 else ((0, 5), "bottom")
+                axes.annotate(
+                    f"visit {number}{when}", place, offset, textcoords="offset points", ha="center", va=edge, size=6
+                )
         else:
             axes.set(xlabel="Visit (not to scale in time)", xticks=times)
     return plot.panel("The change at each visit, with the rescan error as a band")

@@ -161,7 +161,8 @@ def _widths(table: Table, head: Pen, pens: list[Pen], room: float) -> list[float
     if spare < 0:
         widths[table.words[0]] += spare
         return widths
-    return [width + min(spare / len(widths), 12) for width in widths]
+    shares = len(widths) + 3 * (table.across > 1)  # Blocks stand further apart than their columns.
+    return [width + min(spare / shares, 12) for width in widths]
 
 
 def _row(sheet: Sheet, left: float, widths: list[float], row: Row, pen: Pen, words: tuple[int, ...]) -> None:

@@ -21,7 +21,13 @@ from tests.report.reading import centre_of, panels, words
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GOOD = Assessment((Reason("good", "All is well."),), (), {})
-FAILED = Assessment((Reason("failed", "These are two people."),), (), {})
+FAILED = Assessment((Reason("failed", "These are two people."), Reason("check", "Visit 2: A change of +15%.")), (), {})
+
+
+@pytest.fixture(autouse=True)
+def one_slice(monkeypatch):
+    """Drawing takes most of these tests' time."""
+    monkeypatch.setattr("regviewer.report.pictures._SERIES", (0.52,))
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +98,7 @@ def test_every_figure_of_change_has_its_error_and_loss_is_on_its_side(change, pu
             assert part in text
     assert "<b>" not in report.html and re.findall(r'class="strong"><td[^>]*>(\w+)', report.html) == ["Left"]
     for plane in ("axial", "coronal"):
-        description, pixels = panels(report.html)[f"Slice 3, {plane}"]
+        description, pixels = panels(report.html)[f"Slice 1, {plane}"]
         blueness = pixels[..., 2] - pixels[..., 0]
         assert description.startswith("R on the left")
         assert centre_of(blueness > 0.2)[0] > 0.1 and centre_of(blueness < -0.2)[0] < -0.1
@@ -127,7 +133,7 @@ def test_without_dates_there_is_no_rate(change, tmp_path):
     write_change_report(str(tmp_path / "r.html"), undated, convention="neurological")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "−1.50%" in words(page) and "% a year" not in words(page)
-    description, pixels = panels(page)["Slice 3, axial"]
+    description, pixels = panels(page)["Slice 1, axial"]
     assert description.startswith("L on the left") and centre_of(pixels[..., 2] - pixels[..., 0] > 0.2)[0] < -0.1
 
 
