@@ -103,6 +103,7 @@ def _layout_of(path: Path, stored: Stored, given: TensorLayout | None) -> tuple[
 def _fitted(
     path: Path, stored: Stored, tables: tuple[Path, Path], layout: TensorLayout
 ) -> tuple[TensorVolume, list[str]]:
+    from engine.preprocess.scalp import without_scalp
     from engine.preprocess.tensor_fit import fit_tensors, usable_volumes
 
     b_values, directions = read_gradients(*tables, stored.data.shape[3])
@@ -112,8 +113,10 @@ def _fitted(
         raise InputError(f"Cannot fit tensors to {path}: {error}") from error
     signals, b_values = stored.data if used.all() else stored.data[..., used], b_values[used]
     unweighted = signals[..., b_values <= b_values.min() + 0.05 * b_values.max()].mean(axis=3, dtype=np.float32)
-    fitted = fit_tensors(signals, b_values, directions[used], _tissue(Volume(unweighted, stored.grid)))
-    notices = []
+    tissue = _tissue(Volume(unweighted, stored.grid))
+    brain = without_scalp(Volume(unweighted, stored.grid), tissue)
+    fitted = fit_tensors(signals, b_values, directions[used], brain)
+    notices = [] if brain is tissue else ["Tensors are fitted within the brain. What seems to be scalp is left out."]
     if not used.all():
         notices.append(
             f"Tensors are fitted to {used.sum()} of its {len(used)} volumes, those with a direction "
