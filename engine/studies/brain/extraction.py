@@ -43,7 +43,7 @@ def extract_brain(
             stripped, placement = False, as_head
     steps.say("Outlining the brain", 0.9)
     inside = stripped_mask(scan, sketch) if stripped else refined_mask(placement, model, scan.grid)
-    figures = figures_of(placement, sketch, model) | {"brain_ml": np.count_nonzero(inside) * scan.grid.voxel_ml}
+    figures = figures_of(placement, sketch, model) | {"brain_ml": int(inside.sum()) * scan.grid.voxel_ml}
     mask = LabelMap((inside if inside.any() else tissue_region(scan)).astype(np.int32), scan.grid)
     steps.say("Outlining the brain", 1)
     return Brain(mask, stripped, placement.scan_from_model.inverse, reasons_of(figures, stripped), figures)
