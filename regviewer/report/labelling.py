@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from engine.image import Volume
 from engine.studies.labelling.result import Labelling
 from engine.studies.labelling.tables import TISSUE_TITLES
@@ -83,7 +85,7 @@ def _headlines(labelling: Labelling) -> Headlines:
 def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> Iterator[Section]:
     grid, box = labelling.scan.grid, box_around(labelling.brain_mask, scan)
     regions, columns, legends = with_labels(scan, labelling.labels), {"Scan": shown(scan)}, []
-    mask = BrainMask(image=Volume(labelling.brain_mask.data, grid))
+    mask = BrainMask(image=Volume(labelling.brain_mask.data.astype(np.float32), grid))
     for overlay in (mask, Tissues(maps=labelling.tissues), Agreement(image=labelling.agreement)):
         if overlay.available(Scene(scan)):
             columns[overlay.title] = shown(scan, overlay)

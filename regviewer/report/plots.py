@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -33,9 +33,9 @@ class Plot:
 
     @contextmanager
     def axes(self) -> Iterator[Axes]:
-        with rc_context(_STYLE):
+        with style.context(_STYLE):
             yield self._figure.add_subplot()
 
     def panel(self, description: str) -> Panel:
-        with rc_context(_STYLE):
+        with style.context(_STYLE):
             return Panel(png_of(self._figure), description, self._aspect)

@@ -33,7 +33,7 @@ def box_around(mask: Volume | LabelMap, scan: ScanLayer) -> Grid:
     inside = mask.data > 0.5
     if not inside.any():
         return anatomy_box(scan.anatomy)
-    box = anatomy_box(Volume(inside, mask.grid))
+    box = anatomy_box(Volume(inside.astype(np.float32), mask.grid))
     is_alone = scan.anatomy.data.sum() * scan.anatomy.grid.voxel_ml < 1.5 * inside.sum() * mask.grid.voxel_ml
     margins = np.ceil((0 if is_alone else _SKULL) * box.extent_mm.max() / box.spacing_mm) * (np.array(box.shape) > 1)
     world_from_ijk = box.world_from_ijk.copy()
