@@ -158,7 +158,8 @@ def test_figures_stand_beside_their_error_and_lead_to_their_region(user, engine,
     assert "16.00% smaller than at baseline" in user.text() and "16.0% smaller here" in user.text()
     np.testing.assert_allclose(tab.card.plot.curve.getData(), [[0, 4, 8], [0, -8, -16]])
     assert tab.card.plot.band.getRegion() == (-1.5, 1.5)
-    rows, columns = np.nonzero((user.pixels() == (255, 255, 51)).all(axis=-1))
+    pixels = user.pixels()[40:-40, 40:-40]  # Without the letters, which are yellow too.
+    rows, columns = np.add(np.nonzero((pixels[..., 1] > 220) & (pixels[..., 2] < 140)), 40)
     assert (rows.mean(), columns.mean()) == pytest.approx(user.pixel_of(LEFT), abs=6)
     click_cell(user, tab.table, 1)
     assert "No change beyond the rescan error" in user.text()
@@ -198,11 +199,12 @@ def test_a_result_never_outlasts_its_inputs(user, engine, visits, tmp_path):
     user.click("option.evolve_mask")
     user.answer("Discard")
     assert "smaller" not in user.text() and not user.button("change.export").isEnabled()
+    user.click("overlay.regions")  # The labels that were given lie there, in a colour of their own.
     assert abs(warmth(user.pixels()[user.pixel_of((-19, 5, 1))])) < 3
 
     measure(user)
     assert engine.calls[1][1].evolve_mask
-    user.click("visits.up")
+    user.click("visits.down")
     user.answer("Discard")
     assert listed(user) == ["second.nii", "first.nii"] and study.result is None
     assert study.inputs.mask is study.inputs.labels is None and "mask and labels were closed" in user.text()
@@ -216,7 +218,7 @@ def test_a_result_never_outlasts_its_inputs(user, engine, visits, tmp_path):
     user.answer("Stop")
     engine.go.set()
     user.wait()
-    assert study.result is None and listed(user) == ["first.nii"] and not user.button("change.run").isEnabled()
+    assert study.result is None and listed(user) == ["second.nii"] and not user.button("change.run").isEnabled()
 
 
 def test_dates_are_checked_and_put_in_order(user, engine, visits):

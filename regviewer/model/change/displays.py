@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.image import Volume
-from regviewer.model.colours import BLUE_TO_ORANGE, Colour
+from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped
 from regviewer.model.comparisons.flicker import Flicker
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.overlays.labels import outlines
@@ -34,7 +34,8 @@ class Growth(MapOverlay):
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
         shares = (values - np.float32(1)) * np.float32(100 / self.limit)
-        return (shares + np.float32(1)) * np.float32(0.5), (np.abs(shares) - np.float32(_CLEAR)) * np.float32(2.5)
+        strength = clamped((np.abs(shares) - np.float32(_CLEAR)) * np.float32(2.5)) * section.anatomy
+        return (shares + np.float32(1)) * np.float32(0.5), strength
 
     def in_words(self, value: float) -> str:
         percent = 100 * (value - 1)

@@ -151,8 +151,8 @@ class ChangeStudy(Study[Measured]):
         if result is None:
             self.choices.label = 0
             return
-        last = len(result.layers) - 1
-        self.choices.update(inputs=result.inputs, marked=last, compared=last, label=0, note="")
+        self.choices.update(inputs=result.inputs, marked=0, compared=len(result.layers) - 1, label=0, note="")
+        self.view.choose(FirstScan.name)
         self.view.tab = QualityTab.name if result.change.assessment.verdict == "failed" else SummaryTab.name
 
     def assessment(self, result: Measured) -> Assessment:
