@@ -23,7 +23,7 @@ from tests.truth import sampled, waves, world_points
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder, atlas = tmp_path_factory.mktemp("atlases"), shipped_atlas()
-    brain, regions = coarser(atlas.read_image(), 3.4), atlas.read_labels()
+    brain, regions = coarser(atlas.read_image(), 4), atlas.read_labels()
     brain = Volume(brain.data * (brain.data > 30), brain.grid)
     grid, made = brain.grid, {}
 
@@ -41,7 +41,7 @@ def files(tmp_path_factory):
     save("renamed", replace(labels, names={**labels.names, 1: "Left thumb"}))
     save("other_protocol", LabelMap(np.where(labels.data > 0, labels.data + 500, 0), grid))
     save("astray", LabelMap(np.roll(labels.data, grid.shape[0] // 2, 0), grid))
-    save("slice", Volume(brain.data[:, :, 25], Grid((*grid.shape[:2], 1), grid.world_from_ijk)))
+    save("slice", Volume(brain.data[:, :, 20], Grid((*grid.shape[:2], 1), grid.world_from_ijk)))
     return SimpleNamespace(**made)
 
 
@@ -159,13 +159,13 @@ def test_a_scan_that_is_no_brain_fails_and_gets_no_volumes(regviewer, tmp_path):
 
 
 def test_a_real_head_with_a_doubtful_header(regviewer, heads, tmp_path):
-    head = nibabel.load(heads[0])
+    head = nibabel.load(heads[0]).slicer[::2]
     head.set_sform(head.affine, 1)
     head.set_qform(np.diag([-1, 1, 1, 1]) @ head.affine, 1)
     nibabel.save(head, tmp_path / "head.nii")
     outcome = regviewer("label", tmp_path / "head.nii", "-o", tmp_path / "out", "--preset", "fast", "--trim-csf")
     assert all(text in outcome.out for text in ("Verdict: check", "header needs a look", "With one atlas"))
-    found, truth = load_labelling(tmp_path / "out"), read_labels(heads[2]).data
+    found, truth = load_labelling(tmp_path / "out"), read_labels(heads[2]).data[::2]
     assert not found.was_stripped
     assert found.agreement is None
     regions = {region.name: region for region in found.regions}
