@@ -132,7 +132,7 @@ class Fuser:
                 images = np.stack([each.image.over(box, self._whole).ravel() for each in atlases if each.image])
                 centres = _only(disputed, slab.grown(self._reach.vote) & self._whole, box)
                 scan = self._target.over(box, self._whole)
-                winners = joint_vote(scan, images, labels, fit, centres, voxels, self._reach, steps)
+                winners = joint_vote(scan, images, labels, fit, centres, box.low, voxels, self._reach, steps)
             else:
                 neighbours = flat_steps(offsets_within(np.minimum(self._reach.patch, 1)), box.shape)
                 winners = majority(labels, values.size, voxels, neighbours)

@@ -18,8 +18,8 @@ SEARCH_RADIUS_VOX = 3
 RIDGE = 0.1
 # The correlation that a shift must gain, for each squared voxel of its length.
 SHIFT_COST = 0.001
-# Patches vote from every second voxel, and so from twice their radius.
-_VOTER_SPACING = 2
+# One patch stands for a cell this many voxels wide. A patch at every voxel is slower, and no more exact.
+_CELL = 2
 # Voxels times atlases between two looks at `cancel`.
 _BATCH = 1_000_000
 
@@ -41,12 +41,12 @@ class Reach:
 
     @property
     def vote(self) -> AnyArray:
-        return _VOTER_SPACING * self.patch
+        return _CELL * self.patch
 
     @property
     def margin(self) -> AnyArray:
         """How far from a voxel its label can be decided. The window sums read their full width, or nothing."""
-        return np.asarray(self.vote + self.search + PATCH_RADIUS_VOX * (self.patch > 0))
+        return np.asarray(self.vote + self.search + (PATCH_RADIUS_VOX + _CELL - 1) * (self.patch > 0))
 
 
 def offsets_within(radii: AnyArray) -> AnyArray:
@@ -65,6 +65,7 @@ def joint_vote(
     labels: AnyArray,
     fit: Floats,
     centres: Bools,
+    corner: AnyArray,
     voxels: Ints,
     reach: Reach,
     steps: Steps,
@@ -72,18 +73,17 @@ def joint_vote(
     """The winning code at each of `voxels`, from the patches around `centres`, which include them.
 
     `scan` and `centres` are (z, y, x), with `reach.margin` to spare; `images` and `labels` are (atlases, voxels).
-    `fit` is from `label_fit`.
+    `corner` is where they begin in the whole image, and `fit` is from `label_fit`.
     """
-    offsets, middles = offsets_within(reach.patch), np.flatnonzero(centres).astype(np.int32)
-    patch, voters = flat_steps(offsets, scan.shape), flat_steps(_VOTER_SPACING * offsets, scan.shape)
+    offsets, (middles, rows) = offsets_within(reach.patch), _cells(centres, corner, reach)
+    patch, voters = flat_steps(offsets, scan.shape), flat_steps(_CELL * offsets, scan.shape)
     shifts = _searched(scan, images, middles, reach, steps.part(0, 0.4))
     weights, batch = np.empty(shifts.shape, np.float32), _BATCH // len(images)
     for first in range(0, middles.size, batch):
         steps.say("Weighing the atlases", 0.4 + 0.2 * first / middles.size)
         part = slice(first, first + batch)
         weights[part] = joint_weights(scan.ravel(), images, middles[part], shifts[part], patch, VARIANCE_FLOOR, RIDGE)
-    rows, winners = np.full(scan.size, -1, np.int32), np.empty_like(voxels)
-    rows[middles] = np.arange(middles.size)
+    winners = np.empty_like(voxels)
     lit = lit_like(scan, images, reach.vote + reach.patch, steps.part(0.6, 0.7))
     matches, brightness = Matches(rows, shifts, weights), Brightness(scan.ravel(), lit, LIKENESS, fit)
     for first in range(0, voxels.size, batch):
@@ -91,6 +91,15 @@ def joint_vote(
         part = slice(first, first + batch)
         winners[part] = patch_vote(labels, voxels[part], voters, matches, brightness)
     return winners
+
+
+def _cells(centres: Bools, corner: AnyArray, reach: Reach) -> tuple[Ints, Ints]:
+    """The first voxel of each cell that holds any of `centres`, and for each voxel the number of its cell, or -1."""
+    places = np.argwhere(centres)
+    places -= (places + corner) % _CELL * (reach.patch > 0)
+    rows = np.full(centres.size, -1, np.int32)
+    middles, rows[centres.ravel()] = np.unique(flat_steps(places, centres.shape), return_inverse=True)
+    return middles, rows
 
 
 def _searched(scan: AnyArray, images: AnyArray, middles: Ints, reach: Reach, steps: Steps) -> Ints:
