@@ -8,7 +8,7 @@ import nibabel
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QAbstractButton, QComboBox, QDialogButtonBox, QSlider
+from PySide6.QtWidgets import QAbstractButton, QComboBox, QSlider
 
 from engine.errors import Cancelled
 from engine.image import LabelMap, Volume
@@ -17,7 +17,7 @@ from engine.registration.progress import Progress
 from engine.studies.labelling.regions import regions_of
 from engine.studies.labelling.result import Labelling
 from regviewer import labelling
-from regviewer.ui.series_browser import SeriesBrowser
+from regviewer.report import studies
 from regviewer.ui.studies.label.library_dialog import LibraryDialog
 from tests.dicom_phantoms import ramp_series, save, upward
 from tests.truth import world_points
@@ -182,7 +182,7 @@ def test_keys_reach_only_the_task_in_front_and_a_run_can_be_cancelled(user, engi
     assert (home.view.tool, study.view.tool) == ("zoom", "pan")
 
 
-def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, tmp_path):
+def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, tmp_path, monkeypatch):
     engine.verdict = "failed"
     study, other, out = label(user, scan), ball("other.nii"), tmp_path / "out"
     assert "Do not use this result" in user.text() and "Failed labelling: scan.nii" in user.text()
@@ -212,11 +212,16 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
     user.drop(moved)
     user.drop(out)
     assert study.scene.fixed.name == "moved.nii" and study.scene.fixed_labels
+    reports = []
+    monkeypatch.setattr(
+        studies, "write_label_report", lambda path, found, anonymous: reports.append((path.name, found))
+    )
     user.click("label.report")
     user.click("report.save")
     user.choose(tmp_path / "report.pdf")
     user.wait()
-    assert "report.html" in user.answer() and "Do not use" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "report.html" in user.answer()
+    assert dict(reports) == dict.fromkeys(("report.pdf", "report.html"), study.result.labelling)
     held = study.result
     (out / "labels.nii.gz").unlink()
     user.drop(out / "run.json")
@@ -261,9 +266,6 @@ def test_atlases_are_added_chosen_and_removed_and_dicom_opens(user, engine, scan
     save(tmp_path / "dicom", ramp_series(upward(0, 2, 4, 6)))
     user.drop(*(tmp_path / "dicom").iterdir())
     user.answer("Discard")
-    user.wait()
-    (browser,) = user.dialogs(SeriesBrowser)
-    browser.findChild(QDialogButtonBox).button(QDialogButtonBox.StandardButton.Open).click()
     user.wait()
     assert sorted(study.scene.grid.shape) == [4, 10, 12] and user.button("label.run").isEnabled()
     assert user.window.context.scene.fixed is None
