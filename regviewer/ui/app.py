@@ -30,11 +30,12 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     if paths and sample:
         raise InputError("Give either files or --sample, not both.")
     app, window = application(), show_window()
+    is_result = window.switch.open_result(paths)
     if paths or sample:
-        window.views.warm_up()
+        window.switch.front.views.warm_up()
     if sample:
         window.context.actions["load.sample"].trigger()
-    if not window.switch.open_result(paths):
+    if not is_result:
         window.context.open_paths(paths)
     window.context.offer_recovery()
     # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.

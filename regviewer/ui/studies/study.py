@@ -61,7 +61,7 @@ class Study(Context, ABC, Generic[Outcome]):
     displays: ClassVar[tuple[type[Display], ...]] = (FirstScan, Regions)
 
     def __init__(self, home: Context) -> None:
-        made = [kind() for kind in (*self.displays, Rulers)]
+        made = [*(kind() for kind in self.displays), Rulers()]
         view = ViewState(
             comparisons={each.name: each for each in made if isinstance(each, Comparison)},
             overlays={each.name: each for each in made if isinstance(each, Overlay)},
@@ -144,9 +144,9 @@ class Study(Context, ABC, Generic[Outcome]):
             self.dialogs.confirm(f"The {self.noun} is still under way.\n\nStop it?", "Stop", then)
         elif self.is_unexported:
             lost = "the new one replaces it" if rerun else "it is lost"
-            answers = {"Export…": partial(export, self, then), "Discard": then, "Cancel": lambda: None}
+            answers: dict[str, Callable[[], object]] = {"Export…": partial(export, self, then), "Discard": then}
             question = f"The {self.noun} is not exported.\n\nExport it first? Otherwise {lost}."
-            self.dialogs.ask("Unexported result", question, answers, risky="Discard")
+            self.dialogs.ask("Unexported result", question, answers | {"Cancel": lambda: None}, risky="Discard")
         else:
             then()
 
