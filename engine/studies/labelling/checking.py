@@ -77,9 +77,7 @@ def _check_kinds(atlas: Atlas, image: Volume, labels: LabelMap, regions: int) ->
 def _check_places(image: Volume, labels: LabelMap) -> None:
     check_labels(labels, image)
     labelled = mask_on(image.grid, labels)
-    share = np.count_nonzero(labelled & filled_foreground(normalised(image, "atlas"))) / max(
-        np.count_nonzero(labelled), 1
-    )
+    share = float(filled_foreground(normalised(image, "atlas"))[labelled].mean()) if labelled.any() else 0.0
     if share < _LEAST_ON_ANATOMY:
         raise InputError(f"Only {share:.0%} of its labels lie on its anatomy. Check that they belong to this image.")
     if (sides := Sides.of(centres_of(labels), labels.names)).mirrored:
