@@ -42,7 +42,6 @@ if TYPE_CHECKING:
     from regviewer.labelling import label_brain, label_settings
     from regviewer.methods import with_method
     from regviewer.presets import preset
-    from regviewer.report.studies import write_change_report, write_label_report
     from regviewer.sample import sample_paths
 
 __version__ = "0.1.0"
@@ -104,9 +103,7 @@ __all__ = [
     "using_threads",
     "volumes_ml",
     "with_method",
-    "write_change_report",
     "write_image",
-    "write_label_report",
     "write_label_table",
     "write_points",
     "write_settings",
@@ -148,7 +145,6 @@ _HOMES = {
     "regviewer.labelling": ("label_brain", "label_settings"),
     "regviewer.methods": ("with_method",),
     "regviewer.presets": ("preset",),
-    "regviewer.report.studies": ("write_change_report", "write_label_report"),
     "regviewer.sample": ("sample_paths",),
 }
 

@@ -16,7 +16,15 @@ from regviewer.report import ReportOptions
 from regviewer.report.change_figures import brain_table, headlines, in_words, region_name, regions_table, whole_brain
 from regviewer.report.change_plots import change_plots
 from regviewer.report.frame import Report, Section, Text
-from regviewer.report.inputs import anonymised, byline, inputs_section, side_warnings, subject_of, written_now
+from regviewer.report.inputs import (
+    anonymised,
+    byline,
+    inputs_section,
+    side_warnings,
+    subject_of,
+    without_findings,
+    written_now,
+)
 from regviewer.report.pictures import Painter, slice_series, three_planes
 from regviewer.report.references import BOUNDARY_SHIFT, LCC_DEMONS, Citations
 from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
@@ -47,9 +55,6 @@ def change_report(change: Change, files: Sequence[Path], options: ReportOptions)
     visits_seen = _side_by_side(change, baseline, options, failed)
     assessment = anonymised(change.assessment, files) if anonymous else change.assessment
     if failed:
-        # The lesser reasons quote changes of length and volume, which would be read as findings.
-        reasons = tuple(each for each in assessment.reasons if each.verdict == "failed" or "%" not in each.text)
-        assessment = replace(assessment, reasons=reasons)
         sections = (Section("Change", (Text(_WITHHELD, "alarm"),)), inputs, *visits_seen)
     else:
         whole = region_name(whole_brain(change.intervals[-1]))
@@ -71,7 +76,7 @@ def change_report(change: Change, files: Sequence[Path], options: ReportOptions)
         title="Brain change report",
         byline=byline("Written", written),
         written=written,
-        assessment=assessment,
+        assessment=without_findings(assessment, "%"),
         remarks=tuple(side_warnings(baseline)),
         sections=sections,
         methods=methods,

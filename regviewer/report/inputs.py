@@ -58,6 +58,12 @@ def anonymised(assessment: Assessment, files: Sequence[Path], names: Mapping[str
     return replace(assessment, reasons=tuple(reasons))
 
 
+def without_findings(assessment: Assessment, unit: str) -> Assessment:
+    """After a failure, less the lesser reasons that quote a figure in this unit, which would be read as a finding."""
+    kept = (each for each in assessment.reasons if each.verdict == "failed" or unit not in each.text)
+    return replace(assessment, reasons=tuple(kept)) if assessment.verdict == "failed" else assessment
+
+
 def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
     """On paper, nothing else would tell that the letters are a guess."""
     if any(doubtful_scans(Scene(scan), Alone("fixed")) for scan in scans):

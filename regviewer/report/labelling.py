@@ -16,7 +16,15 @@ from regviewer.model.scene import Scene
 from regviewer.model.wording import listed, model_title
 from regviewer.report import ReportOptions
 from regviewer.report.frame import Headlines, Report, Section, Table, Text
-from regviewer.report.inputs import anonymised, byline, inputs_section, side_warnings, subject_of, written_now
+from regviewer.report.inputs import (
+    anonymised,
+    byline,
+    inputs_section,
+    side_warnings,
+    subject_of,
+    without_findings,
+    written_now,
+)
 from regviewer.report.methods import model_text
 from regviewer.report.pictures import slice_series, three_planes
 from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
@@ -49,7 +57,7 @@ def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOpt
         title="Brain volumes report",
         byline=byline("Written", written),
         written=written,
-        assessment=assessment,
+        assessment=without_findings(assessment, "mL"),
         remarks=tuple(side_warnings(scan)),
         sections=(
             Section(

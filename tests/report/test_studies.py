@@ -21,7 +21,9 @@ from tests.report.reading import centre_of, panels, words
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GOOD = Assessment((Reason("good", "All is well."),), (), {})
-FAILED = Assessment((Reason("failed", "These are two people."), Reason("check", "Visit 2: A change of +15%.")), (), {})
+FAILED = Assessment(
+    (Reason("failed", "These are two people."), Reason("check", "Visit 2: A change of +15%, or 180 mL.")), (), {}
+)
 
 
 @pytest.fixture(autouse=True)
