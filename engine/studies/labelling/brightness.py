@@ -19,6 +19,8 @@ _BINS, _BLUR_BINS = 64, 1.25
 _UNSEEN_VOXELS, _FLOOR = 10, 4e-4
 # The votes have used the brightness already, so its likelihood counts for a quarter.
 _POWER = 0.25
+# Voting wears small regions down. Dividing by this power of a region's size makes up for it.
+_SIZE_POWER = 0.07
 
 
 def with_moments(image: AnyArray, radii: AnyArray) -> Floats:
@@ -46,4 +48,5 @@ def label_fit(codes: AnyArray, levels: AnyArray, kinds: int) -> Floats:
     cells = codes.astype(np.int64) * _BINS + levels // (256 // _BINS)
     counts = np.bincount(cells, minlength=kinds * _BINS).reshape(kinds, _BINS).astype(np.float32)
     counts = ndimage.gaussian_filter1d(counts, _BLUR_BINS, axis=1) + _UNSEEN_VOXELS / _BINS
-    return np.asarray((counts / counts.sum(axis=1, keepdims=True) + _FLOOR) ** _POWER, np.float32)
+    sizes = counts.sum(axis=1, keepdims=True)
+    return np.asarray((counts / sizes + _FLOOR) ** _POWER / sizes**_SIZE_POWER, np.float32)
