@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.image import Volume
 from engine.io import read_labels, read_volume
-from engine.studies.change.rescan_error import rescan_percent
+from engine.kernels.shrinking import shrink
 from engine.studies.change.result import Visit
 from regviewer.change import measure_change
 from tests.benchmarks.running import DATA, files, print_head, print_row, run_command, run_ours
@@ -25,6 +26,12 @@ def brain(name):
     return read_volume(DATA / "brains" / f"{name}_t1.nii.gz")
 
 
+def thickened(scan, voxel):
+    grid = scan.grid.coarsened(scan.grid.shape / np.round(np.divide(scan.grid.shape, voxel)))
+    kept, values = (shrink(data.T, grid.shape, (0, 0, 0)).T for data in (np.float32(scan.data > 0), scan.data))
+    return Volume(values * (kept > 0.5), grid)
+
+
 def measured(first, second, **given):
     return measure_change([Visit(first), Visit(second)], **given).intervals[0]
 
@@ -34,7 +41,7 @@ def others(interval):
 
 
 def rescans():
-    regions = []
+    regions = {(1, 1, 1): [], (1, 1, 3): [], (2, 2, 2): []}
     for names in RESCANS:
         first, second = map(brain, names)
         there, back = measured(first, second), measured(second, first)
@@ -42,10 +49,13 @@ def rescans():
         yield f"rescan, {title}", f"{percent:+.3f}% ({others(there)})", "under 0.35%", abs(percent) < 0.35
         miss = (1 + percent / 100) * (1 + back.brain.percent / 100) - 1
         yield "the ratio times that of the visits swapped", f"1 {miss:+.6f}", "within 0.0002", abs(miss) < 2e-4
-        regions += there.regions
-        regions += measured(first, second, labels=read_labels(files("brains", names, "labels")[0])).regions
-    within = np.mean([abs(region.percent) <= rescan_percent(region.baseline_ml) for region in regions])
-    yield f"{len(regions)} regions within their rescan error", f"{within:.1%}", "95%", within >= 0.95
+        labels = read_labels(files("brains", names, "labels")[0])
+        for voxel, found in regions.items():
+            found += measured(thickened(first, voxel), thickened(second, voxel), labels=labels).regions
+    for voxel, found in regions.items():
+        within = np.mean([not region.exceeds_noise for region in found])
+        title = f"{len(found)} regions within their rescan error, at {' x '.join(map(str, voxel))} mm"
+        yield title, f"{within:.1%}", "95%", within >= 0.95
     itself = measured(first, first).brain.percent
     yield "a scan against itself", f"{itself:+.6f}%", "0", abs(itself) < 1e-3
 

@@ -16,7 +16,7 @@ def bump(points, centre, radius_mm):
 
 
 def ratio_of(source, points, weights=None):
-    """Later volume over baseline volume of the tissue at `points` of the baseline. `source` leads back to the baseline."""
+    """Later volume over baseline volume of the tissue at `points`. `source` leads back to the baseline."""
     later = points.copy()
     for _ in range(30):
         later += points - source(later)

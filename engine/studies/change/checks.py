@@ -8,6 +8,7 @@ from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.preprocess.intensity import intensity_range
 from engine.registration.result_folder import check_labels
+from engine.studies.change.dates import check_order
 from engine.studies.change.result import Visit
 from engine.transforms import Affine, resample
 
@@ -22,6 +23,7 @@ def check_visits(visits: Sequence[Visit], mask: Volume | None, labels: LabelMap 
         low, high = intensity_range(visit.scan)
         if not high > low:
             raise InputError(f"{name} is blank: every voxel has the same value, or none.")
+    check_order([visit.date for visit in visits])
     baseline = visits[0].scan
     if mask is not None:
         if not (np.nanmin(mask.data) >= 0 and np.nanmax(mask.data) <= 1.001):

@@ -11,9 +11,9 @@ from engine.arrays import Bools, Floats
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.measure.agreement import local_similarity
+from engine.preprocess.shapes import blurred
 from engine.registration.frame import Pull
-from engine.registration.pyramid import Pyramid, thinned
-from engine.studies.brain.shapes import blurred
+from engine.registration.pyramid import Pyramid, shrunk
 from engine.studies.change.halfway import Halfway, lattice_around
 from engine.studies.change.levelling import filled_in, inside_of, kept_by_stripping, levelled
 from engine.studies.change.meeting import Meeting, half_affine
@@ -22,7 +22,8 @@ from engine.studies.progress import Steps
 from engine.transforms import Affine, Transform, resample
 
 _MARGIN_VOX = 6
-_JUDGED_VOX = 2
+# The likeness is judged in voxels of this size, and this far inside: one outline is much like another.
+_JUDGED_MM, _DEEP_MM = 2.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +77,10 @@ class Comparison:
 
     def likeness(self, to_scans: tuple[Transform, Transform]) -> tuple[float, float]:
         """The share of the detail that matches, and the plain correlation, whose sign tells contrasts apart."""
-        spacing_mm = _JUDGED_VOX * self.grid.finest_spacing_mm
-        grid, images, weight = thinned(self.grid, spacing_mm), [], np.float32(1)
+        spacing_mm = max(_JUDGED_MM * min(1, self.halfway.extent_mm / 120), self.grid.finest_spacing_mm)
+        brain = shrunk(Volume(self.brain.astype(np.float32), self.grid), spacing_mm, 0)
+        grid, images = brain.grid, []
+        weight = inside_of(brain.data > 0.5, grid, _DEEP_MM / _JUDGED_MM * spacing_mm).T.astype(np.float32)
         for scan, to_scan in zip(self.scans, to_scans, strict=True):
             layer = scan.layer(spacing_mm, 0)
             assert layer.weight is not None
@@ -87,7 +90,7 @@ class Comparison:
         if inside.sum() < 100 or not all(np.ptp(image[inside]) > 0 for image in images):
             return 0.0, 0.0
         correlation = float(np.corrcoef(images[0][inside], images[1][inside])[0, 1])
-        return local_similarity(images[0], images[1], np.asarray(weight), np.asarray(weight)), correlation
+        return local_similarity(images[0], images[1], weight, weight), correlation
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,8 @@ class Halfway:
     def of(cls, first: Volume, second: Volume, steps: Steps) -> Self:
         rigid = register(first, second, _RIGID, on_progress=steps, cancel=steps.cancel).affine
         outlines = [Pyramid.of(scan, "given").outline for scan in (first, second)]
+        if np.abs(rigid.map_points(outlines[0]) - outlines[0]).max() < 0.2 * first.grid.finest_spacing_mm:
+            rigid = Affine.identity()  # Scans that came aligned are then sampled alike. The affine finds the rest.
         to_first = np.eye(4)
         to_first[:3, :3] = Rotation.from_rotvec(-Rotation.from_matrix(rigid.matrix[:3, :3]).as_rotvec() / 2).as_matrix()
         to_first[:3, 3] = (outlines[0].mean(axis=0) + rigid.inverse.map_points(outlines[1].mean(axis=0))) / 2

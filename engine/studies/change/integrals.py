@@ -11,7 +11,7 @@ from engine.image.grid import apply_matrix
 from engine.measure.boundary_shift import boundary_shift_ml
 from engine.measure.flux import flux_percent
 from engine.studies.change.comparison import Middle
-from engine.studies.change.rescan_error import WHOLE_BRAIN_PERCENT, rescan_percent
+from engine.studies.change.rescan_error import rescan_percent
 from engine.studies.change.result import RegionChange
 
 # A region with less than this share of itself in what was compared gets no figure.
@@ -30,7 +30,7 @@ def changes(
         _, before, after, flux = sums
         x, y, z = middle.to_baseline.map_points(apply_matrix(grid.world_from_ijk, voxel)).tolist()
         flux_ml = float(flux / before * ml)
-        error = rescan_percent(ml) if label else max(WHOLE_BRAIN_PERCENT, rescan_percent(ml) * (ml < 500))
+        error = rescan_percent(ml, comparison.halfway.scans)
         percent = float(100 * (after / before - 1))
         return RegionChange(label, title, ml, percent, flux_ml, flux_percent(flux_ml, ml), bsi_ml, error, (x, y, z))
 
@@ -65,4 +65,4 @@ def _summed(middle: Middle, labels: AnyArray, weights: AnyArray | None) -> tuple
     np.minimum.at(least, which, away)
     hits = np.flatnonzero(away == least[which])
     nearest = hits[np.unique(which[hits], return_index=True)[1]]
-    return values.tolist(), sums, np.column_stack([index[nearest] for index in indices])
+    return values.tolist(), np.asarray(sums, dtype=np.float64), np.column_stack([index[nearest] for index in indices])

@@ -8,6 +8,7 @@ from engine.image import Volume
 from engine.measure.rules import graded
 from engine.measure.verdict import Assessment, Reason, worst_first
 from engine.studies.change.result import Interval, Visit
+from engine.studies.change.wording import signed
 
 Figures = Mapping[str, float]
 
@@ -17,7 +18,7 @@ def likeness_reason(figures: Figures) -> Reason:
     match = figures["similarity_linear"]
     if figures["correlation"] < 0 and match > 0.3:
         return Reason("failed", "The visits have different contrasts, such as T1 and T2. Give scans of one kind.")
-    verdict = graded(match, 0.6, 0.45)
+    verdict = graded(match, 0.72, 0.58)
     if verdict == "failed":
         text = f"Only {match:.0%} of the brain's detail matches before warping, as between two different people."
         return Reason(verdict, f"{text} Check that both scans are of one person, and of one kind.")
@@ -33,9 +34,11 @@ def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequen
         text = f"Only {share:.0%} of the brain lies well inside both fields of view. The figures are for that part."
         yield Reason(graded(share, 0.9, 0.3), text)
     if (drift := figures.get("drift_percent")) is not None:
-        text = f"The skull's volume differs by {drift:+.2f}%. That is put down to the scanner, and taken out."
-        verdict = "good" if abs(drift) < 3 else "check"
-        yield Reason(verdict, text if verdict == "good" else f"{text} In a growing child, turn that off.")
+        text = f"The skull's volume differs by {signed(drift)}%. That is put down to the scanner, and taken out."
+        if abs(drift) < 1:
+            yield Reason("good", text)
+        else:
+            yield Reason("check", f"{text} It is more than most scanners drift. In a growing child, turn that off.")
     elif any(stripped):
         yield Reason("good", "A stripped scan has no skull, so a drift of the scanner's scale counts as change.")
     else:
@@ -44,13 +47,15 @@ def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequen
         text = f"The brain is {stretch - 1:.0%} longer or shorter along one direction at one visit."
         yield Reason(graded(stretch, 1.04, 1.15), f"{text} Check the voxel sizes.")
     voxels = [np.sort(scan.grid.spacing_mm) for scan in scans]
-    if not np.allclose(*voxels, rtol=0.25):
+    if not np.allclose(voxels[0], voxels[1], rtol=0.25):
         yield Reason("check", "The visits have different voxel sizes. A change of protocol can pass for atrophy.")
     elif (thickest := max(voxel[-1] for voxel in voxels)) > 2.1:
-        text = f"The slices are {thickest:.1f} mm thick. The rescan error was measured at 1 mm, and is larger here."
+        text = f"The slices are {thickest:.1f} mm thick. Only a large change can be told from noise."
         yield Reason("check", text)
     if abs(percent := figures.get("percent", 0)) > 12:
-        yield Reason("check", f"A change of {percent:+.0f}% is more than years of disease cause in a whole brain.")
+        yield Reason(
+            "check", f"A change of {signed(percent, 0)}% is more than years of disease cause in a whole brain."
+        )
 
 
 def assessed(reasons: Iterable[Reason], figures: Figures) -> Assessment:

@@ -9,14 +9,14 @@ from engine.image import Grid, Volume
 from engine.kernels.pulling import pull
 from engine.kernels.smoothing import gaussian
 from engine.preprocess.masks import painted_over
+from engine.preprocess.shapes import blurred, without_cavities
 from engine.registration.pyramid import Pyramid, shrunk
-from engine.studies.brain.shapes import blurred, without_cavities
 
 # As shares of typical tissue: what was kept by stripping is brighter than this, and typical tissue is given this value.
 _KEPT, _TISSUE = 0.25, np.float32(0.6)
 _BIAS_VOX = 5.0
 _RIM_VOX = 1.5
-_UNCUT = ((False, False),) * 3
+UNCUT = ((False, False),) * 3
 
 
 def filled_in(seen: Volume, background: float) -> Volume:
@@ -42,16 +42,17 @@ def levelled(
 
     The rim of what counts gets no weight, since even the paint's edge would pull a little.
     """
-    grid, images = scans[0].grid, []
+    grid = scans[0].grid
+    images: list[Floats] = []
     for scan, background, region in zip(scans, backgrounds, counted, strict=True):
         values = scan.data - np.float32(background)
         typical = np.median(values[::2, ::2, ::2][region[::2, ::2, ::2]]) if region[::2, ::2, ::2].any() else 0
         images.append(values * np.float32(_TISSUE / (abs(typical) or 1)))
     if correct_bias:
         half = _half_bias(images, counted[0] & counted[1], grid)
-        images = [images[0] * half, images[1] / half]
+        images = [np.multiply(images[0], half), np.divide(images[1], half)]
     first, second = (
-        Pyramid(painted_over(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), _UNCUT)
+        Pyramid(painted_over(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), UNCUT)
         for image, region in zip(images, counted, strict=True)
     )
     return first, second

@@ -77,7 +77,7 @@ def half_affine(scans: tuple[Pyramid, Pyramid], steps: Steps, stage: Stage = AFF
 def meet(scans: tuple[Pyramid, Pyramid], half: Affine, steps: Steps) -> Meeting:
     model = _MaskedDemons(scans, half)
     _run(DEMONS, model, scans, steps)
-    return Meeting(half, Velocity.from_voxels(model.fields[0] / 2, model.grid))
+    return Meeting(half, Velocity.from_voxels(model.fields[0] * np.float32(0.5), model.grid))
 
 
 class _MaskedDemons(LccDemons):

@@ -11,17 +11,18 @@ from engine.arrays import Bools
 from engine.image import LabelMap, Volume
 from engine.measure.mask_evolution import evolved
 from engine.measure.verdict import Reason
+from engine.preprocess.shapes import blurred
 from engine.registration.progress import Progress
 from engine.studies.brain import Brain, BrainModel, extract_brain
-from engine.studies.brain.shapes import blurred
 from engine.studies.change.anatomy import Anatomy, tissue_mask, within_tissue
 from engine.studies.change.checks import check_visits
 from engine.studies.change.comparison import Comparison, Middle
+from engine.studies.change.dates import years_between
 from engine.studies.change.halfway import Halfway
 from engine.studies.change.integrals import changes
 from engine.studies.change.judging import assessed, interval_reasons, overall
 from engine.studies.change.meeting import meet
-from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, Visit
+from engine.studies.change.result import Change, Interval, Visit
 from engine.studies.change.settings import ChangeSettings
 from engine.studies.change.survey import Survey
 from engine.studies.progress import Steps
@@ -80,8 +81,7 @@ class _Series:
         brain = extract_brain(survey.mean(), self._reference.model, on_progress=finding, cancel=steps.cancel)
         region, notes = self._region(brain, survey, halfway)
         figures: dict[str, float] = {}
-        dates = self._baseline.date, visit.date
-        years = (dates[1] - dates[0]).days / DAYS_A_YEAR if dates[0] and dates[1] else None
+        years = years_between(self._baseline.date, visit.date)
         aligned = resample(visit.scan, halfway.to_scans[1] @ halfway.to_scans[0].inverse, onto=baseline.grid)
         still = Volume(np.ones_like(baseline.data), baseline.grid)
         if not region.any():
@@ -89,7 +89,7 @@ class _Series:
             return Interval(still, aligned, None, (), years, None, assessed(notes, figures))
 
         if self._settings.correct_drift and _is_brain(brain):
-            drift = survey.half_drift(region, steps.part(0.35, 0.4, "Measuring the skull"))
+            drift = survey.half_drift(halfway, region, steps.part(0.35, 0.4, "Measuring the skull"))
             if drift is not None:
                 halfway, figures["drift_percent"] = halfway.after(drift), 100 * (drift.determinant**2 - 1)
         levelling = steps.part(0.4, 0.55, "Treating both visits alike")
@@ -115,6 +115,10 @@ class _Series:
         logs = replace(middle.log_ratio, data=middle.log_ratio.data * middle.compared)
         jacobian = np.exp(resample(logs, middle.to_baseline.inverse, onto=baseline.grid, fill=0).data)
         figures["percent"] = whole.percent
+        if self._settings.evolve_mask:
+            notes.append(
+                Reason("check", "An evolved mask seeks out noise as well as change, so the rescan error does not hold.")
+            )
         figures["similarity_after"], _ = comparison.likeness((middle.meeting.to(0), middle.meeting.to(1)))
         assessment = assessed([*interval_reasons(figures, scans, stripped), *notes], figures)
         drift_percent = figures.get("drift_percent")

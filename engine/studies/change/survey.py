@@ -1,5 +1,6 @@
 """A first, coarse look at two visits: where the brain is, and what the skull says of the scanner."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,19 +9,21 @@ import numpy as np
 from engine.arrays import Bools
 from engine.image import Grid, Volume
 from engine.preprocess.intensity import normalised
+from engine.preprocess.shapes import depth_mm
+from engine.registration.models.linear import square_root
+from engine.registration.pyramid import Pyramid
 from engine.registration.settings import Level
 from engine.studies.brain import is_stripped
-from engine.studies.brain.shapes import depth_mm
 from engine.studies.change.halfway import Halfway, lattice_around
-from engine.studies.change.levelling import filled_in, inside_of, kept_by_stripping, levelled
+from engine.studies.change.levelling import UNCUT, filled_in, inside_of, kept_by_stripping
 from engine.studies.change.meeting import AFFINE, half_affine
 from engine.studies.progress import Steps
 from engine.transforms import Affine
 
 _VOXELS_ACROSS = 80
-# From clear of the cortex to the skin.
-_SKULL_MM = 4.0, 16.0
-_SKULL_STAGE = AFFINE.model_copy(update={"schedule": (Level(shrink=1, smoothing=0.5, iterations=30),)})
+# From clear of the cortex to the outer table. The scalp beyond it thins and thickens with the patient's weight.
+_SKULL_MM = 3.0, 10.0
+_SKULL_STAGE = AFFINE.model_copy(update={"schedule": (Level(shrink=1, smoothing=0.7, iterations=30),)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +58,9 @@ class Survey:
         for scan, background, stripped in zip(self.scans, self.backgrounds, self.stripped, strict=True):
             if stripped:
                 mean *= kept_by_stripping(scan, background)
-        return Volume(mean, self.grid)
+        return Volume(mean.astype(np.float32), self.grid)
 
-    def half_drift(self, brain: Bools, steps: Steps) -> Affine | None:
+    def half_drift(self, halfway: Halfway, brain: Bools, steps: Steps) -> Affine | None:
         """Half of the affine between the skulls. None if there are none, or if too little of them was scanned."""
         if any(self.stripped):
             return None
@@ -69,4 +72,16 @@ class Survey:
         counted = [shell & inside_of(has, self.grid, self.grid.finest_spacing_mm) for has in self.scanned]
         if np.sum(counted[0] & counted[1]) < 0.6 * shell.sum():
             return None
-        return half_affine(levelled(self.scans, self.backgrounds, counted, correct_bias=False), steps, _SKULL_STAGE)
+
+        def found(scans: Iterable[Volume], steps: Steps) -> Affine:
+            pairs = zip(scans, counted, strict=True)
+            first, second = (
+                Pyramid(normalised(scan), Volume(shell.astype(np.float32), self.grid), UNCUT) for scan, shell in pairs
+            )
+            return half_affine((first, second), steps, _SKULL_STAGE)
+
+        # Trilinear sampling overstates a small shift of thin bone by a fifth, so what is left is measured afresh.
+        half = found(self.scans, steps.each(0, 2))
+        again = (filled_in(halfway.after(half).seen(side, self.grid), self.backgrounds[side]) for side in (0, 1))
+        rest = square_root(found(again, steps.each(1, 2)).matrix)
+        return Affine(rest @ half.matrix @ rest)
