@@ -45,7 +45,11 @@ LIBRARIES = {
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
 # First arguments of `regviewer` that open no window, and so need none of those libraries.
-WINDOWLESS = ("register", "apply", "convert", "inspect", "methods", "-h", "--help", "--version")
+WINDOWLESS = (
+    *("register", "apply", "convert", "inspect", "methods", "label", "atlases", "change", "sample-size"),
+    *("batch", "template", "evaluate", "compare", "-h", "--help", "--version"),
+)
+IN_PARALLEL = ("--numprocesses", "2", "--dist", "loadgroup")
 
 
 class SetupError(Exception):
@@ -150,7 +154,7 @@ def virtual_display() -> Iterator[str]:
 
 
 def run_tests(arguments: Sequence[str]) -> int:
-    command = [str(PYTHON), "-m", "pytest", *arguments]
+    command = [str(PYTHON), "-m", "pytest", *(arguments or IN_PARALLEL)]
     if not lacks_display():
         return subprocess.call(command, cwd=ROOT)
     with virtual_display() as display:

@@ -13,6 +13,16 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / "build" / "test-cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Windows on one display take the focus from one another, so one worker opens them all. Others take whole files."""
+    for item in items:
+        in_window = item.path.is_relative_to(ROOT / "tests" / "gui") or item.path.is_relative_to(
+            ROOT / "tests" / "render"
+        )
+        item.add_marker(pytest.mark.xdist_group("window" if in_window else str(item.path.relative_to(ROOT))))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_home(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
     home = tmp_path_factory.mktemp("home")
