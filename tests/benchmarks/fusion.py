@@ -11,7 +11,7 @@ import tempfile
 import time
 from itertools import chain, cycle, islice
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from unittest.mock import patch
 
 import numpy as np
@@ -27,6 +27,7 @@ from tests.benchmarks.running import DATA, ROOT, files, print_head, print_row
 
 RESCANS = {"1023": "1003", "1024": "1004"}
 MAJORITY_GAIN, JOINT_GAIN, MOST_GB = 0.08, 0.02, 3.0
+SMALL_VOXELS = 3000
 
 
 def others(target):
@@ -40,7 +41,7 @@ def pair_of(name):
 
 
 def measured(target, count, preset):
-    """The atlases used; single, majority and joint Dice; and the fusion's time over the registrations'."""
+    """The atlases used; single, majority and joint Dice; the fusion's time over the registrations'; and its bias."""
     scan, truth = read_volume(pair_of(target)[0]), read_labels(pair_of(target)[1])
     regions, singles, voters, spent = voxel_counts(truth.data), [], [], {"fusing": 0.0, "scoring": 0.0}
 
@@ -69,7 +70,9 @@ def measured(target, count, preset):
     with patch("engine.studies.labelling.run.Fuser", Watched):
         found = label_brain(scan, atlases, settings=label_settings(preset, fusion="joint"))
     ratio = (found.seconds["fusion"] + spent["fusing"]) / (found.seconds["registrations"] - sum(spent.values()))
-    return len(singles), fmean(singles), mean_dice(voters[0].fused().labels), mean_dice(found.labels), ratio
+    sizes = voxel_counts(found.labels.data)
+    bias = median(sizes.get(region, 0) / size - 1 for region, size in regions.items() if size < SMALL_VOXELS)
+    return len(singles), fmean(singles), mean_dice(voters[0].fused().labels), mean_dice(found.labels), ratio, bias
 
 
 def peak_gb(target, count, preset, folder):
@@ -102,11 +105,11 @@ def main():
             peak = peak_gb(given.targets[0], given.memory_atlases, given.preset, Path(scratch))
         print(f"Peak memory with {given.memory_atlases} atlases: {peak:.2f} GB\n")
         missed = peak >= MOST_GB
-    print_head("Scan", "Atlases", "Single", "Majority", "Gain", "Joint", "Gain", "Fusion / registrations")
+    print_head("Scan", "Atlases", "Single", "Majority", "Gain", "Joint", "Gain", "Fusion / registrations", "Small")
     for target in given.targets:
-        used, single, majority, joint, ratio = measured(target, given.atlases, given.preset)
-        scores = f"{majority:.3f}", f"{majority - single:+.3f}", f"{joint:.3f}", f"{joint - majority:+.3f}"
-        print_row(target, used, f"{single:.3f}", *scores, f"{ratio:.2f}")
+        used, single, majority, joint, ratio, bias = measured(target, given.atlases, given.preset)
+        scores = f"{majority:.3f}", f"{majority - single:+.3f}", f"{joint:.3f}", f"{joint - majority:+.4f}"
+        print_row(target, used, f"{single:.3f}", *scores, f"{ratio:.2f}", f"{bias:+.0%}")
         missed |= majority - single < MAJORITY_GAIN or joint - majority < JOINT_GAIN or ratio > 1
     return int(missed)
 

@@ -19,7 +19,8 @@ _BINS, _BLUR_BINS = 64, 1.25
 _UNSEEN_VOXELS, _FLOOR = 10, 4e-4
 # The votes have used the brightness already, so its likelihood counts for a quarter.
 _POWER = 0.25
-# Voting wears small regions down. Dividing by this power of a region's size makes up for it.
+# Voting wears small regions down. Dividing by this power of a region's size makes up for it. More gains
+# a little Dice, but swells them by a fifth.
 _SIZE_POWER = 0.07
 
 

@@ -13,7 +13,9 @@ from engine.kernels.voting import Brightness, Matches, patch_vote
 from engine.studies.labelling.brightness import LIKENESS, VARIANCE_FLOOR, lit_like, with_moments
 from engine.studies.progress import Steps
 
-PATCH_RADIUS_VOX = 2
+PATCH_RADIUS_VOX = 1
+# A voxel hears the patches up to this many of their radii away, counted in cells.
+_HEARD = 2
 SEARCH_RADIUS_VOX = 3
 RIDGE = 0.1
 # The correlation that a shift must gain, for each squared voxel of its length.
@@ -41,7 +43,7 @@ class Reach:
 
     @property
     def vote(self) -> AnyArray:
-        return _CELL * self.patch
+        return _CELL * _HEARD * self.patch
 
     @property
     def margin(self) -> AnyArray:
@@ -75,8 +77,9 @@ def joint_vote(
     `scan` and `centres` are (z, y, x), with `reach.margin` to spare; `images` and `labels` are (atlases, voxels).
     `corner` is where they begin in the whole image, and `fit` is from `label_fit`.
     """
-    offsets, (middles, rows) = offsets_within(reach.patch), _cells(centres, corner, reach)
-    patch, voters = flat_steps(offsets, scan.shape), flat_steps(_CELL * offsets, scan.shape)
+    middles, rows = _cells(centres, corner, reach)
+    patch = flat_steps(offsets_within(reach.patch), scan.shape)
+    voters = flat_steps(_CELL * offsets_within(reach.vote // _CELL), scan.shape)
     shifts = _searched(scan, images, middles, reach, steps.part(0, 0.4))
     weights, batch = np.empty(shifts.shape, np.float32), _BATCH // len(images)
     for first in range(0, middles.size, batch):
