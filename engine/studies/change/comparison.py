@@ -72,8 +72,10 @@ class Comparison:
         return self.scans[0].grid
 
     def counted_part(self, side: int) -> Volume:
-        """One scan, with 0 where it is only paint."""
-        return Volume(self.scans[side].image.data * self.counted[side], self.grid)
+        """One scan after its half of the affine, with 0 where it is only paint."""
+        to_scan = self.half_affine if side else self.half_affine.inverse
+        counted = resample(Volume(self.counted[side].astype(np.float32), self.grid), to_scan, onto=self.grid, fill=0)
+        return Volume(resample(self.scans[side].image, to_scan, onto=self.grid).data * (counted.data > 0.5), self.grid)
 
     def likeness(self, to_scans: tuple[Transform, Transform]) -> tuple[float, float]:
         """The share of the detail that matches, and the plain correlation, whose sign tells contrasts apart."""

@@ -25,11 +25,13 @@ def changes(
     comparison, grid = middle.comparison, mask.grid
     regions = labels or LabelMap(np.zeros(grid.shape, np.int32, order="F"), grid)
     whole_bsi, bsi = boundary_shift_ml(comparison.counted_part(0), comparison.counted_part(1), regions, mask)
+    # It sees only boundaries with fluid. Without the affine, a shrunken brain's smaller ventricles would pass for gain.
+    scaled_by = comparison.half_affine.determinant**2 - 1
 
     def change(label: int, title: str, ml: float, sums: Doubles, bsi_ml: float, voxel: AnyArray) -> RegionChange:
         _, before, after, flux = sums
         x, y, z = middle.to_baseline.map_points(apply_matrix(grid.world_from_ijk, voxel)).tolist()
-        flux_ml = float(flux / before * ml)
+        flux_ml, bsi_ml = float(flux / before * ml), bsi_ml + scaled_by * ml
         error = rescan_percent(ml, comparison.halfway.scans)
         percent = float(100 * (after / before - 1))
         return RegionChange(label, title, ml, percent, flux_ml, flux_percent(flux_ml, ml), bsi_ml, error, (x, y, z))

@@ -46,8 +46,9 @@ def levelled(
     images: list[Floats] = []
     for scan, background, region in zip(scans, backgrounds, counted, strict=True):
         values = scan.data - np.float32(background)
-        typical = np.median(values[::2, ::2, ::2][region[::2, ::2, ::2]]) if region[::2, ::2, ::2].any() else 0
-        images.append(values * np.float32(_TISSUE / (abs(typical) or 1)))
+        sample = values[::2, ::2, ::2][region[::2, ::2, ::2]]
+        typical = abs(float(np.median(sample))) if sample.size else 0.0
+        images.append(values * np.float32(float(_TISSUE) / (typical or 1)))
     if correct_bias:
         half = _half_bias(images, counted[0] & counted[1], grid)
         images = [np.multiply(images[0], half), np.divide(images[1], half)]

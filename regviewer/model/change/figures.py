@@ -65,7 +65,7 @@ OF_BOUNDARY = (
     Measure(
         "BSI",
         "mL",
-        "The boundary shift integral: from the brightness at the brain's edge, with no warp",
+        "The boundary shift integral: from the brightness at the brain's edge, after the affine and with no warp",
         lambda each: each.bsi_percent,
     ),
 )

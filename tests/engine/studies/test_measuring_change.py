@@ -49,6 +49,7 @@ def test_loss_over_three_visits_is_found_and_swapping_inverts_it(brain):
     first, second = change.intervals
     assert (first.brain.percent, second.brain.percent) == pytest.approx((-2, -5), rel=0.2)
     assert first.brain.flux_percent == pytest.approx(-2, rel=0.2)
+    assert (first.brain.bsi_percent, second.brain.bsi_percent) == pytest.approx((-2, -5), rel=0.2)
     assert second.a_year(second.brain.percent) == pytest.approx(-1.25, rel=0.2)
     assert 100 * (np.average(second.jacobian.data, weights=change.mask.data) - 1) == pytest.approx(-5, rel=0.2)
     assert len(first.regions) > 100
