@@ -106,9 +106,9 @@ def label(
                 )
                 show(_SHARE_BEFORE_SAVING, "Saving")
                 save_labelling(output, found)
-                for name in REPORTS if report else ():
+                if report:
                     show(_SHARE_BEFORE_REPORT, "Writing the report")
-                    write_label_report(output / name, found, anonymous=anonymous)
+                    write_label_report([output / name for name in REPORTS], found, anonymous=anonymous)
     print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
     _show_outcome(found)
 
@@ -144,8 +144,8 @@ def _show_outcome(found: "Labelling") -> None:
         source = f"{used} atlases, by {found.settings.fusion} fusion" if used > 1 else "one atlas"
         print(f"{sum(region.volume_ml > 0 for region in found.regions)} regions from {source}.")
         print(
-            f"Brain {found.brain_ml:.0f} mL: grey matter {tissues['grey']:.0f}, white matter {tissues['white']:.0f}, "
-            f"CSF {tissues['csf']:.0f}."
+            f"Brain and CSF {found.brain_ml:.0f} mL: grey matter {tissues['grey']:.0f}, "
+            f"white matter {tissues['white']:.0f}, CSF {tissues['csf']:.0f}."
         )
     print(f"Verdict: {found.assessment.verdict}")
     for reason in found.assessment.reasons:

@@ -8,8 +8,8 @@ from pathlib import Path
 from engine.errors import InputError
 from regviewer.model.scene import Role, ScanRole, Scene
 
-_NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)
-_NAMED_AS_MASK = re.compile(r"mask(?!ed)", re.IGNORECASE)
+NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)
+NAMED_AS_MASK = re.compile(r"mask(?!ed)", re.IGNORECASE)
 
 
 def is_project(path: Path) -> bool:
@@ -33,11 +33,11 @@ def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
     for path in paths:
         if is_project(path):
             raise InputError(f"{path.name} is a project. Drop it on its own.")
-        if scene.has_pair and _NAMED_AS_MASK.search(path.name) and len(paths) == 1:
+        if scene.has_pair and NAMED_AS_MASK.search(path.name) and len(paths) == 1:
             raise InputError(
                 f"{path.name} may be a mask. Drop it on the row that it is for, in the Fix tab or under Load."
             )
-    labels = [path for path in paths if _NAMED_AS_LABELS.search(path.name)]
+    labels = [path for path in paths if NAMED_AS_LABELS.search(path.name)]
     scans = [path for path in paths if path not in labels]
     if len(scans) == 3 and not labels:
         labels.append(scans.pop())

@@ -258,7 +258,8 @@ def test_dicom_visits_take_their_places_by_their_dates_and_slices_count_once(tmp
 def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tmp_path, monkeypatch):
     reported = {}
     monkeypatch.setattr(
-        "regviewer.report.studies.write_change_report", lambda path, change, **_: reported.update({path.name: change})
+        "regviewer.report.studies.write_change_report",
+        lambda paths, change, **_: reported.update({path.name: change for path in paths}),
     )
     study = measure(user, *visits[:2])
     for index, date in enumerate(("2020-01-01", "2024-01-01")):

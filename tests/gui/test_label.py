@@ -213,15 +213,18 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
     user.drop(out)
     assert study.scene.fixed.name == "moved.nii" and study.scene.fixed_labels
     reports = []
-    monkeypatch.setattr(
-        studies, "write_label_report", lambda path, found, anonymous: reports.append((path.name, found))
-    )
+
+    def write(paths, found, anonymous, convention):
+        reports.extend((path.name, (found, convention)) for path in paths)
+
+    monkeypatch.setattr(studies, "write_label_report", write)
+    study.view.convention = "neurological"
     user.click("label.report")
     user.click("report.save")
     user.choose(tmp_path / "report.pdf")
     user.wait()
     assert "report.html" in user.answer()
-    assert dict(reports) == dict.fromkeys(("report.pdf", "report.html"), study.result.labelling)
+    assert dict(reports) == dict.fromkeys(("report.pdf", "report.html"), (study.result.labelling, "neurological"))
     held = study.result
     (out / "labels.nii.gz").unlink()
     user.drop(out / "run.json")

@@ -60,7 +60,9 @@ def tissue_rows(labelling: Labelling) -> list[list[Cell]]:
     """The whole brain, and then each tissue. None if no brain was found."""
     if not labelling.tissue_ml:
         return []
-    volumes = {"Brain": labelling.brain_ml} | {title: labelling.tissue_ml[key] for key, title in TISSUE_TITLES.items()}
+    volumes = {"Brain + CSF": labelling.brain_ml} | {
+        title: labelling.tissue_ml[key] for key, title in TISSUE_TITLES.items()
+    }
     return [[title, _rounded(ml), _rounded(100 * ml / labelling.brain_ml)] for title, ml in volumes.items()]
 
 

@@ -52,7 +52,6 @@ def report(study: Study[Any]) -> None:
     result = study.result
 
     def write(paths: list[Path], options: ReportOptions) -> None:
-        for path in paths:
-            study.write_report(path, result, anonymous=options.anonymous)
+        study.write_report(paths, result, options)
 
     open_dialog(ReportDialog(study, write, offer_crosshair=False))

@@ -22,6 +22,7 @@ from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.section import warm_kernels
 from regviewer.model.study_displays import FirstScan, Regions
 from regviewer.model.view_state import ViewState
+from regviewer.report import ReportOptions
 from regviewer.ui.context import Context
 from regviewer.ui.jobs import Control, Job
 
@@ -96,7 +97,7 @@ class Study(Context, ABC, Generic[Outcome]):
     def load(self, folder: Path) -> Outcome: ...
 
     @abstractmethod
-    def write_report(self, path: Path, result: Outcome, *, anonymous: bool) -> object: ...
+    def write_report(self, paths: Sequence[Path], result: Outcome, options: ReportOptions) -> object: ...
 
     @abstractmethod
     def open_dropped(self, paths: Sequence[Path]) -> None:

@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from regviewer.model.change.displays import MaskOutline
 from regviewer.model.change.inputs import read_baseline_mask, scans_among
-from regviewer.model.dropped_files import _NAMED_AS_LABELS, _NAMED_AS_MASK
+from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK
 from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import Origin
 from regviewer.model.reading import read_regions
@@ -27,8 +27,8 @@ PARTS: dict[Part, str] = {
 
 def open_dropped(study: "ChangeStudy", paths: Sequence[Path]) -> None:
     """Each is a visit, unless it is named like a mask or like labels."""
-    masks = [path for path in paths if _NAMED_AS_MASK.search(path.name)]
-    labels = [path for path in paths if _NAMED_AS_LABELS.search(path.name) and path not in masks]
+    masks = [path for path in paths if NAMED_AS_MASK.search(path.name)]
+    labels = [path for path in paths if NAMED_AS_LABELS.search(path.name) and path not in masks]
     if len(masks) > 1 or len(labels) > 1:
         cause = "Only the baseline has a mask and labels. Drop each on its own row under Visits."
         study.dialogs.error("Could not open the dropped files", cause)

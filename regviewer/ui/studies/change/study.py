@@ -17,6 +17,7 @@ from regviewer.model.observable import Observable
 from regviewer.model.picture import Legend
 from regviewer.model.scene import ScanRole
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan
+from regviewer.report import ReportOptions
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.fixing.tables import go_to
@@ -168,10 +169,10 @@ class ChangeStudy(Study[Measured]):
 
         return _ready(Measured.of(load_change(folder)))
 
-    def write_report(self, path: Path, result: Measured, *, anonymous: bool) -> None:
+    def write_report(self, paths: Sequence[Path], result: Measured, options: ReportOptions) -> None:
         from regviewer.report.studies import write_change_report
 
-        write_change_report(path, result.change, anonymous=anonymous, convention=self.view.convention)
+        write_change_report(paths, result.change, anonymous=options.anonymous, convention=options.convention)
 
     def scan_title(self, role: ScanRole) -> str:
         """A value follows it in the read-out, so it cannot end in a number."""

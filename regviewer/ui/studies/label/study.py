@@ -10,6 +10,7 @@ from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.picture import Legend
 from regviewer.model.study_displays import FirstScan, Regions
+from regviewer.report import ReportOptions
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.dialogs import open_dialog
@@ -181,7 +182,7 @@ class LabelStudy(Study[Labelled]):
             "Open it from where it now lies, and then open this result again."
         )
 
-    def write_report(self, path: Path, result: Labelled, *, anonymous: bool) -> None:
+    def write_report(self, paths: Sequence[Path], result: Labelled, options: ReportOptions) -> None:
         from regviewer.report.studies import write_label_report
 
-        write_label_report(path, result.labelling, anonymous=anonymous)
+        write_label_report(paths, result.labelling, anonymous=options.anonymous, convention=options.convention)
