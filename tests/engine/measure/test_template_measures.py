@@ -73,7 +73,7 @@ def test_a_ramps_sharpness_is_its_slope_in_millimetres():
     inside = np.zeros(GRID.shape, bool)
     inside[2:-2, 2:-2, 2:-2] = True
     assert sharpness(Volume(points_of(GRID) @ (3, 4, 12), GRID), inside) == pytest.approx(13, rel=1e-4)
-    flat = Grid((20, 20, 1), np.diag([0.5, 2, 9, 1]))
+    flat = Grid((40, 40, 1), np.diag([0.5, 2, 9, 1]))  # Most of it lies beyond the reach of the edges.
     assert sharpness(Volume(points_of(flat) @ (3, 4, 12), flat)) == pytest.approx(5, rel=1e-4)
 
 
