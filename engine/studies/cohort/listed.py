@@ -1,0 +1,58 @@
+"""A cohort from a list of scans."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from engine.errors import InputError
+from engine.studies.cohort.checking import Draft, Row
+from engine.studies.cohort.columns import Columns
+from engine.studies.cohort.names import name_of, names_of
+
+
+def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequence[Path]]) -> Draft:
+    if not columns.required or not {*columns.required[1:], *columns.declared} <= beside.keys():
+        needed = ", ".join(("subject", *columns.required, *columns.declared))
+        raise InputError(f"A list of scans is not enough here. Give a table with the columns {needed}.")
+    rows = [
+        Row(f"Scan {number}", name, {columns.required[0]: path})
+        for number, (name, path) in enumerate(zip(names_of(scans), scans, strict=True), 1)
+    ]
+    draft = Draft(rows)
+    for column, paths in beside.items():
+        if len(paths) != len(scans):
+            draft.absent.add(column)
+            draft.faults.append(
+                f"The scans number {len(scans)} and the files of {column} {len(paths)}. "
+                "Give one for each scan, in the same order, or use a table."
+            )
+            continue
+        for index, (row, path, owner) in enumerate(zip(rows, paths, owners(scans, paths), strict=True)):
+            row.files[column] = path
+            if owner not in (None, index):
+                row.faults.append(
+                    f"its {column} would be {path}, which seems to belong to {scans[owner or 0]}. "
+                    "Give them in the order of the scans, or use a table"
+                )
+    return draft
+
+
+def owners(scans: Sequence[Path], others: Sequence[Path]) -> list[int | None]:
+    """The index of the scan that each of `others` is named after, or shares its own folder with, if that is clear.
+
+    A shell sorts s1.nii before s10.nii, but may sort s10_labels.nii before s1_labels.nii.
+    """
+    holders: dict[str, set[int]] = {}
+    for index, scan in enumerate(scans):
+        for word in _words(scan):
+            holders.setdefault(word, set()).add(index)
+    found: list[int | None] = []
+    for path in others:
+        sharing = [holders[word] for word in _words(path) if 0 < len(holders.get(word, ())) < max(len(scans), 2)]
+        common = set.intersection(*sharing) if sharing else set()
+        found.append(common.pop() if len(common) == 1 else None)
+    return found
+
+
+def _words(path: Path) -> set[str]:
+    return {*re.findall(r"[^\W_]+", name_of(path).casefold()), *map(str, path.parents)}
