@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from engine.image import Volume
 
-_OF_ONE_ML_PERCENT, _POWER = 2.2, -0.25
+_OF_ONE_ML_PERCENT, _POWER = 2.3, -0.25
 
 
 def rescan_percent(volume_ml: float, scans: Iterable[Volume]) -> float:
