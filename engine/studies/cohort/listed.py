@@ -1,16 +1,18 @@
 """A cohort from a list of scans."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.dicom.members import is_dicom
 from engine.studies.cohort.checking import Draft, Row
 from engine.studies.cohort.columns import Columns
 from engine.studies.cohort.names import name_of, names_of
 
 
-def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequence[Path]]) -> Draft:
+def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequence[Path | None]]) -> Draft:
     if not columns.required or not {*columns.required[1:], *columns.declared} <= beside.keys():
         needed = ", ".join(("subject", *columns.required, *columns.declared))
         raise InputError(f"A list of scans is not enough here. Give a table with the columns {needed}.")
@@ -19,6 +21,9 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
         for number, (name, path) in enumerate(zip(names_of(scans), scans, strict=True), 1)
     ]
     draft = Draft(rows)
+    for row, path in zip(rows, scans, strict=True):
+        if os.path.isfile(path) and name_of(path) == path.name and not is_dicom(path):  # noqa: PTH113 (it can raise)
+            row.faults.append(f"{path} is not an image that RegViewer reads")
     for column, paths in beside.items():
         if len(paths) != len(scans):
             draft.absent.add(column)
@@ -27,17 +32,28 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
                 "Give one for each scan, in the same order, or use a table."
             )
             continue
-        for index, (row, path, owner) in enumerate(zip(rows, paths, owners(scans, paths), strict=True)):
-            row.files[column] = path
+        given = {index: path for index, path in enumerate(paths) if path}
+        for (index, path), owner in zip(given.items(), _owners(scans, list(given.values())), strict=True):
+            rows[index].files[column] = path
             if owner not in (None, index):
-                row.faults.append(
+                rows[index].faults.append(
                     f"its {column} would be {path}, which seems to belong to {scans[owner or 0]}. "
                     "Give them in the order of the scans, or use a table"
                 )
     return draft
 
 
-def owners(scans: Sequence[Path], others: Sequence[Path]) -> list[int | None]:
+def paired(scans: Sequence[Path], others: Sequence[Path]) -> list[Path | None]:
+    """For each scan, the one of `others` that clearly belongs to it. No number in its name may contradict that."""
+    claims: dict[int, list[Path]] = {}
+    for path, owner in zip(others, _owners(scans, others), strict=True):
+        numbered = {word for word in _name_words(path) if re.search("[0-9]", word)}
+        if owner is not None and numbered <= {*_name_words(scans[owner]), scans[owner].parent.name.casefold()}:
+            claims.setdefault(owner, []).append(path)
+    return [claims[index][0] if len(claims.get(index, ())) == 1 else None for index in range(len(scans))]
+
+
+def _owners(scans: Sequence[Path], others: Sequence[Path]) -> list[int | None]:
     """The index of the scan that each of `others` is named after, or shares its own folder with, if that is clear.
 
     A shell sorts s1.nii before s10.nii, but may sort s10_labels.nii before s1_labels.nii.
@@ -55,4 +71,8 @@ def owners(scans: Sequence[Path], others: Sequence[Path]) -> list[int | None]:
 
 
 def _words(path: Path) -> set[str]:
-    return {*re.findall(r"[^\W_]+", name_of(path).casefold()), *map(str, path.parents)}
+    return {*_name_words(path), *map(str, path.parents)}
+
+
+def _name_words(path: Path) -> list[str]:
+    return re.findall(r"[^\W_]+", name_of(path).casefold())

@@ -28,16 +28,20 @@ def read_cohort(
     sources: Sequence[PathLike],
     columns: Columns | None = None,
     *,
-    beside: Mapping[str, Sequence[PathLike]] | None = None,
+    beside: Mapping[str, Sequence[PathLike | None]] | None = None,
     bids_filter: str | None = None,
 ) -> Cohort:
     """From a list of scans, one table or one BIDS folder. No image is opened. `BadCohort` names every bad row.
 
-    `beside` gives a list its other columns, such as labels: one file for each scan, in the same order. `bids_filter`
-    is what the names of a BIDS folder's scans must hold, such as "T2w" or "ses-1_run-2_T1w". The default is "T1w".
+    `beside` gives a list its other columns, such as labels: a file or None for each scan, in the same order.
+    `bids_filter` is what the names of a BIDS folder's scans must hold, such as "T2w" or "run-2". "T1w" is the default.
     """
     columns, paths = columns or Columns(), [_absolute(each) for each in sources]
-    others = {column: [_absolute(each) for each in files] for column, files in (beside or {}).items() if files}
+    others = {
+        column: [None if each is None else _absolute(each) for each in files]
+        for column, files in (beside or {}).items()
+        if files
+    }
     if not paths:
         raise InputError("Give the subjects: their scans, a table or a BIDS folder.")
     whole = next((path for path in paths if is_table(path) or is_bids(path)), None)
