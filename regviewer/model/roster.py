@@ -60,14 +60,13 @@ class Roster:
         if whole := next((path for path in paths if is_table(path) or is_bids(path)), None):
             raise InputError(f"{whole.name} lists the subjects, so open it on its own.")
         scans, beside = list(self.scans), dict(self.beside)
-        for path in scans_among([each for path in paths for each in _contents(path)]):
+        for path in scans_among([each for given in paths for each in _contents(given)]):
             if role := column or next((name for name, pattern in _NAMED_AS.items() if pattern.search(path.name)), None):
                 beside[path] = role
             else:
                 scans.append(path)
-        return Roster(scans=tuple(dict.fromkeys(each for each in scans if each not in beside)), beside=beside).read(
-            columns
-        )
+        kept = tuple(dict.fromkeys(each for each in scans if each not in beside))
+        return Roster(scans=kept, beside=beside).read(columns)
 
     def without(self, index: int, columns: Columns) -> "Roster":
         gone, shown = self.shown[index], (*self.shown[:index], *self.shown[index + 1 :])

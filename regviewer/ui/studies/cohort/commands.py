@@ -52,7 +52,6 @@ def cohort_commands(study: "CohortStudy[Any]") -> list[Command]:
             "Open a table…",
             lambda _: study.dialogs.choose_file("Open a table", _TABLES, lambda path: study.open_dropped([path])),
             menu="File",
-            shortcut="Ctrl+T",
             icon="table",
             tip="Open a CSV or Excel table with a row for each subject",
         ),
