@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from engine.studies.cohort.columns import Columns
+from engine.studies.cohort.columns import Columns, plain
 from engine.studies.cohort.names import identity, name_fault
 from engine.studies.cohort.subjects import BadCohort, Cohort, Subject
 
@@ -46,7 +46,7 @@ def checked(draft: Draft, columns: Columns, source: Path | None) -> Cohort:
     if lines:
         raise BadCohort(f"{source or 'The list of scans'} cannot be used.", lines)
     subjects = tuple(Subject(row.name, row.files, row.values) for row in draft.rows)
-    return Cohort(subjects, (*draft.notices, *_shared_files(subjects, columns)), source)
+    return Cohort(subjects, (*draft.notices, *_shared_files(subjects, columns), *_spellings(subjects)), source)
 
 
 def _faults(row: Row, columns: Columns, absent: set[str]) -> Iterator[str]:
@@ -84,3 +84,15 @@ def _shared_files(subjects: Sequence[Subject], columns: Columns) -> Iterator[str
         if len(names) > 1:
             listed = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
             yield f"These subjects have the same {' and '.join(columns.required)}: {listed}."
+
+
+def _spellings(subjects: Sequence[Subject]) -> Iterator[str]:
+    """They are not merged, since case can matter, as in a genotype."""
+    spelled: dict[tuple[str, str], dict[str, None]] = {}
+    for subject in subjects:
+        for column, value in subject.values.items():
+            if value[0].isalpha():
+                spelled.setdefault((column, plain(value).rstrip(".")), {})[value] = None
+    for (column, _), values in spelled.items():
+        if len(values) > 1:
+            yield f"The column {column} has {' and '.join(map(repr, values))}. Spell them alike if they are the same."

@@ -19,6 +19,7 @@ from engine.studies.progress import Steps
 from engine.studies.running.tasks import Outcome, Task
 from engine.studies.running.worker import Reply, Terms, work
 
+_MARKER = ".regviewer-shared-"
 _POLL_SECONDS, _COUNT_SECONDS = 0.1, 2.0
 # Tasks in the scheduler's hands: enough to keep every worker busy, and to make an adaptive cluster grow.
 _LEAST_AHEAD, _AHEAD_A_SLOT = 256, 4
@@ -99,12 +100,19 @@ class ClusterRunner:
             raise InputError(lost) from error
 
 
+def clear_markers(folder: Path) -> None:
+    """Those that a killed run left behind."""
+    with suppress(OSError):
+        for path in folder.glob(f"{_MARKER}*"):
+            path.unlink()
+
+
 @contextmanager
 def _marked(folder: Path | None) -> Iterator[Path | None]:
     if folder is None:
         yield None
         return
-    marker = folder / f".regviewer-shared-{uuid.uuid4().hex}"
+    marker = folder / (_MARKER + uuid.uuid4().hex)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         marker.touch()

@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic_core import to_jsonable_python
 
 from engine.errors import InputError
-from engine.io.dicom.members import is_dicom, is_zip, members_of
+from engine.io.dicom import list_series
+from engine.io.dicom.members import Member, is_dicom, is_zip, members_of
 from engine.io.files import reading
 from engine.io.gradients import gradient_files
 from engine.io.images import READ_SUFFIXES, load_volumes, names_path
@@ -34,9 +35,7 @@ def _digests(path: Path) -> list[str]:
     name = path.name.lower()
     try:
         if is_dicom(path) and not is_zip(path):
-            members = members_of(path if path.is_dir() else path.parent, deep=True, cancel=None)
-            series = sorted(file_hash(each.path) for each in members if each.size and is_dicom(each.path))
-            return series if path.is_dir() else [file_hash(path), *series]
+            return sorted(file_hash(member.path) for member in _dicom_files(path))
         if name.endswith(_TWO_FILES):
             with reading(path) as file:
                 own = load_volumes(path, file, "sform")[1].sha256
@@ -47,3 +46,10 @@ def _digests(path: Path) -> list[str]:
         return [own, *(file_hash(each) for each in beside if each.stat().st_size)]
     except (InputError, OSError):
         return []
+
+
+def _dicom_files(path: Path) -> list[Member]:
+    """One file stands for its own series, and not for the others that lie beside it."""
+    if path.is_dir():
+        return [member for member in members_of(path, deep=True, cancel=None) if member.size and is_dicom(member.path)]
+    return [member for series in list_series(path) for member in series.members]

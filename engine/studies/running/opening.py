@@ -72,8 +72,10 @@ def open_runner(
     address = scheduler_address(scheduler, tls)
     if find_spec("distributed") is None:
         raise InputError('A scheduler needs Dask, which is not installed. Run: pip install "regviewer[cluster]"')
-    from engine.studies.running.cluster import ClusterRunner
+    from engine.studies.running.cluster import ClusterRunner, clear_markers
     from engine.studies.running.connection import connected
 
     with connected(address, tls) as client:
+        if shared is not None:
+            clear_markers(shared)
         yield ClusterRunner(client, address, threads or 1, shared and shared.absolute())
