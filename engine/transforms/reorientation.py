@@ -28,6 +28,15 @@ def logarithms(tensors: TensorVolume) -> Floats:
     return logs
 
 
+def from_logarithms(logs: Floats) -> Floats:
+    """Tensors, indexed [i, j, k, component], from a mean of `logarithms`: none where fewer than half had one."""
+    out = np.zeros((6, *logs.shape[1:]), np.float32)
+    for k, inside in enumerate(logs[6] >= 0.5):
+        values, vectors = np.linalg.eigh(matrices((logs[:6, k, inside] / logs[6, k, inside]).T))
+        out[:, k, inside] = _composed(np.exp(values), vectors).T
+    return out.T
+
+
 def carried(tensors: TensorVolume, logs: Floats | None, tensors_from_target: Transform, points: Doubles) -> Doubles:
     """The reoriented tensors, (n, 6), at the target's points, (n, 3). Without `logs`, they are the nearest voxels'."""
     indices = apply_matrix(tensors.grid.ijk_from_world, tensors_from_target.map_points(points))

@@ -21,6 +21,7 @@ from regviewer.cli.label import LabelCommand, label
 from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
+from regviewer.cli.template import template
 from regviewer.cli.window import window
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -29,6 +30,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "label": label,
     "atlases": atlases,
     "change": change,
+    "template": template,
     "sample-size": sample_size,
     "inspect": inspect,
     "convert": convert,

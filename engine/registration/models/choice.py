@@ -32,9 +32,16 @@ _WORLD_AXES = {"left-right": 0, "anterior-posterior": 1, "superior-inferior": 2}
 def model_for(stage: Stage, fixed: Pyramid, moving: Pyramid, start: Affine) -> Model:
     if stage.is_linear:
         return Linear(start, LinearDomain.of(fixed, moving), rigid=stage.model == "rigid", step_vox=stage.step_vox)
+    return deformable_for(stage, fixed, moving, start)
+
+
+def deformable_for(
+    stage: Stage, fixed: Pyramid, moving: Pyramid, start: Affine, *, in_fixed: bool = False
+) -> Deformable:
+    """`in_fixed` keeps even a symmetric model in the fixed scan, as when many scans must be treated alike."""
     direction = None if stage.along == "any" else _phase_direction(_WORLD_AXES[stage.along], fixed, moving, start)
     kind = DEFORMABLE[stage.model]
-    return kind(start, Arena.of(fixed, moving, start, symmetric=kind.is_symmetric), stage, direction)
+    return kind(start, Arena.of(fixed, moving, start, symmetric=kind.is_symmetric and not in_fixed), stage, direction)
 
 
 def _phase_direction(world_axis: int, fixed: Pyramid, moving: Pyramid, start: Affine) -> Doubles:

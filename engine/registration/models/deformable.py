@@ -16,7 +16,7 @@ from engine.registration.models.model import Evaluate, Found
 from engine.registration.pyramid import spacing_for, thinned
 from engine.registration.regulariser import Smoother
 from engine.registration.settings import Stage
-from engine.transforms import Affine, Transform, Warp
+from engine.transforms import Affine, Transform, Velocity, Warp
 
 _SETTLE_EVERY = 10
 _PACING, _SLOWEST, _LAST_PACE = 0.5, 0.1, 0.4
@@ -53,6 +53,17 @@ class Deformable(ABC):
     @abstractmethod
     def halves(self) -> tuple[Floats, Floats]:
         """The fields that lead from some space between the scans to the fixed and to the moving one."""
+
+    def resume(self, earlier: Velocity, spacing_mm: float) -> None:
+        """Start from an earlier result in the fixed world: its velocity if this model has one, else its displacement.
+
+        Only greedy SyN and the models of one field can.
+        """
+        self.grid = self.force_grid(thinned(self.arena.box, spacing_mm))
+        self.fields = self.fields_for(earlier.onto(self.arena.in_fixed(self.grid)).in_voxels())
+
+    def fields_for(self, whole: Floats) -> list[Floats]:
+        return [whole]
 
     def enter_level(self, spacing_mm: float) -> Frame:
         domain = thinned(self.arena.box, spacing_mm)

@@ -7,6 +7,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.image import Grid
 from engine.image.grid import apply_matrix
+from engine.kernels.inversion import undo_then_apply
 from engine.kernels.pulling import compose
 from engine.registration.frame import Evaluation, Frame
 from engine.registration.models.deformable import Deformable
@@ -25,6 +26,12 @@ class Syn(Deformable):
 
     def field_count(self) -> int:
         return 2
+
+    def fields_for(self, whole: Floats) -> list[Floats]:
+        """The midpoint lies half way along the displacement."""
+        half = whole * np.float32(0.5)
+        ends = np.zeros_like(whole), whole
+        return [undo_then_apply(half, end, np.eye(4), np.eye(3), np.empty_like(whole)) for end in ends]
 
     def enter_level(self, spacing_mm: float) -> Frame:
         for field in self.fields:

@@ -52,7 +52,7 @@ def check_atlas(atlas: Atlas) -> Checked:
         image, labels = atlas.read_image(), atlas.read_labels()
         volumes = volumes_ml(labels)
         _check_kinds(atlas, image, labels, len(volumes))
-        _check_places(image, labels)
+        check_places(image, labels)
     sources = [each.source for each in (image, labels) if each.source]
     return Checked(
         atlas,
@@ -74,7 +74,7 @@ def _check_kinds(atlas: Atlas, image: Volume, labels: LabelMap, regions: int) ->
         raise InputError("Its image and its labels are the same. Give the scan that the labels were drawn on.")
 
 
-def _check_places(image: Volume, labels: LabelMap) -> None:
+def check_places(image: Volume, labels: LabelMap) -> None:
     check_labels(labels, image)
     labelled = mask_on(image.grid, labels)
     share = float(filled_foreground(normalised(image, "atlas"))[labelled].mean()) if labelled.any() else 0.0

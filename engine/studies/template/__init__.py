@@ -1,0 +1,1 @@
+"""The average anatomy of a cohort, in which no subject is favoured."""

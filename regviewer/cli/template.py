@@ -1,0 +1,143 @@
+"""`regviewer template`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from engine.errors import InputError
+from regviewer.cli.cohorts import (
+    COHORT,
+    BidsFilter,
+    Labels,
+    Scheduler,
+    Sources,
+    TaskThreads,
+    TlsCaFile,
+    TlsCert,
+    TlsKey,
+    cohort_from,
+    runner_from,
+)
+from regviewer.cli.listing import Listing
+from regviewer.cli.options import Anonymous, Report, ResultFolder, option
+from regviewer.cli.terminal import interruptible, progress_bar
+
+if TYPE_CHECKING:
+    from engine.studies.template.result import Template
+    from engine.studies.template.settings import TemplateSettings
+
+_METHOD = "Method"
+_METHODS = "syn (the default), linear, animal, demons, diffeomorphic-demons or log-demons"
+_SHARE_BEFORE_REPORT = 0.97
+
+
+def template(
+    sources: Sources,
+    output: ResultFolder,
+    labels: Labels = None,
+    bids_filter: BidsFilter = None,
+    tensor_layout: Annotated[
+        Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
+        option(COHORT, "NAME", "Of tensor files that do not name theirs: fsl, symmatrix, dtitk or mrtrix."),
+    ] = None,
+    method: Annotated[str | None, option(_METHOD, "NAME", f"The builder: {_METHODS}.")] = None,
+    metric: Annotated[str | None, option(_METHOD, "NAME", "What drives its last stage, such as cc, mi or msq.")] = None,
+    settings: Annotated[
+        Path | None, option(_METHOD, "FILE", "A settings file, or the run.json of a template or a registration.")
+    ] = None,
+    rounds: Annotated[int | None, option(_METHOD, "N", "Rounds at each level of the warp's schedule.")] = None,
+    voxel_size: Annotated[float | None, option(_METHOD, "MM", "Of the template. Default: the scans' own.")] = None,
+    sharpen: Annotated[
+        bool | None, option(_METHOD, None, "Sharpen the average after each round.", "--sharpen/--no-sharpen")
+    ] = None,
+    normalise: Annotated[
+        bool | None,
+        option(_METHOD, None, "Give all scans one mean brightness (the default).", "--normalise/--no-normalise"),
+    ] = None,
+    correct_bias: Annotated[
+        bool | None,
+        option(_METHOD, None, "Remove each scan's uneven brightness first.", "--correct-bias/--no-correct-bias"),
+    ] = None,
+    channel_weight: Annotated[
+        list[float] | None, option(_METHOD, "W", "Of scan2, scan3… and then the tensors, against 1. Repeatable.")
+    ] = None,
+    report: Report = False,
+    anonymous: Anonymous = False,
+    scheduler: Scheduler = None,
+    tls_ca_file: TlsCaFile = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    threads: TaskThreads = None,
+) -> None:
+    """Build the average anatomy of a cohort, in which no subject is favoured.
+
+    A table has the columns subject and scan, and may have labels, mask, tensors, and scan2, scan3… as further channels.
+
+    DIR gets template.nii.gz, sd.nii.gz, rounds.csv, run.json, and subjects/NAME/ as `register` leaves it. With labels,
+    it gets voted labels and their probabilities too, and is an atlas for `label --template`. The same command goes on
+    with a run that was stopped.
+    """
+    started = time.perf_counter()
+    with interruptible() as cancel:
+        from engine.kernels.pool import using_threads
+        from engine.registration.result_folder import REPORTS
+        from engine.studies.cohort import BadCohort
+        from regviewer.cli.running import Outputs
+        from regviewer.template import COLUMNS, build_template
+
+        Outputs.of(output, None, report=report, anonymous=anonymous)
+        given = {"sharpen": sharpen, "normalise": normalise, "voxel_mm": voxel_size, "tensor_layout": tensor_layout}
+        chosen = _chosen(
+            method, settings, metric, rounds, correct_bias, channel_weights=channel_weight or None, **given
+        )
+        cohort = cohort_from(sources, COLUMNS, labels, bids_filter)
+        if report:
+            from regviewer.report.saved import check_report_names
+
+            check_report_names(output)
+        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
+        with using_threads(threads), cluster as runner, progress_bar() as show:
+            try:
+                built = build_template(
+                    cohort,
+                    output,
+                    settings=chosen,
+                    runner=runner,
+                    on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
+                    cancel=cancel,
+                )
+            except BadCohort as error:
+                raise Listing(error.summary, error.lines) from error
+            if report:
+                from regviewer.report.template import write_template_report
+
+                show(_SHARE_BEFORE_REPORT, "Writing the report")
+                write_template_report([output / name for name in REPORTS], built, anonymous=anonymous)
+    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
+    _show_outcome(built)
+
+
+def _chosen(
+    method: str | None, file: Path | None, metric: str | None, rounds: int | None, bias: bool | None, **fields: Any
+) -> "TemplateSettings":
+    from regviewer.cli.overrides import with_switches
+    from regviewer.template import amended, read_template_settings, template_settings
+
+    if method is not None and file is not None:
+        raise InputError("Give --method or --settings, not both.")
+    settings = template_settings(method or "syn") if file is None else read_template_settings(file)
+    if rounds is not None and settings.method == "linear":
+        raise InputError("--rounds counts the rounds of a warp, and the linear method has none.")
+    registration = with_switches(settings.registration, correct_bias=bias)
+    return amended(settings, metric=metric, registration=registration, rounds_per_level=rounds, **fields)
+
+
+def _show_outcome(built: "Template") -> None:
+    grid = built.image.grid
+    print(
+        f"{len(built.members)} subjects, {len(built.rounds) - 1} rounds by {built.settings.method}, "
+        f"{' x '.join(map(str, grid.shape))} voxels of {grid.finest_spacing_mm:.3g} mm."
+    )
+    print(f"Verdict: {built.assessment.verdict}")
+    for reason in built.assessment.reasons:
+        print(f"  {reason.verdict:<6}  {reason.text}")
