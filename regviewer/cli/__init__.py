@@ -12,13 +12,14 @@ from engine.errors import Cancelled, InputError
 from regviewer import __version__
 from regviewer.cli.apply import apply
 from regviewer.cli.atlases import atlases
+from regviewer.cli.batch import batch
+from regviewer.cli.batch_review import review
 from regviewer.cli.catalogue import methods
 from regviewer.cli.change import change
 from regviewer.cli.convert import convert
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
 from regviewer.cli.label import LabelCommand, label
-from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
 from regviewer.cli.template import template
@@ -30,13 +31,15 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "label": label,
     "atlases": atlases,
     "change": change,
+    "batch": batch,
+    "review": review,
     "template": template,
     "sample-size": sample_size,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,
 }
-_PARSERS = {"register": RegisterCommand, "label": LabelCommand}
+_PARSERS = {"register": RegisterCommand, "label": LabelCommand, "batch": LabelCommand}
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -89,8 +92,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _app(arguments)(arguments, prog_name="regviewer")
     except InputError as error:
-        print("Error:", *str(error).splitlines(), file=sys.stderr)
-        for line in error.lines if isinstance(error, Listing) else ():
+        print("Error:", *getattr(error, "summary", str(error)).splitlines(), file=sys.stderr)
+        for line in getattr(error, "lines", ()):  # A `Listing` has them, and so has a `BadCohort`.
             print(f"  {line}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except MemoryError:

@@ -1,0 +1,151 @@
+"""One subject of a batch, ready to be drawn: in the views, and on its thumbnail."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.io import holds_tensors, is_dwi, read_labels, read_tensors, read_volume
+from engine.io.stored import Form
+from engine.registration.result_folder import LABELS, RECORD, WARPED
+from engine.registration.run_record import InputRecord, read_record
+from engine.studies.batch.inputs import fixed_files
+from engine.studies.batch.plan import LabelEach, Plan, RegisterEach
+from engine.studies.batch.result import Row
+from engine.studies.change.folder import load_change
+from engine.studies.cohort import Subject
+from engine.studies.labelling.folder import read_label_record
+from regviewer.model.anatomy import anatomy_box
+from regviewer.model.change.displays import Growth
+from regviewer.model.comparisons.edges import Edges
+from regviewer.model.drawing import Comparison, Overlay, draw
+from regviewer.model.layers import ScanLayer, label_layer, scan_layer
+from regviewer.model.picture import Legend, Picture
+from regviewer.model.planes import Convention, Plane
+from regviewer.model.scene import Scene
+from regviewer.model.sides import doubtful_scans
+from regviewer.model.study_displays import FirstScan, Regions
+
+THUMBNAIL_NOTES = {
+    "register": "The subject, registered, under the fixed scan's edges in orange. They should lie on its own.",
+    "label": "The subject's scan with its regions. Colours only tell neighbours apart.",
+    "change": "The first visit, with loss in blue and growth in orange, up to 20%. A failed one has no colour.",
+}
+
+
+def thumbnail_name(convention: Convention) -> str:
+    return "thumbnail.png" if convention == "radiological" else f"thumbnail_{convention}.png"
+
+
+@dataclass(eq=False)
+class Outlined(Edges):
+    """The scans are already in one world. `called` names the first and the second, and `heading` the subject."""
+
+    swapped: bool = True
+    called: tuple[str, str] = ("", "")
+    heading: str = ""
+
+    def caption(self, scene: Scene) -> str:
+        return self.heading
+
+    def legend(self, scene: Scene) -> Legend:
+        outlined, beneath = self.called if self.swapped else self.called[::-1]
+        return Legend(f"Edges: {outlined} over {beneath}", "The orange lines should lie on the edges beneath them.")
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """All in the world of `first`. `growth` is a Jacobian, and `note` says what could not be shown."""
+
+    first: ScanLayer
+    second: ScanLayer | None = None
+    labels: LabelMap | None = None
+    growth: Volume | None = None
+    called: tuple[str, str] = ("Scan", "Other")
+    note: str = ""
+
+    @property
+    def box(self) -> Grid:
+        """What to frame: the regions if they are what matters, and else the anatomy."""
+        if self.labels is not None and (self.second is None or self.growth is not None):
+            return anatomy_box(Volume((self.labels.data != 0).astype(np.float32), self.labels.grid))
+        return anatomy_box(self.first.anatomy)
+
+    @property
+    def sides_are_a_guess(self) -> bool:
+        return bool(doubtful_scans(Scene(self.first), FirstScan()))
+
+    def picture(self, plane: Plane) -> Picture:
+        scene = Scene(self.first, self.second, fixed_labels=self.labels and label_layer(self.labels))
+        scans: Comparison = Outlined(detail=0.3) if self.second and not self.growth else FirstScan()
+        over: list[Overlay] = [Growth(image=self.growth)] if self.second else [Regions(fill=0.3, outlined=False)]
+        return draw(scene, plane, scans, over)
+
+
+def read_scan(path: Path, form: Form) -> tuple[Volume, TensorVolume | None]:
+    """Tensors and DWI stand by their FA."""
+    if holds_tensors(path) or is_dwi(path):
+        tensors = read_tensors(path, form=form)
+        return tensors.fa, tensors
+    return read_volume(path, form=form), None
+
+
+def read_as_recorded(path: Path, form: Form, entry: InputRecord | None) -> Volume | TensorVolume:
+    """From where the batch last saw it, which need not be where the result did."""
+    scan, tensors = read_scan(path, form)
+    source = (tensors or scan).source
+    if entry and source and entry.sha256 not in (None, source.sha256):
+        raise InputError(f"{path} has changed since this result was made. Run the batch again.")
+    return tensors or scan
+
+
+def shown_of(plan: Plan, row: Row) -> Shown:
+    """Its result; or its scan, if it has none. Reads every voxel: call it off the window's thread."""
+    if row.has_result:
+        return read_shown(plan, row.subject, row.folder)
+    path = row.subject.files.get("scan") or row.subject.files["visit1"]
+    return Shown(scan_layer(read_scan(path, plan.form)[0]), called=("Scan as given", "Other"))
+
+
+def read_shown(plan: Plan, subject: Subject, folder: Path) -> Shown:
+    if isinstance(plan, RegisterEach):
+        return _registered(plan, subject, folder)
+    if isinstance(plan, LabelEach):
+        scan = read_as_recorded(subject.files["scan"], plan.form, read_label_record(folder).inputs.get("scan"))
+        return Shown(scan_layer(scan), labels=_labels_in(folder))
+    change = load_change(folder)
+    last, is_sound = change.intervals[-1], change.assessment.verdict != "failed"
+    layers = scan_layer(change.visits[0].scan), scan_layer(last.aligned)
+    called = "Visit 1", f"Visit {len(change.visits)}"
+    return Shown(*layers, change.labels if is_sound else None, last.jacobian if is_sound else None, called)
+
+
+def _registered(plan: RegisterEach, subject: Subject, folder: Path) -> Shown:
+    record, layers, notes = read_record(folder / RECORD), dict[str, ScanLayer](), []
+    scans = {
+        "Fixed": (fixed_files(plan, subject)["fixed"], record.inputs.get("fixed")),
+        "Warped": (folder / WARPED, None),
+    }
+    for title, (path, entry) in scans.items():
+        try:
+            layers[title] = scan_layer(read_as_recorded(path, plan.form, entry))
+        except InputError as error:
+            notes.append(str(error))
+    if not layers:
+        raise InputError(" ".join(notes))
+    labels = _labels_in(folder) if LABELS in record.files else None
+    if notes:
+        title, layer = layers.popitem()
+        return Shown(layer, labels=labels, called=(title, "Other"), note=notes[0])
+    return Shown(layers["Fixed"], layers["Warped"], labels, called=("Fixed", "Warped"))
+
+
+def _labels_in(folder: Path) -> LabelMap | None:
+    """A failed result's may be blank, which the reader refuses."""
+    with suppress(InputError):
+        labels = read_labels(folder / LABELS)
+        return labels if labels.data.any() else None
+    return None
