@@ -82,3 +82,9 @@ def until_cancelled(folder):
 
 def echo(*arguments):
     return arguments
+
+
+def die():
+    """After a moment, in which the next task joins this worker's queue."""
+    time.sleep(0.5)
+    os._exit(1)

@@ -16,7 +16,7 @@ from engine.kernels.pool import thread_count
 from engine.studies.progress import Steps
 from engine.studies.running import Task, Tls, cluster, open_runner
 from tests import dask_cluster
-from tests.dask_cluster import echo, until_cancelled, until_there, wait_for
+from tests.dask_cluster import die, echo, until_cancelled, until_there, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,20 @@ def test_a_worker_with_another_version_is_refused(address, monkeypatch):
     monkeypatch.setattr(cluster, "software_versions", lambda: {"regviewer": "0.0"})
     with open_runner(address) as runner, pytest.raises(InputError, match=r"and this is 0\.0"):
         list(runner.run([Task("any", echo)]))
+
+
+def test_a_task_that_kills_its_worker_takes_no_other_with_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with dask_cluster.started(tmp_path, 1) as running, open_runner(running.address) as runner:
+
+        def replace_the_dead(_):
+            if running.workers[-1].poll() is not None:
+                running.add_workers(1)
+
+        tasks = [Task("fatal", die), *(Task("harmless", echo, (number,)) for number in range(5))]
+        fatal, *others = runner.run(tasks, Steps(replace_the_dead))
+    assert "died" in fatal.error
+    assert [each.value for each in others] == [(number,) for number in range(5)]
 
 
 def test_a_scheduler_that_does_not_answer_is_named():

@@ -1,5 +1,6 @@
 """The same tasks on dask.distributed, which does the scheduling and runs a dead worker's tasks again."""
 
+import math
 import pickle
 import queue
 import time
@@ -19,6 +20,7 @@ from engine.studies.progress import Steps
 from engine.studies.running.tasks import Outcome, Task
 from engine.studies.running.worker import Reply, Terms, work
 
+_KILLED = "Each worker that tried it died, perhaps for want of memory."
 _MARKER = ".regviewer-shared-"
 _POLL_SECONDS, _COUNT_SECONDS = 0.1, 2.0
 # Tasks in the scheduler's hands: enough to keep every worker busy, and to make an adaptive cluster grow.
@@ -33,71 +35,99 @@ class ClusterRunner:
     shared: Path | None
 
     def run(self, tasks: Iterable[Task], steps: Steps | None = None) -> Iterator[Outcome]:
-        listed, flying = list(tasks), dict[str, tuple[int, Any]]()
-        if not listed:
+        if not (listed := list(tasks)):
             return
         with _marked(self.shared) as marker:
             terms = Terms(software_versions().get("regviewer"), marker, self.threads)
+            run = _Run(self.client, self.address, listed, terms, steps or Steps())
             try:
-                yield from self._outcomes(listed, terms, flying, steps or Steps())
+                for number in range(len(listed)):
+                    while number not in run.outcomes:
+                        run.advance()
+                    yield run.outcomes.pop(number)
             finally:
-                if flying and self.client.status == "running":
-                    with suppress(OSError, CancelledError):
-                        self.client.cancel([future for _, future in flying.values()])
+                run.withdraw()
 
-    def _outcomes(
-        self, tasks: list[Task], terms: Terms, flying: dict[str, tuple[int, Any]], steps: Steps
-    ) -> Iterator[Outcome]:
-        ended, early = queue.SimpleQueue[Any](), dict[int, Outcome]()
-        run, sent, given, slots, counted = uuid.uuid4().hex, 0, 0, 0, -_COUNT_SECONDS
-        while given < len(tasks):
-            with self._in_touch():
-                if time.monotonic() - counted >= _COUNT_SECONDS:
-                    slots, counted = sum(self.client.nthreads().values()), time.monotonic()
-                done = given + len(early)
-                message = f"{done} of {len(tasks)} done on the cluster" if slots else "Waiting for a worker"
-                steps.say(message, done / len(tasks))
-                while sent < len(tasks) and len(flying) < max(_LEAST_AHEAD, _AHEAD_A_SLOT * slots):
-                    # The key names no subject, since the dashboard shows it.
-                    key = f"regviewer-{run}-{sent}"
-                    future = self.client.submit(work, pickle.dumps(tasks[sent]), terms, key=key, priority=-sent)
-                    future.add_done_callback(ended.put)
-                    flying[key] = sent, future
-                    sent += 1
-                with suppress(queue.Empty):
-                    number, future = flying.pop(ended.get(timeout=_POLL_SECONDS).key)
-                    early[number] = self._outcome(tasks[number], future)
-            while given in early:
-                yield early.pop(given)
-                given += 1
 
-    def _outcome(self, task: Task, future: Any) -> Outcome:
+class _Run:
+    """Dask blames a worker's death on the tasks that waited there too. So, if it gives up on several, each of these
+    `_suspects` is tried once more at the end, alone.
+    """
+
+    def __init__(self, client: Any, address: str, tasks: list[Task], terms: Terms, steps: Steps) -> None:
+        self._client, self._address, self._tasks, self._terms, self._steps = client, address, tasks, terms, steps
+        self._name, self._ended = f"regviewer-{uuid.uuid4().hex}", queue.SimpleQueue[Any]()
+        self._flying: dict[object, tuple[int, Any]] = {}
+        self._suspects: list[int] = []
+        self._sent, self._done, self._slots, self._counted, self._is_retrying = 0, 0, 0, -math.inf, False
+        self.outcomes: dict[int, Outcome] = {}
+
+    def advance(self) -> None:
+        """Returns within moments, so that a cancellation is heard."""
+        lost = f"The scheduler at {self._address} no longer answers. Finished work is kept: start the run again."
+        try:
+            if self._client.status != "running":
+                raise InputError(lost)
+            self._report()
+            self._feed()
+            with suppress(queue.Empty):
+                self._collect(*self._flying.pop(self._ended.get(timeout=_POLL_SECONDS).key))
+        except (OSError, CancelledError) as error:
+            raise InputError(lost) from error
+
+    def withdraw(self) -> None:
+        if self._flying and self._client.status == "running":
+            with suppress(OSError, CancelledError):
+                self._client.cancel([future for _, future in self._flying.values()])
+
+    def _report(self) -> None:
+        if time.monotonic() - self._counted >= _COUNT_SECONDS:
+            self._slots, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        message = f"{self._done} of {len(self._tasks)} done on the cluster" if self._slots else "Waiting for a worker"
+        self._steps.say(message, self._done / len(self._tasks))
+
+    def _feed(self) -> None:
+        while self._sent < len(self._tasks) and len(self._flying) < max(_LEAST_AHEAD, _AHEAD_A_SLOT * self._slots):
+            self._submit(self._sent)
+            self._sent += 1
+        if self._suspects and not self._flying:
+            self._is_retrying |= len(self._suspects) > 1
+            if self._is_retrying:
+                self._submit(self._suspects.pop(0))
+            else:
+                self._finish(self._suspects.pop(), Reply(error=_KILLED))
+
+    def _submit(self, number: int) -> None:
+        # Keys of one group wait on the scheduler until a worker is free. They name no subject: dashboards show them.
+        key = self._name, number, int(self._is_retrying)
+        future = self._client.submit(work, pickle.dumps(self._tasks[number]), self._terms, key=key, priority=-number)
+        future.add_done_callback(self._ended.put)
+        self._flying[key] = number, future
+
+    def _collect(self, number: int, future: Any) -> None:
         try:
             reply: Reply = future.result()
         except KilledWorker:
-            return Outcome(task, error="Each worker that tried it died, perhaps for want of memory.")
+            if not self._is_retrying:
+                self._suspects.append(number)
+                return
+            reply = Reply(error=_KILLED)
         except (OSError, CancelledError):
             raise
         except Exception as error:
             raise InputError(
-                f"The cluster at {self.address} cannot run RegViewer's tasks ({type(error).__name__}: {error}). "
+                f"The cluster at {self._address} cannot run RegViewer's tasks ({type(error).__name__}: {error}). "
                 "Install the same RegViewer and Dask for the scheduler and every worker."
             ) from error
         finally:
             future.release()
         if reply.unfit is not None:
             raise InputError(reply.unfit)
-        return Outcome(task, reply.value, reply.error, reply.details)
+        self._finish(number, reply)
 
-    @contextmanager
-    def _in_touch(self) -> Iterator[None]:
-        lost = f"The scheduler at {self.address} no longer answers. Finished work is kept: start the run again."
-        try:
-            if self.client.status != "running":
-                raise InputError(lost)
-            yield
-        except (OSError, CancelledError) as error:
-            raise InputError(lost) from error
+    def _finish(self, number: int, reply: Reply) -> None:
+        self.outcomes[number] = Outcome(self._tasks[number], reply.value, reply.error, reply.details)
+        self._done += 1
 
 
 def clear_markers(folder: Path) -> None:
