@@ -75,6 +75,11 @@ class Columns:
         ]
         return ", ".join((*self.names, *more))
 
+    def keeps(self, heading: str) -> bool:
+        """Whether an unknown column is one of the `other_values`. A misspelt column of files never is."""
+        misspelt = difflib.get_close_matches(plain(heading), (*self.required, *self.optional), n=1, cutoff=0.8)
+        return self.other_values and bool(heading) and not misspelt
+
     def advice(self, heading: str) -> str:
         close = difflib.get_close_matches(plain(heading), self.names, n=1, cutoff=0.7)
         return f"Did you mean {close[0]}?" if close else f"The columns are {self.listing()}."

@@ -1,8 +1,8 @@
 """A cohort from a list of scans."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from engine.errors import InputError
@@ -22,8 +22,7 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
     ]
     draft = Draft(rows)
     for row, path in zip(rows, scans, strict=True):
-        if os.path.isfile(path) and name_of(path) == path.name and not is_dicom(path):  # noqa: PTH113 (it can raise)
-            row.faults.append(f"{path} is not an image that RegViewer reads")
+        row.faults.extend(_no_scan(path))
     for column, paths in beside.items():
         if len(paths) != len(scans):
             draft.absent.add(column)
@@ -41,6 +40,15 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
                     "Give them in the order of the scans, or use a table"
                 )
     return draft
+
+
+def _no_scan(path: Path) -> Iterator[str]:
+    """What a shell's pattern catches by mistake, and a folder of scans, which would pass for one DICOM series."""
+    with suppress(OSError, ValueError):
+        if path.is_file() and name_of(path) == path.name and not is_dicom(path):
+            yield f"{path} is not an image that RegViewer reads"
+        elif path.is_dir() and not any(map(is_dicom, path.iterdir())):
+            yield f"{path} is neither BIDS nor DICOM. If it holds scans, list them, as in {path / '*.nii.gz'}"
 
 
 def paired(scans: Sequence[Path], others: Sequence[Path]) -> list[Path | None]:

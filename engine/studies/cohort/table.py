@@ -42,7 +42,7 @@ def from_table(path: Path, columns: Columns) -> Draft:
 def _header(place: str, headings: list[str], columns: Columns, draft: Draft) -> list[str | None]:
     names: list[str | None] = []
     for heading in headings:
-        name = columns.named(heading) or (heading if columns.other_values and heading else None)
+        name = columns.named(heading) or (heading if columns.keeps(heading) else None)
         if name is None and heading:
             draft.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
         elif name is not None and name in names:

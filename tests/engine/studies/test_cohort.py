@@ -133,6 +133,13 @@ def test_numbered_columns_come_in_order_and_without_gaps(make, tmp_path):
     assert "no scan2" in faults(make("t.csv", text="scan,scan3\na.nii.gz,c.nii.gz"), columns)[0]
 
 
+def test_other_values_are_kept_but_not_misspelt_files(make):
+    columns = Columns(optional=("labels",), other_values=True)
+    (subject,) = read_cohort(make("t.csv", text="scan,Scanner\na.nii.gz,GE"), columns)
+    assert subject.values == {"Scanner": "GE"}
+    assert "Did you mean labels?" in faults(make("t.csv", text="scan,lables\na.nii.gz,b.nii.gz"), columns)[0]
+
+
 def test_one_scan_under_two_names_is_pointed_out(make):
     cohort = read_cohort(make("t.csv", text="subject,scan\ns1,a.nii.gz\ns2,b.nii.gz\ns3,./a.nii.gz"))
     assert cohort.notices == ("These subjects have the same scan: s1, s3.",)
@@ -149,6 +156,7 @@ def test_listed_scans_are_named_by_their_files_or_else_their_folders(make):
     assert names(read_cohort(scans)) == ["s.01", "x", "ann_T1", "bob_T1"]
     repeated, other = faults([scans[0], scans[0], *make("LICENSE")])
     assert "repeated" in repeated and "not an image" in other
+    assert "neither BIDS nor DICOM" in faults([scans[2].parent])[0]
 
 
 def test_labels_in_another_order_than_their_scans_are_refused(make):

@@ -1,10 +1,11 @@
 """Subjects: the first step of every cohort task."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTableWidgetItem
+from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QPushButton, QTableWidgetItem, QWidget
 
 from engine.studies.cohort import Subject
 from regviewer.model.roster import Roster
@@ -12,10 +13,11 @@ from regviewer.ui.drops import DropTarget
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.studies.cohort.study import CohortStudy
 from regviewer.ui.table import table
-from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip
+from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip, row
 
 _COLUMNS = {"Subject": "Click a subject to see it", "Has": "The values and the files that were given for it"}
-_ROW_HEIGHT, _LEAST_ROWS, _MOST_ROWS, _FAULT_LINES, _LONGEST_NOTICE = 20, 2, 6, 6, 300
+_OFFERS = {"add": "Scans…", "table": "Table…", "folder": "Folder…"}
+_ROW_HEIGHT, _LEAST_ROWS, _MOST_ROWS, _FAULT_LINES, _LONGEST_NOTICE = 20, 2, 6, 9, 300
 
 
 class CohortPanel(Panel):
@@ -44,7 +46,10 @@ class CohortPanel(Panel):
         self.faults = named(QPlainTextEdit(readOnly=True), "cohort.faults")
         self.faults.setToolTip("All that is wrong with the subjects")
         self.faults.setFixedHeight(_FAULT_LINES * self.faults.fontMetrics().lineSpacing() + 12)
+        self._offers = QWidget()
+        self._offers.setLayout(row(*(_offer(study, name) for name in _OFFERS), spacing=3))
         self.body.setSpacing(3)
+        self.body.addWidget(self._offers)
         for widget in (self.table, self.summary, self.hint, self.bids_filter, self.refusal, self.faults, self.notices):
             self.body.addWidget(widget)
         study.track(self, self._refresh, "study")
@@ -57,6 +62,7 @@ class CohortPanel(Panel):
                 self._list(roster)
             self.table.selectRow(subjects.marked)
         wanted = f"Drop scans, a BIDS folder, or a table with the columns {self._study.columns().listing()}."
+        self._offers.setVisible(roster.is_empty)
         self.hint.say(wanted if roster.is_empty else "")
         said = "\n".join(filter(None, (subjects.preview.fault, *roster.notices)))
         self.notices.say(said if len(said) <= _LONGEST_NOTICE else said[:_LONGEST_NOTICE] + "…")
@@ -82,7 +88,9 @@ class CohortPanel(Panel):
         self.bids_filter.setText(roster.bids_filter)
         faults = f"{len(roster.faults):,} faults" if len(roster.faults) > 1 else "this"
         self.refusal.say(f"Mend {faults}, and read the subjects again (F5):" if roster.faults else "")
-        self.faults.setPlainText("\n".join(roster.faults))
+        folder = roster.whole and (roster.whole if roster.is_bids else roster.whole.parent)
+        lines = (line.replace(f" {folder}{os.sep}", " ") if folder else line for line in roster.faults)
+        self.faults.setPlainText("\n".join(f"• {line}" for line in lines))
         self.faults.setVisible(bool(roster.faults))
 
     def _take_filter(self) -> None:
@@ -90,6 +98,14 @@ class CohortPanel(Panel):
         self.bids_filter.setText(self._listed.bids_filter)  # It shows the new one only once that counts.
         if text != self._listed.bids_filter:
             self._study.edit(lambda roster, columns: replace(roster, bids_filter=text).read(columns))
+
+
+def _offer(study: CohortStudy[Any], name: str) -> QPushButton:
+    """In words, for one who does not know the icons yet."""
+    action, button = study.actions[f"cohort.{name}"], QPushButton(_OFFERS[name])
+    button.setToolTip(action.toolTip())
+    button.clicked.connect(action.trigger)
+    return button
 
 
 def _has(subject: Subject) -> str:

@@ -11,7 +11,7 @@ from engine.studies.running import Runner, Tls, open_runner
 from regviewer.model.observable import Observable
 from regviewer.model.roster import Roster
 from regviewer.model.section import warm_kernels
-from regviewer.model.study_displays import FirstScan
+from regviewer.model.study_displays import FirstScan, Regions
 from regviewer.model.subject_preview import Preview, read_preview
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
@@ -140,5 +140,7 @@ class CohortStudy(Study[Outcome]):
             self.subjects.preview = preview
             if self.result is None:
                 self.present(None)
+                if preview.labels and Regions.name in self.view.overlays:  # Labels of another subject show at a glance.
+                    self.view.overlays[Regions.name].visible = True
 
         self.jobs.start("preview", Job("show the subject", f"Reading {subject.name}…", work, done))

@@ -1,0 +1,149 @@
+"""The Subjects step, in the least task that has one."""
+
+import shutil
+
+import nibabel
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialogButtonBox
+
+from engine.measure.verdict import Assessment, Reason
+from engine.studies.cohort import Columns
+from regviewer.ui.studies import REGISTER, Entry, switch
+from regviewer.ui.studies.cohort import CohortPanel, CohortStudy, SchedulerField
+from regviewer.ui.studies.cohort.scheduler import TlsDialog
+from regviewer.ui.studies.panels import RunPanel
+from regviewer.ui.studies.quality import QualityTab
+
+
+class Roll(CohortStudy):
+    name, verb, noun, invitation, steps, exported, tabs = "roll", "Call", "roll", "Drop", (), "", (QualityTab,)
+    save = load = write_report = None
+
+    def columns(self):
+        return Columns(optional=("labels",), values=("group",))
+
+    def panels(self):
+        run = RunPanel(self)
+        run.choices.addWidget(SchedulerField(self))
+        return CohortPanel(self), run
+
+    def work(self):
+        cohort = self.cohort
+        return lambda _: [subject.name for subject in cohort]
+
+    def present(self, result):
+        self.show_preview()
+
+    def assessment(self, result):
+        return Assessment((Reason("good", "All are here."),), (), {})
+
+
+@pytest.fixture
+def with_the_task(monkeypatch):
+    monkeypatch.setattr(switch, "TASKS", (REGISTER, Entry("roll", "Roll", "", "roll:Roll")))
+    monkeypatch.setattr(switch, "resolve_name", lambda _: Roll)
+
+
+@pytest.fixture
+def panel(with_the_task, user):
+    user.window.switch.choose("roll")
+    return user.window.findChild(CohortPanel)
+
+
+def listed(panel):
+    return [[panel.table.item(row, column).text() for column in (0, 1)] for row in range(panel.table.rowCount())]
+
+
+def labels_of(scan, name):
+    image = nibabel.load(scan)
+    nibabel.save(nibabel.Nifti1Image((image.get_fdata() > 90).astype(np.uint8), image.affine), scan.with_name(name))
+    return scan.with_name(name)
+
+
+def test_dropped_scans_meet_their_labels_and_can_be_looked_at(panel, user, ball):
+    small, large = ball("s1_t1.nii", 10), ball("s10_t1.nii", 30)
+    user.drop(small, large, labels_of(large, "s10_seg.nii"), labels_of(small, "s7_seg.nii"))
+    assert listed(panel) == [["s1_t1", "scan"], ["s10_t1", "scan, labels"]]
+    assert "whose labels they are (a table can): s7_seg.nii" in user.text()
+    assert user.context.scene.fixed.image.source.path == small and user.context.scene.fixed_labels is None
+    user.qtbot.keyClick(panel.table, Qt.Key.Key_Down)
+    user.wait()
+    assert user.context.scene.fixed.image.source.path == large and user.context.scene.fixed_labels
+    assert user.context.view.overlays["regions"].visible
+    user.click("cohort.remove")
+    user.wait()
+    assert listed(panel) == [["s1_t1", "scan"]] and user.context.scene.fixed.image.source.path == small
+
+    user.click("roll.run")
+    user.wait()
+    user.click("cohort.clear")
+    assert "not exported" in user.answer("Cancel")
+    assert user.context.result == ["s1_t1"] and len(listed(panel)) == 1
+    user.click("cohort.clear")
+    user.answer("Discard")
+    user.wait()
+    assert (user.context.result, user.context.scene.fixed, listed(panel)) == (None, None, [])
+
+
+def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball, tmp_path):
+    scan = ball("a.nii")
+    (tmp_path / "c.nii").write_text("no image")
+    table = tmp_path / "t.csv"
+    table.write_text("subject,scan,group\ns1,a.nii,<b>x</b>\ns2,b.nii,y\ns1,c.nii,y\n")
+    user.click("cohort.table")
+    user.choose(table)
+    user.wait()
+    assert panel.faults.toPlainText().splitlines() == [
+        "• Row 3 (s2): scan b.nii does not exist.",
+        "• Row 4 (s1): the subject is repeated, from row 2.",
+    ]
+    assert panel.faults.isVisible() and not user.button("roll.run").isEnabled()
+    table.write_text(table.read_text().replace("s1,c", "s3,c"))
+    shutil.copy(scan, tmp_path / "b.nii")
+    user.click("cohort.reload")
+    user.wait()
+    assert listed(panel)[0] == ["s1", "<b>x</b>, scan"] and not panel.faults.isVisible()
+
+    panel.table.setCurrentCell(2, 0)
+    user.wait()
+    assert "s3: Cannot read" in user.text() and user.context.scene.fixed is None
+    for name in ("cohort.remove", "cohort.reload", "roll.run"):
+        user.click(name)
+        user.wait()
+    assert user.context.result == ["s1", "s2"] and "1 left out" in user.text()
+
+
+def test_a_bids_folder_offers_its_filter(panel, user, ball, tmp_path):
+    (tmp_path / "sub-1" / "anat").mkdir(parents=True)
+    scan = ball("sub-1/anat/sub-1_T2w.nii")
+    user.drop(tmp_path)
+    assert "No subject has" in panel.faults.toPlainText() and panel.bids_filter.isVisible()
+    user.qtbot.keyClicks(panel.bids_filter, "T2w")
+    user.qtbot.keyClick(panel.bids_filter, Qt.Key.Key_Return)
+    user.wait()
+    assert [each.files for each in user.context.cohort] == [{"scan": scan}]
+
+
+def test_drops_in_quick_succession_all_count(panel, user, ball):
+    for name in "abc":
+        user.context.open_dropped([ball(f"{name}.nii")])
+    user.wait()
+    assert [row[0] for row in listed(panel)] == ["a", "b", "c"]
+
+
+def test_the_scheduler_and_its_certificates_are_checked(panel, user, tmp_path):
+    field = user.window.findChild(SchedulerField)
+    user.qtbot.keyClicks(field.address, "localhost")
+    user.qtbot.keyClick(field.address, Qt.Key.Key_Return)
+    assert "not the address" in user.text()
+    user.qtbot.keyClicks(field.address, ":8786")
+    assert user.context.cluster.address == "localhost:8786" and "not the address" not in user.text()
+    user.click("cohort.tls")
+    (dialog,) = user.dialogs(TlsDialog)
+    for name in ("authority", "certificate"):
+        dialog.fields[name].setText(str(tmp_path / "gone.pem"))
+    dialog.findChild(QDialogButtonBox).accepted.emit()
+    assert "does not exist" in dialog.fault.text() and user.context.cluster.tls is None
+    dialog.reject()
