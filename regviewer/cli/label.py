@@ -50,6 +50,9 @@ def label(
     library: Annotated[
         list[str] | None, option(_ATLASES, "NAME", "Every atlas of a library: see `regviewer atlases`. Repeatable.")
     ] = None,
+    template: Annotated[
+        list[Path] | None, option(_ATLASES, "DIR", "A labelled template: see `regviewer template`. Repeatable.")
+    ] = None,
     label_table: Annotated[
         Path | None, option(_ATLASES, "FILE", "Names and colours of the regions, if none lie beside the labels.")
     ] = None,
@@ -86,7 +89,7 @@ def label(
 
         Outputs.of(output, None, report=report, anonymous=anonymous)
         chosen = _chosen(preset, settings, fusion, trim_csf)
-        atlases = _atlases(atlas or [], library or [], label_table)
+        atlases = _atlases(atlas or [], library or [], template or [], label_table)
         with using_threads(threads):
             image = Choice(series, picked(volume)).read(read_volume, scan, form)
             check_writable(output, image, atlases)
@@ -125,14 +128,16 @@ def _chosen(preset: str | None, file: Path | None, fusion: str | None, trim_csf:
     return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
 
 
-def _atlases(pairs: list[str], libraries: list[str], table: Path | None) -> list["Atlas"]:
+def _atlases(pairs: list[str], libraries: list[str], templates: list[Path], table: Path | None) -> list["Atlas"]:
     from dataclasses import replace
 
     from engine.studies.labelling.atlas import Atlas
+    from engine.studies.template.folder import template_atlas
     from regviewer.labelling import atlas_libraries
 
     atlases = [Atlas.of(*pair.split(JOINT)) for pair in pairs]
     atlases += [each for name in dict.fromkeys(libraries) for each in atlas_libraries().atlases(name)]
+    atlases += map(template_atlas, dict.fromkeys(templates))
     if table is not None and not atlases:
         raise InputError("--label-table names the regions of your own atlases. Add --atlas or --library.")
     return [replace(each, table=table) for each in atlases]

@@ -36,11 +36,11 @@ class TemplateRecord(StudyRecord):
     settings: TemplateSettings
     fingerprint: str
     grid: GridRecord
-    channels: dict[str, Literal["scans", "tensors"]] = {}
+    channels: dict[str, Literal["scans", "tensors"]]
     rounds: tuple[Round, ...]
     subjects: tuple[Member, ...]
     pairs: tuple[PairOverlap, ...] = ()
-    label_overlaps: dict[int, float] = {}
+    label_overlaps: dict[int, float]
 
 
 def subject_folder(folder: PathLike, name: str) -> Path:

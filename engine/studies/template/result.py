@@ -12,7 +12,7 @@ from engine.studies.template.settings import TemplateSettings
 RoundKind: TypeAlias = Literal["plain", "rigid", "affine", "warp"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Round:
     """The average after one round. Round 0 is the plain one, of scans that were only centred.
 
@@ -25,10 +25,10 @@ class Round:
 
     number: int
     kind: RoundKind
-    level_mm: float | None
+    level_mm: float | None = None
     sharpness: float
     sd: float
-    overlap: float | None
+    overlap: float | None = None
     harmonic_energy: float
     shift_mm: float
 

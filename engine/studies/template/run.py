@@ -67,7 +67,6 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
             with suppress(OSError):
                 if [path.name for path in folder.iterdir()] == [LOCK]:
                     shutil.rmtree(folder)
-    steps.say("", 1)
     return load_template(folder)
 
 
