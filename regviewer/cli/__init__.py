@@ -17,9 +17,12 @@ from regviewer.cli.batch_review import review
 from regviewer.cli.catalogue import methods
 from regviewer.cli.change import change
 from regviewer.cli.convert import convert
+from regviewer.cli.cross_validate import cross_validate
+from regviewer.cli.evaluate import evaluate
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
 from regviewer.cli.label import LabelCommand, label
+from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
 from regviewer.cli.template import template
@@ -34,7 +37,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "batch": batch,
     "review": review,
     "template": template,
+    "cross-validate": cross_validate,
     "sample-size": sample_size,
+    "evaluate": evaluate,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,
@@ -92,8 +97,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _app(arguments)(arguments, prog_name="regviewer")
     except InputError as error:
-        print("Error:", *getattr(error, "summary", str(error)).splitlines(), file=sys.stderr)
-        for line in getattr(error, "lines", ()):  # A `Listing` has them, and so has a `BadCohort`.
+        print("Error:", *str(error).splitlines(), file=sys.stderr)
+        for line in error.lines if isinstance(error, Listing) else ():
             print(f"  {line}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except MemoryError:
