@@ -16,6 +16,7 @@ from regviewer.cli.batch import batch
 from regviewer.cli.batch_review import review
 from regviewer.cli.catalogue import methods
 from regviewer.cli.change import change
+from regviewer.cli.compare import compare
 from regviewer.cli.convert import convert
 from regviewer.cli.cross_validate import cross_validate
 from regviewer.cli.evaluate import evaluate
@@ -40,6 +41,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "cross-validate": cross_validate,
     "sample-size": sample_size,
     "evaluate": evaluate,
+    "compare": compare,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,

@@ -1,0 +1,1 @@
+"""Scoring labels and landmarks against references, and comparing the methods that made them."""

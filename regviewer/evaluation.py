@@ -1,0 +1,68 @@
+"""Scoring methods against references. The window, the command line and programs call this."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from pydantic import ValidationError
+
+from engine.errors import InputError
+from engine.io.files import PathLike
+from engine.registration.progress import Progress
+from engine.registration.settings import Settings
+from engine.registration.settings_file import in_plain_words
+from engine.studies.cohort import Cohort
+from engine.studies.evaluation.columns import read_labelled_cohort
+from engine.studies.evaluation.folder import load_evaluation
+from engine.studies.evaluation.result import Evaluation
+from engine.studies.evaluation.run import run_evaluation
+from engine.studies.evaluation.settings import Candidate, EvaluationSettings
+from engine.studies.progress import Steps
+from engine.studies.running import LocalRunner, Runner
+from regviewer.presets import preset
+
+__all__ = ["evaluate", "evaluation_settings", "load_evaluation", "read_labelled_cohort"]
+
+Method: TypeAlias = str | Settings | Path | Mapping[str, Path]
+
+
+def evaluate(
+    cohort: Cohort | PathLike,
+    folder: PathLike,
+    settings: EvaluationSettings | None = None,
+    *,
+    runner: Runner | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Evaluation:
+    """Score each method on each subject of a cohort, a table or a BIDS folder. It resumes what `folder` has."""
+    subjects = cohort if isinstance(cohort, Cohort) else read_labelled_cohort([cohort])
+    chosen = settings or EvaluationSettings()
+    return run_evaluation(subjects, Path(folder), chosen, runner or LocalRunner(), Steps(on_progress, cancel))
+
+
+def evaluation_settings(
+    methods: Iterable[tuple[str, Method]] = (),
+    *,
+    atlas: str | None = None,
+    regions: Iterable[int] = (),
+    permutations: int = 10_000,
+    seed: int = 0,
+) -> EvaluationSettings:
+    """Each of `methods` is a name, and then a preset's name, settings, a folder of results, or files by subject."""
+
+    def candidate(name: str, what: Method) -> Candidate:
+        if isinstance(what, Path):
+            return Candidate(name=name, folder=what.absolute())
+        if isinstance(what, Mapping):
+            return Candidate(name=name, files={subject: Path(path).absolute() for subject, path in what.items()})
+        return Candidate(name=name, registration=preset(what) if isinstance(what, str) else what)
+
+    try:
+        candidates = tuple(candidate(*each) for each in methods)
+        return EvaluationSettings(
+            candidates=candidates, atlas=atlas, regions=tuple(regions), permutations=permutations, seed=seed
+        )
+    except ValidationError as error:
+        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error

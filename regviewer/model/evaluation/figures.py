@@ -1,0 +1,34 @@
+"""An evaluation with its statistics worked out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from engine.studies.evaluation.measures import MeasureName
+from engine.studies.evaluation.result import Evaluation
+from engine.studies.evaluation.statistics import Contrast, RegionSummary, contrasts, region_summaries
+from regviewer.model.evaluation.viewed import Viewed, view_case, worst_case
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """`regions` are by method. `worst` is the case to look at first."""
+
+    evaluation: Evaluation
+    tests: Mapping[MeasureName, list[Contrast]]
+    regions: Mapping[str, list[RegionSummary]]
+    worst: Viewed
+
+    @classmethod
+    def of(cls, evaluation: Evaluation) -> "Evaluated":
+        """Permutes, and reads a scan: call it off the window's thread."""
+        return cls(
+            evaluation,
+            {measure.name: contrasts(evaluation, measure.name) for measure in evaluation.measures},
+            {method: region_summaries(evaluation, method) for method in evaluation.methods},
+            view_case(evaluation, worst_case(evaluation)),
+        )
+
+
+def scatter(count: int) -> list[float]:
+    """Offsets from a box's middle line, evenly within ±0.2, so that points of one value do not hide one another."""
+    return [0.4 * ((0.5 + 0.6180339887 * number) % 1 - 0.5) for number in range(count)]
