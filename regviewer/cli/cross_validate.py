@@ -17,6 +17,7 @@ from regviewer.cli.cohorts import (
     cohort_from,
     runner_from,
 )
+from regviewer.cli.listing import Listing
 from regviewer.cli.options import Anonymous, Report, ResultFolder, option
 from regviewer.cli.terminal import interruptible, progress_bar
 
@@ -61,6 +62,7 @@ def cross_validate(
     started = time.perf_counter()
     with interruptible() as cancel:
         from engine.registration.result_folder import REPORTS
+        from engine.studies.cohort import BadCohort
         from regviewer import cross_validation
         from regviewer.cli.running import Outputs
 
@@ -74,14 +76,17 @@ def cross_validate(
             check_report_names(output)
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         with cluster as runner, progress_bar() as show:
-            found = cross_validation.cross_validate(
-                cohort,
-                output,
-                settings=chosen,
-                runner=runner,
-                on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
-                cancel=cancel,
-            )
+            try:
+                found = cross_validation.cross_validate(
+                    cohort,
+                    output,
+                    settings=chosen,
+                    runner=runner,
+                    on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
+                    cancel=cancel,
+                )
+            except BadCohort as error:
+                raise Listing(error.summary, error.lines) from error
             if report:
                 show(_SHARE_BEFORE_REPORT, "Writing the report")
                 write_cross_validation_report([output / name for name in REPORTS], found, anonymous=anonymous)

@@ -32,4 +32,11 @@ STUDIES: tuple[Entry, ...] = (
         "label", "Label", "Name the regions of a brain, and measure them", "regviewer.ui.studies.label.study:LabelStudy"
     ),
     Entry("change", "Change", "Measure change between visits", "regviewer.ui.studies.change.study:ChangeStudy"),
+    Entry(
+        "batch", "Batch", "Work through many subjects, and review them", "regviewer.ui.studies.batch.study:BatchStudy"
+    ),
+    Entry(
+        "template", "Template", "Build a cohort's average anatomy", "regviewer.ui.studies.template.study:TemplateStudy"
+    ),
+    Entry("compare", "Compare", "Find where two groups differ", "regviewer.ui.studies.compare.study:CompareStudy"),
 )

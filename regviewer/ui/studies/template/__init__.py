@@ -1,0 +1,1 @@
+"""The Template task: the average anatomy of a cohort."""
