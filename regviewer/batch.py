@@ -1,4 +1,4 @@
-"""Registering, labelling or measuring change for a whole cohort. The window, the command line and programs call this."""
+"""Registration, labelling or change for a whole cohort. The window, the command line and programs call this."""
 
 import threading
 from collections.abc import Callable, Mapping

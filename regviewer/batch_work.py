@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 from engine.errors import InputError
-from engine.image import LabelMap
 from engine.io import read_labels, read_mask, read_volume
 from engine.io.label_tables import read_label_table
 from engine.io.shares import read_shares
@@ -30,7 +29,7 @@ from engine.studies.progress import Steps
 from engine.studies.running import current_steps
 from regviewer.change import measure_change
 from regviewer.labelling import label_brain
-from regviewer.model.batch import read_scan, read_shown
+from regviewer.model.batch import read_named_labels, read_scan, read_shown
 from regviewer.report.batch_thumbnails import write_thumbnails
 
 _Found: TypeAlias = tuple[Assessment, figures.Figures]
@@ -67,18 +66,10 @@ def work_on(plan: Plan, subject: Subject, folder: Path, made_from: MadeFrom) -> 
         write_entry(scratch, made_from, *found, time.perf_counter() - began)
 
 
-def _labels(path: Path | None, plan: RegisterEach | ChangeEach) -> LabelMap | None:
-    if path is None:
-        return None
-    labels = read_labels(path, form=plan.form)
-    names, colours = read_label_table(plan.label_table) if plan.label_table else ({}, {})
-    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
-
-
 def _register(plan: RegisterEach, subject: Subject, folder: Path, steps: Steps) -> _Found:
     files = {**subject.files, **fixed_files(plan, subject)}
     (fixed, fixed_tensors), (moving, tensors) = (read_scan(files[name], plan.form) for name in ("fixed", "scan"))
-    fixed_labels, labels = (_labels(files.get(name), plan) for name in ("fixed_labels", "labels"))
+    fixed_labels, labels = (read_named_labels(files.get(name), plan) for name in ("fixed_labels", "labels"))
     masks = [read_mask(files[name], form=plan.form) if name in files else None for name in ("fixed_mask", "mask")]
     for regions, scan in zip((fixed_labels, labels, *masks), (fixed, moving) * 2, strict=True):
         if regions is not None:
@@ -123,7 +114,7 @@ def _change(plan: ChangeEach, subject: Subject, folder: Path, steps: Steps) -> _
     scans = [read_volume(path, form=plan.form) for path in subject.numbered("visit")]
     visits = [Visit(scan, typed or date_of(scan)) for scan, typed in zip(scans, dates_of(subject), strict=True)]
     mask = read_shares(subject.files["mask"], form=plan.form) if "mask" in subject.files else None
-    labels = _labels(subject.files.get("labels"), plan)
+    labels = read_named_labels(subject.files.get("labels"), plan)
     found = measure_change(
         visits, settings=plan.settings, mask=mask, labels=labels, on_progress=steps, cancel=steps.cancel
     )

@@ -44,6 +44,7 @@ def batch(
         list[str] | None, option(_LABEL, "IMAGE LABELS", "An atlas, instead of the shipped one. Repeatable.")
     ] = None,
     library: Annotated[list[str] | None, option(_LABEL, "NAME", "Every atlas of a library. Repeatable.")] = None,
+    template: Annotated[list[Path] | None, option(_LABEL, "DIR", "A labelled template. Repeatable.")] = None,
     fusion: Annotated[str | None, option(_LABEL, "NAME", "Of several atlases: majority, or joint.")] = None,
     trim_csf: Annotated[bool | None, _switch(_LABEL, "trim-csf", "Take CSF out of the cortical regions.")] = None,
     correct_bias: Annotated[bool | None, _switch(_CHANGE, "correct-bias", "As for `change`. On by default.")] = None,
@@ -85,7 +86,8 @@ def batch(
         given: dict[str, Any] = {"preset": preset, "settings": settings, "label_table": label_table}
         given |= {"fixed": fixed, "fixed_labels": fixed_labels, "fixed_mask": fixed_mask, "voxel_size": voxel_size}
         given |= {"method": method, "metric": metric, "atlas": atlas, "library": library, "fusion": fusion}
-        given |= {"trim_csf": trim_csf, "correct_bias": correct_bias, "correct_drift": correct_drift}
+        given |= {"template": template, "trim_csf": trim_csf}
+        given |= {"correct_bias": correct_bias, "correct_drift": correct_drift}
         plan = batch_plans.plan_from(task, given | {"evolve_mask": evolve_mask, "regions": regions}, form)
         if labels and task != "register":
             raise InputError("--labels applies only to `batch register`. For `batch change`, a table gives them.")

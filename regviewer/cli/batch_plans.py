@@ -17,7 +17,7 @@ from regviewer.model.batch import read_scan
 _SWITCHES = ("correct_bias", "correct_drift", "evolve_mask", "regions")
 _OWN: dict[TaskName, tuple[str, ...]] = {
     "register": ("preset", "settings", "fixed", "fixed_labels", "fixed_mask", "method", "metric", "voxel_size"),
-    "label": ("preset", "settings", "atlas", "library", "fusion", "trim_csf"),
+    "label": ("preset", "settings", "atlas", "library", "template", "fusion", "trim_csf"),
     "change": _SWITCHES,
 }
 
@@ -34,7 +34,7 @@ def plan_from(task: TaskName, options: Mapping[str, Any], form: Form) -> Plan:
         return ChangeEach(settings=ChangeSettings(**switches), label_table=table, form=form)
     if task == "label":
         settings = _chosen(options["preset"], options["settings"], options["fusion"], options["trim_csf"])
-        atlases = _atlases(options["atlas"] or [], options["library"] or [], table)
+        atlases = _atlases(options["atlas"] or [], options["library"] or [], options["template"] or [], table)
         return LabelEach(settings=settings, atlases=tuple(atlases), form=form)
     return _registering(options, form)
 

@@ -1,34 +1,40 @@
 """One subject of a batch, ready to be drawn: in the views, and on its thumbnail."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_labels, read_tensors, read_volume
+from engine.io.label_tables import read_label_table
 from engine.io.stored import Form
-from engine.registration.result_folder import LABELS, RECORD, WARPED
+from engine.registration.memory import coarser
+from engine.registration.result_folder import LABELS, RECORD, WARPED, check_scans, load_result
 from engine.registration.run_record import InputRecord, read_record
 from engine.studies.batch.inputs import fixed_files
-from engine.studies.batch.plan import LabelEach, Plan, RegisterEach
+from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach
 from engine.studies.batch.result import Row
 from engine.studies.change.folder import load_change
 from engine.studies.cohort import Subject
 from engine.studies.labelling.folder import read_label_record
-from regviewer.model.anatomy import anatomy_box
+from engine.transforms import Affine, resample
 from regviewer.model.change.displays import Growth
 from regviewer.model.comparisons.edges import Edges
 from regviewer.model.drawing import Comparison, Overlay, draw
 from regviewer.model.layers import ScanLayer, label_layer, scan_layer
 from regviewer.model.picture import Legend, Picture
 from regviewer.model.planes import Convention, Plane
+from regviewer.model.result import Result, derive_result
 from regviewer.model.scene import Scene
 from regviewer.model.sides import doubtful_scans
 from regviewer.model.study_displays import FirstScan, Regions
 
+FIXED = "Fixed"
+_ROLES = (("fixed", "fixed"), ("scan", "moving"))
 THUMBNAIL_NOTES = {
     "register": "The subject, registered, under the fixed scan's edges in orange. They should lie on its own.",
     "label": "The subject's scan with its regions. Colours only tell neighbours apart.",
@@ -67,12 +73,14 @@ class Shown:
     called: tuple[str, str] = ("Scan", "Other")
     note: str = ""
 
-    @property
-    def box(self) -> Grid:
-        """What to frame: the regions if they are what matters, and else the anatomy."""
-        if self.labels is not None and (self.second is None or self.growth is not None):
-            return anatomy_box(Volume((self.labels.data != 0).astype(np.float32), self.labels.grid))
-        return anatomy_box(self.first.anatomy)
+    @cached_property
+    def subject_matter(self) -> Volume:
+        """A coarse mask of what to frame: the regions if they are what was measured, and else the anatomy."""
+        if self.labels is not None and self.called[0] != FIXED:
+            inside = resample(self.labels, Affine.identity(), onto=self.first.anatomy.grid, interpolation="nearest")
+            if inside.data.any():
+                return Volume((inside.data != 0).astype(np.float32), inside.grid)
+        return self.first.anatomy
 
     @property
     def sides_are_a_guess(self) -> bool:
@@ -80,7 +88,7 @@ class Shown:
 
     def picture(self, plane: Plane) -> Picture:
         scene = Scene(self.first, self.second, fixed_labels=self.labels and label_layer(self.labels))
-        scans: Comparison = Outlined(detail=0.3) if self.second and not self.growth else FirstScan()
+        scans: Comparison = Outlined(detail=0.3) if self.second and self.called[0] == FIXED else FirstScan()
         over: list[Overlay] = [Growth(image=self.growth)] if self.second else [Regions(fill=0.3, outlined=False)]
         return draw(scene, plane, scans, over)
 
@@ -126,7 +134,7 @@ def read_shown(plan: Plan, subject: Subject, folder: Path) -> Shown:
 def _registered(plan: RegisterEach, subject: Subject, folder: Path) -> Shown:
     record, layers, notes = read_record(folder / RECORD), dict[str, ScanLayer](), []
     scans = {
-        "Fixed": (fixed_files(plan, subject)["fixed"], record.inputs.get("fixed")),
+        FIXED: (fixed_files(plan, subject)["fixed"], record.inputs.get("fixed")),
         "Warped": (folder / WARPED, None),
     }
     for title, (path, entry) in scans.items():
@@ -140,7 +148,33 @@ def _registered(plan: RegisterEach, subject: Subject, folder: Path) -> Shown:
     if notes:
         title, layer = layers.popitem()
         return Shown(layer, labels=labels, called=(title, "Other"), note=notes[0])
-    return Shown(layers["Fixed"], layers["Warped"], labels, called=("Fixed", "Warped"))
+    return Shown(layers[FIXED], layers["Warped"], labels, called=(FIXED, "Warped"))
+
+
+def opened_registration(plan: RegisterEach, row: Row) -> tuple[Scene, Result]:
+    """As the Register task holds one. Call it off the window's thread."""
+    record, files = read_record(row.folder / RECORD), {**row.subject.files, **fixed_files(plan, row.subject)}
+    scans = [read_as_recorded(files[name], plan.form, record.inputs.get(role)) for name, role in _ROLES]
+    fixed, moving = (
+        scan_layer(coarser(each, plan.voxel_mm) if plan.voxel_mm and isinstance(each, Volume) else each)
+        for each in scans
+    )
+    on_moving, on_fixed = (read_named_labels(files.get(name), plan) for name in ("labels", "fixed_labels"))
+    run = load_result(row.folder)
+    check_scans(run, fixed.image, moving.image)
+    seconds = sum(run.seconds.values())
+    result = derive_result(run, fixed.image, moving.image, seconds, moving_labels=on_moving, fixed_labels=on_fixed)
+    layers = (label_layer(each) if each else None for each in (on_moving, on_fixed))
+    return Scene(fixed, moving, next(layers), next(layers)), replace(result, review=row.review)
+
+
+def read_named_labels(path: Path | None, plan: RegisterEach | ChangeEach) -> LabelMap | None:
+    """The plan's table goes before the names that come with the labels."""
+    if path is None:
+        return None
+    labels = read_labels(path, form=plan.form)
+    names, colours = read_label_table(plan.label_table) if plan.label_table else ({}, {})
+    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
 
 
 def _labels_in(folder: Path) -> LabelMap | None:

@@ -1,4 +1,4 @@
-"""The report on a batch: how the cohort stands, each subject's verdict and figures, and the worst of them in pictures."""
+"""The report on a batch: how the cohort stands, each subject's verdict and figures, and the worst in pictures."""
 
 import statistics
 from collections.abc import Iterator, Mapping
@@ -181,7 +181,7 @@ def _methods(batch: Batch, cite: Citations) -> Iterator[str]:
             source = f"{count} atlases, by {plan.settings.fusion} fusion" if count > 1 else "one atlas"
             yield f"Each subject was labelled with {software} from {source}. Registration ended in {model}."
     else:
-        yield f"Each subject's later visits were compared with its first by LCC-Demons{cite(LCC_DEMONS)}, with {software}."
+        yield f"Later visits were compared with the first by LCC-Demons{cite(LCC_DEMONS)}, with {software}."
         yield "Change is the integral of the Jacobian from the first visit to the last. Negative is loss."
     yield "All subjects had the same settings, which run.json holds. Each result was checked on its own."
     yield "Match is the local similarity of the scans after registration, from 0 to 1."

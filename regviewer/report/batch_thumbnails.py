@@ -7,8 +7,10 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from engine.image import Grid
+from regviewer.model.anatomy import anatomy_box
 from regviewer.model.batch import Shown, thumbnail_name
 from regviewer.model.planes import Convention, Orientation, Plane, facing, field_of_view
+from regviewer.report.alignment import _core
 from regviewer.report.pictures import beside_the_midline
 
 _PIXELS, _LETTER_PIXELS, _ROOM = 220, 17, 1.18
@@ -24,19 +26,25 @@ def thumbnail(shown: Shown, convention: Convention) -> Image.Image:
     """Axial, coronal and sagittal, on one scale. A single slice has one plane."""
     grid, strip = shown.first.image.grid, Image.new("RGB", (3 * _PIXELS, _PIXELS))
     font, doubt = ImageFont.load_default(_LETTER_PIXELS), "?" * shown.sides_are_a_guess
-    for number, plane in enumerate(_planes(grid, shown.box, convention)):
+    for number, plane in enumerate(_planes(grid, shown, convention)):
         tile = Image.fromarray(shown.picture(plane).to_bytes()[::-1])
         for edge, ((across, down), anchor) in _PLACES.items():
             place, letters = (across * _PIXELS, down * _PIXELS), plane.facing.edge_letters[edge] + doubt
             ImageDraw.Draw(tile).text(place, letters, "white", font, anchor, stroke_width=2, stroke_fill="black")
+        if number:  # Or one slice's letter would pass for its neighbour's.
+            ImageDraw.Draw(tile).line((0, 0, 0, _PIXELS), "grey", 3)
         strip.paste(tile, (number * _PIXELS, 0))
     return strip
 
 
-def _planes(grid: Grid, box: Grid, convention: Convention) -> list[Plane]:
+def _planes(grid: Grid, shown: Shown, convention: Convention) -> list[Plane]:
+    box = anatomy_box(shown.subject_matter)
     facings = [facing(grid, name, convention) for name in get_args(Orientation)]
     facings = [each for each in facings if not grid.is_2d or grid.shape[each.voxel_axis] == 1]
-    outlines, through = [field_of_view(box, each) for each in facings], beside_the_midline(box, box.centre)
+    outlines, through = (
+        [field_of_view(box, each) for each in facings],
+        beside_the_midline(box, _core(shown.subject_matter)),
+    )
     pixel_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines) / _PIXELS
     corners = [outline.mean(axis=0) - pixel_mm * (_PIXELS - 1) / 2 for outline in outlines]
     return [

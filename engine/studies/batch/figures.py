@@ -63,7 +63,7 @@ def in_digits(name: str, value: float) -> str:
     measure = parts_of(name)[0]
     if measure.startswith(("change_", "trend_", "flux_", "bsi_")):
         return f"{round(value, 2) + 0.0:+.2f}"
-    if measure.endswith("_ml") or abs(value) >= 100:
+    if measure.endswith(("_ml", "error_percent")) or abs(value) >= 100:
         return f"{value:.0f}" if abs(value) >= 100 else f"{value:.2f}"
     return f"{value:.3g}" if float(value).is_integer() or abs(value) < 0.01 else f"{value:.3f}"[:5]
 

@@ -17,11 +17,11 @@ _FEWEST_TO_COMPARE, _FAR, _SD_PER_MAD, _SHORT = 8, 3.5, 1.4826, 0.1
 
 
 def judged(rows: Sequence["Row"]) -> Assessment:
-    """It fails when half or more of the subjects that were tried gave nothing to use: the cause is then shared."""
+    """It fails when more than half of the subjects that were tried gave nothing to use: the cause is then shared."""
     tried = [row for row in rows if row.state != "waiting"]
     lost = [row for row in tried if row.state in ("error", "failed")]
     reasons = list(_of_subjects(rows))
-    if lost and 2 * len(lost) >= len(tried):
+    if 2 * len(lost) > len(tried):
         text = "Look for a cause that they share, such as the wrong kind of scan, fixed scan or atlas."
         reasons.append(Reason("failed", f"{len(lost)} of {len(tried)} subjects gave nothing to use. {text}"))
     for names in _twins(rows)[:_MOST_NAMED]:

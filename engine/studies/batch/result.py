@@ -46,7 +46,7 @@ class Row:
 
     @property
     def is_usable(self) -> bool:
-        """Good and not rejected, or doubtful and accepted. No decision makes a failed result usable."""
+        """Good and not rejected, or doubtful and accepted."""
         decision = self.review.decision if self.review else None
         return (self.state == "good" and decision != "rejected") or (self.state, decision) == ("check", "accepted")
 
@@ -110,7 +110,10 @@ class Batch:
 
     def decided(self, decisions: Mapping[str, Review | None]) -> "Batch":
         """In memory only. None takes a decision back."""
-        for row in map(self.row, decisions):
+        for name, review in decisions.items():
+            row = self.row(name)
+            if row.state == "failed" and review and review.decision == "accepted":
+                raise InputError(f"{name} failed its checks and has no figures, so it cannot be accepted. {row.why}")
             if not row.has_result:
                 raise InputError(f"{row.name} has no result to accept or reject. {row.why}")
         rows = (replace(row, review=decisions[row.name]) if row.name in decisions else row for row in self.rows)

@@ -38,5 +38,6 @@ STUDIES: tuple[Entry, ...] = (
     Entry(
         "template", "Template", "Build a cohort's average anatomy", "regviewer.ui.studies.template.study:TemplateStudy"
     ),
+    Entry("evaluate", "Evaluate", "Score and compare methods", "regviewer.ui.studies.evaluate.study:EvaluateStudy"),
     Entry("compare", "Compare", "Find where two groups differ", "regviewer.ui.studies.compare.study:CompareStudy"),
 )
