@@ -1,0 +1,159 @@
+"""Comparing two groups of subjects. The window, the command line and programs call this."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from engine.errors import InputError
+from engine.io.files import PathLike, naming
+from engine.io.text import read_json
+from engine.registration.progress import Progress
+from engine.registration.settings_file import in_plain_words, refuse_newer, settings_from
+from engine.studies.batch.folder import load_batch
+from engine.studies.batch.plan import RegisterEach
+from engine.studies.brain.stripped import is_stripped
+from engine.studies.cohort import BadCohort, Cohort, Subject
+from engine.studies.groups.folder import REGISTRATIONS, check_writable, load_comparison, save_comparison
+from engine.studies.groups.grouping import columns_for as compare_columns
+from engine.studies.groups.grouping import grouped
+from engine.studies.groups.judging import of_design
+from engine.studies.groups.result import GroupComparison
+from engine.studies.groups.run import compare
+from engine.studies.groups.settings import CompareSettings
+from engine.studies.groups.space import Reference, read_anatomy, read_map
+from engine.studies.labelling.wording import some_of
+from engine.studies.progress import Steps
+from engine.studies.records import kind_of
+from engine.studies.running import Runner
+from regviewer.presets import preset
+from regviewer.resource_files import resource
+from regviewer.sample import sample_paths
+
+__all__ = [
+    "CompareSettings",
+    "GroupComparison",
+    "compare_columns",
+    "compare_groups",
+    "compare_settings",
+    "load_comparison",
+    "read_compare_settings",
+    "save_comparison",
+]
+
+_SHARE_OF_CHECKS, _SHARE_BEFORE_TESTS = 0.03, 0.85
+
+
+def compare_groups(
+    cohort: Cohort,
+    settings: CompareSettings | None = None,
+    *,
+    registrations: PathLike | None = None,
+    template: PathLike | None = None,
+    template_mask: PathLike | None = None,
+    template_labels: PathLike | None = None,
+    folder: PathLike | None = None,
+    runner: Runner | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> GroupComparison:
+    """Find where two groups differ. `registrations` is the folder of a template or a batch.
+
+    Without it, the scans are registered to `template`, or to Colin27, as a batch in `folder`/registrations that a later
+    call resumes. Ready maps alone need neither. The result is not saved: that is for `save_comparison`.
+    """
+    settings, steps = settings or CompareSettings(), Steps(on_progress, cancel)
+    given = Reference(*(Path(path).absolute() if path else None for path in (template, template_mask, template_labels)))
+    if folder is not None:
+        inputs = [path for subject in cohort for path in subject.files.values()]
+        check_writable(folder, settings, filter(None, (*inputs, cohort.source, given.image, given.mask, given.labels)))
+    registered = None if registrations is None else Path(registrations).absolute()
+    if registered is None and settings.needs_registrations:
+        if folder is None:
+            raise InputError("Give the subjects' registrations, or a folder to make them in.")
+        registered = Path(folder, REGISTRATIONS).absolute()
+        _register(cohort, settings, given, registered, runner, steps.part(0, _SHARE_BEFORE_TESTS))
+        steps = steps.part(_SHARE_BEFORE_TESTS, 1)
+    return compare(cohort, settings, _with_shipped(given, registered), registered, steps)
+
+
+def _colin27(*, stripped: bool) -> Path:
+    return (sample_paths().moving if stripped else resource("sample", "colin27_head.nii.gz")).absolute()
+
+
+def _with_shipped(given: Reference, registered: Path | None) -> Reference:
+    """Colin27 brings its brain as the mask, and its regions."""
+    plan = load_batch(registered).plan if registered and kind_of(registered) == "batch" else None
+    image = given.image or (plan.fixed if isinstance(plan, RegisterEach) else None)
+    if image not in (_colin27(stripped=True), _colin27(stripped=False)):
+        return given
+    shipped = sample_paths()
+    return replace(given, mask=given.mask or shipped.moving, labels=given.labels or shipped.moving_labels)
+
+
+def _register(
+    cohort: Cohort, settings: CompareSettings, given: Reference, folder: Path, runner: Runner | None, steps: Steps
+) -> None:
+    """All that can be told beforehand is refused beforehand, since this takes long."""
+    from regviewer.batch import run_batch
+
+    grouping, how = grouped(cohort, settings), settings.registration or preset()
+    if failures := [reason.text for reason in of_design(grouping, settings) if reason.verdict == "failed"]:
+        raise InputError(" ".join(failures))
+    if settings.jacobian and how.stages[-1].is_linear:
+        raise InputError("A linear registration says nothing of local volume. Choose one that warps.")
+    read_anatomy(replace(given, image=given.image or _colin27(stripped=False)))
+    if lacking := [f"{each.name}: it has no scan." for each in grouping.subjects if "scan" not in each.files]:
+        raise BadCohort("Every subject needs a scan to register.", lacking)
+    template = given.image or _colin27(stripped=_are_stripped(grouping.subjects, steps.part(0, _SHARE_OF_CHECKS)))
+    subjects = (
+        Subject(each.name, {column: each.files[column] for column in ("scan", "mask") if column in each.files})
+        for each in grouping.subjects
+    )
+    plan = RegisterEach(settings=how, fixed=template, voxel_mm=settings.voxel_mm)
+    registering = steps.part(_SHARE_OF_CHECKS, 1, "Registering")
+    run_batch(Cohort(tuple(subjects)), plan, folder, runner=runner, on_progress=registering, cancel=steps.cancel)
+
+
+def _are_stripped(subjects: Sequence[Subject], steps: Steps) -> bool:
+    kinds: dict[bool, list[str]] = {True: [], False: []}
+    faults = []
+    for number, subject in enumerate(subjects):
+        steps.say("Looking at the scans", number / len(subjects))
+        try:
+            kinds[is_stripped(read_map(subject.files["scan"]))].append(subject.name)
+        except InputError as error:
+            faults.append(f"{subject.name}: {error}")
+    if faults:
+        raise BadCohort("Some scans cannot be used.", faults)
+    if kinds[True] and kinds[False]:
+        raise InputError(
+            f"Some scans seem to be stripped brains ({some_of(kinds[True])}) and others whole heads "
+            f"({some_of(kinds[False])}), which alone would make them differ. If they are of one kind, name a template."
+        )
+    return bool(kinds[True])
+
+
+def compare_settings(**fields: Any) -> CompareSettings:
+    """As `CompareSettings`, but mistakes raise `InputError`."""
+    try:
+        return CompareSettings.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
+
+
+def read_compare_settings(path: PathLike) -> CompareSettings:
+    """From a comparison's `run.json`, or its `settings` alone. `registration` may name a preset."""
+    content = read_json(Path(path))
+    with naming(Path(path)):
+        inner = content.get("settings", content)
+        if not isinstance(inner, dict) or content.get("kind", "compare") != "compare":
+            raise InputError("it holds no settings of a comparison.")
+        for each in (content, inner):
+            refuse_newer(each, 1)
+        if (given := inner.get("registration")) is not None:
+            inner["registration"] = preset(given.lower()) if isinstance(given, str) else settings_from(given)
+        return compare_settings(**inner)

@@ -1,0 +1,1 @@
+"""The Compare task: where two groups of subjects differ."""
