@@ -22,7 +22,7 @@ from engine.studies.progress import Steps
 from engine.studies.running import LocalRunner, Runner
 from regviewer.presets import preset
 
-__all__ = ["evaluate", "evaluation_settings", "load_evaluation", "read_labelled_cohort"]
+__all__ = ["Method", "evaluate", "evaluation_settings", "load_evaluation", "read_labelled_cohort"]
 
 Method: TypeAlias = str | Settings | Path | Mapping[str, Path]
 

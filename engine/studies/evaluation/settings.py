@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -81,3 +82,11 @@ def regions_from(text: str) -> tuple[int, ...]:
             raise InputError(f"{part!r} is not a label or a range of labels. Write the regions as 17,53,100-207.")
         labels.update(range(int(found[1]), int(found[2] or found[1]) + 1))
     return tuple(sorted(labels))
+
+
+def regions_text(labels: Collection[int]) -> str:
+    """As `regions_from` reads them."""
+    runs = (
+        [label for _, label in run] for _, run in groupby(enumerate(sorted(labels)), lambda each: each[1] - each[0])
+    )
+    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)

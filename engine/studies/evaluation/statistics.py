@@ -73,6 +73,7 @@ class RegionSummary:
 
     label: int
     title: str
+    subjects: tuple[str, ...]
     reference_ml: tuple[float, ...]
     found_ml: tuple[float, ...]
     means: Mapping[MeasureName, float]
@@ -99,6 +100,7 @@ def region_summaries(evaluation: Evaluation, method: str) -> list[RegionSummary]
             RegionSummary(
                 label,
                 next((each.name for each in scores if each.name), scores[0].title),
+                tuple(by_subject),
                 tuple(each.reference_ml for each in scores),
                 tuple(each.found_ml for each in scores),
                 {name: fmean(values) for name, values in known.items() if values},

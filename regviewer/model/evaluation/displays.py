@@ -17,8 +17,8 @@ from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 from regviewer.model.study_displays import Regions
 
-MISSED, OTHER, EXTRA = (0.15, 0.5, 1.0), (0.95, 0.92, 0.55), (1.0, 0.4, 0.0)
-_BORDER, _REFERENCE, _FOUND = (1.0, 1.0, 1.0), (0.3, 0.75, 1.0), (1.0, 0.55, 0.1)
+MISSED, OTHER, EXTRA = (0.15, 0.5, 1.0), (1.0, 0.92, 0.0), (1.0, 0.3, 0.0)
+_BORDER, _REFERENCE, _FOUND = (0.1, 1.0, 0.3), (0.3, 0.75, 1.0), (1.0, 0.55, 0.1)
 # Each colour many times over, so that the legend's bar has blocks and no blends.
 _BLOCK = 30
 _MARKER_SHARE = 0.012
@@ -108,7 +108,7 @@ class Errors(Overlay):
         if self.only is not None and self.found is not None:
             del kinds["wrong region"]
             title = f"Errors in {_title(self.found, self.only)}"
-            text = "White is the reference's border. Blue was missed, and orange was found outside it."
+            text = "The green line is the reference. Blue was missed, and orange was found outside it."
         return Legend(title, text, tuple(colour for colour in kinds.values() for _ in range(_BLOCK)), tuple(kinds))
 
 

@@ -1,6 +1,7 @@
 """An evaluation with its statistics worked out."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from engine.studies.evaluation.measures import MeasureName
@@ -32,3 +33,14 @@ class Evaluated:
 def scatter(count: int) -> list[float]:
     """Offsets from a box's middle line, evenly within ±0.2, so that points of one value do not hide one another."""
     return [0.4 * ((0.5 + 0.6180339887 * number) % 1 - 0.5) for number in range(count)]
+
+
+def ticks(values: Sequence[float]) -> list[float]:
+    """Up to seven round numbers, from at or below the least value to at or above the largest."""
+    low, high = min(values), max(values)
+    span = max(high - low, 0.02 * abs(high)) or 1.0
+    step = next(
+        each for factor in (1, 2, 5, 10) if (each := factor * 10 ** math.floor(math.log10(span / 5))) >= span / 5
+    )
+    first = math.floor(low / step)
+    return [round(number * step, 12) for number in range(first, max(math.ceil(high / step), first + 1) + 1)]

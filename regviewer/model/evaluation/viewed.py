@@ -36,6 +36,9 @@ class Viewed:
         whose = f"{case.subject}, by {case.method}" + (f" from {case.atlas}" if case.atlas else "")
         return f"{whose}: not shown" if self.fault else whose if case.reference.scan else f"{whose} (no scan)"
 
+    def is_of_scan(self, other: "Viewed") -> bool:
+        return self.case.reference == other.case.reference and not self.fault and not other.fault
+
 
 def worst_case(evaluation: Evaluation) -> Case:
     """Of those that were scored, by the first measure."""
