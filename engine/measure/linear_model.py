@@ -82,7 +82,7 @@ def independent(columns: Doubles) -> bool:
     lengths = np.linalg.norm(centred, axis=0)
     if (lengths <= 1e-12 * np.linalg.norm(columns, axis=0)).any():
         return False
-    return int(np.linalg.matrix_rank(centred / lengths, tol=1e-6)) == columns.shape[1]
+    return bool(np.linalg.matrix_rank(centred / lengths, tol=1e-6) == columns.shape[1])
 
 
 def _along(row: Doubles, values: Doubles) -> Doubles:

@@ -11,7 +11,7 @@ from engine.image import Volume
 from engine.studies.groups import wording
 from engine.studies.groups.result import GroupComparison
 from engine.studies.groups.settings import JACOBIAN, LEVEL
-from regviewer.model.colours import BLUE_TO_ORANGE, Colour, ramp_entries, ramp_table
+from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped, ramp_entries, ramp_table
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.overlays.labels import outlines
@@ -22,7 +22,7 @@ from regviewer.model.section import Section
 # T² has no direction, so it must not have the colours of larger and smaller.
 _UNSIGNED: tuple[Colour, ...] = ((0.85, 0.85, 0.85), (0.4, 0.85, 0.45), (0.0, 0.55, 0.2))
 _OUTLINE: Colour = (1.0, 1.0, 0.2)
-# Of the threshold that forms clusters: where the colours end.
+# The colours end this far above the threshold that forms clusters, or this far below a high peak.
 _TOP = 1.6
 
 
@@ -73,14 +73,18 @@ class _Statistic(ComparisonOverlay):
 
     @property
     def _top(self) -> float:
-        return float(np.ceil(self.held.found.search.threshold * (_TOP if self._signed else _TOP**2)))
+        found = self.held.found
+        least = found.search.threshold * (_TOP if self._signed else _TOP**2)
+        return float(np.ceil(max([least, *(abs(each.peak_statistic) / _TOP for each in found.significant)])))
 
     def strength(self, shares: Floats) -> Floats:
         return np.ones_like(shares)
 
     def paint(self, section: Section, picture: Picture) -> None:
         shares = np.nan_to_num(section.sample(self.held.found.statistic, "nearest")) / np.float32(self._top)
-        stops, places = (BLUE_TO_ORANGE, (shares + 1) / 2) if self._signed else (_UNSIGNED, shares)
+        stops, places = (
+            (BLUE_TO_ORANGE, (shares + np.float32(1)) * np.float32(0.5)) if self._signed else (_UNSIGNED, shares)
+        )
         picture.is_colour_coded = True
         strength = self.strength(shares) * self.chosen(section) * np.float32(self.opacity)
         picture.shade(ramp_table(stops), ramp_entries(places), strength)
@@ -103,7 +107,7 @@ class _Statistic(ComparisonOverlay):
 class Significant(_Statistic):
     name, title, shortcut = "significant", "Significant clusters", "S"
     tip = f"Clusters that chance would give less often than {LEVEL:.0%} of the time, anywhere in the search"
-    heading = f"Clusters with a corrected p ≤ {LEVEL}"
+    heading = "Significant clusters"
     always_read = True
 
     def chosen(self, section: Section) -> Bools:
@@ -145,7 +149,7 @@ class Discoveries(_Statistic):
 
 @dataclass(eq=False)
 class Uncorrected(_Statistic):
-    name, title, shortcut = "uncorrected", "Whole map", "U"
+    name, title, shortcut = "uncorrected", "Whole map", "H"
     tip = "The statistic at every tested voxel. Much of it is chance"
     heading = "Whole map, not corrected: much of it is chance"
 
@@ -153,7 +157,7 @@ class Uncorrected(_Statistic):
         return np.asarray(section.sample(self.held.tested, "nearest") == 1)
 
     def strength(self, shares: Floats) -> Floats:
-        return np.minimum(np.abs(shares) * 2, 1)
+        return clamped(np.abs(shares) * np.float32(2))
 
 
 @dataclass(eq=False)

@@ -37,7 +37,9 @@ def chance_plot(found: GroupComparison, cluster: Cluster) -> Panel:
     sizes_ml = np.array(list(largest)) * found.mask.grid.voxel_ml
     with plot.axes() as axes:
         axes.hist(sizes_ml, 40, weights=list(largest.values()), color=_INKS[0], log=True)
-        axes.axvline(cluster.volume_ml, color=_INKS[1], label="This cluster")
+        axes.axvline(cluster.volume_ml, color=_INKS[1])
         axes.set(xlabel="Largest cluster with the groups shuffled, mL", ylabel="Shuffles")
-        axes.legend(loc="upper center")
+        axes.set_title("The line is this cluster")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     return plot.panel(f"Cluster {cluster.number} beside the largest clusters that chance gives")

@@ -32,7 +32,7 @@ def write_comparison_report(
 
 
 def _report(found: GroupComparison, options: ReportOptions) -> Report:
-    from regviewer.report.inputs import anonymised, byline, written_now
+    from regviewer.report.inputs import anonymised, byline, without_findings, written_now
 
     anonymous, cite = options.anonymous, Citations()
     found = replace(
@@ -42,7 +42,9 @@ def _report(found: GroupComparison, options: ReportOptions) -> Report:
     )
     everyone = [*(member.name for member in found.members), *found.left_out]
     aliases = {name: f"No. {number}" for number, name in enumerate(everyone, 1)} if anonymous else {}
-    assessment = anonymised(found.assessment, files_behind(found), aliases) if anonymous else found.assessment
+    assessment = without_findings(found.assessment, "Overall")
+    if anonymous:
+        assessment = anonymised(assessment, files_behind(found), {wording.quoted(a): b for a, b in aliases.items()})
     methods, written = printable(" ".join(_methods(found, cite))), written_now(anonymous)
     sections = (Section("Result", (Text(_WITHHELD, "alarm"),)),) if found.failed else _findings(found, options)
     return Report(

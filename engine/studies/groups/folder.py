@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
@@ -132,12 +134,12 @@ def load_comparison(folder: PathLike) -> GroupComparison:
         left_out=record.left_out,
         template=replace(read_volume(folder / TEMPLATE), source=None),
         labels=replace(read_labels(folder / LABELS), source=None) if LABELS in record.files else None,
-        mask=LabelMap(_on_grid(folder / MASK, grid).data, grid),
+        mask=LabelMap(_on_grid(folder / MASK, grid).data.astype(np.int32), grid),
         statistic=_on_grid(folder / statistic_file(settings), grid),
         p=_on_grid(folder / P, grid),
         q=_on_grid(folder / Q, grid),
         differences=tuple(_on_grid(folder / name, grid) for name in difference_files(settings)),
-        cluster_map=LabelMap(_on_grid(folder / CLUSTERS, grid).data, grid),
+        cluster_map=LabelMap(_on_grid(folder / CLUSTERS, grid).data.astype(np.int32), grid),
         clusters=record.clusters,
         search=record.search,
         regions=record.regions,

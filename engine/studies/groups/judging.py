@@ -1,20 +1,24 @@
 """Whether a comparison can be trusted. The verdict is on the study, not on whether it found anything."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.image import Grid
 from engine.measure.cluster_test import least_p
 from engine.measure.linear_model import Design, fit_groups
 from engine.measure.rules import graded
 from engine.measure.verdict import Reason
 from engine.registration.run_record import InputRecord
+from engine.studies.cohort import Subject
 from engine.studies.groups.grouping import Grouping
+from engine.studies.groups.measuring import Measured
 from engine.studies.groups.registrations import Registered
 from engine.studies.groups.result import Member
 from engine.studies.groups.settings import LEVEL, CompareSettings
+from engine.studies.groups.wording import quoted
 from engine.studies.labelling.wording import some_of
 from engine.studies.records import StudyRecord, kind_of, read_study
 
@@ -23,6 +27,10 @@ _OUTLYING = 2.5
 _UNEQUAL_SIZES, _UNEQUAL_SCATTER = 1.5, 1.4
 _SAMPLED_VOXELS = 20_000
 _NO_ORIENTATION = "gives no orientation"
+
+
+def _named(subjects: Iterable[str]) -> str:
+    return some_of(map(quoted, subjects))
 
 
 def of_design(grouping: Grouping, settings: CompareSettings) -> Iterator[Reason]:
@@ -43,7 +51,7 @@ def of_design(grouping: Grouping, settings: CompareSettings) -> Iterator[Reason]
     if settings.permutations < min(_FEW_PERMUTATIONS, 1 / least):
         yield Reason("check", f"With {settings.permutations} permutations, a p near 0.05 is rough. Use 1,000 or more.")
     for why in dict.fromkeys(grouping.left_out.values()):
-        yield Reason("good", f"Left out, {why}: {some_of(n for n, each in grouping.left_out.items() if each == why)}.")
+        yield Reason("good", f"Left out, {why}: {_named(n for n, each in grouping.left_out.items() if each == why)}.")
 
 
 def of_registrations(registered: Sequence[Registered]) -> Iterator[Reason]:
@@ -51,13 +59,13 @@ def of_registrations(registered: Sequence[Registered]) -> Iterator[Reason]:
         return [each.folder.name for each in registered if each.verdict == verdict]
 
     if failed := named("failed"):
-        yield Reason("failed", f"The registration of {some_of(failed)} failed. Redo it, or leave the subject out.")
+        yield Reason("failed", f"The registration of {_named(failed)} failed. Redo it, or leave the subject out.")
     if doubtful := named("check") + named(None):
-        yield Reason("check", f"The registration of {some_of(doubtful)} needs a look before this is trusted.")
+        yield Reason("check", f"The registration of {_named(doubtful)} needs a look before this is trusted.")
     if not failed and not doubtful:
         yield Reason("good", f"All {len(registered)} registrations are good.")
     if others := [each.folder.name for each in registered if each.record.settings != registered[0].record.settings]:
-        text = f"{some_of(others)} had other registration settings than {registered[0].folder.name}"
+        text = f"{_named(others)} had other registration settings than {quoted(registered[0].folder.name)}"
         yield Reason("failed", f"{text}, which alone can make groups differ.")
 
 
@@ -65,12 +73,12 @@ def of_template(folder: Path) -> Iterator[Reason]:
     if kind_of(folder) == "template":
         quality = read_study(folder, StudyRecord, "template").quality
         if quality.verdict != "good":
-            yield Reason(quality.verdict, " ".join(("The template is itself in doubt.", *quality.reasons[:1])))
+            yield Reason(quality.verdict, f"The template's own verdict is “{quality.verdict}”. Open it to see why.")
 
 
 def unoriented(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> list[str]:
     """Those whose sides are a guess. A head stored in mirror image registers well."""
-    files = {"the template": inputs, **{member.name: member.inputs for member in members}}
+    files = {"template": inputs, **{member.name: member.inputs for member in members}}
     return [
         name
         for name, own in files.items()
@@ -80,20 +88,34 @@ def unoriented(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> 
 
 def of_inputs(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> Iterator[Reason]:
     if guessed := unoriented(members, inputs):
-        yield Reason("check", f"A header of {some_of(guessed)} {_NO_ORIENTATION}, so no side is named. Trust none.")
+        yield Reason("check", f"A header of {_named(guessed)} {_NO_ORIENTATION}, so no side is named. Trust none.")
     noted = {m.name: notice for m in members for each in m.inputs.values() for notice in each.notices}
     if noted := {name: notice for name, notice in noted.items() if name not in guessed}:
-        yield Reason("check", f"The files of {some_of(noted)} need a look. {next(iter(noted.values()))}")
+        yield Reason("check", f"The files of {_named(noted)} need a look. {next(iter(noted.values()))}")
     owners: dict[tuple[object, ...], list[str]] = {}
     for member in members:
         for column, each in member.inputs.items():
             if each.sha256 and column != "labels":
                 owners.setdefault((column, each.sha256, each.volume), []).append(member.name)
     for twins in dict.fromkeys(tuple(names) for names in owners.values() if len(names) > 1):
-        yield Reason("failed", f"{some_of(twins)} have the very same image. Each subject may count only once.")
+        yield Reason("failed", f"{_named(twins)} have the very same image. Each subject may count only once.")
     template = inputs.get("template", InputRecord()).sha256
     for name in owners.get(("scan", template, None), ()):
-        yield Reason("check", f"{name} is the template itself, and so is not warped as the others are. Leave it out.")
+        yield Reason(
+            "check", f"{quoted(name)} is the template itself, and so is not warped as the others are. Leave it out."
+        )
+
+
+def of_grids(subjects: Sequence[Subject], measured: Sequence[Measured]) -> Iterator[Reason]:
+    """Maps that were brought to one template are nearly always on one grid."""
+    others = [
+        subject.name
+        for subject, own in zip(subjects, measured, strict=True)
+        if not all(map(Grid.matches, own.ready_grids, measured[0].ready_grids))
+    ]
+    if others:
+        text = f"The maps of {_named(others)} are on another grid than those of {quoted(subjects[0].name)}."
+        yield Reason("check", f"{text} Their headers were believed: check that they are aligned.")
 
 
 def of_values(members: Sequence[Member], grouping: Grouping, values: Floats, covered: float) -> Iterator[Reason]:
@@ -104,7 +126,7 @@ def of_values(members: Sequence[Member], grouping: Grouping, values: Floats, cov
         )
     if outliers := [member.name for member in members if member.scatter > _OUTLYING]:
         most = max(member.scatter for member in members)
-        yield Reason("check", f"Far from their group, by up to {most:.1f} times the usual: {some_of(outliers)}.")
+        yield Reason("check", f"Far from their group, by up to {most:.1f} times the usual: {_named(outliers)}.")
     else:
         yield Reason("good", "No subject lies far from the rest of its group.")
     design = grouping.design

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.volumes import volumes_ml
 from engine.registration.result import Registration
@@ -37,6 +37,7 @@ class Measured:
     names: Mapping[int, str]
     scale: float | None
     inputs: dict[str, InputRecord]
+    ready_grids: list[Grid]
 
 
 def measure(
@@ -51,6 +52,7 @@ def measure(
     result = load_result(registered.folder) if registered else None
     inputs = {"scan": registered.record.inputs.get("moving", InputRecord())} if registered else {}
     maps: list[Floats] = []
+    ready_grids: list[Grid] = []
     volumes: Mapping[int, float] = {}
     names = labels.names if labels else {}
     if result is not None:
@@ -67,10 +69,9 @@ def measure(
             assert result is not None
             image_from_template = _to_own_map(image, subject, inputs["scan"], result, settings, steps)
             maps.append(_carried(image, image_from_template, space))
-        elif image.grid.matches(space.fine):
-            maps.append(image.data)
         else:
-            maps.append(_carried(image, Affine.identity(), space))
+            ready_grids.append(image.grid)
+            maps.append(image.data if image.grid.matches(space.fine) else _carried(image, Affine.identity(), space))
         if not np.nan_to_num(maps[-1][space.inside]).any():
             raise InputError(f"{subject.files[column]} has no data where the template lies.")
     if "labels" in subject.files:
@@ -79,7 +80,7 @@ def measure(
             raise InputError(f"in {subject.files['labels']}, the regions named left lie on the right.")
         volumes, names, inputs["labels"] = volumes_ml(own), own.names, InputRecord.of(own)
     values = np.stack([space.sampled(each) for each in maps])
-    return Measured(values, volumes, names, result.affine.determinant if result else None, inputs)
+    return Measured(values, volumes, names, result.affine.determinant if result else None, inputs, ready_grids)
 
 
 def _integrated(jacobian: Volume, labels: LabelMap, scale: float) -> dict[int, float]:

@@ -17,7 +17,7 @@ Side: TypeAlias = Literal["left", "right", "both", "unknown"]
 
 _VOXELS, _POINTS = 200_000, 6000
 # The correlation of the inside of the anatomy with its mirror image. docs/compare.md gives that of real scans.
-_LEAST_SYMMETRY = 0.6
+_LEAST_SYMMETRY = 0.65
 _MOST_TURN = np.tan(np.radians(30))
 _ONE_SIDED = 0.9
 

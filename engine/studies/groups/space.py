@@ -82,7 +82,8 @@ def anatomy_of(folder: Path, record: RunRecord, given: Reference) -> Anatomy:
     anatomy = read_anatomy(Reference(image, given.mask or own.mask, given.labels or own.labels))
     assert anatomy.template and anatomy.template.source
     is_own = kind_of(folder) == "template" and image == own.image
-    if fixed.sha256 not in (None, anatomy.template.source.sha256) and not is_own:
+    fits = anatomy.template.grid.matches(record.fixed_grid.grid())
+    if not (is_own or (fixed.sha256 == anatomy.template.source.sha256 if fixed.sha256 else fits)):
         raise InputError(f"{image} is not the template that the scans in {folder} were registered to.")
     return anatomy
 
@@ -102,7 +103,7 @@ class Space:
         if anatomy.mask is not None:
             inside = resample(anatomy.mask, Affine.identity(), onto=fine).data != 0
         elif anatomy.template is not None:
-            filled = LabelMap(filled_foreground(normalised(anatomy.template)), anatomy.template.grid)
+            filled = LabelMap(filled_foreground(normalised(anatomy.template)).astype(np.int32), anatomy.template.grid)
             inside = resample(filled, Affine.identity(), onto=fine).data != 0
         else:
             assert first_map is not None

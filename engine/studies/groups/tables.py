@@ -84,5 +84,6 @@ def write_tables(folder: Path, found: GroupComparison) -> None:
     for name, (header, *rows) in zip((CLUSTERS, REGIONS, SUBJECTS), sheets.values(), strict=True):
         if rows or name != REGIONS:
             write_csv(folder / name, [str(title) for title in header], rows)
-    sheets["Quality"] = [["verdict", "finding"], *([each.verdict, each.text] for each in found.assessment.reasons)]
+    sheets["Quality"] = [["verdict", "finding"]]
+    sheets["Quality"] += [[each.verdict, each.text] for each in found.assessment.reasons]
     write_xlsx(folder / WORKBOOK, sheets)

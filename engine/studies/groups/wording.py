@@ -5,9 +5,10 @@ import math
 from engine.studies.groups.midline import Side
 from engine.studies.groups.result import Cluster, Effect, GroupComparison, RegionDifference
 from engine.studies.groups.settings import JACOBIAN, LEVEL
+from engine.studies.labelling.sides import side_and_rest
 from engine.studies.labelling.wording import some_of
 
-SIDES: dict[Side, str] = {"left": "Left", "right": "Right", "both": "Both sides", "unknown": "Side unknown"}
+SIDES: dict[Side, str] = {"left": "Left side", "right": "Right side", "both": "Both sides", "unknown": "Side unknown"}
 OVERSTATED = "A cluster is chosen for its large difference, so the size of that difference is overstated."
 # Of several measures, one whose own mean t is smaller than this has no part in the cluster worth naming.
 _CLEAR_T, _ONE_WAY = 2.0, 0.8
@@ -22,6 +23,11 @@ def p_text(p: float) -> str:
 
 def p_is(p: float, letter: str = "p") -> str:
     return f"{letter} = {p_text(p)}".replace("= <", "< ")
+
+
+def quoted(subject: str) -> str:
+    """So that an anonymous report can tell subject 12 from the number 12."""
+    return f"“{subject}”"
 
 
 def title_of(measure: str) -> str:
@@ -55,6 +61,8 @@ def effects_text(found: GroupComparison, cluster: Cluster) -> str:
 
 def place_text(cluster: Cluster, most: int = 3) -> str:
     regions = ", ".join(f"{name} ({share:.0%})" for name, share in cluster.regions[:most])
+    if regions and side_and_rest(cluster.regions[0][0])[0] == cluster.side:
+        return regions
     return f"{SIDES[cluster.side]}: {regions}" if regions else SIDES[cluster.side]
 
 

@@ -33,7 +33,8 @@ class OptionsDialog(QDialog):
         for name, each in self._fields.items():
             form.addRow(each)
             self._take_path(name, getattr(study.choices, name))
-        self.preset = QComboBox(toolTip="How each scan is registered to the template")
+        self.preset = QComboBox()
+        self.preset.setToolTip("How each scan is registered to the template")
         self._settings = {
             each.title: each.settings for each in presets().values() if not each.settings.stages[-1].is_linear
         }
@@ -43,7 +44,8 @@ class OptionsDialog(QDialog):
         self.preset.setCurrentIndex(list(self._settings.values()).index(wanted))
         self.voxel = _millimetres(0, test.voxel_mm, "The voxels that are registered and tested")
         self.smoothing = _millimetres(-1, test.smoothing_mm, "Full width at half maximum. Automatic is three voxels")
-        self.voxel_p = QComboBox(toolTip="Voxels with a two-sided p below this form clusters")
+        self.voxel_p = QComboBox()
+        self.voxel_p.setToolTip("Voxels with a two-sided p below this form clusters")
         for p in sorted({*_VOXEL_P, test.voxel_p}, reverse=True):
             self.voxel_p.addItem(f"p < {p:g}", p)
         self.voxel_p.setCurrentIndex(self.voxel_p.findData(test.voxel_p))
@@ -93,6 +95,8 @@ class OptionsDialog(QDialog):
 
 
 def _millimetres(automatic: float, value: float | None, tip: str) -> QDoubleSpinBox:
-    box = QDoubleSpinBox(minimum=automatic, maximum=100, suffix=" mm", specialValueText="automatic", toolTip=tip)
+    box = QDoubleSpinBox(minimum=automatic, maximum=100, suffix=" mm")
+    box.setSpecialValueText("automatic")
+    box.setToolTip(tip)
     box.setValue(automatic if value is None else value)
     return box

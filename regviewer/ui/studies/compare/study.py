@@ -37,6 +37,9 @@ from regviewer.ui.studies.compare.tabs import ClustersTab, RegionsTab
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
 from regviewer.ui.studies.quality import QualityTab
 
+# Those of other registrations would lie in the wrong place.
+_NO_TEMPLATE = dict.fromkeys(("template", "mask", "labels"))
+
 
 class CompareStudy(CohortStudy[Compared]):
     name, verb, noun = "compare", "Compare", "comparison"
@@ -86,7 +89,8 @@ class CompareStudy(CohortStudy[Compared]):
         return [Legend("Ready to compare", "Choose the covariates now, before you see a result. Then click Compare.")]
 
     def start_from(self, start: Start) -> None:
-        self._choose_and_read(start=start)
+        if start != self.choices.start:
+            self._choose_and_read(start=start, **_NO_TEMPLATE)
 
     def give_role(self, column: str, role: str) -> None:
         roles = self.choices.roles | {column: role}
@@ -121,7 +125,10 @@ class CompareStudy(CohortStudy[Compared]):
             except InputError as error:
                 self.dialogs.error("Could not use the folder", str(error))
                 return
-            self.choices.update(**{"folder" if self.choices.start == "scans" else "registrations": folder})
+            if self.choices.start == "scans":
+                self.choices.folder = folder
+            else:
+                self.choices.update(registrations=folder, **_NO_TEMPLATE if self.choices.registrations else {})
             then()
 
         new = self.choices.start == "scans"
@@ -188,9 +195,9 @@ class CompareStudy(CohortStudy[Compared]):
         self.view.tab = ClustersTab.name if found.assessment.verdict == "good" else QualityTab.name
 
     def show_cluster(self, number: int) -> None:
-        assert self.result
-        self.display(ChosenCluster).number = number
-        go_to(self, self.result.found.clusters[number - 1].peak)
+        outline = self.display(ChosenCluster)
+        outline.number = number
+        go_to(self, outline.held.found.clusters[number - 1].peak)
 
     def assessment(self, result: Compared) -> Assessment:
         return result.found.assessment
