@@ -8,6 +8,7 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.io.images import READ_SUFFIXES
 from engine.studies.cohort import BadCohort, Cohort, Columns, Subject, is_bids, is_table, read_cohort
+from engine.studies.cohort.bids import filter_for
 from engine.studies.cohort.listed import paired
 from engine.studies.cohort.names import names_of, natural
 from regviewer.model.change.inputs import scans_among
@@ -38,9 +39,14 @@ class Roster:
     def of(cls, cohort: Cohort, columns: Columns) -> "Roster":
         """The subjects of a reopened result, as they were then."""
         known = cls(cohort.source, cohort=cohort, shown=cohort.subjects)
-        if cohort.source or not all(columns.required and columns.required[0] in each.files for each in cohort):
+        if not all(columns.required and columns.required[0] in each.files for each in cohort):
             return known
         scans = tuple(each.files[columns.required[0]] for each in cohort)
+        if known.is_bids:  # Reading it again must not bring other scans than these.
+            given = [each.files[name] for each in cohort for name in columns.required if name in each.files]
+            return replace(known, bids_filter=filter_for(given, columns))
+        if cohort.source:
+            return known
         beside = {each.files[name]: name for each in cohort for name in _NAMED_AS if name in each.files}
         return replace(known, scans=scans, beside=beside)
 
@@ -72,11 +78,12 @@ class Roster:
         gone, shown = self.shown[index], (*self.shown[:index], *self.shown[index + 1 :])
         if not shown:
             return Roster()
-        if self.scans:
-            beside = {path: role for path, role in self.beside.items() if path not in gone.files.values()}
-            return Roster(scans=(*self.scans[:index], *self.scans[index + 1 :]), beside=beside).read(columns)
-        cohort = self.cohort and replace(self.cohort, subjects=shown)
-        return replace(self, left_out=self.left_out | {gone.name}, cohort=cohort, shown=shown)
+        rest = replace(self, cohort=self.cohort and replace(self.cohort, subjects=shown), shown=shown)
+        if not self.scans:
+            return replace(rest, left_out=self.left_out | {gone.name})
+        beside = {path: role for path, role in self.beside.items() if path not in gone.files.values()}
+        rest = replace(rest, scans=(*self.scans[:index], *self.scans[index + 1 :]), beside=beside)
+        return rest.read(columns) if self.faults or self.notices else rest
 
     def read(self, columns: Columns) -> "Roster":
         if not (self.whole or self.scans or self.beside):

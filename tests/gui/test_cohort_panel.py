@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialogButtonBox
 
 from engine.measure.verdict import Assessment, Reason
-from engine.studies.cohort import Columns
+from engine.studies.cohort import Cohort, Columns
 from regviewer.ui.studies import REGISTER, Entry, switch
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy, SchedulerField
 from regviewer.ui.studies.cohort.scheduler import TlsDialog
@@ -113,6 +113,12 @@ def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball,
         user.click(name)
         user.wait()
     assert user.context.result == ["s1", "s2"] and "1 left out" in user.text()
+    user.context.adopt(Cohort(user.context.cohort.subjects[:1], source=table))
+    assert len(listed(panel)) == 1
+    user.context.read_again()
+    user.answer("Discard")
+    user.wait()
+    assert [row[0] for row in listed(panel)] == ["s1", "s2"]
 
 
 def test_a_bids_folder_offers_its_filter(panel, user, ball, tmp_path):

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from engine.errors import InputError
@@ -47,8 +48,21 @@ def from_bids(root: Path, columns: Columns, wanted: str) -> Draft:
         draft.notices.append(f"Left out, for want of a {label} scan: {', '.join(without)}.")
     if unseen := sorted(participants.keys() - {folder.name for folder in _folders(root, "sub-")}, key=natural):
         draft.notices.append(f"In participants.tsv, but without a folder: {', '.join(unseen)}.")
+    people = Counter(row.name.partition("_ses-")[0] for row in draft.rows)
+    if several := sum(count > 1 for count in people.values()):
+        draft.notices.append(
+            f"{several} of the {len(people)} people have several sessions, and each counts as a subject. "
+            "A BIDS filter such as ses-1 keeps one."
+        )
     _leave_out_single_visits(draft, columns)
     return draft
+
+
+def filter_for(scans: Sequence[Path], columns: Columns) -> str:
+    """What these scans' names share, as a filter."""
+    shared = set.intersection(*map(_parts, scans)) if scans else set()
+    skipped = ("sub-", "ses-") if columns.sessions else ("sub-",)
+    return "_".join(part for part in sorted(shared) if not part.startswith(skipped))
 
 
 def _leave_out_single_visits(draft: Draft, columns: Columns) -> None:
@@ -98,6 +112,8 @@ def _add_derived(row: Row, root: Path, pipelines: list[Path], columns: Columns, 
     """Only what lies in the scan's own space, and only if there is no choice to make."""
     scan = row.files[columns.required[0]]
     own = {part for part in _parts(scan) if "-" in part}
+    if "T1w" not in _parts(scan) and any("T1w" in _parts(path) for path in _images(scan.parent.parent)):
+        return  # They were most likely drawn on that one.
     for column, suffix in _DERIVED.items():
         if column not in (*columns.required, *columns.optional) or column in row.files:
             continue
@@ -105,7 +121,7 @@ def _add_derived(row: Row, root: Path, pipelines: list[Path], columns: Columns, 
             path
             for pipeline in pipelines
             for path in _images(pipeline / scan.parent.parent.relative_to(root))
-            if suffix in (parts := _parts(path))
+            if {suffix, *own} <= (parts := _parts(path))
             and all(part.startswith(("desc-", "seg-", "atlas-", "label-")) for part in parts - own - {suffix})
             and (suffix != "mask" or all(part.lower().endswith("-brain") for part in parts - own - {suffix}))
         ]

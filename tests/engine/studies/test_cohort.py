@@ -206,8 +206,15 @@ def test_bids_gives_scans_values_and_labels_in_their_own_space(make, tmp_path):
     ]
     assert cohort.subjects[2].files == {"scan": tmp_path / anat(10), "labels": labels}
     assert "sub-3" in cohort.notices[0] and "sub-4" in cohort.notices[1]
+    assert cohort.notices[2].startswith("1 of the 2 people have several sessions")
     assert names(read_cohort([tmp_path], bids_filter="T2w")) == ["sub-2_ses-a", "sub-3"]
     assert faults([tmp_path], Columns(declared=("age",))) == ("sub-10: it has no age.",)
+
+
+def test_labels_of_another_scan_of_the_session_are_not_taken(make, tmp_path):
+    make(anat(1), anat(1, tail="T2w"), anat(1, tail="run-2_T1w"), anat(1, tail="dseg"))
+    for wanted in ("T2w", "run-2"):
+        assert list(read_cohort([tmp_path], LABELLED, bids_filter=wanted).subjects[0].files) == ["scan"]
 
 
 def test_several_runs_need_a_choice(make, tmp_path):

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from engine.studies.cohort import Cohort, Columns, Subject
@@ -89,7 +89,10 @@ class CohortStudy(Study[Outcome]):
         """List the subjects of a reopened result."""
         if self.cohort is None or self.cohort.subjects != cohort.subjects:
             self.jobs.cancel("preview")
-            self.subjects.update(roster=Roster.of(cohort, self.columns()), marked=0, preview=Preview())
+            before, roster = self.subjects.roster, Roster.of(cohort, self.columns())
+            if roster.whole is not None and roster.whole == before.whole:
+                roster = replace(roster, left_out=before.left_out - {each.name for each in cohort})
+            self.subjects.update(roster=roster, marked=0, preview=Preview())
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
         self.edit(lambda roster, columns: roster.adding(paths, columns))

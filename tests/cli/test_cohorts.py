@@ -1,0 +1,19 @@
+"""What all the commands on cohorts do alike."""
+
+import pytest
+
+COMMANDS = ["batch label", "batch register --fixed a.nii", "template", "cross-validate", "evaluate", "compare"]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_bad_table_is_refused_before_any_work_with_every_bad_row(regviewer, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.nii").write_text("never opened")
+    (tmp_path / "t.csv").write_text("subject,scan,labels,scann\ns1,a.nii,a.nii\ns2,b.nii,a.nii\ns1,a.nii,a.nii\n")
+    outcome = regviewer(*command.split(), "t.csv", "-o", "out")
+    assert outcome.code == 2 and not (tmp_path / "out").exists()
+    assert {
+        "  Row 1: the column 'scann' is unknown. Did you mean scan?",
+        f"  Row 3 (s2): scan {tmp_path / 'b.nii'} does not exist.",
+        "  Row 4 (s1): the subject is repeated, from row 2.",
+    } <= set(outcome.err.splitlines())
