@@ -80,7 +80,7 @@ def test_a_worker_that_does_not_see_the_folder_writes_nothing(address, tmp_path)
 
 
 def test_a_worker_with_another_version_is_refused(address, monkeypatch):
-    monkeypatch.setattr(cluster, "software_versions", lambda: {"regviewer": "0.0"})
+    monkeypatch.setattr(cluster, "own_version", lambda: "0.0")
     with open_runner(address) as runner, pytest.raises(InputError, match=r"and this is 0\.0"):
         list(runner.run([Task("any", echo)]))
 

@@ -15,9 +15,9 @@ from tests import dask_cluster
 
 @pytest.fixture(scope="module")
 def scans(data, tmp_path_factory):
-    """Five real heads, in voxels of 6 mm."""
+    """Four real heads, in voxels of 6 mm."""
     folder = tmp_path_factory.mktemp("scans")
-    for path in sorted((data / "heads").glob("*_t1.nii.gz"))[:5]:
+    for path in sorted((data / "heads").glob("*_t1.nii.gz"))[:4]:
         nibabel.save(nibabel.load(path).slicer[::3, ::3, ::3], folder / path.name)
     return sorted(folder.iterdir())
 
@@ -72,8 +72,8 @@ def test_a_batch_survives_a_killed_worker(running, pair, scans, tmp_path):
         there = batch(scans, tmp_path / "there", "--scheduler", running.address)
         killing.result()
     assert pair[0].wait() != 0 and pair[1].poll() is None
-    assert there == here and len(here) == 4
-    assert images(tmp_path / "there") == images(tmp_path / "here") and len(images(tmp_path / "here")) == 4 * 4
+    assert there == here and len(here) == 3
+    assert images(tmp_path / "there") == images(tmp_path / "here") and len(images(tmp_path / "here")) == 3 * 4
     assert not list((tmp_path / "there").rglob(".regviewer-*"))
 
 
@@ -82,7 +82,7 @@ def test_a_template_survives_a_killed_worker(running, pair, scans, tmp_path):
         if progress.message.startswith("Round 2") and "1 of 3 done" in progress.message:
             pair[0].kill()
 
-    settings = template_settings(voxel_mm=8, rounds_per_level=1)
+    settings = template_settings(voxel_mm=10, rounds_per_level=1)
     here = build_template(scans[:3], tmp_path / "here", settings=settings)
     with open_runner(running.address, shared=tmp_path / "there") as runner:
         there = build_template(

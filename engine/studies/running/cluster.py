@@ -15,10 +15,9 @@ from typing import Any
 from distributed import KilledWorker
 
 from engine.errors import InputError
-from engine.registration.run_record import software_versions
 from engine.studies.progress import Steps
 from engine.studies.running.tasks import Outcome, Task
-from engine.studies.running.worker import Reply, Terms, work
+from engine.studies.running.worker import Reply, Terms, own_version, work
 
 _KILLED = "Each worker that tried it died, perhaps for want of memory."
 _MARKER = ".regviewer-shared-"
@@ -38,7 +37,7 @@ class ClusterRunner:
         if not (listed := list(tasks)):
             return
         with _marked(self.shared) as marker:
-            terms = Terms(software_versions().get("regviewer"), marker, self.threads)
+            terms = Terms(own_version(), marker, self.threads)
             run = _Run(self.client, self.address, listed, terms, steps or Steps())
             try:
                 for number in range(len(listed)):

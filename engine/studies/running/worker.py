@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +55,15 @@ class _Unwanted(threading.Event):
         return task is None or task.state == "cancelled"
 
 
+@cache
+def own_version() -> str | None:
+    return software_versions().get("regviewer")
+
+
 def work(pickled_task: bytes, terms: Terms) -> Reply:
     """The task comes as bytes, or Dask would search its arguments for tasks of its own, and rebuild them."""
     worker = f"The worker on {socket.gethostname()}"
-    if (version := software_versions().get("regviewer")) != terms.version:
+    if (version := own_version()) != terms.version:
         return Reply(unfit=f"{worker} has RegViewer {version}, and this is {terms.version}. Install the same on both.")
     if terms.marker is not None and not _appears(terms.marker):
         return Reply(unfit=f"{worker} does not see {terms.marker.parent}. Choose a folder that all machines share.")
