@@ -10,6 +10,8 @@ from engine.studies.evaluation.judging import judged
 from engine.studies.evaluation.result import Evaluation
 from engine.studies.evaluation.wording import counted
 from regviewer import __version__
+from regviewer.methods import methods as models
+from regviewer.methods import metrics
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.drawing import Overlay, draw
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
@@ -19,6 +21,7 @@ from regviewer.model.layers import label_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.wording import active_terms, listed, metric_name, model_title
+from regviewer.presets import shipped_presets
 from regviewer.report import ReportOptions, publish
 from regviewer.report.evaluation_plots import box_plots, volume_plots
 from regviewer.report.evaluation_tables import paired_parts, region_tables, subject_tables, summary_tables
@@ -75,7 +78,8 @@ def evaluation_report(evaluation: Evaluation, options: ReportOptions) -> Report:
 def _renamed(evaluation: Evaluation) -> Evaluation:
     """Subjects get numbers, and so do methods that are named after a file or a folder."""
     subjects = {each.name: f"No. {number}" for number, each in enumerate(evaluation.cohort, 1)}
-    of_files = {each.name for each in evaluation.settings.candidates if each.registration is None}
+    candidates, public = evaluation.settings.candidates, {*shipped_presets(), *models(), *metrics()}
+    of_files = {each.name for each in candidates if not (each.registration and public.issuperset(each.name.split()))}
     methods = {name: f"Method {n}" if name in of_files else name for n, name in enumerate(evaluation.methods, 1)}
     cases = tuple(
         replace(
@@ -88,7 +92,9 @@ def _renamed(evaluation: Evaluation) -> Evaluation:
         for case in evaluation.cases
     )
     scores = {(subjects[subject], methods[method]): each for (subject, method), each in evaluation.scores.items()}
-    renamed = replace(evaluation, cases=cases, scores=scores)
+    candidates = tuple(each.model_copy(update={"name": methods[each.name]}) for each in candidates)
+    settings = evaluation.settings.model_copy(update={"candidates": candidates})
+    renamed = replace(evaluation, settings=settings, cases=cases, scores=scores)
     return replace(renamed, assessment=anonymised(judged(renamed), evaluation.inputs))
 
 

@@ -31,35 +31,30 @@ def _in_rows(panels: Sequence[Panel], across: int, caption: str) -> Iterator[Plo
 
 
 def box_plots(evaluation: Evaluation) -> Iterator[Plots]:
-    """Overlap, its errors, distances, and the rest, each in a row."""
+    """Two to a row. If that leaves one over, the first has a row of its own."""
     measures = [each for each in evaluation.measures if each.name not in _NOT_PLOTTED]
-    rows = [measures[:1], measures[1:3], measures[3:6], measures[6:]]
-    rows = [row for row in rows if row]
-    for row in rows:
-        height_inches = 0.55 + 0.24 * len(evaluation.methods)
-        panels = (_boxes(evaluation, each, Plot(height_inches * len(row) / 7.2, len(row))) for each in row)
-        yield Plots(tuple(panels), _BOXES if row is rows[-1] else "")
+    alone, aspect = len(measures) % 2, 0.1 + 0.033 * len(evaluation.methods)
+    if alone:
+        yield Plots((_boxes(evaluation, measures[0], Plot(aspect)),), "" if measures[1:] else _BOXES)
+    yield from _in_rows([_boxes(evaluation, each, Plot(2 * aspect, 2)) for each in measures[alone:]], 2, _BOXES)
 
 
 def _boxes(evaluation: Evaluation, measure: Measure, plot: Plot) -> Panel:
     found = spreads(evaluation, measure.name)
-    boxes = [
-        dict(zip(("q1", "med", "q3", "whislo", "whishi"), (*each.quartiles, *each.whiskers), strict=True))
-        for each in found.values()
-    ]
-    names, line = [_name(method) for method in found], {"color": _INK, "linewidth": 0.7}
+    names = [_name(method) for method in found]
     with plot.axes() as axes:
-        for row, box in enumerate(boxes):
-            axes.plot((box["whislo"], box["whishi"]), (row, row), zorder=1, **line)
-            axes.barh(row, box["q3"] - box["q1"], 0.62, box["q1"], color=_BOX, edgecolor=_INK, linewidth=0.7, zorder=2)
-            axes.plot((box["med"],) * 2, (row - 0.31, row + 0.31), color=_INK, zorder=4)
+        for row, spread in enumerate(found.values()):
+            low, middle, high = spread.quartiles
+            axes.plot(spread.whiskers, (row, row), color=_INK, linewidth=0.7, zorder=1)
+            axes.barh(row, high - low, 0.62, low, color=_BOX, edgecolor=_INK, linewidth=0.7, zorder=2)
+            axes.plot((middle, middle), (row - 0.31, row + 0.31), color=_INK, zorder=4)
         for row, method in enumerate(found):
             values = list(evaluation.values(method, measure.name).values())
             axes.scatter(values, [row + each for each in scatter(len(values))], 6, _POINT, linewidths=0, zorder=3)
         axes.use_sticky_edges = False
         axes.set_yticks(range(len(names)), names, family=families("".join(names), False))
         better = "higher" if measure.higher_is_better else "lower"
-        axes.set(title=f"{measure.heading} ({better} is better)", ylim=(len(names) - 0.5, -0.5))
+        axes.set(title=measure.heading, xlabel=f"{better} is better", ylim=(len(names) - 0.5, -0.5))
         axes.ticklabel_format(axis="x", useOffset=False)
     return plot.panel(f"Box plot of {measure.title} for each method")
 

@@ -1,12 +1,12 @@
 """Whether the scores can be believed. A method that scores poorly is a finding, and no fault of the evaluation."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from math import comb
 
 from engine.measure.paired_test import least_p
-from engine.measure.verdict import Assessment, Reason, worst_first
+from engine.measure.verdict import VERDICTS, Assessment, Reason, Verdict, worst_first
 from engine.studies.evaluation.result import Case, Evaluation
 from engine.studies.evaluation.statistics import LEVEL
 from engine.studies.evaluation.wording import counted
@@ -64,12 +64,16 @@ def _of_doubts(evaluation: Evaluation) -> Iterator[Reason]:
                 by_doubt[doubt].append(case)
     if all(doubt.verdict == "good" for doubt in by_doubt):
         yield Reason("good", "There is no sign of swapped sides, of mismatched files or of a copied reference.")
-    for verdict in ("failed", "check", "good"):
-        doubts = [doubt for doubt in by_doubt if doubt.verdict == verdict]
+    # One subject that went wrong is a finding to look at. Most of a method's are a mistake in the set-up.
+    wrong = {(case.subject, case.method) for doubt in by_doubt if doubt.verdict == "failed" for case in by_doubt[doubt]}
+    given, lost = (Counter(method for _, method in keys) for keys in (evaluation.scores, wrong))
+    at_worst: Verdict = "failed" if any(2 * lost[method] > given[method] for method in lost) else "check"
+    for own in reversed(VERDICTS):
+        doubts, verdict = [doubt for doubt in by_doubt if doubt.verdict == own], at_worst if own == "failed" else own
         for doubt in doubts[:_MOST_OF_A_KIND]:
-            yield Reason(doubt.verdict, _which(by_doubt[doubt], evaluation) + doubt.text)
+            yield Reason(verdict, _which(by_doubt[doubt], evaluation) + doubt.text)
         if rest := doubts[_MOST_OF_A_KIND:]:
-            yield Reason(rest[0].verdict, f"The notes in subjects.csv give {counted(len(rest), 'more such finding')}.")
+            yield Reason(verdict, f"The notes in subjects.csv give {counted(len(rest), 'more such finding')}.")
 
 
 def _of_tests(evaluation: Evaluation) -> Iterator[Reason]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.io.points import is_point_file
 from engine.studies.cohort import BadCohort, Cohort, Subject
-from engine.studies.cohort.names import identity, natural
+from engine.studies.cohort.names import identity, name_fault, natural
 from engine.studies.evaluation.columns import ATLAS, REFERENCES, has_reference, method_of
 from engine.studies.evaluation.found_files import found_in
 from engine.studies.evaluation.result import Case, Files
@@ -29,7 +29,7 @@ def plan(cohort: Cohort, settings: EvaluationSettings) -> list[Case]:
         raise InputError("There is nothing to score. Give the labels that were found, or settings to register with.")
     if settings.atlas is not None and not registered:
         raise InputError("An atlas is for registrations under test, and there is none.")
-    faults: dict[str, list[str]] = {subject.name: [] for subject in cohort}
+    faults: dict[str, list[str]] = {each.name: list(filter(None, [name_fault(each.name)])) for each in cohort}
     atlases = _atlases(cohort, settings.atlas, faults) if registered else {}
     needed = {*atlases, *(atlas.name for atlas in atlases.values())}
     cases = []

@@ -85,7 +85,8 @@ def _mostly_in(reference: LabelMap, found: LabelMap) -> dict[int, int]:
     pairs = np.column_stack((found.data.T[labelled], reference.data.T[labelled]))
     codes, counts = np.unique(pairs.view(np.int64), return_counts=True)
     # The commonest comes last, and so stays.
-    return dict(codes[np.argsort(counts, kind="stable")].view(np.int32).reshape(-1, 2).tolist())
+    ours, theirs = codes[np.argsort(counts, kind="stable")].view(np.int32).reshape(-1, 2).T.tolist()
+    return dict(zip(ours, theirs, strict=True))
 
 
 def _of_sides(mostly_in: Mapping[int, int], names: Mapping[int, str]) -> Iterator[Reason]:

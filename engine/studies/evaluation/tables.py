@@ -13,8 +13,8 @@ from engine.studies.evaluation.statistics import Contrast, contrasts, region_con
 Rows = Iterator[Sequence[Cell]]
 
 WORKBOOK = "evaluation.xlsx"
-_MEANINGS = {
-    **{name: measure.meaning for name, measure in MEASURES.items()},
+_MEANINGS: dict[str, str] = {
+    **{str(name): measure.meaning for name, measure in MEASURES.items()},
     "volume_difference_percent": "100 × (found − reference) / reference. Positive: the found region is the larger.",
     "volume_bias_percent": "The same, of the volumes summed over the subjects.",
     "volume_correlation": "Pearson's r between found and reference volumes, across three or more subjects.",

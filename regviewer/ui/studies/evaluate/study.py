@@ -176,7 +176,8 @@ class EvaluateStudy(CohortStudy[Evaluated]):
 
     def subject_chosen(self, subject: Subject) -> None:
         if (viewed := self.looking.viewed) is None:
-            super().subject_chosen(subject)
+            images = {name: subject.files[name] for name in ("scan", "labels") if name in subject.files}
+            super().subject_chosen(replace(subject, files=images))
         else:
             self.show_case(subject.name, viewed.case.method)
 
