@@ -130,7 +130,9 @@ def read_template_settings(path: PathLike) -> TemplateSettings:
         with naming(Path(path)):
             return amended(template_settings(), registration=registration)
     with naming(Path(path)):
-        fields = {name.lower(): value.lower() if isinstance(value, str) else value for name, value in inner.items()}
+        fields: dict[str, Any] = {
+            name.lower(): value.lower() if isinstance(value, str) else value for name, value in inner.items()
+        }
         if len(fields) < len(inner):
             raise InputError("a name is given twice, in two cases.")
         for each in (content, fields):

@@ -13,7 +13,7 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import write_image
 from engine.io.itk_warp import read_field
-from engine.io.tables import write_csv
+from engine.io.tables import Cell, write_csv
 from engine.io.text import read_json, write_json
 from engine.measure.tanimoto import by_pair
 from engine.measure.volumes import volumes_ml
@@ -46,7 +46,7 @@ def finish(
     voters = labelled(entrants)
     votes = count_votes(plan, plan.last, entrants, steps.part(0, 0.02, "Counting votes"))
     if not plan.store.published.exists():
-        names.make_room(folder, plan.channels, labelled=bool(voters))
+        names.make_room(folder, (each.subject.name for each in entrants), plan.channels, labelled=bool(voters))
         files = _write_images(plan, folder)
         if voters:
             files += _write_labels(votes, regions, folder, steps.part(0.02, 0.1, "Labelling the template"))
@@ -99,7 +99,8 @@ def _write_labels(votes: Votes, regions: Regions, folder: Path, steps: Steps) ->
     if not labels.data.any():
         raise InputError("The subjects' labels agree nowhere, so the template gets none. Build it without labels.")
     write_image(folder / LABELS, labels)
-    files, rows = [LABELS, *([LABEL_NAMES] if labels.names or labels.colours else []), names.REGIONS], []
+    files = [LABELS, *([LABEL_NAMES] if labels.names or labels.colours else []), names.REGIONS]
+    rows: list[tuple[Cell, ...]] = []
     volumes, overlaps = volumes_ml(labels), votes.by_label() if votes.count > 1 else {}
     for label, share in votes.shares():
         steps.say("", min(len(rows) / len(volumes), 1))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, Volume
+from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
 from engine.io.files import PathLike, reading, staging
 from engine.io.images import load_volumes
@@ -26,7 +26,7 @@ OVERLAP, ROUNDS, MEMBERS, PAIRS, REGIONS = "overlap.nii.gz", "rounds.csv", "subj
 SUBJECTS, PROBABILITIES, WORK = "subjects", "probabilities", "unfinished"
 _ALWAYS_OURS = TEMPLATE, SD, LINEAR, MASK, ROUNDS, MEMBERS, SUBJECTS
 _OURS_IF_LABELLED = LABELS, "labels.tsv", OVERLAP, PAIRS, REGIONS, PROBABILITIES
-_WORK_MARK = "template.json"
+_WORK_MARK, _CLAIMS = "template.json", "claims"
 
 
 class TemplateRecord(StudyRecord):
@@ -70,14 +70,18 @@ def read_template_record(folder: PathLike) -> TemplateRecord:
 def load_template(folder: PathLike) -> Template:
     folder, record = Path(folder), read_template_record(folder)
     grid = record.grid.grid()
-    readers = {"scans": lambda path: _on_grid(path, grid), "tensors": read_tensors}
+
+    def channel(column: str) -> Volume | TensorVolume:
+        path = folder / channel_file(column)
+        return read_tensors(path) if record.channels[column] == "tensors" else _on_grid(path, grid)
+
     return Template(
         folder=folder,
         image=_on_grid(folder / TEMPLATE, grid),
         sd=_on_grid(folder / SD, grid),
         linear=_on_grid(folder / LINEAR, grid),
         mask=LabelMap(_on_grid(folder / MASK, grid).data != 0, grid),
-        channels={column: readers[kind](folder / channel_file(column)) for column, kind in record.channels.items()},
+        channels={column: channel(column) for column in record.channels},
         labels=replace(read_labels(folder / LABELS), grid=grid) if LABELS in record.files else None,
         overlap=_on_grid(folder / OVERLAP, grid) if OVERLAP in record.files else None,
         rounds=record.rounds,
@@ -119,13 +123,13 @@ def check_folder(folder: Path, inputs: Iterable[Path], channels: Iterable[str], 
     refuse_other_kind(folder, KIND)
     claimed = set(read_template_record(folder).files) if kind_of(folder) else set()
     claimed |= {name.partition("/")[0] for name in claimed} | ({SUBJECTS} if claimed else set())
-    wanted = {*_ALWAYS_OURS, *map(channel_file, channels), *(_OURS_IF_LABELLED if labelled else ())}
+    wanted = _own_names(channels, labelled)
     ours = {folder.resolve() / name for name in (*wanted, *claimed, WORK)}
     for path in inputs:
         if not ours.isdisjoint((path.resolve(), *path.resolve().parents)):
             raise InputError(f"Cannot write to {folder}: that would replace {path}, an input. Choose another folder.")
     if work_mark(folder).is_file():
-        claimed |= {WORK, *(name for name in wanted if (folder / WORK / _claim(name)).exists())}
+        claimed |= {WORK, *(name for name in wanted if (folder / WORK / _CLAIMS / name).exists())}
     for name in sorted({*wanted, WORK} - claimed):
         if os.path.lexists(folder / name) and not (name == WORK and _holds_only_scratch(folder / name)):
             raise InputError(
@@ -141,35 +145,44 @@ def _holds_only_scratch(folder: Path) -> bool:
     return folder.is_dir() and all(path.name.startswith(".regviewer-") for path in folder.iterdir())
 
 
-def _claim(name: str) -> str:
-    return f"claims/{name}"
+def _own_names(channels: Iterable[str], labelled: bool) -> set[str]:
+    return {*_ALWAYS_OURS, *map(channel_file, channels), *(_OURS_IF_LABELLED if labelled else ())}
 
 
-def make_room(folder: Path, channels: Iterable[str], *, labelled: bool) -> None:
+def _claimed(claims: Path, names: Iterable[str]) -> list[str]:
+    """These and all earlier ones, each kept as an empty file. A name that is no plain file's is passed over."""
+    claims.mkdir(exist_ok=True)
+    for name in names:
+        if name == Path(name).name and name not in ("", ".."):
+            (claims / name).touch()
+    return [path.name for path in claims.iterdir()]
+
+
+def make_room(folder: Path, subjects: Iterable[str], channels: Iterable[str], *, labelled: bool) -> None:
     """Clear an earlier template away, and note which names are ours until the new record says so.
 
     The record goes first, so that what is left at any moment cannot pass for a whole template.
     """
-    names = {*_ALWAYS_OURS, *map(channel_file, channels), *(_OURS_IF_LABELLED if labelled else ())}
+    names, subjects = _own_names(channels, labelled), set(subjects)
     if kind_of(folder):
-        names |= {name.partition("/")[0] for name in read_template_record(folder).files} - {RECORD, "", ".", ".."}
-        names |= set(reports_in(folder))
-    claims = (folder / WORK / _claim(TEMPLATE)).parent
-    claims.mkdir(exist_ok=True)
-    for name in names:
-        (claims / name).touch()
-    (folder / RECORD).unlink(missing_ok=True)
-    for path in (folder / claim.name for claim in claims.iterdir()):
-        if path.name == SUBJECTS:
-            for subject in list(path.glob("*/")):
-                _clear_registration(subject)
-        elif path.name == PROBABILITIES:
-            for each in list(path.glob("label_*.nii.gz")):
-                each.unlink()
-        else:
-            path.unlink(missing_ok=True)
-        with suppress(OSError):  # Only an empty folder goes.
-            path.rmdir()
+        record = read_template_record(folder)
+        names |= {*(name.partition("/")[0] for name in record.files), *reports_in(folder)} - {RECORD, WORK}
+        subjects |= {member.name for member in record.subjects}
+    try:
+        files, subjects = _claimed(folder / WORK / _CLAIMS, names), _claimed(folder / WORK / SUBJECTS, subjects)
+        (folder / RECORD).unlink(missing_ok=True)
+        for name in subjects:
+            _clear_registration(subject_folder(folder, name))
+        for path in (folder / name for name in files):
+            if path.name == PROBABILITIES:
+                for each in list(path.glob("label_*.nii.gz")):
+                    each.unlink()
+            elif path.name != SUBJECTS:
+                path.unlink(missing_ok=True)
+            with suppress(OSError):  # Only an empty folder goes.
+                path.rmdir()
+    except OSError as error:
+        raise InputError(f"Cannot replace {error.filename}: {(error.strerror or str(error)).lower()}.") from error
 
 
 def _clear_registration(folder: Path) -> None:

@@ -57,7 +57,8 @@ def _of_gains(before: Round, last: Round) -> Iterator[Reason]:
     if before.sharpness > 0:
         ratio = last.sharpness / before.sharpness
         text = f"It is {abs(ratio - 1):.0%} {'sharper' if ratio >= 1 else 'less sharp'} than {name}."
-        yield Reason(graded(ratio, _NO_LOSS, 0.75), text)
+        # Blur can raise the median slope of smooth scans, by spreading their few edges.
+        yield Reason("good" if last.sd < before.sd else graded(ratio, _NO_LOSS, 0.75), text)
     if before.overlap is not None and last.overlap is not None:
         text = f"The subjects' labels overlap by {last.overlap:.2f}, against {before.overlap:.2f} in {name}."
         yield Reason(graded(last.overlap / before.overlap, _NO_LOSS, 0.75) if before.overlap else "check", text)

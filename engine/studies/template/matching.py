@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.image import LabelMap, TensorVolume, Volume
+from engine.image import TensorVolume, Volume
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.loop import iterate
@@ -38,7 +38,7 @@ def match(plan: Plan, number: int, subject: int) -> None:
     fixed, moving, mask = target[SCAN], own[SCAN], own.get(MASK)
     assert isinstance(fixed, Volume) and isinstance(moving, Volume) and not isinstance(mask, Volume | TensorVolume)
     guidance = Guidance(
-        moving_mask=mask if isinstance(mask, LabelMap) else None,
+        moving_mask=mask,
         channels=tuple(Channel(target[column], own[column], plan.term(column)) for column in columns),
     )
     check_memory(fixed, moving, settings, guidance)
@@ -62,6 +62,6 @@ def match(plan: Plan, number: int, subject: int) -> None:
             for _ in iterate(model, of_stage, spacing_mm, sigma_mm, level.iterations, stage.tolerance):
                 steps.say("")
         result = model.result(plan.grid if stage.is_linear else plan.field_grid(number))
-        field = result.warp and Velocity(result.warp.displacement, result.warp.grid)
+        field = None if result.warp is None else Velocity(result.warp.displacement, result.warp.grid)
         found = Map(result.affine, result.velocity or field)
     write_found(plan, number, subject, found)

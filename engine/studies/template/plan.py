@@ -14,8 +14,8 @@ from engine.studies.template.result import RoundKind
 from engine.studies.template.settings import TemplateSettings
 from engine.studies.template.store import Store
 
-# A level at which the template has fewer voxels across shows nothing that the affine has not seen.
-_FEWEST_VOXELS = 8
+# A level at which the template has fewer voxels across only spoils the affine. Fonov's coarsest has about as many.
+_FEWEST_VOXELS = 12
 
 
 @dataclass(frozen=True)

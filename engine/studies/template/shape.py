@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import AnyArray, Bools, Floats
 from engine.image import Grid, LabelMap
 from engine.image.grid import apply_matrix
 from engine.kernels.inversion import undo_then_apply
@@ -111,6 +111,6 @@ def finished(plan: Plan, subject: int, grid: Grid) -> tuple[Affine, Warp | None,
     return last.affine, fold_free_warp(undone, applied, fields_grid, grid, least_volume), velocity
 
 
-def _read(plan: Plan, number: int, subject: int, name: str) -> Floats:
+def _read(plan: Plan, number: int, subject: int, name: str) -> AnyArray:
     with arrays_in(plan.store.found(number, subject)) as arrays:
         return arrays[name]
