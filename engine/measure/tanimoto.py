@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Doubles
+from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 
@@ -92,7 +92,7 @@ def by_pair(
                 yield min(first, other), max(first, other), tanimoto(held, load(other))
 
 
-def _ratio(shared: Doubles, either: Doubles) -> Doubles:
+def _ratio(shared: AnyArray, either: AnyArray) -> Doubles:
     return np.asarray(np.divide(shared, either, out=np.zeros(shared.shape), where=either > 0))
 
 

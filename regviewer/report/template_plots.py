@@ -68,7 +68,9 @@ def _matrix(pairs: Sequence[PairOverlap], titles: Mapping[str, str]) -> Panel:
     names = [drawable(shortened(title, _NAME_LETTERS), False) for title in titles.values()]
     font = {"size": 6 if len(names) < 16 else 4, "family": families("".join(names), False)}
     with plot.axes() as axes:
-        axes.figure.colorbar(axes.imshow(matrix, cmap="viridis"), ax=axes)
+        low, high = float(np.nanmin(matrix)), float(np.nanmax(matrix))
+        # A scale that hugged the values would make one of many good subjects look poor.
+        axes.figure.colorbar(axes.imshow(matrix, cmap="viridis", vmin=min(low, 0.7 * high), vmax=high), ax=axes)
         axes.set_yticks(range(len(names)), names, fontdict=font)
         axes.set_xticks(range(len(names)), names, fontdict=font, rotation=90)
         axes.set_title("Overlap by pair")

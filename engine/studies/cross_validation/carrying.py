@@ -11,11 +11,11 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import read_labels, read_volume, write_image
 from engine.io.text import read_json, write_json
-from engine.measure.overlap import shared_dice
+from engine.measure.overlap import overlaps
 from engine.measure.tanimoto import tanimoto
 from engine.measure.verdict import Verdict
 from engine.registration.assessment import assess
-from engine.registration.result_folder import LABELS, check_labels
+from engine.registration.result_folder import LABELS
 from engine.registration.run import register
 from engine.registration.run_record import software_versions
 from engine.registration.settings import Settings
@@ -38,7 +38,7 @@ class Carry:
 
 
 class Carried(BaseModel):
-    """Jaccard overlaps: of all that is labelled, and the mean of the `regions` that both maps have."""
+    """Jaccard overlaps: of all that is labelled, and the mean of the scan's `regions`."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -62,16 +62,13 @@ def carry(job: Carry) -> Carried:
 
     steps, template, voted = current_steps(), read_volume(files[0]), read_labels(files[1])
     scan, truth = read_volume(job.scan), read_labels(job.labels)
-    check_labels(truth, scan)
     found = register(template, scan, job.settings, on_progress=steps.part(0, 0.9), cancel=steps.cancel)
     maps: dict[Stage, Transform] = {"affine": found.affine.inverse, "warp": found.fixed_from_moving}
     whole, regions = {}, {}
     for stage in STAGES:
         labels = resample(voted, maps[stage], onto=truth.grid, interpolation="nearest")
-        if not (dice := shared_dice(truth, labels, voted)):
-            raise InputError(f"{job.labels} has no label in common with the template. All must number regions alike.")
         whole[stage] = tanimoto(*(LabelMap(each.data != 0, truth.grid) for each in (truth, labels)))
-        regions[stage] = fmean(each / (2 - each) for each in dice.values())
+        regions[stage] = fmean(each.jaccard for each in overlaps(truth, labels).values() if each.in_reference)
         if stage in job.places:
             write_image(job.places[stage] / LABELS, labels)
     done = Carried(fingerprint=mark, verdict=assess(found, template, scan).verdict, whole=whole, regions=regions)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from engine.measure.verdict import Assessment, Reason, worst_first
+from engine.studies.cross_validation.folds import FOLDS
 from engine.studies.cross_validation.result import CrossValidation
 from engine.studies.labelling.wording import some_of
 
@@ -17,7 +18,7 @@ def judged(found: CrossValidation) -> Assessment:
 
 
 def _of_folds(found: CrossValidation) -> Iterator[Reason]:
-    in_a, in_b = (list(found.folds.values()).count(fold) for fold in "AB")
+    in_a, in_b = (list(found.folds.values()).count(fold) for fold in FOLDS)
     yield Reason("good", f"No subject was labelled from a template that it is in. The folds hold {in_a} and {in_b}.")
     if (fewest := min(in_a, in_b)) < _FEW_IN_A_FOLD:
         yield Reason("check", f"A template of {fewest} subjects is a poor atlas. A larger cohort would score higher.")

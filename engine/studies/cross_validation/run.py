@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from engine.errors import InputError
 from engine.measure.verdict import Assessment
 from engine.registration.result_folder import LABELS
 from engine.studies.batch.lock import sole_run
@@ -45,6 +46,9 @@ def cross_validate(
                 part = steps.part(_CHECKED, _BUILT).each(len(templates), 2 * len(pairs), f"{pair}, fold {fold}")
                 templates.append(_built(halves[fold], folder, pair, fold, settings, runner, part))
         trials = tuple(_trials(halves, folder, settings, runner, steps.part(_BUILT, _CARRIED, "Labelling")))
+        for pair in pairs:
+            if all(errors := [each.error for each in trials if each.pair == pair]):
+                raise InputError(f"With {pair}, no subject could be labelled. {errors[0]}")
         stable = tuple(_compared(templates, folder, settings, runner, steps.part(_CARRIED, _COMPARED, "Stability")))
         evaluations = {
             stage: _scored(everyone, folder, pairs, stage, runner, steps.part(_COMPARED, 1).each(number, len(STAGES)))

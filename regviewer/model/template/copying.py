@@ -38,11 +38,8 @@ def copy_template(template: Template, folder: Path) -> None:
     inputs = [Path(name) for member in record.subjects for name in member.files.values()]
     check_folder(folder, [*inputs, source / RECORD], template.channels, labelled=labelled)
     with sole_run(folder, Steps()):
-        try:
-            write_json(work_mark(folder), {"version": 1})
-            make_room(folder, template.channels, labelled=labelled)
-        except OSError as error:
-            raise InputError(f"Cannot write to {folder}: {(error.strerror or str(error)).lower()}.") from error
+        write_json(work_mark(folder), {"version": 1})
+        make_room(folder, (member.name for member in record.subjects), template.channels, labelled=labelled)
         for path in (*files, source / RECORD):
             with replacing(folder / path.relative_to(source)) as scratch:
                 shutil.copyfile(path, scratch)

@@ -38,7 +38,7 @@ def template_commands(study: "TemplateStudy") -> list[Command]:
         ),
         Command(
             "template.atlas",
-            "As atlas…",
+            "Use as an atlas…",
             lambda _: _add_as_atlas(study),
             menu=study.verb,
             icon="bookshelf",

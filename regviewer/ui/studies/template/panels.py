@@ -32,8 +32,9 @@ class BuildPanel(RunPanel):
         for name, builder in builders().items():
             self.method.addItem(builder.title, name)
         self.method.activated.connect(self._choose_method)
-        self.voxel = named(QDoubleSpinBox(suffix=" mm", singleStep=0.5, keyboardTracking=False), "template.voxel")
+        self.voxel = named(QDoubleSpinBox(suffix=" mm", singleStep=0.5), "template.voxel")
         self.voxel.setRange(0, 100)
+        self.voxel.setKeyboardTracking(False)
         self.voxel.setSpecialValueText("as the scans'")
         self.voxel.setToolTip("The template's voxel size. Twice the size takes about an eighth of the time")
         self.voxel.valueChanged.connect(lambda size: self._change(voxel_mm=size or None))
@@ -71,7 +72,9 @@ class BuildPanel(RunPanel):
         self.method.setToolTip(builders()[settings.method].help)
         usual = template_settings(settings.method, voxel_mm=settings.voxel_mm, sharpen=settings.sharpen)
         is_usual = settings.model_copy(update={"tensor_layout": None}) == usual
-        self.own.say("" if is_usual else "With settings from a file. Choose a method for its usual rounds.")
+        self.own.say(
+            "" if is_usual else "Its rounds or metrics are not the usual ones. Choose the method again for those."
+        )
         with QSignalBlocker(self.voxel):
             self.voxel.setValue(settings.voxel_mm or 0)
         self.sharpen.setChecked(settings.sharpen)
@@ -113,4 +116,4 @@ class InspectPanel(ShowPanel):
 class UsePanel(ExportPanel):
     def __init__(self, study: "TemplateStudy") -> None:
         super().__init__(study)
-        self.header.insertWidget(2, push_button(study.actions["template.atlas"]))
+        self.body.insertWidget(1, push_button(study.actions["template.atlas"]))

@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from PySide6.QtWidgets import QApplication, QDoubleSpinBox
+
 from engine.errors import InputError
 from engine.image import Volume
 from engine.image.grid import apply_matrix
@@ -43,7 +45,7 @@ class TemplateStudy(CohortStudy[Built]):
         ("Inspect", "A verdict, each round's figures, and how each subject fits."),
         ("Export", "A report, or the template as an atlas for Label."),
     )
-    exported = "Export copies the whole folder, with each subject's warp."
+    exported = "Export copies the folder, with all warps."
     tabs, tabs_width = (TemplateQualityTab, RoundsTab, SubjectsTab, RegionsTab, ValidationTab), 420
     displays = (FirstScan, SecondScan, TemplateFlicker, Probability, LabelOverlap, Spread, Regions)
 
@@ -65,6 +67,12 @@ class TemplateStudy(CohortStudy[Built]):
     def commands(self) -> Sequence[Command]:
         return *super().commands(), *template_commands(self), *self.validating.commands()
 
+    def open_dropped(self, paths: Sequence[Path]) -> None:
+        if len(paths) == 1 and self.validating.lies_in(paths[0]):
+            self.validating.open(paths[0])
+        else:
+            super().open_dropped(paths)
+
     def can_run(self) -> bool:
         return self.cohort is not None and len(self.cohort) > 1
 
@@ -75,6 +83,11 @@ class TemplateStudy(CohortStudy[Built]):
             return [Legend("Ready to build", "Click through the subjects: all should be of one kind. Then Build.")]
         return [Legend("Now more subjects", "A template takes at least two scans of one kind.")]
 
+    def take_typed_size(self) -> None:
+        """A voxel size that is still being typed counts."""
+        if isinstance(typing := QApplication.focusWidget(), QDoubleSpinBox):
+            typing.interpretText()
+
     def choose_folder(self, then: Callable[[], object] = lambda: None) -> None:
         def chosen(folder: Path) -> None:
             self.choices.folder = folder
@@ -83,6 +96,7 @@ class TemplateStudy(CohortStudy[Built]):
         self.dialogs.choose_folder("Build the template in a folder", chosen)
 
     def run(self) -> None:
+        self.take_typed_size()
         if (folder := self.choices.folder) is None:
             self.choose_folder(self.run)
             return
@@ -139,6 +153,7 @@ class TemplateStudy(CohortStudy[Built]):
         if result is not None:
             self.adopt(result.cohort)
             self.choices.update(settings=result.template.settings, folder=result.template.folder)
+            self.display(Regions).visible = False  # The preview's would hide how sharp it is.
             self.view.choose(FirstScan.name)
             self.view.tab = TemplateQualityTab.name
 
@@ -154,6 +169,8 @@ class TemplateStudy(CohortStudy[Built]):
 
         def done(aligned: Other) -> None:
             self.looking.update(subject=name, aligned=aligned)
+            listed = [each.name for each in self.subjects.roster.shown]
+            self.subjects.marked = listed.index(name) if name in listed else self.subjects.marked
             self._bring_other_forward()
 
         self.jobs.start("aligned", Job("show the subject", f"Reading {name}…", lambda _: built.aligned(name), done))

@@ -102,6 +102,13 @@ class Validating:
             ),
         ]
 
+    @staticmethod
+    def lies_in(folder: Path) -> bool:
+        try:
+            return kind_of(folder) == "cross-validate"
+        except (InputError, OSError):
+            return False  # Whatever reads it next says why.
+
     def forget(self) -> None:
         self.state.result = None
 
@@ -135,11 +142,7 @@ class Validating:
         study.dialogs.choose_folder("Cross-validate in a folder", self._confirm)
 
     def _confirm(self, folder: Path) -> None:
-        try:
-            is_taken = kind_of(folder) == "cross-validate"
-        except InputError:
-            is_taken = False  # The run refuses it, and says why.
-        if is_taken:
+        if self.lies_in(folder):
             question = f"{folder} already holds a cross-validation.\n\nReplace it? What has not changed is kept."
             self._study.dialogs.confirm(question, "Replace", lambda: self._start(folder))
         else:
