@@ -87,7 +87,7 @@ class Shown:
         return bool(doubtful_scans(Scene(self.first), FirstScan()))
 
     def picture(self, plane: Plane) -> Picture:
-        scene = Scene(self.first, self.second, fixed_labels=self.labels and label_layer(self.labels))
+        scene = Scene(self.first, self.second, fixed_labels=label_layer(self.labels) if self.labels else None)
         scans: Comparison = Outlined(detail=0.3) if self.second and self.called[0] == FIXED else FirstScan()
         over: list[Overlay] = [Growth(image=self.growth)] if self.second else [Regions(fill=0.3, outlined=False)]
         return draw(scene, plane, scans, over)

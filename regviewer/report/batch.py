@@ -1,5 +1,6 @@
 """The report on a batch: how the cohort stands, each subject's verdict and figures, and the worst in pictures."""
 
+import itertools
 import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -90,9 +91,11 @@ def _plots(batch: Batch) -> Iterator[Plots]:
     for name in names:
         plot, title = Plot(0.22 * len(names), len(names)), HEADLINES[task][name]
         with plot.axes() as axes:
-            for number, row in enumerate(batch.rows[: 50 * _MOST_LISTED], 1):
-                if name in row.figures and (ink := INKS.get(row.assessment.verdict)):
-                    axes.plot(number, row.figures[name], "o" if row.is_usable else "x", color=ink)
+            known = [(number, row) for number, row in enumerate(batch.rows, 1) if name in row.figures]
+            for (verdict, ink), usable in itertools.product(INKS.items(), (True, False)):
+                alike = [(number, row) for number, row in known if (row.state, row.is_usable) == (verdict, usable)]
+                values = [row.figures[name] for _, row in alike]
+                axes.plot([number for number, _ in alike], values, "o" if usable else "x", color=ink)
             axes.set(title=title, xlabel="Subject, in the cohort's order", xlim=(0.5, len(batch.rows) + 0.5))
             axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
         panels.append(plot.panel(f"{title}, for each subject"))
@@ -132,10 +135,10 @@ def _pictures(batch: Batch, convention: Convention) -> Iterator[Section]:
     found = [(row, path) for row, path in paths if path.is_file()][:_MOST_PICTURED]
     galleries = []
     for start in range(0, len(found), 2):
-        pair, is_last = found[start : start + 2], start + 2 >= len(found)
+        pair = found[start : start + 2]
         titles = [", ".join((_name(row), row.state, *([row.review.decision] if row.review else ()))) for row, _ in pair]
         panels = [Panel(path.read_bytes(), f"{_name(row)}: {_figures(batch, row)}", 1 / 3) for row, path in pair]
-        caption = f"{THUMBNAIL_NOTES[batch.plan.task]} {CONVENTION_NOTES[convention]}." * is_last
+        caption = f"{THUMBNAIL_NOTES[batch.plan.task]} {CONVENTION_NOTES[convention]}." * (start == 0)
         galleries.append(Gallery(tuple(titles), (tuple(panels),), caption))
     if galleries:
         yield Section("The subjects to look at first", tuple(galleries))

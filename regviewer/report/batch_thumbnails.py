@@ -39,11 +39,12 @@ def thumbnail(shown: Shown, convention: Convention) -> Image.Image:
 
 def _planes(grid: Grid, shown: Shown, convention: Convention) -> list[Plane]:
     box = anatomy_box(shown.subject_matter)
+    middle = _core(shown.first.anatomy) if shown.subject_matter is shown.first.anatomy else box.centre
     facings = [facing(grid, name, convention) for name in get_args(Orientation)]
     facings = [each for each in facings if not grid.is_2d or grid.shape[each.voxel_axis] == 1]
     outlines, through = (
         [field_of_view(box, each) for each in facings],
-        beside_the_midline(box, _core(shown.subject_matter)),
+        beside_the_midline(box, middle),
     )
     pixel_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines) / _PIXELS
     corners = [outline.mean(axis=0) - pixel_mm * (_PIXELS - 1) / 2 for outline in outlines]

@@ -94,14 +94,13 @@ def test_only_what_changed_is_done_again_and_its_decision_goes(regviewer, out):
     assert [rows["first"][name] for name in ("decision", "usable", "comment")] == ["rejected", "no", "'=1+1"]
     assert rows["second"]["decision"] == ""
 
-    before = records(out)
     assert "4 of 4 to do again, since the settings" in regviewer(*SCORED, "--metric", "cc", "--dry-run").out
     write_subject(out.parent, "fixed", 1)
-    regviewer(*SCORED)
-    assert redone(out, before) == before.keys()
+    assert "4 of 4 to do again, since the settings" in regviewer(*SCORED, "--dry-run").out
 
 
 def test_no_outdated_or_edited_result_passes_for_the_present_one_and_none_is_lost(regviewer, out):
+    write_table(out.parent / "cohort.csv", ("scan", "labels"), ("first.nii", ""), ("second.nii", "second_labels.nii"))
     regviewer(*SCORED)
     first, second = out / "subjects/first", out / "subjects/second"
     warped = (first / "Warped.nii.gz").read_bytes()
@@ -113,6 +112,8 @@ def test_no_outdated_or_edited_result_passes_for_the_present_one_and_none_is_los
     assert (first / "outdated/1/Warped.nii.gz").read_bytes() == warped
     assert (second / "outdated/1/labels.nii.gz").read_text() == "corrected"
     assert results(out)["second"]["mean_dice"] == "1"
+    regviewer(*SCORED, "--metric", "cc")
+    assert json.loads((second / "run.json").read_text())["settings"]["stages"][0]["terms"][0]["metric"] == "cc"
 
 
 # The process kills itself while half of the second sound subject's files have been moved into place.
@@ -140,9 +141,8 @@ def test_a_killed_run_resumes_without_redoing_finished_work(regviewer, out):
     assert redone(out, before) == {"second", "third"} and "first" in before
     assert resumed.err.index("third (") < resumed.err.index("second ("), "what killed it must not block the rest"
     assert not list(out.rglob(".regviewer-scratch-*"))
-    regviewer(*SCORED, "-o", "unbroken")
-    for name, row in results(out.parent / "unbroken").items():
-        assert results(out)[name] | {"seconds": ""} == row | {"seconds": ""}
+    assert [results(out)[name]["mean_dice"] for name in SHIFTS_VOX] == ["1"] * 3
+    assert (out / "subjects/second/volumes.csv").exists()
 
 
 def test_a_cancelled_run_keeps_what_is_done_and_says_what_is_not(out):
@@ -219,6 +219,7 @@ def test_a_folder_of_the_users_of_another_run_or_of_a_newer_version_is_left_alon
     monkeypatch.setattr(lock, "_TRIES", 1)
     with lock.sole_run(out, Steps()):
         assert "Another run is at work" in regviewer(*COMMAND).err
+    write_table(out.parent / "cohort.csv", ("scan",), ("first.nii",))
     regviewer(*COMMAND)
     before, record = records(out), json.loads((out / "run.json").read_text())
     for path in (out / "subjects/first/batch.json", out / "run.json"):

@@ -80,6 +80,7 @@ class Reviewing:
             except InputError as error:
                 return None, str(error) if row.has_result else ""
             warm_kernels()
+            _ = shown.subject_matter  # Cached now, off the window's thread.
             return shown, shown.note
 
         def done(found: tuple[Shown | None, str]) -> None:

@@ -1,6 +1,7 @@
 """The Batch task's state and work."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from engine.measure.verdict import Assessment
@@ -219,7 +220,10 @@ class BatchStudy(CohortStudy[Batch]):
             first.heading, second.heading = (f"{who}: {called.lower()}" for called in shown.called)
             self.display(Outlined).update(called=(first.called.lower(), second.called.lower()), heading=who)
             self.display(PairFlicker).headings = first.heading, second.heading
+            is_new = shown.first is not self.scene.fixed
             self.show(shown.first, shown.second, shown.labels)
+            if is_new:
+                self.view.fit(replace(shown.first, anatomy=shown.subject_matter))
 
     def assessment(self, result: Batch) -> Assessment:
         return result.assessment
