@@ -8,12 +8,10 @@ from engine.errors import InputError
 from engine.registration.steering import own_metrics, wants_labels
 from engine.studies.batch.plan import ChangeEach, Plan, RegisterEach, TaskName
 from engine.studies.change.dates import check_order, parse_date
-from engine.studies.cohort import BadCohort, Cohort, Columns, Subject
+from engine.studies.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
 from engine.studies.cohort.names import identity, name_fault
 
 FIXED_COLUMNS = ("fixed", "fixed_labels", "fixed_mask")
-# So that one table can go on to `compare`.
-_USUAL_VALUES = ("group", "age", "sex", "site")
 _VISIT_ALIASES = {
     **dict.fromkeys(("baseline", "scan"), "visit1"),
     "followup": "visit2",
@@ -25,7 +23,7 @@ _VISIT_ALIASES = {
 
 def batch_columns(task: TaskName, keep: Sequence[str] = ()) -> Columns:
     """`keep` names further columns, which are copied into the table of results."""
-    values = (*_USUAL_VALUES, *keep)
+    values = (*USUAL_VALUES, *keep)
     if task == "register":
         aliases = {"moving": "scan", "moving_labels": "labels", "moving_mask": "mask"}
         return Columns(optional=("labels", "mask", *FIXED_COLUMNS), values=values, aliases=aliases)

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 SUBJECT = "subject"
+# Every study takes these as text, so that one table can go from one study to the next.
+USUAL_VALUES = ("group", "age", "sex", "site")
 _USUAL_ALIASES = {
     **dict.fromkeys(("subject_id", "participant_id", "participant", "id"), SUBJECT),
     "image": "scan",

@@ -3,13 +3,13 @@
 from typing import Literal, TypeAlias
 
 from engine.errors import InputError
-from engine.studies.cohort import BadCohort, Cohort, Columns, Subject
+from engine.studies.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
 
 Fold: TypeAlias = Literal["A", "B"]
 
 FOLDS: tuple[Fold, Fold] = ("A", "B")
 OTHER: dict[Fold, Fold] = {"A": "B", "B": "A"}
-COLUMNS = Columns(required=("scan", "labels"), values=("fold",))
+COLUMNS = Columns(required=("scan", "labels"), values=("fold", *USUAL_VALUES))
 _SPELLINGS: dict[str, Fold] = {"A": "A", "B": "B", "1": "A", "2": "B"}
 _FEWEST = 2
 

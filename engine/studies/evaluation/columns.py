@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from engine.io.files import PathLike
-from engine.studies.cohort import Cohort, Columns, Subject, is_bids, is_table, read_cohort
+from engine.studies.cohort import USUAL_VALUES, Cohort, Columns, Subject, is_bids, is_table, read_cohort
 from engine.studies.cohort.checking import checked
 from engine.studies.cohort.listed import from_list
 from engine.studies.labelling.wording import some_of
@@ -32,7 +32,7 @@ class _Columns(Columns):
         return f"{super().listing()}, {FOUND}, {FOUND}_NAME…"
 
 
-OF_SCANS = _Columns(("scan",), (*REFERENCES, "mask"), values=(ATLAS,), aliases=_ALIASES)
+OF_SCANS = _Columns(("scan",), (*REFERENCES, "mask"), values=(ATLAS, *USUAL_VALUES), aliases=_ALIASES)
 # Labels that are given need no scan.
 OF_TABLE = replace(OF_SCANS, required=(), optional=("scan", *OF_SCANS.optional))
 

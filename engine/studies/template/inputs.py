@@ -23,7 +23,7 @@ from engine.registration.run import register
 from engine.registration.run_record import GridRecord
 from engine.registration.within_subject import WITHIN_SUBJECT, moved_rigidly
 from engine.studies.brain import is_stripped
-from engine.studies.cohort import BadCohort, Cohort, Columns, Subject
+from engine.studies.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
 from engine.studies.labelling.checking import check_places
 from engine.studies.labelling.sides import side_and_rest
 from engine.studies.running import current_steps
@@ -31,7 +31,7 @@ from engine.studies.template.settings import TemplateSettings
 from engine.studies.template.store import Image, Store, read_note, write_images, write_note
 
 SCAN, LABELS, MASK, TENSORS = "scan", "labels", "mask", "tensors"
-COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), other_values=True)
+COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=USUAL_VALUES)
 _FEW_REGIONS, _LEAST_SHARED = 64, 0.5
 
 
