@@ -34,15 +34,22 @@ if TYPE_CHECKING:
     from engine.studies.change.folder import load_change, save_change
     from engine.studies.change.result import Change, Visit
     from engine.studies.change.settings import ChangeSettings
+    from engine.studies.cohort import read_cohort
     from engine.studies.labelling.atlas import Atlas
     from engine.studies.labelling.folder import load_labelling, save_labelling
     from engine.studies.labelling.result import Labelling
     from engine.transforms import Affine, resample
+    from regviewer.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
     from regviewer.change import measure_change
+    from regviewer.cross_validation import cross_validate, cross_validation_settings
+    from regviewer.evaluation import evaluate, evaluation_settings
+    from regviewer.group_settings import compare_settings
+    from regviewer.groups import compare_columns, compare_groups, save_comparison
     from regviewer.labelling import label_brain, label_settings
     from regviewer.methods import with_method
     from regviewer.presets import preset
     from regviewer.sample import sample_paths
+    from regviewer.template import build_template, template_settings
 
 __version__ = "0.1.0"
 
@@ -51,16 +58,19 @@ __all__ = [
     "Atlas",
     "Cancelled",
     "Change",
+    "ChangeEach",
     "ChangeSettings",
     "Channel",
     "Grid",
     "Guidance",
     "InputError",
+    "LabelEach",
     "LabelMap",
     "Labelling",
     "Landmarks",
     "PointSet",
     "Progress",
+    "RegisterEach",
     "Registration",
     "Settings",
     "SeveralSeries",
@@ -71,19 +81,30 @@ __all__ = [
     "Visit",
     "Volume",
     "assess",
+    "batch_columns",
+    "build_template",
     "coarser",
+    "compare_columns",
+    "compare_groups",
+    "compare_settings",
+    "cross_validate",
+    "cross_validation_settings",
     "date_of",
     "dice",
+    "evaluate",
+    "evaluation_settings",
     "export_extras",
     "imported",
     "label_brain",
     "label_settings",
     "list_series",
+    "load_batch",
     "load_change",
     "load_labelling",
     "load_result",
     "measure_change",
     "preset",
+    "read_cohort",
     "read_label_table",
     "read_labels",
     "read_mask",
@@ -94,12 +115,15 @@ __all__ = [
     "read_volume",
     "register",
     "resample",
+    "run_batch",
     "sample_paths",
     "sample_size",
     "save_change",
+    "save_comparison",
     "save_labelling",
     "save_result",
     "settings_from",
+    "template_settings",
     "using_threads",
     "volumes_ml",
     "with_method",
@@ -137,15 +161,22 @@ _HOMES = {
     "engine.studies.change.folder": ("load_change", "save_change"),
     "engine.studies.change.result": ("Change", "Visit"),
     "engine.studies.change.settings": ("ChangeSettings",),
+    "engine.studies.cohort": ("read_cohort",),
     "engine.studies.labelling.atlas": ("Atlas",),
     "engine.studies.labelling.folder": ("load_labelling", "save_labelling"),
     "engine.studies.labelling.result": ("Labelling",),
     "engine.transforms": ("Affine", "resample"),
+    "regviewer.batch": ("ChangeEach", "LabelEach", "RegisterEach", "batch_columns", "load_batch", "run_batch"),
     "regviewer.change": ("measure_change",),
+    "regviewer.cross_validation": ("cross_validate", "cross_validation_settings"),
+    "regviewer.evaluation": ("evaluate", "evaluation_settings"),
+    "regviewer.group_settings": ("compare_settings",),
+    "regviewer.groups": ("compare_columns", "compare_groups", "save_comparison"),
     "regviewer.labelling": ("label_brain", "label_settings"),
     "regviewer.methods": ("with_method",),
     "regviewer.presets": ("preset",),
     "regviewer.sample": ("sample_paths",),
+    "regviewer.template": ("build_template", "template_settings"),
 }
 
 if not TYPE_CHECKING:  # Or a type checker would accept any name.

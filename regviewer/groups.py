@@ -4,15 +4,10 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-from pydantic import ValidationError
 
 from engine.errors import InputError
-from engine.io.files import PathLike, naming
-from engine.io.text import read_json
+from engine.io.files import PathLike
 from engine.registration.progress import Progress
-from engine.registration.settings_file import in_plain_words, refuse_newer, settings_from
 from engine.studies.batch.folder import load_batch
 from engine.studies.batch.plan import RegisterEach
 from engine.studies.brain.stripped import is_stripped
@@ -29,6 +24,7 @@ from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
 from engine.studies.records import kind_of
 from engine.studies.running import Runner
+from regviewer.batch import run_batch
 from regviewer.presets import preset
 from regviewer.resource_files import resource
 from regviewer.sample import sample_paths
@@ -38,9 +34,7 @@ __all__ = [
     "GroupComparison",
     "compare_columns",
     "compare_groups",
-    "compare_settings",
     "load_comparison",
-    "read_compare_settings",
     "save_comparison",
 ]
 
@@ -98,8 +92,6 @@ def _register(
     cohort: Cohort, settings: CompareSettings, given: Reference, folder: Path, runner: Runner | None, steps: Steps
 ) -> None:
     """All that can be told beforehand is refused beforehand, since this takes long."""
-    from regviewer.batch import run_batch
-
     grouping, how = grouped(cohort, settings), settings.registration or preset()
     if failures := [reason.text for reason in of_design(grouping, settings) if reason.verdict == "failed"]:
         raise InputError(" ".join(failures))
@@ -135,25 +127,3 @@ def _are_stripped(subjects: Sequence[Subject], steps: Steps) -> bool:
             f"({some_of(kinds[False])}), which alone would make them differ. If they are of one kind, name a template."
         )
     return bool(kinds[True])
-
-
-def compare_settings(**fields: Any) -> CompareSettings:
-    """As `CompareSettings`, but mistakes raise `InputError`."""
-    try:
-        return CompareSettings.model_validate(fields)
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
-
-
-def read_compare_settings(path: PathLike) -> CompareSettings:
-    """From a comparison's `run.json`, or its `settings` alone. `registration` may name a preset."""
-    content = read_json(Path(path))
-    with naming(Path(path)):
-        inner = content.get("settings", content)
-        if not isinstance(inner, dict) or content.get("kind", "compare") != "compare":
-            raise InputError("it holds no settings of a comparison.")
-        for each in (content, inner):
-            refuse_newer(each, 1)
-        if (given := inner.get("registration")) is not None:
-            inner["registration"] = preset(given.lower()) if isinstance(given, str) else settings_from(given)
-        return compare_settings(**inner)

@@ -142,7 +142,7 @@ def compare(
 
 
 def _chosen(file: Path | None, preset_name: str | None, given: dict[str, Any]) -> "CompareSettings":
-    from regviewer.groups import compare_settings, read_compare_settings
+    from regviewer.group_settings import compare_settings, read_compare_settings
     from regviewer.presets import preset
 
     before = dict(read_compare_settings(file)) if file else {}

@@ -8,7 +8,7 @@ from engine.studies.cohort import Cohort, Columns, Subject
 from engine.studies.groups.grouping import columns_for, group_names
 from engine.studies.groups.result import GroupComparison
 from engine.studies.groups.settings import CompareSettings
-from regviewer.groups import compare_settings
+from regviewer.group_settings import compare_settings
 from regviewer.model.observable import Observable
 
 Start: TypeAlias = Literal["scans", "registrations", "maps"]

@@ -74,7 +74,7 @@ class Reviewing:
         if batch is None or name == self.state.chosen:
             return
 
-        def read(_: Control) -> tuple[Shown | None, str]:
+        def read(_control: Control) -> tuple[Shown | None, str]:
             try:
                 shown = shown_of(batch.plan, row)
             except InputError as error:

@@ -1,0 +1,35 @@
+"""The settings of a group comparison, from fields or from a file."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from engine.errors import InputError
+from engine.io.files import PathLike, naming
+from engine.io.text import read_json
+from engine.registration.settings_file import in_plain_words, refuse_newer, settings_from
+from engine.studies.groups.settings import CompareSettings
+from regviewer.presets import preset
+
+
+def compare_settings(**fields: Any) -> CompareSettings:
+    """As `CompareSettings`, but mistakes raise `InputError`."""
+    try:
+        return CompareSettings.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
+
+
+def read_compare_settings(path: PathLike) -> CompareSettings:
+    """From a comparison's `run.json`, or its `settings` alone. `registration` may name a preset."""
+    content = read_json(Path(path))
+    with naming(Path(path)):
+        inner = content.get("settings", content)
+        if not isinstance(inner, dict) or content.get("kind", "compare") != "compare":
+            raise InputError("it holds no settings of a comparison.")
+        for each in (content, inner):
+            refuse_newer(each, 1)
+        if (given := inner.get("registration")) is not None:
+            inner["registration"] = preset(given.lower()) if isinstance(given, str) else settings_from(given)
+        return compare_settings(**inner)
