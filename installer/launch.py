@@ -47,7 +47,7 @@ LIBRARIES = {
 # First arguments of `regviewer` that open no window, and so need none of those libraries.
 WINDOWLESS = (
     *("register", "apply", "convert", "inspect", "methods", "label", "atlases", "change", "sample-size"),
-    *("batch", "template", "evaluate", "compare", "-h", "--help", "--version"),
+    *("batch", "template", "cross-validate", "evaluate", "compare", "-h", "--help", "--version"),
 )
 IN_PARALLEL = ("--numprocesses", "2", "--dist", "loadgroup")
 
@@ -134,6 +134,8 @@ def install_python_packages(*, tests: bool) -> None:
         installed = succeeds(*install)
     if not installed:
         raise SetupError("The packages could not be installed; pip's message is above. Check the network and the disk.")
+    # pip does this for a wheel. Without it, a Python that writes no bytecode takes a third of a second more to start.
+    succeeds(PYTHON, "-m", "compileall", "-q", ROOT / "engine", ROOT / "regviewer")
     stamp.write_text(with_tests if tests else wanted)
 
 

@@ -1,7 +1,6 @@
 """How kernels are compiled, and where the compiled code is kept."""
 
 import hashlib
-import os
 import re
 import sys
 import threading
@@ -13,8 +12,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
-from numba.core import compiler, event
+from numba.core import caching, compiler, event
+from numba.core.runtime import rtsys
+
+from engine.kernels.folders import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,8 +39,16 @@ def _digest(module: str) -> str:
 
 def cache_folder(module: str) -> Path:
     """Named after the sources, because numba does not notice a change to a helper in another file."""
-    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("regviewer", appauthor=False)
-    return Path(base) / "kernels" / _digest(module)[:16]
+    return kernel_cache() / _digest(module)[:16]
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """numba imports its whole compiler before it reads a cache, which takes half a second. Loading needs none of it."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def kernel(function: Function) -> Function:
@@ -48,7 +57,7 @@ def kernel(function: Function) -> Function:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder(function.__module__))
     try:
         with suppress(RuntimeError):  # Nowhere to write: compile in every process.
-            compiled.enable_caching()
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = previous
     return cast(Function, compiled)

@@ -1,7 +1,6 @@
 """The command line. A subcommand imports the engine only when it runs, so that `--help` answers at once."""
 
 import io
-import os
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -26,6 +25,7 @@ from regviewer.cli.label import LabelCommand, label
 from regviewer.cli.listing import Listing
 from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
+from regviewer.cli.startup import tune_process
 from regviewer.cli.template import template
 from regviewer.cli.window import window
 
@@ -91,8 +91,7 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run `regviewer` and exit: with 0 on success, 2 on bad input and 130 if interrupted."""
-    # Our own pool uses the cores. OpenBLAS's idle threads would spin on them, and it reads this only as it loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else list(arguments)

@@ -21,6 +21,7 @@ from regviewer.cli.options import (
     TransformKind,
     option,
 )
+from regviewer.cli.startup import collect_rarely, import_nibabel_alone
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible
 
 _METHOD, _WARP, _CHANNELS, _PREPARING = "Method", "The warp", "Channels and tensors", "Preprocessing"
@@ -140,6 +141,8 @@ def register(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
+        collect_rarely()
+        import_nibabel_alone()
         from engine.kernels.pool import using_threads
         from engine.registration.guidance import Guidance
         from engine.registration.steering import wants_labels

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.errors import InputError
+from regviewer.precompiling import compile_in_background
 from regviewer.ui.memory import give_back, share_arenas
 from regviewer.ui.responsiveness import keep_responsive
 
@@ -30,6 +31,7 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     if paths and sample:
         raise InputError("Give either files or --sample, not both.")
     app, window = application(), show_window()
+    compiler = compile_in_background()
     is_result = window.switch.open_result(paths)
     if paths or sample:
         window.switch.front.views.warm_up()
@@ -41,6 +43,8 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     # Python would see Ctrl+C only at the next click. No output is ever half-written, so the default is safe.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     code = app.exec()
+    if compiler is not None:
+        compiler.terminate()  # Each kernel's file is renamed into place, so those that are finished stay.
     if not window.finish_jobs(timeout_s=1.0):
         # A kernel is being compiled. That cannot be interrupted, nor survive the interpreter's shutdown.
         sys.stdout.flush()
