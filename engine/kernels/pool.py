@@ -9,12 +9,15 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from engine.errors import InputError
+
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 # Below this many voxels a thread, waking it costs more than it saves.
 _WORTH_A_THREAD = 30_000
@@ -68,3 +71,26 @@ def over_range(work: Callable[..., None], count: int, voxels: int, *arguments: A
         wait(futures)
     for future in futures:
         future.result()
+
+
+def both(first: Callable[[], First], second: Callable[[], Second], voxels: int) -> tuple[First, Second]:
+    """Two jobs that share nothing, side by side, so that the serial parts of each overlap with the other.
+
+    The second has a thread of its own: on one of the pool's, it could end up waiting for the pool.
+    """
+    if thread_count() == 1 or voxels < _WORTH_A_THREAD:
+        return first(), second()
+    with ThreadPoolExecutor(1, thread_name_prefix="beside") as beside:
+        future = beside.submit(copy_context().run, second)
+        return first(), future.result()
+
+
+def each_side(work: Callable[[int], First], voxels: int) -> tuple[First, First]:
+    """`work(0)` and `work(1)`, which are equally large, each on half of the threads."""
+    half = -(-thread_count() // 2)
+
+    def side(number: int) -> First:
+        with using_threads(half):
+            return work(number)
+
+    return both(lambda: side(0), lambda: side(1), voxels)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import AnyArray, Floats, Ints
-from engine.kernels.jit import f32, kernel
+from engine.arrays import AnyArray, Floats
+from engine.kernels.jit import inner_loop, kernel, u64
 from engine.kernels.pool import over_range
 
 
@@ -30,32 +30,44 @@ def shrink(image: Floats, shape: Sequence[int], sigmas_vox: Sequence[float]) -> 
     return image
 
 
-def mix_along(image: Floats, axis: int, sources: AnyArray, taps: AnyArray) -> Floats:
-    """Line n along `axis` becomes the sum of the lines `sources[n]`, times `taps[n]`."""
+def mix_along(image: Floats, axis: int, sources: AnyArray, taps: AnyArray, out: Floats | None = None) -> Floats:
+    """Line n along `axis` becomes the sum of the lines `sources[n]`, times `taps[n]`. `out` is in C order."""
     size, before = len(taps), math.prod(image.shape[:axis])
-    out = np.empty((*image.shape[:axis], size, *image.shape[axis + 1 :]), np.float32)
-    arrays = image.reshape(before, image.shape[axis], -1), out.reshape(before, size, -1)
-    over_range(
-        _blend_lines, before * size, image.size, *arrays, sources.astype(np.int32, "C"), taps.astype(np.float32, "C")
-    )
+    if out is None:
+        out = np.empty((*image.shape[:axis], size, *image.shape[axis + 1 :]), np.float32)
+    arrays = np.ascontiguousarray(image).reshape(before, image.shape[axis], -1), out.reshape(before, size, -1)
+    table = sources.T.astype(np.uint32, "C"), taps.T.astype(np.float32, "C")
+    over_range(_blend_lines, before * size, max(image.size, out.size), *arrays, *table)
     return out
 
 
+@inner_loop
+def _gather_row(row: Floats, sources: AnyArray, taps: Floats, out: Floats, first: int, last: int) -> None:
+    for n in range(u64(first), u64(last)):
+        out[n] = taps[0, n] * row[sources[0, n]]
+    for t in range(1, taps.shape[0]):
+        for n in range(u64(first), u64(last)):
+            out[n] += taps[t, n] * row[sources[t, n]]
+
+
+@inner_loop
+def _blend_line(lines: Floats, sources: AnyArray, taps: Floats, line: int, out: Floats) -> None:
+    for n in range(u64(len(out))):
+        out[n] = 0
+    for t in range(taps.shape[0]):
+        tap, source = taps[t, line], sources[t, line]
+        if tap != 0:
+            for n in range(u64(len(out))):
+                out[n] += tap * lines[source, n]
+
+
 @kernel
-def _blend_lines(image: Floats, out: Floats, sources: Ints, taps: Floats, start: int, stop: int) -> None:
-    _, size, length = out.shape
-    block, line = divmod(start, size)
-    for _ in range(start, stop):
+def _blend_lines(image: Floats, out: Floats, sources: AnyArray, taps: Floats, start: int, stop: int) -> None:
+    blocks, size, length = out.shape
+    for block in range(start // size, min(stop // size + 1, blocks)):
+        first, last = max(start - block * size, 0), min(stop - block * size, size)
         if length == 1:
-            total = f32(0)
-            for t in range(taps.shape[1]):
-                total += taps[line, t] * image[block, sources[line, t], 0]
-            out[block, line, 0] = total
+            _gather_row(image[block].ravel(), sources, taps, out[block].ravel(), first, last)
         else:
-            for n in range(length):
-                out[block, line, n] = 0
-            for t in range(taps.shape[1]):
-                tap, source = taps[line, t], sources[line, t]
-                for n in range(length):
-                    out[block, line, n] += tap * image[block, source, n]
-        block, line = (block, line + 1) if line + 1 < size else (block + 1, 0)
+            for line in range(first, last):
+                _blend_line(image[block], sources, taps, line, out[block, line])

@@ -1,6 +1,7 @@
 """Two scans made ready to be compared, with the user's masks and those that they need unasked."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from engine.arrays import Bools
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
+from engine.kernels.pool import both
 from engine.kernels.smoothing import gaussian
 from engine.preprocess.bias import without_bias
 from engine.preprocess.foreground import foreground, is_cut_out
@@ -36,10 +38,12 @@ class Pair:
     def of(cls, fixed: Volume, moving: Volume, guidance: Guidance, preprocessing: Preprocessing | None = None) -> Self:
         _check_dimensions(fixed, moving)
         preprocessing = preprocessing or Preprocessing()
-        scans = {
-            "fixed": _masked(fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore, preprocessing),
-            "moving": _masked(moving, "moving", guidance.moving_mask, guidance.moving_ignore, preprocessing),
-        }
+        first, second = both(
+            partial(_masked, fixed, "fixed", guidance.fixed_mask, guidance.fixed_ignore, preprocessing),
+            partial(_masked, moving, "moving", guidance.moving_mask, guidance.moving_ignore, preprocessing),
+            fixed.grid.size,
+        )
+        scans = {"fixed": first, "moving": second}
         stripped = None
         if guidance.fixed_mask is None and guidance.moving_mask is None:
             small, large = sorted(scans, key=lambda role: scans[role].anatomy_size)

@@ -4,6 +4,7 @@ import statistics
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from engine.io.itk_affine import read_affine
 from engine.io.itk_warp import read_field, write_field
 from engine.io.text import read_json
 from engine.io.transforms import height_mm, itk_axes, write_transform
+from engine.kernels.pool import both
 from engine.measure.overlap import shared_dice
 from engine.measure.verdict import Review
 from engine.registration.assessment import assess
@@ -135,14 +137,17 @@ def save_result(
         if labels is not None:
             check_labels(labels, scan)
 
-    with ExitStack() as last, staging(folder, stale=_earlier_files(folder)) as scratch:
+    def write_images(scratch: Path) -> None:
         write_transforms(scratch, result)
         write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
         if moving_tensors is not None:
             write_image(scratch / WARPED_TENSORS, resample(moving_tensors, result.moving_from_fixed, onto=fixed.grid))
+
+    judge = partial(assess, result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
+    with ExitStack() as last, staging(folder, stale=_earlier_files(folder)) as scratch:
+        judged, _ = both(judge, partial(write_images, scratch), fixed.grid.size)
         write_guidance(scratch, result.guidance)
         steering = write_channels(scratch, result)
-        judged = assess(result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
         figures: dict[str, Any] = dict(judged.figures)
         if moving_labels is not None:
             figures |= _write_labels(scratch, result, moving_labels, fixed_labels, corrected_labels)

@@ -15,6 +15,7 @@ from engine.registration.models.choice import model_for
 from engine.registration.models.model import Found, Model
 from engine.registration.pair import Pair
 from engine.registration.progress import Iteration, Progress
+from engine.registration.pyramid import spacing_for
 from engine.registration.reporter import Reporter
 from engine.registration.result import Registration
 from engine.registration.settings import Settings, Stage
@@ -84,11 +85,12 @@ def run_stage(
     number: int, stage: Stage, model: Model, signals: Sequence[Signal], grid: Grid, reporter: Reporter
 ) -> Found:
     """`grid` gives the schedule its unit, and the warp its voxels."""
+    finest_mm = spacing_for(model.box, round(1e6 * stage.most_megavoxels) + 1) if stage.most_megavoxels else 0.0
     for row, level in enumerate(stage.schedule):
         if level.iterations == 0:
             continue
         spacing_mm, sigma_mm = level.shrink * grid.finest_spacing_mm, level.smoothing * grid.finest_spacing_mm
-        steps = iterate(model, signals, spacing_mm, sigma_mm, level.iterations, stage.tolerance)
+        steps = iterate(model, signals, max(spacing_mm, finest_mm), sigma_mm, level.iterations, stage.tolerance)
         for count, evaluation in enumerate(steps):
             reporter.iterated(Iteration(number, row, count, evaluation.similarity, evaluation.terms), model.preview)
     if not stage.is_linear:

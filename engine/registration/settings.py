@@ -95,6 +95,9 @@ class Stage(_Frozen):
     tolerance: float = Field(
         default=1e-4, ge=0, le=1, description="A level ends when an iteration gains less than this share; 0 runs it out"
     )
+    most_megavoxels: float = Field(
+        default=0.0, ge=0, le=2000, description="Levels get larger voxels, to keep to this many million; 0 for no limit"
+    )
 
     @property
     def is_linear(self) -> bool:

@@ -108,6 +108,8 @@ def stage_facts(stage: Stage) -> dict[str, str]:
     for name in ("shrink", "smoothing", "iterations"):
         facts[name.capitalize()] = ", ".join(f"{getattr(level, name):g}" for level in stage.schedule)
     facts |= {"Step": f"{stage.step_vox:g}", "Tolerance": f"{stage.tolerance:g}"}
+    if stage.most_megavoxels:
+        facts["Most voxels"] = f"{stage.most_megavoxels:g} million"
     if not stage.is_linear:
         smooth = stage.regulariser
         update, total = (getattr(smooth, name) for name in SMOOTHING_FIELDS[smooth.kind])

@@ -14,6 +14,7 @@ _TITLES = {
     "any": "Any direction",
     "correct_bias": "Correct bias (N4)",
     "step_vox": "Step (voxels)",
+    "most_megavoxels": "Most voxels (millions)",
     "update_sigma_vox": "Update σ (voxels)",
     "total_sigma_vox": "Total σ (voxels)",
     "least_volume": "Fold guard",

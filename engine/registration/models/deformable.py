@@ -31,7 +31,8 @@ class Deformable(ABC):
     is_stuck = False
 
     def __init__(self, affine: Affine, arena: Arena, stage: Stage, direction: Doubles | None = None) -> None:
-        self.affine, self.arena, self.stage, box = affine, arena, stage, arena.box
+        self.affine, self.arena, self.stage = affine, arena, stage
+        self.box = box = arena.box
         self._direction = None if direction is None else np.linalg.solve(arena.in_fixed(box).directions, direction)
         self._unwarped = Pull(arena.to_fixed.matrix), Pull(arena.to_moving.matrix)
         self.least_volume = stage.regulariser.least_volume
@@ -70,8 +71,8 @@ class Deformable(ABC):
         self.frame = Frame(domain, self.force_grid(domain), self.rule(), self.stage.step_vox * domain.finest_spacing_mm)
         self.fields = [regridded(field, self.grid, self.frame.force_grid) for field in self.fields]
         self.grid, self.smoother = self.frame.force_grid, Smoother(self.stage.regulariser, self.frame)
-        self._update = np.empty_like(self.fields[0])
-        self._momenta: dict[int, Floats] = defaultdict(partial(np.zeros_like, self._update))
+        self._updates: dict[int, Floats] = defaultdict(partial(np.empty_like, self.fields[0]))
+        self._momenta: dict[int, Floats] = defaultdict(partial(np.zeros_like, self.fields[0]))
         self._paces: dict[int, float] = defaultdict(lambda: 1.0)
         self._count = 0
         return self.frame
@@ -96,7 +97,8 @@ class Deformable(ABC):
     ) -> tuple[Floats, Doubles]:
         """A smoothed step: an array that the next call reuses, and what each component takes to be in `grid`'s voxels.
 
-        Each `slot` has its own momentum. The step also evens out the volumes of the field `evened`.
+        Each `slot` has its own momentum, and slots 0 and 1 may run side by side. The step also evens out the volumes of
+        the field `evened`.
         """
         per_mm = 1 / self.frame.domain.spacing_mm
         if self.stage.momentum:
@@ -106,7 +108,7 @@ class Deformable(ABC):
             momentum *= np.float32(self.stage.momentum)
             momentum += force
             force = momentum
-        update = self._along_direction(self.smoother.update(force, self._update), per_mm)
+        update = self._along_direction(self.smoother.update(force, self._updates[slot % 2]), per_mm)
         length = 1.0
         if not evaluation.are_steps:
             longest, _ = vector_lengths(update, per_mm)

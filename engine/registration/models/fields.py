@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Doubles, Floats
+from engine.arrays import Bools, Doubles, Floats
 from engine.image import Grid
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import pull
+from engine.kernels.shrinking import mix_along
 from engine.kernels.smoothing import gaussian
 from engine.registration.pyramid import Pyramid, box_around
 from engine.registration.regulariser import relax, unfold
@@ -18,6 +19,10 @@ from engine.transforms import Affine, Warp
 
 _HALVED_FROM_VOXELS = 400_000
 _MOST_REPAIRS = 12
+# Where a voxel is less than this share of the fields', every second one is solved for, and a cubic gives the rest.
+# At a half, that would double the error of the round trip.
+_SOLVED_EVERY = 0.4
+_CUBIC = (-1 / 16, 9 / 16, 9 / 16, -1 / 16)
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,31 @@ def regridded(field: Floats, old: Grid, new: Grid) -> Floats:
 
 def displacement_through(undone: Floats, applied: Floats, fields_grid: Grid, grid: Grid) -> Floats:
     """On `grid`, indexed [i, j, k, component] and in millimetres: the map that undoes one field and applies another."""
-    placed = fields_grid.ijk_from_world @ grid.world_from_ijk
+    cell = np.linalg.norm((fields_grid.ijk_from_world @ grid.world_from_ijk)[:3, :3], axis=0)
+    skipped = (cell < _SOLVED_EVERY) & (np.array(grid.shape) > 8) & (grid.size >= _HALVED_FROM_VOXELS)
+    lattice = _every_second(grid, skipped)
+    placed = fields_grid.ijk_from_world @ lattice.world_from_ijk
+    solved = np.empty((3, *lattice.shape[::-1]), np.float32)
+    undo_then_apply(undone, applied, placed, fields_grid.world_from_ijk[:3, :3], solved)
+    if not (axes := np.flatnonzero(skipped).tolist()):
+        return solved.T
     out = np.empty((3, *grid.shape[::-1]), np.float32)
-    return undo_then_apply(undone, applied, placed, fields_grid.world_from_ijk[:3, :3], out).T
+    for component, target in zip(solved, out, strict=True):
+        for axis in axes:
+            halves, odd = np.divmod(np.arange(grid.shape[axis])[:, None], 2)
+            taps = np.where(odd, _CUBIC, (0, 1, 0, 0))
+            component = mix_along(
+                component, 2 - axis, halves + np.arange(4), taps, target if axis == axes[-1] else None
+            )
+    return out.T
+
+
+def _every_second(grid: Grid, axes: Bools) -> Grid:
+    """Along some axes: every second voxel of `grid`, with one more before and two more after."""
+    picked = np.diag([*(1.0 + axes), 1])
+    picked[:3, 3] = -2 * axes
+    nx, ny, nz = np.where(axes, (np.array(grid.shape) - 1) // 2 + 4, grid.shape).tolist()
+    return Grid((nx, ny, nz), grid.world_from_ijk @ picked)
 
 
 def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid: Grid, least_volume: float) -> Warp:

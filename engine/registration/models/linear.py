@@ -66,7 +66,7 @@ def _generators(domain: Grid, rigid: bool) -> Doubles:
 class Linear:
     def __init__(self, start: Affine, domain: LinearDomain, *, rigid: bool, step_vox: float) -> None:
         self._domain, self._rigid, self._step_vox = domain, rigid, step_vox
-        self._best = domain.own_matrix(start.matrix)
+        self._best, self.box = domain.own_matrix(start.matrix), domain.box
         self.is_stuck = False
 
     def enter_level(self, spacing_mm: float) -> Frame:

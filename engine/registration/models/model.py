@@ -22,6 +22,9 @@ class Found:
 
 
 class Model(Protocol):
+    box: Grid
+    """Where the scans are compared, in the finest voxels."""
+
     is_stuck: bool
     """Whether there is nothing left to try at this level."""
 

@@ -58,7 +58,7 @@ class LogDemons(Exponential):
         (velocity,) = self.fields
         # Each end has its own weights.
         back = evaluate(self.pose(exponential(velocity, -1), None, settles=True))
-        backward = self.increment(back.forces[0], back, 0).copy()
+        backward = self.increment(back.forces[0], back, 0)
         there = evaluate(self.pose(None, exponential(velocity), settles=True))
         forward = self.increment(there.forces[1], there, 1)
         # Half of BCH(v, forward) − BCH(−v, backward), to the first bracket.

@@ -8,6 +8,7 @@ from engine.arrays import Floats
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.kernels.inversion import undo_then_apply
+from engine.kernels.pool import each_side
 from engine.kernels.pulling import compose
 from engine.registration.frame import Evaluation, Frame
 from engine.registration.models.deformable import Deformable
@@ -40,10 +41,14 @@ class Syn(Deformable):
 
     def step(self, evaluate: Evaluate) -> Evaluation:
         evaluation = evaluate(self.pose(*self.halves()))
-        for side, (field, force) in enumerate(zip(self.fields, evaluation.forces, strict=True)):
+
+        def move(side: int) -> None:
+            field, force = self.fields[side], evaluation.forces[side]
             update, scale = self.update(force, evaluation, side, field)
             if scale.any():
                 self.regularise(compose(field, update, scale, force), field, side)
+
+        each_side(move, self.grid.size)
         return evaluation
 
     def halves(self) -> tuple[Floats, Floats]:
