@@ -1,10 +1,12 @@
 """What benchmarks share: the real scans, the peers, the independent scorer, and timing a whole command."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -41,8 +43,16 @@ def run_ours(fixed, moving, folder, *options):
     return run_command("register", fixed, moving, "-o", folder, *options)
 
 
+@cache
+def compile_sources():
+    """As an installed wheel has them."""
+    for package in ("engine", "regviewer"):
+        compileall.compile_dir(ROOT / package, quiet=1)
+
+
 def run_command(*arguments):
     """Wall time and peak memory of the whole command, on the peers' two threads."""
+    compile_sources()
     command = [sys.executable, "-m", "regviewer", *arguments, "--threads", "2"]
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=ROOT)
