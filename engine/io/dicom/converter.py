@@ -12,7 +12,7 @@ from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid
 from engine.io.dicom.frames import frame_count
-from engine.io.dicom.parsing import DAMAGED
+from engine.io.dicom.parsing import DAMAGED, undecodable
 from engine.io.stored import Stored
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ _OPTIONS = ["-g", "i", "-b", "n", "-z", "n", "-l", "n", "-f", "scan"]
 _PIXEL_MODULE = ("Rows", "Columns", "BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "SamplesPerPixel")
 _SIEMENS_IMAGE_HEADER = 0x00291010
 _UNORDERED = "This mosaic has lost its Siemens header, and gives no orientation across its slices: it may be mirrored."
+_START_OF_SCAN = b"\xff\xda"
 _CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
 
 
@@ -79,7 +80,15 @@ def decoded(datasets: Sequence["Dataset"]) -> AnyArray:
     data = _converted(_bare(*frame, index) for index, frame in enumerate(frames))[0][0]
     if data.shape != (datasets[0].Columns, datasets[0].Rows, sum(map(frame_count, datasets)), 1):
         raise InputError(DAMAGED)
-    return data[..., 0].T
+    values = data[..., 0].T
+    for plane, (dataset, frame) in zip(values, frames, strict=True):
+        predictor = frame[frame.index(_START_OF_SCAN) + 7]
+        if predictor > 4 and not 0 <= plane.min() <= plane.max() < 1 << 15:  # dcm2niix gets these wrong.
+            raise undecodable(f"lossless JPEG with predictor {predictor} and all 16 bits in use")
+        if dataset.PixelRepresentation == 1:  # It extends the sign of 12 and 16 bits only.
+            half = 1 << (int(dataset.BitsStored) - 1)
+            plane[:] = (plane + half) % (2 * half) - half
+    return values
 
 
 def _bare(original: "Dataset", frame: bytes, index: int) -> "Dataset":

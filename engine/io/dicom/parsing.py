@@ -147,3 +147,7 @@ def private_number(dataset: "Dataset", tag: int, dtype: str) -> float | None:
         value = np.frombuffer(value, dtype) if len(value) == np.dtype(dtype).itemsize else None
     found = numbers(value, 1)
     return None if found is None else float(found[0])
+
+
+def undecodable(encoding: str) -> InputError:
+    return InputError(f"its pixels are stored as {encoding}, which RegViewer cannot decode. Export it uncompressed.")

@@ -9,7 +9,7 @@ from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.io.dicom.converter import decoded
 from engine.io.dicom.frames import frame_count
-from engine.io.dicom.parsing import DAMAGED, check_fits, number
+from engine.io.dicom.parsing import DAMAGED, check_fits, number, undecodable
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -24,12 +24,14 @@ def check_claims(datasets: Sequence["Dataset"], bytes_per_pixel: float) -> None:
     """Refuse headers that promise more than their files, or memory, hold."""
     total = 0
     for dataset in datasets:
+        if not (syntax := dataset.file_meta.TransferSyntaxUID).is_transfer_syntax:
+            raise undecodable(syntax.name)
         count = int(dataset.Rows) * int(dataset.Columns) * frame_count(dataset)
         claimed = count * number(dataset, "BitsAllocated", 16) / 8
         held = len(
             dataset.get("PixelData") or dataset.get("FloatPixelData") or dataset.get("DoubleFloatPixelData") or b""
         )
-        if claimed > held * (_MOST_COMPRESSION if dataset.file_meta.TransferSyntaxUID.is_compressed else 1):
+        if claimed > held * (_MOST_COMPRESSION if syntax.is_compressed else 1):
             raise InputError(f"a header claims more pixels than its file holds: {DAMAGED}")
         total += count
     check_fits(total * bytes_per_pixel)
@@ -64,9 +66,7 @@ def planes(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int, AnyA
         except NotImplementedError:
             known = False
         if not known or (syntax == "1.2.840.10008.1.2.4.51" and dataset.BitsStored > 8):
-            raise InputError(
-                f"its pixels are stored as {syntax.name}, which RegViewer cannot decode. Export it uncompressed."
-            )
+            raise undecodable(syntax.name)
         count = 0
         frames = (
             _bit_frames(dataset)
