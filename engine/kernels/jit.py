@@ -12,9 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, event
-from numba.core.runtime import rtsys
+from numba.core import compiler, event
 
+from engine.kernels.caching import KernelCache
 from engine.kernels.folders import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,22 +42,13 @@ def cache_folder(module: str) -> Path:
     return kernel_cache() / _digest(module)[:16]
 
 
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """numba imports its whole compiler before it reads a cache, which takes half a second. Loading needs none of it."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
 def kernel(function: Function) -> Function:
     """A serial loop that releases the GIL, compiled on first use and kept in the user's cache folder."""
     compiled = numba.njit(**_OPTIONS)(function)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder(function.__module__))
     try:
         with suppress(RuntimeError):  # Nowhere to write: compile in every process.
-            compiled._cache = _QuickCache(function)
+            compiled._cache = KernelCache(function)
     finally:
         numba.config.CACHE_DIR = previous
     return cast(Function, compiled)
