@@ -146,12 +146,12 @@ def test_a_model_is_one_click_away_with_its_own_settings_and_its_help(user):
 def test_the_dialog_shows_only_what_applies(user):
     dialog = expert(user)
     page = dialog.pages[-1]
-    assert in_sight(page.stage) == {"model", "step_vox", "momentum", "along", "tolerance"}
+    assert in_sight(page.stage) == {"model", "step_vox", "momentum", "along", "tolerance", "most_megavoxels"}
     assert in_sight(page.terms.rows[0]) == {"metric", "weight", "radius_vox"}
     pick(page.terms.rows[0].widgets["metric"], "nmi")
     assert in_sight(page.terms.rows[0]) == {"metric", "weight", "bins"} and metrics()["nmi"].help in user.text()
     pick(page.model, "affine")
-    assert in_sight(dialog.pages[-1].stage) == {"model", "step_vox", "tolerance"}
+    assert in_sight(dialog.pages[-1].stage) == {"model", "step_vox", "tolerance", "most_megavoxels"}
     assert not dialog.pages[-1].regulariser.isVisible()
     pick(dialog.pages[-1].model, "demons")
     assert "gradient" in in_sight(dialog.pages[-1].stage) and "It can fold" in user.text()

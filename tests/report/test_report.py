@@ -41,7 +41,7 @@ def test_both_forms_say_everything_once(marked, written):
             "Above 1 the moving anatomy is larger there. The affine part is included.",
             "mm squares",
             "7 left mark",
-            "CC (radius 2); shrink 4, 2, 1",
+            "CC (radius 2); shrink 6, 4, 3, 2, 1",
             "Medical Image Analysis 2008",
         ):
             assert part in text
