@@ -31,7 +31,7 @@ from engine.studies.template.settings import TemplateSettings
 from engine.studies.template.store import Image, Store, read_note, write_images, write_note
 
 SCAN, LABELS, MASK, TENSORS = "scan", "labels", "mask", "tensors"
-COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=USUAL_VALUES)
+COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=("fold", *USUAL_VALUES))
 _FEW_REGIONS, _LEAST_SHARED = 64, 0.5
 
 
