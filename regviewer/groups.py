@@ -20,10 +20,10 @@ from engine.studies.groups.result import GroupComparison
 from engine.studies.groups.run import compare
 from engine.studies.groups.settings import CompareSettings
 from engine.studies.groups.space import Reference, read_anatomy, read_map
-from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
 from engine.studies.records import kind_of
 from engine.studies.running import Runner
+from engine.studies.wording import some_of
 from regviewer.batch import run_batch
 from regviewer.presets import preset
 from regviewer.resource_files import resource

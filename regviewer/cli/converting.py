@@ -15,6 +15,7 @@ from engine.io.label_tables import read_label_table, write_label_table
 from engine.io.points import is_point_file, read_points, write_points
 from engine.io.stored import Form
 from engine.registration.result_folder import RECORD
+from engine.studies.wording import counted
 from regviewer.cli.terminal import show_notices
 
 Kind: TypeAlias = Literal["an image", "a label table", "points", "a transform"]
@@ -130,7 +131,3 @@ def write_table(request: Request, labels: LabelMap) -> str:
         )
     write_label_table(request.output, labels, kind)
     return f"a label table of kind {kind}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -13,8 +13,9 @@ from engine.io.files import refuse_overwriting, replacing
 from engine.io.images import WRITE_SUFFIXES, files_of, names_path
 from engine.measure.volumes import voxel_counts
 from engine.registration.result_folder import check_labels
+from engine.studies.wording import counted
 from engine.transforms import Affine, resample
-from regviewer.cli.converting import TABLE_KINDS, Request, check_patient, counted, write_table
+from regviewer.cli.converting import TABLE_KINDS, Request, check_patient, write_table
 from regviewer.cli.sources import Choice, named
 from regviewer.cli.terminal import show_notices, warn, warn_of_vanished
 

@@ -14,6 +14,7 @@ from engine.io.dicom import SeveralSeries, is_dicom, list_series
 from engine.io.images import volume_count
 from engine.io.stored import Form
 from engine.registration.run_record import InputRecord
+from engine.studies.wording import first_few
 from regviewer.cli.listing import Listing, series_lines
 from regviewer.cli.terminal import warn
 
@@ -130,8 +131,7 @@ def named(labels: LabelMap, table: Path | None) -> LabelMap:
 
     names, colours = read_label_table(table)
     if missing := sorted(voxel_counts(labels.data).keys() - names.keys() - labels.names.keys() - {0}):
-        more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
-        warn(f"{table} has no name for these labels: {', '.join(map(str, missing[:10]))}{more}.")
+        warn(f"{table} has no name for these labels: {first_few(list(map(str, missing)), 10)}.")
     return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
 
 

@@ -13,7 +13,8 @@ from engine.io.stored import Form
 from engine.studies.change.dates import check_order, date_of, parse_date
 from engine.studies.change.result import Change, Interval, RegionChange, Visit
 from engine.studies.change.trend import measured, trend_of
-from engine.studies.change.wording import amounts, in_words, signed, trend_in_words
+from engine.studies.change.wording import amounts, in_words, trend_in_words
+from engine.studies.wording import signed
 from regviewer.cli.sources import UNCHOSEN, Choice, differ_in_patient, named, picked
 from regviewer.cli.terminal import warn
 

@@ -11,6 +11,7 @@ from engine.studies.cohort import BadCohort, Cohort, Columns, Subject, is_bids, 
 from engine.studies.cohort.bids import filter_for
 from engine.studies.cohort.listed import paired
 from engine.studies.cohort.names import names_of, natural
+from engine.studies.wording import first_few
 from regviewer.model.change.inputs import scans_among
 from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK
 
@@ -114,8 +115,7 @@ class Roster:
                 given = [path for path in given if path not in used]
                 why = f"since the names do not tell whose {column} they are (a table can)"
             if given:
-                more = f" and {len(given) - 3} more" if len(given) > 3 else ""
-                notices.append(f"Left out, {why}: {', '.join(path.name for path in given[:3])}{more}.")
+                notices.append(f"Left out, {why}: {first_few([path.name for path in given], 3)}.")
         return pairs, tuple(notices)
 
 

@@ -62,10 +62,6 @@ def position_text(point: Point) -> str:
     return ", ".join(parts).replace("-", "−") + " mm"
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
-
-
 def model_title(stage: Stage) -> str:
     return methods()[stage.model].title
 

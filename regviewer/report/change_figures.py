@@ -2,7 +2,8 @@
 
 from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
 from engine.studies.change.trend import trend_of
-from engine.studies.change.wording import signed, trend_in_words
+from engine.studies.change.wording import trend_in_words
+from engine.studies.wording import signed
 from regviewer.report.frame import Headlines, Row, Table
 from regviewer.report.text import decimal, printable
 

@@ -8,11 +8,11 @@ from engine.studies.cross_validation.folds import FOLDS, Fold
 from engine.studies.cross_validation.result import STAGES, CrossValidation, Stage
 from engine.studies.cross_validation.tables import findings, listings
 from engine.studies.template.folder import TEMPLATE
+from engine.studies.wording import listed
 from regviewer import __version__
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.layers import scan_layer
 from regviewer.model.planes import CONVENTION_NOTES, Convention
-from regviewer.model.wording import listed
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Gallery, Panel, Plots, Report, Section, Table, Text
 from regviewer.report.inputs import anonymised, byline, written_now

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from engine.studies.evaluation.judging import judged
 from engine.studies.evaluation.result import Evaluation
-from engine.studies.evaluation.wording import counted
+from engine.studies.wording import counted, listed
 from regviewer import __version__
 from regviewer.methods import methods as models
 from regviewer.methods import metrics
@@ -20,7 +20,7 @@ from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.layers import label_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
-from regviewer.model.wording import active_terms, listed, metric_name, model_title
+from regviewer.model.wording import active_terms, metric_name, model_title
 from regviewer.presets import shipped_presets
 from regviewer.report import ReportOptions, publish
 from regviewer.report.evaluation_plots import box_plots, volume_plots

@@ -9,11 +9,12 @@ from engine.studies.groups.folder import files_behind
 from engine.studies.groups.judging import unoriented
 from engine.studies.groups.result import Cluster, GroupComparison
 from engine.studies.groups.settings import JACOBIAN, LEVEL
+from engine.studies.wording import listed
 from regviewer import __version__
 from regviewer.model.group_displays import ChosenCluster, Compared, Searched, Significant, Uncorrected
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
-from regviewer.model.wording import listed, model_title, position_text
+from regviewer.model.wording import model_title, position_text
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Headlines, Part, Plots, Report, Section, Table, Text
 from regviewer.report.references import MULTIVARIATE, Citations

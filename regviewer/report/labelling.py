@@ -9,11 +9,12 @@ import numpy as np
 from engine.image import Volume
 from engine.studies.labelling.result import Labelling
 from engine.studies.labelling.tables import TISSUE_TITLES
+from engine.studies.wording import listed
 from regviewer import __version__
 from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
-from regviewer.model.wording import listed, model_title
+from regviewer.model.wording import model_title
 from regviewer.report import ReportOptions
 from regviewer.report.frame import Headlines, Report, Section, Table, Text
 from regviewer.report.inputs import (

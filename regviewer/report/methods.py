@@ -6,9 +6,10 @@ from engine.image import TensorVolume
 from engine.registration.result import Registration
 from engine.registration.settings import IMAGE_METRICS, Stage
 from engine.registration.steering import NOT_INDEPENDENT, active_channels, labels_steered, own_metrics, wants_points
+from engine.studies.wording import counted, listed
 from regviewer import __version__
 from regviewer.methods import methods as known_methods
-from regviewer.model.wording import active_terms, listed, mask_names
+from regviewer.model.wording import active_terms, mask_names
 from regviewer.report.references import ANTS, LCC_DEMONS, MULTIVARIATE, SYN, TEMPLATES, Citations
 from regviewer.report.terms import METRICS, channel_text, preparations, term_text, voxels, weighting_text
 
@@ -93,7 +94,7 @@ def _start(run: Registration) -> str:
     if run.guidance.start is not None:
         return "a start that the user gave"
     if (pairs := run.guidance.landmarks) is not None:
-        return f"the rigid fit to {len(pairs)} landmark pair{'s' if len(pairs) > 1 else ''}"
+        return f"the rigid fit to {counted(len(pairs), 'landmark pair')}"
     return _STARTS[run.settings.start]
 
 

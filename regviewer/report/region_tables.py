@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from engine.studies.change.wording import signed
 from engine.studies.labelling.result import Region
+from engine.studies.wording import signed
 from regviewer.report.frame import Row, Table
 from regviewer.report.text import decimal, printable
 

@@ -7,13 +7,14 @@ from engine.image import TensorVolume
 from engine.measure.volumes import volumes_ml
 from engine.studies.template.result import Template
 from engine.studies.template.settings import TemplateSettings
+from engine.studies.wording import listed
 from regviewer import __version__
 from regviewer.model.layers import scan_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.template.displays import LabelOverlap, Spread, labelled_overlap, relative_sd
 from regviewer.model.template.figures import CURVES, headlines, size_text, worst_first
-from regviewer.model.wording import active_terms, listed, metric_name
+from regviewer.model.wording import active_terms, metric_name
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Headlines, Report, Section, Table, Text
 from regviewer.report.inputs import anonymised, byline, path_text, written_now

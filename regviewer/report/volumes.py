@@ -2,6 +2,7 @@
 
 from engine.measure.overlap import shared_dice
 from engine.measure.volumes import volumes_ml
+from engine.studies.wording import counted
 from engine.transforms import resample
 from regviewer.model.scene import Scene
 from regviewer.report.frame import Table
@@ -49,7 +50,7 @@ def volume_table(scene: Scene) -> Table | None:
         fate = "failed" if result.assessment.verdict == "failed" else "was rejected"
         warnings.append(f"The registration {fate}: do not rely on the carried volumes.")
     if vanished := len(columns["Moving"].keys() - columns["Carried"].keys()):
-        warnings.append(f"No voxel of {vanished} label{'s' if vanished > 1 else ''} lands on the fixed scan.")
+        warnings.append(f"No voxel of {counted(vanished, 'label')} lands on the fixed scan.")
     if len(labels) > len(shown):
         warnings.append(f"Only the first {len(shown)} of {len(labels)} labels are listed; volumes.csv has them all.")
     headings = ("No.", *["Name"] * named, *columns, *(["Dice"] if fixed else []))

@@ -10,12 +10,13 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QPushButton, QSize
 from engine.image import TensorVolume, Volume
 from engine.registration.channels import Data, Weighting
 from engine.registration.settings import Term
+from engine.studies.wording import listed
 from regviewer.methods import metrics
 from regviewer.model.channels import SIDES, ChannelRow, Member, Side, data_of, file_name
 from regviewer.model.layers import ScanLayer
 from regviewer.model.steering import main_refusal, row_refusal
 from regviewer.model.undo import Step
-from regviewer.model.wording import listed, metric_name
+from regviewer.model.wording import metric_name
 from regviewer.ui.commands import channels
 from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget

@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 
 from engine.errors import InputError
 from engine.registration.progress import Progress
+from engine.studies.wording import counted
 from regviewer.model.channels import SIDES
 from regviewer.model.origins import Origin
 from regviewer.model.patients import DIFFERENT_PATIENTS
@@ -232,7 +233,7 @@ def _cells(series: "Series") -> tuple[str, ...]:
         series.date,
         series.modality,
         _title(series),
-        f"{size}\n{series.file_count} file{'s' * (series.file_count != 1)}",
+        f"{size}\n{counted(series.file_count, 'file')}",
     )
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from engine.measure.verdict import Assessment, Reason, worst_first
 from engine.studies.batch.figures import MATCH
+from engine.studies.wording import first_few
 
 if TYPE_CHECKING:
     from engine.studies.batch.result import Row
@@ -25,12 +26,14 @@ def judged(rows: Sequence["Row"]) -> Assessment:
         text = "Look for a cause that they share, such as the wrong kind of scan, fixed scan or atlas."
         reasons.append(Reason("failed", f"{len(lost)} of {len(tried)} subjects gave nothing to use. {text}"))
     for names in _twins(rows)[:_MOST_NAMED]:
-        reasons.append(Reason("check", f"These subjects have the same files, byte for byte: {_some(names)}."))
+        twins = first_few(names, _MOST_NAMED)
+        reasons.append(Reason("check", f"These subjects have the same files, byte for byte: {twins}."))
     if len(versions := {row.entry.software for row in rows if row.entry and row.has_result}) > 1:
         text = f"The subjects were done by different versions of RegViewer: {', '.join(sorted(versions))}."
         reasons.append(Reason("check", text))
     if apart := _stand_apart([row for row in rows if row.state in ("good", "check") and MATCH in row.figures]):
-        reasons.append(Reason("check", f"Matched far worse than the rest of the cohort: {_some(apart)}."))
+        worst = first_few(apart, _MOST_NAMED)
+        reasons.append(Reason("check", f"Matched far worse than the rest of the cohort: {worst}."))
     figures = {"subjects": len(rows), "usable": sum(row.is_usable for row in rows)}
     return Assessment(worst_first(reasons), (), figures)
 
@@ -47,12 +50,13 @@ def _of_subjects(rows: Sequence["Row"]) -> Iterator[Reason]:
     }
     for words, found in doubts.items():
         if found:
-            yield Reason("check", f"{len(found)} of {len(rows)} {words}: {_some([row.name for row in found])}.")
+            names = first_few([row.name for row in found], _MOST_NAMED)
+            yield Reason("check", f"{len(found)} of {len(rows)} {words}: {names}.")
     usable = sum(row.is_usable for row in rows)
     text = f"{usable} of {len(rows)} can be used: good and not rejected, or doubtful and accepted."
     yield Reason("good" if usable else "check", text)
     if rejected := [row.name for row in rows if decision(row) == "rejected"]:
-        yield Reason("good", f"Rejected on review: {_some(rejected)}.")
+        yield Reason("good", f"Rejected on review: {first_few(rejected, _MOST_NAMED)}.")
 
 
 def _twins(rows: Sequence["Row"]) -> list[list[str]]:
@@ -72,8 +76,3 @@ def _stand_apart(rows: Sequence["Row"]) -> list[str]:
     spread = _SD_PER_MAD * median(abs(row.figures[MATCH] - middle) for row in rows)
     least = middle - max(_FAR * spread, _SHORT * abs(middle))
     return [row.name for row in rows if row.figures[MATCH] < least and not row.review]
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -8,7 +8,7 @@ from engine.image import Volume
 from engine.measure.rules import graded
 from engine.measure.verdict import Assessment, Reason, worst_first
 from engine.studies.change.result import Interval, Visit
-from engine.studies.change.wording import signed
+from engine.studies.wording import signed
 
 Figures = Mapping[str, float]
 

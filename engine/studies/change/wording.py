@@ -2,12 +2,7 @@
 
 from engine.studies.change.result import Interval, RegionChange
 from engine.studies.change.trend import Trend
-
-
-def signed(value: float, decimals: int = 2) -> str:
-    """With a plus or a true minus sign, and neither if it rounds to 0."""
-    size = f"{abs(value):.{decimals}f}"
-    return size if float(size) == 0 else ("+" if value > 0 else "−") + size
+from engine.studies.wording import signed
 
 
 def direction(region: RegionChange) -> str:

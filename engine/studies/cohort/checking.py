@@ -9,6 +9,7 @@ from pathlib import Path
 from engine.studies.cohort.columns import Columns, plain
 from engine.studies.cohort.names import identity, name_fault
 from engine.studies.cohort.subjects import BadCohort, Cohort, Subject
+from engine.studies.wording import first_few
 
 
 @dataclass
@@ -82,8 +83,7 @@ def _shared_files(subjects: Sequence[Subject], columns: Columns) -> Iterator[str
         owners.setdefault(tuple(subject.files[name].resolve() for name in columns.required), []).append(subject.name)
     for names in owners.values():
         if len(names) > 1:
-            listed = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-            yield f"These subjects have the same {' and '.join(columns.required)}: {listed}."
+            yield f"These subjects have the same {' and '.join(columns.required)}: {first_few(names, 4)}."
 
 
 def _spellings(subjects: Sequence[Subject]) -> Iterator[str]:

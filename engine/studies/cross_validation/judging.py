@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from engine.measure.verdict import Assessment, Reason, worst_first
 from engine.studies.cross_validation.folds import FOLDS
 from engine.studies.cross_validation.result import CrossValidation
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 _FEW_IN_A_FOLD = 5
 

@@ -10,7 +10,7 @@ from engine.io.files import PathLike
 from engine.studies.cohort import USUAL_VALUES, Cohort, Columns, Subject, is_bids, is_table, read_cohort
 from engine.studies.cohort.checking import checked
 from engine.studies.cohort.listed import from_list
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 FOUND, ATLAS, REFERENCES = "found", "atlas", ("labels", "landmarks")
 _FOUND = re.compile(r"found(?:[\s_-]+(.+)|([0-9]+))?", re.IGNORECASE)

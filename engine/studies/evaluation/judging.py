@@ -9,8 +9,7 @@ from engine.measure.paired_test import least_p
 from engine.measure.verdict import VERDICTS, Assessment, Reason, Verdict, worst_first
 from engine.studies.evaluation.result import Case, Evaluation
 from engine.studies.evaluation.statistics import LEVEL
-from engine.studies.evaluation.wording import counted
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import counted, some_of
 
 _MOST_OF_A_KIND = 5
 

@@ -11,7 +11,7 @@ from engine.studies.evaluation.columns import ATLAS, REFERENCES, has_reference, 
 from engine.studies.evaluation.found_files import found_in
 from engine.studies.evaluation.result import Case, Files
 from engine.studies.evaluation.settings import EvaluationSettings
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 Given = Mapping[str, Sequence[Path]]
 

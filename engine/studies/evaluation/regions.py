@@ -15,8 +15,8 @@ from engine.measure.verdict import Reason
 from engine.measure.volumes import volumes_ml, voxel_counts
 from engine.studies.evaluation.scores import Point, RegionScore, Scores
 from engine.studies.labelling.sides import pairs_of, side_and_rest
-from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
+from engine.studies.wording import some_of
 
 _FEW_REGIONS = 64
 _LOW_DICE, _NO_DICE = 0.25, 0.05

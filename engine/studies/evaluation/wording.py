@@ -5,10 +5,6 @@ from engine.studies.evaluation.result import Evaluation
 from engine.studies.evaluation.statistics import LEVEL, Contrast, Spread, median_correlation, region_summaries, spreads
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def p_text(p: float) -> str:
     """Never rounded across the level."""
     return "<0.001" if p < 0.001 else f"{min(p, LEVEL - 0.001) if p < LEVEL else p:.3f}"

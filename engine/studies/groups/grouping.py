@@ -12,7 +12,7 @@ from engine.measure.linear_model import Design, independent
 from engine.studies.cohort import BadCohort, Cohort, Columns, Subject
 from engine.studies.cohort.names import identity
 from engine.studies.groups.settings import CompareSettings
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 _CONTROLS = re.compile(r"(healthy[ _-]?)?(controls?|ctrl|ctl|con)|healthy|normal|hc|cn|nc|placebo|sham|wt|no|false")
 _STARTS_AS_NUMBER = re.compile(r"[-+−<>~.,]?\s*\d")

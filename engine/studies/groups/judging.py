@@ -19,8 +19,8 @@ from engine.studies.groups.registrations import Registered
 from engine.studies.groups.result import Member
 from engine.studies.groups.settings import LEVEL, CompareSettings
 from engine.studies.groups.wording import quoted
-from engine.studies.labelling.wording import some_of
 from engine.studies.records import StudyRecord, kind_of, read_study
+from engine.studies.wording import some_of
 
 _FEW, _FEW_PERMUTATIONS = 8, 500
 _OUTLYING = 2.5

@@ -14,7 +14,7 @@ from engine.studies.groups.grouping import Grouping
 from engine.studies.groups.measuring import Measured
 from engine.studies.groups.result import Point, RegionDifference
 from engine.studies.groups.settings import CompareSettings
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 
 def compare_regions(

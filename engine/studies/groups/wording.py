@@ -6,7 +6,7 @@ from engine.studies.groups.midline import Side
 from engine.studies.groups.result import Cluster, Effect, GroupComparison, RegionDifference
 from engine.studies.groups.settings import JACOBIAN, LEVEL
 from engine.studies.labelling.sides import side_and_rest
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import counted, some_of
 
 SIDES: dict[Side, str] = {"left": "Left side", "right": "Right side", "both": "Both sides", "unknown": "Side unknown"}
 OVERSTATED = "A cluster is chosen for its large difference, so the size of that difference is overstated."
@@ -86,7 +86,7 @@ def summary(found: GroupComparison) -> str:
     if found.failed:
         return "The comparison failed its checks, so nothing in it is a finding."
     if count := len(found.significant):
-        return f"The groups differ in {count} cluster{'s' * (count > 1)}, at a corrected p of {LEVEL} or less."
+        return f"The groups differ in {counted(count, 'cluster')}, at a corrected p of {LEVEL} or less."
     return "No cluster is larger than chance would give. That does not show that the groups are alike."
 
 

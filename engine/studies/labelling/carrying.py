@@ -16,8 +16,8 @@ from engine.studies.labelling.checking import Checked
 from engine.studies.labelling.result import AtlasUse
 from engine.studies.labelling.sides import Sides, centres_of
 from engine.studies.labelling.target import Target
-from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
+from engine.studies.wording import some_of
 from engine.transforms import Transform, resample
 
 _SHARE_OF_EXTRACTION = 0.3

@@ -7,7 +7,7 @@ from engine.image import Volume
 from engine.measure.verdict import VERDICTS, Assessment, Place, Reason, Verdict
 from engine.studies.labelling.checking import Checked
 from engine.studies.labelling.result import AtlasUse, Region
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 
 _GOOD_ACCORD, _FAILED_ACCORD = 0.5, 0.3
 _THICK_MM = 3.5

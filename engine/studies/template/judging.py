@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from engine.measure.rules import graded
 from engine.measure.verdict import Assessment, Reason, worst_first
-from engine.studies.labelling.wording import some_of
 from engine.studies.template.result import Member, Round
+from engine.studies.wording import some_of
 
 _FAILED_SHARE = 0.1
 _UNBIASED_VOX, _BIASED_VOX, _SETTLED_VOX = 0.25, 1.0, 0.5

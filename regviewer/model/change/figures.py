@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from engine.studies.change.result import Interval, RegionChange
-from engine.studies.change.wording import signed
+from engine.studies.wording import signed
 
 _LARGE_ML = 100
 

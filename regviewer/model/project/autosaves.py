@@ -7,6 +7,7 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from engine.errors import InputError
+from engine.studies.wording import counted
 from regviewer.model.project.archive import open_archive, piece_path, write_archive
 from regviewer.model.project.manifest import SCANS, manifest_from
 from regviewer.model.project.saving import Contents
@@ -48,4 +49,4 @@ def describe_autosave(folder: Path) -> str:
     words = " and ".join(unquoted(source.path).name for source in sources) or "Settings"
     if manifest.unsaved_changes_to:
         words = f"{unquoted(manifest.unsaved_changes_to).name}: {words}"
-    return f"{words}, with {count} result{'s' * (count > 1)}" if (count := len(manifest.runs)) else words
+    return f"{words}, with {counted(count, 'result')}" if (count := len(manifest.runs)) else words

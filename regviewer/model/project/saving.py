@@ -13,6 +13,7 @@ from engine.io.files import refuse_overwriting
 from engine.registration.channels import Data
 from engine.registration.guidance import MASKS
 from engine.registration.run_record import GridRecord
+from engine.studies.wording import counted
 from engine.transforms import Affine, Velocity, Warp
 from regviewer import __version__
 from regviewer.model.channels import data_of
@@ -53,7 +54,7 @@ def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
     if stored.has_additions:
         return "work from a newer RegViewer, which this one cannot keep"
     if count := len(stored.runs):
-        held = f"{count} result{'s' * (count > 1)}"
+        held = counted(count, "result")
     elif stored.start.matrix or stored.start.landmarks or set(stored.layers) & set(MASKS):
         held = "masks, landmarks or a start"
     elif stored.channels:

@@ -11,7 +11,7 @@ from engine.studies.cohort.names import natural
 from engine.studies.evaluation.columns import OF_TABLE, cohort_of_references, less_unlabelled
 from engine.studies.evaluation.measures import MeasureName
 from engine.studies.evaluation.settings import Candidate, EvaluationSettings
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.observable import Observable
 from regviewer.model.roster import Roster

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from engine.studies.evaluation.measures import Measure
 from engine.studies.evaluation.statistics import spreads
-from engine.studies.evaluation.wording import contrast_text, counted, spread_text
+from engine.studies.evaluation.wording import contrast_text, spread_text
+from engine.studies.wording import counted
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.ui.studies.evaluate.plots import BoxPlot

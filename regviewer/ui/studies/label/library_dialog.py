@@ -17,8 +17,8 @@ from PySide6.QtWidgets import (
 )
 
 from engine.studies.labelling.atlas import Atlas
-from engine.studies.labelling.wording import some_of
 from engine.studies.progress import Steps
+from engine.studies.wording import some_of
 from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs
 from regviewer.ui.file_kinds import IMAGES, LABEL_TABLES

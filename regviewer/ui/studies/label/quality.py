@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from engine.studies.labelling.result import Labelling
-from engine.studies.labelling.wording import some_of
+from engine.studies.wording import some_of
 from regviewer.ui.studies.label.choices import FUSION_TITLES
 from regviewer.ui.studies.quality import QualityTab
 from regviewer.ui.widgets import Text
