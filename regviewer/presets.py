@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from platformdirs import user_config_path
 
 from engine.errors import InputError
+from engine.io.files import cause_of
 from engine.registration.settings import Settings
 from engine.registration.settings_file import read_settings, write_settings
 from regviewer.resource_files import resource
@@ -89,4 +90,4 @@ def delete_preset(name: str) -> None:
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot delete {path}: {(error.strerror or str(error)).lower()}.") from error
+            raise InputError(f"Cannot delete {path}: {cause_of(error)}.") from error

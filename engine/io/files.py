@@ -16,7 +16,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _SCRATCH_PREFIX = ".regviewer-scratch-"
 
 
-def _cause(error: OSError) -> str:
+def cause_of(error: OSError) -> str:
+    """The system's own words, to end a message with."""
     return (error.strerror or str(error)).lower()
 
 
@@ -35,7 +36,7 @@ def reading(path: Path) -> Iterator[BinaryIO]:
         except FileNotFoundError as error:
             raise InputError("the file does not exist.") from error
         except OSError as error:
-            raise InputError(f"{_cause(error)}.") from error
+            raise InputError(f"{cause_of(error)}.") from error
 
 
 @contextmanager
@@ -87,7 +88,7 @@ def staging(folder: Path, *, stale: Iterable[str] = (), shown_as: Path | None = 
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        cause = "the folder does not accept new files" if isinstance(error, FileNotFoundError) else _cause(error)
+        cause = "the folder does not accept new files" if isinstance(error, FileNotFoundError) else cause_of(error)
         raise InputError(f"Cannot write to {shown_as or folder}: {cause}.") from error
     finally:
         for path in made:

@@ -12,7 +12,7 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.io.files import staging
+from engine.io.files import cause_of, staging
 from engine.io.text import read_json, write_json
 from engine.measure.verdict import Assessment, Review
 from engine.registration.result_folder import RECORD, reports_in
@@ -117,7 +117,7 @@ def write_review(folder: Path, entry: Entry, review: Review | None) -> None:
     try:
         (folder / REVIEW).unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot remove {folder / REVIEW}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot remove {folder / REVIEW}: {cause_of(error)}.") from error
 
 
 def was_killed(folder: Path) -> bool:

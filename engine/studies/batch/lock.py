@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.files import cause_of
 from engine.studies.progress import Steps
 
 LOCK = ".lock"
@@ -41,7 +42,7 @@ def sole_run(folder: Path, steps: Steps, *, wait: bool = True) -> Iterator[None]
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / LOCK).open("ab")
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot write to {folder}: {cause_of(error)}.") from error
     with file:
         tries = _TRIES if wait else 0
         while not _take(file.fileno()):

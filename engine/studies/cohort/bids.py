@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.files import cause_of
 from engine.studies.cohort.cells import is_missing, read_cells
 from engine.studies.cohort.checking import Draft, Row
 from engine.studies.cohort.columns import SUBJECT, Columns
@@ -157,7 +158,7 @@ def _entries(folder: Path, prefix: str) -> list[Path]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
-        raise InputError(f"Cannot read {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
     return sorted(paths, key=lambda path: natural(path.name))
 
 

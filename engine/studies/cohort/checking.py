@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from engine.io.files import cause_of
 from engine.studies.cohort.columns import Columns, plain
 from engine.studies.cohort.names import identity, name_fault
 from engine.studies.cohort.subjects import BadCohort, Cohort, Subject
@@ -71,7 +72,7 @@ def _file_fault(path: Path) -> str | None:
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return "does not exist"
     except OSError as error:
-        return f"cannot be read: {(error.strerror or str(error)).lower()}"
+        return f"cannot be read: {cause_of(error)}"
     if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
         return "is not an ordinary file"
     return None if os.access(path, os.R_OK) else "cannot be read: permission denied"

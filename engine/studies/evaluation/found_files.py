@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.files import cause_of
 from engine.io.images import READ_SUFFIXES
 from engine.io.points import is_point_file
 from engine.registration.result_folder import LABELS
@@ -21,7 +22,7 @@ def found_in(folder: Path, cohort: Cohort) -> dict[str, list[Path]]:
     try:
         names = sorted(os.listdir(folder))  # noqa: PTH208
     except OSError as error:
-        raise InputError(f"Cannot read {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
     owners: dict[str, set[str]] = {}
     for subject in cohort:
         for stem in _stems(subject):

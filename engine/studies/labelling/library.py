@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from engine.errors import InputError
 from engine.io import write_image
-from engine.io.files import naming
+from engine.io.files import cause_of, naming
 from engine.io.text import read_json, write_json
 from engine.registration.settings_file import in_plain_words, refuse_newer
 from engine.studies.labelling.atlas import Atlas
@@ -122,7 +122,7 @@ def _folders_in(folder: Path) -> list[Path]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
-        raise InputError(f"Cannot read {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
     return sorted(found, key=lambda path: path.name.casefold())
 
 
@@ -155,4 +155,4 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot write to {folder}: {cause_of(error)}.") from error

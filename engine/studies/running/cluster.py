@@ -15,6 +15,7 @@ from typing import Any
 from distributed import KilledWorker
 
 from engine.errors import InputError
+from engine.io.files import cause_of
 from engine.studies.progress import Steps
 from engine.studies.running.tasks import Outcome, Task
 from engine.studies.running.worker import Reply, Terms, own_version, work
@@ -146,7 +147,7 @@ def _marked(folder: Path | None) -> Iterator[Path | None]:
         folder.mkdir(parents=True, exist_ok=True)
         marker.touch()
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot write to {folder}: {cause_of(error)}.") from error
     try:
         yield marker
     finally:

@@ -11,7 +11,7 @@ from typing import Literal
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
-from engine.io.files import PathLike, reading, staging
+from engine.io.files import PathLike, cause_of, reading, staging
 from engine.io.images import load_volumes
 from engine.registration.result_folder import LABELS, RECORD, replaceable, reports_in
 from engine.registration.run_record import GridRecord
@@ -182,7 +182,7 @@ def make_room(folder: Path, subjects: Iterable[str], channels: Iterable[str], *,
             with suppress(OSError):  # Only an empty folder goes.
                 path.rmdir()
     except OSError as error:
-        raise InputError(f"Cannot replace {error.filename}: {(error.strerror or str(error)).lower()}.") from error
+        raise InputError(f"Cannot replace {error.filename}: {cause_of(error)}.") from error
 
 
 def _clear_registration(folder: Path) -> None:
