@@ -4,13 +4,10 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.registration.progress import Progress
-from engine.registration.settings_file import in_plain_words, refuse_newer
 from engine.studies.cohort import Cohort, read_cohort
 from engine.studies.cross_validation import run
 from engine.studies.cross_validation.folder import KIND, load_cross_validation
@@ -50,10 +47,8 @@ def cross_validation_settings(
     pairs: Sequence[str] = PAPER_PAIRS, template: TemplateSettings | None = None
 ) -> CrossValidationSettings:
     """Each pair is a linear and a deformable metric, such as "mi-cc". They replace the metrics of `template`."""
-    try:
+    with validating(UNUSABLE_SETTINGS):
         return CrossValidationSettings(template=template or template_settings(), pairs=tuple(pairs))
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
 
 
 def read_cross_validation_settings(path: PathLike) -> CrossValidationSettings:
@@ -61,9 +56,6 @@ def read_cross_validation_settings(path: PathLike) -> CrossValidationSettings:
     content = read_json(Path(path))
     if content.get("kind") != KIND:
         return cross_validation_settings(template=read_template_settings(path))
-    with naming(Path(path)):
+    with naming(Path(path)), validating():
         refuse_newer(content, 1)
-        try:
-            return CrossValidationSettings.model_validate(content.get("settings"))
-        except ValidationError as error:
-            raise InputError(in_plain_words(error)) from error
+        return CrossValidationSettings.model_validate(content.get("settings"))

@@ -5,13 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from pydantic import ValidationError
-
-from engine.errors import InputError
 from engine.io.files import PathLike
+from engine.io.validation import UNUSABLE_SETTINGS, validating
 from engine.registration.progress import Progress
 from engine.registration.settings import Settings
-from engine.registration.settings_file import in_plain_words
 from engine.studies.cohort import Cohort
 from engine.studies.evaluation.columns import read_labelled_cohort
 from engine.studies.evaluation.folder import load_evaluation
@@ -59,10 +56,8 @@ def evaluation_settings(
             return Candidate(name=name, files={subject: Path(path).absolute() for subject, path in what.items()})
         return Candidate(name=name, registration=preset(what) if isinstance(what, str) else what)
 
-    try:
+    with validating(UNUSABLE_SETTINGS):
         candidates = tuple(candidate(*each) for each in methods)
         return EvaluationSettings(
             candidates=candidates, atlas=atlas, regions=tuple(regions), permutations=permutations, seed=seed
         )
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error

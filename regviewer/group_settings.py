@@ -3,22 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
-from engine.registration.settings_file import in_plain_words, refuse_newer, settings_from
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
+from engine.registration.settings_file import settings_from
 from engine.studies.groups.settings import CompareSettings
 from regviewer.presets import preset
 
 
 def compare_settings(**fields: Any) -> CompareSettings:
     """As `CompareSettings`, but mistakes raise `InputError`."""
-    try:
+    with validating(UNUSABLE_SETTINGS):
         return CompareSettings.model_validate(fields)
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
 
 
 def read_compare_settings(path: PathLike) -> CompareSettings:

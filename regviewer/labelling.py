@@ -5,14 +5,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from platformdirs import user_data_path
-from pydantic import ValidationError
 
-from engine.errors import InputError
 from engine.image import Volume
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.registration.progress import Progress
-from engine.registration.settings_file import in_plain_words, read_settings, refuse_newer, settings_from
+from engine.registration.settings_file import read_settings, settings_from
 from engine.studies.labelling.atlas import Atlas
 from engine.studies.labelling.folder import check_writable, load_labelling, save_labelling
 from engine.studies.labelling.library import Libraries
@@ -50,10 +49,8 @@ def label_settings(
     registration: str = "default", *, fusion: FusionName = "joint", trim_csf: bool = False
 ) -> LabelSettings:
     """`registration` names a preset."""
-    try:
+    with validating(UNUSABLE_SETTINGS):
         return LabelSettings(registration=preset(registration), fusion=fusion, trim_csf=trim_csf)
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
 
 
 def read_label_settings(path: PathLike) -> LabelSettings:
@@ -69,10 +66,8 @@ def read_label_settings(path: PathLike) -> LabelSettings:
         if isinstance(fusion := inner.get("fusion"), str):
             inner["fusion"] = fusion.lower()
         inner["registration"] = preset(given) if isinstance(given, str) else settings_from(given)
-        try:
+        with validating():
             return LabelSettings.model_validate(inner)
-        except ValidationError as error:
-            raise InputError(in_plain_words(error)) from error
 
 
 def atlas_libraries() -> Libraries:

@@ -8,14 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.registration.progress import Progress
 from engine.registration.settings import Level, Settings, Term
-from engine.registration.settings_file import in_plain_words, read_settings, refuse_newer, settings_from
+from engine.registration.settings_file import read_settings, settings_from
 from engine.studies.cohort import Cohort, read_cohort
 from engine.studies.progress import Steps
 from engine.studies.running import Runner, open_runner
@@ -100,12 +99,10 @@ def template_settings(method: str = "syn", *, metric: str | None = None, **other
 def amended(settings: TemplateSettings, *, metric: str | None = None, **others: Any) -> TemplateSettings:
     """With these fields changed, and checked. None leaves a field as it is."""
     given = {name: value for name, value in others.items() if value is not None}
-    try:
+    with validating(UNUSABLE_SETTINGS):
         if metric is not None:
             given["registration"] = _driven_by(given.get("registration", settings.registration), metric.lower())
         return TemplateSettings.model_validate(dict(settings) | given)
-    except ValidationError as error:
-        raise InputError(f"These settings cannot be used: {in_plain_words(error)}") from error
 
 
 def _driven_by(registration: Settings, metric: str) -> Settings:

@@ -13,10 +13,10 @@ from engine.errors import InputError
 from engine.image import Grid, TensorVolume
 from engine.io import TensorLayout
 from engine.io.text import read_json, write_json
+from engine.io.validation import in_plain_words, refuse_newer
 from engine.measure.verdict import Assessment, Place, Reason, Review, Verdict
 from engine.registration.channels import Data
 from engine.registration.settings import Settings, Term
-from engine.registration.settings_file import in_plain_words, refuse_newer
 
 # Raise this only when an older RegViewer would misread the folder. It passes over entries that it does not know.
 VERSION = 1

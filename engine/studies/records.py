@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
 from engine.io.text import read_json, write_json
+from engine.io.validation import read_model
 from engine.measure.verdict import Assessment, Place, Reason, Verdict
 from engine.registration.result_folder import RECORD
 from engine.registration.run_record import software_versions
-from engine.registration.settings_file import in_plain_words, refuse_newer
 
 
 class StudyQuality(BaseModel):
@@ -76,15 +76,7 @@ def write_study(folder: Path, record: StudyRecord) -> None:
 
 def read_study(folder: Path, model: type[Record], kind: str, version: int = 1) -> Record:
     """`version` is the newest that this RegViewer understands."""
-    path, found = folder / RECORD, kind_of(folder)
-    if found != kind:
+    if (found := kind_of(folder)) != kind:
         held = f"a result of `{found}`" if found else f"no {RECORD}"
         raise InputError(f"{folder} is not a result of `{kind}`: it holds {held}.")
-    content = read_json(path)
-    try:
-        refuse_newer(content, version)
-        return model.model_validate(content)
-    except ValidationError as error:
-        raise InputError(f"Cannot read {path}: {in_plain_words(error)}") from error
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from error
+    return read_model(folder / RECORD, model, version)

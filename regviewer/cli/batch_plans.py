@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
-
 from engine.errors import InputError
 from engine.io.stored import Form
-from engine.registration.settings_file import in_plain_words
+from engine.io.validation import validating
 from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
 from engine.studies.change.settings import ChangeSettings
 from regviewer.cli import overrides
@@ -49,7 +47,5 @@ def _registering(options: Mapping[str, Any], form: Form) -> RegisterEach:
         matching = overrides.matching_for((metric,), scan, scan) if scan else True
         settings = overrides.with_switches(settings, match_histograms=matching)
     files = {name: options[name] for name in ("fixed", "fixed_labels", "fixed_mask", "label_table")}
-    try:
+    with validating("--voxel-size cannot be used: "):
         return RegisterEach(settings=settings, voxel_mm=options["voxel_size"], form=form, **files)
-    except ValidationError as error:
-        raise InputError(f"--voxel-size cannot be used: {in_plain_words(error)}") from error

@@ -14,10 +14,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from engine.errors import InputError
 from engine.io.files import cause_of, staging
 from engine.io.text import read_json, write_json
+from engine.io.validation import refuse_newer
 from engine.measure.verdict import Assessment, Review
 from engine.registration.result_folder import RECORD, reports_in
 from engine.registration.run_record import software_versions
-from engine.registration.settings_file import refuse_newer
 from engine.studies.records import StudyQuality
 
 ENTRY, REVIEW, OUTDATED = "batch.json", "review.json", "outdated"

@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import write_image
-from engine.io.files import naming, staging
-from engine.io.text import read_json, write_json
+from engine.io.files import staging
+from engine.io.text import write_json
+from engine.io.validation import read_model
 from engine.registration.result_folder import LABELS
 from engine.registration.run_record import software_versions
 from engine.registration.settings import Settings
-from engine.registration.settings_file import in_plain_words, refuse_newer
 from engine.studies.evaluation.result import Case
 from engine.studies.evaluation.scores import Scores
 from engine.studies.running import fingerprint
@@ -44,13 +44,7 @@ def keep(place: Path, scores: Scores, carried: LabelMap | None) -> None:
 
 
 def _read(place: Path) -> _Kept:
-    content = read_json(place / SCORES)
-    with naming(place / SCORES):
-        refuse_newer(content, _VERSION)
-        try:
-            return _Kept.model_validate(content)
-        except ValidationError as error:
-            raise InputError(in_plain_words(error)) from error
+    return read_model(place / SCORES, _Kept, _VERSION)
 
 
 def read_scores(place: Path) -> Scores:

@@ -11,13 +11,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
 from engine.io import write_image
-from engine.io.files import cause_of, naming
-from engine.io.text import read_json, write_json
-from engine.registration.settings_file import in_plain_words, refuse_newer
+from engine.io.files import cause_of
+from engine.io.text import write_json
+from engine.io.validation import read_model
 from engine.studies.labelling.atlas import Atlas
 from engine.studies.labelling.checking import Checked, check_atlas, check_together
 from engine.studies.progress import Steps
@@ -131,13 +131,7 @@ def _find(folder: Path, name: str) -> Path | None:
 
 
 def _entry_in(folder: Path) -> _Entry:
-    content = read_json(folder / _ENTRY)
-    with naming(folder / _ENTRY):
-        refuse_newer(content, VERSION)
-        try:
-            return _Entry.model_validate(content)
-        except ValidationError as error:
-            raise InputError(in_plain_words(error)) from error
+    return read_model(folder / _ENTRY, _Entry, VERSION)
 
 
 def _atlas_in(folder: Path) -> Atlas:
