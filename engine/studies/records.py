@@ -1,4 +1,4 @@
-"""What the `run.json` of every study holds, and the care that its folder needs."""
+"""What the `run.json` of every study holds."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -62,12 +62,6 @@ def kind_of(folder: Path) -> str | None:
         return None
     content = read_json(folder / RECORD)
     return str(content.get("kind", "register")) if isinstance(content, dict) else None
-
-
-def refuse_other_kind(folder: Path, kind: str) -> None:
-    """Results of two kinds share file names, and would pass for parts of one another."""
-    if (found := kind_of(folder)) not in (None, kind):
-        raise InputError(f"{folder} holds a result of `{found}`. Choose another folder.")
 
 
 def write_study(folder: Path, record: StudyRecord) -> None:

@@ -21,10 +21,11 @@ from engine.studies.batch.lock import Busy, sole_run
 from engine.studies.batch.plan import Plan
 from engine.studies.batch.result import SUBJECTS, Batch, Row
 from engine.studies.batch.table import write_batch_table
+from engine.studies.claims import in_the_way, refuse_other_kind
 from engine.studies.cohort import Subject
 from engine.studies.cohort.names import name_fault
 from engine.studies.progress import Steps
-from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, refuse_other_kind, write_study
+from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND, TABLE = "batch", "results.csv"
 
@@ -65,10 +66,7 @@ def check_writable(folder: Path, inputs: list[Path]) -> None:
     if kind_of(folder):
         read_study(folder, BatchRecord, KIND)
     elif taken := [name for name in (SUBJECTS, TABLE) if os.path.lexists(folder / name)]:
-        raise InputError(
-            f"Cannot write {folder / taken[0]}: it exists, and is no part of an earlier batch. "
-            "Move it away, or choose another folder."
-        )
+        raise in_the_way(folder / taken[0], "batch")
 
 
 def load_batch(folder: PathLike) -> Batch:

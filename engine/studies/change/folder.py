@@ -15,7 +15,8 @@ from engine.registration.run_record import InputRecord
 from engine.studies.change.record import KIND, VERSION, ChangeRecord, VisitRecord
 from engine.studies.change.result import Change, Interval, Visit
 from engine.studies.change.tables import write_changes
-from engine.studies.records import kind_of, read_study, refuse_other_kind
+from engine.studies.claims import refuse_other_kind
+from engine.studies.records import kind_of, read_study
 
 JACOBIAN, TABLE = "jacobian.nii.gz", "change.csv"
 # Not mask.nii.gz or labels.nii.gz, which a user may well keep in the same folder.

@@ -9,12 +9,13 @@ from engine.errors import InputError
 from engine.io.files import PathLike, staging
 from engine.io.text import write_json
 from engine.registration.result_folder import RECORD, reports_in
+from engine.studies.claims import in_the_way, refuse_inputs_under, refuse_other_kind
 from engine.studies.cross_validation.folds import Fold
 from engine.studies.cross_validation.result import STAGES, CrossValidation, FoldTemplate, Stage, Trial
 from engine.studies.cross_validation.settings import CrossValidationSettings
 from engine.studies.cross_validation.tables import TABLE_FILES, write_tables
 from engine.studies.evaluation.folder import load_evaluation
-from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, refuse_other_kind, write_study
+from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "cross-validate"
 _TEMPLATES, _CARRIED = "templates", "carried"
@@ -43,16 +44,10 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
     refuse_other_kind(folder, KIND)
     if kind_of(folder):
         read_study(folder, CrossValidationRecord, KIND)
-    ours = {folder.resolve() / name for name in _OURS}
-    for path in inputs:
-        if not ours.isdisjoint((path.resolve(), *path.resolve().parents)):
-            raise InputError(f"Cannot write to {folder}: that would replace {path}, an input. Choose another folder.")
+    refuse_inputs_under(folder, _OURS, inputs)
     taken = [folder / name for name in _OURS if os.path.lexists(folder / name)]
     if taken and not (folder / _MARK).is_file():
-        raise InputError(
-            f"Cannot write {taken[0]}: it exists, and is no part of an earlier cross-validation. "
-            "Move it away, or choose another folder."
-        )
+        raise in_the_way(taken[0], "cross-validation")
 
 
 def begin(folder: Path) -> None:

@@ -1,6 +1,5 @@
 """An evaluation as a folder of files."""
 
-import os
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,15 +9,15 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from engine.errors import InputError
 from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.registration.result_folder import LABEL_NAMES, LABELS, RECORD, reports_in
+from engine.studies.claims import refuse_other_kind, refuse_unclaimed
 from engine.studies.cohort import Cohort
 from engine.studies.evaluation.kept import PLACE, SCORES, read_scores
 from engine.studies.evaluation.result import Case, Evaluation
 from engine.studies.evaluation.settings import EvaluationSettings
 from engine.studies.evaluation.tables import TABLE_FILES, write_tables
-from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, refuse_other_kind, write_study
+from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "evaluate"
 FILES = (*TABLE_FILES, RECORD)
@@ -50,12 +49,7 @@ def check_writable(folder: Path, inputs: Iterable[Path]) -> None:
     refuse_other_kind(folder, KIND)
     refuse_overwriting(inputs, (folder / name for name in FILES))
     claimed = _record(folder).files if kind_of(folder) else ()
-    for name in FILES:
-        if os.path.lexists(folder / name) and (name not in claimed or (folder / name).is_dir()):
-            raise InputError(
-                f"Cannot write {folder / name}: it exists, and is no part of an earlier evaluation. "
-                "Move it away, or choose another folder."
-            )
+    refuse_unclaimed(folder, FILES, claimed, "evaluation")
     with staging(folder):
         pass
 

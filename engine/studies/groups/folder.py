@@ -1,6 +1,5 @@
 """A group comparison as a folder of files."""
 
-import os
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,10 +15,11 @@ from engine.io.files import PathLike, reading, refuse_overwriting, staging
 from engine.io.images import load_volumes
 from engine.registration.result_folder import RECORD, reports_in
 from engine.registration.run_record import GridRecord, InputRecord
+from engine.studies.claims import refuse_other_kind, refuse_unclaimed
 from engine.studies.groups import tables
 from engine.studies.groups.result import Cluster, GroupComparison, Member, RegionDifference, Search
 from engine.studies.groups.settings import CompareSettings
-from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, refuse_other_kind, write_study
+from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "compare"
 REGISTRATIONS = "registrations"
@@ -75,12 +75,7 @@ def check_writable(folder: PathLike, settings: CompareSettings, inputs: Iterable
     refuse_other_kind(folder := Path(folder), KIND)
     claimed = _claimed(folder)
     refuse_overwriting(inputs, [folder / name for name in (*_files(settings), *claimed)])
-    for name in _files(settings):
-        if os.path.lexists(folder / name) and (name not in claimed or (folder / name).is_dir()):
-            raise InputError(
-                f"Cannot write {folder / name}: it exists, and is no part of an earlier comparison. "
-                "Move it away, or choose another folder."
-            )
+    refuse_unclaimed(folder, _files(settings), claimed, "comparison")
     with staging(folder):
         pass
 

@@ -1,6 +1,5 @@
 """A labelling as a folder of files."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +14,12 @@ from engine.io.files import PathLike, reading, refuse_overwriting, staging
 from engine.io.images import files_of, load_volumes
 from engine.registration.result_folder import LABEL_NAMES, LABELS, RECORD, VOLUMES, reports_in
 from engine.registration.run_record import GridRecord, InputRecord
+from engine.studies.claims import refuse_other_kind, refuse_unclaimed
 from engine.studies.labelling.atlas import Atlas
 from engine.studies.labelling.result import AtlasUse, Labelling, Region
 from engine.studies.labelling.settings import LabelSettings
 from engine.studies.labelling.tables import TISSUE_TITLES, write_region_table, write_tissue_table
-from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, refuse_other_kind, write_study
+from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "label"
 BRAIN_MASK, AGREEMENT, SCAN = "brain_mask.nii.gz", "agreement.nii.gz", "labelled_scan.nii.gz"
@@ -54,12 +54,7 @@ def _check(folder: Path, inputs: Iterable[Path]) -> None:
     refuse_other_kind(folder, KIND)
     refuse_overwriting(inputs, (folder / name for name in FILES))
     claimed = read_label_record(folder).files if kind_of(folder) else ()
-    for name in FILES:
-        if os.path.lexists(folder / name) and (name not in claimed or (folder / name).is_dir()):
-            raise InputError(
-                f"Cannot write {folder / name}: it exists, and is no part of an earlier labelling. "
-                "Move it away, or choose another folder."
-            )
+    refuse_unclaimed(folder, FILES, claimed, "labelling")
     with staging(folder):
         pass
 

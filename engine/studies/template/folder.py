@@ -15,8 +15,9 @@ from engine.io.files import PathLike, cause_of, reading, staging
 from engine.io.images import load_volumes
 from engine.registration.result_folder import LABELS, RECORD, replaceable, reports_in
 from engine.registration.run_record import GridRecord
+from engine.studies.claims import in_the_way, refuse_inputs_under, refuse_other_kind
 from engine.studies.labelling.atlas import Atlas
-from engine.studies.records import StudyRecord, kind_of, read_study, refuse_other_kind
+from engine.studies.records import StudyRecord, kind_of, read_study
 from engine.studies.template.result import Member, PairOverlap, Round, Template
 from engine.studies.template.settings import TemplateSettings
 
@@ -124,18 +125,12 @@ def check_folder(folder: Path, inputs: Iterable[Path], channels: Iterable[str], 
     claimed = set(read_template_record(folder).files) if kind_of(folder) else set()
     claimed |= {name.partition("/")[0] for name in claimed} | ({SUBJECTS} if claimed else set())
     wanted = _own_names(channels, labelled)
-    ours = {folder.resolve() / name for name in (*wanted, *claimed, WORK)}
-    for path in inputs:
-        if not ours.isdisjoint((path.resolve(), *path.resolve().parents)):
-            raise InputError(f"Cannot write to {folder}: that would replace {path}, an input. Choose another folder.")
+    refuse_inputs_under(folder, (*wanted, *claimed, WORK), inputs)
     if work_mark(folder).is_file():
         claimed |= {WORK, *(name for name in wanted if (folder / WORK / _CLAIMS / name).exists())}
     for name in sorted({*wanted, WORK} - claimed):
         if os.path.lexists(folder / name) and not (name == WORK and _holds_only_scratch(folder / name)):
-            raise InputError(
-                f"Cannot write {folder / name}: it exists, and is no part of an earlier template. "
-                "Move it away, or choose another folder."
-            )
+            raise in_the_way(folder / name, "template")
     with staging(folder):
         pass
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.measure.verdict import Assessment
+from engine.studies.claims import refuse_other_kind
 from engine.studies.cohort import Columns, Subject
 from engine.studies.groups import wording
-from engine.studies.records import refuse_other_kind
 from regviewer import groups
 from regviewer.model.group_choices import FILE_ROLES, Choices, Start, cohort_of
 from regviewer.model.group_displays import (

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.measure.verdict import Assessment
+from engine.studies.claims import refuse_other_kind
 from engine.studies.cohort import Columns, Subject
 from engine.studies.evaluation.columns import OF_SCANS
 from engine.studies.evaluation.folder import copy_evaluation, load_evaluation
 from engine.studies.evaluation.planning import given_methods, plan
 from engine.studies.evaluation.settings import EvaluationSettings, named_apart, regions_from, regions_text
-from engine.studies.records import kind_of, refuse_other_kind
+from engine.studies.records import kind_of
 from regviewer.evaluation import Method, evaluate, evaluation_settings
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
 from regviewer.model.evaluation.figures import Evaluated

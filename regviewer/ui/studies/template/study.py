@@ -10,8 +10,9 @@ from engine.errors import InputError
 from engine.image import Volume
 from engine.image.grid import apply_matrix
 from engine.measure.verdict import Assessment
+from engine.studies.claims import refuse_other_kind
 from engine.studies.cohort import Columns, Subject
-from engine.studies.records import kind_of, refuse_other_kind
+from engine.studies.records import kind_of
 from regviewer import template as templates
 from regviewer.model.picture import Legend
 from regviewer.model.planes import Point, as_point
