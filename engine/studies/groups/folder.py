@@ -8,17 +8,16 @@ from typing import Literal
 
 import numpy as np
 
-from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
-from engine.io.files import PathLike, reading, refuse_overwriting, staging
-from engine.io.images import load_volumes
+from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.registration.result_folder import RECORD, reports_in
 from engine.registration.run_record import GridRecord, InputRecord
 from engine.studies.claims import refuse_other_kind, refuse_unclaimed
 from engine.studies.groups import tables
 from engine.studies.groups.result import Cluster, GroupComparison, Member, RegionDifference, Search
 from engine.studies.groups.settings import CompareSettings
+from engine.studies.maps import read_map
 from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "compare"
@@ -147,9 +146,4 @@ def load_comparison(folder: PathLike) -> GroupComparison:
 
 
 def _on_grid(path: Path, grid: Grid) -> Volume:
-    """It may be blank, which the readers of scans refuse."""
-    with reading(path) as file:
-        stored = load_volumes(path, file, "sform")[0]
-        if not stored.grid.matches(grid):
-            raise InputError("it is not on the grid that was tested.")
-    return Volume(stored.data[..., 0], grid)
+    return replace(read_map(path, grid, "the grid that was tested"), source=None)

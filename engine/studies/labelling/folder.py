@@ -10,8 +10,8 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
-from engine.io.files import PathLike, reading, refuse_overwriting, staging
-from engine.io.images import files_of, load_volumes
+from engine.io.files import PathLike, refuse_overwriting, staging
+from engine.io.images import files_of
 from engine.registration.result_folder import LABEL_NAMES, LABELS, RECORD, VOLUMES, reports_in
 from engine.registration.run_record import GridRecord, InputRecord
 from engine.studies.claims import refuse_other_kind, refuse_unclaimed
@@ -19,6 +19,7 @@ from engine.studies.labelling.atlas import Atlas
 from engine.studies.labelling.result import AtlasUse, Labelling, Region
 from engine.studies.labelling.settings import LabelSettings
 from engine.studies.labelling.tables import TISSUE_TITLES, write_region_table, write_tissue_table
+from engine.studies.maps import read_map
 from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 
 KIND = "label"
@@ -101,12 +102,7 @@ def load_labelling(folder: PathLike, scan: Volume | None = None) -> Labelling:
         )
 
     def on_grid(name: str) -> Volume:
-        """It may be blank, which the readers of scans refuse."""
-        with reading(folder / name) as file:
-            stored = load_volumes(folder / name, file, "sform")[0]
-            if not stored.grid.matches(grid):
-                raise InputError("it is not on the grid of the scan that was labelled.")
-        return Volume(stored.data[..., 0], grid)
+        return replace(read_map(folder / name, grid, "the grid of the scan that was labelled"), source=None)
 
     labels = LabelMap(np.zeros_like(on_grid(LABELS).data, np.int32), grid)
     if any(region.volume_ml for region in record.regions):

@@ -11,12 +11,12 @@ from typing import Literal
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
-from engine.io.files import PathLike, cause_of, reading, staging
-from engine.io.images import load_volumes
+from engine.io.files import PathLike, cause_of, staging
 from engine.registration.result_folder import LABELS, RECORD, replaceable, reports_in
 from engine.registration.run_record import GridRecord
 from engine.studies.claims import in_the_way, refuse_inputs_under, refuse_other_kind
 from engine.studies.labelling.atlas import Atlas
+from engine.studies.maps import read_map
 from engine.studies.records import StudyRecord, kind_of, read_study
 from engine.studies.template.result import Member, PairOverlap, Round, Template
 from engine.studies.template.settings import TemplateSettings
@@ -101,12 +101,7 @@ def load_probability(template: Template, label: int) -> Volume:
 
 
 def _on_grid(path: Path, grid: Grid) -> Volume:
-    """It may be blank, which the readers of scans refuse."""
-    with reading(path) as file:
-        stored, source = load_volumes(path, file, "sform")
-        if not stored.grid.matches(grid):
-            raise InputError("it is not on the template's grid.")
-    return Volume(stored.data[..., 0], grid, source=source)
+    return read_map(path, grid, "the template's grid")
 
 
 def template_atlas(folder: PathLike) -> Atlas:
