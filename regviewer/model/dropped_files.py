@@ -6,6 +6,7 @@ from os.path import commonprefix
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.images import READ_SUFFIXES
 from regviewer.model.scene import Role, ScanRole, Scene
 
 NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)
@@ -55,3 +56,12 @@ def roles_for(paths: Sequence[Path], scene: Scene) -> dict[Role, Path]:
         names = ", ".join(path.name for path in paths)
         raise InputError(f"It is not clear which file is which: {names}. Drop each on its own row under Load.")
     return roles
+
+
+def scans_among(paths: Sequence[Path]) -> list[Path]:
+    """The slices of a DICOM series are one scan, not a visit each: many in one folder stand for that folder."""
+    loose = [path for path in paths if not path.name.lower().endswith((*READ_SUFFIXES, ".zip")) and path.is_file()]
+    folders = [path.parent for path in loose]
+    return list(
+        dict.fromkeys(path.parent if path in loose and folders.count(path.parent) > 4 else path for path in paths)
+    )

@@ -12,8 +12,7 @@ from engine.studies.cohort.bids import filter_for
 from engine.studies.cohort.listed import paired
 from engine.studies.cohort.names import names_of, natural
 from engine.studies.wording import first_few
-from regviewer.model.change.inputs import scans_among
-from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK
+from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK, scans_among
 
 _NAMED_AS = {"mask": NAMED_AS_MASK, "labels": NAMED_AS_LABELS}
 

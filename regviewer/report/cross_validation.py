@@ -15,14 +15,13 @@ from regviewer.model.layers import scan_layer
 from regviewer.model.planes import CONVENTION_NOTES, Convention
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Gallery, Panel, Plots, Report, Section, Table, Text
-from regviewer.report.inputs import anonymised, byline, written_now
+from regviewer.report.inputs import anonymised, byline, numbered, written_now
 from regviewer.report.methods import model_text
 from regviewer.report.pictures import three_planes
 from regviewer.report.plots import Plot
 from regviewer.report.references import ANTS, Citations
 from regviewer.report.studies import Paths, _listed
 from regviewer.report.study_pictures import shown
-from regviewer.report.template import numbered
 from regviewer.report.text import printable
 
 _FAILED = "The cross-validation failed its checks, so this report gives no score. The templates show what went wrong."

@@ -58,6 +58,12 @@ def anonymised(assessment: Assessment, files: Sequence[Path], names: Mapping[str
     return replace(assessment, reasons=tuple(reasons))
 
 
+def numbered(names: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """For an anonymous report: what to call each subject, and those whose names can be told from a sentence's words."""
+    titles = {name: f"No. {number}" for number, name in enumerate(names, 1)}
+    return titles, {name: title for name, title in titles.items() if len(name) > (2 if name.isdigit() else 1)}
+
+
 def without_findings(assessment: Assessment, unit: str) -> Assessment:
     """After a failure, less the lesser reasons that quote a figure in this unit, which would be read as a finding."""
     kept = (each for each in assessment.reasons if each.verdict == "failed" or unit not in each.text)

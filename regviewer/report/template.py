@@ -17,7 +17,7 @@ from regviewer.model.template.figures import CURVES, headlines, size_text, worst
 from regviewer.model.wording import active_terms, metric_name
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Headlines, Report, Section, Table, Text
-from regviewer.report.inputs import anonymised, byline, path_text, written_now
+from regviewer.report.inputs import anonymised, byline, numbered, path_text, written_now
 from regviewer.report.methods import model_text
 from regviewer.report.pictures import slice_series, three_planes
 from regviewer.report.references import ANTS, TEMPLATES, Citations
@@ -36,12 +36,6 @@ def write_template_report(
     """The end of a path's name, .pdf or .html, chooses the form; several lie in one folder."""
     files = [Path(name) for member in template.members for name in member.files.values()]
     publish(lambda: template_report(template, files, ReportOptions(anonymous, convention)), _listed(path), files)
-
-
-def numbered(names: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """For an anonymous report: what to call each subject, and those whose names can be told from a sentence's words."""
-    titles = {name: f"No. {number}" for number, name in enumerate(names, 1)}
-    return titles, {name: title for name, title in titles.items() if len(name) > (2 if name.isdigit() else 1)}
 
 
 def template_report(template: Template, files: Sequence[Path], options: ReportOptions) -> Report:

@@ -19,7 +19,7 @@ from engine.image import Volume
 from engine.io import write_image
 from engine.registration.memory import coarser
 from engine.registration.settings_file import settings_from
-from engine.studies.batch import lock
+from engine.studies import lock
 from engine.studies.batch.folder import copy_batch
 from engine.studies.cohort import read_cohort
 from engine.studies.progress import Steps

@@ -14,7 +14,8 @@ from engine.io import write_image
 from engine.measure.verdict import Assessment, Reason
 from engine.registration.progress import Progress
 from engine.studies.change.result import Change, Interval, RegionChange
-from regviewer.model.change.inputs import Inputs, scans_among
+from regviewer.model.change.inputs import Inputs
+from regviewer.model.dropped_files import scans_among
 from regviewer.model.layers import scan_layer
 from regviewer.ui.studies.change.visits import VisitsPanel
 from tests.truth import centred_grid, world_points

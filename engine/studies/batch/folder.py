@@ -17,13 +17,13 @@ from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.measure.verdict import Assessment, Reason, Review
 from engine.registration.result_folder import RECORD, reports_in
 from engine.studies.batch.entries import MadeFrom, read_entry, read_review, replacing_result, write_review
-from engine.studies.batch.lock import Busy, sole_run
 from engine.studies.batch.plan import Plan
 from engine.studies.batch.result import SUBJECTS, Batch, Row
 from engine.studies.batch.table import write_batch_table
 from engine.studies.claims import in_the_way, refuse_other_kind
 from engine.studies.cohort import Subject
 from engine.studies.cohort.names import name_fault
+from engine.studies.lock import Busy, sole_run
 from engine.studies.progress import Steps
 from engine.studies.records import StudyQuality, StudyRecord, kind_of, read_study, write_study
 

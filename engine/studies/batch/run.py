@@ -8,10 +8,10 @@ from typing import Literal, TypeAlias
 from engine.studies.batch.entries import MadeFrom, clear_scratch, read_entry, was_killed, write_error
 from engine.studies.batch.folder import KIND, BatchRecord, SubjectRecord, check_writable, gather
 from engine.studies.batch.inputs import check_cohort, dates_of
-from engine.studies.batch.lock import sole_run
 from engine.studies.batch.plan import Plan
 from engine.studies.batch.result import SUBJECTS, Batch, Row
 from engine.studies.cohort import Cohort, Subject
+from engine.studies.lock import sole_run
 from engine.studies.progress import Steps
 from engine.studies.records import kind_of, read_study
 from engine.studies.running import Runner, Task, fingerprint

@@ -8,7 +8,6 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.measure.verdict import Assessment
 from engine.registration.result_folder import LABELS
-from engine.studies.batch.lock import sole_run
 from engine.studies.cohort import Cohort, Subject
 from engine.studies.cross_validation.carrying import Carry, carry
 from engine.studies.cross_validation.checking import check_subjects
@@ -20,6 +19,7 @@ from engine.studies.cross_validation.settings import CrossValidationSettings
 from engine.studies.evaluation.result import Evaluation
 from engine.studies.evaluation.run import run_evaluation
 from engine.studies.evaluation.settings import Candidate, EvaluationSettings
+from engine.studies.lock import sole_run
 from engine.studies.progress import Steps
 from engine.studies.running import Runner, Task
 from engine.studies.template.folder import TEMPLATE, subject_folder

@@ -14,8 +14,8 @@ from engine.measure.surface_distance import surface_distances
 from engine.measure.verdict import Reason
 from engine.measure.volumes import volumes_ml, voxel_counts
 from engine.studies.evaluation.scores import Point, RegionScore, Scores
-from engine.studies.labelling.sides import pairs_of, side_and_rest
 from engine.studies.progress import Steps
+from engine.studies.sides import pairs_of, side_and_rest
 from engine.studies.wording import some_of
 
 _FEW_REGIONS = 64

@@ -20,8 +20,8 @@ from engine.studies.cohort import Subject
 from engine.studies.groups.registrations import Registered
 from engine.studies.groups.settings import CompareSettings
 from engine.studies.groups.space import Space, read_map
-from engine.studies.labelling.sides import Sides, centres_of
 from engine.studies.progress import Steps
+from engine.studies.sides import Sides, centres_of
 from engine.transforms import Affine, Transform, resample
 
 # A fold has no logarithm. The registration's own verdict tells of it.

@@ -18,8 +18,8 @@ from engine.registration.pyramid import thinned
 from engine.registration.result_folder import LABELS, check_labels
 from engine.registration.run_record import InputRecord, RunRecord
 from engine.studies.groups.settings import CompareSettings
-from engine.studies.labelling.sides import Sides, centres_of
 from engine.studies.records import kind_of
+from engine.studies.sides import Sides, centres_of
 from engine.studies.template.folder import MASK, TEMPLATE
 from engine.transforms import Affine, resample
 

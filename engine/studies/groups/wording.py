@@ -5,7 +5,7 @@ import math
 from engine.studies.groups.midline import Side
 from engine.studies.groups.result import Cluster, Effect, GroupComparison, RegionDifference
 from engine.studies.groups.settings import JACOBIAN, LEVEL
-from engine.studies.labelling.sides import side_and_rest
+from engine.studies.sides import side_and_rest
 from engine.studies.wording import counted, some_of
 
 SIDES: dict[Side, str] = {"left": "Left side", "right": "Right side", "both": "Both sides", "unknown": "Side unknown"}

@@ -14,9 +14,9 @@ from engine.registration.settings import Settings
 from engine.studies.brain import BrainModel, extract_brain, is_stripped
 from engine.studies.labelling.checking import Checked
 from engine.studies.labelling.result import AtlasUse
-from engine.studies.labelling.sides import Sides, centres_of
 from engine.studies.labelling.target import Target
 from engine.studies.progress import Steps
+from engine.studies.sides import Sides, centres_of
 from engine.studies.wording import some_of
 from engine.transforms import Transform, resample
 

@@ -16,8 +16,8 @@ from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import mask_on
 from engine.registration.result_folder import check_labels
 from engine.studies.labelling.atlas import Atlas
-from engine.studies.labelling.sides import Sides, centres_of, side_and_rest
 from engine.studies.progress import Steps
+from engine.studies.sides import Sides, centres_of, side_and_rest
 from engine.studies.wording import some_of
 
 _LEAST_ON_ANATOMY = 0.7

@@ -10,7 +10,7 @@ from engine.image import LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.measure.volumes import volumes_ml
 from engine.studies.labelling.result import Region
-from engine.studies.labelling.sides import pairs_of, side_and_rest
+from engine.studies.sides import pairs_of, side_and_rest
 
 
 def regions_of(

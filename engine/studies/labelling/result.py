@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
 
 from engine.image import LabelMap, Volume
 from engine.measure.verdict import Assessment, Verdict
 from engine.studies.labelling.settings import LabelSettings
-
-Side: TypeAlias = Literal["left", "right"]
+from engine.studies.sides import Side
 
 
 @dataclass(frozen=True)

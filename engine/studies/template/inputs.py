@@ -25,8 +25,8 @@ from engine.registration.within_subject import WITHIN_SUBJECT, moved_rigidly
 from engine.studies.brain import is_stripped
 from engine.studies.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
 from engine.studies.labelling.checking import check_places
-from engine.studies.labelling.sides import side_and_rest
 from engine.studies.running import current_steps
+from engine.studies.sides import side_and_rest
 from engine.studies.template.settings import TemplateSettings
 from engine.studies.template.store import Image, Store, read_note, write_images, write_note
 

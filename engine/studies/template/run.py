@@ -17,8 +17,8 @@ from engine.registration.memory import predicted_bytes
 from engine.registration.result_folder import RECORD
 from engine.registration.run_record import read_record, software_versions
 from engine.registration.start import plane_normal
-from engine.studies.batch.lock import LOCK, sole_run
 from engine.studies.cohort import BadCohort, Cohort, Subject
+from engine.studies.lock import LOCK, sole_run
 from engine.studies.progress import Steps
 from engine.studies.records import kind_of, write_study
 from engine.studies.running import Runner, Task, fingerprint

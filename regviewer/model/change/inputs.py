@@ -4,11 +4,9 @@ import datetime
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.io.images import READ_SUFFIXES
 from engine.io.shares import read_shares
 from engine.studies.change.dates import check_order, date_of
 from engine.studies.change.result import Visit
@@ -98,15 +96,6 @@ class Inputs:
         """Visits with no date keep their places."""
         dated = iter(sorted((each for each in self.visits if each.date), key=lambda each: str(each.date)))
         return self.with_visits([next(dated) if each.date else each for each in self.visits])
-
-
-def scans_among(paths: Sequence[Path]) -> list[Path]:
-    """The slices of a DICOM series are one scan, not a visit each: many in one folder stand for that folder."""
-    loose = [path for path in paths if not path.name.lower().endswith((*READ_SUFFIXES, ".zip")) and path.is_file()]
-    folders = [path.parent for path in loose]
-    return list(
-        dict.fromkeys(path.parent if path in loose and folders.count(path.parent) > 4 else path for path in paths)
-    )
 
 
 def read_baseline_mask(origin: Origin, baseline: Volume) -> Volume:

@@ -9,7 +9,7 @@ from engine.io.files import replacing
 from engine.io.text import write_json
 from engine.registration.result_folder import RECORD
 from engine.registration.run_record import read_record
-from engine.studies.batch.lock import sole_run
+from engine.studies.lock import sole_run
 from engine.studies.progress import Steps
 from engine.studies.template.folder import (
     WORK,

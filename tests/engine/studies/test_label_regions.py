@@ -6,8 +6,8 @@ import pytest
 from engine.image import Grid, LabelMap, Volume
 from engine.studies.labelling import judging
 from engine.studies.labelling.regions import regions_of
-from engine.studies.labelling.sides import Sides, centres_of, pairs_of, side_and_rest
 from engine.studies.labelling.trimming import without_csf
+from engine.studies.sides import Sides, centres_of, pairs_of, side_and_rest
 from tests.truth import carry, centred_grid, world_points
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from regviewer.model.change.displays import MaskOutline
-from regviewer.model.change.inputs import read_baseline_mask, scans_among
-from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK
+from regviewer.model.change.inputs import read_baseline_mask
+from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK, scans_among
 from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import Origin
 from regviewer.model.reading import read_regions

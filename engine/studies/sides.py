@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from engine.arrays import Doubles
 from engine.image import LabelMap
 from engine.image.grid import apply_matrix
 from engine.registration.volume_table import left_right_pairs
-from engine.studies.labelling.result import Side
+
+Side: TypeAlias = Literal["left", "right"]
 
 # A word in full goes before a letter, which may be part of the name, as in "Left area R".
 _SIDE_WORDS: tuple[dict[str, Side], ...] = (
