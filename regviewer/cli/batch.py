@@ -8,15 +8,10 @@ import typer
 
 from engine.errors import Cancelled, InputError
 from regviewer.cli import cohorts
-from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option
+from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option, switch
 from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, warn
 
 _REGISTER, _LABEL, _CHANGE, _BOTH = "For register", "For label", "For change", "For register and label"
-
-
-def _switch(group: str, name: str, text: str) -> Any:
-    return option(group, None, text, f"--{name}/--no-{name}")
 
 
 def batch(
@@ -46,11 +41,11 @@ def batch(
     library: Annotated[list[str] | None, option(_LABEL, "NAME", "Every atlas of a library. Repeatable.")] = None,
     template: Annotated[list[Path] | None, option(_LABEL, "DIR", "A labelled template. Repeatable.")] = None,
     fusion: Annotated[str | None, option(_LABEL, "NAME", "Of several atlases: majority, or joint.")] = None,
-    trim_csf: Annotated[bool | None, _switch(_LABEL, "trim-csf", "Take CSF out of the cortical regions.")] = None,
-    correct_bias: Annotated[bool | None, _switch(_CHANGE, "correct-bias", "As for `change`. On by default.")] = None,
-    correct_drift: Annotated[bool | None, _switch(_CHANGE, "correct-drift", "As for `change`. On by default.")] = None,
-    evolve_mask: Annotated[bool | None, _switch(_CHANGE, "evolve-mask", "As for `change`. Off by default.")] = None,
-    regions: Annotated[bool | None, _switch(_CHANGE, "regions", "As for `change`. On by default.")] = None,
+    trim_csf: Annotated[bool | None, switch(_LABEL, "trim-csf", "Take CSF out of the cortical regions.")] = None,
+    correct_bias: Annotated[bool | None, switch(_CHANGE, "correct-bias", "As for `change`. On by default.")] = None,
+    correct_drift: Annotated[bool | None, switch(_CHANGE, "correct-drift", "As for `change`. On by default.")] = None,
+    evolve_mask: Annotated[bool | None, switch(_CHANGE, "evolve-mask", "As for `change`. Off by default.")] = None,
+    regions: Annotated[bool | None, switch(_CHANGE, "regions", "As for `change`. On by default.")] = None,
     label_table: LabelTable = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the input, say what is to be done, and stop.")
@@ -77,7 +72,6 @@ def batch(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.studies.cohort import BadCohort
         from engine.studies.progress import Steps
         from regviewer.batch import agenda_for, batch_columns, run_agenda
         from regviewer.cli import batch_plans, batch_review
@@ -96,11 +90,8 @@ def batch(
         if absent := [name for name in keep or () if columns.named(name) not in cohort.value_columns]:
             raise InputError(f"--keep {absent[0]}: no subject has a value in a column of that name.")
         cluster = cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        try:
-            with progress_bar() as show:
-                agenda = agenda_for(cohort, plan, output, Steps(lambda at: show(at.fraction, at.message), cancel))
-        except BadCohort as error:
-            raise Listing(error.summary, error.lines) from error
+        with cohorts.listing_faults(), progress_bar() as show:
+            agenda = agenda_for(cohort, plan, output, Steps(lambda at: show(at.fraction, at.message), cancel))
         batch_review.show_agenda(agenda, with_names=dry_run)
         if dry_run:
             return

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import Anonymous, Report
-from regviewer.cli.terminal import interruptible
+from regviewer.cli.options import Anonymous, Report, check_anonymous
+from regviewer.cli.terminal import interruptible, show_verdict
 
 if TYPE_CHECKING:
     from engine.studies.batch.result import Batch
@@ -61,8 +61,7 @@ def review(
 
 
 def check_report(folder: Path, *, report: bool, anonymous: bool) -> None:
-    if anonymous and not report:
-        raise InputError("--anonymous applies only to the report. Add --report.")
+    check_anonymous(report=report, anonymous=anonymous)
     if report:
         from regviewer.report.saved import check_report_names
 
@@ -98,6 +97,4 @@ def show_batch(found: "Batch", *, everyone: bool) -> None:
         print(f"{row.name:<{width}}  {row.state:<7}  {row.review.decision if row.review else '':<8}  {words}".rstrip())
     if len(rows) > len(listed):
         print(f"And {len(rows) - len(listed)} more: see `regviewer review`.")
-    print(f"Verdict: {found.assessment.verdict}")
-    for reason in found.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {reason.text}")
+    show_verdict(found.assessment)

@@ -2,21 +2,17 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
 import typer
 
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option
+from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, check_anonymous, option, switch
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices
 
 _VISITS, _REGIONS, _METHOD = "Visits", "Labels and points", "Method"
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
 
 _Words: TypeAlias = list[str] | None
-
-
-def _switch(name: str, text: str) -> Any:
-    return option(_METHOD, None, text, f"--{name}/--no-{name}")
 
 
 def change(
@@ -39,12 +35,14 @@ def change(
     ] = None,
     labels: Annotated[Path | None, option(_REGIONS, "FILE", "Regions of BASELINE, each measured too.")] = None,
     label_table: LabelTable = None,
-    correct_bias: Annotated[bool, _switch("correct-bias", "Take out slow differences of brightness.")] = True,
+    correct_bias: Annotated[bool, switch(_METHOD, "correct-bias", "Take out slow differences of brightness.")] = True,
     correct_drift: Annotated[
-        bool, _switch("correct-drift", "In whole heads, put a change in the skull's size down to the scanner.")
+        bool, switch(_METHOD, "correct-drift", "In whole heads, put a change in the skull's size down to the scanner.")
     ] = True,
-    evolve_mask: Annotated[bool, _switch("evolve-mask", "Move the mask to where the flux is largest.")] = False,
-    regions: Annotated[bool, _switch("regions", "Without --labels, take regions from the shipped atlas.")] = True,
+    evolve_mask: Annotated[bool, switch(_METHOD, "evolve-mask", "Move the mask to where the flux is largest.")] = False,
+    regions: Annotated[
+        bool, switch(_METHOD, "regions", "Without --labels, take regions from the shipped atlas.")
+    ] = True,
     report: Report = False,
     anonymous: Anonymous = False,
     form: HeaderForm = "sform",
@@ -65,10 +63,9 @@ def change(
         from engine.studies.progress import Steps
         from regviewer.change import measure_change
         from regviewer.cli import visits as given
-        from regviewer.cli.running import Outputs
         from regviewer.cli.sources import UNCHOSEN
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         settings = ChangeSettings(
             correct_bias=correct_bias, correct_drift=correct_drift, evolve_mask=evolve_mask, regions=regions
         )

@@ -1,7 +1,7 @@
 """What the commands that work on cohorts declare alike: where the subjects come from, and where the work runs."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -43,12 +43,10 @@ def cohort_from(
     sources: Sequence[Path], columns: "Columns", labels: Sequence[Path] | None = None, bids_filter: str | None = None
 ) -> "Cohort":
     """Shows its notices, or refuses it with a line for each bad row."""
-    from engine.studies.cohort import BadCohort, read_cohort
+    from engine.studies.cohort import read_cohort
 
-    try:
+    with listing_faults():
         cohort = read_cohort(sources, columns, beside={"labels": labels or ()}, bids_filter=bids_filter)
-    except BadCohort as error:
-        raise Listing(error.summary, error.lines) from error
     for notice in cohort.notices:
         warn(notice)
     return cohort
@@ -70,3 +68,14 @@ def runner_from(
     if tls is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("TLS needs both --tls-ca-file and --tls-cert.")
     return open_runner(scheduler, tls=tls, threads=threads, shared=output)
+
+
+@contextmanager
+def listing_faults() -> Iterator[None]:
+    """A cohort that is refused inside is shown with a line for each fault."""
+    from engine.studies.cohort import BadCohort
+
+    try:
+        yield
+    except BadCohort as error:
+        raise Listing(error.summary, error.lines) from error

@@ -7,10 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.cohorts import COHORT, BidsFilter, Scheduler, TlsCaFile, TlsCert, TlsKey, cohort_from, runner_from
+from regviewer.cli.cohorts import (
+    COHORT,
+    BidsFilter,
+    Scheduler,
+    TlsCaFile,
+    TlsCert,
+    TlsKey,
+    cohort_from,
+    listing_faults,
+    runner_from,
+)
 from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, Report, ResultFolder, option
-from regviewer.cli.terminal import Threads, interruptible, progress_bar
+from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option, switch
+from regviewer.cli.terminal import Threads, interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
     from engine.studies.groups.result import GroupComparison
@@ -45,19 +55,17 @@ def compare(
     preset: Annotated[str | None, option(_SPACE, "NAME", "How the scans are registered, such as fast.")] = None,
     jacobian: Annotated[
         bool | None,
-        option(_MAPS, None, "Test local volume. Default: yes, but for ready maps alone.", "--jacobian/--no-jacobian"),
+        switch(_MAPS, "jacobian", "Test local volume. Default: yes, but for ready maps alone."),
     ] = None,
     include_affine: Annotated[
-        bool | None, option(_MAPS, None, "Count overall size too. Default: no.", "--include-affine/--no-include-affine")
+        bool | None, switch(_MAPS, "include-affine", "Count overall size too. Default: no.")
     ] = None,
     maps: Annotated[
         list[str] | None, option(_MAPS, "COLUMN", "Images in the subjects' own space, such as FA. Repeatable.", "--map")
     ] = None,
     align_maps: Annotated[
         bool | None,
-        option(
-            _MAPS, None, "Align those that are off their scan's grid. Default: yes.", "--align-maps/--no-align-maps"
-        ),
+        switch(_MAPS, "align-maps", "Align those that are off their scan's grid. Default: yes."),
     ] = None,
     ready_map: Annotated[
         list[str] | None, option(_MAPS, "COLUMN", "Images in the template's space. Repeatable.")
@@ -86,12 +94,11 @@ def compare(
     with interruptible() as cancel:
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import REPORTS
-        from engine.studies.cohort import BadCohort, is_bids, is_table
+        from engine.studies.cohort import is_bids, is_table
         from engine.studies.groups.grouping import columns_for
-        from regviewer.cli.running import Outputs
         from regviewer.groups import compare_groups, save_comparison
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         if not is_table(table) and not is_bids(table):
             raise InputError(f"{table} is neither a table nor a BIDS folder. The groups must come from one of those.")
         if jacobian is None and settings is None and ready_map and not (registrations or maps):
@@ -117,7 +124,7 @@ def compare(
             check_report_names(output)
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         with using_threads(threads), cluster as runner, progress_bar() as show:
-            try:
+            with listing_faults():
                 found = compare_groups(
                     cohort,
                     chosen,
@@ -130,8 +137,6 @@ def compare(
                     on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
                     cancel=cancel,
                 )
-            except BadCohort as error:
-                raise Listing(error.summary, error.lines) from error
             show(_SHARE_BEFORE_SAVING, "Saving")
             save_comparison(output, found)
             if report:
@@ -166,6 +171,4 @@ def _show_outcome(found: "GroupComparison") -> None:
             lines += [f"  {wording.region_text(found, each)}" for each in regions[:_SHOWN]]
     for line in lines:
         print("  " * line.startswith(" ") + printable(line))
-    print(f"Verdict: {found.assessment.verdict}")
-    for reason in found.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {printable(reason.text)}")
+    show_verdict(found.assessment, printable)

@@ -15,11 +15,11 @@ from regviewer.cli.cohorts import (
     TlsCert,
     TlsKey,
     cohort_from,
+    listing_faults,
     runner_from,
 )
-from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, Report, ResultFolder, option
-from regviewer.cli.terminal import interruptible, progress_bar
+from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option
+from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
     from engine.studies.cross_validation.result import CrossValidation
@@ -62,11 +62,9 @@ def cross_validate(
     started = time.perf_counter()
     with interruptible() as cancel:
         from engine.registration.result_folder import REPORTS
-        from engine.studies.cohort import BadCohort
         from regviewer import cross_validation
-        from regviewer.cli.running import Outputs
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         chosen = _chosen(settings, method, voxel_size, metrics)
         cohort = cohort_from(sources, cross_validation.COLUMNS, labels, bids_filter)
         if report:
@@ -76,7 +74,7 @@ def cross_validate(
             check_report_names(output)
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         with cluster as runner, progress_bar() as show:
-            try:
+            with listing_faults():
                 found = cross_validation.cross_validate(
                     cohort,
                     output,
@@ -85,8 +83,6 @@ def cross_validate(
                     on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
                     cancel=cancel,
                 )
-            except BadCohort as error:
-                raise Listing(error.summary, error.lines) from error
             if report:
                 show(_SHARE_BEFORE_REPORT, "Writing the report")
                 write_cross_validation_report([output / name for name in REPORTS], found, anonymous=anonymous)
@@ -119,6 +115,4 @@ def _show_outcome(found: "CrossValidation") -> None:
             for line in lines:
                 print("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
         print("", *findings(found), sep="\n")
-    print(f"Verdict: {found.assessment.verdict}")
-    for reason in found.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {reason.text}")
+    show_verdict(found.assessment)

@@ -6,9 +6,18 @@ from typing import Annotated
 
 import typer
 
-from regviewer.cli.cohorts import COHORT, BidsFilter, Scheduler, TaskThreads, TlsCaFile, TlsCert, TlsKey, runner_from
-from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, Report, ResultFolder, option
+from regviewer.cli.cohorts import (
+    COHORT,
+    BidsFilter,
+    Scheduler,
+    TaskThreads,
+    TlsCaFile,
+    TlsCert,
+    TlsKey,
+    listing_faults,
+    runner_from,
+)
+from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option
 from regviewer.cli.terminal import interruptible, progress_bar, warn
 
 _METHODS, _SCORING = "Methods to score (each is repeatable)", "Scoring"
@@ -67,21 +76,19 @@ def evaluate(
     started = time.perf_counter()
     with interruptible() as cancel:
         from engine.registration.result_folder import REPORTS
-        from engine.studies.cohort import BadCohort
         from engine.studies.evaluation.planning import plan
         from engine.studies.evaluation.settings import regions_from
         from regviewer import evaluation
         from regviewer.cli.evaluate_inputs import methods_from, subjects_from
         from regviewer.cli.evaluate_outcome import outcome_lines
-        from regviewer.cli.running import Outputs
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         if report:
             from regviewer.report.evaluation import write_evaluation_report
             from regviewer.report.saved import check_report_names
 
             check_report_names(output)
-        try:
+        with listing_faults():
             cohort, folders = subjects_from(sources or [], labels or [], landmarks or [], found or [], bids_filter)
             methods = methods_from(cohort, folders, preset or [], settings or [], method or [], metric or [])
             chosen = evaluation.evaluation_settings(
@@ -103,7 +110,5 @@ def evaluate(
                 if report:
                     show(_SHARE_BEFORE_REPORT, "Writing the report")
                     write_evaluation_report([output / name for name in REPORTS], result, anonymous=anonymous)
-        except BadCohort as error:
-            raise Listing(error.summary, error.lines) from error
     print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
     print(*outcome_lines(result), sep="\n")

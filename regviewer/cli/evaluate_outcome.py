@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from engine.studies.evaluation.result import Evaluation
 from engine.studies.evaluation.statistics import contrasts
 from engine.studies.evaluation.wording import contrast_text, summary_rows
+from regviewer.cli.terminal import verdict_lines
 from regviewer.report.text import printable
 
 
@@ -16,6 +17,4 @@ def outcome_lines(evaluation: Evaluation) -> Iterator[str]:
     for measure in (each for each in evaluation.measures if each.name in ("dice", "landmark_mm")):
         for contrast in contrasts(evaluation, measure.name):
             yield printable(f"{measure.title}: {contrast_text(contrast)}")
-    yield f"Verdict: {evaluation.assessment.verdict}"
-    for reason in evaluation.assessment.reasons:
-        yield f"  {reason.verdict:<6}  {printable(reason.text)}"
+    yield from verdict_lines(evaluation.assessment.verdict, evaluation.assessment.reasons, printable)

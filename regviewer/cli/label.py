@@ -8,8 +8,8 @@ import typer
 
 from engine.errors import InputError
 from regviewer.cli.grouped import JOINT, GroupedCommand
-from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series, option
-from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices
+from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series, check_anonymous, option, switch
+from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
 
 if TYPE_CHECKING:
     from engine.studies.labelling.atlas import Atlas
@@ -59,9 +59,7 @@ def label(
     fusion: Annotated[
         str | None, option(_METHOD, "NAME", "Of several atlases: majority, or joint (the default, and more exact).")
     ] = None,
-    trim_csf: Annotated[
-        bool | None, option(_METHOD, None, "Take CSF out of the cortical regions.", "--trim-csf/--no-trim-csf")
-    ] = None,
+    trim_csf: Annotated[bool | None, switch(_METHOD, "trim-csf", "Take CSF out of the cortical regions.")] = None,
     preset: Annotated[str | None, option(_METHOD, "NAME", "How each atlas is registered, such as fast.")] = None,
     settings: Annotated[
         Path | None, option(_METHOD, "FILE", "A settings file, or the run.json of a labelling or a registration.")
@@ -83,11 +81,10 @@ def label(
         from engine.io import read_volume
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import REPORTS
-        from regviewer.cli.running import Outputs
         from regviewer.cli.sources import Choice, picked
         from regviewer.labelling import check_writable, label_brain, save_labelling
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         chosen = _chosen(preset, settings, fusion, trim_csf)
         atlases = _atlases(atlas or [], library or [], template or [], label_table)
         with using_threads(threads):
@@ -152,6 +149,4 @@ def _show_outcome(found: "Labelling") -> None:
             f"Brain and CSF {found.brain_ml:.0f} mL: grey matter {tissues['grey']:.0f}, "
             f"white matter {tissues['white']:.0f}, CSF {tissues['csf']:.0f}."
         )
-    print(f"Verdict: {found.assessment.verdict}")
-    for reason in found.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {reason.text}")
+    show_verdict(found.assessment)

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
 
+from engine.errors import InputError
+
 _SOURCES, LABELS = "DICOM and 4-D", "Labels and points"
 # `engine.registration.exports.EXTRAS` decides. Importing it would slow `--help` down.
 EXPORT_KINDS = (
@@ -14,6 +16,15 @@ EXPORT_KINDS = (
 
 def option(group: str, metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
+
+
+def switch(group: str, name: str, text: str) -> Any:
+    return option(group, None, text, f"--{name}/--no-{name}")
+
+
+def check_anonymous(*, report: bool, anonymous: bool) -> None:
+    if anonymous and not report:
+        raise InputError("--anonymous applies only to the report. Add --report.")
 
 
 Series: TypeAlias = Annotated[str | None, option(_SOURCES, "N|UID", "Which DICOM series, if there are several.")]

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import typer
 
@@ -20,16 +20,13 @@ from regviewer.cli.options import (
     SeriesOfPair,
     TransformKind,
     option,
+    switch,
 )
 from regviewer.cli.startup import collect_rarely, import_nibabel_alone
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible
 
 _METHOD, _WARP, _CHANNELS, _PREPARING = "Method", "The warp", "Channels and tensors", "Preprocessing"
 _GUIDING = "Masks and the start"
-
-
-def _switch(name: str, text: str) -> Any:
-    return option(_PREPARING, None, text, f"--{name}/--no-{name}")
 
 
 _Focus: TypeAlias = Annotated[Path | None, option(_GUIDING, "FILE", "Focus on this part of that scan.")]
@@ -93,12 +90,17 @@ def register(
         Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
         option(_CHANNELS, "NAME", "Of six volumes that name none: fsl, symmatrix, dtitk or mrtrix."),
     ] = None,
-    winsorise: Annotated[bool | None, _switch("winsorise", "Clip the most extreme values.")] = None,
+    winsorise: Annotated[bool | None, switch(_PREPARING, "winsorise", "Clip the most extreme values.")] = None,
     match_histograms: Annotated[
-        bool | None, _switch("match-histograms", "Give both scans one histogram. On with msq, unless both are CT.")
+        bool | None,
+        switch(_PREPARING, "match-histograms", "Give both scans one histogram. On with msq, unless both are CT."),
     ] = None,
-    correct_bias: Annotated[bool | None, _switch("correct-bias", "Remove slow changes of brightness, by N4.")] = None,
-    tissue_classes: Annotated[bool | None, _switch("tissue-classes", "Also match maps of three tissues.")] = None,
+    correct_bias: Annotated[
+        bool | None, switch(_PREPARING, "correct-bias", "Remove slow changes of brightness, by N4.")
+    ] = None,
+    tissue_classes: Annotated[
+        bool | None, switch(_PREPARING, "tissue-classes", "Also match maps of three tissues.")
+    ] = None,
     moving_labels: Annotated[
         Path | None, option(LABELS, "FILE", "Labels to carry onto the fixed scan, and to measure.")
     ] = None,

@@ -19,9 +19,10 @@ from engine.registration.result import Registration
 from engine.registration.result_folder import check_labels, check_writable, save_result
 from engine.registration.run_record import RunRecord
 from engine.registration.settings import Settings
+from regviewer.cli.options import check_anonymous
 from regviewer.cli.pairings import check_pairings
 from regviewer.cli.sources import differ_in_patient, warn_of_pair
-from regviewer.cli.terminal import progress_bar, show_notices, warn
+from regviewer.cli.terminal import progress_bar, show_notices, verdict_lines, warn
 
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_EXPORTS, _SHARE_BEFORE_REPORT = 0.9, 0.93, 0.95
 
@@ -53,8 +54,7 @@ class Outputs:
 
     @classmethod
     def of(cls, folder: Path, extras: Sequence[str] | None, *, report: bool, anonymous: bool) -> Self:
-        if anonymous and not report:
-            raise InputError("--anonymous applies only to the report. Add --report.")
+        check_anonymous(report=report, anonymous=anonymous)
         kinds = tuple(dict.fromkeys(kind.strip().lower() for each in extras or () for kind in each.split(",")))
         if unknown := [kind for kind in kinds if kind not in EXTRAS]:
             raise InputError(f"--export cannot be {unknown[0]!r}. Choose from {', '.join(EXTRAS)}.")
@@ -157,9 +157,7 @@ def show_outcome(outputs: Outputs, record: RunRecord) -> None:
     if record.geodesic_length_mm is not None:
         print(f"Geodesic length: {record.geodesic_length_mm:.2f} mm")
     quality = record.quality
-    print(f"Verdict: {quality.verdict}")
-    for finding in quality.findings:
-        print(f"  {finding.verdict:<6}  {finding.text}")
+    print(*verdict_lines(quality.verdict, quality.findings), sep="\n")
     if quality.dice == {}:
         warn("The fixed and moving labels have no value in common, so there is no Dice.")
     if quality.vanished_labels:

@@ -16,11 +16,11 @@ from regviewer.cli.cohorts import (
     TlsCert,
     TlsKey,
     cohort_from,
+    listing_faults,
     runner_from,
 )
-from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, Report, ResultFolder, option
-from regviewer.cli.terminal import interruptible, progress_bar
+from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option, switch
+from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
     from engine.studies.template.result import Template
@@ -47,16 +47,14 @@ def template(
     ] = None,
     rounds: Annotated[int | None, option(_METHOD, "N", "Rounds at each level of the warp's schedule.")] = None,
     voxel_size: Annotated[float | None, option(_METHOD, "MM", "Of the template. Default: the scans' own.")] = None,
-    sharpen: Annotated[
-        bool | None, option(_METHOD, None, "Sharpen the average after each round.", "--sharpen/--no-sharpen")
-    ] = None,
+    sharpen: Annotated[bool | None, switch(_METHOD, "sharpen", "Sharpen the average after each round.")] = None,
     normalise: Annotated[
         bool | None,
-        option(_METHOD, None, "Give all scans one mean brightness (the default).", "--normalise/--no-normalise"),
+        switch(_METHOD, "normalise", "Give all scans one mean brightness (the default)."),
     ] = None,
     correct_bias: Annotated[
         bool | None,
-        option(_METHOD, None, "Remove each scan's uneven brightness first.", "--correct-bias/--no-correct-bias"),
+        switch(_METHOD, "correct-bias", "Remove each scan's uneven brightness first."),
     ] = None,
     channel_weight: Annotated[
         list[float] | None, option(_METHOD, "W", "Of scan2, scan3… and then the tensors, against 1. Repeatable.")
@@ -81,11 +79,9 @@ def template(
     with interruptible() as cancel:
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import REPORTS
-        from engine.studies.cohort import BadCohort
-        from regviewer.cli.running import Outputs
         from regviewer.template import COLUMNS, build_template
 
-        Outputs.of(output, None, report=report, anonymous=anonymous)
+        check_anonymous(report=report, anonymous=anonymous)
         given = {"sharpen": sharpen, "normalise": normalise, "voxel_mm": voxel_size, "tensor_layout": tensor_layout}
         chosen = _chosen(
             method, settings, metric, rounds, correct_bias, channel_weights=channel_weight or None, **given
@@ -97,7 +93,7 @@ def template(
             check_report_names(output)
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         with using_threads(threads), cluster as runner, progress_bar() as show:
-            try:
+            with listing_faults():
                 built = build_template(
                     cohort,
                     output,
@@ -106,8 +102,6 @@ def template(
                     on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
                     cancel=cancel,
                 )
-            except BadCohort as error:
-                raise Listing(error.summary, error.lines) from error
             if report:
                 from regviewer.report.template import write_template_report
 
@@ -138,6 +132,4 @@ def _show_outcome(built: "Template") -> None:
         f"{len(built.members)} subjects, {len(built.rounds) - 1} rounds by {built.settings.method}, "
         f"{' x '.join(map(str, grid.shape))} voxels of {grid.finest_spacing_mm:.3g} mm."
     )
-    print(f"Verdict: {built.assessment.verdict}")
-    for reason in built.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {reason.text}")
+    show_verdict(built.assessment)

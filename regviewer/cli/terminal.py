@@ -1,9 +1,9 @@
-"""What subcommands share: options, notices, the progress bar and Ctrl+C."""
+"""What subcommands share: options, notices, the progress bar, Ctrl+C and the verdict."""
 
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
@@ -11,6 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from engine.image import LabelMap
+    from engine.measure.verdict import Assessment, Reason, Verdict
     from engine.registration.channels import Data
 
 Threads: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Use N threads. Default: every core.")]
@@ -78,3 +79,12 @@ def interruptible() -> Iterator[threading.Event]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def verdict_lines(verdict: "Verdict", reasons: Iterable["Reason"], tidy: Callable[[str], str] = str) -> list[str]:
+    """What every command that judges its result ends with. `tidy` makes a reason's text fit to print."""
+    return [f"Verdict: {verdict}", *(f"  {reason.verdict:<6}  {tidy(reason.text)}" for reason in reasons)]
+
+
+def show_verdict(assessment: "Assessment", tidy: Callable[[str], str] = str) -> None:
+    print(*verdict_lines(assessment.verdict, assessment.reasons, tidy), sep="\n")

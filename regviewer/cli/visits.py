@@ -16,7 +16,7 @@ from engine.studies.change.trend import measured, trend_of
 from engine.studies.change.wording import amounts, in_words, trend_in_words
 from engine.studies.wording import signed
 from regviewer.cli.sources import UNCHOSEN, Choice, differ_in_patient, named, picked
-from regviewer.cli.terminal import warn
+from regviewer.cli.terminal import show_verdict, warn
 
 _MOST_REGIONS = 5
 
@@ -88,9 +88,7 @@ def show_change(change: Change) -> None:
         print("No change is given, because these visits could not be compared.")
     elif any(interval.years is None for interval in change.intervals):
         print("For a rate a year, give --date once for each visit.")
-    print(f"Verdict: {change.assessment.verdict}")
-    for reason in change.assessment.reasons:
-        print(f"  {reason.verdict:<6}  {reason.text}")
+    show_verdict(change.assessment)
 
 
 def _show_whole(whole: RegionChange, interval: Interval) -> None:
