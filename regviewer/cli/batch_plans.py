@@ -9,7 +9,7 @@ from engine.io.validation import validating
 from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
 from engine.studies.change.settings import ChangeSettings
 from regviewer.cli import overrides
-from regviewer.cli.label import _atlases, _chosen
+from regviewer.cli.label_inputs import atlases_from, label_settings_from
 from regviewer.model.batch import read_scan
 
 _SWITCHES = ("correct_bias", "correct_drift", "evolve_mask", "regions")
@@ -31,8 +31,8 @@ def plan_from(task: TaskName, options: Mapping[str, Any], form: Form) -> Plan:
         switches = {name: options[name] for name in _SWITCHES if options[name] is not None}
         return ChangeEach(settings=ChangeSettings(**switches), label_table=table, form=form)
     if task == "label":
-        settings = _chosen(options["preset"], options["settings"], options["fusion"], options["trim_csf"])
-        atlases = _atlases(options["atlas"] or [], options["library"] or [], options["template"] or [], table)
+        settings = label_settings_from(options["preset"], options["settings"], options["fusion"], options["trim_csf"])
+        atlases = atlases_from(options["atlas"] or [], options["library"] or [], options["template"] or [], table)
         return LabelEach(settings=settings, atlases=tuple(atlases), form=form)
     return _registering(options, form)
 

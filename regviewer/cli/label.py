@@ -12,9 +12,7 @@ from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.labelling.atlas import Atlas
     from engine.studies.labelling.result import Labelling
-    from engine.studies.labelling.settings import LabelSettings
 
 _ATLASES, _METHOD = "Atlases", "Method"
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
@@ -81,12 +79,13 @@ def label(
         from engine.io import read_volume
         from engine.kernels.pool import using_threads
         from engine.registration.result_folder import REPORTS
+        from regviewer.cli.label_inputs import atlases_from, label_settings_from
         from regviewer.cli.sources import Choice, picked
         from regviewer.labelling import check_writable, label_brain, save_labelling
 
         check_anonymous(report=report, anonymous=anonymous)
-        chosen = _chosen(preset, settings, fusion, trim_csf)
-        atlases = _atlases(atlas or [], library or [], template or [], label_table)
+        chosen = label_settings_from(preset, settings, fusion, trim_csf)
+        atlases = atlases_from(atlas or [], library or [], template or [], label_table)
         with using_threads(threads):
             image = Choice(series, picked(volume)).read(read_volume, scan, form)
             check_writable(output, image, atlases)
@@ -111,33 +110,6 @@ def label(
                     write_label_report([output / name for name in REPORTS], found, anonymous=anonymous)
     print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
     _show_outcome(found)
-
-
-def _chosen(preset: str | None, file: Path | None, fusion: str | None, trim_csf: bool | None) -> "LabelSettings":
-    from engine.studies.labelling.settings import FusionName
-    from regviewer.cli.overrides import known
-    from regviewer.labelling import label_settings, read_label_settings
-
-    if preset is not None and file is not None:
-        raise InputError("Give --preset or --settings, not both.")
-    settings = label_settings(preset or "default") if file is None else read_label_settings(file)
-    given = {"fusion": None if fusion is None else known("--fusion", fusion, FusionName), "trim_csf": trim_csf}
-    return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
-
-
-def _atlases(pairs: list[str], libraries: list[str], templates: list[Path], table: Path | None) -> list["Atlas"]:
-    from dataclasses import replace
-
-    from engine.studies.labelling.atlas import Atlas
-    from engine.studies.template.folder import template_atlas
-    from regviewer.labelling import atlas_libraries
-
-    atlases = [Atlas.of(*pair.split(JOINT)) for pair in pairs]
-    atlases += [each for name in dict.fromkeys(libraries) for each in atlas_libraries().atlases(name)]
-    atlases += map(template_atlas, dict.fromkeys(templates))
-    if table is not None and not atlases:
-        raise InputError("--label-table names the regions of your own atlases. Add --atlas or --library.")
-    return [replace(each, table=table) for each in atlases]
 
 
 def _show_outcome(found: "Labelling") -> None:
