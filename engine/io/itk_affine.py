@@ -9,9 +9,9 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.io.files import reading, replacing
+from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
 from engine.transforms import Affine
 
-FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS from RAS, and back.
 _CLASS = re.compile(r"(?:AffineTransform|MatrixOffsetTransformBase)_(?:double|float)_([23])_\1")
 _TYPES = {("<", 0): "<f8", ("<", 10): "<f4", (">", 1000): ">f8", (">", 1010): ">f4"}
 _LONGEST_BYTES = 4096
@@ -19,7 +19,7 @@ _LONGEST_BYTES = 4096
 
 def write_affine(path: Path, affine: Affine, *, axes: int = 3) -> None:
     """With two `axes`, only what the affine does to x and y in the plane z = 0 is kept."""
-    lps = FLIP @ affine.matrix @ FLIP
+    lps = LPS_FROM_RAS @ affine.matrix @ RAS_FROM_LPS
     variables = {
         f"AffineTransform_double_{axes}_{axes}": np.append(lps[:axes, :axes], lps[:axes, 3]),
         "fixed": np.zeros(axes),
@@ -45,7 +45,7 @@ def read_affine(path: Path) -> tuple[Affine, int]:
         lps = np.eye(4)
         with np.errstate(all="ignore"):
             lps[:axes, :axes], lps[:axes, 3] = linear, parameters[-axes:] + centre - linear @ centre
-            return Affine(FLIP @ lps @ FLIP), axes
+            return Affine(RAS_FROM_LPS @ lps @ LPS_FROM_RAS), axes
 
 
 def first_variable(content: bytes) -> tuple[str, Doubles, bytes]:

@@ -11,9 +11,9 @@ import numpy as np
 from engine.arrays import Doubles, Floats
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.itk_affine import FLIP
 from engine.io.itk_containers import Entry
 from engine.io.itk_warp import readable_grid, regridded
+from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
 from engine.transforms import Affine, Warp
 
 _NAME = re.compile(r"(\w+?)_(?:double|float)_([23])_\2")
@@ -104,7 +104,7 @@ def _linear(entry: Entry, kind: str, axes: int) -> Affine:
     origin, *tips = (np.array(transform.TransformPoint(point)) for point in np.eye(axes + 1, axes, -1).tolist())
     lps = np.eye(4)
     lps[:axes, :axes], lps[:axes, 3] = np.transpose(tips - origin), origin
-    return Affine(FLIP @ lps @ FLIP)
+    return Affine(RAS_FROM_LPS @ lps @ LPS_FROM_RAS)
 
 
 def _lattice(entry: Entry, axes: int) -> Grid:
@@ -117,7 +117,7 @@ def _lattice(entry: Entry, axes: int) -> Grid:
         raise _wrong_count(entry)
     lps = np.eye(4)
     lps[:axes, :axes], lps[:axes, 3] = entry.fixed[3 * axes :].reshape(axes, axes) * spacing, origin
-    return Grid((nx, ny, nz), FLIP @ lps)
+    return Grid((nx, ny, nz), RAS_FROM_LPS @ lps)
 
 
 def _from_lps(vectors: Any, grid: Grid, axes: int) -> Field:
@@ -158,13 +158,13 @@ def _spline(entry: Entry, axes: int, fixed: Grid, earlier: Sequence[Step]) -> Fi
 
 
 def _placement(grid: Grid, axes: int) -> tuple[Doubles, Doubles, Doubles]:
-    lps = FLIP @ grid.world_from_ijk
+    lps = LPS_FROM_RAS @ grid.world_from_ijk
     return lps[:axes, 3], grid.spacing_mm[:axes], (lps[:3, :3] / grid.spacing_mm)[:axes, :axes].ravel()
 
 
 def entries_of(affine: Affine, warp: Warp | None, axes: int) -> list[Entry]:
     """`affine(warp(x))`. ITK applies the last of a composite first."""
-    lps, ending = FLIP @ affine.matrix @ FLIP, f"Transform_double_{axes}_{axes}"
+    lps, ending = LPS_FROM_RAS @ affine.matrix @ RAS_FROM_LPS, f"Transform_double_{axes}_{axes}"
     linear = Entry("Affine" + ending, np.append(lps[:axes, :axes], lps[:axes, 3]), np.zeros(axes))
     if warp is None:
         return [linear]

@@ -9,9 +9,9 @@ from isal import isal_zlib
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
+from engine.io.lps import LPS_FROM_RAS
 from engine.io.stored import UNORIENTED, Form, Stored
 from engine.io.text_headers import (
-    RAS_FROM_LPS,
     Encoding,
     data_file,
     data_path,
@@ -117,8 +117,8 @@ def write_metaimage(path: Path, image: Volume | LabelMap) -> None:
         "BinaryDataByteOrderMSB": False,
         "CompressedData": attached,
         **({"CompressedDataSize": sum(map(len, packed))} if attached else {}),
-        "TransformMatrix": listed((RAS_FROM_LPS[:3, :3] @ grid.directions)[:axes, :axes].T),
-        "Offset": listed((RAS_FROM_LPS @ grid.world_from_ijk)[:axes, 3]),
+        "TransformMatrix": listed((LPS_FROM_RAS[:3, :3] @ grid.directions)[:axes, :axes].T),
+        "Offset": listed((LPS_FROM_RAS @ grid.world_from_ijk)[:axes, 3]),
         "ElementSpacing": listed(grid.spacing_mm[:axes]),
         "DimSize": " ".join(str(n) for n in grid.shape[:axes]),
         "ElementType": _WRITTEN[dtype.name],

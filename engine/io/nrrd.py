@@ -14,10 +14,10 @@ from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.io.compression import write_gzip
+from engine.io.lps import LPS_FROM_RAS
 from engine.io.segments import segment_fields, with_segments
 from engine.io.stored import UNORIENTED, Form, Stored
 from engine.io.text_headers import (
-    RAS_FROM_LPS,
     Encoding,
     data_file,
     data_path,
@@ -171,7 +171,7 @@ def write_nrrd(path: Path, image: Volume | LabelMap) -> None:
     segmentation = path.name.lower().endswith(".seg.nrrd")
     if segmentation and not isinstance(image, LabelMap):
         raise InputError(f"Cannot write {path.name}: a .seg.nrrd holds labels, and this is a scan.")
-    axes, matrix = 3 if segmentation else written_axes(grid), RAS_FROM_LPS @ grid.world_from_ijk
+    axes, matrix = 3 if segmentation else written_axes(grid), LPS_FROM_RAS @ grid.world_from_ijk
     lines = [
         "NRRD0004",
         f"type: {'float' if dtype.kind == 'f' else dtype.name}",

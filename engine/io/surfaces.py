@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.image.grid import apply_matrix
 from engine.io.files import PathLike, staging
-from engine.io.itk_affine import FLIP
+from engine.io.lps import LPS_FROM_RAS
 
 _HEADER = b"RegViewer label surface. SPACE=LPS".ljust(80)  # Slicer looks for the last word.
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -40,7 +40,7 @@ def write_surfaces(folder: PathLike, labels: LabelMap) -> list[Path]:
                 words = re.sub(r"\W+", "_", labels.names.get(label, ""))[:50].strip("_")
                 names.append(f"{label}_{words}.stl" if words else f"{label}.stl")
                 first = np.array([part.start for part in box])
-                _write(scratch / names[-1], labels.data[box] == label, first, FLIP @ labels.grid.world_from_ijk)
+                _write(scratch / names[-1], labels.data[box] == label, first, LPS_FROM_RAS @ labels.grid.world_from_ijk)
     return [Path(folder, name) for name in names]
 
 

@@ -25,11 +25,11 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.io.compression import BEST_RATIO, PIECE_BYTES
 from engine.io.files import reading
+from engine.io.lps import RAS_FROM_LPS
 from engine.io.voxels import check_fits, gathered, pieces_in, too_short
 
 Encoding: TypeAlias = Literal["raw", "deflate", "bzip2", "text"]
 
-RAS_FROM_LPS = np.diag([-1.0, -1, 1, 1])
 _LONGEST_HEADER = 16 << 20  # A segmentation takes about 500 bytes a segment.
 _USUAL_RATIO = 4
 _TYPES = re.compile(r"(?:vector of )?(\d+)-bit (unsigned integer|signed integer|float)")

@@ -8,11 +8,11 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.io.dicom.parsing import DAMAGED, number, numbers, private_number, text
+from engine.io.lps import LPS_SIGNS
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
-RAS_FROM_LPS = np.array([-1.0, -1.0, 1.0])
 _PHILIPS_SCALE, _PHILIPS_FRAME = 0x2005100E, 0x2005140F
 _MOST_FRAMES = 200_000
 
@@ -69,7 +69,7 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
     placed = group(dataset, index, "PlanePositionSequence")
     position = numbers(placed.get("ImagePositionPatient"), 3)
     if position is not None:
-        position = position * RAS_FROM_LPS
+        position = position * LPS_SIGNS
         if count > 1 and placed is dataset:  # A dose grid gives offsets. Other files place only their first frame.
             offsets = numbers(dataset.get("GridFrameOffsetVector"), count)
             if offsets is None or axes is None:
@@ -96,7 +96,7 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
 def _axes(holder: "Dataset") -> Doubles | None:
     if (cosines := numbers(holder.get("ImageOrientationPatient"), 6)) is None:
         return None
-    axes = cosines.reshape(2, 3) * RAS_FROM_LPS
+    axes = cosines.reshape(2, 3) * LPS_SIGNS
     if np.abs(axes).max() > 1.1 or np.linalg.norm(np.cross(*axes)) < 0.5:
         return None
     return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))

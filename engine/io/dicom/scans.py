@@ -7,9 +7,10 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.io.dicom.converter import read_mosaics
-from engine.io.dicom.frames import RAS_FROM_LPS, Frame, frames_of, is_mosaic
+from engine.io.dicom.frames import Frame, frames_of, is_mosaic
 from engine.io.dicom.pixels import check_claims, is_colour, planes
 from engine.io.dicom.stacking import Stack, stacked
+from engine.io.lps import LPS_SIGNS
 from engine.io.stored import Stored
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def arranged(datasets: Sequence["Dataset"]) -> tuple[Stack, list[list[Frame]], l
 
 def _unplaced(first: Frame, count: int) -> Stack:
     """As ITK places an image that does not say: columns to the left and rows to the back."""
-    axes = np.diag(RAS_FROM_LPS)[:2] if first.axes is None else first.axes
+    axes = np.diag(LPS_SIGNS)[:2] if first.axes is None else first.axes
     steps = axes if first.pixel_mm is None else axes * first.pixel_mm[:, np.newaxis]
     slice_mm = first.slice_mm or first.thickness_mm or 1.0
     positions = np.outer(np.arange(count) * slice_mm, np.cross(*axes))

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
-from engine.io.dicom.frames import RAS_FROM_LPS
 from engine.io.dicom.parsing import check_fits, numbers, text
 from engine.io.dicom.regions import Labelled, Patch, as_stored, with_empty_slices
 from engine.io.dicom.stacking import Stack
+from engine.io.lps import LPS_SIGNS
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -42,7 +42,7 @@ def read_structures(dataset: "Dataset", scan: Stack | None) -> Labelled:
             colours[label] = (red, green, blue)
         for contour in region.get("ContourSequence") or ():
             if text(contour, "ContourGeometricType").startswith("CLOSED"):
-                points = np.array(contour.ContourData, dtype=np.float64).reshape(-1, 3) * RAS_FROM_LPS
+                points = np.array(contour.ContourData, dtype=np.float64).reshape(-1, 3) * LPS_SIGNS
                 if not np.abs(points).max() < 1e5:
                     raise InputError("a contour lies more than 100 m from the scanner.")
                 if len(points) >= 3:

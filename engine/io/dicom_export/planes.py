@@ -11,11 +11,11 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.io.dicom_export.instances import decimals
 from engine.io.dicom_export.scans import frame_value
+from engine.io.lps import LPS_FROM_RAS
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
-LPS_FROM_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 _SQUARE_COSINE = 1e-3
 

@@ -16,7 +16,7 @@ from engine.errors import InputError
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.io.dicom_export.instances import code, decimals, item, new_series, new_uid, references, save
-from engine.io.dicom_export.planes import LPS_FROM_RAS, Planes, planes_like
+from engine.io.dicom_export.planes import Planes, planes_like
 from engine.io.dicom_export.scans import (
     headers_of,
     names_other_patient,
@@ -25,6 +25,7 @@ from engine.io.dicom_export.scans import (
     refuse_replacing_scans,
 )
 from engine.io.files import PathLike, replacing
+from engine.io.lps import LPS_FROM_RAS
 from engine.transforms import Affine, Warp
 
 if TYPE_CHECKING:
