@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from engine.errors import InputError
+from engine.image import Colour
 from engine.io.files import reading
 from engine.io.text import decoded, write_text
 
-Colour: TypeAlias = tuple[int, int, int]
 LabelTable: TypeAlias = tuple[dict[int, str], dict[int, Colour]]
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(?:[.,]0{1,2})?")  # "1.000" may be one or a thousand.

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import LabelMap
+from engine.image import Colour, LabelMap
 from engine.io.files import PathLike, reading
-from engine.io.label_names import Colour, LabelTable, NoHeader, parse_headed_table, write_label_names
+from engine.io.label_names import LabelTable, NoHeader, parse_headed_table, write_label_names
 from engine.io.text import decoded, write_text
 
 KINDS = ("itksnap", "slicer", "freesurfer", "bids")

@@ -12,7 +12,9 @@ from engine.image import Colour, Grid
 
 Form: TypeAlias = Literal["sform", "qform"]
 
-UNORIENTED = "Its header gives no orientation, so left and right, front and back may be wrong."
+# Every notice that the sides are a guess holds these words, and is known by them.
+NO_ORIENTATION = "gives no orientation"
+UNORIENTED = f"Its header {NO_ORIENTATION}, so left and right, front and back may be wrong."
 
 # The cosine between two axes. Direction cosines rounded to three decimals stay below it.
 _SHEAR_COSINE = 2e-3

@@ -26,7 +26,7 @@ WriteKind: TypeAlias = Literal["itk", "slicer", "fsl"]
 _FIELD_SUFFIXES = (".nii.gz", ".nii")
 _HDF5_SUFFIXES = (".h5", ".hdf5")
 SUFFIXES = (".mat", ".txt", ".tfm", *_HDF5_SUFFIXES, *_FIELD_SUFFIXES)
-_ANTS_NAMES = ("0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz")
+ANTS_NAMES = ("0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz")
 _INVERSE = re.compile(r"inverse|(?<![a-z])inv(?![a-z])|invwarp|warpinv", re.IGNORECASE)
 _SAME_GRID_MM = 0.01
 
@@ -81,10 +81,10 @@ def transform_files(paths: Sequence[PathLike]) -> list[Path]:
         if not path.is_dir():
             files.append(path)
             continue
-        found = [file for name in _ANTS_NAMES for file in sorted(path.glob("*" + name)) if file.name[0] != "."]
-        prefixes = {file.name.removesuffix(name) for file in found for name in _ANTS_NAMES if file.name.endswith(name)}
+        found = [file for name in ANTS_NAMES for file in sorted(path.glob("*" + name)) if file.name[0] != "."]
+        prefixes = {file.name.removesuffix(name) for file in found for name in ANTS_NAMES if file.name.endswith(name)}
         if len(prefixes) != 1:
-            held = "the transforms of several registrations" if found else f"no {_ANTS_NAMES[0]} or {_ANTS_NAMES[1]}"
+            held = "the transforms of several registrations" if found else f"no {ANTS_NAMES[0]} or {ANTS_NAMES[1]}"
             raise InputError(f"The folder {path} holds {held}. Choose the files themselves.")
         files += found
     if not files:
@@ -213,8 +213,8 @@ def write_transform(
         with replacing(path) as scratch:
             itk_containers.write_hdf5(scratch, entries_of(affine, warp, axes))
         return [path]
-    stem = path.name[: -len(_ANTS_NAMES[0])] if path.name.endswith(_ANTS_NAMES[0]) else path.stem + "_"
-    names = [] if warp is None else [stem + each for each in _ANTS_NAMES[1:]]
+    stem = path.name[: -len(ANTS_NAMES[0])] if path.name.endswith(ANTS_NAMES[0]) else path.stem + "_"
+    names = [] if warp is None else [stem + each for each in ANTS_NAMES[1:]]
     with staging(path.parent, shown_as=path) as scratch:
         if name.endswith(".mat"):
             write_affine(scratch / path.name, affine, axes=axes)

@@ -14,14 +14,13 @@ from engine.io.files import reading
 from engine.io.images import files_of
 from engine.io.points import read_points, write_points
 from engine.io.stored import Form
-from engine.registration.channels import KINDS, Channel, Data, Weighting
+from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.run_record import ChannelRecord, InputRecord, WeightingRecord
 from engine.registration.steering import wants_labels, wants_points
 from engine.transforms import resample
 
-_ROLES = ("fixed", "moving")
 _NAMES = re.compile(
     r"(Channel\d+(Warped|FixedAligned|MovingAligned)"
     r"|used_(channel\d+_(fixed|moving|weights)|(fixed|moving)_(points|labels)|weights))\.(nii\.gz|tsv|csv)"
@@ -56,7 +55,7 @@ def write_channels(folder: Path, result: Registration) -> dict[str, Any]:
     guidance, settings = result.guidance, result.settings
 
     def kept_pair(pair: tuple[Data, Data] | None, name: str) -> tuple[InputRecord, ...] | None:
-        return pair and tuple(_kept(folder, f"{role}_{name}", data) for role, data in zip(_ROLES, pair, strict=True))
+        return pair and tuple(_kept(folder, f"{role}_{name}", data) for role, data in zip(ROLES, pair, strict=True))
 
     are_steering = wants_labels(settings, has_points=guidance.points is not None)
     return {
@@ -71,7 +70,7 @@ def _write_channel(folder: Path, result: Registration, index: int) -> ChannelRec
     given, number = result.guidance.channels[index], index + 1
     used = result.aligned_channels[index] if result.aligned_channels else given
     entries: dict[str, Any] = {}
-    for role in _ROLES:
+    for role in ROLES:
         before, after = getattr(given, role), getattr(used, role)
         entries[role] = _kept(folder, f"channel{number}_{role}", before)
         if after is not before and isinstance(after, Volume | TensorVolume):

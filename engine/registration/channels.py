@@ -11,6 +11,7 @@ Data: TypeAlias = Volume | TensorVolume | LabelMap | PointSet
 # The same everywhere, by each scan's signal above its noise, by FA, or by a map in the fixed scan's world.
 Weighting: TypeAlias = Literal["uniform", "signal", "fa"] | Volume
 
+ROLES = ("fixed", "moving")
 KINDS: dict[type, Literal["scans", "tensors", "labels", "points"]] = {
     Volume: "scans",
     TensorVolume: "tensors",

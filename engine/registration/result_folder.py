@@ -18,7 +18,7 @@ from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.itk_affine import read_affine
 from engine.io.itk_warp import read_field, write_field
 from engine.io.text import read_json
-from engine.io.transforms import height_mm, itk_axes, write_transform
+from engine.io.transforms import ANTS_NAMES, height_mm, itk_axes, write_transform
 from engine.kernels.pool import both
 from engine.measure.overlap import shared_dice
 from engine.measure.verdict import Review
@@ -42,7 +42,7 @@ from engine.registration.steering import labels_steered
 from engine.registration.volume_table import write_volumes
 from engine.transforms import Affine, Velocity, Warp, resample
 
-AFFINE, WARP, INVERSE_WARP = "0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"
+AFFINE, WARP, INVERSE_WARP = ANTS_NAMES
 WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
 VELOCITY, WARPED_TENSORS = "1Velocity.nii.gz", "WarpedTensors.nii.gz"
 # Those that would pass for a part of any result that they lay beside.

@@ -2,14 +2,13 @@
 
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
-from engine.registration.channels import Channel, Weighting
+from engine.registration.channels import ROLES, Channel, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.result_folder import check_labels
 from engine.registration.settings import Settings
 from engine.registration.steering import own_metrics, wants_points
 from engine.transforms import Affine, resample
 
-_ROLES = ("fixed", "moving")
 _POINTS_OR_LABELS = "--fixed-points and --moving-points, or --fixed-labels and --moving-labels"
 
 
@@ -38,7 +37,7 @@ def check_pairings(settings: Settings, guidance: Guidance, fixed: Volume, moving
 
 
 def _check_channel(channel: Channel, fixed: Volume, moving: Volume) -> None:
-    for role, data, scan in zip(_ROLES, (channel.fixed, channel.moving), (fixed, moving), strict=True):
+    for role, data, scan in zip(ROLES, (channel.fixed, channel.moving), (fixed, moving), strict=True):
         if isinstance(data, LabelMap):
             check_labels(data, scan)
         elif not isinstance(data, PointSet) and data.grid.is_2d != scan.grid.is_2d:

@@ -1,10 +1,9 @@
 """Whether the orientation letters can be believed."""
 
+from engine.io.stored import NO_ORIENTATION
 from regviewer.model.drawing import Comparison
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
-
-_NO_ORIENTATION = "gives no orientation"
 
 
 def doubtful_scans(scene: Scene, comparison: Comparison) -> list[ScanLayer]:
@@ -13,4 +12,4 @@ def doubtful_scans(scene: Scene, comparison: Comparison) -> list[ScanLayer]:
     Registering does not lift the doubt: a head stored in mirror image registers well.
     """
     scans = dict.fromkeys((scene.reference, *map(scene.scan, comparison.scans)))
-    return [scan for scan in scans if scan and any(_NO_ORIENTATION in notice for notice in scan.notices)]
+    return [scan for scan in scans if scan and any(NO_ORIENTATION in notice for notice in scan.notices)]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import Grid, Source
+from engine.image import Colour, Grid, Source
 from engine.io.dicom.frames import is_mosaic
 from engine.io.dicom.members import Member, opened
 from engine.io.dicom.parsing import check_fits, naming, parse
-from engine.io.dicom.regions import Colour, Labelled
+from engine.io.dicom.regions import Labelled
 from engine.io.dicom.scans import arranged, read_scan
 from engine.io.dicom.segmentation import read_segmentation
 from engine.io.dicom.series import Series, choose

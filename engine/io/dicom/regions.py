@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
+from engine.image import Colour
 from engine.io.dicom.parsing import check_fits
 from engine.io.dicom.stacking import Stack
 from engine.io.stored import Stored
 
 _MOST_SLICES = 20_000
 
-Colour: TypeAlias = tuple[int, int, int]
 Labelled: TypeAlias = tuple[Stored, dict[int, str], dict[int, Colour]]
 
 

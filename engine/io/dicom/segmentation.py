@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.errors import InputError
+from engine.image import Colour
 from engine.io.dicom.frames import frames_of, group
 from engine.io.dicom.parsing import number, numbers, text
 from engine.io.dicom.pixels import check_claims, planes
-from engine.io.dicom.regions import Colour, Labelled, Patch, as_stored, with_empty_slices
+from engine.io.dicom.regions import Labelled, Patch, as_stored, with_empty_slices
 from engine.io.dicom.stacking import stacked
 
 if TYPE_CHECKING:

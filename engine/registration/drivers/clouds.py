@@ -14,8 +14,6 @@ from engine.kernels.points import sample_linear
 from engine.measure.volumes import voxel_counts
 from engine.registration.pyramid import Pyramid
 
-ROLES = ("fixed", "moving")
-
 
 @dataclass(frozen=True, eq=False)
 class Cloud:

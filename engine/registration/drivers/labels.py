@@ -14,7 +14,8 @@ from engine.image import Grid, LabelMap, Volume
 from engine.kernels.forces import add_force, vector_lengths
 from engine.metrics import MeanSquares
 from engine.preprocess.masks import painted_over
-from engine.registration.drivers.clouds import ROLES, shared_labels
+from engine.registration.channels import ROLES
+from engine.registration.drivers.clouds import shared_labels
 from engine.registration.drivers.driver import Bench, Driver, Maps, Signal, Weight
 from engine.registration.frame import STILL, Pose, Pull
 from engine.registration.pair import Pair

@@ -13,7 +13,8 @@ from engine.kernels.points import sample_linear
 from engine.kernels.scattered import splat, undone
 from engine.kernels.smoothing import gaussian, gaussian_taps
 from engine.metrics.point_sets import Divergence, Expectation, Mismatch, PointMetric, paired_distance
-from engine.registration.drivers.clouds import ROLES, Cloud, paired, shared_labels, surface, unmasked, unpaired
+from engine.registration.channels import ROLES
+from engine.registration.drivers.clouds import Cloud, paired, shared_labels, surface, unmasked, unpaired
 from engine.registration.drivers.driver import Bench, Driver, Maps, Signal, Weight
 from engine.registration.frame import Frame, Pose, Pull
 from engine.registration.pair import Pair

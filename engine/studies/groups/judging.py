@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Grid
+from engine.io.stored import NO_ORIENTATION
 from engine.measure.cluster_test import least_p
 from engine.measure.linear_model import Design, fit_groups
 from engine.measure.rules import graded
@@ -26,7 +27,6 @@ _FEW, _FEW_PERMUTATIONS = 8, 500
 _OUTLYING = 2.5
 _UNEQUAL_SIZES, _UNEQUAL_SCATTER = 1.5, 1.4
 _SAMPLED_VOXELS = 20_000
-_NO_ORIENTATION = "gives no orientation"
 
 
 def _named(subjects: Iterable[str]) -> str:
@@ -82,13 +82,13 @@ def unoriented(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> 
     return [
         name
         for name, own in files.items()
-        if any(_NO_ORIENTATION in notice for each in own.values() for notice in each.notices)
+        if any(NO_ORIENTATION in notice for each in own.values() for notice in each.notices)
     ]
 
 
 def of_inputs(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> Iterator[Reason]:
     if guessed := unoriented(members, inputs):
-        yield Reason("check", f"A header of {_named(guessed)} {_NO_ORIENTATION}, so no side is named. Trust none.")
+        yield Reason("check", f"A header of {_named(guessed)} {NO_ORIENTATION}, so no side is named. Trust none.")
     noted = {m.name: notice for m in members for each in m.inputs.values() for notice in each.notices}
     if noted := {name: notice for name, notice in noted.items() if name not in guessed}:
         yield Reason("check", f"The files of {_named(noted)} need a look. {next(iter(noted.values()))}")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -20,9 +20,8 @@ from engine.registration.progress import Progress
 from engine.studies.labelling.brightness import label_fit
 from engine.studies.labelling.cropped import Box, Cropped, as_bytes, as_codes, codes_of, digest_of, listed, whole
 from engine.studies.labelling.joint import Reach, flat_steps, joint_vote, offsets_within
+from engine.studies.labelling.settings import FusionName
 from engine.studies.progress import Steps
-
-FusionMethod: TypeAlias = Literal["majority", "joint"]
 
 # Voxels times atlases that are unpacked at once, at about 6 bytes each.
 _SLAB = 40_000_000
@@ -57,8 +56,8 @@ class Fuser:
     Joint fusion compares patches as they are, so give the target and the atlases all stripped, or none.
     """
 
-    def __init__(self, target: Volume, method: FusionMethod, *, inside: LabelMap | None = None) -> None:
-        if method not in get_args(FusionMethod):
+    def __init__(self, target: Volume, method: FusionName, *, inside: LabelMap | None = None) -> None:
+        if method not in get_args(FusionName):
             raise InputError(f"There is no fusion called {method!r}. Choose majority or joint.")
         self._grid, self._joint, self._reach = target.grid, method == "joint", Reach.on(target.grid)
         self._whole = whole(target.grid.shape[::-1])
