@@ -11,16 +11,23 @@ _VARIANCE_FLOOR = np.float32(2e-4)
 _BINS = 24
 
 
-def local_match(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """At each voxel, the squared local correlation, and the most that it could be: near 0 where both are flat."""
-    mass = np.maximum(gaussian(weight, _WINDOW_VOX), np.float32(1e-3))
+def local_moments(
+    first: Floats, second: Floats, weight: Floats, window_vox: tuple[float, float, float]
+) -> tuple[Floats, Floats, Floats]:
+    """At each voxel, the weighted variance of each image in a Gaussian window, and then their covariance."""
+    mass = np.maximum(gaussian(weight, window_vox), np.float32(1e-3))
 
     def mean(values: Floats) -> Floats:
-        return np.asarray(gaussian(values * weight, _WINDOW_VOX) / mass, dtype=np.float32)
+        return np.asarray(gaussian(values * weight, window_vox) / mass, dtype=np.float32)
 
     a, b = mean(first), mean(second)
-    spread_a, spread_b = np.abs(mean(first * first) - a * a), np.abs(mean(second * second) - b * b)
-    match = (mean(first * second) - a * b) ** 2 / ((spread_a + _VARIANCE_FLOOR) * (spread_b + _VARIANCE_FLOOR))
+    return np.abs(mean(first * first) - a * a), np.abs(mean(second * second) - b * b), mean(first * second) - a * b
+
+
+def local_match(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """At each voxel, the squared local correlation, and the most that it could be: near 0 where both are flat."""
+    spread_a, spread_b, covariance = local_moments(first, second, weight, _WINDOW_VOX)
+    match = covariance**2 / ((spread_a + _VARIANCE_FLOOR) * (spread_b + _VARIANCE_FLOOR))
     larger = np.maximum(spread_a, spread_b)
     return match, np.asarray((larger / (larger + _VARIANCE_FLOOR)) ** 2, dtype=np.float32)
 

@@ -7,6 +7,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.image import Grid, Volume
 from engine.kernels.smoothing import gaussian
+from engine.measure.agreement import local_moments
 from engine.preprocess.intensity import normalised
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
@@ -67,14 +68,8 @@ def _seen(scan: Pyramid, scan_from_fixed: Affine, grid: Grid, spacing_mm: float)
 
 
 def _mean_correlation(first: Floats, second: Floats, weight: Floats, *, power: int) -> float:
-    mass = np.maximum(gaussian(weight, _WINDOW_VOX), np.float32(1e-3))
-
-    def mean(values: Floats) -> Floats:
-        return np.asarray(gaussian(values * weight, _WINDOW_VOX) / mass, dtype=np.float32)
-
-    a, b = mean(first), mean(second)
-    spread_a, spread_b = np.abs(mean(first * first) - a * a), np.abs(mean(second * second) - b * b)
-    correlation = (mean(first * second) - a * b) / np.sqrt((spread_a + 1e-6) * (spread_b + 1e-6))
+    spread_a, spread_b, covariance = local_moments(first, second, weight, _WINDOW_VOX)
+    correlation = covariance / np.sqrt((spread_a + 1e-6) * (spread_b + 1e-6))
     larger = np.maximum(spread_a, spread_b)
     counts = weight * larger / (larger + _FLAT)
     return float(np.sum(correlation**power * counts, dtype=np.float64) / max(np.sum(counts, dtype=np.float64), 1e-9))
