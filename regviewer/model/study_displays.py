@@ -10,6 +10,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.image import Volume
 from regviewer.model.colours import Colour, clamped, ramp_entries, ramp_table
+from regviewer.model.comparisons.flicker import Flicker
 from regviewer.model.comparisons.single import FixedScan, MovingScan
 from regviewer.model.drawing import Comparison, Option, Overlay
 from regviewer.model.overlays.labels import FixedLabels
@@ -39,6 +40,16 @@ class FirstScan(TitledScan, FixedScan):
 
 class SecondScan(TitledScan, MovingScan):
     tip = "The scan that it is compared with"
+
+
+@dataclass(eq=False)
+class TitledFlicker(Flicker):
+    """`headings` are those of the first scan and of the second."""
+
+    headings: tuple[str, str] = ("", "")
+
+    def caption(self, scene: Scene) -> str:
+        return f"Flicker, now {self.headings[self.showing == 'moving']}"
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QPushButton, QSizePolicy, QSlider, QVBoxLayout, QWidget
 
 from engine.image import TensorVolume, Volume
@@ -22,7 +22,7 @@ from regviewer.ui.context import Context
 from regviewer.ui.drops import DropTarget
 from regviewer.ui.help_box import HelpBox
 from regviewer.ui.theme import icon
-from regviewer.ui.widgets import ElidedText, Text, plain_tip, row, tool_button
+from regviewer.ui.widgets import ElidedText, Text, WheelGuard, plain_tip, row, tool_button
 
 _TITLE_WIDTH, _BUTTON_PIXELS, _NUMBER_WIDTH = 48, 22, 32
 _STEPS_A_UNIT, _HEAVIEST = 20, 2
@@ -101,9 +101,9 @@ class ChannelCard(QFrame):
         self.weight.valueChanged.connect(lambda steps: self._change("weight", steps / _STEPS_A_UNIT))
         self.weight.sliderPressed.connect(lambda: setattr(self, "_sliding", None))
         self.weighting.activated.connect(self._choose_weighting)
+        self._wheel = WheelGuard(self)
         for control in (self.weight, self.weighting):
-            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-            control.installEventFilter(self)
+            self._wheel.guard(control)
 
     def _lay_out(self) -> None:
         slider = QWidget()
@@ -125,13 +125,6 @@ class ChannelCard(QFrame):
         layout.addLayout(grid)
         layout.addWidget(self._help)
         layout.addWidget(self.problem)
-
-    def eventFilter(self, control: QObject, event: QEvent) -> bool:
-        """The wheel scrolls the tab, and changes no control that happens to pass under it."""
-        if event.type() == QEvent.Type.Wheel:
-            event.ignore()
-            return True
-        return False
 
     def refresh(self) -> None:
         scene, settings, is_main = self._context.scene, self._context.workspace.settings, self.number == 1

@@ -3,7 +3,7 @@
 import html
 from typing import TypeVar
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QAction, QIcon, QPainter, QPaintEvent
 from PySide6.QtWidgets import QAbstractButton, QBoxLayout, QHBoxLayout, QLabel, QPushButton, QToolButton, QWidget
 
@@ -47,6 +47,20 @@ class ElidedText(Text):
         with QPainter(self) as painter:
             shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, area.width())
             painter.drawText(area, self.alignment() | Qt.TextFlag.TextSingleLine, shown)
+
+
+class WheelGuard(QObject):
+    """The wheel scrolls a tab, and changes no guarded control that happens to pass under it."""
+
+    def guard(self, control: QWidget) -> None:
+        control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        control.installEventFilter(self)
+
+    def eventFilter(self, _: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+            return True
+        return False
 
 
 def follow(button: QAbstractButton, action: QAction) -> QAbstractButton:

@@ -8,13 +8,12 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.image import Volume
 from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped
-from regviewer.model.comparisons.flicker import Flicker
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.overlays.labels import outlines
 from regviewer.model.picture import Legend, Picture
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
-from regviewer.model.study_displays import MapOverlay
+from regviewer.model.study_displays import MapOverlay, TitledFlicker
 
 # The share of the scale that has no colour, or the scatter between any two scans would hide the anatomy.
 _CLEAR = 0.2
@@ -92,16 +91,8 @@ class ChosenRegion(Overlay):
         return Legend("Chosen region: yellow line", f"{name}, as it lay at baseline.")
 
 
-@dataclass(eq=False)
-class VisitFlicker(Flicker):
-    """`headings` are those of the baseline and of the later visit."""
-
+class VisitFlicker(TitledFlicker):
     tip = "The two visits in turn: whatever moves has changed"
-
-    headings: tuple[str, str] = ("", "")
-
-    def caption(self, scene: Scene) -> str:
-        return f"Flicker, now {self.headings[self.showing == 'moving']}"
 
     def legend(self, scene: Scene) -> Legend:
         return Legend("Flicker: each visit in turn", "They are aligned rigidly, so whatever moves has changed.")

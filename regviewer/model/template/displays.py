@@ -8,11 +8,10 @@ from engine.arrays import Floats
 from engine.image import Volume
 from engine.studies.template.result import Template
 from regviewer.model.colours import BLUE_TO_YELLOW, PALE_TO_RED, clamped
-from regviewer.model.comparisons.flicker import Flicker
 from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
-from regviewer.model.study_displays import MapOverlay
+from regviewer.model.study_displays import MapOverlay, TitledFlicker
 
 _WIDEST_PERCENT = 40
 
@@ -110,13 +109,5 @@ class Probability(MapOverlay):
         )
 
 
-@dataclass(eq=False)
-class TemplateFlicker(Flicker):
-    """`headings` are those of the template and of what it is compared with."""
-
+class TemplateFlicker(TitledFlicker):
     tip = "The template and what it is compared with, in turn"
-
-    headings: tuple[str, str] = ("", "")
-
-    def caption(self, scene: Scene) -> str:
-        return f"Flicker, now {self.headings[self.showing == 'moving']}"

@@ -1,5 +1,6 @@
 """What every study does: run in the background, hold one result, and not lose it."""
 
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -195,6 +196,12 @@ class Study(Context, ABC, Generic[Outcome]):
     def _hold(self, result: Outcome | None, folder: Path | None = None) -> None:
         self.present(result)
         self.held.update(result=result, folder=folder)
+
+
+def ready_to_plot(result: Outcome) -> Outcome:
+    """Importing the plots' library would hold up the window, so it is done in the job."""
+    importlib.import_module("pyqtgraph")
+    return result
 
 
 def _read_scan(origin: Origin) -> ScanLayer:

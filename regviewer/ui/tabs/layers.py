@@ -1,6 +1,6 @@
 """How each layer is drawn: its window, colours and opacity."""
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QSlider, QWidget
 
 from regviewer.model.drawing import Overlay
@@ -8,7 +8,7 @@ from regviewer.ui.context import Context
 from regviewer.ui.option_controls import option_controls
 from regviewer.ui.scan_controls import ScanControls
 from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.widgets import Text, follow, named, push_button
+from regviewer.ui.widgets import Text, WheelGuard, follow, named, push_button
 
 _INDENT = 20
 
@@ -39,18 +39,11 @@ class LayersTab(Tab):
         self._clear = push_button(context.actions["rulers.clear"])
         self.body.addWidget(self._clear, alignment=Qt.AlignmentFlag.AlignLeft)
         self.body.addStretch(1)
+        self._wheel = WheelGuard(self)
         for control in self.findChildren(QWidget):
             if isinstance(control, QSlider | QComboBox | QAbstractSpinBox):
-                control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-                control.installEventFilter(self)
+                self._wheel.guard(control)
         context.track(self, self._refresh, "scene", "options")
-
-    def eventFilter(self, control: QObject, event: QEvent) -> bool:
-        """The wheel scrolls the tab, and changes no control that happens to pass under it."""
-        if event.type() == QEvent.Type.Wheel:
-            event.ignore()
-            return True
-        return False
 
     def _refresh(self) -> None:
         # Not the scene on show, so that rows stay put while the warp plays.

@@ -30,7 +30,7 @@ from regviewer.ui.studies.batch.review_tab import ReviewTab, SubjectTab
 from regviewer.ui.studies.batch.reviewing import Reviewing
 from regviewer.ui.studies.batch.subject_list import STATE_WORDS
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
-from regviewer.ui.studies.label.choices import libraries
+from regviewer.ui.studies.label.choices import atlases_by_library, libraries
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
 from regviewer.ui.studies.quality import QualityTab
 
@@ -108,13 +108,10 @@ class BatchStudy(CohortStudy[Batch]):
         self.dialogs.choose_folder("Keep the results in a folder", chosen)
 
     def _list_libraries(self) -> None:
-        def listed(_: Control) -> dict[str, list[str]]:
-            return {name: libraries().members(name) for name in libraries().names()}
-
         def done(held: dict[str, list[str]]) -> None:
             self.choices.update(libraries=held, library=self.choices.library * (self.choices.library in held))
 
-        self.jobs.start("libraries", Job("list the atlases", "", listed, done))
+        self.jobs.start("libraries", Job("list the atlases", "", lambda _: atlases_by_library(), done))
 
     def run(self) -> None:
         """First it finds out what is to be done, and asks before finished work is done again."""

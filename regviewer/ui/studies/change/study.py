@@ -1,6 +1,5 @@
 """The task's state, and what the views show of it."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,7 +29,7 @@ from regviewer.ui.studies.change.tabs import RegionsTab, SummaryTab
 from regviewer.ui.studies.change.visits import VisitsPanel
 from regviewer.ui.studies.panels import ExportPanel
 from regviewer.ui.studies.quality import QualityTab
-from regviewer.ui.studies.study import Study
+from regviewer.ui.studies.study import Study, ready_to_plot
 
 _LEFT_BEHIND = "The baseline has changed, so its mask and labels were closed."
 
@@ -144,7 +143,7 @@ class ChangeStudy(Study[Measured]):
                 on_progress=control.report,
                 cancel=control.cancel,
             )
-            return _ready(Measured.of(change, inputs))
+            return ready_to_plot(Measured.of(change, inputs))
 
         return measure
 
@@ -167,7 +166,7 @@ class ChangeStudy(Study[Measured]):
     def load(self, folder: Path) -> Measured:
         from engine.studies.change.folder import load_change
 
-        return _ready(Measured.of(load_change(folder)))
+        return ready_to_plot(Measured.of(load_change(folder)))
 
     def write_report(self, paths: Sequence[Path], result: Measured, options: ReportOptions) -> None:
         from regviewer.report.studies import write_change_report
@@ -208,9 +207,3 @@ class ChangeStudy(Study[Measured]):
 
     def _heading(self, visit: int, how: str = "") -> str:
         return f"{self.inputs.dated_title(visit)}{how}: {self.inputs.visits[visit].layer.name}"
-
-
-def _ready(result: Measured) -> Measured:
-    """Importing the plots' library would hold up the window, so it is done in the job."""
-    importlib.import_module("pyqtgraph")
-    return result

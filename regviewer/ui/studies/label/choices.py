@@ -41,6 +41,11 @@ def libraries() -> "Libraries":
     return atlas_libraries()
 
 
+def atlases_by_library() -> dict[str, list[str]]:
+    """Reads the user's folder: call it off the window's thread."""
+    return {name: libraries().members(name) for name in libraries().names()}
+
+
 @dataclass(frozen=True, eq=False)
 class Labelled:
     """A labelling, ready to be drawn. `framed` is the scan with the brain for its anatomy, to fit the views to."""

@@ -17,7 +17,7 @@ from regviewer.ui.dialogs import open_dialog
 from regviewer.ui.file_kinds import IMAGES
 from regviewer.ui.jobs import Control, Job
 from regviewer.ui.panels.task import Panel
-from regviewer.ui.studies.label.choices import Choices, Labelled, libraries
+from regviewer.ui.studies.label.choices import Choices, Labelled, atlases_by_library, libraries
 from regviewer.ui.studies.label.library_dialog import LibraryDialog
 from regviewer.ui.studies.label.panels import LabelPanel, ScanPanel
 from regviewer.ui.studies.label.quality import LabelQualityTab
@@ -113,14 +113,11 @@ class LabelStudy(Study[Labelled]):
     def list_libraries(self) -> None:
         """They may have changed here, in another window or on the command line."""
 
-        def listed(_: Control) -> dict[str, list[str]]:
-            return {name: libraries().members(name) for name in libraries().names()}
-
         def done(held: dict[str, list[str]]) -> None:
             gone = {} if self.choices.library in held else {"library": "", "left_out": frozenset[str]()}
             self.choices.update(libraries=held, **gone)
 
-        self.jobs.start("libraries", Job("list the atlases", "", listed, done))
+        self.jobs.start("libraries", Job("list the atlases", "", lambda _: atlases_by_library(), done))
 
     def can_run(self) -> bool:
         return self.choices.scan is not None and not self.busy("library")

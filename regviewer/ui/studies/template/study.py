@@ -1,6 +1,5 @@
 """The task's state, and what the views show of it."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -27,6 +26,7 @@ from regviewer.ui.fixing.tables import go_to
 from regviewer.ui.jobs import Control, Job
 from regviewer.ui.panels.task import Panel
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
+from regviewer.ui.studies.study import ready_to_plot
 from regviewer.ui.studies.template.choices import Choices, Looking
 from regviewer.ui.studies.template.commands import template_commands
 from regviewer.ui.studies.template.panels import BuildPanel, InspectPanel, UsePanel
@@ -132,7 +132,7 @@ class TemplateStudy(CohortStudy[Built]):
                 found = templates.build_template(
                     cohort, folder, settings=settings, runner=runner, on_progress=control.report, cancel=control.cancel
                 )
-            return _ready(Built.of(found))
+            return ready_to_plot(Built.of(found))
 
         return build
 
@@ -209,7 +209,7 @@ class TemplateStudy(CohortStudy[Built]):
         copy_template(result.template, folder)
 
     def load(self, folder: Path) -> Built:
-        return _ready(Built.of(templates.load_template(folder)))
+        return ready_to_plot(Built.of(templates.load_template(folder)))
 
     def write_report(self, paths: Sequence[Path], result: Built, options: ReportOptions) -> None:
         from regviewer.report.template import write_template_report
@@ -232,9 +232,3 @@ class TemplateStudy(CohortStudy[Built]):
         second.update(called=other.called, heading=other.heading)
         self.display(TemplateFlicker).headings = "the template", other.heading
         self.show(built.layer, other.layer, template.labels)
-
-
-def _ready(built: Built) -> Built:
-    """Importing the plots' library would hold up the window, so it is done in the job."""
-    importlib.import_module("pyqtgraph")
-    return built
