@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 from engine.errors import InputError
 from engine.image import Colour
-from engine.io.files import reading
-from engine.io.text import decoded, write_text
+from engine.io.text import write_text
 
 LabelTable: TypeAlias = tuple[dict[int, str], dict[int, Colour]]
 
@@ -24,11 +23,6 @@ _CHANNELS = (("colorr", "colorg", "colorb"), ("r", "g", "b"), ("red", "green", "
 
 class NoHeader(InputError):
     pass
-
-
-def read_label_names(path: Path) -> dict[int, str]:
-    with reading(path) as file:
-        return parse_headed_table(decoded(file))[0]
 
 
 def parse_headed_table(text: str) -> LabelTable:

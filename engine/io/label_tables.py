@@ -13,7 +13,6 @@ from engine.io.label_names import LabelTable, NoHeader, parse_headed_table, writ
 from engine.io.text import decoded, write_text
 
 KINDS = ("itksnap", "slicer", "freesurfer", "bids")
-SUFFIXES = (".txt", ".label", ".ctbl", ".lut", ".ctab", ".tsv", ".csv")
 
 _INDEX, _RGB = r"(?P<index>[+-]?\d{1,10})", r"(?P<r>\d{1,3}) (?P<g>\d{1,3}) (?P<b>\d{1,3})"
 _ITKSNAP = re.compile(rf'{_INDEX} {_RGB} [\d.,]+ [01] [01] (?:"(?P<name>.*)"|(?P<bare>[^"]+))')

@@ -40,9 +40,9 @@ def preferences_path() -> Path:
     return user_config_path("regviewer", appauthor=False) / "preferences.json"
 
 
-def stored_preferences(path: Path | None = None) -> Preferences:
+def stored_preferences() -> Preferences:
     """Each change is written back. What cannot be read keeps its default, and a newer release's file is left alone."""
-    path, preferences = path or preferences_path(), Preferences()
+    path, preferences = preferences_path(), Preferences()
     content = _read(path) or {}
     preferences.update(**(values := fitting_fields(preferences, content)))
     for each in fields(preferences):

@@ -46,9 +46,9 @@ class ChangeRow:
 COLUMNS = tuple(field.name for field in fields(ChangeRow))
 
 
-def change_rows(change: Change, visit: int | None = None) -> list[ChangeRow]:
-    """Of one later visit, or of all, with the last visit first and its whole brain on top. No rows if it failed."""
-    intervals = [each for each in measured(change) if visit in (None, each[0])]
+def change_rows(change: Change) -> list[ChangeRow]:
+    """Of all later visits, with the last first and its whole brain on top. No rows if it failed."""
+    intervals = measured(change)
     trends = {label: trend_of(change, label) for label in {one.label for *_, regions in intervals for one in regions}}
     return [
         ChangeRow(

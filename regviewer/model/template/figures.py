@@ -40,10 +40,6 @@ def curves_of(rounds: Sequence[Round]) -> list[Curve]:
     return [curve for curve in CURVES if any(curve.points(rounds)[1])]
 
 
-def round_title(of: Round) -> str:
-    return "plain average" if of.kind == "plain" else f"warp at {of.level_mm:.3g} mm" if of.level_mm else of.kind
-
-
 def phases(rounds: Sequence[Round]) -> list[tuple[int, int, str]]:
     """The first and last round at each level of the warp, with its voxel size."""
     levels = ((level, list(same)) for level, same in groupby(rounds, lambda each: each.level_mm))

@@ -8,7 +8,7 @@ import pytest
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
 from engine.io import read_labels, write_image
-from engine.io.label_names import read_label_names
+from engine.io.label_tables import read_label_table
 from engine.io.tables import write_csv
 
 TABLE = "index\tname\tcolor\n1\tCôté gauche\t#ff0000\n70000\tPons\t#00ff00\n"
@@ -33,7 +33,7 @@ def labels(names):
 )
 def test_names_are_read_however_they_were_saved(tmp_path, content):
     (tmp_path / "a.tsv").write_bytes(content)
-    assert read_label_names(tmp_path / "a.tsv") == {1: "Côté gauche", 70000: "Pons"}
+    assert read_label_table(tmp_path / "a.tsv")[0] == {1: "Côté gauche", 70000: "Pons"}
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_an_unclear_table_is_refused_and_its_labels_open_with_a_notice(tmp_path,
     write_image(tmp_path / "a.nii", labels({}))
     (tmp_path / "a.tsv").write_bytes(content)
     with pytest.raises(InputError, match=cause):
-        read_label_names(tmp_path / "a.tsv")
+        read_label_table(tmp_path / "a.tsv")
     opened = read_labels(tmp_path / "a.nii")
     assert not opened.names
     assert cause in opened.source.notices[0]

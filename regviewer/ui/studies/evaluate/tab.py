@@ -76,5 +76,5 @@ class FiguresTab(Tab):
         self.fill(result, looking.viewed, measures[looking.measure])
 
 
-def figure_cell(measure: Measure, value: float | None, tip: str = "") -> Cell:
-    return Cell(measure.text(value), value, tip)
+def figure_cell(measure: Measure, value: float | None) -> Cell:
+    return Cell(measure.text(value), value)
