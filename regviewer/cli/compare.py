@@ -54,8 +54,7 @@ def compare(
     template_labels: Annotated[Path | None, option(_SPACE, "FILE", "Regions, to name places and compare.")] = None,
     preset: Annotated[str | None, option(_SPACE, "NAME", "How the scans are registered, such as fast.")] = None,
     jacobian: Annotated[
-        bool | None,
-        switch(_MAPS, "jacobian", "Test local volume. Default: yes, but for ready maps alone."),
+        bool | None, switch(_MAPS, "jacobian", "Test local volume. Default: yes, but for ready maps alone.")
     ] = None,
     include_affine: Annotated[
         bool | None, switch(_MAPS, "include-affine", "Count overall size too. Default: no.")
@@ -64,8 +63,7 @@ def compare(
         list[str] | None, option(_MAPS, "COLUMN", "Images in the subjects' own space, such as FA. Repeatable.", "--map")
     ] = None,
     align_maps: Annotated[
-        bool | None,
-        switch(_MAPS, "align-maps", "Align those that are off their scan's grid. Default: yes."),
+        bool | None, switch(_MAPS, "align-maps", "Align those that are off their scan's grid. Default: yes.")
     ] = None,
     ready_map: Annotated[
         list[str] | None, option(_MAPS, "COLUMN", "Images in the template's space. Repeatable.")

@@ -49,12 +49,10 @@ def template(
     voxel_size: Annotated[float | None, option(_METHOD, "MM", "Of the template. Default: the scans' own.")] = None,
     sharpen: Annotated[bool | None, switch(_METHOD, "sharpen", "Sharpen the average after each round.")] = None,
     normalise: Annotated[
-        bool | None,
-        switch(_METHOD, "normalise", "Give all scans one mean brightness (the default)."),
+        bool | None, switch(_METHOD, "normalise", "Give all scans one mean brightness (the default).")
     ] = None,
     correct_bias: Annotated[
-        bool | None,
-        switch(_METHOD, "correct-bias", "Remove each scan's uneven brightness first."),
+        bool | None, switch(_METHOD, "correct-bias", "Remove each scan's uneven brightness first.")
     ] = None,
     channel_weight: Annotated[
         list[float] | None, option(_METHOD, "W", "Of scan2, scan3… and then the tensors, against 1. Repeatable.")
