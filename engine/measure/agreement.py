@@ -29,7 +29,7 @@ def local_match(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, 
     spread_a, spread_b, covariance = local_moments(first, second, weight, _WINDOW_VOX)
     match = covariance**2 / ((spread_a + _VARIANCE_FLOOR) * (spread_b + _VARIANCE_FLOOR))
     larger = np.maximum(spread_a, spread_b)
-    return match, np.asarray((larger / (larger + _VARIANCE_FLOOR)) ** 2, dtype=np.float32)
+    return np.asarray(match, dtype=np.float32), np.asarray((larger / (larger + _VARIANCE_FLOOR)) ** 2, dtype=np.float32)
 
 
 def local_similarity(first: Floats, second: Floats, weight: Floats, region: Floats) -> float:

@@ -8,6 +8,7 @@ from engine.measure.warp_quality import EXTREME_JACOBIAN
 Figures = Mapping[str, float]
 
 _AS_GOOD = 0.9
+_SLAB = 1 / 3
 
 
 def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reason, ...]:
@@ -62,6 +63,10 @@ def _similarity(figures: Figures) -> Iterator[Reason]:
         yield Reason(verdict, f"{text} They may show different anatomy, lie wrongly, or be of very different kinds.")
     elif figures.get("elsewhere_gain", 0) > _AS_GOOD:
         yield Reason("check", "The match is weak, and the scans fit about as well in a quite different position.")
+    is_slab = min(figures["fixed_in_view"], figures["moving_in_view"]) < _SLAB
+    if is_slab and (placed := graded(figures["similarity_linear"] - chance, 0.2, 0.15)) != "good":
+        text = "Only a slab is compared, and a slab of any anatomy would match about this well somewhere."
+        yield Reason(placed, f"{text} Check that both scans show the same part of the body.")
     if after < before - 0.05:
         yield Reason("check", f"The local match fell from {before:.0%} to {after:.0%}: the scans lay better before.")
     elif likeness == information == "good":

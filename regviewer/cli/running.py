@@ -157,7 +157,8 @@ def show_outcome(outputs: Outputs, record: RunRecord) -> None:
     if record.geodesic_length_mm is not None:
         print(f"Geodesic length: {record.geodesic_length_mm:.2f} mm")
     quality = record.quality
-    print(*verdict_lines(quality.verdict, quality.findings), sep="\n")
+    if quality.verdict is not None:
+        print(*verdict_lines(quality.verdict, quality.findings), sep="\n")
     if quality.dice == {}:
         warn("The fixed and moving labels have no value in common, so there is no Dice.")
     if quality.vanished_labels:
