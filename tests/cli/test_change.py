@@ -179,6 +179,13 @@ def test_bad_options_are_refused_before_the_work(regviewer, measuring, scans, ou
     assert (outcome.code, words in outcome.err, out.exists(), hasattr(measuring, "change")) == (2, True, False, False)
 
 
+@pytest.mark.parametrize("name", ["change.csv", "jacobian.nii.gz"])
+def test_a_file_of_the_users_own_is_not_replaced(regviewer, measuring, scans, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    outcome = regviewer("change", *scans[:2], "-o", tmp_path)
+    assert outcome.code == 2 and name in outcome.err and (tmp_path / name).read_text() == "mine"
+
+
 def test_neither_an_input_nor_another_kind_of_result_is_replaced(regviewer, measuring, scans, out):
     regviewer("change", *scans[:2], "-o", out)
     assert "one of the inputs" in regviewer("change", scans[0], out / "aligned_visit2.nii.gz", "-o", out).err

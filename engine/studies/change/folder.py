@@ -15,7 +15,7 @@ from engine.registration.run_record import InputRecord
 from engine.studies.change.record import KIND, VERSION, ChangeRecord, VisitRecord
 from engine.studies.change.result import Change, Interval, Visit
 from engine.studies.change.tables import write_changes
-from engine.studies.claims import refuse_other_kind
+from engine.studies.claims import refuse_other_kind, refuse_unclaimed
 from engine.studies.records import kind_of, read_study
 
 JACOBIAN, TABLE = "jacobian.nii.gz", "change.csv"
@@ -42,14 +42,13 @@ def _replaceable(folder: Path) -> list[Path]:
 
 
 def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
-    """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
+    """Raise now if a result could not be saved in `folder`, or would replace anything but an earlier result."""
     folder = Path(folder)
     with staging(folder):
         refuse_other_kind(folder, KIND)
         refuse_overwriting(files_of(*inputs), _replaceable(folder))
-        for path in _replaceable(folder):
-            if path.is_dir():
-                raise InputError(f"Cannot write {path}: a folder has that name.")
+        claimed = read_study(folder, ChangeRecord, KIND, VERSION).files if kind_of(folder) else ()
+        refuse_unclaimed(folder, (path.name for path in _replaceable(folder)), claimed, "measurement of change")
 
 
 def save_change(
