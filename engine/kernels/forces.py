@@ -31,6 +31,15 @@ def vector_lengths(field: Floats, units: Doubles) -> tuple[float, float]:
     return float(np.sqrt(planes[:, 0].max())), float(np.sqrt(planes[:, 1].sum() / field[0].size))
 
 
+def add_to_momentum(force: Floats, kept: float, momentum: Floats) -> float:
+    """`momentum` becomes `kept` times itself, plus `force`. Returns the cosine between the two as they were."""
+    planes = np.zeros((force.shape[1], 3))
+    flat = (field.reshape(3, len(planes), -1) for field in (force, momentum))
+    over_range(_momentum_planes, len(planes), force.size, next(flat), np.float32(kept), next(flat), planes)
+    ab, aa, bb = planes.sum(axis=0)
+    return float(ab / np.sqrt(aa * bb)) if aa * bb > 0 else 0.0
+
+
 @inner_loop
 def _add_row(image: Floats, derivative: Floats, k: int, j: int, sums: Floats) -> None:
     nz, ny, nx = image.shape
@@ -106,3 +115,16 @@ def _length_planes(field: Floats, units: Floats, out: Doubles, start: int, stop:
             largest = max(largest, bits[n])
         bits[0] = largest
         out[k, 0], out[k, 1] = squares[0], total
+
+
+@kernel
+def _momentum_planes(force: Floats, kept: float, momentum: Floats, out: Doubles, start: int, stop: int) -> None:
+    for k in range(start, stop):
+        for c in range(3):
+            new, old = force[c, k], momentum[c, k]
+            ab = aa = bb = f32(0)
+            for n in range(new.size):
+                a, b = new[n], old[n]
+                ab, aa, bb = ab + a * b, aa + a * a, bb + b * b
+                old[n] = kept * b + a
+            out[k, 0], out[k, 1], out[k, 2] = out[k, 0] + ab, out[k, 1] + aa, out[k, 2] + bb

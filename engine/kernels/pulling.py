@@ -5,18 +5,33 @@ Fields are (3, z, y, x), x first, in voxels of their own grid.
 
 import numpy as np
 
-from engine.arrays import Doubles, Floats, Ints
+from engine.arrays import Bools, Doubles, Floats, Ints
 from engine.kernels.jit import f32, i32, inner_loop, kernel, u64
 from engine.kernels.pool import over_range
 
 _NO_FIELD = np.zeros((3, 0, 0, 0), np.float32)
+_NO_CELLS = np.zeros(0, np.bool_)
 
 
-def pull(image: Floats, source_from_index: Doubles, field: Floats | None, out: Floats) -> Floats:
-    """out[x] = image[M (x + u(x))]. Along each axis, the field has the voxels of `out` or voxels twice as large."""
+def pull(
+    image: Floats, source_from_index: Doubles, field: Floats | None, out: Floats, blank: Bools | None = None
+) -> Floats:
+    """out[x] = image[M (x + u(x))]. Along each axis, the field has the voxels of `out` or voxels twice as large.
+
+    `blank`, from `blank_cells`, saves time and changes nothing.
+    """
     matrix = np.ascontiguousarray(source_from_index[:3], dtype=np.float32)
-    over_range(_pull_planes, out.shape[0], out.size, image, matrix, _NO_FIELD if field is None else field, out)
+    given = _NO_FIELD if field is None else field, _NO_CELLS if blank is None else blank
+    over_range(_pull_planes, out.shape[0], out.size, image, matrix, *given, out)
     return out
+
+
+def blank_cells(image: Floats) -> Bools:
+    """Flat: whether each voxel and its seven upper neighbours are 0. At the far faces it may wrongly say no."""
+    blank = (image == 0).reshape(-1)
+    for step in (1, image.shape[2], image.shape[1] * image.shape[2]):
+        blank[:-step] = blank[:-step] & blank[step:]
+    return np.asarray(blank)
 
 
 def compose(outer: Floats, inner: Floats, scale: float | Doubles, out: Floats) -> Floats:
@@ -45,8 +60,9 @@ def _locate(position: Floats, nx: int, ny: int, nz: int, offsets: Ints, shares: 
 
 @inner_loop
 def _gather(
-    flat: Floats, nx: int, ny: int, nz: int, offsets: Ints, shares: Floats, corners: Floats, out: Floats
+    flat: Floats, nx: int, ny: int, nz: int, offsets: Ints, shares: Floats, first: int, corners: Floats, out: Floats
 ) -> None:
+    """`offsets` and `out` are the part of a row that starts at `first`, while `shares` are the whole row's."""
     up, over = u64(nx if ny > 1 else 0), u64(nx * ny if nz > 1 else 0)
     one = u64(1)
     if nx > 1:
@@ -63,13 +79,28 @@ def _gather(
             corners[0, n], corners[1, n] = flat[at], flat[at + up]
             corners[2, n], corners[3, n] = flat[at + over], flat[at + over + up]
     for n in range(offsets.size):
-        to, fx = u64(2 * n), shares[0, n]
+        to, at = u64(2 * n), u64(n) + u64(first)
+        fx, fy, fz = shares[0, at], shares[1, at], shares[2, at]
         a = corners[0, to] + fx * (corners[0, to + one] - corners[0, to])
         b = corners[1, to] + fx * (corners[1, to + one] - corners[1, to])
         c = corners[2, to] + fx * (corners[2, to + one] - corners[2, to])
         d = corners[3, to] + fx * (corners[3, to + one] - corners[3, to])
-        near, far = a + shares[1, n] * (b - a), c + shares[1, n] * (d - c)
-        out[n] = near + shares[2, n] * (far - near)
+        near, far = a + fy * (b - a), c + fy * (d - c)
+        out[n] = near + fz * (far - near)
+
+
+@inner_loop
+def _trim(blank: Bools, offsets: Ints, out: Floats) -> tuple[int, int]:
+    """Write the zeros at both ends of a row, and give the bounds of the rest."""
+    first, last = 0, offsets.size
+    if blank.size:
+        while first < last and blank[u64(offsets[u64(first)])]:
+            first += 1
+        while first < last and blank[u64(offsets[u64(last - 1)])]:
+            last -= 1
+        for n in range(out.size):
+            out[n] = 0
+    return first, last
 
 
 @inner_loop
@@ -110,7 +141,9 @@ def _map_row(matrix: Floats, row: Floats, k: int, j: int, position: Floats) -> N
 
 
 @kernel
-def _pull_planes(image: Floats, matrix: Floats, field: Floats, out: Floats, start: int, stop: int) -> None:
+def _pull_planes(
+    image: Floats, matrix: Floats, field: Floats, blank: Bools, out: Floats, start: int, stop: int
+) -> None:
     (nz, ny, nx), width, flat = image.shape, out.shape[2], image.reshape(-1)
     row, coarse = np.zeros((3, width + 1), np.float32), np.empty(width + 2, np.float32)
     position, shares = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
@@ -121,7 +154,8 @@ def _pull_planes(image: Floats, matrix: Floats, field: Floats, out: Floats, star
                 _field_row(field, out.shape, k, j, coarse, row)
             _map_row(matrix, row, k, j, position)
             _locate(position, nx, ny, nz, offsets, shares)
-            _gather(flat, nx, ny, nz, offsets, shares, corners, out[k, j])
+            first, last = _trim(blank, offsets, out[k, j])
+            _gather(flat, nx, ny, nz, offsets[first:last], shares, first, corners, out[k, j, first:last])
 
 
 @inner_loop
@@ -143,7 +177,7 @@ def _compose_planes(outer: Floats, inner: Floats, scale: Floats, out: Floats, st
             _step_row(inner, scale, k, j, position)
             _locate(position, nx, ny, nz, offsets, shares)
             for c in range(3):
-                _gather(flat[c], nx, ny, nz, offsets, shares, corners, out[c, k, j])
+                _gather(flat[c], nx, ny, nz, offsets, shares, 0, corners, out[c, k, j])
                 factor = scale[c]
                 for i in range(nx):
                     out[c, k, j, i] += factor * inner[c, k, j, i]

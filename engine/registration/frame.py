@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Doubles, Floats
+from engine.arrays import Bools, Doubles, Floats
 from engine.image import Grid, Volume
 from engine.kernels.pulling import pull
 
@@ -20,8 +20,9 @@ class Pull:
     matrix: Doubles
     field: Floats | None = None
 
-    def sample(self, scan: Volume, domain: Grid, out: Floats) -> Floats:
-        return pull(scan.data.T, scan.grid.ijk_from_world @ self.matrix @ domain.world_from_ijk, self.field, out)
+    def sample(self, scan: Volume, domain: Grid, out: Floats, blank: Bools | None = None) -> Floats:
+        matrix = scan.grid.ijk_from_world @ self.matrix @ domain.world_from_ijk
+        return pull(scan.data.T, matrix, self.field, out, blank)
 
 
 STILL = Pull(np.eye(4))

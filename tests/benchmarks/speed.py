@@ -13,6 +13,8 @@ from pathlib import Path
 from statistics import median
 from unittest.mock import patch
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
@@ -61,7 +63,15 @@ def threads():
     first, second, out = rng.random((3, *shape), np.float32)
     field = gaussian(rng.normal(0, 20, (3, 80, 96, 80)).astype(np.float32), [3] * 3)
     spare, slopes, ones, identity = np.empty_like(field), np.empty((2, *shape), np.float32), first * 0 + 1, np.eye(4)
+    squares = rng.random((2, 600, 600), np.float32)
+
+    def multiply(start, stop):
+        for square in squares[start:stop]:
+            for _ in range(4):
+                square @ square
+
     kernels = {
+        "this machine's own, in OpenBLAS's products": lambda: pool.over_range(multiply, 2, 10**6),
         "sampling": lambda: pull(first, identity, field, out),
         "correlation": lambda: local_correlation(first, second, ones, np.ones((3, 5)), 1e-4, slopes),
         "forces": lambda: add_force(first, second, 1, False, spare),
@@ -76,7 +86,7 @@ def threads():
             with rv.using_threads(count):
                 spans[count].append(seconds(work))
         gain = median(spans[1]) / median(spans[2])
-        yield f"two threads over one: {name}", f"{gain:.2f}", "≥ 1.8", gain >= 1.8
+        yield f"two threads over one: {name}", f"{gain:.2f}", *(("", None) if "own" in name else ("≥ 1.8", gain >= 1.8))
 
 
 def serial():

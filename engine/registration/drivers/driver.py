@@ -8,11 +8,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Bools, Floats
 from engine.image import Volume
+from engine.kernels.pulling import blank_cells
 from engine.registration.frame import Frame, Pose, Pull
 
 Maps: TypeAlias = tuple[Volume | None, Volume | None]
+
+_SKIPPING_FROM_VOXELS = 200_000
 
 
 class Bench:
@@ -22,6 +25,7 @@ class Bench:
         self.frame, self.spacing_mm, self.sigma_mm = frame, spacing_mm, sigma_mm
         self.shape = frame.domain.shape[::-1]
         self._sampled: dict[tuple[Volume, int], tuple[Pull, Floats]] = {}
+        self._blank: dict[Volume, Bools | None] = {}
 
     @cached_property
     def derivatives(self) -> Floats:
@@ -32,7 +36,10 @@ class Bench:
         """One side's image on the domain. It is sampled once a pose, however many terms ask."""
         last, image = self._sampled.get((scan, side)) or (None, np.empty(self.shape, np.float32))
         if last is not pose.pulls[side]:
-            self._sampled[scan, side] = pose.pulls[side], pose.pulls[side].sample(scan, self.frame.domain, image)
+            self._sampled[scan, side] = pose.pulls[side], image
+            if scan not in self._blank:
+                self._blank[scan] = blank_cells(scan.data.T) if image.size >= _SKIPPING_FROM_VOXELS else None
+            pose.pulls[side].sample(scan, self.frame.domain, image, self._blank[scan])
         return image
 
 

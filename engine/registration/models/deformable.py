@@ -1,5 +1,6 @@
 """What every deformable model does alike: holding fields across levels, and turning a force into a step."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Doubles, Floats
 from engine.image import Grid
-from engine.kernels.forces import vector_lengths
+from engine.kernels.forces import add_to_momentum, vector_lengths
 from engine.registration.frame import Evaluation, Frame, Pose, Pull, Rule
 from engine.registration.models.fields import Arena, displacement_through, field_grid, fold_free_warp, regridded
 from engine.registration.models.model import Evaluate, Found
@@ -102,12 +103,11 @@ class Deformable(ABC):
         """
         per_mm = 1 / self.frame.domain.spacing_mm
         if self.stage.momentum:
-            momentum = self._momenta[slot]
+            cosine = add_to_momentum(force, self.stage.momentum, self._momenta[slot])
+            # Steps shorten while the force turns against the last ones, as after overshooting, and else lengthen.
             if not evaluation.are_steps:
-                self._paces[slot] = min(_paced(self._paces[slot], force, momentum), self._fastest)
-            momentum *= np.float32(self.stage.momentum)
-            momentum += force
-            force = momentum
+                self._paces[slot] = min(max(self._paces[slot] * math.exp(_PACING * cosine), _SLOWEST), self._fastest)
+            force = self._momenta[slot]
         update = self._along_direction(self.smoother.update(force, self._updates[slot % 2]), per_mm)
         length = 1.0
         if not evaluation.are_steps:
@@ -150,11 +150,3 @@ class Deformable(ABC):
             displacement_through(undone, applied, placed, grid) for undone, applied in (halves, halves[::-1])
         )
         return Found(self.affine, Warp(there, back, grid))
-
-
-def _paced(pace: float, force: Floats, momentum: Floats) -> float:
-    """Steps shorten while the force turns against the last ones, as after overshooting, and else lengthen."""
-    a, b = force[:, ::2], momentum[:, ::2]
-    ab, aa, bb = (float(np.einsum("czyx,czyx->cz", *pair).sum(dtype=np.float64)) for pair in ((a, b), (a, a), (b, b)))
-    cosine = ab / np.sqrt(aa * bb) if aa * bb > 0 else 0.0
-    return float(np.clip(pace * np.exp(_PACING * cosine), _SLOWEST, 1))

@@ -46,6 +46,29 @@ def test_pull(shape, halved):
     assert pulling.pull(image, matrix, field, np.empty(out_shape, np.float32)) == pytest.approx(expected, abs=2e-5)
 
 
+@pytest.mark.parametrize("shape", [(20, 24, 28), (1, 24, 28), (20, 1, 28), (20, 24, 1)])
+def test_skipping_blank_cells_changes_nothing(shape):
+    rng, matrix = np.random.default_rng(0), np.eye(4)
+    image = (rng.random(shape, np.float32) + 1) * (rng.random(shape) < 0.03)
+    field, matrix[:3, 3] = rng.normal(0, 2, (3, *shape)).astype(np.float32), (0.3, -0.6, 1.2)
+    blank = pulling.blank_cells(image)
+    expected = ndimage.map_coordinates(
+        image, np.indices(shape) + (field.T + matrix[:3, 3]).T[::-1], order=1, mode="nearest"
+    )
+    assert blank.mean() > 0.5 and expected.any()
+    assert pulling.pull(image, matrix, field, np.full(shape, np.nan, np.float32), blank) == pytest.approx(
+        expected, abs=1e-4
+    )
+
+
+def test_momentum_and_its_cosine():
+    force, momentum = np.random.default_rng(0).random((2, 3, 5, 6, 7), np.float32) - np.float32(0.3)
+    cosine, after = np.vdot(force, momentum) / np.linalg.norm(force) / np.linalg.norm(momentum), 0.5 * momentum + force
+    assert forces.add_to_momentum(force, 0.5, momentum) == pytest.approx(cosine, rel=1e-5)
+    assert momentum == pytest.approx(after, abs=1e-6)
+    assert forces.add_to_momentum(force, 0.5, np.zeros_like(force)) == 0
+
+
 def test_pull_survives_a_field_that_is_not_finite():
     field = np.full((3, 4, 4, 4), np.nan, np.float32)
     field[1], field[2] = np.inf, -np.inf
