@@ -1,10 +1,12 @@
 """Gathering all that is known about a result, for its verdict."""
 
+from functools import partial
 from statistics import fmean
 
 import numpy as np
 
 from engine.image import LabelMap, Volume
+from engine.kernels.pool import both
 from engine.measure.overlap import shared_dice
 from engine.measure.rules import reasons_from
 from engine.measure.verdict import Assessment, Place, Reason
@@ -12,7 +14,7 @@ from engine.measure.warp_quality import warp_quality
 from engine.registration.evidence import Evidence
 from engine.registration.pair import Pair, skipped_steps
 from engine.registration.result import Registration
-from engine.registration.second_opinion import second_opinion
+from engine.registration.second_opinion import SecondOpinion
 from engine.registration.steering import NOT_INDEPENDENT, labels_steered
 from engine.transforms import resample
 
@@ -29,13 +31,19 @@ def assess(
 ) -> Assessment:
     """The verdict on a registration of these scans, with its reasons and the places to look at first."""
     pair = Pair.of(fixed, moving, result.guidance)
-    evidence = Evidence(pair, result)
-    figures = evidence.figures() | _affine_figures(result)
-    is_weak = figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_LIKENESS
-    figures |= second_opinion(pair, result, is_weak=is_weak)
+
+    def gather() -> tuple[Evidence, dict[str, float], list[Place]]:
+        evidence = Evidence(pair, result)
+        return evidence, evidence.figures(), evidence.worst_places()
+
+    # While a warp is being written no core is idle, and a further thread would only take memory.
+    voxels = fixed.grid.size if result.warp is None else 0
+    (evidence, figures, places), opinion = both(gather, partial(SecondOpinion, pair, result), voxels)
+    figures |= _affine_figures(result) | opinion.figures
+    if figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_LIKENESS:
+        figures["elsewhere_gain"] = opinion.gain_elsewhere()
     figures["voxel_mm"] = max(fixed.grid.finest_spacing_mm, moving.grid.finest_spacing_mm)
     figures["anatomy_mm"] = float(max(np.ptp(scan.outline, axis=0).max() for scan in (pair.fixed, pair.moving)))
-    places: list[Place] = evidence.worst_places()
     if result.warp is not None:
         of_warp, extremes = warp_quality(result.warp, fixed)
         figures, places = figures | of_warp, extremes + places

@@ -1,9 +1,11 @@
 """Scans at the resolution of one level, and the grid on which they are compared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -72,8 +74,14 @@ class Pyramid:
 
     @classmethod
     def of(cls, scan: Volume, role: str) -> Self:
+        kept = _kept.get()
+        if kept is not None and id(scan) in kept:
+            return cast(Self, kept[id(scan)][1])
         image = normalised(scan, role)
-        return cls(image, _measured_voxels(scan, image), cut_faces(image))
+        pyramid = cls(image, _measured_voxels(scan, image), cut_faces(image))
+        if kept is not None:
+            kept[id(scan)] = scan, pyramid
+        return pyramid
 
     def without(self, hidden: Bools) -> Self:
         weight = ~hidden if self.weight is None else self.weight.data * ~hidden
@@ -129,6 +137,19 @@ class Pyramid:
                 weight = fenced(weight or Volume(np.ones_like(image.data), image.grid), self.cut_faces)
             self._layers[key] = Layer(image, weight)
         return self._layers[key]
+
+
+_kept: ContextVar[dict[int, tuple[Volume, Pyramid]] | None] = ContextVar("pyramids", default=None)
+
+
+@contextmanager
+def keeping_pyramids() -> Iterator[None]:
+    """Each scan's is made once, so that a verdict can use those of its run. No scan may change meanwhile."""
+    token = _kept.set({})
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 def fenced(weight: Volume, faces: Sequence[tuple[bool, bool]]) -> Volume:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ from engine.registration.exports import EXTRAS, export_extras, unavailable
 from engine.registration.extra_files import read_extras
 from engine.registration.guidance import Guidance
 from engine.registration.memory import TooLarge, coarser
+from engine.registration.pyramid import keeping_pyramids
 from engine.registration.result import Registration
 from engine.registration.result_folder import check_labels, check_writable, save_result
 from engine.registration.run_record import RunRecord
@@ -102,7 +104,8 @@ def check_outputs(outputs: Outputs, fixed: Subject, moving: Subject, *others: Da
 def run_and_save(
     outputs: Outputs, fixed: Subject, moving: Subject, settings: Settings, guidance: Guidance, cancel: threading.Event
 ) -> RunRecord:
-    with progress_bar() as show:
+    # Beside a warp they would raise the peak of memory, and save little of the whole.
+    with progress_bar() as show, keeping_pyramids() if settings.stages[-1].is_linear else nullcontext():
         try:
             result = run.register(
                 fixed.scan,
