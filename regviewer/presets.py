@@ -17,6 +17,8 @@ from engine.registration.settings_file import read_settings, write_settings
 from regviewer.resource_files import resource
 
 _LONGEST_NAME = 50
+# Users may have saved presets of their own under these names first, and theirs then stand.
+_SHIPPED_LATER = {"accurate"}
 _UNFIT_FOR_FILES = re.compile(r'^\.|[<>:"/\\|?*%]')
 
 
@@ -47,9 +49,9 @@ def presets() -> dict[str, Preset]:
 
 def preset(name: str = "default") -> Settings:
     """The settings of a shipped preset, or of one that the user has saved."""
-    if name in shipped_presets():
-        return shipped_presets()[name].settings
     own = user_preset_files()
+    if name in shipped_presets() and name not in own:
+        return shipped_presets()[name].settings
     if name not in own:
         raise InputError(f"There is no preset named {name!r}. Choose from {', '.join((*shipped_presets(), *own))}.")
     return read_settings(own[name])
@@ -65,7 +67,8 @@ def user_preset_files() -> dict[str, Path]:
         files = {unquote(path.stem): path for path in user_presets_folder().glob("[!.]*.json")}
     except OSError:
         return {}
-    return {name: files[name] for name in sorted(files, key=str.casefold) if name not in shipped_presets()}
+    taken = shipped_presets().keys() - _SHIPPED_LATER
+    return {name: files[name] for name in sorted(files, key=str.casefold) if name not in taken}
 
 
 def user_preset_like(name: str) -> str | None:
@@ -78,7 +81,8 @@ def save_preset(name: str, settings: Settings) -> str:
     name = user_preset_like(name) or name.strip()
     if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
         raise InputError(f"A preset needs a name of 1 to {_LONGEST_NAME} letters, digits or signs.")
-    if any(name.casefold() in (key, each.title.casefold()) for key, each in shipped_presets().items()):
+    is_shipped = any(name.casefold() in (key, each.title.casefold()) for key, each in shipped_presets().items())
+    if is_shipped and name not in user_preset_files():
         raise InputError(f"A preset named {name!r} comes with RegViewer. Choose another name.")
     stem = _UNFIT_FOR_FILES.sub(lambda sign: f"%{ord(sign[0]):02X}", name)
     write_settings(user_preset_files().get(name, user_presets_folder() / f"{stem}.json"), settings)

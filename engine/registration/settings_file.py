@@ -40,6 +40,7 @@ def read_settings(path: PathLike) -> Settings:
     """From a settings file, or from the `run.json` of an earlier registration."""
     content = read_json(Path(path))
     try:
+        refuse_newer(content, Settings.model_fields["version"].default)  # Of a run.json as a whole, too.
         return _validated(content if "stages" in content else content.get("settings", content))
     except InputError as error:
         raise InputError(f"Cannot use the settings in {path}: {error}") from error

@@ -55,7 +55,7 @@ class RegisterPanel(Panel):
     def _list_presets(self) -> None:
         self._known = presets()
         self.presets.clear()
-        for name in (*shipped_presets(), *user_preset_files()):
+        for name in dict.fromkeys((*shipped_presets(), *user_preset_files())):
             known = self._known.get(name)
             self.presets.addItem(known.title if known else f"{name} (cannot be read)", name)
             tip = known.description if known else "Choose it to see what is wrong with its file"
@@ -107,7 +107,7 @@ class RegisterPanel(Panel):
         self.models.choose(settings.stages[-1].model)
         stages = ", then ".join(map(model_title, settings.stages))
         self.models.setToolTip(plain_tip(f"The last stage's transformation model. Now: {stages}.\n{self.models.help}"))
-        shipped = shipped_presets().get(name or "")
+        shipped = None if name in user_preset_files() else shipped_presets().get(name or "")
         self.description.setText(shipped.description if shipped else f"Your own settings. {self.models.help}")
         self._refresh_suggestion()
 
