@@ -11,6 +11,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import importlib.util
+import json
 import os
 import shutil
 import subprocess
@@ -25,29 +26,11 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = PINNED_PYTHON = (3, 11)
 
 # What the wheels of Qt and VTK take from a Linux system, and the Debian package that has it.
-LIBRARIES = {
-    "libEGL.so.1": "libegl1",
-    "libGL.so.1": "libgl1",
-    "libGLX_mesa.so.0": "libglx-mesa0",
-    "libX11-xcb.so.1": "libx11-xcb1",
-    "libdbus-1.so.3": "libdbus-1-3",
-    "libfontconfig.so.1": "libfontconfig1",
-    "libglib-2.0.so.0": "libglib2.0-0",
-    "libxcb-cursor.so.0": "libxcb-cursor0",
-    "libxcb-icccm.so.4": "libxcb-icccm4",
-    "libxcb-image.so.0": "libxcb-image0",
-    "libxcb-keysyms.so.1": "libxcb-keysyms1",
-    "libxcb-randr.so.0": "libxcb-randr0",
-    "libxcb-render-util.so.0": "libxcb-render-util0",
-    "libxcb-shape.so.0": "libxcb-shape0",
-    "libxcb-sync.so.1": "libxcb-sync1",
-    "libxcb-xfixes.so.0": "libxcb-xfixes0",
-    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
-}
+LIBRARIES: dict[str, str] = json.loads((ROOT / "resources" / "system-libraries.json").read_text(encoding="utf-8"))
 # First arguments of `regviewer` that open no window, and so need none of those libraries.
 WINDOWLESS = (
     *("register", "apply", "convert", "inspect", "methods", "label", "atlases", "change", "sample-size"),
-    *("batch", "template", "cross-validate", "evaluate", "compare", "-h", "--help", "--version"),
+    *("batch", "review", "template", "cross-validate", "evaluate", "compare", "doctor", "-h", "--help", "--version"),
 )
 IN_PARALLEL = ("--numprocesses", "2", "--dist", "loadgroup")
 

@@ -18,6 +18,7 @@ from regviewer.cli.change import change
 from regviewer.cli.compare import compare
 from regviewer.cli.convert import convert
 from regviewer.cli.cross_validate import cross_validate
+from regviewer.cli.doctor import doctor
 from regviewer.cli.evaluate import evaluate
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
@@ -45,10 +46,11 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "inspect": inspect,
     "convert": convert,
     "methods": methods,
+    "doctor": doctor,
 }
 _PARSERS = {"register": RegisterCommand, "label": LabelCommand, "batch": LabelCommand}
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_FAULT, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def _show_version(asked: bool) -> None:
@@ -82,15 +84,15 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     )
     if arguments and arguments[0] in (*COMMANDS, "-h", "--help", "--version"):
         app.callback()(_overview)
-        for name, command in COMMANDS.items():
-            app.command(name, cls=_PARSERS.get(name, GroupedCommand))(command)
+        for name in [arguments[0]] if arguments[0] in COMMANDS else COMMANDS:  # Each takes time to set up.
+            app.command(name, cls=_PARSERS.get(name, GroupedCommand))(COMMANDS[name])
     else:
         app.command()(window)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run `regviewer` and exit: with 0 on success, 2 on bad input and 130 if interrupted."""
+    """Run `regviewer` and exit: with 0 on success, 1 on a fault of its own, 2 on bad input and 130 if interrupted."""
     tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -107,3 +109,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(_BAD_INPUT)
     except (Cancelled, KeyboardInterrupt):
         sys.exit(_INTERRUPTED)
+    except Exception as error:
+        from regviewer.fault_log import logged
+
+        print("Error:", logged(error), file=sys.stderr)
+        raise SystemExit(_FAULT) from error

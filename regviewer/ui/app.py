@@ -6,9 +6,10 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from engine.errors import InputError
+from regviewer.graphics import OpenGlTrial, has_display, missing_libraries
 from regviewer.precompiling import compile_in_background
 from regviewer.ui.memory import give_back, share_arenas
 from regviewer.ui.responsiveness import keep_responsive
@@ -30,7 +31,14 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
         raise InputError("The window opens at most three files: a fixed scan, a moving scan and its labels.")
     if paths and sample:
         raise InputError("Give either files or --sample, not both.")
-    app, window = application(), show_window()
+    if advice := missing_libraries():
+        raise InputError(advice)
+    trial = OpenGlTrial() if has_display() else None
+    app = application()
+    window = show_window(trial)
+    from regviewer.ui.faults import Faults
+
+    Faults(window.context).install()
     compiler = compile_in_background()
     is_result = window.switch.open_result(paths)
     if paths or sample:
@@ -53,13 +61,15 @@ def run_window(paths: Sequence[Path], *, sample: bool) -> int:
     return code
 
 
-def show_window() -> "MainWindow":
+def show_window(trial: OpenGlTrial | None = None) -> "MainWindow":
     gc.disable()  # Importing makes many objects and no garbage, so collecting would only add to the wait.
     try:
         from PySide6.QtCore import QTimer
 
         from regviewer.ui.window import MainWindow
 
+        if trial is not None and not (graphics := trial.outcome()).works:
+            _refuse(graphics.text)
         window = MainWindow()
         window.context.workspace.watch(lambda: QTimer.singleShot(_WINDING_DOWN_MS, window, give_back), "history")
         window.show()
@@ -69,12 +79,21 @@ def show_window() -> "MainWindow":
     return window
 
 
+def _refuse(advice: str) -> NoReturn:
+    """In a dialog too, since a program that was started from a menu has no terminal."""
+    from PySide6.QtWidgets import QMessageBox
+
+    print(f"Error: {advice}", file=sys.stderr, flush=True)
+    QMessageBox(QMessageBox.Icon.Critical, "RegViewer cannot open", advice).exec()
+    raise SystemExit(2)
+
+
 def application() -> "QApplication":
     """The one themed application."""
     share_arenas()
+    if not has_display():
+        raise InputError("The window needs an X server or XWayland, and DISPLAY is not set.")
     if sys.platform == "linux":
-        if not os.environ.get("DISPLAY"):
-            raise InputError("The window needs an X server or XWayland, and DISPLAY is not set.")
         os.environ["QT_QPA_PLATFORM"] = "xcb"  # VTK draws into an X window, under Wayland too.
 
     from PySide6.QtCore import Qt

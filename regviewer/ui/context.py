@@ -31,6 +31,8 @@ class Context:
     A study has a context of its own, which shares the preferences, the dialogs and the project with Register's: `home`.
     """
 
+    manual_page = "first-registration"
+
     def __init__(self, window: QMainWindow, home: "Context | None" = None, view: ViewState | None = None) -> None:
         self.window = window
         self.preferences: Preferences = home.preferences if home else stored_preferences()

@@ -2,7 +2,6 @@
 
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -11,6 +10,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 
 from engine.errors import Cancelled, InputError
 from engine.registration.progress import Progress
+from regviewer.fault_log import logged
 
 Outcome = TypeVar("Outcome")
 
@@ -96,8 +96,7 @@ class Jobs(QObject):
         except MemoryError:
             post(self._fail, "There is not enough memory. Close other programs, or use smaller scans.")
         except Exception as error:
-            traceback.print_exc()
-            post(self._fail, f"This is a fault in RegViewer, not in your files. {type(error).__name__}: {error}")
+            post(self._fail, logged(error))
 
     def _deliver(self, call: Callable[[], None]) -> None:
         call()

@@ -133,7 +133,7 @@ def test_the_shortcut_sheet_lists_every_key_once_and_fits(user):
     (sheet,) = user.dialogs(ShortcutSheet)
     listed = [label.text() for label in sheet.findChildren(QLabel) if label.property("kind") == "key"]
     keys = [[key.toString() for key in action.shortcuts()] for action in user.context.actions.values()]
-    assert all(listed.count(", ".join(each)) == 1 for each in keys if each) and "F1, ?" in listed
+    assert all(listed.count(", ".join(each)) == 1 for each in keys if each) and {"F1", "?"} <= set(listed)
     assert sheet.width() <= 1366 and sheet.height() <= 736
     sheet.reject()
 

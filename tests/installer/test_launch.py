@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the launcher's 
 @pytest.fixture
 def launch(tmp_path, monkeypatch):
     """The launcher of a checkout with nothing installed. `steps` lists what it ran; those holding `failing` fail."""
-    for name in ("installer/launch.py", "pyproject.toml", "constraints.txt"):
+    for name in ("installer/launch.py", "resources/system-libraries.json", "pyproject.toml", "constraints.txt"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
     spec = importlib.util.spec_from_file_location("launch", tmp_path / "installer" / "launch.py")

@@ -5,6 +5,7 @@ from regviewer.resource_files import resource
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.dialogs import open_dialog
+from regviewer.ui.doctor_dialog import DoctorDialog
 from regviewer.ui.shortcut_sheet import ShortcutSheet
 
 _SAMPLE_CREDITS = (
@@ -24,17 +25,39 @@ def _about(context: Context) -> None:
     )
 
 
+def _manual(context: Context) -> None:
+    from regviewer.ui.manual_window import open_manual
+
+    open_manual(context.window, context.manual_page)
+
+
 COMMANDS = (
     Command("window.quit", "Quit", lambda context: context.window.close(), menu="File", shortcut="Ctrl+Q"),
+    Command(
+        "help.manual",
+        "Manual",
+        _manual,
+        menu="Help",
+        shortcut="F1",
+        icon="book-open-outline",
+        tip="Opens at this task's page, and needs no network",
+    ),
     Command(
         "help.shortcuts",
         "Keys and mouse",
         lambda context: open_dialog(ShortcutSheet(context)),
         menu="Help",
-        shortcut="F1",
-        other_shortcut="?",
+        shortcut="?",
         icon="keyboard-outline",
         tip="Every shortcut on one page",
+    ),
+    Command(
+        "help.doctor",
+        "Check this installation",
+        lambda context: open_dialog(DoctorDialog(context)),
+        menu="Help",
+        icon="stethoscope",
+        tip="Versions, processor, OpenGL, and a short registration whose answer is known",
     ),
     Command("help.about", "About RegViewer", _about, menu="Help", icon="information-outline"),
 )

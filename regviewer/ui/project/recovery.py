@@ -51,7 +51,7 @@ class Recovery:
         self.jobs = Jobs()
         self.jobs.failed.connect(self._warn)
         self.timer = QTimer(context.window, singleShot=True, interval=_DELAY_MS)
-        self.timer.timeout.connect(self._save)
+        self.timer.timeout.connect(self.save_now)
         self.claim: Claim | None = None
         self._warned = False
         self._project.watch(self._follow, "work")
@@ -104,11 +104,11 @@ class Recovery:
 
     def _follow(self) -> None:
         if not self._project.modified:
-            self._save()
+            self.save_now()
         elif not self.timer.isActive():
             self.timer.start()
 
-    def _save(self) -> None:
+    def save_now(self) -> None:
         if "autosave" in self.jobs.running:
             self.timer.start()
         elif not self._project.modified:

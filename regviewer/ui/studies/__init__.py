@@ -18,25 +18,43 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Entry:
-    """`place` is "module:Class", which is imported only when the task is chosen."""
+    """`place` is "module:Class", which is imported only when the task is chosen.
+
+    `page` is the one of docs/ that F1 opens, if that is not named after the task.
+    """
 
     name: str
     title: str
     tip: str
     place: str = ""
+    page: str = ""
 
 
 REGISTER = Entry("register", "Register", "Align one scan to another")
 STUDIES: tuple[Entry, ...] = (
     Entry(
-        "label", "Label", "Name the regions of a brain, and measure them", "regviewer.ui.studies.label.study:LabelStudy"
+        "label",
+        "Label",
+        "Name the regions of a brain, and measure them",
+        "regviewer.ui.studies.label.study:LabelStudy",
+        "label-window",
     ),
-    Entry("change", "Change", "Measure change between visits", "regviewer.ui.studies.change.study:ChangeStudy"),
+    Entry(
+        "change",
+        "Change",
+        "Measure change between visits",
+        "regviewer.ui.studies.change.study:ChangeStudy",
+        "change-window",
+    ),
     Entry(
         "batch", "Batch", "Work through many subjects, and review them", "regviewer.ui.studies.batch.study:BatchStudy"
     ),
     Entry(
-        "template", "Template", "Build a cohort's average anatomy", "regviewer.ui.studies.template.study:TemplateStudy"
+        "template",
+        "Template",
+        "Build a cohort's average anatomy",
+        "regviewer.ui.studies.template.study:TemplateStudy",
+        "template-window",
     ),
     Entry("evaluate", "Evaluate", "Score and compare methods", "regviewer.ui.studies.evaluate.study:EvaluateStudy"),
     Entry("compare", "Compare", "Find where two groups differ", "regviewer.ui.studies.compare.study:CompareStudy"),

@@ -143,6 +143,7 @@ class TaskSwitch(QStackedWidget):
         from regviewer.ui.studies.commands import commands_of
 
         study = self.studies[task.name] = resolve_name(task.place)(self._home)
+        study.manual_page = task.page or task.name
         bars, widget = install(study, self._with_tasks(commands_of(study))), QWidget(self)
         offer = ("Have an earlier result?", study.actions[f"{task.name}.open_result"])
         welcome = Welcome(study.invitation, "or use the first step, on the left", study.steps, offer)
