@@ -28,7 +28,7 @@ class _Browser(QTextBrowser):
 
     def show_page(self, place: QUrl) -> None:
         self.document().setDefaultStyleSheet(
-            f"a {{ color: {colour('accent_hover')}; }} h2, h3 {{ margin-top: 20px; }} p, li {{ line-height: 125%; }}"
+            f"a {{ color: {colour('accent_hover')}; }} h2, h3 {{ margin-top: 20px; }}"
             f"table {{ border-collapse: collapse; margin: 8px 0; }} th {{ background: {colour('raised')}; }}"
             f"td, th {{ border: 1px solid {colour('line')}; padding: 4px 8px; text-align: left; }}"
             f"pre {{ background: {colour('raised')}; white-space: pre-wrap; }}"
