@@ -1,6 +1,9 @@
 """The cache of compiled kernels, and the threads that run side by side."""
 
 import errno
+import os
+import subprocess
+import sys
 import threading
 
 import numba
@@ -30,6 +33,19 @@ def test_each_signature_is_compiled_once_and_a_short_file_again(fresh, tmp_path)
         path.write_bytes(b"")
     assert third(2) == 4 and third.stats.cache_misses
     assert (fourth := fresh())(2) == 4 and fourth.stats.cache_hits
+
+
+def test_the_first_run_gives_the_bits_of_all_later_ones(tmp_path):
+    program = """
+import hashlib, regviewer as rv
+sample = rv.sample_paths()
+scans = [rv.coarser(rv.read_volume(path), 5) for path in (sample.fixed, sample.moving)]
+result = rv.register(*scans, rv.preset("fast"))
+print(hashlib.sha256(result.affine.matrix.tobytes() + result.warp.displacement.tobytes()).hexdigest())
+"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, loaded = (subprocess.check_output([sys.executable, "-c", program], env=variables) for _ in range(2))
+    assert compiled == loaded and any(tmp_path.rglob("*.nbc"))
 
 
 def test_a_full_disk_costs_only_the_cache(fresh, monkeypatch):
