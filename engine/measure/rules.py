@@ -64,7 +64,8 @@ def _similarity(figures: Figures) -> Iterator[Reason]:
     elif figures.get("elsewhere_gain", 0) > _AS_GOOD:
         yield Reason("check", "The match is weak, and the scans fit about as well in a quite different position.")
     is_slab = min(figures["fixed_in_view"], figures["moving_in_view"]) < _SLAB
-    if is_slab and (placed := graded(figures["similarity_linear"] - chance, 0.2, 0.15)) != "good":
+    placed = graded(figures["similarity_linear"] - chance, 0.2, 0.15)
+    if is_slab and placed != "good" and figures["shared_information"] < 0.15:  # A CT and an MR share only the latter.
         text = "Only a slab is compared, and a slab of any anatomy would match about this well somewhere."
         yield Reason(placed, f"{text} Check that both scans show the same part of the body.")
     if after < before - 0.05:

@@ -38,7 +38,8 @@ def assess(
 
     # While a warp is being written no core is idle, and a further thread would only take memory.
     voxels = fixed.grid.size if result.warp is None else 0
-    (evidence, figures, places), opinion = both(gather, partial(SecondOpinion, pair, result), voxels)
+    gathered, opinion = both(gather, partial(SecondOpinion, pair, result), voxels)
+    evidence, figures, places = gathered
     figures |= _affine_figures(result) | opinion.figures
     if figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_LIKENESS:
         figures["elsewhere_gain"] = opinion.gain_elsewhere()
