@@ -8,7 +8,16 @@ from pathlib import Path
 from environments import BUILD, DIST, run
 from launch import LIBRARIES, ROOT
 
-_ALSO_NEEDED = ("libstdc++6", "libgcc-s1", "zlib1g", "libzstd1", "libfreetype6", "libx11-6", "libgl1-mesa-dri", "fonts-dejavu-core")
+_ALSO_NEEDED = (
+    "libstdc++6",
+    "libgcc-s1",
+    "zlib1g",
+    "libzstd1",
+    "libfreetype6",
+    "libx11-6",
+    "libgl1-mesa-dri",
+    "fonts-dejavu-core",
+)
 _DESCRIPTION = """workstation for diffeomorphic registration of medical images
  Aligns scans, labels brains, measures change between visits, and builds
  templates. Each result comes with a verdict on whether to trust it.

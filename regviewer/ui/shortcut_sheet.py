@@ -36,7 +36,7 @@ class ShortcutSheet(QDialog):
         page = QWidget()
         grid = QGridLayout(page)
         grid.setHorizontalSpacing(12)
-        grid.setVerticalSpacing(3)
+        grid.setVerticalSpacing(2)
         filled = [0] * _COLUMNS
         for title, entries in sorted(shortcuts(context).items(), key=lambda group: -len(group[1])):
             column = filled.index(min(filled))
