@@ -70,8 +70,10 @@ class _DistinctArrays(compiler.Compiler):  # type: ignore[misc]
 def inner_loop(function: Function) -> Function:
     """A helper that allocates nothing, and whose outputs share no memory with its other arguments.
 
-    LLVM needs that promise to vectorise a loop that gathers, or that has more than a few arrays. It is inlined, since a call
-    would reach one build of it when just compiled and another when read from the cache, and the two round differently.
+    LLVM needs that promise to vectorise a loop that gathers, or that has more than a few arrays.
+
+    It is inlined. A call would reach one build of it when just compiled and another when read from the cache, and
+    the two round differently.
     """
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True, **_OPTIONS}
     return cast(Function, numba.njit(pipeline_class=_DistinctArrays, **options)(function))
