@@ -15,6 +15,7 @@ _ALSO_NEEDED = (
     "libzstd1",
     "libfreetype6",
     "libx11-6",
+    "libxcursor1",
     "libgl1-mesa-dri",
     "fonts-dejavu-core",
 )

@@ -185,6 +185,8 @@ class ConvergencePlot(QWidget):
         self._canvas.setFixedHeight(_PLOT_PIXELS * len(stages))
         for index, (plot, curve) in enumerate(zip(self._plots, self.curves, strict=True)):
             plot.setVisible(index < len(stages))
+            # The canvas does not offer its room again to a plot that is added, so each demands its own.
+            plot.setMinimumHeight(_PLOT_PIXELS - 1 if index < len(stages) else 0)
             plot.setMaximumHeight(_PLOT_PIXELS if index < len(stages) else 0)
             if index >= len(stages):
                 continue

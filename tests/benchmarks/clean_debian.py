@@ -25,7 +25,7 @@ import launch
 
 HOME = "/home/clinician"
 SAMPLE = [f"/opt/regviewer/_internal/regviewer/resources/sample/{name}.nii.gz" for name in ("mni152", "colin27")]
-CLICKS = "load.sample", "registration.run", "export.report"
+CLICKS = "load.sample", "registration.run", "export.report", "report.save"
 # The mounts are those of a namespace of its own, and end with the command.
 _ENTER = 'mount -t proc proc "$1/proc" && mount --rbind /dev "$1/dev" && root=$1 && shift && exec chroot "$root" "$@"'
 

@@ -112,3 +112,12 @@ def test_closing_in_mid_run_ends_the_process_cleanly(qapp, heads, tmp_path, monk
     assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr
     assert time.time() - float(done.stdout) < 5
+
+
+def test_the_convergence_plots_have_room_in_a_tall_window(user, ball):
+    user.window.resize(1600, 1100)
+    user.drop(ball("a.nii"), ball("b.nii", 26))
+    user.register()
+    user.wait()
+    curves = user.tab("quality").plot.curves
+    user.qtbot.waitUntil(lambda: len(curves) == 3 and min(curve.getViewBox().height() for curve in curves) > 30)
