@@ -109,7 +109,8 @@ def by_clicks(root, display, screenshot):
             wait_until_idle(process)
             run(["xdotool", "mousemove", str(x), str(y), "click", "1"])
         wait_until_idle(process)
-        run(["xdotool", "mousemove", "800", "500", "key", "ctrl+a", "type", f"{HOME}/clicked.pdf\n"])
+        run(["xdotool", "mousemove", "800", "500", "key", "ctrl+a", "type", f"{HOME}/clicked.pdf"])
+        run(["xdotool", "key", "Return"])
         wait_until_idle(process)
         if screenshot:
             ImageGrab.grab(xdisplay=display).save(screenshot)
