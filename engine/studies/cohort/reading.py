@@ -8,7 +8,7 @@ from engine.errors import InputError
 from engine.io.files import PathLike
 from engine.studies.cohort.bids import from_bids, is_bids
 from engine.studies.cohort.checking import checked
-from engine.studies.cohort.columns import Columns
+from engine.studies.cohort.columns import USUAL_VALUES, Columns
 from engine.studies.cohort.listed import from_list
 from engine.studies.cohort.subjects import Cohort
 from engine.studies.cohort.table import from_table
@@ -36,7 +36,7 @@ def read_cohort(
     `beside` gives a list its other columns, such as labels: a file or None for each scan, in the same order.
     `bids_filter` is what the names of a BIDS folder's scans must hold, such as "T2w" or "run-2". "T1w" is the default.
     """
-    columns, paths = columns or Columns(), [_absolute(each) for each in sources]
+    columns, paths = columns or Columns(values=USUAL_VALUES), [_absolute(each) for each in sources]
     others = {
         column: [None if each is None else _absolute(each) for each in files]
         for column, files in (beside or {}).items()

@@ -77,6 +77,11 @@ def test_a_table_reads_the_same_however_it_was_saved(make, tmp_path, monkeypatch
     assert cohort.numbers("age") == [61.5, 70]
 
 
+def test_the_columns_that_every_study_takes_need_no_naming(make):
+    [subject] = read_cohort(make("t.csv", text="scan,group,age,sex,site\na.nii.gz,control,61,F,Leeds\n"))
+    assert subject.values == {"group": "control", "age": "61", "sex": "F", "site": "Leeds"}
+
+
 def test_a_workbook_gives_what_its_cells_show(make, tmp_path):
     book = Workbook()
     book.active.append(["Notes on the trial"])
