@@ -29,10 +29,10 @@ def start(started):
 
     show_window, figures = app.show_window, {}
 
-    def watched():
+    def watched(*arguments):
         from PySide6.QtCore import QEvent, QObject, QTimer
 
-        window = show_window()
+        window = show_window(*arguments)
 
         def poll():
             figures.setdefault("up", time.time() - started)
