@@ -18,7 +18,7 @@ from launch import ROOT, say
 _PROGRAM = """
 import sys
 import regviewer as rv
-from regviewer.manual import contents
+from regviewer.model.installation.manual import contents
 
 assert rv.__file__.startswith(sys.prefix), rv.__file__
 assert all((page.path.parent / link).exists() for page in contents() for link in page.links if link.endswith(".png"))

@@ -11,7 +11,7 @@ from icons import write_icon
 from licences import write_licences
 
 import regviewer
-from regviewer.resource_files import resource
+from regviewer.api.resources import resource
 
 analysis = Analysis(
     [str(Path(SPECPATH, "frozen_entry.py"))],

@@ -6,52 +6,56 @@ The names in `__all__` are the public API. Each is imported on first use, so tha
 import importlib
 from typing import TYPE_CHECKING
 
+from regviewer import _forwarding
+
 if TYPE_CHECKING:
+    from engine.cohort import read_cohort
     from engine.errors import Cancelled, InputError
     from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
     from engine.io import SeveralVolumes, read_labels, read_mask, read_tensors, read_volume, write_image
     from engine.io.dicom import SeveralSeries, list_series
-    from engine.io.label_tables import read_label_table, write_label_table
+    from engine.io.images.shares import read_shares
+    from engine.io.labels.tables import read_label_table, write_label_table
     from engine.io.points import read_points, write_points
-    from engine.io.shares import read_shares
     from engine.kernels.pool import using_threads
     from engine.measure.overlap import dice
     from engine.measure.sample_size import sample_size
     from engine.measure.volumes import volumes_ml
-    from engine.registration.assessment import assess
+    from engine.progress import Progress
+    from engine.quality.assessment import assess
     from engine.registration.channels import Channel
-    from engine.registration.exports import export_extras
     from engine.registration.guidance import Guidance
     from engine.registration.imported import imported
     from engine.registration.memory import TooLarge, coarser
-    from engine.registration.progress import Progress
     from engine.registration.result import Registration
-    from engine.registration.result_folder import load_result, save_result
     from engine.registration.run import register
     from engine.registration.settings import Settings, Term
     from engine.registration.settings_file import read_settings, settings_from, write_settings
-    from engine.studies.change.dates import date_of
-    from engine.studies.change.folder import load_change, save_change
-    from engine.studies.change.result import Change, Visit
-    from engine.studies.change.settings import ChangeSettings
-    from engine.studies.cohort import read_cohort
-    from engine.studies.labelling.atlas import Atlas
-    from engine.studies.labelling.folder import load_labelling, save_labelling
-    from engine.studies.labelling.result import Labelling
+    from engine.results.exports import export_extras
+    from engine.results.registration import load_result, save_result
     from engine.transforms import Affine, resample
-    from regviewer.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
-    from regviewer.change import measure_change
-    from regviewer.cross_validation import cross_validate, cross_validation_settings
-    from regviewer.evaluation import evaluate, evaluation_settings
-    from regviewer.group_settings import compare_settings
-    from regviewer.groups import compare_columns, compare_groups, save_comparison
-    from regviewer.labelling import label_brain, label_settings
-    from regviewer.methods import with_method
-    from regviewer.presets import preset
-    from regviewer.sample import sample_paths
-    from regviewer.template import build_template, template_settings
+    from engine.workflows.change.dates import date_of
+    from engine.workflows.change.folder import load_change, save_change
+    from engine.workflows.change.result import Change, Visit
+    from engine.workflows.change.settings import ChangeSettings
+    from engine.workflows.label.atlas import Atlas
+    from engine.workflows.label.folder import load_labelling, save_labelling
+    from engine.workflows.label.result import Labelling
+    from regviewer.api.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
+    from regviewer.api.change import measure_change
+    from regviewer.api.compare import compare_columns, compare_groups, save_comparison
+    from regviewer.api.compare_settings import compare_settings
+    from regviewer.api.cross_validate import cross_validate, cross_validation_settings
+    from regviewer.api.evaluate import evaluate, evaluation_settings
+    from regviewer.api.label import label_brain, label_settings
+    from regviewer.api.methods import with_method
+    from regviewer.api.presets import preset
+    from regviewer.api.sample import sample_paths
+    from regviewer.api.template import build_template, template_settings
 
 __version__ = "0.1.0"
+
+_forwarding.install()
 
 __all__ = [
     "Affine",
@@ -138,45 +142,45 @@ _HOMES = {
     "engine.image": ("Grid", "LabelMap", "Landmarks", "PointSet", "TensorVolume", "Volume"),
     "engine.io": ("SeveralVolumes", "read_labels", "read_mask", "read_tensors", "read_volume", "write_image"),
     "engine.io.dicom": ("SeveralSeries", "list_series"),
-    "engine.io.label_tables": ("read_label_table", "write_label_table"),
+    "engine.io.labels.tables": ("read_label_table", "write_label_table"),
     "engine.io.points": ("read_points", "write_points"),
-    "engine.io.shares": ("read_shares",),
+    "engine.io.images.shares": ("read_shares",),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
     "engine.measure.sample_size": ("sample_size",),
     "engine.measure.volumes": ("volumes_ml",),
-    "engine.registration.assessment": ("assess",),
+    "engine.quality.assessment": ("assess",),
     "engine.registration.channels": ("Channel",),
-    "engine.registration.exports": ("export_extras",),
+    "engine.results.exports": ("export_extras",),
     "engine.registration.guidance": ("Guidance",),
     "engine.registration.imported": ("imported",),
     "engine.registration.memory": ("TooLarge", "coarser"),
-    "engine.registration.progress": ("Progress",),
+    "engine.progress": ("Progress",),
     "engine.registration.result": ("Registration",),
-    "engine.registration.result_folder": ("load_result", "save_result"),
+    "engine.results.registration": ("load_result", "save_result"),
     "engine.registration.run": ("register",),
     "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
-    "engine.studies.change.dates": ("date_of",),
-    "engine.studies.change.folder": ("load_change", "save_change"),
-    "engine.studies.change.result": ("Change", "Visit"),
-    "engine.studies.change.settings": ("ChangeSettings",),
-    "engine.studies.cohort": ("read_cohort",),
-    "engine.studies.labelling.atlas": ("Atlas",),
-    "engine.studies.labelling.folder": ("load_labelling", "save_labelling"),
-    "engine.studies.labelling.result": ("Labelling",),
+    "engine.workflows.change.dates": ("date_of",),
+    "engine.workflows.change.folder": ("load_change", "save_change"),
+    "engine.workflows.change.result": ("Change", "Visit"),
+    "engine.workflows.change.settings": ("ChangeSettings",),
+    "engine.cohort": ("read_cohort",),
+    "engine.workflows.label.atlas": ("Atlas",),
+    "engine.workflows.label.folder": ("load_labelling", "save_labelling"),
+    "engine.workflows.label.result": ("Labelling",),
     "engine.transforms": ("Affine", "resample"),
-    "regviewer.batch": ("ChangeEach", "LabelEach", "RegisterEach", "batch_columns", "load_batch", "run_batch"),
-    "regviewer.change": ("measure_change",),
-    "regviewer.cross_validation": ("cross_validate", "cross_validation_settings"),
-    "regviewer.evaluation": ("evaluate", "evaluation_settings"),
-    "regviewer.group_settings": ("compare_settings",),
-    "regviewer.groups": ("compare_columns", "compare_groups", "save_comparison"),
-    "regviewer.labelling": ("label_brain", "label_settings"),
-    "regviewer.methods": ("with_method",),
-    "regviewer.presets": ("preset",),
-    "regviewer.sample": ("sample_paths",),
-    "regviewer.template": ("build_template", "template_settings"),
+    "regviewer.api.batch": ("ChangeEach", "LabelEach", "RegisterEach", "batch_columns", "load_batch", "run_batch"),
+    "regviewer.api.change": ("measure_change",),
+    "regviewer.api.cross_validate": ("cross_validate", "cross_validation_settings"),
+    "regviewer.api.evaluate": ("evaluate", "evaluation_settings"),
+    "regviewer.api.compare_settings": ("compare_settings",),
+    "regviewer.api.compare": ("compare_columns", "compare_groups", "save_comparison"),
+    "regviewer.api.label": ("label_brain", "label_settings"),
+    "regviewer.api.methods": ("with_method",),
+    "regviewer.api.presets": ("preset",),
+    "regviewer.api.sample": ("sample_paths",),
+    "regviewer.api.template": ("build_template", "template_settings"),
 }
 
 if not TYPE_CHECKING:  # Or a type checker would accept any name.
@@ -185,6 +189,8 @@ if not TYPE_CHECKING:  # Or a type checker would accept any name.
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(module), name)
+        if f"{__name__}.{name}" in _forwarding.MOVED:
+            return importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

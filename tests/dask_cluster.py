@@ -71,7 +71,7 @@ def until_there(path):
 
 
 def until_cancelled(folder):
-    from engine.studies.running import current_steps
+    from engine.cohort.running import current_steps
 
     (folder / "began").touch()
     try:

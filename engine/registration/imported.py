@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from engine.image import Volume
 from engine.io.files import PathLike
-from engine.io.transforms import read_transform, transform_files
+from engine.io.transforms.formats import read_transform, transform_files
 from engine.registration.result import Registration
 from engine.registration.settings import Level, Settings, Stage
 

@@ -7,8 +7,8 @@ import numpy as np
 from engine.arrays import Doubles, Floats
 from engine.image import Grid, Volume
 from engine.kernels.forces import vector_lengths
-from engine.registration.drivers.driver import Bench, Maps, Signal, Weight
 from engine.registration.frame import Evaluation, Pose, Pull
+from engine.registration.terms.term import Bench, Maps, Signal, Weight
 
 # Rounding leaves weights this small where there should be none, and a model would follow even their force.
 _FAINT = 1e-4

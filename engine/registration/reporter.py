@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from engine.errors import Cancelled
-from engine.registration.progress import Iteration, Progress
+from engine.progress import Iteration, Progress
 from engine.registration.settings import Settings
 from engine.transforms import Transform
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from engine.image import Grid, Volume
+from engine.progress import Iteration
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
-from engine.registration.progress import Iteration
 from engine.registration.settings import Settings
 from engine.transforms import Affine, Transform, Velocity, Warp, jacobian_determinant
 

@@ -7,20 +7,20 @@ from dataclasses import replace
 
 from engine.image import Grid, Volume
 from engine.kernels.jit import when_compiling
-from engine.registration.drivers.driver import Signal
+from engine.progress import Iteration, Progress
 from engine.registration.guidance import Guidance
-from engine.registration.loop import iterate
 from engine.registration.memory import check_memory
 from engine.registration.models.choice import model_for
 from engine.registration.models.model import Found, Model
 from engine.registration.pair import Pair
-from engine.registration.progress import Iteration, Progress
 from engine.registration.pyramid import spacing_for
 from engine.registration.reporter import Reporter
 from engine.registration.result import Registration
 from engine.registration.settings import Settings, Stage
 from engine.registration.signals import stage_signals
+from engine.registration.solvers.gradient import iterate
 from engine.registration.start import find_start
+from engine.registration.terms.term import Signal
 from engine.registration.within_subject import WITHIN_SUBJECT, aligned
 from engine.transforms import Affine
 

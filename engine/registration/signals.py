@@ -8,15 +8,15 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.registration.channels import Channel, Data
-from engine.registration.drivers.driver import Signal
-from engine.registration.drivers.images import image_signal
-from engine.registration.drivers.labels import label_signal
-from engine.registration.drivers.points import point_signal
-from engine.registration.drivers.tensors import anisotropy, tensor_signal
-from engine.registration.drivers.tissues import tissue_signal
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
 from engine.registration.settings import IMAGE_METRICS, Settings, Term
+from engine.registration.terms.images import image_signal
+from engine.registration.terms.labels import label_signal
+from engine.registration.terms.points import point_signal
+from engine.registration.terms.tensors import anisotropy, tensor_signal
+from engine.registration.terms.term import Signal
+from engine.registration.terms.tissues import tissue_signal
 from engine.registration.weighting import preference
 
 

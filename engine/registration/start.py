@@ -9,13 +9,13 @@ from engine.arrays import Doubles
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.metrics import LocalCorrelation, MutualInformation
-from engine.registration.drivers.images import image_signal
 from engine.registration.frame import STILL, Pull
-from engine.registration.loop import iterate
 from engine.registration.models.linear import Linear, LinearDomain
 from engine.registration.objective import joint_weight
 from engine.registration.pyramid import Pyramid, spacing_for, thinned
 from engine.registration.settings import StartName, Term
+from engine.registration.solvers.gradient import iterate
+from engine.registration.terms.images import image_signal
 from engine.transforms import Affine
 
 _ROUGH_VOXELS, _FINE_VOXELS = 7000, 50_000

@@ -7,11 +7,11 @@ from engine.image import TensorVolume, Volume
 from engine.kernels.smoothing import gaussian
 from engine.preprocess.noise import noise_level
 from engine.registration.channels import Channel
-from engine.registration.drivers.driver import Maps
-from engine.registration.drivers.tensors import anisotropy
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
 from engine.registration.pyramid import Pyramid, fenced
+from engine.registration.terms.tensors import anisotropy
+from engine.registration.terms.term import Maps
 
 # A weight rises from 0 to 1 between these: in standard deviations of the noise, and in FA.
 _SIGNAL, _FA = (2, 5), (0.1, 0.4)

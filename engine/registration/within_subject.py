@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from engine.image import Grid, TensorVolume, Volume
 from engine.registration.channels import Channel, Data
-from engine.registration.drivers.tensors import anisotropy, relocated
 from engine.registration.settings import Level, Settings, Stage, Term
+from engine.registration.terms.tensors import anisotropy, relocated
 from engine.transforms import Affine
 
 _SCHEDULE = (

@@ -110,7 +110,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (Cancelled, KeyboardInterrupt):
         sys.exit(_INTERRUPTED)
     except Exception as error:
-        from regviewer.fault_log import logged
+        from regviewer.model.installation.fault_log import logged
 
         print("Error:", logged(error), file=sys.stderr)
         raise SystemExit(_FAULT) from error

@@ -21,7 +21,7 @@ from regviewer.cli.terminal import (
 if TYPE_CHECKING:
     from engine.image import PointSet
     from engine.io import TensorLayout
-    from engine.io.stored import Form
+    from engine.io.images.stored import Form
     from engine.registration.channels import Data
     from engine.registration.result import Registration
     from engine.transforms import Interpolation
@@ -71,10 +71,10 @@ def apply(
     with interruptible():
         from engine.image import LabelMap, PointSet
         from engine.io.files import refuse_overwriting
-        from engine.io.images import check_image_name, files_of, names_path, write_image
+        from engine.io.images.reading import check_image_name, files_of, names_path, write_image
         from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import files_behind, load_result, refuse_unaligned_channel
+        from engine.results.registration import files_behind, load_result, refuse_unaligned_channel
         from regviewer.cli.sources import Choice, named, picked
 
         if not is_point_file(source):

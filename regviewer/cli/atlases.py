@@ -41,14 +41,14 @@ def atlases(
     elif action == "add":
         _add(library, items or [], label_table)
     else:
-        from regviewer.labelling import atlas_libraries
+        from regviewer.api.label import atlas_libraries
 
         print(f"Removed from {library}: {', '.join(atlas_libraries().remove(library, items or ()))}")
 
 
 def _list(library: str | None) -> None:
-    from regviewer.labelling import atlas_libraries
-    from regviewer.shipped import shipped_atlas
+    from regviewer.api.label import atlas_libraries
+    from regviewer.api.shipped import shipped_atlas
 
     libraries = atlas_libraries()
     if library is None:
@@ -67,9 +67,9 @@ def _add(library: str, files: list[str], table: Path | None) -> None:
     if not files or len(files) % 2:
         raise InputError("Give the library's name, and then two files for each atlas: IMAGE LABELS.")
     with interruptible() as cancel, progress_bar() as show:
-        from engine.studies.labelling.atlas import Atlas
-        from engine.studies.progress import Steps
-        from regviewer.labelling import atlas_libraries
+        from engine.progress import Steps
+        from engine.workflows.label.atlas import Atlas
+        from regviewer.api.label import atlas_libraries
 
         given = [Atlas.of(image, labels, table=table) for image, labels in zip(files[::2], files[1::2], strict=True)]
         steps = Steps(lambda progress: show(progress.fraction, progress.message), cancel)

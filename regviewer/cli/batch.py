@@ -72,8 +72,8 @@ def batch(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.studies.progress import Steps
-        from regviewer.batch import agenda_for, batch_columns, run_agenda
+        from engine.progress import Steps
+        from regviewer.api.batch import agenda_for, batch_columns, run_agenda
         from regviewer.cli import batch_plans, batch_review
 
         batch_review.check_report(output, report=report, anonymous=anonymous)

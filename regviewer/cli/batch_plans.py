@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from engine.errors import InputError
-from engine.io.stored import Form
+from engine.io.images.stored import Form
 from engine.io.validation import validating
-from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
-from engine.studies.change.settings import ChangeSettings
+from engine.workflows.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
+from engine.workflows.change.settings import ChangeSettings
 from regviewer.cli import overrides
 from regviewer.cli.label_inputs import atlases_from, label_settings_from
 from regviewer.model.batch import read_scan

@@ -10,8 +10,8 @@ from regviewer.cli.options import Anonymous, Report, check_anonymous
 from regviewer.cli.terminal import interruptible, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.batch.result import Batch
-    from engine.studies.batch.run import Agenda
+    from engine.workflows.batch.result import Batch
+    from engine.workflows.batch.run import Agenda
 
 _MOST_LISTED = 20
 _Names: TypeAlias = list[str] | None
@@ -32,9 +32,9 @@ def review(
     To see them while you decide, open the folder in the window: regviewer DIR
     """
     with interruptible():
-        from engine.measure.verdict import Review
-        from engine.studies.batch.folder import gather_again, load_batch, store_reviews
-        from engine.studies.batch.table import write_batch_table
+        from engine.quality.verdict import Review
+        from engine.workflows.batch.folder import gather_again, load_batch, store_reviews
+        from engine.workflows.batch.table import write_batch_table
 
         if comment is not None and not (accept or reject):
             raise InputError("--comment goes with a decision. Add --accept or --reject.")
@@ -69,14 +69,14 @@ def check_report(folder: Path, *, report: bool, anonymous: bool) -> None:
 
 
 def write_report(found: "Batch", *, anonymous: bool) -> None:
-    from engine.registration.result_folder import REPORTS
+    from engine.results.registration import REPORTS
     from regviewer.report.batch import write_batch_report
 
     write_batch_report([found.folder / name for name in REPORTS], found, anonymous=anonymous)
 
 
 def show_agenda(agenda: "Agenda", *, with_names: bool) -> None:
-    from engine.studies.batch.run import NEEDS
+    from engine.workflows.batch.run import NEEDS
 
     for need, line in zip((need for need in NEEDS if need in agenda.needs), agenda.in_words(), strict=True):
         print(line, flush=True)
@@ -86,7 +86,7 @@ def show_agenda(agenda: "Agenda", *, with_names: bool) -> None:
 
 def show_batch(found: "Batch", *, everyone: bool) -> None:
     """Otherwise only the worst of those in doubt."""
-    from engine.studies.batch.figures import headline
+    from engine.workflows.batch.figures import headline
     from regviewer.report.text import printable
 
     rows = [row for row in found.worst_first if everyone or row.state != "good"]

@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from typing import Any
 
-from regviewer.resource_files import resource
+from regviewer.api.resources import resource
 
 Rows = list[tuple[str, str]]
 
@@ -36,8 +36,8 @@ def choices() -> dict[str, Rows]:
 
 def methods() -> None:
     """List the models, metrics and presets, and when to use each."""
-    from regviewer.methods import methods as models
-    from regviewer.presets import presets
+    from regviewer.api.methods import methods as models
+    from regviewer.api.presets import presets
 
     sections = choices()
     sections["Presets (--preset)"] = [(name, each.description) for name, each in presets().items()]

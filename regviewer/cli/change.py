@@ -55,13 +55,13 @@ def change(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.io.shares import read_shares
+        from engine.io.images.shares import read_shares
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import REPORTS
-        from engine.studies.change.folder import check_writable, save_change
-        from engine.studies.change.settings import ChangeSettings
-        from engine.studies.progress import Steps
-        from regviewer.change import measure_change
+        from engine.progress import Steps
+        from engine.results.registration import REPORTS
+        from engine.workflows.change.folder import check_writable, save_change
+        from engine.workflows.change.settings import ChangeSettings
+        from regviewer.api.change import measure_change
         from regviewer.cli import visits as given
         from regviewer.cli.sources import UNCHOSEN
 

@@ -13,8 +13,8 @@ from regviewer.cli.options import option
 from regviewer.cli.terminal import warn
 
 if TYPE_CHECKING:
-    from engine.studies.cohort import Cohort, Columns
-    from engine.studies.running import Runner
+    from engine.cohort import Cohort, Columns
+    from engine.cohort.running import Runner
 
 COHORT, _CLUSTER = "Subjects", "Many machines"
 
@@ -43,7 +43,7 @@ def cohort_from(
     sources: Sequence[Path], columns: "Columns", labels: Sequence[Path] | None = None, bids_filter: str | None = None
 ) -> "Cohort":
     """Shows its notices, or refuses it with a line for each bad row."""
-    from engine.studies.cohort import read_cohort
+    from engine.cohort import read_cohort
 
     with listing_faults():
         cohort = read_cohort(sources, columns, beside={"labels": labels or ()}, bids_filter=bids_filter)
@@ -62,7 +62,7 @@ def runner_from(
     output: Path,
 ) -> AbstractContextManager["Runner"]:
     """A command names its parameters as these are named, which gives them the flags of `dask worker`."""
-    from engine.studies.running import Tls, open_runner
+    from engine.cohort.running import Tls, open_runner
 
     tls = Tls(tls_ca_file, tls_cert, tls_key) if tls_ca_file and tls_cert else None
     if tls is None and (tls_ca_file or tls_cert or tls_key):
@@ -73,7 +73,7 @@ def runner_from(
 @contextmanager
 def listing_faults() -> Iterator[None]:
     """A cohort that is refused inside is shown with a line for each fault."""
-    from engine.studies.cohort import BadCohort
+    from engine.cohort import BadCohort
 
     try:
         yield

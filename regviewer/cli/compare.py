@@ -23,8 +23,8 @@ from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymo
 from regviewer.cli.terminal import Threads, interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.groups.result import GroupComparison
-    from engine.studies.groups.settings import CompareSettings
+    from engine.workflows.compare.result import GroupComparison
+    from engine.workflows.compare.settings import CompareSettings
 
 _SPACE, _MAPS, _TEST = "Template", "What is compared", "The test"
 _SHARE_BEFORE_SAVING, _SHOWN = 0.95, 10
@@ -90,11 +90,11 @@ def compare(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
+        from engine.cohort import is_bids, is_table
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import REPORTS
-        from engine.studies.cohort import is_bids, is_table
-        from engine.studies.groups.grouping import columns_for
-        from regviewer.groups import compare_groups, save_comparison
+        from engine.results.registration import REPORTS
+        from engine.workflows.compare.grouping import columns_for
+        from regviewer.api.compare import compare_groups, save_comparison
 
         check_anonymous(report=report, anonymous=anonymous)
         if not is_table(table) and not is_bids(table):
@@ -145,8 +145,8 @@ def compare(
 
 
 def _chosen(file: Path | None, preset_name: str | None, given: dict[str, Any]) -> "CompareSettings":
-    from regviewer.group_settings import compare_settings, read_compare_settings
-    from regviewer.presets import preset
+    from regviewer.api.compare_settings import compare_settings, read_compare_settings
+    from regviewer.api.presets import preset
 
     before = dict(read_compare_settings(file)) if file else {}
     given |= {"registration": preset(preset_name) if preset_name else None}
@@ -154,7 +154,7 @@ def _chosen(file: Path | None, preset_name: str | None, given: dict[str, Any]) -
 
 
 def _show_outcome(found: "GroupComparison") -> None:
-    from engine.studies.groups import wording
+    from engine.workflows.compare import wording
     from regviewer.report.text import printable
 
     lines = [wording.design_text(found), wording.summary(found)]

@@ -11,11 +11,11 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io.dicom import is_dicom
 from engine.io.files import reading, refuse_overwriting
-from engine.io.label_tables import read_label_table, write_label_table
+from engine.io.images.stored import Form
+from engine.io.labels.tables import read_label_table, write_label_table
 from engine.io.points import is_point_file, read_points, write_points
-from engine.io.stored import Form
-from engine.registration.result_folder import RECORD
-from engine.studies.wording import counted
+from engine.results.registration import RECORD
+from engine.wording import counted
 from regviewer.cli.terminal import show_notices
 
 Kind: TypeAlias = Literal["an image", "a label table", "points", "a transform"]

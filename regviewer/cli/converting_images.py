@@ -10,11 +10,11 @@ from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, read_image, read_labels, read_tensors, read_volume, write_image
 from engine.io.files import refuse_overwriting, replacing
-from engine.io.images import WRITE_SUFFIXES, files_of, names_path
+from engine.io.images.reading import WRITE_SUFFIXES, files_of, names_path
 from engine.measure.volumes import voxel_counts
-from engine.registration.result_folder import check_labels
-from engine.studies.wording import counted
+from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
+from engine.wording import counted
 from regviewer.cli.converting import TABLE_KINDS, Request, check_patient, write_table
 from regviewer.cli.sources import Choice, named
 from regviewer.cli.terminal import show_notices, warn, warn_of_vanished
@@ -136,7 +136,7 @@ def _count(labels: LabelMap) -> int:
 
 
 def _write_surfaces(request: Request, labels: LabelMap) -> str:
-    from engine.io.surfaces import write_surfaces
+    from engine.io.labels.surfaces import write_surfaces
 
     count = _count(labels)
     if request.suffix != ".stl":
@@ -151,7 +151,7 @@ def _write_surfaces(request: Request, labels: LabelMap) -> str:
 
 
 def _write_volumes(path: Path, labels: LabelMap) -> str:
-    from engine.registration.volume_table import write_label_volumes
+    from engine.results.volume_table import write_label_volumes
 
     write_label_volumes(path, labels)
     return f"the volumes of {counted(_count(labels), 'label')}"

@@ -8,10 +8,10 @@ from engine.errors import InputError
 from engine.image import Grid, Volume
 from engine.io import read_volume
 from engine.io.files import refuse_overwriting, staging
-from engine.io.images import files_of
-from engine.io.itk_warp import read_field
-from engine.io.transforms import read_transform, transform_files, write_transform
-from engine.registration.result_folder import RECORD, files_behind, load_result
+from engine.io.images.reading import files_of
+from engine.io.transforms.formats import read_transform, transform_files, write_transform
+from engine.io.transforms.itk_warp import read_field
+from engine.results.registration import RECORD, files_behind, load_result
 from engine.transforms import Affine, Warp
 from regviewer.cli.converting import TRANSFORM_KINDS, Request, check_patient
 from regviewer.cli.sources import Choice, naming_kind_option

@@ -22,8 +22,8 @@ from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymo
 from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.cross_validation.result import CrossValidation
-    from engine.studies.cross_validation.settings import CrossValidationSettings
+    from engine.workflows.cross_validate.result import CrossValidation
+    from engine.workflows.cross_validate.settings import CrossValidationSettings
 
 _METHOD = "Method"
 _SHARE_BEFORE_REPORT = 0.98
@@ -61,8 +61,8 @@ def cross_validate(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.registration.result_folder import REPORTS
-        from regviewer import cross_validation
+        from engine.results.registration import REPORTS
+        from regviewer.api import cross_validate as cross_validation
 
         check_anonymous(report=report, anonymous=anonymous)
         chosen = _chosen(settings, method, voxel_size, metrics)
@@ -93,9 +93,9 @@ def cross_validate(
 def _chosen(
     file: Path | None, method: str | None, voxel_mm: float | None, pairs: list[str] | None
 ) -> "CrossValidationSettings":
-    from engine.studies.cross_validation.settings import PAPER_PAIRS
-    from regviewer.cross_validation import cross_validation_settings, read_cross_validation_settings
-    from regviewer.template import amended, template_settings
+    from engine.workflows.cross_validate.settings import PAPER_PAIRS
+    from regviewer.api.cross_validate import cross_validation_settings, read_cross_validation_settings
+    from regviewer.api.template import amended, template_settings
 
     if method is not None and file is not None:
         raise InputError("Give --method or --settings, not both.")
@@ -105,7 +105,7 @@ def _chosen(
 
 
 def _show_outcome(found: "CrossValidation") -> None:
-    from engine.studies.cross_validation.tables import findings, listings
+    from engine.workflows.cross_validate.tables import findings, listings
 
     if found.assessment.verdict != "failed":
         for listing in listings(found):

@@ -12,7 +12,7 @@ def doctor() -> None:
     known. The exit code is 1 if anything needs attention.
     """
     with interruptible() as cancel:
-        from regviewer.doctor import conclusion, examine
+        from regviewer.model.installation.doctor import conclusion, examine
 
         findings = []
         for finding in examine(cancel):

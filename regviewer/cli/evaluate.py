@@ -75,10 +75,10 @@ def evaluate(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.registration.result_folder import REPORTS
-        from engine.studies.evaluation.planning import plan
-        from engine.studies.evaluation.settings import regions_from
-        from regviewer import evaluation
+        from engine.results.registration import REPORTS
+        from engine.workflows.evaluate.planning import plan
+        from engine.workflows.evaluate.settings import regions_from
+        from regviewer.api import evaluate as evaluation
         from regviewer.cli.evaluate_inputs import methods_from, subjects_from
         from regviewer.cli.evaluate_outcome import outcome_lines
 

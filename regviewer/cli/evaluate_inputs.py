@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
+from engine.cohort import Cohort
 from engine.errors import InputError
 from engine.io.points import is_point_file
 from engine.registration.settings import Settings
-from engine.studies.cohort import Cohort
-from engine.studies.evaluation.columns import FOUND, cohort_of_references, read_labelled_cohort
-from engine.studies.evaluation.planning import given_methods
-from engine.studies.evaluation.settings import name_of_file, named_apart
+from engine.workflows.evaluate.columns import FOUND, cohort_of_references, read_labelled_cohort
+from engine.workflows.evaluate.planning import given_methods
+from engine.workflows.evaluate.settings import name_of_file, named_apart
 from regviewer.cli.overrides import chosen_settings, with_switches
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from engine.studies.evaluation.result import Evaluation
-from engine.studies.evaluation.statistics import contrasts
-from engine.studies.evaluation.wording import contrast_text, summary_rows
+from engine.workflows.evaluate.result import Evaluation
+from engine.workflows.evaluate.statistics import contrasts
+from engine.workflows.evaluate.wording import contrast_text, summary_rows
 from regviewer.cli.terminal import verdict_lines
 from regviewer.report.text import printable
 

@@ -9,17 +9,17 @@ from engine.errors import InputError
 from engine.image import LabelMap, PointSet, Volume
 from engine.io import read_mask
 from engine.io.files import refuse_overwriting
+from engine.io.images.stored import Form
 from engine.io.landmarks import read_landmarks
 from engine.io.points import read_points
-from engine.io.stored import Form
 from engine.io.text import read_json
-from engine.registration.channel_files import recorded_channel, recorded_data, recorded_weighting
 from engine.registration.guidance import MASKS, Guidance
-from engine.registration.guidance_files import GUIDANCE_FILES, read_guidance
-from engine.registration.result_folder import check_labels, replaceable
-from engine.registration.run_record import RunRecord, read_record
 from engine.registration.settings import Settings
 from engine.registration.steering import wants_labels, wants_points
+from engine.results.channel_files import recorded_channel, recorded_data, recorded_weighting
+from engine.results.guidance_files import GUIDANCE_FILES, read_guidance
+from engine.results.registration import check_labels, replaceable
+from engine.results.run_record import RunRecord, read_record
 from engine.transforms import Affine
 from regviewer.cli.inputs import Reader
 from regviewer.cli.sources import UNCHOSEN, naming_kind_option
@@ -54,7 +54,7 @@ def given_masks_and_start(
 
 
 def _start(path: Path, kind: str | None, fixed: Volume, moving: Volume) -> Affine:
-    from engine.io.transforms import read_transform
+    from engine.io.transforms.formats import read_transform
 
     with naming_kind_option():
         affine, warp = read_transform([path], fixed.grid, moving.grid, kind=kind)

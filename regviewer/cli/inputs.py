@@ -8,12 +8,12 @@ from typing import get_args
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_tensors, read_volume
+from engine.io.images.stored import Form
 from engine.io.points import is_point_file
-from engine.io.stored import Form
-from engine.registration.channel_files import file_hash, read_data
 from engine.registration.channels import KINDS, METRICS_FOR, Channel, Data, Weighting
-from engine.registration.run_record import RunRecord
 from engine.registration.settings import MetricName, Term
+from engine.results.channel_files import file_hash, read_data
+from engine.results.run_record import RunRecord
 from regviewer.cli.grouped import JOINT
 from regviewer.cli.listing import Listing
 from regviewer.cli.overrides import known

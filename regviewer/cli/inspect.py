@@ -55,10 +55,10 @@ def inspect(
     with interruptible():
         from engine.io import read_volume
         from engine.io.files import refuse_overwriting
-        from engine.io.transforms import transform_files
+        from engine.io.transforms.formats import transform_files
         from engine.kernels.pool import using_threads
         from engine.registration.imported import imported
-        from engine.registration.result_folder import replaceable
+        from engine.results.registration import replaceable
         from regviewer.cli import sources
         from regviewer.cli.running import Outputs, Subject, check_outputs, save, show_outcome
 

@@ -12,7 +12,7 @@ from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.labelling.result import Labelling
+    from engine.workflows.label.result import Labelling
 
 _ATLASES, _METHOD = "Atlases", "Method"
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
@@ -78,10 +78,10 @@ def label(
     with interruptible() as cancel:
         from engine.io import read_volume
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import REPORTS
+        from engine.results.registration import REPORTS
+        from regviewer.api.label import check_writable, label_brain, save_labelling
         from regviewer.cli.label_inputs import atlases_from, label_settings_from
         from regviewer.cli.sources import Choice, picked
-        from regviewer.labelling import check_writable, label_brain, save_labelling
 
         check_anonymous(report=report, anonymous=anonymous)
         chosen = label_settings_from(preset, settings, fusion, trim_csf)

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from engine.errors import InputError
-from engine.studies.labelling.atlas import Atlas
-from engine.studies.labelling.settings import FusionName, LabelSettings
-from engine.studies.template.folder import template_atlas
+from engine.workflows.label.atlas import Atlas
+from engine.workflows.label.settings import FusionName, LabelSettings
+from engine.workflows.template.folder import template_atlas
+from regviewer.api.label import atlas_libraries, label_settings, read_label_settings
 from regviewer.cli.grouped import JOINT
 from regviewer.cli.overrides import known
-from regviewer.labelling import atlas_libraries, label_settings, read_label_settings
 
 
 def label_settings_from(

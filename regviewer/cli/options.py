@@ -8,7 +8,7 @@ import typer
 from engine.errors import InputError
 
 _SOURCES, LABELS = "DICOM and 4-D", "Labels and points"
-# `engine.registration.exports.EXTRAS` decides. Importing it would slow `--help` down.
+# `engine.results.exports.EXTRAS` decides. Importing it would slow `--help` down.
 EXPORT_KINDS = (
     "nrrd, mgz, metaimage, label-tables, stl, xlsx, slicer, fsl, dicom-series, dicom-seg or dicom-registration"
 )

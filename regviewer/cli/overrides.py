@@ -8,8 +8,8 @@ from engine.image import Volume
 from engine.image.background import finite_sample, looks_like_ct
 from engine.registration.settings import LINEAR_MODELS, MetricName, ModelName, Settings, StartName
 from engine.registration.settings_file import read_settings, settings_from
-from regviewer.methods import with_method
-from regviewer.presets import preset
+from regviewer.api.methods import with_method
+from regviewer.api.presets import preset
 
 _DEMONS = ("demons", "diffeomorphic-demons", "log-demons")
 

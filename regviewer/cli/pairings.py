@@ -4,9 +4,9 @@ from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.registration.channels import ROLES, Channel, Weighting
 from engine.registration.guidance import Guidance
-from engine.registration.result_folder import check_labels
 from engine.registration.settings import Settings
 from engine.registration.steering import own_metrics, wants_points
+from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
 
 _POINTS_OR_LABELS = "--fixed-points and --moving-points, or --fixed-labels and --moving-labels"

@@ -10,17 +10,17 @@ from typing import Self
 from engine.errors import Cancelled, InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.registration import run
-from engine.registration.channel_files import data_of
 from engine.registration.channels import Data
-from engine.registration.exports import EXTRAS, export_extras, unavailable
-from engine.registration.extra_files import read_extras
 from engine.registration.guidance import Guidance
 from engine.registration.memory import TooLarge, coarser
 from engine.registration.pyramid import keeping_pyramids
 from engine.registration.result import Registration
-from engine.registration.result_folder import check_labels, check_writable, save_result
-from engine.registration.run_record import RunRecord
 from engine.registration.settings import Settings
+from engine.results.channel_files import data_of
+from engine.results.exports import EXTRAS, export_extras, unavailable
+from engine.results.extra_files import read_extras
+from engine.results.registration import check_labels, check_writable, save_result
+from engine.results.run_record import RunRecord
 from regviewer.cli.options import check_anonymous
 from regviewer.cli.pairings import check_pairings
 from regviewer.cli.sources import differ_in_patient, warn_of_pair

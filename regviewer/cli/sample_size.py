@@ -28,7 +28,7 @@ def sample_size(
 ) -> None:
     """Estimate how many patients a trial needs, from measured changes."""
     from engine.measure.sample_size import sample_size as estimate
-    from engine.studies.change.groups import read_groups
+    from engine.workflows.change.groups import read_groups
 
     groups = read_groups(table, column=column, patients=patients, controls=controls)
     found = estimate(groups.patients, groups.controls, effect=effect, power=power, alpha=alpha, seed=seed)

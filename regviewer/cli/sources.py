@@ -11,10 +11,10 @@ from engine.errors import InputError
 from engine.image import LabelMap, Volume, VolumeChoice
 from engine.io import SeveralVolumes, read_labels
 from engine.io.dicom import SeveralSeries, is_dicom, list_series
-from engine.io.images import volume_count
-from engine.io.stored import Form
-from engine.registration.run_record import InputRecord
-from engine.studies.wording import first_few
+from engine.io.images.reading import volume_count
+from engine.io.images.stored import Form
+from engine.results.run_record import InputRecord
+from engine.wording import first_few
 from regviewer.cli.listing import Listing, series_lines
 from regviewer.cli.terminal import warn
 
@@ -114,7 +114,7 @@ def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Cho
 
 @contextmanager
 def naming_kind_option() -> Iterator[None]:
-    from engine.io.transforms import UnknownKind
+    from engine.io.transforms.formats import UnknownKind
 
     try:
         yield
@@ -126,7 +126,7 @@ def named(labels: LabelMap, table: Path | None) -> LabelMap:
     """The table's names and colours go before those that came with the labels."""
     if table is None:
         return labels
-    from engine.io.label_tables import read_label_table
+    from engine.io.labels.tables import read_label_table
     from engine.measure.volumes import voxel_counts
 
     names, colours = read_label_table(table)

@@ -23,8 +23,8 @@ from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymo
 from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
 
 if TYPE_CHECKING:
-    from engine.studies.template.result import Template
-    from engine.studies.template.settings import TemplateSettings
+    from engine.workflows.template.result import Template
+    from engine.workflows.template.settings import TemplateSettings
 
 _METHOD = "Method"
 _METHODS = "syn (the default), linear, animal, demons, diffeomorphic-demons or log-demons"
@@ -76,8 +76,8 @@ def template(
     started = time.perf_counter()
     with interruptible() as cancel:
         from engine.kernels.pool import using_threads
-        from engine.registration.result_folder import REPORTS
-        from regviewer.template import COLUMNS, build_template
+        from engine.results.registration import REPORTS
+        from regviewer.api.template import COLUMNS, build_template
 
         check_anonymous(report=report, anonymous=anonymous)
         given = {"sharpen": sharpen, "normalise": normalise, "voxel_mm": voxel_size, "tensor_layout": tensor_layout}
@@ -112,8 +112,8 @@ def template(
 def _chosen(
     method: str | None, file: Path | None, metric: str | None, rounds: int | None, bias: bool | None, **fields: Any
 ) -> "TemplateSettings":
+    from regviewer.api.template import amended, read_template_settings, template_settings
     from regviewer.cli.overrides import with_switches
-    from regviewer.template import amended, read_template_settings, template_settings
 
     if method is not None and file is not None:
         raise InputError("Give --method or --settings, not both.")

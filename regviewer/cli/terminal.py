@@ -11,7 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from engine.image import LabelMap
-    from engine.measure.verdict import Assessment, Reason, Verdict
+    from engine.quality.verdict import Assessment, Reason, Verdict
     from engine.registration.channels import Data
 
 Threads: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Use N threads. Default: every core.")]

@@ -8,13 +8,13 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import read_labels, read_volume
 from engine.io.dicom import is_dicom, list_series
-from engine.io.images import volume_count
-from engine.io.stored import Form
-from engine.studies.change.dates import check_order, date_of, parse_date
-from engine.studies.change.result import Change, Interval, RegionChange, Visit
-from engine.studies.change.trend import measured, trend_of
-from engine.studies.change.wording import amounts, in_words, trend_in_words
-from engine.studies.wording import signed
+from engine.io.images.reading import volume_count
+from engine.io.images.stored import Form
+from engine.wording import signed
+from engine.workflows.change.dates import check_order, date_of, parse_date
+from engine.workflows.change.result import Change, Interval, RegionChange, Visit
+from engine.workflows.change.trend import measured, trend_of
+from engine.workflows.change.wording import amounts, in_words, trend_in_words
 from regviewer.cli.sources import UNCHOSEN, Choice, differ_in_patient, named, picked
 from regviewer.cli.terminal import show_verdict, warn
 

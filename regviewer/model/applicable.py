@@ -1,7 +1,7 @@
 """Which settings bear on a given model, metric and regulariser. One that is not named here always does."""
 
 from engine.registration.settings import LINEAR_MODELS
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 
 _CHOICES = {
     "gradient": ("demons", "diffeomorphic-demons", "log-demons"),

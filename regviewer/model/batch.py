@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.cohort import Subject
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_labels, read_tensors, read_volume
-from engine.io.label_tables import read_label_table
-from engine.io.stored import Form
+from engine.io.images.stored import Form
+from engine.io.labels.tables import read_label_table
 from engine.registration.memory import coarser
-from engine.registration.result_folder import LABELS, RECORD, WARPED, check_scans, load_result
-from engine.registration.run_record import InputRecord, read_record
-from engine.studies.batch.inputs import fixed_files
-from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach
-from engine.studies.batch.result import Row
-from engine.studies.change.folder import load_change
-from engine.studies.cohort import Subject
-from engine.studies.labelling.folder import read_label_record
+from engine.results.registration import LABELS, RECORD, WARPED, check_scans, load_result
+from engine.results.run_record import InputRecord, read_record
 from engine.transforms import Affine, resample
+from engine.workflows.batch.inputs import fixed_files
+from engine.workflows.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach
+from engine.workflows.batch.result import Row
+from engine.workflows.change.folder import load_change
+from engine.workflows.label.folder import read_label_record
 from regviewer.model.change.displays import Growth
 from regviewer.model.comparisons.edges import Edges
 from regviewer.model.drawing import Comparison, Overlay, draw

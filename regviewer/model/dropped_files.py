@@ -6,7 +6,7 @@ from os.path import commonprefix
 from pathlib import Path
 
 from engine.errors import InputError
-from engine.io.images import READ_SUFFIXES
+from engine.io.images.reading import READ_SUFFIXES
 from regviewer.model.scene import Role, ScanRole, Scene
 
 NAMED_AS_LABELS = re.compile(r"label|(?<![a-z])([ad]?seg|segmentation|aparc|aal)(?![a-z])", re.IGNORECASE)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from engine.studies.cohort import Cohort, Columns, Subject
-from engine.studies.groups.grouping import columns_for, group_names
-from engine.studies.groups.result import GroupComparison
-from engine.studies.groups.settings import CompareSettings
-from regviewer.group_settings import compare_settings
+from engine.cohort import Cohort, Columns, Subject
+from engine.workflows.compare.grouping import columns_for, group_names
+from engine.workflows.compare.result import GroupComparison
+from engine.workflows.compare.settings import CompareSettings
+from regviewer.api.compare_settings import compare_settings
 from regviewer.model.observable import Observable
 
 Start: TypeAlias = Literal["scans", "registrations", "maps"]

@@ -8,9 +8,9 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.image import Volume
-from engine.studies.groups import wording
-from engine.studies.groups.result import GroupComparison
-from engine.studies.groups.settings import JACOBIAN, LEVEL
+from engine.workflows.compare import wording
+from engine.workflows.compare.result import GroupComparison
+from engine.workflows.compare.settings import JACOBIAN, LEVEL
 from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped, ramp_entries, ramp_table
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.layers import ScanLayer, scan_layer

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Volume
-from engine.studies.labelling.tables import TISSUE_TITLES
+from engine.workflows.label.tables import TISSUE_TITLES
 from regviewer.model.colours import PALE_TO_RED, Colour, clamped
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.overlays.labels import outlines

@@ -7,7 +7,7 @@ from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.io.points import read_points
-from engine.registration.result_folder import check_labels
+from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
 from regviewer.model.channels import Kind, Member
 from regviewer.model.layers import scan_layer

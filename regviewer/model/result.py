@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import TypeAlias
 
 from engine.image import LabelMap, Volume
-from engine.measure.verdict import Assessment, Review
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
+from engine.quality.verdict import Assessment, Review
 from engine.registration.result import Registration
 from regviewer.model.channels import warm_aligned
 

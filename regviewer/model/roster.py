@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from engine.cohort import BadCohort, Cohort, Columns, Subject, is_bids, is_table, read_cohort
+from engine.cohort.bids import filter_for
+from engine.cohort.listed import paired
+from engine.cohort.names import names_of, natural
 from engine.errors import InputError
-from engine.io.images import READ_SUFFIXES
-from engine.studies.cohort import BadCohort, Cohort, Columns, Subject, is_bids, is_table, read_cohort
-from engine.studies.cohort.bids import filter_for
-from engine.studies.cohort.listed import paired
-from engine.studies.cohort.names import names_of, natural
-from engine.studies.wording import first_few
+from engine.io.images.reading import READ_SUFFIXES
+from engine.wording import first_few
 from regviewer.model.dropped_files import NAMED_AS_LABELS, NAMED_AS_MASK, scans_among
 
 _NAMED_AS = {"mask": NAMED_AS_MASK, "labels": NAMED_AS_LABELS}

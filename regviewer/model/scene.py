@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
 from engine.image.grid import apply_matrix
-from engine.io.images import files_of
+from engine.io.images.reading import files_of
 from engine.registration.channels import Weighting
 from engine.registration.guidance import Guidance
 from engine.transforms import Affine, Transform

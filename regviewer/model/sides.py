@@ -1,6 +1,6 @@
 """Whether the orientation letters can be believed."""
 
-from engine.io.stored import NO_ORIENTATION
+from engine.io.images.stored import NO_ORIENTATION
 from regviewer.model.drawing import Comparison
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from engine.cohort import Columns, Subject
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.studies.cohort import Columns, Subject
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.origins import Origin
 from regviewer.model.reading import read_regions, read_scan

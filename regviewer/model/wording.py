@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from engine.measure.verdict import Verdict
+from engine.quality.verdict import Verdict
 from engine.registration.channels import Channel, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings, Stage, Term
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 from regviewer.model.applicable import SMOOTHING_FIELDS, applies
 from regviewer.model.channels import file_name
 from regviewer.model.planes import Point

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
+from engine.progress import Iteration
 from engine.registration.channels import Channel
-from engine.registration.progress import Iteration
-from engine.registration.run_record import RunRecord
 from engine.registration.settings import Settings
+from engine.results.run_record import RunRecord
+from regviewer.api.presets import preset
 from regviewer.model.brush import Brush
 from regviewer.model.channels import ChannelRow
 from regviewer.model.layers import Layer, Style
@@ -17,7 +18,6 @@ from regviewer.model.observable import Observable
 from regviewer.model.result import Result
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, Scene
 from regviewer.model.undo import Change, Step, Work, bounded
-from regviewer.presets import preset
 
 # A run on 1 mm scans holds about 160 MB.
 HISTORY_RUNS = 5

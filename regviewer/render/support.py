@@ -1,4 +1,4 @@
-"""Trying OpenGL as the views will use it. Where there is none this may crash: see `regviewer.graphics`."""
+"""Trying OpenGL as the views will use it. Where there is none this may crash: see `installation.graphics`."""
 
 import re
 import sys

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.io.files import refuse_overwriting, staging
-from engine.io.images import files_of
+from engine.io.images.reading import files_of
 from regviewer.model.planes import Convention, Point
 from regviewer.model.scene import ROLE_TITLES, Scene
 from regviewer.report.frame import Report

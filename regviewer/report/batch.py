@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.studies.batch.figures import HEADLINES, headline, in_digits
-from engine.studies.batch.plan import LabelEach, RegisterEach
-from engine.studies.batch.result import Batch, Row
+from engine.workflows.batch.figures import HEADLINES, headline, in_digits
+from engine.workflows.batch.plan import LabelEach, RegisterEach
+from engine.workflows.batch.result import Batch, Row
 from regviewer import __version__
 from regviewer.model.batch import THUMBNAIL_NOTES, thumbnail_name
 from regviewer.model.planes import CONVENTION_NOTES, Convention

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from engine.studies.change.result import Change
+from engine.workflows.change.result import Change
 from regviewer import __version__
 from regviewer.model.change.displays import Growth, MaskOutline
 from regviewer.model.comparisons.magenta_green import MagentaGreen

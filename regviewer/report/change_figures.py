@@ -1,9 +1,9 @@
 """Change in figures, each with the rescan error beside it."""
 
-from engine.studies.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
-from engine.studies.change.trend import trend_of
-from engine.studies.change.wording import trend_in_words
-from engine.studies.wording import signed
+from engine.wording import signed
+from engine.workflows.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
+from engine.workflows.change.trend import trend_of
+from engine.workflows.change.wording import trend_in_words
 from regviewer.report.frame import Headlines, Row, Table
 from regviewer.report.text import decimal, printable
 

@@ -1,6 +1,6 @@
 """Change in plots: the whole brain over the visits, and the regions that changed most."""
 
-from engine.studies.change.result import Change, Interval
+from engine.workflows.change.result import Change, Interval
 from regviewer.model.colours import BLUE_TO_ORANGE
 from regviewer.report.change_figures import region_name, whole_brain
 from regviewer.report.fonts import drawable, families

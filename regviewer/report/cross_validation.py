@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from engine.io import read_volume
-from engine.studies.cross_validation.folder import template_folder
-from engine.studies.cross_validation.folds import FOLDS, Fold
-from engine.studies.cross_validation.result import STAGES, CrossValidation, Stage
-from engine.studies.cross_validation.tables import findings, listings
-from engine.studies.template.folder import TEMPLATE
-from engine.studies.wording import listed
+from engine.wording import listed
+from engine.workflows.cross_validate.folder import template_folder
+from engine.workflows.cross_validate.folds import FOLDS, Fold
+from engine.workflows.cross_validate.result import STAGES, CrossValidation, Stage
+from engine.workflows.cross_validate.tables import findings, listings
+from engine.workflows.template.folder import TEMPLATE
 from regviewer import __version__
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.layers import scan_layer

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from engine.studies.evaluation.judging import judged
-from engine.studies.evaluation.result import Evaluation
-from engine.studies.wording import counted, listed
+from engine.wording import counted, listed
+from engine.workflows.evaluate.judging import judged
+from engine.workflows.evaluate.result import Evaluation
 from regviewer import __version__
-from regviewer.methods import methods as models
-from regviewer.methods import metrics
+from regviewer.api.methods import methods as models
+from regviewer.api.methods import metrics
+from regviewer.api.presets import shipped_presets
 from regviewer.model.anatomy import anatomy_box
 from regviewer.model.drawing import Overlay, draw
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
@@ -21,7 +22,6 @@ from regviewer.model.layers import label_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.wording import active_terms, metric_name, model_title
-from regviewer.presets import shipped_presets
 from regviewer.report import ReportOptions, publish
 from regviewer.report.evaluation_plots import box_plots, volume_plots
 from regviewer.report.evaluation_tables import paired_parts, region_tables, subject_tables, summary_tables

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.ticker import FuncFormatter
 
-from engine.studies.evaluation.measures import Measure
-from engine.studies.evaluation.result import Evaluation
-from engine.studies.evaluation.statistics import RegionSummary, spreads
+from engine.workflows.evaluate.measures import Measure
+from engine.workflows.evaluate.result import Evaluation
+from engine.workflows.evaluate.statistics import RegionSummary, spreads
 from regviewer.model.evaluation.figures import Evaluated, scatter
 from regviewer.report.fonts import drawable, families
 from regviewer.report.frame import Panel, Plots

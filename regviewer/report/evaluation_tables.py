@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.studies.evaluation.measures import MEASURES
-from engine.studies.evaluation.result import Evaluation
-from engine.studies.evaluation.wording import contrast_text, correlation_text, p_text, summary_rows
+from engine.workflows.evaluate.measures import MEASURES
+from engine.workflows.evaluate.result import Evaluation
+from engine.workflows.evaluate.wording import contrast_text, correlation_text, p_text, summary_rows
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.report.frame import Part, Row, Table, Text
 from regviewer.report.text import printable, shortened

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, TypeAlias
 
-from engine.measure.verdict import Assessment, Verdict
+from engine.quality.verdict import Assessment, Verdict
 from regviewer.model.picture import Legend
 
 DISCLAIMER = "RegViewer is research software, not a certified medical device."

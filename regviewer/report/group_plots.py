@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.studies.groups.result import Cluster, GroupComparison
-from engine.studies.groups.settings import JACOBIAN
+from engine.workflows.compare.result import Cluster, GroupComparison
+from engine.workflows.compare.settings import JACOBIAN
 from regviewer.report.frame import Panel
 from regviewer.report.plots import Plot
 from regviewer.report.text import printable, shortened

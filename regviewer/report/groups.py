@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from engine.studies.groups import wording
-from engine.studies.groups.folder import files_behind
-from engine.studies.groups.judging import unoriented
-from engine.studies.groups.result import Cluster, GroupComparison
-from engine.studies.groups.settings import JACOBIAN, LEVEL
-from engine.studies.wording import listed
+from engine.wording import listed
+from engine.workflows.compare import wording
+from engine.workflows.compare.folder import files_behind
+from engine.workflows.compare.judging import unoriented
+from engine.workflows.compare.result import Cluster, GroupComparison
+from engine.workflows.compare.settings import JACOBIAN, LEVEL
 from regviewer import __version__
 from regviewer.model.group_displays import ChosenCluster, Compared, Searched, Significant, Uncorrected
 from regviewer.model.planes import Convention

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from engine.image import LabelMap, PointSet, Volume
-from engine.measure.verdict import Assessment
+from engine.quality.verdict import Assessment
 from engine.registration.channels import Data
 from regviewer import __version__
 from regviewer.model.layers import ScanLayer

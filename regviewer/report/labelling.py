@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from engine.image import Volume
-from engine.studies.labelling.result import Labelling
-from engine.studies.labelling.tables import TISSUE_TITLES
-from engine.studies.wording import listed
+from engine.wording import listed
+from engine.workflows.label.result import Labelling
+from engine.workflows.label.tables import TISSUE_TITLES
 from regviewer import __version__
+from regviewer.api.shipped import shipped_atlas
 from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
@@ -32,7 +33,6 @@ from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
 from regviewer.report.region_tables import region_tables
 from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
 from regviewer.report.text import places_section, printable
-from regviewer.shipped import shipped_atlas
 
 _NO_NORMS = (
     "Volumes follow the atlases' own borders: do not read them against a normal range from another atlas or tool."

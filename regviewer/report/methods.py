@@ -6,9 +6,9 @@ from engine.image import TensorVolume
 from engine.registration.result import Registration
 from engine.registration.settings import IMAGE_METRICS, Stage
 from engine.registration.steering import NOT_INDEPENDENT, active_channels, labels_steered, own_metrics, wants_points
-from engine.studies.wording import counted, listed
+from engine.wording import counted, listed
 from regviewer import __version__
-from regviewer.methods import methods as known_methods
+from regviewer.api.methods import methods as known_methods
 from regviewer.model.wording import active_terms, mask_names
 from regviewer.report.references import ANTS, LCC_DEMONS, MULTIVARIATE, SYN, TEMPLATES, Citations
 from regviewer.report.terms import METRICS, channel_text, preparations, term_text, voxels, weighting_text

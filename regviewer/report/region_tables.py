@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from engine.studies.labelling.result import Region
-from engine.studies.wording import signed
+from engine.wording import signed
+from engine.workflows.label.result import Region
 from regviewer.report.frame import Row, Table
 from regviewer.report.text import decimal, printable
 

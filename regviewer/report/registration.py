@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from engine.measure.verdict import Review
+from engine.quality.verdict import Review
 from engine.registration.channels import Data
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.steering import active_channels
-from regviewer.methods import methods as known_methods
+from regviewer.api.methods import methods as known_methods
 from regviewer.model.scene import ROLE_TITLES, Scene
 from regviewer.model.wording import FIGURES, model_title, stage_facts
 from regviewer.report import ReportOptions

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.measure.verdict import Assessment
+from engine.quality.verdict import Assessment
 from engine.registration.result import Registration
-from engine.registration.result_folder import REPORTS, reports_in
-from engine.registration.run_record import RunRecord
+from engine.results.registration import REPORTS, reports_in
+from engine.results.run_record import RunRecord
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import Result
 from regviewer.model.scene import Scene

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from engine.io.images import files_of
-from engine.studies.change.result import Change
-from engine.studies.labelling.result import Labelling
+from engine.io.images.reading import files_of
+from engine.workflows.change.result import Change
+from engine.workflows.label.result import Labelling
 from regviewer.model.planes import Convention
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Report

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from engine.image import TensorVolume
 from engine.measure.volumes import volumes_ml
-from engine.studies.template.result import Template
-from engine.studies.template.settings import TemplateSettings
-from engine.studies.wording import listed
+from engine.wording import listed
+from engine.workflows.template.result import Template
+from engine.workflows.template.settings import TemplateSettings
 from regviewer import __version__
 from regviewer.model.layers import scan_layer
 from regviewer.model.planes import Convention

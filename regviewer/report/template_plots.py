@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from engine.studies.template.result import PairOverlap, Round
+from engine.workflows.template.result import PairOverlap, Round
 from regviewer.model.template.figures import Curve, curves_of, phases
 from regviewer.report.fonts import drawable, families
 from regviewer.report.frame import Panel, Plots

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from engine.measure.verdict import Place
+from engine.quality.verdict import Place
 from regviewer.model.wording import position_text
 from regviewer.report.frame import Facts, Section
 

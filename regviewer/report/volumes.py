@@ -2,8 +2,8 @@
 
 from engine.measure.overlap import shared_dice
 from engine.measure.volumes import volumes_ml
-from engine.studies.wording import counted
 from engine.transforms import resample
+from engine.wording import counted
 from regviewer.model.scene import Scene
 from regviewer.report.frame import Table
 from regviewer.report.text import decimal, printable, shortened

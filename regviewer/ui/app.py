@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from engine.errors import InputError
-from regviewer.graphics import OpenGlTrial, has_display, missing_libraries
-from regviewer.precompiling import compile_in_background
+from regviewer.model.installation.graphics import OpenGlTrial, has_display, missing_libraries
+from regviewer.model.installation.precompiling import compile_in_background
 from regviewer.ui.memory import give_back, share_arenas
 from regviewer.ui.responsiveness import keep_responsive
 

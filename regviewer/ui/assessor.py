@@ -2,8 +2,8 @@
 
 from PySide6.QtCore import QObject
 
-from engine.measure.verdict import Assessment
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
+from engine.quality.verdict import Assessment
 from engine.registration.result import Registration
 from regviewer.model.result import LabelPair, Result, label_pair
 from regviewer.ui.context import Context

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QPushButton, QSize
 from engine.image import TensorVolume, Volume
 from engine.registration.channels import Data, Weighting
 from engine.registration.settings import Term
-from engine.studies.wording import listed
-from regviewer.methods import metrics
+from engine.wording import listed
+from regviewer.api.methods import metrics
 from regviewer.model.channels import SIDES, ChannelRow, Member, Side, data_of, file_name
 from regviewer.model.layers import ScanLayer
 from regviewer.model.steering import main_refusal, row_refusal

@@ -12,7 +12,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from engine.arrays import Bools, Doubles
-from engine.registration.progress import Iteration
+from engine.progress import Iteration
 from regviewer.model.wording import active_terms, metric_name, model_title, term_names
 from regviewer.ui.context import Context
 from regviewer.ui.jobs import Job

@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QApplication, QDialog, QDialogButtonBox, QPlainTextEdit, QVBoxLayout
 
-from engine.registration.progress import Progress
+from engine.progress import Progress
 from regviewer.ui.context import Context
 from regviewer.ui.jobs import Control, Job
 from regviewer.ui.widgets import Text
 
 
 def _examine(control: Control) -> str:
-    from regviewer.doctor import conclusion, examine
+    from regviewer.model.installation.doctor import conclusion, examine
 
     findings = []
     for finding in examine(control.cancel):

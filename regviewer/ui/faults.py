@@ -9,7 +9,7 @@ from types import TracebackType
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from regviewer.fault_log import logged, open_log
+from regviewer.model.installation.fault_log import logged, open_log
 from regviewer.ui.context import Context
 
 _KEPT = "Your work is still open. Save or export it, and then start RegViewer again."

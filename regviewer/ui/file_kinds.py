@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from engine.io.images import READ_SUFFIXES, WRITE_SUFFIXES
+from engine.io.images.reading import READ_SUFFIXES, WRITE_SUFFIXES
 
 
 def _patterns(suffixes: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QPainter, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
-from regviewer.methods import methods, metrics
+from regviewer.api.methods import methods, metrics
 from regviewer.model.wording import model_help
 from regviewer.ui.theme import colour
 

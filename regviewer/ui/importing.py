@@ -41,7 +41,7 @@ def _start_import(
     """A plain matrix does not say whose it is. Then the user is asked, and `again` gets the answer."""
 
     def attempt(_: Control) -> Callable[[], None]:
-        from engine.io.transforms import UnknownKind
+        from engine.io.transforms.formats import UnknownKind
 
         try:
             return partial(done, work())
@@ -61,7 +61,7 @@ def start_from_transform(context: "Context", paths: Sequence[Path], kind: str | 
     assert fixed and moving
 
     def work() -> tuple[Affine, bool]:
-        from engine.io.transforms import read_transform
+        from engine.io.transforms.formats import read_transform
 
         affine, warp = read_transform(paths, fixed.image.grid, moving.image.grid, kind=kind)
         if affine.determinant <= 0:

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 from PySide6.QtCore import QObject, Qt, Signal
 
 from engine.errors import Cancelled, InputError
-from engine.registration.progress import Progress
-from regviewer.fault_log import logged
+from engine.progress import Progress
+from regviewer.model.installation.fault_log import logged
 
 Outcome = TypeVar("Outcome")
 

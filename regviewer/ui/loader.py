@@ -10,7 +10,7 @@ from engine.image import Landmarks
 from engine.io import SeveralVolumes, UnknownLayout
 from engine.io.landmarks import read_landmarks
 from engine.kernels.jit import when_compiling
-from engine.registration.progress import Progress
+from engine.progress import Progress
 from regviewer.model.dropped_files import is_project, is_table, is_transform, roles_for
 from regviewer.model.layers import Layer, label_layer, scan_layer
 from regviewer.model.origins import Origin

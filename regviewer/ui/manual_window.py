@@ -6,8 +6,8 @@ from PySide6.QtCore import QSignalBlocker, Qt, QUrl
 from PySide6.QtGui import QImage, QKeySequence, QShortcut, QTextDocument
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QVBoxLayout, QWidget
 
-from regviewer.manual import contents, page_named, pages_with
-from regviewer.resource_files import manual_folder
+from regviewer.api.resources import manual_folder
+from regviewer.model.installation.manual import contents, page_named, pages_with
 from regviewer.ui.theme import colour, icon
 from regviewer.ui.widgets import row, tool_button
 

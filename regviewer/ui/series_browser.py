@@ -22,8 +22,8 @@ from PySide6.QtWidgets import (
 )
 
 from engine.errors import InputError
-from engine.registration.progress import Progress
-from engine.studies.wording import counted
+from engine.progress import Progress
+from engine.wording import counted
 from regviewer.model.channels import SIDES
 from regviewer.model.origins import Origin
 from regviewer.model.patients import DIFFERENT_PATIENTS

@@ -8,7 +8,7 @@ import qtawesome
 from PySide6.QtGui import QColor, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
-from regviewer.resource_files import resource
+from regviewer.api.resources import resource
 
 _Role = QPalette.ColorRole
 _PALETTE = {

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QGridLayout, QPushButton, QVBoxLayout, QWidget
 
-from engine.measure.verdict import Assessment
+from engine.quality.verdict import Assessment
 from regviewer.model.wording import VERDICT_MARKS, VERDICT_MEANINGS
 from regviewer.ui.widgets import Text, named
 

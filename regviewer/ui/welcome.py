@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QIcon
 from PySide6.QtWidgets import QGridLayout, QLabel, QVBoxLayout, QWidget
 
-from regviewer.resource_files import resource
+from regviewer.api.resources import resource
 from regviewer.ui.context import Context
 from regviewer.ui.widgets import Text, push_button, row
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from engine.registration.result_folder import AFFINE
+from engine.results.registration import AFFINE
 from tests.benchmarks.running import PAIRS, files, print_head, print_row, run_ours, run_peer, score
 
 PEER, PEERS_AFFINE = "greedy-lean", "greedy-lean's affine"

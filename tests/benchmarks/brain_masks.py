@@ -8,9 +8,9 @@ import numpy as np
 from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
 from engine.registration.run import register
-from engine.studies.brain import extract_brain, tissues_of
-from regviewer.presets import preset
-from regviewer.shipped import brain_model
+from engine.workflows.brain import extract_brain, tissues_of
+from regviewer.api.presets import preset
+from regviewer.api.shipped import brain_model
 from tests.benchmarks.running import DATA, PAIRS, files, print_head, print_row
 from tests.truth import centred_grid, motion, moved, relabelled, world_points
 

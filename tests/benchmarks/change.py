@@ -12,8 +12,8 @@ import numpy as np
 from engine.image import Volume
 from engine.io import read_labels, read_volume
 from engine.kernels.shrinking import shrink
-from engine.studies.change.result import Visit
-from regviewer.change import measure_change
+from engine.workflows.change.result import Visit
+from regviewer.api.change import measure_change
 from tests.benchmarks.running import DATA, files, print_head, print_row, run_command, run_ours
 from tests.benchmarks.simulated_loss import later_visit, ratio_of, shrinking
 from tests.truth import world_points

@@ -20,13 +20,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import psutil
 
+from engine.cohort import Cohort, read_cohort
+from engine.cohort.running import LocalRunner, Task, open_runner
 from engine.kernels.pool import using_threads
-from engine.studies.cohort import Cohort, read_cohort
-from engine.studies.running import LocalRunner, Task, open_runner
-from regviewer.batch import LabelEach, RegisterEach, run_batch
-from regviewer.labelling import label_settings
-from regviewer.presets import preset
-from regviewer.template import build_template, template_settings
+from regviewer.api.batch import LabelEach, RegisterEach, run_batch
+from regviewer.api.label import label_settings
+from regviewer.api.presets import preset
+from regviewer.api.template import build_template, template_settings
 from tests import dask_cluster
 from tests.benchmarks.running import DATA, print_head, print_row
 

@@ -16,8 +16,8 @@ from engine.registration.run import register
 from engine.registration.settings import Regulariser, Term
 from engine.transforms import Affine, Warp, jacobian_determinant, resample
 from engine.transforms.velocity import Velocity, exponential
-from regviewer.methods import with_method
-from regviewer.presets import preset
+from regviewer.api.methods import with_method
+from regviewer.api.presets import preset
 from tests.benchmarks.running import DATA, PAIRS, files, print_head, print_row
 from tests.truth import carry, sampled, world_points
 

@@ -20,9 +20,9 @@ from engine.image import LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
 from engine.measure.overlap import dice
 from engine.measure.volumes import voxel_counts
-from engine.studies.labelling.atlas import Atlas
-from engine.studies.labelling.fusion import Fuser
-from regviewer.labelling import label_brain, label_settings
+from engine.workflows.label.atlas import Atlas
+from engine.workflows.label.fusion import Fuser
+from regviewer.api.label import label_brain, label_settings
 from tests.benchmarks.running import DATA, ROOT, files, print_head, print_row
 
 RESCANS = {"1023": "1003", "1024": "1004"}
@@ -67,7 +67,7 @@ def measured(target, count, preset):
             spent["scoring"] += time.perf_counter() - added
 
     atlases = [Atlas.of(*pair_of(name)) for name in others(target)[:count]]
-    with patch("engine.studies.labelling.run.Fuser", Watched):
+    with patch("engine.workflows.label.run.Fuser", Watched):
         found = label_brain(scan, atlases, settings=label_settings(preset, fusion="joint"))
     ratio = (found.seconds["fusion"] + spent["fusing"]) / (found.seconds["registrations"] - sum(spent.values()))
     sizes = voxel_counts(found.labels.data)

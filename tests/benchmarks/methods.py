@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from statistics import fmean
 
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 from tests.benchmarks.running import PAIRS, files, print_head, print_row, run_ours, score
 
 

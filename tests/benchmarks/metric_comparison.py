@@ -10,10 +10,10 @@ from pathlib import Path
 
 from engine.io import read_labels, read_volume, write_image
 from engine.registration.memory import coarser
-from engine.studies.cross_validation.settings import PAPER_PAIRS
-from engine.studies.cross_validation.tables import findings, listings
 from engine.transforms import Affine, resample
-from regviewer.cross_validation import load_cross_validation
+from engine.workflows.cross_validate.settings import PAPER_PAIRS
+from engine.workflows.cross_validate.tables import findings, listings
+from regviewer.api.cross_validate import load_cross_validation
 from tests.benchmarks.running import DATA, print_head, print_row, run_command
 
 SUBJECTS = ("1000", "1001", "1002", "1003", "1004", "1006", "1007", "1008", "1009", "1010", "1011", "1128")

@@ -16,7 +16,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.registration.settings import Settings, Term
 from engine.transforms import Affine, resample
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import distances, sampled, waves, world_points
 
 HEADS = Path(__file__).resolve().parents[3] / "shared" / "data" / "heads"

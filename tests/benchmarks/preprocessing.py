@@ -10,8 +10,8 @@ from engine.io import read_labels, read_volume
 from engine.measure.overlap import shared_dice
 from engine.registration.run import register
 from engine.transforms import resample
-from regviewer.methods import with_method
-from regviewer.presets import preset
+from regviewer.api.methods import with_method
+from regviewer.api.presets import preset
 
 SWITCHES = ({}, {"winsorise": False}, {"match_histograms": True}, {"correct_bias": True}, {"tissue_classes": True})
 RUNS = [("syn", switches) for switches in SWITCHES]

@@ -27,7 +27,7 @@ from engine.kernels.inversion import undo_then_apply
 from engine.kernels.pulling import compose, pull
 from engine.kernels.smoothing import gaussian, smooth_field
 from engine.registration.settings import Level
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 from tests.benchmarks.running import PAIRS, ROOT, files, print_head, print_row, run_ours
 
 PATHS = files("brains", PAIRS["brains"][0], "t1")

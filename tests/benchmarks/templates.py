@@ -18,10 +18,10 @@ import numpy as np
 from engine.image import Volume
 from engine.io import read_volume, write_image
 from engine.registration.memory import coarser
-from engine.registration.result_folder import load_result
 from engine.registration.run import register
-from regviewer.presets import preset
-from regviewer.template import builders, load_template, subject_folder
+from engine.results.registration import load_result
+from regviewer.api.presets import preset
+from regviewer.api.template import builders, load_template, subject_folder
 from tests.benchmarks.running import DATA, ROOT, print_head, print_row
 from tests.template_cohorts import displacement, undone
 from tests.truth import distances, sampled, world_points

@@ -11,7 +11,7 @@ from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
 from engine.registration.run import register
 from engine.transforms import Warp
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.benchmarks.running import DATA
 from tests.truth import motion, relabelled, world_points
 

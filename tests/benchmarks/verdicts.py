@@ -7,8 +7,8 @@ import argparse
 import sys
 from collections import Counter, defaultdict
 
-from engine.measure.verdict import VERDICTS
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
+from engine.quality.verdict import VERDICTS
 from tests.benchmarks.running import print_head, print_row
 from tests.benchmarks.verdict_runs import runs
 

@@ -172,8 +172,8 @@ def job(_):
 
 
 def memory(_):
+    from regviewer.api.presets import preset
     from regviewer.model.workspace import HISTORY_RUNS
-    from regviewer.presets import preset
 
     driver, sizes, registrations = Driver(), [], []
     driver.load("heads")

@@ -14,18 +14,18 @@ import pytest
 import SimpleITK as sitk
 from PIL import Image
 
+from engine.cohort import read_cohort
 from engine.errors import Cancelled
 from engine.image import Volume
 from engine.io import write_image
+from engine.progress import Steps
 from engine.registration.memory import coarser
 from engine.registration.settings_file import settings_from
-from engine.studies import lock
-from engine.studies.batch.folder import copy_batch
-from engine.studies.cohort import read_cohort
-from engine.studies.progress import Steps
-from regviewer.batch import RegisterEach, batch_columns, load_batch, run_batch
+from engine.results import lock
+from engine.workflows.batch.folder import copy_batch
+from regviewer.api.batch import RegisterEach, batch_columns, load_batch, run_batch
+from regviewer.api.shipped import shipped_atlas
 from regviewer.report.batch import write_batch_report
-from regviewer.shipped import shipped_atlas
 from tests.batches import QUICK, SHIFTS_VOX, records, results, write_cohort, write_subject, write_table
 from tests.cli.phantoms import head, nifti
 from tests.truth import sampled, world_points

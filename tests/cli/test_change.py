@@ -13,12 +13,12 @@ from scipy import stats
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.measure.verdict import Assessment, Reason
-from engine.studies.change.dates import parse_date, years_between
-from engine.studies.change.folder import load_change, save_change
-from engine.studies.change.groups import read_groups
-from engine.studies.change.result import Change, Interval, RegionChange
-from engine.studies.change.settings import ChangeSettings
+from engine.quality.verdict import Assessment, Reason
+from engine.workflows.change.dates import parse_date, years_between
+from engine.workflows.change.folder import load_change, save_change
+from engine.workflows.change.groups import read_groups
+from engine.workflows.change.result import Change, Interval, RegionChange
+from engine.workflows.change.settings import ChangeSettings
 from tests.cli.phantoms import dicom, head, nifti, regions
 
 PERCENTS = (-1.2, -2.0, -3.9)
@@ -48,7 +48,7 @@ class Measuring:
 
 @pytest.fixture
 def measuring(monkeypatch):
-    monkeypatch.setattr("regviewer.change.measure_change", stand_in := Measuring())
+    monkeypatch.setattr("regviewer.api.change.measure_change", stand_in := Measuring())
     return stand_in
 
 

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
+from engine.cohort import read_cohort
 from engine.errors import Cancelled
 from engine.image import Grid, Volume
-from engine.measure.verdict import Review
-from engine.studies.cohort import read_cohort
-from engine.studies.groups.midline import find_midline
-from regviewer import batch
+from engine.quality.verdict import Review
+from engine.workflows.compare.midline import find_midline
+from regviewer.api import batch
+from regviewer.api.compare import CompareSettings, compare_columns, compare_groups, load_comparison
 from regviewer.cli import main
-from regviewer.groups import CompareSettings, compare_columns, compare_groups, load_comparison
 from tests import group_phantoms as phantoms
 from tests.group_phantoms import LEFT, MIDLINE, RIGHT, near, save, write_table
 from tests.truth import carry, motion

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
+from engine.cohort import Cohort, Subject
 from engine.errors import InputError
-from engine.studies.cohort import Cohort, Subject
-from engine.studies.cross_validation import carrying
-from engine.studies.cross_validation.folds import split
-from engine.studies.cross_validation.judging import judged
-from regviewer.cross_validation import cross_validation_settings, load_cross_validation
+from engine.workflows.cross_validate import carrying
+from engine.workflows.cross_validate.folds import split
+from engine.workflows.cross_validate.judging import judged
+from regviewer.api.cross_validate import cross_validation_settings, load_cross_validation
 from regviewer.report.cross_validation import write_cross_validation_report
 from tests.labelled_phantoms import PAIRS, SUBJECTS, result_of, write_cohort, write_subject
 from tests.report.reading import words

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from regviewer.fault_log import log_path
+from regviewer.model.installation.fault_log import log_path
 
 
 @pytest.fixture(autouse=True)
@@ -25,18 +25,18 @@ def test_a_sound_installation_needs_no_display(regviewer):
 
 
 def test_an_engine_that_does_not_warp_and_a_cache_that_cannot_be_written_are_found(regviewer, monkeypatch, tmp_path):
-    from regviewer.presets import preset
+    from regviewer.api.presets import preset
 
     (tmp_path / "file").touch()
-    monkeypatch.setattr("regviewer.doctor.kernel_cache", lambda: tmp_path / "file" / "kernels")
-    monkeypatch.setattr("regviewer.doctor.preset", lambda _: preset("affine"))
+    monkeypatch.setattr("regviewer.model.installation.doctor.kernel_cache", lambda: tmp_path / "file" / "kernels")
+    monkeypatch.setattr("regviewer.model.installation.doctor.preset", lambda _: preset("affine"))
     outcome = regviewer("doctor")
     assert outcome.code == 1 and "Needs attention: Kernel cache, Registration." in outcome.out
 
 
 def test_a_missing_library_is_named_with_its_package(regviewer, monkeypatch):
     monkeypatch.setenv("DISPLAY", ":999")
-    monkeypatch.setattr("regviewer.graphics._loads", lambda name: name != "libxcb-cursor.so.0")
+    monkeypatch.setattr("regviewer.model.installation.graphics._loads", lambda name: name != "libxcb-cursor.so.0")
     outcome = regviewer("--sample")
     assert outcome.code == 2 and outcome.err.endswith("sudo apt install libxcb-cursor0\n")
 

@@ -11,9 +11,9 @@ import SimpleITK as sitk
 from scipy import stats
 
 from engine.errors import Cancelled, InputError
-from engine.studies.evaluation.planning import plan
-from regviewer.evaluation import evaluate, evaluation_settings, load_evaluation, read_labelled_cohort
-from regviewer.presets import preset
+from engine.workflows.evaluate.planning import plan
+from regviewer.api.evaluate import evaluate, evaluation_settings, load_evaluation, read_labelled_cohort
+from regviewer.api.presets import preset
 from tests.evaluation_phantoms import VOXEL_ML, WORLD_FROM_IJK, boxes, given_cohort, moved_cohort, points, save
 from tests.report.reading import centre_of, panels, words
 

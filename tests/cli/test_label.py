@@ -14,9 +14,9 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
 from engine.registration.memory import coarser
+from regviewer.api.label import atlas_libraries, label_settings, load_labelling, read_label_settings, save_labelling
+from regviewer.api.shipped import shipped_atlas
 from regviewer.cli import main
-from regviewer.labelling import atlas_libraries, label_settings, load_labelling, read_label_settings, save_labelling
-from regviewer.shipped import shipped_atlas
 from tests.truth import sampled, waves, world_points
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
+from regviewer.api.methods import methods, metrics
+from regviewer.api.presets import preset, shipped_presets
 from regviewer.cli.overrides import chosen_settings, with_deformation
-from regviewer.methods import methods, metrics
-from regviewer.presets import preset, shipped_presets
 
 
 def contents(folder):

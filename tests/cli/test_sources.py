@@ -7,7 +7,7 @@ import pytest
 import SimpleITK as sitk
 
 from engine.registration import memory
-from engine.registration.exports import EXTRAS
+from engine.results.exports import EXTRAS
 from regviewer.cli.options import EXPORT_KINDS
 from tests.cli.phantoms import MARKER_LPS, brightest_lps, dicom, head, nifti, read_series, regions
 

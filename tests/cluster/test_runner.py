@@ -10,11 +10,11 @@ import threading
 import dask.config
 import pytest
 
+from engine.cohort.running import Task, Tls, cluster, open_runner
 from engine.errors import Cancelled, InputError
 from engine.io import read_volume
 from engine.kernels.pool import thread_count
-from engine.studies.progress import Steps
-from engine.studies.running import Task, Tls, cluster, open_runner
+from engine.progress import Steps
 from tests import dask_cluster
 from tests.dask_cluster import die, echo, until_cancelled, until_there, wait_for
 
@@ -57,7 +57,7 @@ def test_cancelling_stops_the_task_on_the_worker(address, tmp_path):
 
 def test_a_killed_client_leaves_no_task_running(address, tmp_path):
     script = (
-        "import pathlib, sys; from engine.studies.running import *; from tests.dask_cluster import until_cancelled\n"
+        "import pathlib, sys; from engine.cohort.running import *; from tests.dask_cluster import until_cancelled\n"
         "with open_runner(sys.argv[1]) as it: list(it.run([Task('', until_cancelled, (pathlib.Path(sys.argv[2]),))]))"
     )
     with subprocess.Popen([sys.executable, "-c", script, address, tmp_path], cwd=dask_cluster.ROOT) as client:

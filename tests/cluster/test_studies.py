@@ -7,9 +7,9 @@ import nibabel
 import psutil
 import pytest
 
-from engine.studies.running import open_runner
+from engine.cohort.running import open_runner
+from regviewer.api.template import build_template, template_settings
 from regviewer.cli import main
-from regviewer.template import build_template, template_settings
 from tests import dask_cluster
 
 

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QComboBox
 
 from engine.registration.settings_file import settings_from
-from regviewer.batch import load_batch
-from regviewer.presets import save_preset
+from regviewer.api.batch import load_batch
+from regviewer.api.presets import save_preset
 from tests.batches import QUICK, records, results, write_cohort, write_subject
 
 
@@ -95,12 +95,12 @@ def test_a_batch_is_run_reviewed_by_keys_and_opened_again(user, tmp_path):
 
 
 def test_cancelling_shows_what_is_done_and_run_goes_on_from_there(user, tmp_path, monkeypatch):
-    from regviewer import batch
+    from regviewer.api import batch
 
     work, reached = batch.work_on, threading.Event()
 
     def held_up(plan, subject, *rest):
-        from engine.studies.running import current_steps
+        from engine.cohort.running import current_steps
 
         if subject.name == "second" and not reached.is_set():
             reached.set()

@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QAbstractButton, QDialog
 from engine.errors import Cancelled
 from engine.image import LabelMap, Source, Volume
 from engine.io import write_image
-from engine.measure.verdict import Assessment, Reason
-from engine.registration.progress import Progress
-from engine.studies.change.result import Change, Interval, RegionChange
+from engine.progress import Progress
+from engine.quality.verdict import Assessment, Reason
+from engine.workflows.change.result import Change, Interval, RegionChange
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.dropped_files import scans_among
 from regviewer.model.layers import scan_layer
@@ -64,7 +64,7 @@ class Engine:
 
 @pytest.fixture
 def engine(monkeypatch):
-    monkeypatch.setattr("regviewer.change.measure_change", made := Engine())
+    monkeypatch.setattr("regviewer.api.change.measure_change", made := Engine())
     return made
 
 

@@ -8,8 +8,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialogButtonBox
 
-from engine.measure.verdict import Assessment, Reason
-from engine.studies.cohort import Cohort, Columns
+from engine.cohort import Cohort, Columns
+from engine.quality.verdict import Assessment, Reason
 from regviewer.ui.studies import REGISTER, Entry, switch
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy, SchedulerField
 from regviewer.ui.studies.cohort.scheduler import TlsDialog

@@ -5,8 +5,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox
 
-from regviewer.groups import CompareSettings
-from regviewer.presets import preset
+from regviewer.api.compare import CompareSettings
+from regviewer.api.presets import preset
 from regviewer.ui.studies.compare.dialog import OptionsDialog
 from regviewer.ui.studies.compare.panels import GroupsPanel
 from tests import group_phantoms as phantoms

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from regviewer.evaluation import evaluate, load_evaluation
+from regviewer.api.evaluate import evaluate, load_evaluation
 from regviewer.report import ReportOptions
 from regviewer.ui.studies.evaluate.panels import MethodsPanel
 from tests.evaluation_phantoms import boxes, given_cohort, moved_cohort, points, save

@@ -10,7 +10,7 @@ import pytest
 from PySide6.QtCore import Qt, QTimer, QUrl
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from regviewer.fault_log import log_path
+from regviewer.model.installation.fault_log import log_path
 from regviewer.model.project.autosaves import INDEX, autosaves_folder
 from regviewer.ui.doctor_dialog import DoctorDialog
 from regviewer.ui.faults import Faults

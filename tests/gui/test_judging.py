@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QFileDialog
 
 from engine.errors import InputError
 from engine.image import LabelMap
-from engine.measure.verdict import Place, Reason
-from engine.registration.progress import Iteration, Progress
+from engine.progress import Iteration, Progress
+from engine.quality.verdict import Place, Reason
 from engine.transforms import Affine
 from regviewer.ui.commands import register as commands
 from regviewer.ui.commands.report import ReportDialog

@@ -12,11 +12,11 @@ from PySide6.QtWidgets import QAbstractButton, QComboBox, QSlider
 
 from engine.errors import Cancelled
 from engine.image import LabelMap, Volume
-from engine.measure.verdict import Assessment, Place, Reason
-from engine.registration.progress import Progress
-from engine.studies.labelling.regions import regions_of
-from engine.studies.labelling.result import Labelling
-from regviewer import labelling
+from engine.progress import Progress
+from engine.quality.verdict import Assessment, Place, Reason
+from engine.workflows.label.regions import regions_of
+from engine.workflows.label.result import Labelling
+from regviewer.api import label as labelling
 from regviewer.report import studies
 from regviewer.ui.studies.label.library_dialog import LibraryDialog
 from tests.dicom_phantoms import ramp_series, save, upward

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QMenu, QMessageBox
 
-from engine.measure.verdict import Review
+from engine.quality.verdict import Review
 from engine.registration.settings import Level, Settings, Stage
 from regviewer.model.project.autosaves import INDEX, autosaves_folder
 from regviewer.model.project.opening import read_project
@@ -223,7 +223,7 @@ def test_two_windows_leave_each_others_autosaves_alone(edited, project):
 EDIT_AND_WAIT = """
 import sys
 from PySide6.QtCore import QTimer
-from engine.measure.verdict import Review
+from engine.quality.verdict import Review
 from regviewer.cli import main
 from regviewer.ui.app import application
 

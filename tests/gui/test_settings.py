@@ -7,9 +7,9 @@ import numpy as np
 from PySide6.QtWidgets import QApplication, QInputDialog, QMenu, QScrollArea
 
 from engine.registration.settings import MetricName, ModelName
-from regviewer.methods import methods, metrics
+from regviewer.api.methods import methods, metrics
+from regviewer.api.presets import presets, shipped_presets, user_presets_folder
 from regviewer.model.suggestion import suggest_preset
-from regviewer.presets import presets, shipped_presets, user_presets_folder
 from regviewer.ui.expert.dialog import SettingsDialog
 from regviewer.ui.panels.register import RegisterPanel
 

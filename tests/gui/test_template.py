@@ -10,8 +10,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QInputDialog, QScrollArea
 
-from regviewer import template as templates
-from regviewer.labelling import atlas_libraries
+from regviewer.api import template as templates
+from regviewer.api.label import atlas_libraries
 from regviewer.model.template.displays import Probability
 from tests.labelled_phantoms import PAIRS, SUBJECTS, result_of
 

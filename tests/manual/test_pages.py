@@ -14,7 +14,7 @@ import typer
 
 import regviewer as rv
 from regviewer.cli import COMMANDS, _app, main
-from regviewer.manual import contents, page_named, pages_with, read_page
+from regviewer.model.installation.manual import contents, page_named, pages_with, read_page
 from tests.cli.phantoms import dicom, head
 from tests.promises.store import write_inputs
 from tests.promises.surface import surface

@@ -5,10 +5,10 @@ from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
+from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
-from regviewer.presets import preset
 
 
 @pytest.fixture

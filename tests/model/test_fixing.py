@@ -7,7 +7,7 @@ import pytest
 
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.measure.verdict import Review
+from engine.quality.verdict import Review
 from engine.transforms import Affine
 from regviewer.model import placing, undo
 from regviewer.model.brush import Stroke, scan_of

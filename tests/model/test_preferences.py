@@ -7,9 +7,9 @@ import pytest
 
 import regviewer
 from engine.errors import InputError
+from regviewer.api.presets import delete_preset, preset, presets, save_preset, shipped_presets, user_presets_folder
 from regviewer.cli.overrides import chosen_settings
 from regviewer.model.preferences import MOST_RECENT, preferences_path, stored_preferences
-from regviewer.presets import delete_preset, preset, presets, save_preset, shipped_presets, user_presets_folder
 
 
 @pytest.fixture(autouse=True)

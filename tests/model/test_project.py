@@ -14,11 +14,12 @@ from engine.errors import InputError
 from engine.image import LabelMap, Landmarks
 from engine.image.grid import apply_matrix
 from engine.io import read_labels, read_volume
-from engine.measure.verdict import Assessment, Place, Reason, Review
+from engine.progress import Iteration
+from engine.quality.verdict import Assessment, Place, Reason, Review
 from engine.registration.guidance import Guidance
-from engine.registration.progress import Iteration
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
+from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.project.autosaves import INDEX, write_autosave
 from regviewer.model.project.opening import Answers, Question, read_project
@@ -29,7 +30,6 @@ from regviewer.model.result import Result
 from regviewer.model.scene import Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
-from regviewer.presets import preset
 
 STORED = Path(__file__).parent / "stored_projects" / "version-1" / "phantom.regviewer"
 SHAPE = (10, 12, 8)

@@ -1,6 +1,6 @@
 """The subjects of a reopened result stay what they were."""
 
-from engine.studies.cohort import Columns, read_cohort
+from engine.cohort import Columns, read_cohort
 from regviewer.model.roster import Roster
 
 COLUMNS = Columns(optional=("labels",))

@@ -6,8 +6,8 @@ import pytest
 from engine.image import LabelMap
 from engine.registration.guidance import Guidance
 from engine.transforms import Affine
+from regviewer.api.presets import preset
 from regviewer.model.run_comparison import differences, gap_between
-from regviewer.presets import preset
 
 
 def test_the_gap_is_measured_in_the_anatomy_only(stretched):

@@ -8,6 +8,7 @@ import pytest
 from engine.image import Grid, LabelMap, Volume
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
+from regviewer.api.presets import preset
 from regviewer.model.comparisons.edges import edge_strength
 from regviewer.model.comparisons.single import FixedScan
 from regviewer.model.drawing import draw
@@ -22,7 +23,6 @@ from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
 from regviewer.model.section import Section
 from regviewer.model.view_state import ViewState
-from regviewer.presets import preset
 
 
 def plane_of(scene, z=0, pixel_mm=1.0):

@@ -15,7 +15,7 @@ import nibabel
 import numpy as np
 
 import regviewer as rv
-from regviewer.resource_files import resource
+from regviewer.api.resources import resource
 from tests.labelled_phantoms import QUICK, SUBJECTS, write_cohort
 from tests.truth import sampled, waves, world_points
 
@@ -23,7 +23,7 @@ from tests.truth import sampled, waves, world_points
 PLACE = Path("/tmp/regviewer-phantoms")
 _PERSONAL = """
 from regviewer.model.preferences import stored_preferences
-from regviewer.presets import preset, save_preset
+from regviewer.api.presets import preset, save_preset
 stored_preferences().theme = "light"
 save_preset("Mine: 50%", preset("large"))
 """

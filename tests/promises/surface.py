@@ -12,9 +12,9 @@ import typer
 from pydantic import BaseModel
 
 import regviewer
+from regviewer.api.methods import methods, metrics
+from regviewer.api.presets import shipped_presets
 from regviewer.cli import _app
-from regviewer.methods import methods, metrics
-from regviewer.presets import shipped_presets
 
 PINNED = Path(__file__).with_name("surface.txt")
 _MANUAL = Path(regviewer.__file__).parents[1] / "docs" / "python-api.md"

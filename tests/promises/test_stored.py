@@ -11,14 +11,14 @@ import pytest
 import SimpleITK as sitk
 
 import regviewer as rv
-from regviewer.cross_validation import load_cross_validation, read_cross_validation_settings
-from regviewer.evaluation import load_evaluation
-from regviewer.group_settings import read_compare_settings
-from regviewer.groups import load_comparison
-from regviewer.labelling import atlas_libraries, read_label_settings
+from regviewer.api.compare import load_comparison
+from regviewer.api.compare_settings import read_compare_settings
+from regviewer.api.cross_validate import load_cross_validation, read_cross_validation_settings
+from regviewer.api.evaluate import load_evaluation
+from regviewer.api.label import atlas_libraries, read_label_settings
+from regviewer.api.presets import presets, save_preset, user_presets_folder
+from regviewer.api.template import load_template, read_template_settings
 from regviewer.model.preferences import stored_preferences
-from regviewer.presets import presets, save_preset, user_presets_folder
-from regviewer.template import load_template, read_template_settings
 from tests.labelled_phantoms import SUBJECTS
 from tests.promises.store import PLACE
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from engine.io import read_tensors, read_volume
 from engine.registration.run import register
-from engine.studies.brain import extract_brain
-from regviewer.presets import preset
-from regviewer.shipped import brain_model
+from engine.workflows.brain import extract_brain
+from regviewer.api.presets import preset
+from regviewer.api.shipped import brain_model
 from tests.benchmarks.brain_masks import dice, head
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from engine.image import LabelMap, Volume
 from engine.io.dicom_export import write_segmentation, write_series, write_spatial_registration
-from engine.io.images import read_volume
+from engine.io.images.reading import read_volume
 from engine.transforms import Affine, Warp
 from tests.engine.io.dicom_export.scanner import FLIP, assert_valid, pixel_lps
 

@@ -9,11 +9,11 @@ from scipy import ndimage
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.overlap import dice
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
 from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.transforms import resample
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, moved, relabelled, world_points
 
 

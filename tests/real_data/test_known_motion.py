@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.overlap import dice
-from engine.measure.warp_quality import warp_quality
+from engine.quality.warp import warp_quality
 from engine.registration.run import register
 from engine.transforms import resample
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, moved, relabelled
 
 

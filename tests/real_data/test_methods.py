@@ -11,8 +11,8 @@ from engine.registration.guidance import Guidance
 from engine.registration.models.choice import DEFORMABLE
 from engine.registration.run import register
 from engine.registration.settings import IMAGE_METRICS, Term
-from regviewer.methods import methods, with_method
-from regviewer.presets import preset
+from regviewer.api.methods import methods, with_method
+from regviewer.api.presets import preset
 from tests.truth import carry, distances, sampled, waves, world_points
 
 

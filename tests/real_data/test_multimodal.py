@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from engine.image import Grid, Volume
 from engine.io import read_volume
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
 from engine.registration.run import register
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, distances, motion, relabelled, sampled, world_points
 
 FLIP = np.array([-1, -1, 1])

@@ -11,8 +11,8 @@ from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.registration.settings import Term
 from engine.transforms import resample
+from regviewer.api.presets import preset
 from regviewer.cli import main
-from regviewer.presets import preset
 
 ENTRIES = {"fsl": [[0, 1, 2], [1, 3, 4], [2, 4, 5]], "symmatrix": [[0, 1, 3], [1, 2, 4], [3, 4, 5]]}
 

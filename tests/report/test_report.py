@@ -10,15 +10,15 @@ import pytest
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Landmarks, Source, Volume
-from engine.measure.verdict import Reason, Review
+from engine.quality.verdict import Reason, Review
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.transforms import Affine
+from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
-from regviewer.presets import preset
 from regviewer.report import ReportOptions, pictures, write_report
 from regviewer.report.methods import methods
 from regviewer.report.volumes import volume_table

@@ -10,11 +10,11 @@ import pytest
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.measure.verdict import Assessment, Reason
-from engine.studies.change.result import Change, Interval, RegionChange, Visit
-from engine.studies.change.settings import ChangeSettings
-from engine.studies.labelling.result import AtlasUse, Labelling, Region
-from regviewer.labelling import label_settings
+from engine.quality.verdict import Assessment, Reason
+from engine.workflows.change.result import Change, Interval, RegionChange, Visit
+from engine.workflows.change.settings import ChangeSettings
+from engine.workflows.label.result import AtlasUse, Labelling, Region
+from regviewer.api.label import label_settings
 from regviewer.report.change_figures import in_words
 from regviewer.report.studies import write_change_report, write_label_report
 from tests.report.reading import centre_of, panels, words

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 
 from engine.errors import InputError
-from engine.measure.verdict import Assessment, Reason
+from engine.quality.verdict import Assessment, Reason
+from regviewer.api.template import load_template
 from regviewer.model.template.copying import copy_template
 from regviewer.report.template import write_template_report
-from regviewer.template import load_template
 from tests.labelled_phantoms import SUBJECTS, result_of
 from tests.report.reading import centre_of, panels, words
 

@@ -13,7 +13,7 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.io.dicom.frames import frame_count
 from engine.io.dicom.parsing import DAMAGED, undecodable
-from engine.io.stored import Stored
+from engine.io.images.stored import Stored
 
 if TYPE_CHECKING:
     from pydicom import Dataset

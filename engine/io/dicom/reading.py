@@ -22,7 +22,7 @@ from engine.io.dicom.segmentation import read_segmentation
 from engine.io.dicom.series import Series, choose
 from engine.io.dicom.structures import drawn_on, read_structures
 from engine.io.files import PathLike
-from engine.io.stored import Stored, geometry_notices
+from engine.io.images.stored import Stored, geometry_notices
 
 if TYPE_CHECKING:
     from pydicom import Dataset

@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.image import Colour
 from engine.io.dicom.parsing import check_fits
 from engine.io.dicom.stacking import Stack
-from engine.io.stored import Stored
+from engine.io.images.stored import Stored
 
 _MOST_SLICES = 20_000
 

@@ -10,8 +10,8 @@ from engine.io.dicom.converter import read_mosaics
 from engine.io.dicom.frames import Frame, frames_of, is_mosaic
 from engine.io.dicom.pixels import check_claims, is_colour, planes
 from engine.io.dicom.stacking import Stack, stacked
+from engine.io.images.stored import Stored
 from engine.io.lps import LPS_SIGNS
-from engine.io.stored import Stored
 
 if TYPE_CHECKING:
     from pydicom import Dataset

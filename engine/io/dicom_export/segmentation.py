@@ -24,7 +24,7 @@ from engine.io.dicom_export.instances import (
 from engine.io.dicom_export.planes import planes_like
 from engine.io.dicom_export.scans import frame_value, reference_headers, refuse_other_patient, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
-from engine.io.label_tables import default_colour
+from engine.io.labels.tables import default_colour
 from engine.transforms import Affine, resample
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from engine.registration.frame import Evaluation, Frame, Pose, Pull, Rule
 from engine.registration.models.fields import Arena, displacement_through, field_grid, fold_free_warp, regridded
 from engine.registration.models.model import Evaluate, Found
 from engine.registration.pyramid import spacing_for, thinned
-from engine.registration.regulariser import Smoother
+from engine.registration.regularisers.gaussian import Smoother
 from engine.registration.settings import Stage
 from engine.transforms import Affine, Transform, Velocity, Warp
 

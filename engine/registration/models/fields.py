@@ -14,7 +14,7 @@ from engine.kernels.pulling import pull
 from engine.kernels.shrinking import mix_along
 from engine.kernels.smoothing import gaussian
 from engine.registration.pyramid import Pyramid, box_around
-from engine.registration.regulariser import relax, unfold
+from engine.registration.regularisers.gaussian import relax, unfold
 from engine.transforms import Affine, Warp
 
 _HALVED_FROM_VOXELS = 400_000

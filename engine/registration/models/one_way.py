@@ -9,7 +9,7 @@ from engine.registration.frame import Evaluation, Frame, Rule
 from engine.registration.models.deformable import Deformable
 from engine.registration.models.fields import halved
 from engine.registration.models.model import Evaluate
-from engine.registration.regulariser import unfold
+from engine.registration.regularisers.gaussian import unfold
 from engine.transforms.velocity import exponential
 
 

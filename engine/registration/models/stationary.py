@@ -10,7 +10,7 @@ from engine.kernels.forces import add_force
 from engine.registration.frame import Evaluation, Rule
 from engine.registration.models.deformable import Deformable
 from engine.registration.models.model import Evaluate, Found
-from engine.registration.regulariser import crushed, relax
+from engine.registration.regularisers.gaussian import crushed, relax
 from engine.transforms.velocity import Velocity, exponential
 
 _MOST_REPAIRS = 50

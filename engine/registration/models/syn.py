@@ -13,7 +13,7 @@ from engine.kernels.pulling import compose
 from engine.registration.frame import Evaluation, Frame
 from engine.registration.models.deformable import Deformable
 from engine.registration.models.model import Evaluate, Found
-from engine.registration.regulariser import unfold
+from engine.registration.regularisers.gaussian import unfold
 from engine.transforms.velocity import exponential
 
 # Going out and back lengthens a path and changes no match, so each part is drawn this far towards the mean of all.

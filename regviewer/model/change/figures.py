@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from engine.studies.change.result import Interval, RegionChange
-from engine.studies.wording import signed
+from engine.wording import signed
+from engine.workflows.change.result import Interval, RegionChange
 
 _LARGE_ML = 100
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.io.shares import read_shares
-from engine.studies.change.dates import check_order, date_of
-from engine.studies.change.result import Visit
-from engine.studies.change.settings import ChangeSettings
+from engine.io.images.shares import read_shares
+from engine.workflows.change.dates import check_order, date_of
+from engine.workflows.change.result import Visit
+from engine.workflows.change.settings import ChangeSettings
 from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import Origin
 from regviewer.model.reading import read_regions

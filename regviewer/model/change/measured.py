@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from engine.studies.change.dates import years_between
-from engine.studies.change.result import Change, Interval, RegionChange
-from engine.studies.change.trend import measured
+from engine.workflows.change.dates import years_between
+from engine.workflows.change.result import Change, Interval, RegionChange
+from engine.workflows.change.trend import measured
 from regviewer.model.change.inputs import Inputs, OpenVisit
 from regviewer.model.layers import ScanLayer, scan_layer
 

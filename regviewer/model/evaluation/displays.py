@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.arrays import Ints
 from engine.image import LabelMap
-from engine.studies.evaluation.scores import LandmarkScore
 from engine.transforms import Affine, resample
+from engine.workflows.evaluate.scores import LandmarkScore
 from regviewer.model.colours import Colour, label_shades
 from regviewer.model.drawing import Option, Overlay
 from regviewer.model.overlays.labels import outlines

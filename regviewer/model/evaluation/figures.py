@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from engine.studies.evaluation.measures import MeasureName
-from engine.studies.evaluation.result import Evaluation
-from engine.studies.evaluation.statistics import Contrast, RegionSummary, contrasts, region_summaries
+from engine.workflows.evaluate.measures import MeasureName
+from engine.workflows.evaluate.result import Evaluation
+from engine.workflows.evaluate.statistics import Contrast, RegionSummary, contrasts, region_summaries
 from regviewer.model.evaluation.viewed import Viewed, view_case, worst_case
 
 

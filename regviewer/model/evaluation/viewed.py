@@ -8,10 +8,10 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.overlap import on_grid_of
-from engine.registration.result_folder import LABELS
-from engine.studies.evaluation.result import Case, Evaluation
-from engine.studies.evaluation.scores import Scores
-from engine.studies.evaluation.scoring import read_found
+from engine.results.registration import LABELS
+from engine.workflows.evaluate.result import Case, Evaluation
+from engine.workflows.evaluate.scores import Scores
+from engine.workflows.evaluate.scoring import read_found
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.layers import ScanLayer, scan_layer
 

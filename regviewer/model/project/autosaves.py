@@ -7,7 +7,7 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from engine.errors import InputError
-from engine.studies.wording import counted
+from engine.wording import counted
 from regviewer.model.project.archive import open_archive, piece_path, write_archive
 from regviewer.model.project.manifest import SCANS, manifest_from
 from regviewer.model.project.saving import Contents

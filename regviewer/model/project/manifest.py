@@ -9,10 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from engine.errors import InputError
 from engine.image.tensors import TensorLayout
 from engine.io.validation import in_plain_words, refuse_newer
-from engine.measure.verdict import Place, Reason, Review
-from engine.registration.progress import Iteration
-from engine.registration.run_record import GridRecord
+from engine.progress import Iteration
+from engine.quality.verdict import Place, Reason, Review
 from engine.registration.settings import Settings, Term
+from engine.results.run_record import GridRecord
 from regviewer.model.channels import Kind, Side
 from regviewer.model.project.archive import damaged
 from regviewer.model.scene import LAYER_TITLES, MaskRole, Role, ScanRole

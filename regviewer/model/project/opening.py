@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from engine.image import LabelMap, Landmarks, PointSet, TensorVolume, Volume
-from engine.measure.verdict import Assessment
+from engine.quality.verdict import Assessment
 from engine.registration.channels import Data
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration

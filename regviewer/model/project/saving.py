@@ -12,9 +12,9 @@ from engine.image import LabelMap, Landmarks, PointSet, TensorVolume
 from engine.io.files import refuse_overwriting
 from engine.registration.channels import Data
 from engine.registration.guidance import MASKS
-from engine.registration.run_record import GridRecord
-from engine.studies.wording import counted
+from engine.results.run_record import GridRecord
 from engine.transforms import Affine, Velocity, Warp
+from engine.wording import counted
 from regviewer import __version__
 from regviewer.model.channels import data_of
 from regviewer.model.layers import ScanLayer

@@ -13,7 +13,7 @@ from engine.errors import InputError
 from engine.image import Grid, Source, TensorVolume, Volume
 from engine.io import TensorLayout, read_image, read_tensors, read_volume
 from engine.io.files import reading
-from engine.io.images import gradient_tables
+from engine.io.images.reading import gradient_tables
 from regviewer.model.coarsening import coarsened
 from regviewer.model.origins import ChosenSource, Origin, with_origin
 from regviewer.model.project.manifest import SourceRecord

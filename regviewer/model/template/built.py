@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.cohort import Cohort, Subject
 from engine.errors import InputError
 from engine.image import TensorVolume, Volume
 from engine.io import read_volume
 from engine.measure.volumes import volumes_ml
-from engine.registration.result_folder import WARPED
-from engine.studies.cohort import Cohort, Subject
-from engine.studies.template.folder import subject_folder
-from engine.studies.template.result import Member, Template
+from engine.results.registration import WARPED
+from engine.workflows.template.folder import subject_folder
+from engine.workflows.template.result import Member, Template
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.template.displays import labelled_overlap, relative_sd
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.io.files import replacing
 from engine.io.text import write_json
-from engine.registration.result_folder import RECORD
-from engine.registration.run_record import read_record
-from engine.studies.lock import sole_run
-from engine.studies.progress import Steps
-from engine.studies.template.folder import (
+from engine.progress import Steps
+from engine.results.lock import sole_run
+from engine.results.registration import RECORD
+from engine.results.run_record import read_record
+from engine.workflows.template.folder import (
     WORK,
     check_folder,
     make_room,
@@ -19,7 +19,7 @@ from engine.studies.template.folder import (
     subject_folder,
     work_mark,
 )
-from engine.studies.template.result import Template
+from engine.workflows.template.result import Template
 
 
 def copy_template(template: Template, folder: Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Volume
-from engine.studies.template.result import Template
+from engine.workflows.template.result import Template
 from regviewer.model.colours import BLUE_TO_YELLOW, PALE_TO_RED, clamped
 from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from engine.measure.verdict import VERDICTS
-from engine.studies.template.result import Member, Round, Template
+from engine.quality.verdict import VERDICTS
+from engine.workflows.template.result import Member, Round, Template
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Help, about the program, and leaving it."""
 
-from engine.registration.run_record import software_versions
-from regviewer.resource_files import resource
+from engine.results.run_record import software_versions
+from regviewer.api.resources import resource
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.dialogs import open_dialog

@@ -43,7 +43,7 @@ def _open_table(role: Role, context: Context) -> None:
             return
 
         def work(_: Control) -> tuple[Mapping[int, str], Mapping[int, Colour]]:
-            from engine.io.label_tables import read_label_table
+            from engine.io.labels.tables import read_label_table
             from engine.measure.volumes import voxel_counts
 
             names, colours = read_label_table(path)
@@ -83,7 +83,7 @@ def _labels_of(scene: Scene) -> dict[str, Any]:
 
 
 def _export_extras(context: Context) -> None:
-    from engine.registration.exports import EXTRAS, export_extras, unavailable
+    from engine.results.exports import EXTRAS, export_extras, unavailable
 
     scene, run = context.scene, context.scene.result
     assert run

@@ -4,10 +4,10 @@ import os
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from engine.measure.verdict import Assessment
-from engine.registration.extra_files import read_extras
-from engine.registration.result_folder import FILES, reports_in, save_result
-from engine.registration.run_record import RunRecord
+from engine.quality.verdict import Assessment
+from engine.results.extra_files import read_extras
+from engine.results.registration import FILES, reports_in, save_result
+from engine.results.run_record import RunRecord
 from regviewer.model.result import Result
 from regviewer.model.scene import Scene
 from regviewer.model.workspace import Export

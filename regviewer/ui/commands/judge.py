@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
-from engine.measure.verdict import Review
+from engine.quality.verdict import Review
 from regviewer.model.planes import Point
 from regviewer.model.result import Result
 from regviewer.ui.commands.command import Command

@@ -1,7 +1,7 @@
 """Opening, removing and swapping scans and labels."""
 
+from regviewer.api.sample import sample_paths
 from regviewer.model.scene import BELONGS_TO, ROLE_TITLES, Role
-from regviewer.sample import sample_paths
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.file_kinds import IMAGES

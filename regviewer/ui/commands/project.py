@@ -1,7 +1,7 @@
 """Opening and saving projects, and saving presets."""
 
 from engine.errors import InputError
-from regviewer.presets import save_preset, user_preset_like
+from regviewer.api.presets import save_preset, user_preset_like
 from regviewer.ui.commands.command import Command
 from regviewer.ui.context import Context
 from regviewer.ui.project.keeper import PROJECT_FILES

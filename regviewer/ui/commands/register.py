@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.progress import Progress
 from engine.registration.memory import TooLarge
-from engine.registration.progress import Progress
 from engine.registration.run import register
 from engine.registration.settings_file import read_settings, write_settings
 from regviewer.model.coarsening import coarsened_layer

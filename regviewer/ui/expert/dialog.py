@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QPushButton,
 from engine.errors import InputError
 from engine.registration.settings import Preprocessing, Settings
 from engine.registration.settings_file import settings_from
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 from regviewer.model.workspace import Workspace
 from regviewer.ui.expert.fields import Editors
 from regviewer.ui.expert.stage_page import Form, StagePage

@@ -5,9 +5,9 @@ from PySide6.QtWidgets import QComboBox, QProgressBar, QPushButton
 
 from engine.errors import InputError
 from engine.registration.settings import Settings
-from regviewer.methods import with_method
+from regviewer.api.methods import with_method
+from regviewer.api.presets import preset, presets, shipped_presets, user_preset_files
 from regviewer.model.wording import VERDICT_WORDS, model_title
-from regviewer.presets import preset, presets, shipped_presets, user_preset_files
 from regviewer.ui.context import Context
 from regviewer.ui.help_box import HelpBox
 from regviewer.ui.panels.task import Panel

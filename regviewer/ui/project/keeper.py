@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.kernels.jit import when_compiling
-from engine.registration.progress import Progress
+from engine.progress import Progress
+from regviewer.api.presets import preset, presets
+from regviewer.api.resources import resource
 from regviewer.model.observable import Observable
 from regviewer.model.project.manifest import SCANS, SUFFIX
 from regviewer.model.project.opening import Answers, Opened, Question, read_project
@@ -17,8 +19,6 @@ from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, 
 from regviewer.model.project.views import reset_view, restore_view
 from regviewer.model.scene import Scene
 from regviewer.model.section import warm_kernels
-from regviewer.presets import preset, presets
-from regviewer.resource_files import resource
 from regviewer.ui.file_kinds import IMAGES
 from regviewer.ui.jobs import Control, Job
 

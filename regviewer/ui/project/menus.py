@@ -9,8 +9,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QMenu
 
 from engine.errors import InputError
+from regviewer.api.presets import delete_preset, user_preset_files
 from regviewer.model.origins import Origin
-from regviewer.presets import delete_preset, user_preset_files
 from regviewer.ui.context import Context
 from regviewer.ui.widgets import named, plain_tip
 

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.studies.claims import refuse_other_kind
-from engine.studies.records import kind_of
+from engine.results.folder import kind_of, refuse_other_kind
 from regviewer.report import ReportOptions
 from regviewer.ui.commands.export import failures_of
 from regviewer.ui.commands.report import ReportDialog

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.measure.verdict import Assessment
-from engine.studies.records import kind_of
+from engine.quality.verdict import Assessment
+from engine.results.folder import kind_of
 from regviewer.model.drawing import Comparison, Display, Overlay
 from regviewer.model.layers import ScanLayer, label_layer, scan_layer
 from regviewer.model.observable import Observable

@@ -116,8 +116,8 @@ class TaskSwitch(QStackedWidget):
         """Open a study's folder, or its record, in its own task. False if `paths` are anything else."""
         if len(paths) != 1:
             return False
-        from engine.registration.result_folder import RECORD
-        from engine.studies.records import kind_of
+        from engine.results.folder import kind_of
+        from engine.results.registration import RECORD
 
         folder = paths[0].parent if paths[0].name == RECORD else paths[0]
         try:

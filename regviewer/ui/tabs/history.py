@@ -4,10 +4,10 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QListWidgetItem, QPushButton
 
+from regviewer.api.presets import presets
 from regviewer.model.result import Result
 from regviewer.model.wording import VERDICT_MARKS, model_title
 from regviewer.model.workspace import HISTORY_RUNS
-from regviewer.presets import presets
 from regviewer.ui.commands.judge import show_run
 from regviewer.ui.comparison_table import RunComparison
 from regviewer.ui.context import Context

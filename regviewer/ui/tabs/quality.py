@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QListWidgetItem, QVBoxLayout, QWidget
 
-from engine.measure.verdict import Place
+from engine.quality.verdict import Place
 from regviewer.model.wording import position_text
 from regviewer.ui.commands.judge import go_to
 from regviewer.ui.context import Context

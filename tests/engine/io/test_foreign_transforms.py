@@ -10,7 +10,7 @@ import SimpleITK as sitk
 from engine.errors import InputError
 from engine.image import Grid
 from engine.image.grid import apply_matrix
-from engine.io.transforms import UnknownKind, read_transform, write_transform
+from engine.io.transforms.formats import UnknownKind, read_transform, write_transform
 from engine.transforms import Affine
 
 FLIP = np.array([-1, -1, 1])

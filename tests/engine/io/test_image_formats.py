@@ -19,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import SeveralVolumes, read_image, read_labels, read_volume, write_image
-from engine.io.images import WRITE_SUFFIXES, files_of, volume_count
+from engine.io.images.reading import WRITE_SUFFIXES, files_of, volume_count
 
 VOXELS = np.random.default_rng(0).random((5, 6, 7), dtype=np.float32)
 SERIES = np.random.default_rng(1).integers(0, 1000, (5, 6, 7, 4), dtype=np.int16)

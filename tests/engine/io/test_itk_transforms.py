@@ -6,8 +6,8 @@ import pytest
 import SimpleITK as sitk
 
 from engine.errors import InputError
-from engine.io.itk_affine import read_affine
-from engine.io.itk_warp import read_field
+from engine.io.transforms.itk_affine import read_affine
+from engine.io.transforms.itk_warp import read_field
 from engine.transforms import Warp
 
 FLIP = np.array([-1, -1, 1])

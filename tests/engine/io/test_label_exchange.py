@@ -10,8 +10,8 @@ from vtkmodules.vtkIOGeometry import vtkSTLReader
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
-from engine.io.label_tables import KINDS, read_label_table, write_label_table
-from engine.io.surfaces import write_surfaces
+from engine.io.labels.surfaces import write_surfaces
+from engine.io.labels.tables import KINDS, read_label_table, write_label_table
 from engine.io.text import read_json
 
 TABLES = [

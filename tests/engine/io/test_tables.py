@@ -8,7 +8,7 @@ import pytest
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
 from engine.io import read_labels, write_image
-from engine.io.label_tables import read_label_table
+from engine.io.labels.tables import read_label_table
 from engine.io.tables import write_csv
 
 TABLE = "index\tname\tcolor\n1\tCôté gauche\t#ff0000\n70000\tPons\t#00ff00\n"

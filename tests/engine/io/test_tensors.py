@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.image import Grid, TensorVolume
 from engine.image.tensors import COLUMNS, ROWS, matrices, principal_directions
 from engine.io import UnknownLayout, holds_tensors, is_dwi, read_tensors, read_volume, write_image
-from engine.io.gradients import read_gradients
+from engine.io.images.gradients import read_gradients
 
 ORDERS = {"fsl": "xx xy xz yy yz zz", "mrtrix": "xx yy zz xy xz yz", "symmatrix": "xx xy yy xz yz zz"}
 OBLIQUE = Rotation.from_euler("xyz", (20, -35, 50), degrees=True).as_matrix()

@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from engine.image import Volume
 from engine.metrics import MutualInformation
-from engine.registration.drivers.driver import Bench, Signal
-from engine.registration.drivers.images import ImageDriver, image_metric
 from engine.registration.frame import Frame, Pose, Pull
 from engine.registration.objective import Objective
 from engine.registration.pyramid import Layer
 from engine.registration.settings import IMAGE_METRICS, Term
+from engine.registration.terms.images import ImageDriver, image_metric
+from engine.registration.terms.term import Bench, Signal
 from tests.truth import centred_grid, phantom, world_points
 
 METRICS = {name: image_metric(Term(metric=name, bins=16), centred_grid((9, 9, 9), (1, 1, 3))) for name in IMAGE_METRICS}

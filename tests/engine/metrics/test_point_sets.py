@@ -10,15 +10,15 @@ from engine.kernels.neighbours import Neighbours
 from engine.kernels.pool import using_threads
 from engine.kernels.scattered import splat, undone
 from engine.metrics.point_sets import Divergence, Expectation, paired_distance
-from engine.registration.drivers.clouds import surface
-from engine.registration.drivers.driver import Bench
-from engine.registration.drivers.labels import label_codes, label_signal
-from engine.registration.drivers.points import on_force_grid, point_signal
 from engine.registration.frame import STILL, Frame, Pose, Pull
 from engine.registration.guidance import Guidance
 from engine.registration.objective import Objective
 from engine.registration.pair import Pair
 from engine.registration.settings import Term
+from engine.registration.terms.clouds import surface
+from engine.registration.terms.labels import label_codes, label_signal
+from engine.registration.terms.points import on_force_grid, point_signal
+from engine.registration.terms.term import Bench
 from tests.truth import carry, centred_grid, motion, phantom_scan, world_points
 
 

@@ -7,13 +7,13 @@ import pytest
 
 from engine.errors import InputError
 from engine.image import LabelMap, Landmarks, Source, Volume
-from engine.measure.verdict import Review
-from engine.registration.assessment import assess
+from engine.quality.assessment import assess
+from engine.quality.verdict import Review
 from engine.registration.guidance import Guidance, landmark_start
-from engine.registration.result_folder import load_result, save_result
 from engine.registration.run import register
+from engine.results.registration import load_result, save_result
 from engine.transforms import Affine, Warp
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, relabelled, waves, world_points
 
 GRID = centred_grid((56, 64, 50), 2.5)

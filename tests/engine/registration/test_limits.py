@@ -8,7 +8,7 @@ from engine.image import Grid, Volume
 from engine.registration import memory
 from engine.registration.run import register
 from engine.transforms import resample
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, waves, world_points
 
 

@@ -17,8 +17,8 @@ from engine.registration.models.stationary import lie_bracket
 from engine.registration.run import register
 from engine.registration.settings import Level, MetricName, ModelName, Regulariser, Settings, Stage, Term
 from engine.transforms.velocity import Velocity, exponential
-from regviewer.methods import methods, metrics, with_method
-from regviewer.presets import preset, shipped_presets
+from regviewer.api.methods import methods, metrics, with_method
+from regviewer.api.presets import preset, shipped_presets
 from tests.truth import carry, centred_grid, distances, motion, phantom, phantom_scan, relabelled, waves, world_points
 
 GRID = centred_grid((48, 56, 44), 3)

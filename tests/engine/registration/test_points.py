@@ -12,7 +12,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.registration.settings import Settings, Term
 from engine.transforms import Affine
-from regviewer.methods import methods
+from regviewer.api.methods import methods
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, waves, world_points
 
 FLAT, SOLID = centred_grid((76, 80, 1), 1.8, (0, 0, 20)), centred_grid((32, 36, 24), (4, 4, 5), (10, 0, 20))

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from engine.image import LabelMap, Volume
-from engine.registration.drivers.driver import Bench, Weight
-from engine.registration.drivers.tissues import tissue_signal
 from engine.registration.frame import STILL, Frame, Pose, Pull
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair, skipped_steps
 from engine.registration.run import register
 from engine.registration.settings import Level, Preprocessing, Settings, Stage, Term
+from engine.registration.terms.term import Bench, Weight
+from engine.registration.terms.tissues import tissue_signal
 from tests.truth import centred_grid, distances, motion, phantom_scan, waves, world_points
 
 GRID, SLICE = centred_grid((40, 46, 36), 3), centred_grid((110, 130, 1), 1)

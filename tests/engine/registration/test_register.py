@@ -9,10 +9,10 @@ from engine.errors import Cancelled, InputError
 from engine.image import Grid, Volume
 from engine.kernels.jacobian import least_corner_volumes
 from engine.kernels.pool import using_threads
-from engine.registration.regulariser import unfold
+from engine.registration.regularisers.gaussian import unfold
 from engine.registration.run import register
 from engine.registration.settings import Level, Regulariser, Settings, Stage, Term
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, relabelled, waves, world_points
 
 GRID = centred_grid((56, 64, 50), 2.5)

@@ -4,7 +4,7 @@ import pytest
 
 from engine.errors import InputError
 from engine.registration.settings_file import read_settings, settings_from, write_settings
-from regviewer.presets import preset
+from regviewer.api.presets import preset
 
 STAGE = {"model": "syn", "schedule": [{"shrink": 2, "iterations": 5}]}
 

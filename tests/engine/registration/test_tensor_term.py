@@ -12,12 +12,12 @@ from engine.image.tensors import COLUMNS, ROWS, matrices
 from engine.kernels.forces import force_moments
 from engine.kernels.pulling import compose
 from engine.kernels.tensors import add_stress_force, reorient
-from engine.registration.drivers.driver import Bench, Weight
-from engine.registration.drivers.tensors import TensorDriver, compared_components, relocated
 from engine.registration.frame import Frame, Pose, Pull
 from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.registration.settings import Level, Settings, Stage, Term
+from engine.registration.terms.tensors import TensorDriver, compared_components, relocated
+from engine.registration.terms.term import Bench, Weight
 from engine.transforms import Affine
 
 

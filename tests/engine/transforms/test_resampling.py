@@ -6,7 +6,7 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.measure.overlap import dice
 from engine.measure.volumes import volumes_ml
-from engine.measure.warp_quality import warp_quality
+from engine.quality.warp import warp_quality
 from engine.transforms import Affine, Warp, jacobian_determinant, resample
 from tests.truth import carry, centred_grid, motion, phantom_scan, waves, world_points
 

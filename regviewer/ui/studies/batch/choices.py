@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from engine.studies.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
-from engine.studies.labelling.settings import LabelSettings
+from engine.workflows.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach, TaskName
+from engine.workflows.label.settings import LabelSettings
+from regviewer.api.presets import preset
 from regviewer.model.observable import Observable
-from regviewer.presets import preset
 
 TASK_TITLES: dict[TaskName, str] = {
     "register": "Register to a fixed scan",

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from engine.studies.batch.plan import RegisterEach
-from engine.studies.batch.result import Row
-from engine.studies.batch.table import write_batch_table
+from engine.workflows.batch.plan import RegisterEach
+from engine.workflows.batch.result import Row
+from engine.workflows.batch.table import write_batch_table
 from regviewer.model.batch import opened_registration
 from regviewer.model.comparisons.single import MovingScan
 from regviewer.model.result import Result

@@ -6,9 +6,9 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLineEdit, QTableView
 
-from engine.studies.batch.figures import HEADLINES, in_digits, parts_of
-from engine.studies.batch.result import STATES, Batch, Row
-from engine.studies.batch.table import Layout, meaning_of
+from engine.workflows.batch.figures import HEADLINES, in_digits, parts_of
+from engine.workflows.batch.result import STATES, Batch, Row
+from engine.workflows.batch.table import Layout, meaning_of
 from regviewer.ui.studies.batch.subject_list import Index, standing
 from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.theme import colour

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
-from regviewer.presets import presets
+from regviewer.api.presets import presets
 from regviewer.ui.binding import track
 from regviewer.ui.file_kinds import IMAGES
 from regviewer.ui.option_controls import titled

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 from engine.errors import InputError
-from engine.measure.verdict import Review
-from engine.studies.batch.folder import gather_again, store_reviews
-from engine.studies.batch.result import Batch, Row
+from engine.quality.verdict import Review
+from engine.workflows.batch.folder import gather_again, store_reviews
+from engine.workflows.batch.result import Batch, Row
 from regviewer.model.batch import FIXED, Shown, shown_of
 from regviewer.model.observable import Observable
 from regviewer.model.section import warm_kernels

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from engine.measure.verdict import Assessment
-from engine.studies.batch.folder import copy_batch, load_batch
-from engine.studies.batch.inputs import batch_columns
-from engine.studies.batch.plan import LabelEach, TaskName
-from engine.studies.batch.result import Batch
-from engine.studies.batch.run import REDONE, Agenda
-from engine.studies.cohort import Columns, Subject
-from engine.studies.progress import Steps
-from engine.studies.records import kind_of
+from engine.cohort import Columns, Subject
+from engine.progress import Steps
+from engine.quality.verdict import Assessment
+from engine.results.folder import kind_of
+from engine.workflows.batch.folder import copy_batch, load_batch
+from engine.workflows.batch.inputs import batch_columns
+from engine.workflows.batch.plan import LabelEach, TaskName
+from engine.workflows.batch.result import Batch
+from engine.workflows.batch.run import REDONE, Agenda
 from regviewer.model.batch import Outlined
 from regviewer.model.change.displays import Growth, VisitFlicker
 from regviewer.model.picture import Legend
@@ -119,7 +119,7 @@ class BatchStudy(CohortStudy[Batch]):
         assert cohort
 
         def survey(control: Control) -> Agenda:
-            from regviewer.batch import agenda_for
+            from regviewer.api.batch import agenda_for
 
             assert folder
             atlases = tuple(libraries().atlases(library)) if library and isinstance(plan, LabelEach) else ()
@@ -160,7 +160,7 @@ class BatchStudy(CohortStudy[Batch]):
         assert agenda
 
         def work(control: Control) -> Batch:
-            from regviewer.batch import run_agenda
+            from regviewer.api.batch import run_agenda
 
             self.reviewing.wait_for_decisions()
             with cluster.open(agenda.folder) as runner:

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelIndex, QSize, Qt, QTimer
 from PySide6.QtGui import QColor, QIcon, QImage, QPixmap
 
-from engine.studies.batch.figures import headline
-from engine.studies.batch.plan import TaskName
-from engine.studies.batch.result import Row, State
+from engine.workflows.batch.figures import headline
+from engine.workflows.batch.plan import TaskName
+from engine.workflows.batch.result import Row, State
 from regviewer.model.batch import thumbnail_name
 from regviewer.model.wording import VERDICT_MARKS
 from regviewer.ui.context import Context

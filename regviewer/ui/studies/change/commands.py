@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from engine.studies.change.settings import ChangeSettings
+from engine.workflows.change.settings import ChangeSettings
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.study_displays import FirstScan, SecondScan
 from regviewer.ui.commands.command import Command

@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor, QWheelEvent
 from PySide6.QtWidgets import QSizePolicy
 
-from engine.studies.change.trend import Point, Trend
+from engine.workflows.change.trend import Point, Trend
 from regviewer.ui.theme import colour
 
 

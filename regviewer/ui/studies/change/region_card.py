@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
-from engine.studies.change.result import Interval, RegionChange
-from engine.studies.change.trend import points_of, trend_of
-from engine.studies.change.wording import trend_in_words
+from engine.workflows.change.result import Interval, RegionChange
+from engine.workflows.change.trend import points_of, trend_of
+from engine.workflows.change.wording import trend_in_words
 from regviewer.model.change.figures import OF_BOUNDARY, OF_JACOBIAN, headline
 from regviewer.model.change.measured import Measured
 from regviewer.ui.region_table import ml_cell

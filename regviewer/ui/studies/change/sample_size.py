@@ -103,7 +103,7 @@ class SampleSizeDialog(QDialog):
 
         def work(_: Control) -> tuple[str, str]:
             from engine.measure.sample_size import sample_size
-            from engine.studies.change.tables import read_groups
+            from engine.workflows.change.tables import read_groups
 
             try:
                 groups = read_groups(path, **names)

@@ -7,8 +7,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QApplication, QLineEdit
 
 from engine.errors import InputError
-from engine.measure.verdict import Assessment
-from engine.studies.change.result import RegionChange
+from engine.quality.verdict import Assessment
+from engine.workflows.change.result import RegionChange
 from regviewer.model.change.displays import ChosenRegion, Growth, MaskOutline, VisitFlicker
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.change.measured import Measured
@@ -133,7 +133,7 @@ class ChangeStudy(Study[Measured]):
             raise InputError(inputs.disorder)
 
         def measure(control: Control) -> Measured:
-            from regviewer.change import measure_change
+            from regviewer.api.change import measure_change
 
             change = measure_change(
                 [each.visit for each in inputs.visits],
@@ -159,12 +159,12 @@ class ChangeStudy(Study[Measured]):
         return result.change.assessment
 
     def save(self, folder: Path, result: Measured) -> object:
-        from engine.studies.change.folder import save_change
+        from engine.workflows.change.folder import save_change
 
         return save_change(folder, result.change, mask=result.inputs.mask, labels=result.inputs.labels)
 
     def load(self, folder: Path) -> Measured:
-        from engine.studies.change.folder import load_change
+        from engine.workflows.change.folder import load_change
 
         return ready_to_plot(Measured.of(load_change(folder)))
 

@@ -6,8 +6,8 @@ from PySide6.QtCore import QModelIndex, QPersistentModelIndex
 from PySide6.QtGui import QColor, QPalette, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QStyledItemDelegate, QStyleOptionViewItem, QVBoxLayout, QWidget
 
-from engine.studies.change.result import RegionChange
-from engine.studies.change.wording import amounts
+from engine.workflows.change.result import RegionChange
+from engine.workflows.change.wording import amounts
 from regviewer.model.change.figures import KEY, OF_BOUNDARY, OF_JACOBIAN, Figure, Measure
 from regviewer.model.change.measured import Measured
 from regviewer.ui.region_table import Cell, RegionTable, Row

@@ -6,7 +6,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QAbstractButton, QFrame, QLineEdit, QTableWidgetItem
 
 from engine.errors import InputError
-from engine.studies.change.dates import parse_date
+from engine.workflows.change.dates import parse_date
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.origins import origin_of
 from regviewer.ui.drops import DropTarget

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QPushButton, QTableWidgetItem, QWidget
 
-from engine.studies.cohort import Subject
+from engine.cohort import Subject
 from regviewer.model.roster import Roster
 from regviewer.ui.drops import DropTarget
 from regviewer.ui.panels.task import Panel

@@ -6,9 +6,9 @@ from typing import Any
 
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
+from engine.cohort.running import Tls
+from engine.cohort.running.opening import scheduler_address
 from engine.errors import InputError
-from engine.studies.running import Tls
-from engine.studies.running.opening import scheduler_address
 from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs, open_dialog
 from regviewer.ui.option_controls import titled

@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from engine.studies.cohort import Cohort, Columns, Subject
-from engine.studies.running import Runner, Tls, open_runner
+from engine.cohort import Cohort, Columns, Subject
+from engine.cohort.running import Runner, Tls, open_runner
 from regviewer.model.observable import Observable
 from regviewer.model.roster import Roster
 from regviewer.model.section import warm_kernels

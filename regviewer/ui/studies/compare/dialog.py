@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QDialogButtonBox, QDoubleSpinBox, QFormLayout, QSpinBox
 
-from regviewer.presets import presets
+from regviewer.api.presets import presets
 from regviewer.ui.dialogs import Dialogs
 from regviewer.ui.file_kinds import IMAGES
 from regviewer.ui.studies.compare.panels import PathField

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QVBoxLayout, QWidget
 
-from engine.studies.groups.grouping import group_names
+from engine.workflows.compare.grouping import group_names
 from regviewer.model.group_choices import FILE_ROLES, ROLES, STARTS
 from regviewer.ui.binding import bind
 from regviewer.ui.file_kinds import IMAGES

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from engine.cohort import Columns, Subject
 from engine.errors import InputError
-from engine.measure.verdict import Assessment
-from engine.studies.claims import refuse_other_kind
-from engine.studies.cohort import Columns, Subject
-from engine.studies.groups import wording
-from regviewer import groups
+from engine.quality.verdict import Assessment
+from engine.results.folder import refuse_other_kind
+from engine.workflows.compare import wording
+from regviewer.api import compare as groups
 from regviewer.model.group_choices import FILE_ROLES, Choices, Start, cohort_of
 from regviewer.model.group_displays import (
     ChosenCluster,

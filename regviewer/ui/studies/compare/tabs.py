@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox
 
 from engine.image.grid import apply_matrix
-from engine.studies.groups import wording
-from engine.studies.groups.result import GroupComparison
+from engine.workflows.compare import wording
+from engine.workflows.compare.result import GroupComparison
 from regviewer.model.group_displays import ChosenCluster
 from regviewer.model.wording import VERDICT_WORDS, position_text
 from regviewer.ui.binding import track

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from engine.cohort import BadCohort, Cohort
+from engine.cohort.listed import paired
+from engine.cohort.names import natural
 from engine.errors import InputError
-from engine.studies.cohort import BadCohort, Cohort
-from engine.studies.cohort.listed import paired
-from engine.studies.cohort.names import natural
-from engine.studies.evaluation.columns import OF_TABLE, cohort_of_references, less_unlabelled
-from engine.studies.evaluation.measures import MeasureName
-from engine.studies.evaluation.settings import Candidate, EvaluationSettings
-from engine.studies.wording import some_of
+from engine.wording import some_of
+from engine.workflows.evaluate.columns import OF_TABLE, cohort_of_references, less_unlabelled
+from engine.workflows.evaluate.measures import MeasureName
+from engine.workflows.evaluate.settings import Candidate, EvaluationSettings
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.observable import Observable
 from regviewer.model.roster import Roster

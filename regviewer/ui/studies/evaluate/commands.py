@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.registration.settings_file import read_settings
-from engine.studies.evaluation.settings import name_of_file
+from engine.workflows.evaluate.settings import name_of_file
 from regviewer.ui.commands.command import Command
 from regviewer.ui.studies.evaluate.choices import files_by_subject
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QComboBox, QLineEdit, QMenu, QPushButton, QTableWidgetItem
 
-from engine.studies.cohort import Cohort
-from engine.studies.evaluation.columns import ATLAS
-from engine.studies.evaluation.settings import Candidate
-from regviewer.methods import methods, with_method
+from engine.cohort import Cohort
+from engine.workflows.evaluate.columns import ATLAS
+from engine.workflows.evaluate.settings import Candidate
+from regviewer.api.methods import methods, with_method
+from regviewer.api.presets import preset, presets
 from regviewer.model.wording import model_title
-from regviewer.presets import preset, presets
 from regviewer.ui.option_controls import titled
 from regviewer.ui.studies.cohort import SchedulerField
 from regviewer.ui.studies.evaluate.commands import ADDING

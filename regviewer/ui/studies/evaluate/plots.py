@@ -6,8 +6,8 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from engine.studies.evaluation.measures import MEASURES, Measure
-from engine.studies.evaluation.statistics import Spread
+from engine.workflows.evaluate.measures import MEASURES, Measure
+from engine.workflows.evaluate.statistics import Spread
 from regviewer.model.evaluation.figures import scatter, ticks
 from regviewer.ui.theme import colour
 from regviewer.ui.widgets import plain_tip

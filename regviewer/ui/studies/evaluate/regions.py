@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from engine.studies.evaluation.measures import MEASURES, OF_REGIONS, Measure
-from engine.studies.evaluation.scores import RegionScore
+from engine.workflows.evaluate.measures import MEASURES, OF_REGIONS, Measure
+from engine.workflows.evaluate.scores import RegionScore
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.ui.fixing.tables import go_to

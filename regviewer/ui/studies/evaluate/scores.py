@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from engine.studies.evaluation.measures import Measure
-from engine.studies.evaluation.statistics import spreads
-from engine.studies.evaluation.wording import contrast_text, spread_text
-from engine.studies.wording import counted
+from engine.wording import counted
+from engine.workflows.evaluate.measures import Measure
+from engine.workflows.evaluate.statistics import spreads
+from engine.workflows.evaluate.wording import contrast_text, spread_text
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.ui.studies.evaluate.plots import BoxPlot

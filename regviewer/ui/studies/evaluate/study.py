@@ -4,16 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from engine.cohort import Columns, Subject
 from engine.errors import InputError
-from engine.measure.verdict import Assessment
-from engine.studies.claims import refuse_other_kind
-from engine.studies.cohort import Columns, Subject
-from engine.studies.evaluation.columns import OF_SCANS
-from engine.studies.evaluation.folder import copy_evaluation, load_evaluation
-from engine.studies.evaluation.planning import given_methods, plan
-from engine.studies.evaluation.settings import EvaluationSettings, named_apart, regions_from, regions_text
-from engine.studies.records import kind_of
-from regviewer.evaluation import Method, evaluate, evaluation_settings
+from engine.quality.verdict import Assessment
+from engine.results.folder import kind_of, refuse_other_kind
+from engine.workflows.evaluate.columns import OF_SCANS
+from engine.workflows.evaluate.folder import copy_evaluation, load_evaluation
+from engine.workflows.evaluate.planning import given_methods, plan
+from engine.workflows.evaluate.settings import EvaluationSettings, named_apart, regions_from, regions_text
+from regviewer.api.evaluate import Method, evaluate, evaluation_settings
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed, view_case

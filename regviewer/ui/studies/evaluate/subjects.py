@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from engine.measure.verdict import worst_first
-from engine.studies.evaluation.measures import Measure
-from engine.studies.evaluation.result import Case, Evaluation
+from engine.quality.verdict import worst_first
+from engine.workflows.evaluate.measures import Measure
+from engine.workflows.evaluate.result import Case, Evaluation
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.wording import VERDICT_MARKS

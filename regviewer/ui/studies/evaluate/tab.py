@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from engine.studies.evaluation.measures import Measure
+from engine.workflows.evaluate.measures import Measure
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.wording import VERDICT_WORDS

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QComboBox
 
-from engine.studies.evaluation.measures import MEASURES, Measure
-from engine.studies.evaluation.statistics import RegionSummary, median_correlation
-from engine.studies.evaluation.wording import correlation_text
+from engine.workflows.evaluate.measures import MEASURES, Measure
+from engine.workflows.evaluate.statistics import RegionSummary, median_correlation
+from engine.workflows.evaluate.wording import correlation_text
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.ui.region_table import Cell, RegionTable, Row

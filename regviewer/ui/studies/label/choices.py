@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.image import Volume
-from engine.studies.labelling.result import Labelling
-from engine.studies.labelling.settings import FusionName
+from engine.workflows.label.result import Labelling
+from engine.workflows.label.settings import FusionName
 from regviewer.model.anatomy import anatomy_mask
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.observable import Observable
 
 if TYPE_CHECKING:
-    from engine.studies.labelling.library import Libraries
+    from engine.workflows.label.library import Libraries
 
 FUSION_TITLES: dict[FusionName, str] = {"joint": "Joint label fusion", "majority": "Majority vote"}
 
@@ -36,7 +36,7 @@ class Choices(Observable):
 
 def libraries() -> "Libraries":
     """Imports the engine: call it off the window's thread."""
-    from regviewer.labelling import atlas_libraries
+    from regviewer.api.label import atlas_libraries
 
     return atlas_libraries()
 

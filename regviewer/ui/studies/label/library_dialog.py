@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
-from engine.studies.labelling.atlas import Atlas
-from engine.studies.progress import Steps
-from engine.studies.wording import some_of
+from engine.progress import Steps
+from engine.wording import some_of
+from engine.workflows.label.atlas import Atlas
 from regviewer.ui.binding import track
 from regviewer.ui.dialogs import Dialogs
 from regviewer.ui.file_kinds import IMAGES, LABEL_TABLES

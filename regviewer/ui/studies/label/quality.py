@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from engine.studies.labelling.result import Labelling
-from engine.studies.wording import some_of
+from engine.wording import some_of
+from engine.workflows.label.result import Labelling
 from regviewer.ui.studies.label.choices import FUSION_TITLES
 from regviewer.ui.studies.quality import QualityTab
 from regviewer.ui.widgets import Text

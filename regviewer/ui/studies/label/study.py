@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from engine.errors import InputError
-from engine.measure.verdict import Assessment
+from engine.quality.verdict import Assessment
 from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.picture import Legend
@@ -129,7 +129,7 @@ class LabelStudy(Study[Labelled]):
         assert scan
 
         def label(control: Control) -> Labelled:
-            from regviewer import labelling
+            from regviewer.api import label as labelling
 
             atlases = [each for each in libraries().atlases(library) if each.name not in left_out] if library else []
             if library and not atlases:
@@ -161,13 +161,13 @@ class LabelStudy(Study[Labelled]):
         return result.labelling.assessment
 
     def save(self, folder: Path, result: Labelled) -> None:
-        from engine.studies.labelling.folder import save_labelling
+        from engine.workflows.label.folder import save_labelling
 
         save_labelling(folder, result.labelling)
 
     def load(self, folder: Path) -> Labelled:
         """The scan in hand stands in for one that has moved."""
-        from engine.studies.labelling.folder import load_labelling, read_label_record
+        from engine.workflows.label.folder import load_labelling, read_label_record
 
         recorded, scan = read_label_record(folder).inputs.get("scan"), self.choices.scan
         if recorded is None or recorded.path is None or os.path.lexists(recorded.path):

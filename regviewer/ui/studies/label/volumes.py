@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from engine.image import LabelMap
 from engine.image.grid import apply_matrix
-from engine.studies.labelling.result import Labelling, Region
-from engine.studies.labelling.tables import TISSUE_TITLES
-from engine.studies.sides import Side
+from engine.workflows.label.result import Labelling, Region
+from engine.workflows.label.tables import TISSUE_TITLES
+from engine.workflows.sides import Side
 from regviewer.model.study_displays import Regions
 from regviewer.model.wording import VERDICT_MEANINGS, VERDICT_WORDS
 from regviewer.ui.fixing.brush import swatch

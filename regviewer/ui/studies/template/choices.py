@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from engine.studies.template.settings import TemplateSettings
+from engine.workflows.template.settings import TemplateSettings
+from regviewer.api.template import template_settings
 from regviewer.model.observable import Observable
 from regviewer.model.template.built import LINEAR, Other
-from regviewer.template import template_settings
 
 
 @dataclass(eq=False)

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from engine.studies.progress import Steps
-from regviewer.template import read_template_settings, template_atlas
+from engine.progress import Steps
+from regviewer.api.template import read_template_settings, template_atlas
 from regviewer.ui.commands.command import Command
 from regviewer.ui.jobs import Control, Job
 
@@ -64,7 +64,7 @@ def _add_as_atlas(study: "TemplateStudy") -> None:
 
     def start(library: str) -> None:
         def add(control: Control) -> None:
-            from regviewer.labelling import atlas_libraries
+            from regviewer.api.label import atlas_libraries
 
             atlas_libraries().add(library, [template_atlas(folder)], Steps(control.report, control.cancel))
 

@@ -6,8 +6,8 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QWidget
 
 from engine.io import TensorLayout
+from regviewer.api.template import amended, builders, template_settings
 from regviewer.model.template.built import LINEAR
-from regviewer.template import amended, builders, template_settings
 from regviewer.ui.option_controls import titled
 from regviewer.ui.playback import Playback
 from regviewer.ui.studies.cohort import SchedulerField

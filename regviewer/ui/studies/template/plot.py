@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QSizePolicy
 
-from engine.studies.template.result import Round
+from engine.workflows.template.result import Round
 from regviewer.model.template.figures import Curve, phases
 from regviewer.ui.theme import colour
 

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication, QDoubleSpinBox
 
+from engine.cohort import Columns, Subject
 from engine.errors import InputError
 from engine.image import Volume
 from engine.image.grid import apply_matrix
-from engine.measure.verdict import Assessment
-from engine.studies.claims import refuse_other_kind
-from engine.studies.cohort import Columns, Subject
-from engine.studies.records import kind_of
-from regviewer import template as templates
+from engine.quality.verdict import Assessment
+from engine.results.folder import kind_of, refuse_other_kind
+from regviewer.api import template as templates
 from regviewer.model.picture import Legend
 from regviewer.model.planes import Point, as_point
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
 
-from engine.measure.verdict import VERDICTS
+from engine.quality.verdict import VERDICTS
 from regviewer.model.template.built import Built
 from regviewer.model.template.figures import CURVES, curves_of, headlines, partners_text, phases, size_text, worst_first
 from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell

@@ -5,21 +5,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.errors import InputError
-from engine.measure.verdict import Assessment
-from engine.studies.cross_validation.folds import split
-from engine.studies.cross_validation.settings import PAPER_PAIRS
-from engine.studies.records import kind_of
+from engine.quality.verdict import Assessment
+from engine.results.folder import kind_of
+from engine.workflows.cross_validate.folds import split
+from engine.workflows.cross_validate.settings import PAPER_PAIRS
+from regviewer.api.template import COLUMNS
 from regviewer.model.observable import Observable
 from regviewer.report import ReportOptions
-from regviewer.template import COLUMNS
 from regviewer.ui.commands.command import Command
 from regviewer.ui.commands.report import ReportDialog
 from regviewer.ui.dialogs import open_dialog
 from regviewer.ui.jobs import Control, Job
 
 if TYPE_CHECKING:
-    from engine.studies.cross_validation.result import CrossValidation
-    from engine.studies.cross_validation.tables import Listing
+    from engine.workflows.cross_validate.result import CrossValidation
+    from engine.workflows.cross_validate.tables import Listing
     from regviewer.ui.studies.template.study import TemplateStudy
 
 TAB = "validation"
@@ -36,7 +36,7 @@ class Validated:
     @classmethod
     def of(cls, found: "CrossValidation") -> "Validated":
         """Runs the permutation tests: call it off the window's thread."""
-        from engine.studies.cross_validation.tables import findings, listings
+        from engine.workflows.cross_validate.tables import findings, listings
 
         if found.assessment.verdict == "failed":
             return cls(found, (), ())
@@ -117,7 +117,7 @@ class Validating:
         study = self._study
 
         def read(_: Control) -> Validated:
-            from regviewer.cross_validation import load_cross_validation
+            from regviewer.api.cross_validate import load_cross_validation
 
             return Validated.of(load_cross_validation(folder))
 
@@ -155,7 +155,7 @@ class Validating:
         assert cohort
 
         def work(control: Control) -> Validated:
-            from regviewer import cross_validation
+            from regviewer.api import cross_validate as cross_validation
 
             settings = cross_validation.cross_validation_settings(pairs, template)
             with cluster.open(folder) as runner:

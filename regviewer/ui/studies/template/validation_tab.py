@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QTableWidget, QTableWidgetItem
 
-from engine.studies.cross_validation.settings import PAPER_PAIRS
+from engine.workflows.cross_validate.settings import PAPER_PAIRS
 from regviewer.ui.studies.template.validating import TAB, Validated
 from regviewer.ui.table import table
 from regviewer.ui.tabs.tab import Tab
@@ -14,7 +14,7 @@ from regviewer.ui.verdict_card import VerdictCard
 from regviewer.ui.widgets import Text, named, push_button, row
 
 if TYPE_CHECKING:
-    from engine.studies.cross_validation.tables import Listing
+    from engine.workflows.cross_validate.tables import Listing
     from regviewer.ui.studies.template.study import TemplateStudy
 
 _ABOUT = (

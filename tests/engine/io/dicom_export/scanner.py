@@ -11,7 +11,7 @@ import pytest
 from pydicom.uid import CTImageStorage, EnhancedMRImageStorage, ExplicitVRLittleEndian, MRImageStorage, generate_uid
 from scipy.spatial.transform import Rotation
 
-from engine.io.images import read_volume
+from engine.io.images.reading import read_volume
 
 FLIP = np.array([-1.0, -1.0, 1.0])
 SHAPE = (9, 13, 11)  # Slices, rows, columns. A frame of bits is not a whole number of bytes.

@@ -10,7 +10,7 @@ import SimpleITK
 from engine.errors import InputError
 from engine.image import Volume
 from engine.io.dicom_export import write_series
-from engine.io.images import read_volume
+from engine.io.images.reading import read_volume
 from tests.engine.io.dicom_export.scanner import AXES, FLIP, assert_valid, header, marker_lps, pixel_lps, scan
 
 

@@ -1,0 +1,1 @@
+"""Scans, label maps and tensors: one file a format."""

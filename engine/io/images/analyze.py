@@ -1,0 +1,52 @@
+"""A `.hdr` with its `.img`: NIfTI, or its forerunner Analyze."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from engine.errors import InputError
+from engine.io.compression import unpacked
+from engine.io.files import reading
+from engine.io.images.nifti import read_after
+from engine.io.images.nifti_header import LONGEST_HEADER, Header, parse_header
+from engine.io.images.stored import Form, Stored
+
+
+def _halves(path: Path) -> tuple[Path, Path, Path]:
+    """The header, the voxels, and the stem that they share, from either of them."""
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    stem = plain.with_suffix("")
+
+    def half(suffix: str) -> Path:
+        if plain.suffix.lower() == suffix:
+            return path
+        endings = (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix}.gz".upper())
+        if found := next((name for end in endings if os.path.isfile(name := f"{stem}{end}")), None):  # noqa: PTH113
+            return Path(found)
+        raise InputError(f"it is half of a pair, and the other half, {stem.name}{suffix}, is not beside it.")
+
+    return half(".hdr"), half(".img"), stem
+
+
+def _header(path: Path, form: Form) -> Header:
+    with path.open("rb") as file, unpacked(file) as stream:
+        return parse_header(stream.read(LONGEST_HEADER), form, detached=True)
+
+
+def count_pair_volumes(path: Path, file: BinaryIO) -> int:
+    return _header(_halves(path)[0], "sform").volumes
+
+
+def read_pair(path: Path, file: BinaryIO, form: Form) -> Stored:
+    header_path, voxels_path, stem = _halves(path)
+    header = _header(header_path, form)
+    if voxels_path == path:
+        stored = read_after(header, file)
+    else:
+        with reading(voxels_path) as voxels:
+            stored = read_after(header, voxels)
+    notices = stored.notices
+    if header.is_analyze and Path(f"{stem}.mat").is_file():
+        notices += (f"SPM may place it otherwise, by {stem.name}.mat, which is not used here.",)
+    return replace(stored, notices=notices, companions=(voxels_path if header_path == path else header_path,))

@@ -1,0 +1,192 @@
+"""NRRD: `.nrrd`, or `.nhdr` with its voxels beside it."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Doubles
+from engine.errors import InputError
+from engine.image import LabelMap, Volume
+from engine.io.compression import write_gzip
+from engine.io.images.stored import UNORIENTED, Form, Stored
+from engine.io.images.text_headers import (
+    Encoding,
+    data_file,
+    data_path,
+    described,
+    header_lines,
+    listed,
+    read_block,
+    real_numbers,
+    whole_numbers,
+    written_axes,
+)
+from engine.io.images.voxels import pieces_of, stored_type
+from engine.io.labels.slicer_segments import segment_fields, with_segments
+from engine.io.lps import LPS_FROM_RAS
+
+_ENCODINGS: dict[str, Encoding] = {"raw": "raw", "gzip": "deflate", "gz": "deflate", "bzip2": "bzip2", "bz2": "bzip2"}
+_ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
+_SIGNS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
+_MM_PER_UNIT = {"m": 1000.0, "cm": 10.0, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3}
+_SPATIAL_KINDS = ("domain", "space", "???", "none")
+
+
+@dataclass(frozen=True)
+class _Header:
+    """`fields` are the format's own, named without spaces, and `notes` the writer's. `spatial` lists axes."""
+
+    fields: dict[str, str]
+    notes: dict[str, str]
+    sizes: list[int]
+    spatial: list[int]
+
+    @property
+    def volumes(self) -> int:
+        return math.prod(n for axis, n in enumerate(self.sizes) if axis not in self.spatial)
+
+    @property
+    def kinds(self) -> str:
+        return self.fields.get("kinds", "").lower()
+
+
+def _per_axis(fields: dict[str, str], name: str, axes: int) -> list[str]:
+    if len(words := re.findall(r"\([^()]*\)|[^\s()]+", fields.get(name, "").lower())) not in (0, axes):
+        raise InputError(f"its header is damaged: its {name.replace('space', 'space ')} do not fit its {axes} axes.")
+    return words
+
+
+def _header(file: BinaryIO) -> _Header:
+    lines = header_lines(file)
+    if not next(lines, "").startswith("NRRD000"):
+        raise InputError("it is not a NRRD image.")
+    fields, notes = {}, {}
+    for line in iter(lambda: next(lines, ""), ""):
+        if line.startswith("#"):
+            continue
+        name, _, value = line.partition(":")
+        if value.startswith("="):
+            notes[name] = re.sub(r"\\([n\\])", lambda found: " " if found[1] == "n" else "\\", value[1:])
+        else:
+            fields[name.lower().replace(" ", "")] = value.strip()
+    (axes,) = whole_numbers(fields.get("dimension", ""), "dimension", 1, least=2)
+    if axes > 5:
+        raise InputError(f"it has {axes} axes, and an image has at most five.")
+    if directions := _per_axis(fields, "spacedirections", axes):
+        spatial = [axis for axis, each in enumerate(directions) if each != "none"]
+    else:
+        kinds = _per_axis(fields, "kinds", axes) or ["domain"] * axes
+        spatial = [axis for axis, kind in enumerate(kinds) if kind in _SPATIAL_KINDS]
+    if len(spatial) < 2:
+        raise InputError("it is not an image: it has fewer than two axes in space.")
+    return _Header(fields, notes, whole_numbers(fields.get("sizes", ""), "sizes", axes), spatial[:3])
+
+
+def count_nrrd_volumes(path: Path, file: BinaryIO) -> int:
+    header = _header(file)
+    return 1 if "Segment0_ID" in header.notes else header.volumes
+
+
+def _vectors(rows: Iterable[ArrayLike]) -> str:
+    return " ".join(f"({listed(row, ',')})" for row in rows)
+
+
+def _geometry(header: _Header) -> list[str]:
+    """The lines that place the spatial axes alone, in a space with no name, so that ITK flips nothing."""
+    fields, axes = header.fields, len(header.spatial)
+    if directions := _per_axis(fields, "spacedirections", len(header.sizes)):
+        length = directions[header.spatial[0]].count(",") + 1
+        if length < axes:
+            raise InputError("its header is damaged: it has no valid space directions.")
+        vectors = [real_numbers(directions[axis], "space directions", length)[:3] for axis in header.spatial]
+        origin = real_numbers(fields.get("spaceorigin", "0 " * length), "space origin", length)[:3]
+        if len(vectors) < len(origin):  # A slice that lies in 3-D space.
+            normal = np.cross(vectors[0], vectors[1])
+            vectors.append([*(normal / (np.linalg.norm(normal) or 1))])
+    else:
+        spacings = _per_axis(fields, "spacings", len(header.sizes)) or ["1"] * len(header.sizes)
+        edges = real_numbers(" ".join(spacings[axis] for axis in header.spatial).replace("nan", "1"), "spacings", axes)
+        vectors, origin = np.diag(edges).tolist(), [0.0] * axes
+    if not np.any(vectors, axis=1).all():
+        raise InputError("its header is damaged: an axis has no length.")
+    return [
+        f"dimension: {len(origin)}",
+        f"space dimension: {len(origin)}",
+        f"sizes:{' 1' * len(origin)}",
+        f"space directions: {_vectors(vectors)}",
+        f"space origin: {_vectors([origin])}",
+    ]
+
+
+def _ras_from_header(fields: dict[str, str]) -> tuple[Doubles, bool]:
+    """And whether the header names its sides. If not, they are taken as ITK takes them."""
+    words = re.split(r"[-\s]", fields.get("space", "").lower())
+    space = "".join(word[:1] for word in words[:3]) if len(words) > 1 else words[0][:3]
+    known = space in _SIGNS and "spacedirections" in fields
+    unit = next(iter(fields.get("spaceunits", "").replace('"', " ").lower().split()), "mm")
+    return np.diag([*np.multiply(_SIGNS[space if known else "lps"], _MM_PER_UNIT.get(unit, 1.0)), 1]), known
+
+
+def read_nrrd(path: Path, file: BinaryIO, form: Form) -> Stored:
+    header = _header(file)
+    fields = header.fields
+    if held := re.search("color|complex|matrix", header.kinds):
+        what = {"color": "colours", "complex": "complex numbers", "matrix": "tensors"}[held[0]]
+        raise InputError(f"it holds {what}, not one real number a voxel.")
+    if (encoding := _ENCODINGS.get(fields.get("encoding", "").lower())) is None:
+        raise InputError("its encoding is not raw, gzip, bzip2 or text.")
+    if not re.fullmatch(r"[a-zA-Z0-9_ ]{3,30}", kind := fields.get("type", "")):
+        raise InputError("its header is damaged: it has no valid type.")
+    lines = ["NRRD0004", f"type: {kind}", *_geometry(header), "endian: little", "encoding: raw"]
+    meaning, (ras_from_header, oriented) = described(lines, "NrrdImageIO", ".nrrd"), _ras_from_header(fields)
+    grid = meaning.grid([header.sizes[axis] for axis in header.spatial], ras_from_header)
+    order = {"little": "<", "big": ">"}.get(fields.get("endian", "").lower())
+    if order is None and meaning.dtype.itemsize > 1 and encoding != "text":
+        raise InputError("its header is damaged: it gives no byte order.")
+
+    detached = data_path(path, fields["datafile"]) if "datafile" in fields else None
+    (skipped_lines,) = whole_numbers(fields.get("lineskip", "0"), "line skip", 1, least=0)
+    (skip,) = whole_numbers(fields.get("byteskip", "0"), "byte skip", 1, least=-1)
+    with data_file(file, detached) as voxels:
+        if skipped_lines > 100_000 or not all(voxels.readline(1 << 20) for _ in range(skipped_lines)):
+            raise InputError("its header is damaged: it skips more lines than the file has.")
+        data = read_block(
+            voxels, header.sizes, meaning.dtype.newbyteorder(">" if order == ">" else "<"), encoding, skip
+        )
+    data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
+    content = "vector" in header.kinds and header.volumes in (2, 3)
+    stored = Stored(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
+    return replace(with_segments(stored, header.notes), companions=(detached,) if detached else ())
+
+
+def write_nrrd(path: Path, image: Volume | LabelMap) -> None:
+    """Labels get the fields of a Slicer segmentation, which carry their names and colours."""
+    grid, dtype = image.grid, stored_type(image)
+    segmentation = path.name.lower().endswith(".seg.nrrd")
+    if segmentation and not isinstance(image, LabelMap):
+        raise InputError(f"Cannot write {path.name}: a .seg.nrrd holds labels, and this is a scan.")
+    axes, matrix = 3 if segmentation else written_axes(grid), LPS_FROM_RAS @ grid.world_from_ijk
+    lines = [
+        "NRRD0004",
+        f"type: {'float' if dtype.kind == 'f' else dtype.name}",
+        f"dimension: {axes}",
+        "space: left-posterior-superior" if axes == 3 else "space dimension: 2",
+        f"sizes: {' '.join(str(n) for n in grid.shape[:axes])}",
+        f"space directions: {_vectors(matrix[:axes, :axes].T)}",
+        f"kinds:{' domain' * axes}",
+        "endian: little",
+        "encoding: gzip",
+        f"space origin: {_vectors([matrix[:axes, 3]])}",
+    ]
+    if isinstance(image, LabelMap):
+        for name, value in segment_fields(image).items():
+            lines.append(f"{name}:=" + " ".join(value.replace("\\", "\\\\").replace("\0", "").splitlines()))
+    with path.open("wb") as file:
+        file.write("\n".join([*lines, "", ""]).encode(errors="replace"))
+        write_gzip(file, pieces_of(image.data, dtype))

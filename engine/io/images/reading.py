@@ -1,0 +1,226 @@
+"""Scans and label maps, from and to any format that we know."""
+
+import hashlib
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from engine.arrays import AnyArray
+from engine.errors import InputError
+from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
+from engine.io.files import PathLike, naming, reading, replacing
+from engine.io.images.formats import FORMATS, NIFTI
+from engine.io.images.gradients import gradient_files
+from engine.io.images.nifti import write_nifti
+from engine.io.images.stored import Form, Stored, geometry_notices
+from engine.io.images.volume_choice import one_volume
+from engine.io.labels.names import LabelTable, write_label_names
+from engine.io.labels.sidecars import has_table, read_tables_beside, tables_beside
+from engine.io.labels.tables import read_label_table
+from engine.io.labels.values import as_whole_numbers, looks_like_labels
+
+_WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
+READ_SUFFIXES, WRITE_SUFFIXES = tuple(FORMATS), tuple(_WRITERS)
+
+
+def _suffix(path: Path) -> str | None:
+    return next((suffix for suffix in FORMATS if path.name.lower().endswith(suffix)), None)
+
+
+def names_path(image: Path) -> Path:
+    """Where the names of a label image are: a `.tsv` of the same stem."""
+    return image.with_name(image.name[: len(image.name) - len(_suffix(image) or image.suffix)] + ".tsv")
+
+
+def _stem(image: Path) -> Path:
+    return names_path(image).with_suffix("")
+
+
+def gradient_tables(image: PathLike) -> tuple[Path, Path] | None:
+    """The `.bval` and the `.bvec` of the same stem, if both are there."""
+    return gradient_files(_stem(Path(image)))
+
+
+def volume_count(path: Path) -> int:
+    """From the header alone. 0 for what is not an image that we read."""
+    if (suffix := _suffix(path)) is None:
+        return 0
+    try:
+        with reading(path) as file:
+            return FORMATS[suffix].count_volumes(path, file)
+    except InputError:
+        return 0
+
+
+def files_of(*images: Volume | LabelMap | TensorVolume | None) -> list[Path]:
+    """The files that these images were read from, tables of names and of gradients included."""
+    paths: list[Path] = []
+    for image in images:
+        if image is not None and image.source is not None:
+            paths.extend((image.source.path, *image.source.companions))
+            if isinstance(image, LabelMap) and image.names:
+                paths.extend(tables_beside(_stem(image.source.path)))
+            if isinstance(image, TensorVolume):
+                paths.extend(gradient_tables(image.source.path) or ())
+    return paths
+
+
+def read_volume(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume:
+    """A scan, from a file or from DICOM.
+
+    `form` is the orientation to believe if a NIfTI header has two; `source.notices` says if they differ. `series` is
+    the UID or the number of a DICOM series. `volume`, from 0, or "mean", is needed for a 4-D source.
+    """
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        return _volume(stored, source)
+
+
+def read_labels(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> LabelMap:
+    """A label map, with the names and colours in the file itself or in a table of the same stem."""
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        return _labels(stored, source)
+
+
+def read_mask(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> LabelMap:
+    """1 wherever a label map is not 0, or a map of probabilities is above half its largest."""
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        values = as_whole_numbers(stored.data[..., 0])
+        if values is None:
+            shares = np.nan_to_num(stored.data[..., 0])
+            if shares.min() < -0.2 or shares.max() > 1.2:
+                raise InputError("it is not a mask: its values are neither whole numbers nor between 0 and 1.")
+            values = (shares > shares.max() / 2).astype(np.int32)
+        if not values.any():
+            raise InputError("the mask is blank: every voxel is 0.")
+        return LabelMap(np.asarray(values != 0), stored.grid, source=source)
+
+
+def read_image(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume | LabelMap:
+    """A label map if the file says it is one or its values look like one; otherwise a scan."""
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)):
+        if source.series is not None and stored.content != "labels":  # DICOM always says which it is.
+            return _volume(stored, source)
+        declared = stored.content == "labels" or has_table(_stem(source.path))
+        values = as_whole_numbers(stored.data[..., 0])
+        if values is not None and (declared or looks_like_labels(values)):
+            return _labels(replace(stored, data=values[..., np.newaxis]), source)
+        return _volume(stored, source)
+
+
+def check_image_name(path: Path) -> str:
+    """The suffix of a name that `write_image` accepts."""
+    if (suffix := _suffix(path)) is None or suffix not in _WRITERS:
+        raise InputError(
+            f"Cannot write {path}: the name must end in {', '.join(WRITE_SUFFIXES[:-1])} or {WRITE_SUFFIXES[-1]}."
+        )
+    return suffix
+
+
+def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None:
+    """Write a scan, labels or tensors, whole or not at all. Label names and colours go in a `.tsv` of the same stem."""
+    path = Path(path)
+    suffix = check_image_name(path)
+    if isinstance(image, TensorVolume) and FORMATS[suffix] is not NIFTI:
+        raise InputError(f"Cannot write {path}: tensors are written as NIfTI, so the name must end in .nii.gz or .nii.")
+    is_listed, stale = False, []
+    if isinstance(image, LabelMap) and (table := _table_beside(path)):
+        # One that says the same stays as it is. One of labels that are being replaced must not pass for the new ones'.
+        is_listed = table == (image.names, image.colours)
+        stale = [names_path(path).name] if not is_listed and path.is_file() else []
+    with replacing(path, stale=stale) as scratch:
+        if isinstance(image, TensorVolume):
+            write_nifti(scratch, image)
+        else:
+            _WRITERS[suffix](scratch, image)
+        if isinstance(image, LabelMap) and (image.names or image.colours) and not is_listed:
+            write_label_names(names_path(scratch), image.names, image.colours)
+
+
+def _table_beside(image: Path) -> LabelTable | None:
+    try:
+        return read_label_table(names_path(image))
+    except InputError:
+        return None
+
+
+def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
+    """All that an open file holds."""
+    if (suffix := _suffix(path)) is None:
+        raise InputError(
+            "it is not an image that RegViewer reads. Use DICOM, NIfTI, Analyze, NRRD, MetaImage, MGZ, MINC, PNG or "
+            f"TIFF ({', '.join(FORMATS)})."
+        )
+    stored = FORMATS[suffix].read(path, file, form)
+    file.seek(0)
+    digests = [hashlib.file_digest(file, "sha256").hexdigest()]  # type: ignore[call-overload]
+    for companion in stored.companions:
+        with reading(companion) as other:
+            digests.append(hashlib.file_digest(other, "sha256").hexdigest())  # type: ignore[call-overload]
+    # Sorted, so that either half of a pair gives the same.
+    digest = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest() if stored.companions else digests[0]
+    notices, companions = stored.notices + geometry_notices(stored.grid), tuple(map(Path.absolute, stored.companions))
+    return stored, Source(path.absolute(), digest, notices, companions=companions)
+
+
+def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[Stored, Source]:
+    if (loaded := _load_dicom(path, series)) is None:
+        with reading(path) as file:
+            loaded = load_volumes(path, file, form)
+    return one_volume(path, *loaded, volume)
+
+
+def _load_dicom(path: Path, series: str | None) -> tuple[Stored, Source] | None:
+    if _suffix(path) not in (None, ".img") and not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+        return None
+    from engine.io.dicom import is_dicom, read_dicom
+
+    if not is_dicom(path):
+        return None
+    stored, source, names, colours = read_dicom(path, series)
+    notices = dict.fromkeys((*source.notices, *stored.notices, *geometry_notices(stored.grid)))
+    return replace(stored, names=names, colours=colours), replace(source, notices=tuple(notices))
+
+
+def _volume(stored: Stored, source: Source) -> Volume:
+    with np.errstate(over="ignore", invalid="ignore"):
+        volume = Volume(stored.data[..., 0], stored.grid, source=source)
+    _refuse_blank(volume.data)
+    return volume
+
+
+def _refuse_blank(data: AnyArray) -> None:
+    low, high = data.min(), data.max()
+    if not (np.isfinite(low) and np.isfinite(high)):
+        if not (finite := data.T[np.isfinite(data.T)]).size:
+            raise InputError("the image is blank: no voxel holds a number.")
+        low, high = finite.min(), finite.max()
+    if low == high:
+        raise InputError(f"the image is blank: every voxel is {low:g}.")
+
+
+def _labels(stored: Stored, source: Source) -> LabelMap:
+    values = as_whole_numbers(stored.data[..., 0])
+    if values is None:
+        raise InputError("it is not a label map: labels are whole numbers that fit in 32 bits, and its values are not.")
+    if not values.any():
+        raise InputError("the label map is blank: every voxel is 0.")
+    names, colours = stored.names, stored.colours
+    if not names and source.series is None:
+        names, listed, notices = read_tables_beside(_stem(source.path))
+        colours, source = {**listed, **colours}, replace(source, notices=(*source.notices, *notices))
+    return LabelMap(values, stored.grid, names=names, colours=colours, source=source)

@@ -1,0 +1,80 @@
+"""How each tool orders, turns and scales the six components of a tensor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import AnyArray, Doubles, Floats
+from engine.image import Grid, TensorVolume
+from engine.image.tensors import DIAGONAL, TensorLayout, is_positive, turned
+from engine.io.images.stored import square_directions
+
+_OURS = ("xx", "xy", "xz", "yy", "yz", "zz")
+_SAMPLE_SIZE = 50_000
+# Tissue is near 0.7 in DTI-TK's unit and near 0.0007 in mm²/s. This lies midway, by ratio.
+_LEAST_DTITK_MD = 0.02
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`unit` is in mm²/s. A layout that `is_declared` is a NIfTI symmetric matrix, of shape (X, Y, Z, 1, 6)."""
+
+    title: str
+    order: str
+    is_declared: bool = False
+    unit: float = 1.0
+
+    def ours(self, stored: AnyArray) -> AnyArray:
+        return stored[..., [self.order.split().index(name) for name in _OURS]]
+
+    def theirs(self, components: AnyArray) -> AnyArray:
+        return components[..., [_OURS.index(name) for name in self.order.split()]]
+
+
+LAYOUTS: dict[TensorLayout, Layout] = {
+    "fsl": Layout("FSL dtifit", "xx xy xz yy yz zz"),
+    "symmatrix": Layout("NIfTI symmatrix (ANTs)", "xx xy yy xz yz zz", is_declared=True),
+    "dtitk": Layout("DTI-TK", "xx xy yy xz yz zz", is_declared=True, unit=1e-3),
+    "mrtrix": Layout("MRtrix", "xx yy zz xy xz yz"),
+}
+
+
+def axes(layout: TensorLayout, grid: Grid) -> Doubles:
+    """The world directions of a layout's x, y and z, as columns. FSL's are always left-handed, bvecs included."""
+    if layout == "mrtrix":
+        return np.eye(3)
+    directions = square_directions(grid)
+    return directions * (-1, 1, 1) if layout == "fsl" and np.linalg.det(directions) > 0 else directions
+
+
+def from_layout(stored: AnyArray, grid: Grid, layout: TensorLayout) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return turned(LAYOUTS[layout].ours(stored), axes(layout, grid), LAYOUTS[layout].unit)
+
+
+def to_layout(tensors: TensorVolume) -> Floats:
+    layout = LAYOUTS[tensors.layout]
+    return layout.theirs(turned(tensors.data, axes(tensors.layout, tensors.grid).T, 1 / layout.unit))
+
+
+def sample_of(stored: AnyArray) -> Doubles:
+    """Some of the voxels that hold anything, of shape (n, 6)."""
+    rows = stored.reshape(-1, 6, order="F")
+    held = np.flatnonzero(rows.any(axis=1) & np.isfinite(rows).all(axis=1))
+    return rows[held[:: 1 + len(held) // _SAMPLE_SIZE]].astype(np.float64)
+
+
+def positive_share(sample: Doubles, layout: TensorLayout) -> float:
+    """Nearly all tensors are positive in the right order, and nearly none in a wrong one."""
+    return float(is_positive(LAYOUTS[layout].ours(sample)).mean())
+
+
+def matrix_layout(sample: Doubles) -> TensorLayout:
+    """The two layouts that share the symmetric matrix's order differ by a factor of 1000."""
+    md = np.median(LAYOUTS["symmatrix"].ours(sample)[:, DIAGONAL].mean(axis=1))
+    return "dtitk" if md > _LEAST_DTITK_MD else "symmatrix"
+
+
+def likeliest_layout(sample: Doubles) -> TensorLayout:
+    candidates: tuple[TensorLayout, ...] = ("fsl", "mrtrix", matrix_layout(sample))
+    return max(candidates, key=lambda layout: positive_share(sample, layout))

@@ -1,0 +1,1 @@
+"""The names, colours and surfaces of labels."""

@@ -1,0 +1,1 @@
+"""Other tools' transforms: one file a format."""

@@ -1,0 +1,68 @@
+"""ITK's and ANTs' displacement fields: NIfTI of shape (X, Y, Z, 1, components), in LPS millimetres."""
+
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.image import Grid, Volume
+from engine.image.grid import apply_matrix
+from engine.io.files import reading, replacing
+from engine.io.images.nifti import read_nifti, write_vectors
+from engine.io.images.stored import is_sheared, square_directions
+from engine.transforms import Affine, resample
+
+_LPS_SIGNS = (-1, -1, 1)
+_SAME_GRID_MM = 0.01
+
+
+def is_itk_plane(grid: Grid) -> bool:
+    """Whether ITK takes this grid's file for 2-D and places it as we do: its plane has only x and y."""
+    return grid.stored_axes == 2 and grid.shape[2] == 1 and bool(np.abs(grid.directions[2, :2]).max() < 1e-5)
+
+
+def write_field(path: Path, field: Floats, grid: Grid, *, axes: int = 3) -> None:
+    """Write RAS displacements, indexed [i, j, k, component], on their own grid if ITK can read that one."""
+    readable = readable_grid(grid, axes)
+    with replacing(path) as scratch:
+        write_vectors(scratch, regridded(field, grid, readable), readable, _LPS_SIGNS[:axes])
+
+
+def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
+    """RAS displacements with three components, and their grid: the file's own, or `onto`."""
+    with reading(path) as file:
+        stored = read_nifti(file)
+        components = stored.data.shape[3]
+        if not stored.content.endswith("vectors") or components not in (2, 3):
+            raise InputError("it is not an ITK or ANTs displacement field.")
+        field = np.asfortranarray(stored.data, np.float32)
+        if not (np.isfinite(field.min()) and np.isfinite(field.max())):
+            raise InputError("some of its displacements are not finite.")
+        if components == 2:
+            field = np.asfortranarray(np.pad(field, [(0, 0), (0, 0), (0, 0), (0, 1)]))
+        if stored.content != "ras-vectors":
+            field[..., :2] *= -1
+        return regridded(field, stored.grid, onto or stored.grid), onto or stored.grid
+
+
+def readable_grid(grid: Grid, axes: int) -> Grid:
+    """ITK refuses sheared grids, and takes a field with a single plane for 2-D whatever its vectors are."""
+    shape, world_from_ijk = np.array(grid.shape), grid.world_from_ijk
+    if is_sheared(grid):
+        world_from_ijk = world_from_ijk.copy()
+        world_from_ijk[:3, :3] = square_directions(grid) * grid.spacing_mm
+        corners = apply_matrix(Grid(grid.shape, world_from_ijk).ijk_from_world, grid.corners)
+        first, last = np.floor(corners.min(axis=0) + 0.5 + 1e-6), np.ceil(corners.max(axis=0) - 0.5 - 1e-6)
+        world_from_ijk[:3, 3] = apply_matrix(world_from_ijk, first)
+        shape = (last - first + 1).astype(int)
+    return Grid((shape[0], shape[1], max(shape[2], axes - 1)), world_from_ijk)
+
+
+def regridded(field: Floats, grid: Grid, onto: Grid) -> Floats:
+    if grid.matches(onto, _SAME_GRID_MM):
+        return field
+    result = np.empty((*onto.shape, 3), np.float32, order="F")
+    for axis in range(3):
+        result[..., axis] = resample(Volume(field[..., axis], grid), Affine.identity(), onto=onto, fill=0).data
+    return result

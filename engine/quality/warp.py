@@ -1,0 +1,51 @@
+"""How regular a warp is."""
+
+import numpy as np
+
+from engine.arrays import AnyArray, Doubles
+from engine.image import Volume
+from engine.image.grid import apply_matrix
+from engine.preprocess.foreground import foreground
+from engine.preprocess.intensity import normalised
+from engine.quality.verdict import Place
+from engine.transforms import Warp, jacobian_determinant
+
+_ROUND_TRIP_POINTS = 100_000
+EXTREME_JACOBIAN = 4
+_WORTH_A_LOOK = 10
+
+
+def warp_quality(warp: Warp, scan: Volume) -> tuple[dict[str, float], list[Place]]:
+    """Folding, smoothness and the error of going there and back, over the anatomy of a scan on the warp's grid.
+
+    The places are those where the warp folds, or changes volumes beyond belief.
+    """
+    inside = foreground(normalised(scan)).T
+    determinants = jacobian_determinant(warp).data.T[inside]
+    logs, voxels = np.log(np.maximum(determinants, 1e-3)), np.flatnonzero(inside)
+
+    def points_of(chosen: AnyArray) -> Doubles:
+        return apply_matrix(warp.grid.world_from_ijk, np.stack(np.unravel_index(chosen, inside.shape)[::-1], axis=-1))
+
+    points = points_of(voxels[:: 1 + voxels.size // _ROUND_TRIP_POINTS])
+    errors = np.linalg.norm((warp.inverse @ warp).map_points(points) - points, axis=1)
+    places = []
+    for at in (determinants.argmin(), determinants.argmax()):
+        if abs(logs[at]) > np.log(_WORTH_A_LOOK):
+            x, y, z = points_of(voxels[at]).tolist()
+            places.append(Place((x, y, z), _in_words(float(determinants[at]))))
+    return {
+        "folded_percent": 100 * float(np.mean(determinants <= 0)),
+        "extreme_percent": 100 * float(np.mean(np.abs(logs) > np.log(EXTREME_JACOBIAN))),
+        "smallest_jacobian": float(determinants.min()),
+        "largest_jacobian": float(determinants.max()),
+        "sd_log_jacobian": float(logs.std()),
+        "round_trip_mean_mm": float(errors.mean()),
+        "round_trip_p99_mm": float(np.percentile(errors, 99)),
+    }, places
+
+
+def _in_words(ratio: float) -> str:
+    if ratio <= 0:
+        return "The warp folds"
+    return f"Moving anatomy {max(ratio, 1 / ratio):.0f} times {'larger' if ratio > 1 else 'smaller'}"

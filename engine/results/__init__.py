@@ -1,0 +1,1 @@
+"""Results as folders of files: the one `ResultFolder`, run records and exports."""

@@ -1,1 +1,0 @@
-"""Questions that take several registrations to answer: labelling, change over time, and the work on cohorts."""

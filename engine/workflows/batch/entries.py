@@ -1,0 +1,182 @@
+"""A subject's folder: its result, the entry that says what the result was made from, and the decision on it."""
+
+import hashlib
+import itertools
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from engine.errors import InputError
+from engine.io.files import cause_of, staging
+from engine.io.text import read_json, write_json
+from engine.io.validation import refuse_newer
+from engine.quality.verdict import Assessment, Review
+from engine.results.folder import StudyQuality
+from engine.results.registration import RECORD, reports_in
+from engine.results.run_record import software_versions
+
+ENTRY, REVIEW, OUTDATED = "batch.json", "review.json", "outdated"
+_VERSION = 1
+_SCRATCH = ".regviewer-scratch-*"
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    version: int = Field(default=_VERSION, ge=1)
+
+
+class MadeFrom(BaseModel):
+    """Fingerprints: of the subject's own files and dates, and of the settings with the files that all share."""
+
+    model_config = ConfigDict(frozen=True)
+
+    inputs: str
+    settings: str
+
+
+class Entry(_Stored):
+    """It has an `error`, or else a `quality`. `stamp` tells this result from any other, even of the same inputs."""
+
+    made_from: MadeFrom
+    error: str | None = None
+    traceback: str | None = None
+    quality: StudyQuality | None = None
+    stamp: str = ""
+    sizes: dict[str, int] = {}
+    seconds: float = 0.0
+    software: str = ""
+
+    @model_validator(mode="after")
+    def _is_one_or_the_other(self) -> "Entry":
+        if (self.error is None) == (self.quality is None) or (self.quality and not self.quality.findings):
+            raise ValueError("it needs an error or a verdict")
+        return self
+
+    def is_intact(self, folder: Path) -> bool:
+        """Whether the files are still those that it was written with. A kill can leave only some of them."""
+        try:
+            if any((folder / name).stat().st_size != size for name, size in self.sizes.items()):
+                return False
+            return self.error is not None or _stamp(folder) == self.stamp
+        except (OSError, ValueError):
+            return False
+
+
+class _Decision(_Stored):
+    stamp: str
+    decision: Literal["accepted", "rejected"]
+    comment: str = ""
+
+
+_Model = TypeVar("_Model", bound=_Stored)
+
+
+def _stamp(folder: Path) -> str:
+    return hashlib.sha256((folder / RECORD).read_bytes()).hexdigest()
+
+
+def _read(path: Path, model: type[_Model]) -> _Model | None:
+    """A damaged file counts as none, and its work is done again. One from a newer RegViewer must not be replaced."""
+    try:
+        content = read_json(path)
+    except InputError:
+        return None
+    try:
+        refuse_newer(content, _VERSION)
+        return model.model_validate(content)
+    except ValidationError:
+        return None
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from error
+
+
+def read_entry(folder: Path) -> Entry | None:
+    return _read(folder / ENTRY, Entry)
+
+
+def read_review(folder: Path, entry: Entry) -> Review | None:
+    """A decision holds only for the very result that it was made on."""
+    found = _read(folder / REVIEW, _Decision)
+    return Review(found.decision, found.comment) if found and found.stamp == entry.stamp else None
+
+
+def write_review(folder: Path, entry: Entry, review: Review | None) -> None:
+    now = read_entry(folder)
+    if now is None or now.stamp != entry.stamp:
+        raise InputError(f"{folder.name} was done again since it was shown. Open the batch again, and look anew.")
+    if review is not None:
+        decision = _Decision(stamp=entry.stamp, decision=review.decision, comment=review.comment)
+        write_json(folder / REVIEW, decision.model_dump(mode="json"))
+        return
+    try:
+        (folder / REVIEW).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot remove {folder / REVIEW}: {cause_of(error)}.") from error
+
+
+def was_killed(folder: Path) -> bool:
+    """Whether a process died while it worked on this subject, and so left its scratch folder."""
+    return any(folder.glob(_SCRATCH))
+
+
+def clear_scratch(folder: Path) -> None:
+    for path in list(folder.glob(_SCRATCH)):
+        shutil.rmtree(path, ignore_errors=True)
+
+
+@contextmanager
+def replacing_result(folder: Path) -> Iterator[Path]:
+    """An empty folder to save a result and its entry in, which then take the place of the earlier ones."""
+    stale: list[str] = []
+    clear_scratch(folder)
+    with staging(folder, stale=stale) as scratch:
+        yield scratch
+        earlier = read_entry(folder)
+        if earlier is not None and earlier.is_intact(folder):
+            # By the folder's own listing: names in a stored file could lead out of it.
+            stale += [path.name for path in folder.iterdir() if path.name in (*earlier.sizes, REVIEW)]
+            stale += reports_in(folder)
+        else:
+            _set_aside(folder)
+
+
+def write_entry(
+    scratch: Path, made_from: MadeFrom, assessment: Assessment, figures: Mapping[str, float], seconds: float
+) -> None:
+    """Last of all: it vouches for the files that are there."""
+    entry = Entry(
+        made_from=made_from,
+        quality=StudyQuality.of(Assessment(assessment.reasons, assessment.places, figures)),
+        stamp=_stamp(scratch),
+        sizes={path.name: path.stat().st_size for path in sorted(scratch.iterdir()) if path.is_file()},
+        seconds=seconds,
+        software=software_versions().get("regviewer", ""),
+    )
+    write_json(scratch / ENTRY, entry.model_dump(mode="json", exclude_none=True))
+
+
+def write_error(folder: Path, made_from: MadeFrom, error: str, details: str = "") -> None:
+    """An earlier result is set aside, or it would pass for that of the present inputs."""
+    earlier, entry = read_entry(folder), Entry(made_from=made_from, error=error, traceback=details or None)
+    clear_scratch(folder)
+    with staging(folder) as scratch:
+        write_json(scratch / ENTRY, entry.model_dump(mode="json", exclude_none=True))
+        if earlier is None or earlier.error is None:
+            _set_aside(folder)
+
+
+def _set_aside(folder: Path) -> None:
+    """Nothing is deleted: the files may have been corrected by hand."""
+    files = [path for path in folder.iterdir() if not path.is_dir() and not path.name.startswith(".")]
+    if files:
+        places = (folder / OUTDATED / str(number) for number in itertools.count(1))
+        place = next(each for each in places if not os.path.lexists(each))
+        place.mkdir(parents=True)
+        for path in files:
+            path.replace(place / path.name)

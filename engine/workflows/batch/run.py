@@ -1,0 +1,99 @@
+"""Finding out what is still to be done, and doing it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from engine.cohort import Cohort, Subject
+from engine.cohort.running import Runner, Task, fingerprint
+from engine.progress import Steps
+from engine.results.folder import kind_of, read_study
+from engine.results.lock import sole_run
+from engine.workflows.batch.entries import MadeFrom, clear_scratch, read_entry, was_killed, write_error
+from engine.workflows.batch.folder import KIND, BatchRecord, SubjectRecord, check_writable, gather
+from engine.workflows.batch.inputs import check_cohort, dates_of
+from engine.workflows.batch.plan import Plan
+from engine.workflows.batch.result import SUBJECTS, Batch, Row
+
+Need: TypeAlias = Literal["finished", "new", "inputs", "settings", "files", "error"]
+# It saves the subject's result in that folder, through `replacing_result`.
+Work: TypeAlias = Callable[[Plan, Subject, Path, MadeFrom], None]
+
+NEEDS: dict[Need, str] = {
+    "finished": "already finished",
+    "new": "to do",
+    "inputs": "to do again, since their scans, labels, masks or dates changed",
+    "settings": "to do again, since the settings, the fixed scan or the atlases changed",
+    "files": "to do again, since files of their result were changed or lost",
+    "error": "to try again after an error",
+}
+REDONE: tuple[Need, ...] = ("inputs", "settings", "files")
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """What a run would do. `needs` names the subjects under each need that any has."""
+
+    folder: Path
+    record: BatchRecord
+    needs: dict[Need, list[str]]
+
+    def in_words(self) -> list[str]:
+        total = len(self.record.subjects)
+        return [f"{len(self.needs[need])} of {total} {words}." for need, words in NEEDS.items() if need in self.needs]
+
+
+def survey(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Agenda:
+    """Refuses bad input, and reads every input file for its fingerprint. It writes nothing."""
+    folder = folder.absolute()
+    check_cohort(cohort, plan)
+    check_writable(folder, Batch(folder, plan, tuple(Row(each, folder) for each in cohort), cohort.source).inputs)
+    settings, subjects, needs = fingerprint(plan.shared_files(), plan.choices()), [], dict[Need, list[str]]()
+    for number, subject in enumerate(cohort):
+        steps.say("Checking the inputs", number / len(cohort))
+        made_from = MadeFrom(inputs=fingerprint(subject.files, dates_of(subject)), settings=settings)
+        files, values = dict(subject.files), dict(subject.values)
+        subjects.append(SubjectRecord(name=subject.name, files=files, values=values, made_from=made_from))
+        needs.setdefault(_need(folder / SUBJECTS / subject.name, made_from), []).append(subject.name)
+    return Agenda(folder, BatchRecord(plan=plan, source=cohort.source, subjects=tuple(subjects)), needs)
+
+
+def _need(folder: Path, made_from: MadeFrom) -> Need:
+    entry = read_entry(folder)
+    if entry is None:
+        return "new"
+    if entry.error is not None:
+        return "error"
+    if entry.made_from != made_from:
+        return "inputs" if entry.made_from.settings == made_from.settings else "settings"
+    return "finished" if entry.is_intact(folder) else "files"
+
+
+def carry_out(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch:
+    """An earlier result stays until its successor is there. The table is gathered even if the run is stopped."""
+    folder, record = agenda.folder, agenda.record
+    with sole_run(folder, steps):
+        clear_scratch(folder)
+        places = {each.name: folder / SUBJECTS / each.name for each in record.subjects}
+        due = [each for each in record.subjects if _need(places[each.name], each.made_from) != "finished"]
+        # A subject that takes the whole process down must not block those after it, run after run.
+        due.sort(key=lambda each: was_killed(places[each.name]))
+        batch = gather(folder, record, keep_report=not due and _lists_the_same(folder, record))
+        if not due:
+            return batch
+        tasks = (
+            Task(each.name, work, (record.plan, batch.row(each.name).subject, places[each.name], each.made_from))
+            for each in due
+        )
+        try:
+            for each, outcome in zip(due, runner.run(tasks, steps), strict=True):
+                if outcome.error is not None and _need(places[each.name], each.made_from) != "finished":
+                    write_error(places[each.name], each.made_from, outcome.error, outcome.details)
+        finally:
+            batch = gather(folder, record)
+        return batch
+
+
+def _lists_the_same(folder: Path, record: BatchRecord) -> bool:
+    return kind_of(folder) is not None and read_study(folder, BatchRecord, KIND).subjects == record.subjects

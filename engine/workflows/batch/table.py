@@ -1,0 +1,93 @@
+"""The one table that gathers every subject's figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from engine.errors import InputError
+from engine.io.files import PathLike, refuse_overwriting
+from engine.io.spreadsheets import write_xlsx
+from engine.io.tables import Cell, write_csv
+from engine.workflows.batch.figures import HEADLINES, MEANINGS, parts_of
+from engine.workflows.batch.result import Batch, Row
+
+FIRST = {
+    "subject": "Its result is in subjects/ under this name.",
+    "verdict": "good, check or failed; error if there is no result; waiting if it is still to be done.",
+    "decision": "accepted or rejected, on review.",
+    "usable": "yes if good and not rejected, or check and accepted. Filter on this before any statistics.",
+}
+LAST = {"reasons": "Why the verdict is not good.", "comment": "From the review.", "seconds": "The time that it took."}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`values` are the cohort's own columns, such as a group or an age. `figures` run from the whole to the regions."""
+
+    values: tuple[str, ...]
+    figures: tuple[str, ...]
+
+    @classmethod
+    def of(cls, batch: Batch) -> Self:
+        found = dict.fromkeys(name for row in batch.rows for name in row.figures)
+        leading = [name for name in HEADLINES[batch.plan.task] if name in found]
+        whole = [name for name in found if parts_of(name)[1] is None and name not in leading]
+        regions = sorted((name for name in found if parts_of(name)[1] is not None), key=parts_of)
+        values = dict.fromkeys(name for row in batch.rows for name in row.subject.values)
+        return cls(tuple(values), (*leading, *whole, *regions))
+
+    @property
+    def header(self) -> list[str]:
+        """A column of the cohort's must not pass for one of ours."""
+        taken = {*FIRST, *LAST, *self.figures}
+        return [*FIRST, *(f"given_{name}" if name in taken else name for name in self.values), *self.figures, *LAST]
+
+    def cells(self, row: Row) -> list[Cell]:
+        """A figure that a subject lacks is empty, never 0."""
+        review, figures = row.review, row.figures
+        return [
+            *(row.name, row.state, review.decision if review else None, "yes" if row.is_usable else "no"),
+            *(_as_given(row.subject.values.get(name, "")) for name in self.values),
+            *map(figures.get, self.figures),
+            row.why or None,
+            review.comment or None if review else None,
+            round(row.entry.seconds, 1) if row.entry and row.has_result else None,
+        ]
+
+
+def _as_given(text: str) -> Cell:
+    """As text, a negative number would be taken for a formula and get an apostrophe."""
+    digits = text.removeprefix("-").replace(".", "", 1)
+    return float(text) if text.startswith("-") and digits.isascii() and digits.isdigit() else text or None
+
+
+def write_batch_table(path: PathLike, batch: Batch) -> None:
+    """As CSV; or, if the name ends in `.xlsx`, as a workbook that has the verdict and the columns' meanings too."""
+    path, layout = Path(path), Layout.of(batch)
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"Cannot write {path}: the name of a table ends in .csv or .xlsx.")
+    refuse_overwriting(batch.inputs, [path])
+    rows = map(layout.cells, batch.rows)
+    if path.suffix.lower() == ".csv":
+        write_csv(path, layout.header, rows)
+        return
+    findings = [(reason.verdict, reason.text) for reason in batch.assessment.reasons]
+    write_xlsx(
+        path,
+        {
+            "Subjects": [layout.header, *rows],
+            "Quality": [("verdict", "finding"), *findings],
+            "Columns": [("column", "meaning"), *_meanings(layout)],
+        },
+    )
+
+
+def meaning_of(column: str) -> str:
+    return {**FIRST, **LAST, **MEANINGS}.get(parts_of(column)[0], "")
+
+
+def _meanings(layout: Layout) -> Iterator[tuple[str, str]]:
+    for measure, is_whole in dict.fromkeys((parts_of(name)[0], parts_of(name)[1] is None) for name in layout.header):
+        if meaning := meaning_of(measure):
+            yield measure if is_whole else f"{measure}:LABEL:NAME", meaning

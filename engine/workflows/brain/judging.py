@@ -1,0 +1,88 @@
+"""Whether a brain's mask can be trusted."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from engine.image import Volume
+from engine.preprocess.kinds import is_ct
+from engine.quality.verdict import VERDICTS, Reason
+from engine.transforms import resample
+from engine.workflows.brain.model import BrainModel
+from engine.workflows.brain.placing import SURE_MATCH, Placement
+from engine.workflows.brain.sketch import Sketch
+
+_THINNEST_MM = 20
+_LEAST_MATCH = 0.3
+_USUAL_ML, _POSSIBLE_ML = (850, 2100), (250, 3000)
+_MISSING_CHECK, _MISSING_FAILED = 2, 30
+_MOST_TURN_DEGREES = 60
+_MOST_STRETCH = 1.5
+
+
+def obstacle(scan: Volume) -> Reason | None:
+    """Why no brain is to be looked for in this scan at all."""
+    if scan.grid.is_2d:
+        return Reason("failed", "The scan is a single slice. Finding the brain needs a volume that holds all of it.")
+    if is_ct(scan):
+        return Reason("failed", "The scan is a CT. Finding the brain and its tissues needs an MR scan, at best a T1.")
+    if (thinnest := scan.grid.extent_mm.min()) < _THINNEST_MM:
+        return Reason(
+            "failed", f"The scan is only {thinnest:.3g} mm across, too little for a human brain. Check its voxel size."
+        )
+    return None
+
+
+def figures_of(placement: Placement, sketch: Sketch, model: BrainModel) -> dict[str, float]:
+    depth = resample(Volume(sketch.depth_mm, sketch.coarse.grid), placement.linear, onto=model.head.grid, fill=-99)
+    left, stretches, right = np.linalg.svd(placement.linear.matrix[:3, :3])
+    return {
+        "brain_match": placement.likeness.match,
+        "dark_fluid": float(placement.likeness.has_dark_fluid),
+        "bright_white_matter": float(placement.likeness.has_bright_white),
+        "brain_missing_percent": 100 * float(np.mean(depth.data[model.height_mm.data < 0] < -4)),
+        "head_turn_degrees": float(np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1)))),
+        "brain_stretch": float(stretches[0] / stretches[-1]),
+    }
+
+
+def reasons_of(figures: Mapping[str, float], stripped: bool) -> tuple[Reason, ...]:
+    """Where no brain was found the other figures mean nothing, and so are not spoken of."""
+    if figures["brain_match"] < _LEAST_MATCH:
+        text = (
+            "No brain was found: the scan does not look like an MR scan of a human brain, or shows too little of one."
+        )
+        return (Reason("failed", text),)
+    reasons = _doubts(figures)
+    if not reasons:
+        how = "The scan is already skull-stripped, with" if stripped else "The scan is a whole head, with"
+        return (Reason("good", f"{how} {figures['brain_ml']:.0f} mL of brain and fluid."),)
+    return tuple(sorted(reasons, key=lambda reason: -VERDICTS.index(reason.verdict)))
+
+
+def _doubts(figures: Mapping[str, float]) -> list[Reason]:
+    reasons, volume, missing = [], figures["brain_ml"], figures["brain_missing_percent"]
+    if figures["brain_match"] < SURE_MATCH:
+        reasons.append(Reason("check", "The brain is unlike the model's. Look at the outline of its mask."))
+    if missing > _MISSING_CHECK:
+        text = f"The brain is cut off: about {missing:.0f}% of it is not in the scan, so volumes there are too small."
+        reasons.append(Reason("failed" if missing > _MISSING_FAILED else "check", text))
+    if not _USUAL_ML[0] <= volume <= _USUAL_ML[1]:
+        text = (
+            f"The brain's mask holds {volume:.0f} mL, and an adult's {_USUAL_ML[0]} to {_USUAL_ML[1]} mL. "
+            "Check the mask and the scan's voxel size."
+        )
+        reasons.append(Reason("check" if _POSSIBLE_ML[0] <= volume <= _POSSIBLE_ML[1] else "failed", text))
+    if figures["brain_stretch"] > _MOST_STRETCH:
+        reasons.append(Reason("check", "The brain has unusual proportions. Check the scan's voxel size."))
+    if (turn := figures["head_turn_degrees"]) > _MOST_TURN_DEGREES:
+        text = (
+            f"The head lies turned by {turn:.0f}° from what the scan's header says. "
+            "If the header is wrong, it may have left and right swapped too."
+        )
+        reasons.append(Reason("check", text))
+    if not (figures["dark_fluid"] and figures["bright_white_matter"]):
+        kind = "FLAIR" if figures["dark_fluid"] else "T2"
+        text = f"The scan looks like a {kind}, not a T1. Its mask is rougher, and grey and white matter are unreliable."
+        reasons.append(Reason("check", text))
+    return reasons

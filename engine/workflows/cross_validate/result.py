@@ -1,0 +1,79 @@
+"""What a cross-validation finds. Every overlap is Jaccard's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import fmean
+from typing import Literal, TypeAlias
+
+from engine.cohort import Cohort
+from engine.quality.verdict import Assessment, Verdict
+from engine.workflows.cross_validate.folds import Fold
+from engine.workflows.cross_validate.settings import CrossValidationSettings
+from engine.workflows.evaluate.result import Evaluation
+
+Stage: TypeAlias = Literal["affine", "warp"]
+STAGES: tuple[Stage, Stage] = ("affine", "warp")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A subject of `fold`, labelled from the other fold's template. It has figures, or an `error`.
+
+    `verdict` is that of its registration. `whole` is the overlap of all that is labelled: the brain's extraction.
+    """
+
+    pair: str
+    subject: str
+    fold: Fold
+    verdict: Verdict | None = None
+    whole: Mapping[Stage, float] = field(default_factory=dict)
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class FoldTemplate:
+    """`stability` is the mean overlap of its regions with those of the reference template, which has none itself."""
+
+    pair: str
+    fold: Fold
+    verdict: Verdict
+    reasons: tuple[str, ...]
+    sharpness: float
+    stability: Mapping[Stage, float] = field(default_factory=dict)
+    error: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """In each of `evaluations` the methods are the pairs of metrics."""
+
+    folder: Path
+    settings: CrossValidationSettings
+    templates: tuple[FoldTemplate, ...]
+    trials: tuple[Trial, ...]
+    evaluations: Mapping[Stage, Evaluation]
+    assessment: Assessment
+    seconds: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.evaluations["warp"].cohort
+
+    @property
+    def folds(self) -> dict[str, Fold]:
+        """By subject."""
+        return {trial.subject: trial.fold for trial in self.trials}
+
+    def regions(self, pair: str, stage: Stage) -> dict[str, float]:
+        """Each subject's mean over its own regions. One that the template lacks scores 0."""
+        return self.evaluations[stage].values(pair, "jaccard")
+
+    def whole(self, pair: str, stage: Stage) -> dict[str, float]:
+        return {trial.subject: trial.whole[stage] for trial in self.trials if trial.pair == pair and trial.whole}
+
+    def stability(self, pair: str, fold: Fold, stage: Stage) -> float | None:
+        return next(each for each in self.templates if (each.pair, each.fold) == (pair, fold)).stability.get(stage)
+
+    def mean(self, pair: str, stage: Stage) -> float | None:
+        return fmean(scores.values()) if (scores := self.regions(pair, stage)) else None

@@ -1,0 +1,141 @@
+"""One label map against its reference, and the signs that the two were never meant to be compared."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import LabelMap
+from engine.image.grid import apply_matrix
+from engine.io.labels.values import looks_like_labels
+from engine.measure.overlap import on_grid_of, overlaps
+from engine.measure.surface_distance import surface_distances
+from engine.measure.volumes import volumes_ml, voxel_counts
+from engine.progress import Steps
+from engine.quality.verdict import Reason
+from engine.wording import some_of
+from engine.workflows.evaluate.scores import Point, RegionScore, Scores
+from engine.workflows.sides import pairs_of, side_and_rest
+
+_FEW_REGIONS = 64
+_LOW_DICE, _NO_DICE = 0.25, 0.05
+_MOST_OUT_OF_VIEW, _FEW_LOST = 0.01, 0.05
+
+
+def refuse_scan(labels: LabelMap) -> LabelMap:
+    """A scan of whole numbers can be read as labels, and each of its grey values would be scored."""
+    if not looks_like_labels(labels.data) and len(voxel_counts(labels.data)) > _FEW_REGIONS:
+        raise InputError(f"{labels.source.path if labels.source else 'An image'} looks like a scan, not like labels.")
+    return labels
+
+
+def score_labels(
+    reference: LabelMap, found: LabelMap, only: Collection[int] | None = None, steps: Steps | None = None
+) -> Scores:
+    """Of each label in either map, or `only` of some. Volumes are counted in each map's own voxels."""
+    steps, placed = steps or Steps(), on_grid_of(reference, found)
+    names, mostly_in = {**found.names, **reference.names}, _mostly_in(reference, placed)
+    doubts = [*_of_sides(mostly_in, names), *_of_grids(reference, found, placed)]
+    found_ml = volumes_ml(found)
+    if only is not None:
+        reference, placed = (_limited(each, only) for each in (reference, placed))
+    distances = surface_distances(reference, placed, lambda share: steps.say("Measuring the borders", share))
+    regions = []
+    for label, overlap in overlaps(reference, placed).items():
+        apart = distances.get(label)
+        regions.append(
+            RegionScore(
+                label=label,
+                name=names.get(label, ""),
+                reference_ml=overlap.in_reference * reference.grid.voxel_ml,
+                found_ml=found_ml.get(label, 0.0),
+                dice=overlap.dice,
+                jaccard=overlap.jaccard,
+                target_overlap=overlap.target_overlap,
+                false_negative=overlap.false_negative,
+                false_positive=overlap.false_positive,
+                hausdorff_mm=apart.hausdorff_mm if apart else None,
+                hausdorff95_mm=apart.hausdorff95_mm if apart else None,
+                mean_surface_mm=apart.mean_mm if apart else None,
+                mostly_in=mostly_in.get(label, 0),
+                point=apart.farthest if apart else _inside(reference if overlap.in_reference else placed, label),
+            )
+        )
+    if not any(region.reference_ml for region in regions):
+        raise InputError("The reference has none of the regions that are to be scored.")
+    doubts += [*_of_names(regions, reference.names, found.names), *_of_overlap(regions)]
+    return Scores(regions=tuple(regions), doubts=tuple(doubts))
+
+
+def _limited(labels: LabelMap, only: Collection[int]) -> LabelMap:
+    kept = np.where(np.isin(labels.data.T, list(only)), labels.data.T, 0).T
+    return LabelMap(kept, labels.grid, names=labels.names)
+
+
+def _inside(labels: LabelMap, label: int) -> Point:
+    """The region's voxel that is nearest to its centre."""
+    ijk = np.argwhere(label == labels.data.T)[:, ::-1]
+    x, y, z = apply_matrix(labels.grid.world_from_ijk, ijk[((ijk - ijk.mean(axis=0)) ** 2).sum(axis=1).argmin()])
+    return float(x), float(y), float(z)
+
+
+def _mostly_in(reference: LabelMap, found: LabelMap) -> dict[int, int]:
+    labelled = found.data.T != 0
+    pairs = np.column_stack((found.data.T[labelled], reference.data.T[labelled]))
+    codes, counts = np.unique(pairs.view(np.int64), return_counts=True)
+    # The commonest comes last, and so stays.
+    ours, theirs = codes[np.argsort(counts, kind="stable")].view(np.int32).reshape(-1, 2).T.tolist()
+    return dict(zip(ours, theirs, strict=True))
+
+
+def _of_sides(mostly_in: Mapping[int, int], names: Mapping[int, str]) -> Iterator[Reason]:
+    """Without names, two regions that lie in each other's place are the sign."""
+    swapped = [one for one, other in mostly_in.items() if other not in (0, one) and mostly_in.get(other) == one]
+    in_place = sum(one == other for one, other in mostly_in.items())
+    if len(swapped) > in_place:
+        text = "Most regions have changed places in pairs: left and right seem swapped."
+        yield Reason("failed", f"{text} Check the headers, and the numbering of the sides.")
+    elif sided := [left for left, right in pairs_of(names).items() if left in swapped and mostly_in[left] == right]:
+        shown = some_of((names[left] for left in sided), 3)
+        yield Reason("check", f"These have changed places with their partners on the other side: {shown}.")
+
+
+def _of_grids(reference: LabelMap, found: LabelMap, placed: LabelMap) -> Iterator[Reason]:
+    if placed is found or not found.data.any():
+        return
+    ijk = apply_matrix(reference.grid.ijk_from_world @ found.grid.world_from_ijk, np.argwhere(found.data.T)[:, ::-1])
+    if ((ijk < -0.5) | (ijk > np.array(reference.grid.shape) - 0.5)).any(axis=1).mean() > _MOST_OUT_OF_VIEW:
+        text = "Some found labels lie outside the reference's field of view. They count in the volumes alone"
+        yield Reason("check", f"{text}, so overlaps and distances may flatter.")
+    else:
+        yield Reason("good", "The found labels lie on another grid, and were resampled onto the reference's.")
+
+
+def _of_names(regions: Sequence[RegionScore], ours: Mapping[int, str], theirs: Mapping[int, str]) -> Iterator[Reason]:
+    """Regions are paired by number. Tools spell names differently, so a name counts only where the overlap is poor."""
+    for region in regions:
+        if (label := region.label) in ours and label in theirs:
+            one, other = side_and_rest(ours[label]), side_and_rest(theirs[label])
+            text = f"Label {label} is {ours[label]!r} in the reference, and {theirs[label]!r} in the other map."
+            if {one[0], other[0]} == {"left", "right"} or (one != other and region.dice < _NO_DICE):
+                yield Reason("check", f"{text} Both must number the regions alike.")
+                return
+
+
+def _of_overlap(regions: Sequence[RegionScore]) -> Iterator[Reason]:
+    wanted = [region for region in regions if region.reference_ml]
+    mean = fmean(region.dice for region in wanted)
+    advice = "Check that both maps belong to this subject, lie in one space, and number the regions alike."
+    if mean == 1 and len(wanted) == len(regions):
+        yield Reason("check", "The labels equal the reference, voxel for voxel. Check that they are not a copy of it.")
+    elif mean < _NO_DICE:
+        yield Reason("failed", f"The labels hardly touch the reference's: mean Dice is below {_NO_DICE}. {advice}")
+    elif mean < _LOW_DICE:
+        yield Reason("check", f"The mean Dice is below {_LOW_DICE}. {advice}")
+    if lost := sum(region.false_positive is None for region in wanted):
+        text = "Some of the reference's regions were not found at all. They count as Dice 0, but have no distance"
+        # Of a whole brain's regions, a few are a handful of voxels, and often vanish.
+        yield Reason("check" if lost > _FEW_LOST * len(wanted) else "good", f"{text}, so the mean distances flatter.")
+    if len(wanted) < len(regions):
+        yield Reason("good", "Some found regions are not in the reference. They are listed, but are in no mean.")

@@ -1,0 +1,108 @@
+"""One atlas, brought onto the scan and judged."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.image import LabelMap, Volume
+from engine.progress import Steps
+from engine.quality.assessment import assess
+from engine.quality.verdict import Place, Reason, Verdict
+from engine.registration.memory import TooLarge
+from engine.registration.run import register
+from engine.registration.settings import Settings
+from engine.transforms import Transform, resample
+from engine.wording import some_of
+from engine.workflows.brain import BrainModel, extract_brain, is_stripped
+from engine.workflows.label.checking import Checked
+from engine.workflows.label.result import AtlasUse
+from engine.workflows.label.target import Target
+from engine.workflows.sides import Sides, centres_of
+
+_SHARE_OF_EXTRACTION = 0.3
+# Brains of one contrast correlate by well over this once they are registered. T1 against T2 is near or below 0.
+_SAME_CONTRAST = 0.35
+# An outline alone can carry a registration's own verdict. Noise in the shape of a brain shares 0.005, and a T2 0.04.
+_LEAST_INFORMATION = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """`warped` is the image and the labels on the target's grid, unless the atlas is left out."""
+
+    use: AtlasUse
+    warped: tuple[Volume, LabelMap] | None = None
+    places: tuple[Place, ...] = ()
+
+
+def carry(
+    checked: Checked, target: Target, model_from_scan: Transform, model: BrainModel, settings: Settings, steps: Steps
+) -> Carried:
+    """The registration does not outlive this call, so memory does not grow with the number of atlases."""
+    atlas = checked.atlas
+    steps.say("Reading it")
+    image, labels = atlas.read_image(), atlas.read_labels()
+    stripped = is_stripped(image)
+    paths = str(atlas.image.absolute()), str(atlas.labels.absolute())
+    use = AtlasUse(atlas.name, *paths, *checked.hashes, stripped, used=False, verdict="failed")
+    reasons = [Reason("check", f"Its files need a look. {notice}") for notice in checked.notices]
+    try:
+        if not stripped:
+            finding = steps.part(0, _SHARE_OF_EXTRACTION, "Finding its brain")
+            brain = extract_brain(image, model, on_progress=finding, cancel=steps.cancel)
+            reasons += brain.reasons
+            if _worst(reasons) == "failed":
+                return Carried(_judged(use, reasons))
+            image, steps = Target.of(image, brain).image, steps.part(_SHARE_OF_EXTRACTION, 1)
+        result = register(target.image, image, settings, on_progress=steps.part(0, 0.85), cancel=steps.cancel)
+        steps.say("Judging the match", 0.85)
+        assessment = assess(result, target.image, image)
+    except TooLarge:
+        raise
+    except InputError as error:
+        return Carried(_judged(use, [Reason("failed", str(error))]))
+    if assessment.figures["shared_information"] < _LEAST_INFORMATION:
+        reasons.append(Reason("failed", "Its registration failed: inside the outline, nothing matches the scan."))
+    steps.say("Carrying its labels", 0.95)
+    image = resample(image, result.moving_from_fixed, onto=target.image.grid)
+    labels = resample(labels, result.moving_from_fixed, onto=target.image.grid)
+    reasons += [*assessment.reasons, *_of_contrast(target, image), *_of_labels(labels, target, model_from_scan)]
+    use = replace(_judged(use, reasons), match=assessment.figures["similarity_after"])
+    return Carried(use, (image, labels), assessment.places) if use.used else Carried(use)
+
+
+def _worst(reasons: list[Reason]) -> Verdict:
+    verdicts = {reason.verdict for reason in reasons}
+    return "failed" if "failed" in verdicts else "check" if "check" in verdicts else "good"
+
+
+def _judged(use: AtlasUse, reasons: list[Reason]) -> AtlasUse:
+    verdict = _worst(reasons)
+    texts = tuple(reason.text for reason in reasons if reason.verdict == verdict != "good")
+    return replace(use, used=verdict != "failed", verdict=verdict, reasons=texts)
+
+
+def _of_contrast(target: Target, warped: Volume) -> list[Reason]:
+    inside = target.mask.data != 0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = np.corrcoef(target.image.data[inside], warped.data[inside])[0, 1]
+    if correlation > _SAME_CONTRAST:
+        return []
+    text = "Its contrast is unlike the scan's, as T1 is unlike T2, so the labels are less exact."
+    return [Reason("check", text)]
+
+
+def _of_labels(labels: LabelMap, target: Target, model_from_scan: Transform) -> list[Reason]:
+    """Sides are told in the model's world, where left is left however the head lay."""
+    if not labels.data[target.mask.data != 0].any():
+        return [Reason("failed", "None of its labels lands in the brain.")]
+    centres = centres_of(labels)
+    in_model = dict(zip(centres, model_from_scan.map_points(np.array(list(centres.values()))), strict=True))
+    sides = Sides.of(in_model, labels.names)
+    if sides.mirrored:
+        return [Reason("failed", "It is mirrored: its regions that are named left land on the right of the brain.")]
+    if sides.swapped:
+        shown = some_of(labels.names[value] for value in sides.swapped)
+        return [Reason("check", f"These lie to the right of their partners, so their names seem swapped: {shown}.")]
+    return []

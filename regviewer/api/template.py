@@ -1,0 +1,143 @@
+"""Building a cohort's template. The window, the command line and programs call this."""
+
+import json
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from engine.cohort import Cohort, read_cohort
+from engine.cohort.running import Runner, open_runner
+from engine.errors import InputError
+from engine.io.files import PathLike, naming
+from engine.io.text import read_json
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
+from engine.progress import Progress, Steps
+from engine.registration.settings import Level, Settings, Term
+from engine.registration.settings_file import read_settings, settings_from
+from engine.workflows.template.folder import load_probability, load_template, subject_folder, template_atlas
+from engine.workflows.template.inputs import COLUMNS
+from engine.workflows.template.result import Template
+from engine.workflows.template.run import build
+from engine.workflows.template.settings import TemplateSettings
+from regviewer.api.methods import Entry, with_method
+from regviewer.api.presets import preset
+from regviewer.api.resources import resource
+
+__all__ = [
+    "COLUMNS",
+    "amended",
+    "build_template",
+    "builders",
+    "load_probability",
+    "load_template",
+    "read_template_settings",
+    "subject_folder",
+    "template_atlas",
+    "template_settings",
+]
+
+
+@dataclass(frozen=True)
+class Builder(Entry):
+    """Each level of `schedule` is one round's work. The linear builder has none."""
+
+    schedule: tuple[Level, ...] = ()
+    rounds_per_level: int = 1
+
+
+@cache
+def builders() -> dict[str, Builder]:
+    """By name, in the order in which to offer them."""
+    entries = json.loads(resource("presets", "templates.json").read_text(encoding="utf-8"))
+    return {
+        name: Builder(**entry | {"schedule": tuple(map(Level.model_validate, entry.get("schedule", ())))})
+        for name, entry in entries.items()
+    }
+
+
+def build_template(
+    cohort: Cohort | Sequence[PathLike],
+    folder: PathLike,
+    *,
+    settings: TemplateSettings | None = None,
+    runner: Runner | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Template:
+    """Build it in `folder`, from a cohort or from its sources: scans, one table or one BIDS folder.
+
+    A run that was stopped goes on where it was, and a finished one is only read, if inputs and settings are the same.
+    Without a `runner`, all is done on this machine.
+    """
+    if not isinstance(cohort, Cohort):
+        cohort = read_cohort([Path(cohort)] if isinstance(cohort, str | Path) else list(map(Path, cohort)), COLUMNS)
+    chosen, steps = settings or template_settings(), Steps(on_progress, cancel)
+    if runner is not None:
+        return build(cohort, Path(folder), chosen, runner, steps)
+    with open_runner(None) as local:
+        return build(cohort, Path(folder), chosen, local, steps)
+
+
+def template_settings(method: str = "syn", *, metric: str | None = None, **others: Any) -> TemplateSettings:
+    """Those of one of the `builders`. `metric` drives its last stage, and `others` are fields of the settings."""
+    if (builder := builders().get(method.lower())) is None:
+        raise InputError(f"There is no template method named {method!r}. Choose from {', '.join(builders())}.")
+    registration = preset("default")
+    stages = registration.stages[:-1]
+    if builder.schedule:
+        registration = with_method(registration, method.lower())
+        stages = *stages, registration.stages[-1].model_copy(update={"schedule": builder.schedule})
+    registration = registration.model_copy(update={"stages": stages})
+    settings = TemplateSettings(registration=registration, rounds_per_level=builder.rounds_per_level)
+    return amended(settings, metric=metric, **others)
+
+
+def amended(settings: TemplateSettings, *, metric: str | None = None, **others: Any) -> TemplateSettings:
+    """With these fields changed, and checked. None leaves a field as it is."""
+    given = {name: value for name, value in others.items() if value is not None}
+    with validating(UNUSABLE_SETTINGS):
+        if metric is not None:
+            given["registration"] = _driven_by(given.get("registration", settings.registration), metric.lower())
+        return TemplateSettings.model_validate(dict(settings) | given)
+
+
+def _driven_by(registration: Settings, metric: str) -> Settings:
+    """Squared differences need one histogram."""
+    *earlier, last = registration.stages
+    term = next((term for term in last.terms if term.metric == metric), Term.model_validate({"metric": metric}))
+    stages = *earlier, last.model_copy(update={"terms": (term.model_copy(update={"weight": 1.0}),)})
+    match = metric == "msq" or registration.preprocessing.match_histograms
+    preprocessing = registration.preprocessing.model_copy(update={"match_histograms": match})
+    return registration.model_copy(update={"stages": stages, "preprocessing": preprocessing})
+
+
+def read_template_settings(path: PathLike) -> TemplateSettings:
+    """From a template's `run.json` or its `settings` alone; or from a registration's, with the rest as by default.
+
+    In place of a whole `registration`, a file may name a `method`.
+    """
+    content = read_json(Path(path))
+    inner = content.get("settings", content)
+    if not isinstance(inner, dict) or "stages" in map(str.lower, inner):
+        registration = read_settings(path)
+        with naming(Path(path)):
+            return amended(template_settings(), registration=registration)
+    with naming(Path(path)):
+        fields: dict[str, Any] = {
+            name.lower(): value.lower() if isinstance(value, str) else value for name, value in inner.items()
+        }
+        if len(fields) < len(inner):
+            raise InputError("a name is given twice, in two cases.")
+        for each in (content, fields):
+            refuse_newer(each, 1)
+        if content.get("kind", "template") != "template":
+            raise InputError(f"it holds the settings of `{content['kind']}`, not those of a template.")
+        if "registration" in fields:
+            if "method" in fields:
+                raise InputError("give a method or a registration, not both.")
+            fields["registration"] = settings_from(fields["registration"])
+        method, metric = str(fields.pop("method", "syn")), fields.pop("metric", None)
+        return amended(amended(template_settings(method), **fields), metric=None if metric is None else str(metric))

@@ -1,0 +1,56 @@
+"""The manual's pages, for reading offline. The README is its front page, and its table of docs is the contents."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+from markdown_it import MarkdownIt
+
+from regviewer.api.resources import manual_folder
+
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+
+
+@dataclass(frozen=True)
+class Page:
+    """`headings` are anchors, as GitHub makes them. `links` are as they are written, and include the pictures."""
+
+    path: Path
+    title: str
+    text: str
+    html: str
+    headings: tuple[str, ...]
+    links: tuple[str, ...]
+
+
+def page_named(name: str) -> Path:
+    return manual_folder() / "docs" / f"{name}.md"
+
+
+@cache
+def contents() -> tuple[Page, ...]:
+    front = read_page(manual_folder() / "README.md")
+    linked = re.findall(r"\]\(docs/([\w-]+)\.md\)", front.text.rpartition("\n## Docs\n")[2])
+    return front, *(read_page(page_named(name)) for name in dict.fromkeys(linked))
+
+
+def pages_with(words: str) -> list[Page]:
+    """Those that hold every word."""
+    return [page for page in contents() if all(word in page.text.casefold() for word in words.casefold().split())]
+
+
+def read_page(path: Path) -> Page:
+    text = path.read_text(encoding="utf-8")
+    tokens, titles, links = _MARKDOWN.parse(text), {}, []
+    for before, token in pairwise(tokens):
+        children = token.children or []
+        links += [str(place) for child in children if (place := child.attrGet("href") or child.attrGet("src"))]
+        if before.type == "heading_open":
+            title = "".join(child.content for child in children)
+            anchor = re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-")
+            titles[anchor] = title
+            before.attrSet("id", anchor)
+    html = _MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {})
+    return Page(path, next(iter(titles.values()), path.stem), text, html, tuple(titles), tuple(links))
