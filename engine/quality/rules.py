@@ -1,4 +1,4 @@
-"""From figures to reasons. `docs/quality.md` gives the limits, and the runs on which they were set."""
+"""From figures to reasons. `docs/reference/verdict.md` gives the limits, and leads to their calibration."""
 
 from collections.abc import Iterable, Iterator, Mapping
 

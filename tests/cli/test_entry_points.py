@@ -29,7 +29,7 @@ def test_the_whole_api_loads_without_qt_or_other_toolkits():
 
 
 def test_every_public_name_is_documented_and_no_other_is_made_up():
-    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/python-api.md").read_text(encoding="utf-8")
     assert [name for name in api.__all__ if f"`{name}" not in page] == []
     assert not hasattr(api, "read_header")
 

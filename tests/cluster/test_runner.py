@@ -108,7 +108,7 @@ def test_a_scheduler_that_does_not_answer_is_named():
 
 
 def certified(folder):
-    """As docs/cluster.md makes them."""
+    """As docs/guide/cluster.md makes them."""
     folder.mkdir()
     key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
     for command in (

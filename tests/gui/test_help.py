@@ -25,7 +25,7 @@ def test_f1_opens_the_page_of_the_task_and_links_and_search_work(user, qtbot):
     browser = manual.browser
     assert browser.toPlainText().startswith("A first registration")
     assert not browser.loadResource(2, QUrl("images/window.png")).isNull()
-    browser.anchorClicked.emit(QUrl("formats.md#the-result-folder"))
+    browser.anchorClicked.emit(QUrl("../reference/formats.md#label-names-and-colours"))
     assert manual.pages.currentItem().text() == "Formats"
     qtbot.waitUntil(lambda: browser.verticalScrollBar().value() > 0)
     browser.anchorClicked.emit(QUrl("https://example.invalid/formats.md"))

@@ -49,7 +49,7 @@ def commands(page):
 
 
 def test_every_page_is_in_the_contents_and_every_link_and_picture_is_there():
-    assert {page.path for page in contents()[1:]} == set((ROOT / "docs").glob("*.md"))
+    assert {page.path for page in contents()[1:]} == set((ROOT / "docs").rglob("*.md"))
     lost, used = [], set()
     for page in contents():
         assert not re.search(r"^TABLE-", page.text, re.MULTILINE), page.path
@@ -75,7 +75,7 @@ def test_every_command_in_the_manual_parses():
 
 def test_every_flag_is_in_the_manual_and_no_other():
     real = set(re.findall(r"--[a-z][a-z-]+", " ".join(surface())))
-    of_commands = (page.text for page in contents() if page.path.stem not in ("benchmarks", "installing"))
+    of_commands = (page.text for page in contents() if page.path.stem not in ("benchmarks", "building"))
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", " ".join(of_commands)))
     assert {flag for flag in real - named if not {flag.replace("--no-", "--"), f"--no{flag[1:]}"} & named} == set()
     assert named - real - FOREIGN == set()

@@ -17,7 +17,7 @@ from regviewer.api.presets import shipped_presets
 from regviewer.cli import _app
 
 PINNED = Path(__file__).with_name("surface.txt")
-_MANUAL = Path(regviewer.__file__).parents[1] / "docs" / "python-api.md"
+_MANUAL = Path(regviewer.__file__).parents[1] / "docs" / "reference" / "python-api.md"
 
 
 def _of_function(name, function):

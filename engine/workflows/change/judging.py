@@ -1,4 +1,4 @@
-"""Whether a measured change can be believed. `docs/change.md` gives the limits, and the runs that they rest on."""
+"""Whether a measured change can be believed. `docs/reference/change-method.md` gives the limits."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 

@@ -16,7 +16,7 @@ from engine.registration.pyramid import shrunk, spacing_for
 Side: TypeAlias = Literal["left", "right", "both", "unknown"]
 
 _VOXELS, _POINTS = 200_000, 6000
-# The correlation of the inside of the anatomy with its mirror image. docs/compare.md gives that of real scans.
+# The correlation of the inside of the anatomy with its mirror image. docs/guide/compare.md has real figures.
 _LEAST_SYMMETRY = 0.65
 _MOST_TURN = np.tan(np.radians(30))
 _ONE_SIDED = 0.9

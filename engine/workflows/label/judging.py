@@ -1,4 +1,4 @@
-"""The verdict on a labelling. `docs/label.md` gives the limits, and the runs on which they were set."""
+"""The verdict on a labelling. `docs/guide/label.md` gives the limits, and the runs on which they were set."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import fmean

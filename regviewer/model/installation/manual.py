@@ -1,4 +1,4 @@
-"""The manual's pages, for reading offline. The README is its front page, and its table of docs is the contents."""
+"""The manual's pages, for reading offline. The README is its front page, and `docs/index.md` lists the rest."""
 
 import re
 from dataclasses import dataclass
@@ -26,14 +26,16 @@ class Page:
 
 
 def page_named(name: str) -> Path:
-    return manual_folder() / "docs" / f"{name}.md"
+    """The file of the page with this stem, such as "label". No two pages share a stem."""
+    return {page.path.stem: page.path for page in contents()}[name]
 
 
 @cache
 def contents() -> tuple[Page, ...]:
-    front = read_page(manual_folder() / "README.md")
-    linked = re.findall(r"\]\(docs/([\w-]+)\.md\)", front.text.rpartition("\n## Docs\n")[2])
-    return front, *(read_page(page_named(name)) for name in dict.fromkeys(linked))
+    """Every page: the README, the index, and then the others in the order of the index."""
+    front, index = read_page(manual_folder() / "README.md"), read_page(manual_folder() / "docs" / "index.md")
+    linked = dict.fromkeys(["glossary.md", *re.findall(r"^\| \[.*?\]\((.*?)\)", index.text, re.MULTILINE)])
+    return front, index, *(read_page(index.path.parent / link) for link in linked)
 
 
 def pages_with(words: str) -> list[Page]:

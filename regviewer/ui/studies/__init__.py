@@ -37,14 +37,12 @@ STUDIES: tuple[Entry, ...] = (
         "Label",
         "Name the regions of a brain, and measure them",
         "regviewer.ui.studies.label.study:LabelStudy",
-        "label-window",
     ),
     Entry(
         "change",
         "Change",
         "Measure change between visits",
         "regviewer.ui.studies.change.study:ChangeStudy",
-        "change-window",
     ),
     Entry(
         "batch", "Batch", "Work through many subjects, and review them", "regviewer.ui.studies.batch.study:BatchStudy"
@@ -54,7 +52,6 @@ STUDIES: tuple[Entry, ...] = (
         "Template",
         "Build a cohort's average anatomy",
         "regviewer.ui.studies.template.study:TemplateStudy",
-        "template-window",
     ),
     Entry("evaluate", "Evaluate", "Score and compare methods", "regviewer.ui.studies.evaluate.study:EvaluateStudy"),
     Entry("compare", "Compare", "Find where two groups differ", "regviewer.ui.studies.compare.study:CompareStudy"),
