@@ -1,25 +1,45 @@
-"""A workflow's result as a folder: its `run.json`, and refusing to replace what is not its own."""
+"""A workflow's result as a folder: claimed, locked, written whole or not at all, and read back.
 
+Its `run.json` says which workflow made it and which files are its own. Nothing else in the folder is ever replaced.
+"""
+
+import errno
 import os
-from collections.abc import Container, Iterable, Mapping
+import sys
+import time
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
-from engine.image import Grid, Volume
-from engine.io.files import reading
+from engine.image import Grid, LabelMap, Volume
+from engine.io import write_image
+from engine.io.files import PathLike, cause_of, reading, refuse_overwriting, staging
 from engine.io.images.reading import load_volumes
 from engine.io.text import read_json, write_json
 from engine.io.validation import read_model
+from engine.progress import Steps
 from engine.quality.verdict import Assessment, Place, Reason, Verdict
-from engine.results.registration import RECORD
 from engine.results.run_record import software_versions
 
+RECORD, LOCK = "run.json", ".lock"
+REPORTS = ("report.html", "report.pdf")
+# What a report says of its maker, as HTML and as PDF.
+_REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (RegViewer)")
+_LARGEST_REPORT_BYTES = 50_000_000
+# A run that was just cancelled holds the lock until its next iteration.
+_LOCK_TRIES, _LOCK_PAUSE_S = 50, 0.2
 
-class StudyQuality(BaseModel):
-    """`reasons` are those of `findings` that led to the verdict."""
+
+class Busy(InputError):
+    """Another run holds the folder."""
+
+
+class AssessmentRecord(BaseModel):
+    """An `Assessment` as it is stored. `reasons` are those of `findings` that led to the verdict."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -31,6 +51,7 @@ class StudyQuality(BaseModel):
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
+        """The record of `assessment`."""
         good = assessment.verdict == "good"
         return cls(
             verdict=assessment.verdict,
@@ -41,49 +62,187 @@ class StudyQuality(BaseModel):
         )
 
     def assessment(self) -> Assessment:
+        """The assessment that this was made of."""
         return Assessment(self.findings, self.worst_places, self.figures)
 
 
-class StudyRecord(BaseModel):
-    """`kind` is the command that made it. `files` names all that belongs to it, so that a later one can clear them."""
+class WorkflowRecord(BaseModel):
+    """What every workflow's `run.json` begins with. `files` names all that belongs to the result.
+
+    A subclass gives `kind` its workflow's name as the default, and sets `noun`, which names such a result in messages.
+    The default of `version` is the format that is written, and the newest that is read.
+    """
 
     model_config = ConfigDict(frozen=True)
+    noun: ClassVar[str] = "result"
 
     kind: str
     version: int = Field(default=1, ge=1)
     versions: dict[str, str] = Field(default_factory=software_versions)
-    quality: StudyQuality
+    quality: AssessmentRecord
     seconds: Mapping[str, float] = {}
     files: tuple[str, ...] = ()
 
 
-Record = TypeVar("Record", bound=StudyRecord)
+Record = TypeVar("Record", bound=WorkflowRecord)
+
+
+class ResultFolder(Generic[Record]):
+    """The folder at `path`, as the place of one workflow's result, whose `run.json` is a `model`. It need not exist."""
+
+    def __init__(self, path: PathLike, model: type[Record]) -> None:
+        self.path, self._model = Path(path), model
+        self.kind: str = model.model_fields["kind"].default
+
+    def __truediv__(self, name: str) -> Path:
+        return self.path / name
+
+    def read_record(self) -> Record:
+        """Its `run.json`. Raises `InputError` if that is missing, damaged, too new or another workflow's."""
+        if (found := kind_of(self.path)) != self.kind:
+            held = f"a result of `{found}`" if found else f"no {RECORD}"
+            raise InputError(f"{self.path} is not a result of `{self.kind}`: it holds {held}.")
+        return read_model(self / RECORD, self._model, self._model.model_fields["version"].default)
+
+    def earlier_record(self) -> Record | None:
+        """The record of the result that a new one would replace, if any. Raises if it is another workflow's."""
+        refuse_other_kind(self.path, self.kind)
+        return self.read_record() if kind_of(self.path) else None
+
+    def read_map(self, name: str, grid: Grid, which_grid: str) -> Volume:
+        """The image in file `name`, which may be blank, with no source. It must lie on `grid`.
+
+        `which_grid` names that grid to the user, if the file lies on another.
+        """
+        with reading(self / name) as file:
+            stored, _ = load_volumes(self / name, file, "sform")
+            if not stored.grid.matches(grid):
+                raise InputError(f"it is not on {which_grid}.")
+        return Volume(stored.data[..., 0], grid)
+
+    def check_writable(
+        self,
+        files: Collection[str],
+        inputs: Iterable[Path] = (),
+        *,
+        subfolders: Collection[str] = (),
+        claimed: Collection[str] = (),
+    ) -> None:
+        """Raise now if `files` and `subfolders` could not be written here, or would replace what is not ours.
+
+        Ours are the names in an earlier result's record, and those `claimed` in some other way, as by a stopped run.
+        None of `inputs` may be among the files, under any name, or lie in one of the subfolders.
+        """
+        earlier, inputs = self.earlier_record(), list(inputs)
+        ours = {*claimed, *(name.partition("/")[0] for name in (earlier.files if earlier else ()))}
+        refuse_overwriting(inputs, (self / name for name in files))
+        refuse_inputs_under(self.path, subfolders, inputs)
+        for name in (*subfolders, *files):
+            is_usable = name in ours and (name in subfolders or not (self / name).is_dir())
+            if os.path.lexists(self / name) and not is_usable:
+                raise in_the_way(self / name, self._model.noun)
+        with staging(self.path):
+            pass
+
+    @contextmanager
+    def replacing(self, stale: Iterable[str] = ()) -> Iterator["ResultFolder[Record]"]:
+        """A scratch folder to write a result in, whose files take their places here when the block ends well.
+
+        The files named `stale` then go, and so does an earlier result's report. If anything fails, nothing changes.
+        """
+        reports = reports_in(self.path) if kind_of(self.path) else ()
+        with staging(self.path, stale=(*stale, *reports)) as scratch:
+            yield ResultFolder(scratch, self._model)
+
+    def write_images(self, images: Mapping[str, Volume | LabelMap | None]) -> None:
+        """Write each image under its file name. None stands for one that this result does not have."""
+        for name, image in images.items():
+            if image is not None:
+                write_image(self / name, image)
+
+    def written(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Those of `names` that exist here, and then `run.json`: the `files` of the record that is written next."""
+        return (*(name for name in names if name != RECORD and (self / name).exists()), RECORD)
+
+    def write_record(self, record: Record, *, with_nulls: bool = False) -> None:
+        """Write `run.json`. An entry that is None is left out, unless `with_nulls`."""
+        write_json(self / RECORD, record.model_dump(mode="json", exclude_none=not with_nulls))
+
+    @contextmanager
+    def locked(self, steps: Steps, *, wait: bool = True) -> Iterator[None]:
+        """Keep other runs out of the folder, which is made if need be. Raises `Busy` if one stays there for 10 s.
+
+        The system drops the lock when its process dies, so none is ever left behind.
+        """
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            file = (self / LOCK).open("ab")
+        except OSError as error:
+            raise InputError(f"Cannot write to {self.path}: {cause_of(error)}.") from error
+        with file:
+            tries = _LOCK_TRIES if wait else 0
+            while not _take_lock(file.fileno()):
+                if (tries := tries - 1) < 0:
+                    advice = "Let it end or stop it, or choose another folder."
+                    raise Busy(f"Another run is at work in {self.path}. {advice}")
+                steps.say("Waiting for another run in this folder")
+                time.sleep(_LOCK_PAUSE_S)
+            yield
 
 
 def kind_of(folder: Path) -> str | None:
-    """The command whose result lies in `folder`, if any does."""
+    """The name of the workflow whose result lies in `folder`, if any does. A registration's record names none."""
     if not (folder / RECORD).is_file():
         return None
     content = read_json(folder / RECORD)
     return str(content.get("kind", "register")) if isinstance(content, dict) else None
 
 
-def write_study(folder: Path, record: StudyRecord) -> None:
-    write_json(folder / RECORD, record.model_dump(mode="json", exclude_none=True))
+def refuse_other_kind(folder: Path, kind: str) -> None:
+    """Raise if `folder` holds another workflow's result: the two share file names, and would pass for one."""
+    if (found := kind_of(folder)) not in (None, kind):
+        raise InputError(f"{folder} holds a result of `{found}`. Choose another folder.")
+
+
+def reports_in(folder: Path) -> list[str]:
+    """Those of `REPORTS` in `folder` that RegViewer wrote. Any other file of that name is the user's own."""
+    return [name for name, mark in zip(REPORTS, _REPORT_MARKS, strict=True) if _holds(folder / name, mark)]
+
+
+def _holds(path: Path, mark: bytes) -> bool:
+    try:
+        return path.is_file() and path.stat().st_size < _LARGEST_REPORT_BYTES and mark in path.read_bytes()
+    except OSError:
+        return False
+
+
+def _take_lock(descriptor: int) -> bool:
+    """True also where the file system has no locks, as on some clusters."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.EACCES, errno.EAGAIN)
+    return True
+
+
+# Below: what workflows that do not yet use ResultFolder still call.
+StudyQuality = AssessmentRecord  # MOVED
+StudyRecord = WorkflowRecord  # MOVED
+
+
+def write_study(folder: Path, record: WorkflowRecord) -> None:
+    ResultFolder(folder, type(record)).write_record(record)
 
 
 def read_study(folder: Path, model: type[Record], kind: str, version: int = 1) -> Record:
-    """`version` is the newest that this RegViewer understands."""
-    if (found := kind_of(folder)) != kind:
-        held = f"a result of `{found}`" if found else f"no {RECORD}"
-        raise InputError(f"{folder} is not a result of `{kind}`: it holds {held}.")
-    return read_model(folder / RECORD, model, version)
-
-
-def refuse_other_kind(folder: Path, kind: str) -> None:
-    """Results of two kinds share file names, and would pass for parts of one another."""
-    if (found := kind_of(folder)) not in (None, kind):
-        raise InputError(f"{folder} holds a result of `{found}`. Choose another folder.")
+    return ResultFolder(folder, model).read_record()
 
 
 def refuse_unclaimed(folder: Path, names: Iterable[str], claimed: Container[str], noun: str) -> None:

@@ -216,7 +216,7 @@ def test_a_folder_of_the_users_of_another_run_or_of_a_newer_version_is_left_alon
     assert "no part of an earlier batch" in regviewer(*COMMAND).err
     assert "is an input" in regviewer(*COMMAND, "--fixed", "out/subjects/first/Warped.nii").err
     shutil.rmtree(out)
-    monkeypatch.setattr(lock, "_TRIES", 1)
+    monkeypatch.setattr("engine.results.folder._LOCK_TRIES", 1)
     with lock.sole_run(out, Steps()):
         assert "Another run is at work" in regviewer(*COMMAND).err
     write_table(out.parent / "cohort.csv", ("scan",), ("first.nii",))

@@ -35,6 +35,7 @@ class ChangeRecord(StudyRecord):
     When the verdict is "failed", every figure of change is null, here and in `intervals`.
     """
 
+    kind: str = KIND
     percent_volume_change: float | None = None
     rescan_error_percent: float | None = None
     volume_change_ml: float | None = None
