@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from engine.registration.imported import imported
     from engine.registration.memory import TooLarge, coarser
     from engine.registration.result import Registration
-    from engine.registration.run import register
     from engine.registration.settings import Settings, Term
     from engine.registration.settings_file import read_settings, settings_from, write_settings
     from engine.results.exports import export_extras
@@ -41,6 +40,7 @@ if TYPE_CHECKING:
     from engine.workflows.label.atlas import Atlas
     from engine.workflows.label.folder import load_labelling, save_labelling
     from engine.workflows.label.result import Labelling
+    from engine.workflows.register import with_metric
     from regviewer.api.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
     from regviewer.api.change import measure_change
     from regviewer.api.compare import compare_columns, compare_groups, save_comparison
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from regviewer.api.label import label_brain, label_settings
     from regviewer.api.methods import with_method
     from regviewer.api.presets import preset
+    from regviewer.api.register import register
     from regviewer.api.sample import sample_paths
     from regviewer.api.template import build_template, template_settings
 
@@ -131,6 +132,7 @@ __all__ = [
     "using_threads",
     "volumes_ml",
     "with_method",
+    "with_metric",
     "write_image",
     "write_label_table",
     "write_points",
@@ -158,7 +160,8 @@ _HOMES = {
     "engine.progress": ("Progress",),
     "engine.registration.result": ("Registration",),
     "engine.results.registration": ("load_result", "save_result"),
-    "engine.registration.run": ("register",),
+    "regviewer.api.register": ("register",),
+    "engine.workflows.register": ("with_metric",),
     "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
     "engine.workflows.change.dates": ("date_of",),

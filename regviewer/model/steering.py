@@ -1,4 +1,4 @@
-"""What of a scene steers a run with given settings, and why a run would make no sense."""
+"""From a scene to a `RegistrationRequest`, and why a run of it would make no sense."""
 
 from dataclasses import replace
 
@@ -6,56 +6,72 @@ from engine.errors import InputError
 from engine.image import PointSet
 from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings
-from engine.registration.signals import own_channel
-from engine.registration.steering import wants_labels, wants_points
+from engine.registration.steering import own_metrics, wants_points
+from engine.workflows.register import RegistrationRequest, histogram_matching
+from engine.workflows.register.request import check_channel
+from engine.workflows.register.settings import with_preprocessing
+from regviewer.api.methods import methods
 from regviewer.model.channels import SIDES, ChannelRow
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
 
-_NO_TENSORS = "Weighting by FA needs tensors, as the scans or as a channel."
 
+def request_for(scene: Scene, settings: Settings) -> RegistrationRequest:
+    """The request to register the scene's two scans. It raises `InputError` for what a channel's card shows as wrong.
 
-def guidance_for(scene: Scene, settings: Settings) -> Guidance:
-    """Raises `InputError` with the first reason against the run."""
+    It reads no voxel. `run_registration` makes the checks that do.
+    """
     reasons = [(f"{scene.channel_name(row.number).capitalize()}: ", row_refusal(scene, row)) for row in scene.channels]
     for whose, reason in (("", main_refusal(scene, settings)), *reasons):
         if reason:
             raise InputError(whose + reason)
-    channels = tuple(filter(None, (row.channel() for row in scene.channels if row.term.weight)))
-    return replace(_own_guidance(scene, settings), channels=channels)
+    return _request(scene, settings).resolved()
+
+
+def guidance_for(scene: Scene, settings: Settings) -> Guidance:  # MOVED
+    return request_for(scene, settings).guidance
 
 
 def main_refusal(scene: Scene, settings: Settings) -> str:
-    """Why the stages' own terms cannot run on this scene. Empty if they can."""
-    if scene.fixed is None or scene.moving is None:
-        return ""
-    guidance = _own_guidance(scene, settings)
+    """Why the stages' own terms cannot run on this scene. It is empty if they can."""
     try:
-        for term in (term for stage in settings.stages for term in stage.terms if term.weight):
-            own_channel(term, (scene.fixed.image, scene.moving.image), guidance)
+        if scene.has_pair:
+            _request(scene, settings).check_terms()
     except InputError as error:
         return str(error)
-    return _NO_TENSORS if scene.weighting == "fa" and not _has_tensors(scene) else ""
+    return ""
 
 
 def row_refusal(scene: Scene, row: ChannelRow) -> str:
-    """A row of weight 0 takes no part, and so is never refused."""
+    """Why this channel cannot take part. It is empty if it can, and for a weight of 0, which takes no part."""
     if not row.term.weight:
         return ""
     if missing := [side for side in SIDES if row.member(side) is None]:
         return f"Open its {' and '.join(missing)} file{'s' * (len(missing) > 1)}, or remove it."
+    fixed, moving = (scan.image if scan else None for scan in (scene.fixed, scene.moving))
     try:
-        row.channel()
+        if channel := row.channel():
+            check_channel(channel, fixed, moving, has_tensors=_has_tensors(scene))
     except InputError as error:
         return str(error)
-    for side, data in zip(SIDES, row.data, strict=True):
-        main = scene.scan(side)
-        if main and row.kind == "scans" and not isinstance(data, PointSet) and data.grid.is_2d != main.image.grid.is_2d:
-            return f"Of its {side} file and the {side} scan, one is a single slice and the other a volume."
-    counts = [len(data) for data in row.data if isinstance(data, PointSet)]
-    if row.term.metric == "landmarks" and counts[0] != counts[1]:
-        return f"Landmarks come in pairs, but these are {counts[0]} and {counts[1]} points. Use PSE or JHCT."
-    return _NO_TENSORS if row.weighting == "fa" and not _has_tensors(scene) else ""
+    return ""
+
+
+def with_main_metric(scene: Scene, settings: Settings, metric: str) -> Settings:
+    """The settings once the user has chosen `metric` for the first term of the last stage.
+
+    Histogram matching follows as it does on the command line. Unlike there, a choice can be taken back: matching
+    then goes off again, unless a stage's metric or model still needs it.
+    """
+    *earlier, last = settings.stages
+    first, *others = last.terms
+    last = last.model_copy(update={"terms": (first.model_copy(update={"metric": metric}), *others)})
+    chosen = settings.model_copy(update={"stages": (*earlier, last)})
+    matching = histogram_matching([metric], *(scan.image for scan in (scene.fixed, scene.moving) if scan))
+    is_needed = histogram_matching(own_metrics(chosen)) or methods()[last.model].match_histograms
+    if histogram_matching([first.metric]) and not is_needed:
+        matching = False
+    return with_preprocessing(chosen, match_histograms=matching)
 
 
 def _has_tensors(scene: Scene) -> bool:
@@ -63,15 +79,23 @@ def _has_tensors(scene: Scene) -> bool:
     return any(all(isinstance(each, ScanLayer) and each.tensors for each in pair) for pair in pairs)
 
 
-def _own_guidance(scene: Scene, settings: Settings) -> Guidance:
-    """Labels go in only if a term asks for them. Otherwise they stay a fair test of the result."""
-    guidance = replace(scene.guidance, weighting=scene.weighting)
-    if scene.fixed and scene.moving and scene.fixed.tensors and scene.moving.tensors:
-        guidance = replace(guidance, tensors=(scene.fixed.tensors, scene.moving.tensors))
+def _request(scene: Scene, settings: Settings) -> RegistrationRequest:
+    """Channels that cannot take part are left out. A stage that asks for points gets those of the first row of them."""
+    assert scene.fixed and scene.moving
+    rows = [row for row in scene.channels if row.term.weight and not row_refusal(scene, row)]
+    channels = tuple(filter(None, (row.channel() for row in rows)))
+    guidance = replace(scene.guidance, weighting=scene.weighting, channels=channels)
     for row in scene.channels if wants_points(settings) else ():
         if isinstance(row.fixed, PointSet) and isinstance(row.moving, PointSet):
             guidance = replace(guidance, points=(row.fixed, row.moving))
             break
-    if wants_labels(settings, has_points=guidance.points is not None) and scene.fixed_labels and scene.moving_labels:
-        guidance = replace(guidance, labels=(scene.fixed_labels.image, scene.moving_labels.image))
-    return guidance
+    return RegistrationRequest(
+        scene.fixed.image,
+        scene.moving.image,
+        settings,
+        guidance=guidance,
+        fixed_labels=scene.fixed_labels.image if scene.fixed_labels else None,
+        moving_labels=scene.moving_labels.image if scene.moving_labels else None,
+        fixed_tensors=scene.fixed.tensors,
+        moving_tensors=scene.moving.tensors,
+    )

@@ -1,0 +1,15 @@
+"""Registering one pair of scans: the one way from a request to a result, for every front."""
+
+from engine.workflows.register.request import ChannelError, MissingInput, RegistrationRequest
+from engine.workflows.register.run import RegistrationRun, run_registration
+from engine.workflows.register.settings import histogram_matching, with_metric
+
+__all__ = [
+    "ChannelError",
+    "MissingInput",
+    "RegistrationRequest",
+    "RegistrationRun",
+    "histogram_matching",
+    "run_registration",
+    "with_metric",
+]

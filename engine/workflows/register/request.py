@@ -1,0 +1,153 @@
+"""All that one registration is given, and what is refused before any work is done."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from engine.errors import InputError
+from engine.image import LabelMap, PointSet, TensorVolume, Volume
+from engine.registration.channels import ROLES, Channel, Data, Weighting
+from engine.registration.guidance import MASKS, Guidance
+from engine.registration.memory import coarser
+from engine.registration.settings import Settings
+from engine.registration.signals import own_channel
+from engine.registration.steering import active_channels, wants_labels
+from engine.results.channel_files import data_of
+from engine.results.registration import check_labels
+from engine.transforms import Affine, resample
+from engine.workflows.register.settings import histogram_matching, with_preprocessing
+
+
+class MissingInput(InputError):
+    """A stage's `metric` has nothing to compare. A front may add how it takes what is missing."""
+
+    def __init__(self, message: str, metric: str = "") -> None:
+        super().__init__(message)
+        self.metric = metric
+
+
+class ChannelError(InputError):
+    """The guidance's channel of this `number`, counted from 1, cannot be used for this `cause`."""
+
+    def __init__(self, number: int, cause: str) -> None:
+        super().__init__(number, cause)
+        self.number, self.cause = number, cause
+
+    def __str__(self) -> str:
+        return f"In channel {self.number}: {self.cause}"
+
+
+@dataclass(frozen=True, eq=False)
+class RegistrationRequest:
+    """The window, the command line, batches and the Python API each build this, and give it to `run_registration`.
+
+    Labels lie in their scan's world, on any grid. They are carried and scored, and steer only if a stage's metric
+    asks for them. Tensors are those of which a scan is the FA. `chosen_metrics` are the metrics that the user chose
+    by name before the scans were read: they decide on histogram matching, so leave them out if the user did.
+    """
+
+    fixed: Volume
+    moving: Volume
+    settings: Settings
+    guidance: Guidance = field(default_factory=Guidance, kw_only=True)
+    fixed_labels: LabelMap | None = field(default=None, kw_only=True)
+    moving_labels: LabelMap | None = field(default=None, kw_only=True)
+    fixed_tensors: TensorVolume | None = field(default=None, kw_only=True)
+    moving_tensors: TensorVolume | None = field(default=None, kw_only=True)
+    chosen_metrics: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def inputs(self) -> tuple[Data, ...]:
+        """The scans, labels, channels, weight maps and points, whose files no output may replace."""
+        given = self.fixed, self.moving, self.fixed_labels, self.moving_labels, *data_of(self.guidance)
+        return tuple(each for each in given if each is not None)
+
+    def resolved(self) -> Self:
+        """The same request with nothing left to decide: its settings and guidance are those that run and are saved."""
+        guidance = self.guidance
+        if self.fixed_tensors and self.moving_tensors:
+            guidance = replace(guidance, tensors=(self.fixed_tensors, self.moving_tensors))
+        # Labels that no metric asks for stay out, and so remain a fair test of the result.
+        steer = wants_labels(self.settings, has_points=guidance.points is not None)
+        if steer and self.fixed_labels and self.moving_labels:
+            guidance = replace(guidance, labels=(self.fixed_labels, self.moving_labels))
+        matching = histogram_matching(self.chosen_metrics, self.fixed, self.moving)
+        settings = with_preprocessing(self.settings, match_histograms=matching)
+        return replace(self, settings=settings, guidance=guidance, chosen_metrics=())
+
+    def coarser(self, voxel_mm: float | None) -> Self:
+        """The request with both scans on voxels of about `voxel_mm`, or as it is for None.
+
+        Keep no other reference to the first request or its scans: a coarser run needs their memory.
+        """
+        if voxel_mm is None:
+            return self
+        if self.fixed_tensors or self.moving_tensors or self.guidance.tensors:
+            raise InputError("A voxel size is for scans: tensors and DWI are registered on their own grids.")
+        return replace(self.resolved(), fixed=coarser(self.fixed, voxel_mm), moving=coarser(self.moving, voxel_mm))
+
+    def check_terms(self) -> None:
+        """Raise `InputError` if the stages' own terms lack their data. It reads no voxel, so a window may ask often."""
+        guidance = replace(self, chosen_metrics=()).resolved().guidance
+        for term in (term for stage in self.settings.stages for term in stage.terms if term.weight):
+            try:
+                own_channel(term, (self.fixed, self.moving), guidance)
+            except InputError as error:
+                raise MissingInput(str(error), term.metric) from error
+        _check_fa(guidance.weighting, has_tensors=_has_tensors(guidance))
+
+    def check(self) -> None:
+        """Raise `InputError` with the first reason against the run. `run_registration` calls this too."""
+        self.check_terms()
+        guidance = self.resolved().guidance
+        for labels, scan in ((self.fixed_labels, self.fixed), (self.moving_labels, self.moving)):
+            if labels is not None:
+                check_labels(labels, scan)
+        for name in MASKS:
+            if (mask := getattr(guidance, name)) is not None and mask.data.any():
+                check_labels(mask, self.fixed if name.startswith("fixed") else self.moving)
+        _check_weight_map(guidance.weighting, self.fixed)
+        for number, channel in active_channels(guidance).items():
+            try:
+                check_channel(channel, self.fixed, self.moving, has_tensors=_has_tensors(guidance))
+                for data, scan in ((channel.fixed, self.fixed), (channel.moving, self.moving)):
+                    if isinstance(data, LabelMap):
+                        check_labels(data, scan)
+                _check_weight_map(channel.weighting, self.fixed)
+            except InputError as error:
+                raise ChannelError(number, str(error)) from error
+
+
+def check_channel(channel: Channel, fixed: Volume | None, moving: Volume | None, *, has_tensors: bool) -> None:
+    """Raise `InputError` if the channel does not suit these main scans, either of which may not be open yet.
+
+    `has_tensors` says whether the scans or any channel are tensors. It reads no voxel, so a window may ask often.
+    """
+    for role, data, scan in zip(ROLES, (channel.fixed, channel.moving), (fixed, moving), strict=True):
+        if scan and isinstance(data, Volume | TensorVolume) and data.grid.is_2d != scan.grid.is_2d:
+            raise InputError(f"Of its {role} file and the {role} scan, one is a single slice and the other a volume.")
+    counts = [len(data) for data in (channel.fixed, channel.moving) if isinstance(data, PointSet)]
+    if channel.term.metric == "landmarks" and counts[0] != counts[1]:
+        raise InputError(
+            f"Landmarks come in pairs, but there are {counts[0]} fixed points and {counts[1]} moving ones. "
+            "For sets of unequal size, use pse or jhct."
+        )
+    _check_fa(channel.weighting, has_tensors=has_tensors)
+
+
+def _has_tensors(guidance: Guidance) -> bool:
+    return bool(guidance.tensors) or any(isinstance(channel.fixed, TensorVolume) for channel in guidance.channels)
+
+
+def _check_fa(weighting: Weighting, *, has_tensors: bool) -> None:
+    if weighting == "fa" and not has_tensors:
+        raise InputError("Weighting by FA needs tensors, as both scans or as a channel.")
+
+
+def _check_weight_map(weighting: Weighting, fixed: Volume) -> None:
+    if not isinstance(weighting, Volume):
+        return
+    name = f"The weight map {weighting.source.path}" if weighting.source else "The weight map"
+    if weighting.finite_data.min() < 0:
+        raise InputError(f"{name} must have no negative value.")
+    if not resample(weighting, Affine.identity(), onto=fixed.grid, fill=0).data.any():
+        raise InputError(f"{name} gives no weight to any part of the fixed scan. It must lie with that scan.")
