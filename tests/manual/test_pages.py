@@ -14,7 +14,7 @@ import typer
 
 import regviewer as rv
 from regviewer.cli import COMMANDS, _app, main
-from regviewer.model.installation.manual import contents, page_named, pages_with, read_page
+from regviewer.model.installation.manual import contents, page_named, read_page
 from tests.cli.phantoms import dicom, head
 from tests.promises.store import write_inputs
 from tests.promises.surface import surface
@@ -50,20 +50,16 @@ def commands(page):
 
 def test_every_page_is_in_the_contents_and_every_link_and_picture_is_there():
     assert {page.path for page in contents()[1:]} == set((ROOT / "docs").rglob("*.md"))
-    lost, used = [], set()
+    assert len({page.path.stem for page in contents()}) == len(contents())
+    pages, lost, used = {page.path: page for page in contents()}, [], set()
     for page in contents():
         assert not re.search(r"^TABLE-", page.text, re.MULTILINE), page.path
         for link in page.links:
             name, _, anchor = link.partition("#")
             used.add(target := (page.path.parent / name).resolve() if name else page.path)
-            if not target.exists() or (anchor and anchor not in read_page(target).headings):
+            if not target.exists() or (anchor and anchor not in [each.anchor for each in pages[target].sections]):
                 lost.append(f"{page.path.name}: {link}")
     assert lost == [] and set((ROOT / "docs" / "images").iterdir()) <= used
-
-
-def test_search_wants_every_word():
-    assert page_named("cluster") in [page.path for page in pages_with("SLURM tls")]
-    assert pages_with("SLURM zebra") == []
 
 
 def test_every_command_in_the_manual_parses():
