@@ -2,8 +2,26 @@
 
 from engine.image.grid import Grid
 from engine.image.landmarks import Landmarks
+from engine.image.metadata import Metadata, different_patients
 from engine.image.points import PointSet
+from engine.image.series import VolumeSeries
+from engine.image.structures import Structure, StructureSet
 from engine.image.tensors import TensorVolume
 from engine.image.volume import Colour, LabelMap, Source, Volume, VolumeChoice
 
-__all__ = ["Colour", "Grid", "LabelMap", "Landmarks", "PointSet", "Source", "TensorVolume", "Volume", "VolumeChoice"]
+__all__ = [
+    "Colour",
+    "Grid",
+    "LabelMap",
+    "Landmarks",
+    "Metadata",
+    "PointSet",
+    "Source",
+    "Structure",
+    "StructureSet",
+    "TensorVolume",
+    "Volume",
+    "VolumeChoice",
+    "VolumeSeries",
+    "different_patients",
+]

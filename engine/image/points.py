@@ -1,11 +1,13 @@
 """Points without an order or a count in common, such as samples of a surface."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from engine.arrays import Doubles, Ints
 from engine.errors import InputError
+from engine.image.metadata import Metadata
 from engine.image.volume import Source
 
 
@@ -20,6 +22,7 @@ class PointSet:
     labels: Ints
     names: tuple[str, ...] = field(default=(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
+    metadata: ClassVar[Metadata] = Metadata()  # No point file states any.
 
     def __post_init__(self) -> None:
         points, given = np.array(self.points, dtype=np.float64, order="C"), np.asarray(self.labels)

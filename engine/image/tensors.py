@@ -9,6 +9,7 @@ import numpy as np
 from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
 from engine.image.grid import Grid
+from engine.image.metadata import Metadata
 from engine.image.volume import Source, Volume
 
 TensorLayout: TypeAlias = Literal["fsl", "symmatrix", "dtitk", "mrtrix"]
@@ -100,6 +101,7 @@ class TensorVolume:
     data: Floats
     grid: Grid
     layout: TensorLayout = field(default="symmatrix", kw_only=True)
+    metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:

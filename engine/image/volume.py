@@ -12,6 +12,7 @@ from engine.arrays import AnyArray, Floats, Ints
 from engine.errors import InputError
 from engine.image.background import background_value, without_holes
 from engine.image.grid import Grid
+from engine.image.metadata import Metadata
 
 Colour: TypeAlias = tuple[int, int, int]
 VolumeChoice: TypeAlias = int | Literal["mean"]
@@ -21,9 +22,8 @@ VolumeChoice: TypeAlias = int | Literal["mean"]
 class Source:
     """The file that an image came from, and what its reader wants the user to know.
 
-    `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `patient` is a
-    hash, good only for telling whether two scans name the same patient. `companions` are the other files that
-    the image is made of, such as the `.img` of a `.hdr`. `date` is the day of a DICOM series, as `Series` has it.
+    `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `companions`
+    are the other files that the image is made of, such as the `.img` of a `.hdr`.
     """
 
     path: Path
@@ -31,9 +31,9 @@ class Source:
     notices: tuple[str, ...] = ()
     series: str | None = None
     volume: VolumeChoice | None = None
-    patient: str | None = None
+    patient: str | None = None  # MOVED to Metadata
     companions: tuple[Path, ...] = ()
-    date: str | None = field(default=None, repr=False, compare=False, kw_only=True)
+    date: str | None = field(default=None, repr=False, compare=False, kw_only=True)  # MOVED to Metadata
 
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:
@@ -48,10 +48,15 @@ def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """A scalar image: float32 `data`, indexed [i, j, k], on `grid`. Treat `data` as read-only."""
+    """A scalar image: float32 `data`, indexed [i, j, k], on `grid`. Treat `data` as read-only.
+
+    `metadata` says what the values mean, and stays with them when they are resampled. `source` is the file that they
+    were read from.
+    """
 
     data: Floats
     grid: Grid
+    metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -76,6 +81,7 @@ class LabelMap:
     grid: Grid
     names: Mapping[int, str] = field(default_factory=dict, kw_only=True)
     colours: Mapping[int, Colour] = field(default_factory=dict, kw_only=True)  # Red, green and blue, to 255.
+    metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:

@@ -1,9 +1,17 @@
 """One file a format. Every flip between RAS and LPS lives here."""
 
 from engine.image.tensors import TensorLayout
-from engine.io.images.reading import read_image, read_labels, read_mask, read_volume, write_image
+from engine.io.images.reading import (
+    SeveralVolumes,
+    read_image,
+    read_labels,
+    read_mask,
+    read_structures,
+    read_volume,
+    read_volume_series,
+    write_image,
+)
 from engine.io.images.tensors import UnknownLayout, holds_tensors, is_dwi, read_tensors
-from engine.io.images.volume_choice import SeveralVolumes
 
 __all__ = [
     "SeveralVolumes",
@@ -14,7 +22,9 @@ __all__ = [
     "read_image",
     "read_labels",
     "read_mask",
+    "read_structures",
     "read_tensors",
     "read_volume",
+    "read_volume_series",
     "write_image",
 ]

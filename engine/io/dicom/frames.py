@@ -55,6 +55,11 @@ def is_mosaic(dataset: "Dataset") -> bool:
     return "MOSAIC" in text(dataset, "ImageType")
 
 
+def is_philips_mr(dataset: "Dataset") -> bool:
+    """Whether the file may have a private scale for its values, beside DICOM's rescale."""
+    return text(dataset, "Modality") == "MR" and "philips" in text(dataset, "Manufacturer").lower()
+
+
 def frames_of(dataset: "Dataset") -> list[Frame]:
     count = frame_count(dataset)
     if len(dataset.get("PerFrameFunctionalGroupsSequence") or range(count)) < count:
@@ -106,7 +111,7 @@ def _rescale(dataset: "Dataset", index: int) -> tuple[float, float]:
     holder = group(dataset, index, "PixelValueTransformationSequence")
     slope = number(holder, "RescaleSlope") or number(dataset, "DoseGridScaling") or 1.0
     intercept = number(holder, "RescaleIntercept")
-    if text(dataset, "Modality") == "MR" and "philips" in text(dataset, "Manufacturer").lower():
+    if is_philips_mr(dataset):
         # Philips' rescale gives values for display. Its own slope gives those that compare between series.
         own = dataset.get("PerFrameFunctionalGroupsSequence")
         private = own[index][_PHILIPS_FRAME].value if own and _PHILIPS_FRAME in own[index] else None

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import Colour, Grid, Source
+from engine.image import Grid, Source
 from engine.io.dicom.frames import is_mosaic
 from engine.io.dicom.members import Member, opened
+from engine.io.dicom.metadata import metadata_of
 from engine.io.dicom.parsing import check_fits, naming, parse
-from engine.io.dicom.regions import Labelled
 from engine.io.dicom.scans import arranged, read_scan
 from engine.io.dicom.segmentation import read_segmentation
 from engine.io.dicom.series import Series, choose
-from engine.io.dicom.structures import drawn_on, read_structures
+from engine.io.dicom.structures import drawn_on, read_rtstruct
 from engine.io.files import PathLike
 from engine.io.images.stored import Stored, geometry_notices
 
@@ -30,18 +30,17 @@ if TYPE_CHECKING:
 _THUMBNAIL_PIXELS = 128
 
 
-def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Source, dict[int, str], dict[int, Colour]]:
-    """The series with this UID or number, with the names and colours of its labels if it holds any."""
+def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Source]:
+    """All that the series with this UID or number holds: a scan's volumes, or a SEG's or an RTSTRUCT's structures."""
     path = Path(path)
     chosen, found = choose(path, series)
     with naming(path), np.errstate(all="ignore"):
         datasets, digest = _load(chosen.members)
-        stored, names, colours = _content(chosen, datasets, found)
+        stored = replace(_content(chosen, datasets, found), metadata=metadata_of(chosen, datasets))
     files = tuple(member.path.absolute() for member in chosen.members if member.inside is None and member.path != path)
-    stored = replace(stored, notices=chosen.notices + stored.notices, names=names, colours=colours, companions=files)
-    notices = stored.notices + geometry_notices(stored.grid)
-    source = Source(path.absolute(), digest, notices, series=chosen.uid, patient=_patient(chosen), companions=files)
-    return stored, replace(source, date=chosen.date or None), names, colours
+    notices = chosen.notices + stored.notices + geometry_notices(stored.grid)
+    source = Source(path.absolute(), digest, notices, series=chosen.uid, companions=files)
+    return stored, replace(source, patient=stored.metadata.patient, date=chosen.date or None)  # MOVED to Metadata
 
 
 def source_datasets(source: Source) -> list["Dataset"]:
@@ -65,7 +64,7 @@ def thumbnail(series: Series) -> NDArray[np.uint8]:
 
     member = series.members[len(series.members) // 2]
     with naming(member.path), np.errstate(all="ignore"):
-        stored = _content(series, _load([member])[0], [])[0]
+        stored = _content(series, _load([member])[0], [])
         plane, height_mm, width_mm = _upright(stored.data[..., 0], stored.grid, fullest=series.holds_labels)
         plane = np.nan_to_num(plane.astype(np.float32), posinf=0, neginf=0)
         if series.holds_labels:
@@ -107,19 +106,13 @@ def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list["Data
     return datasets, hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
-def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series]) -> Labelled:
+def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series]) -> Stored:
     if series.modality == "SEG":
         return read_segmentation(datasets[0])
     if series.modality != "RTSTRUCT":
-        return read_scan(datasets), {}, {}
+        return read_scan(datasets)
     stack, uids = None, drawn_on(datasets[0])
     if scans := [each for each in found if each.instance_uid in uids and not each.holds_labels]:
         with suppress(InputError):
             stack = arranged(_load(max(scans, key=lambda each: each.shape[2]).members, pixels=False)[0])[0]
-    return read_structures(datasets[0], stack)
-
-
-def _patient(series: Series) -> str | None:
-    if not (series.patient_id or series.patient_name):
-        return None
-    return hashlib.sha256(f"{series.patient_id}\n{series.patient_name}".casefold().encode()).hexdigest()[:16]
+    return read_rtstruct(datasets[0], stack)

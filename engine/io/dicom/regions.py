@@ -1,64 +1,19 @@
 """What segmentations and structure sets share: regions that may overlap, on only the slices that they touch."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import Colour
+from engine.image import Colour, Structure, StructureSet
+from engine.image.structures import PackedSlice
 from engine.io.dicom.parsing import check_fits
 from engine.io.dicom.stacking import Stack
 from engine.io.images.stored import Stored
 
 _MOST_SLICES = 20_000
-
-Labelled: TypeAlias = tuple[Stored, dict[int, str], dict[int, Colour]]
-
-
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """Part of a region in slice `k`, as packed bits, since a hundred regions on every slice would not fit otherwise."""
-
-    label: int
-    k: int
-    bits: AnyArray
-    area: int
-
-    @staticmethod
-    def of(label: int, k: int, mask: AnyArray) -> "Patch":
-        return Patch(label, k, np.packbits(mask.T), int(np.count_nonzero(mask)))
-
-
-def painted(stack: Stack, patches: Sequence[Patch], names: Mapping[int, str]) -> tuple[AnyArray, list[str]]:
-    """Labels indexed [i, j, slice, 0], and notices. The smaller of two regions wins, so a lesion shows in its organ."""
-    columns, rows = stack.size
-    check_fits(12 * columns * rows * len(stack.positions))
-    sizes = dict.fromkeys(names, 0)
-    for patch in patches:
-        sizes[patch.label] = sizes.get(patch.label, 0) + patch.area
-    data = np.zeros((columns, rows, len(stack.positions), 1), np.int32, order="F")
-    covered: set[int] = set()
-    for patch in sorted(patches, key=lambda patch: (-sizes[patch.label], patch.label)):
-        mask = np.unpackbits(patch.bits, count=columns * rows).reshape(rows, columns).view(np.bool_)
-        plane = data[:, :, patch.k, 0].T
-        covered |= set(np.unique(plane[mask]).tolist()) - {0, patch.label}
-        plane[mask] = patch.label
-
-    def listed(labels: Sequence[int]) -> str:
-        return ", ".join(names.get(label, str(label)) for label in sorted(labels))
-
-    notices = []
-    if covered:
-        notices.append(
-            "Its regions overlap, and a voxel can have only one label, so it goes to the smallest. "
-            f"These lose voxels, and their volumes read too low: {listed(list(covered))}."
-        )
-    if empty := [label for label, size in sizes.items() if not size]:
-        notices.append(f"These regions cover no voxel: {listed(empty)}.")
-    return data, notices
 
 
 def with_empty_slices(stack: Stack, slice_mm: float) -> tuple[Stack, list[int]]:
@@ -79,8 +34,34 @@ def with_empty_slices(stack: Stack, slice_mm: float) -> tuple[Stack, list[int]]:
     return replace(stack, positions=np.array(positions)), places
 
 
-def as_stored(stack: Stack, patches: Sequence[Patch], names: Mapping[int, str], notices: Sequence[str] = ()) -> Stored:
-    data, found = painted(stack, patches, names)
+def as_stored(
+    stack: Stack,
+    masks: Iterable[tuple[int, int, AnyArray]],
+    names: Mapping[int, str],
+    colours: Mapping[int, Colour],
+    notices: Sequence[str],
+) -> Stored:
+    """The structure set on the stack's grid. Each of `masks` is a label, a slice's index and a mask indexed [i, j]."""
+    check_fits(12 * stack.grid.size)
+    drawn: dict[int, dict[int, PackedSlice]] = {label: {} for label in names}
+    for label, index, mask in masks:
+        if (shift := stack.places[index, :2]).any():
+            from scipy import ndimage
+
+            mask = ndimage.shift(mask, shift, order=0)
+        earlier = drawn.setdefault(label, {}).get(index)
+        drawn[label][index] = PackedSlice.of(mask | earlier.mask if earlier else mask)
+    nearest = [round(place) for place in stack.slice_at]
+    structures = tuple(
+        Structure(
+            label, names.get(label, ""), colours.get(label), {k: own[n] for k, n in enumerate(nearest) if n in own}
+        )
+        for label, own in sorted(drawn.items())
+        if label
+    )
+    found = list(notices)
+    if empty := [each.name or str(each.value) for each in structures if not each.voxel_count]:
+        found.append(f"These regions cover no voxel: {', '.join(empty)}.")
     if stack.notices():
         found.append("Its slices are unevenly placed. Each voxel takes its label from the nearest slice.")
-    return Stored(stack.regular(data, labels=True), stack.grid, "labels", (*notices, *found))
+    return Stored.of_structures(StructureSet(structures, stack.grid), tuple(found))

@@ -1,6 +1,7 @@
 """A series of images as a scan of one or more volumes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.io.dicom.converter import read_mosaics
 from engine.io.dicom.frames import Frame, frames_of, is_mosaic
+from engine.io.dicom.metadata import volume_times
 from engine.io.dicom.pixels import check_claims, is_colour, planes
 from engine.io.dicom.stacking import Stack, stacked
 from engine.io.images.stored import Stored
@@ -55,7 +57,9 @@ def _unplaced(first: Frame, count: int) -> Stack:
 def read_scan(datasets: Sequence["Dataset"]) -> Stored:
     check_claims(datasets, bytes_per_pixel=10)
     if is_mosaic(datasets[0]):
-        return read_mosaics(datasets)
+        stored = read_mosaics(datasets)
+        is_one_each = stored.data.shape[3] == len(datasets) > 1
+        return replace(stored, times_s=volume_times([[(each, 0)] for each in datasets]) if is_one_each else None)
     stack, slices, notices = arranged(datasets)
     places = {(id(f.dataset), f.index): (k, v, f) for k, each in enumerate(slices) for v, f in enumerate(each)}
     data = np.empty((*stack.size, len(slices), len(slices[0])), np.float32, order="F")
@@ -67,4 +71,7 @@ def read_scan(datasets: Sequence["Dataset"]) -> Stored:
         notices.append("It is in colour, and only its brightness is used.")
     if datasets[0].get("PhotometricInterpretation") == "MONOCHROME1":
         notices.append("Its header asks for low values to be shown white. They are kept as they are, and shown dark.")
-    return Stored(stack.regular(data), stack.grid, notices=tuple(notices))
+    times_s = None
+    if len(slices[0]) > 1 and len({frame.contrast for frame in slices[0]}) == 1:  # Echoes are no time points.
+        times_s = volume_times([[(f.dataset, f.index) for f in each] for each in zip(*slices, strict=True)])
+    return Stored(stack.regular(data), stack.grid, notices=tuple(notices), times_s=times_s)

@@ -1,23 +1,29 @@
 """DICOM SEG: binary, fractional and label map."""
 
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Colour
 from engine.io.dicom.frames import frames_of, group
 from engine.io.dicom.parsing import number, numbers, text
 from engine.io.dicom.pixels import check_claims, planes
-from engine.io.dicom.regions import Labelled, Patch, as_stored, with_empty_slices
+from engine.io.dicom.regions import as_stored, with_empty_slices
 from engine.io.dicom.stacking import stacked
+from engine.io.images.stored import Stored
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
 
-def read_segmentation(dataset: "Dataset") -> Labelled:
+_FRACTIONS = "It holds fractions. A voxel belongs to a region where its fraction is above a half."
+
+
+def read_segmentation(dataset: "Dataset") -> Stored:
     """Labelled by segment number, or by the values that RegViewer wrote it from, on the grid of its own frames."""
     check_claims([dataset], bytes_per_pixel=0.25)
     frames = frames_of(dataset)
@@ -35,19 +41,20 @@ def read_segmentation(dataset: "Dataset") -> Labelled:
     segments = {int(each.SegmentNumber): each for each in dataset.SegmentSequence if each.SegmentNumber}
     values_of = _own_values(dataset, segments)
     segments = {values_of.get(n, n): each for n, each in segments.items()}
-    kind, patches, notices = text(dataset, "SegmentationType"), [], []
+    kind = text(dataset, "SegmentationType")
     threshold = number(dataset, "MaximumFractionalValue", 255) / 2 if kind == "FRACTIONAL" else 0
-    for _, index, values in planes([dataset]):
-        if kind == "LABELMAP":
-            patches += [Patch.of(int(n), slice_of[index], values == n) for n in np.unique(values) if n]
-        else:
-            label = int(group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
-            patches.append(Patch.of(values_of.get(label, label), slice_of[index], values > threshold))
-    if threshold:
-        notices.append("It holds fractions. A voxel belongs to a region where its fraction is above a half.")
+
+    def masks() -> Iterator[tuple[int, int, AnyArray]]:
+        for _, index, values in planes([dataset]):
+            if kind == "LABELMAP":
+                yield from ((int(n), slice_of[index], values == n) for n in np.unique(values) if n)
+            else:
+                label = int(group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
+                yield values_of.get(label, label), slice_of[index], values > threshold
+
     names = {label: text(each, "SegmentLabel") or f"Segment {label}" for label, each in segments.items()}
     colours = {label: colour for label, each in segments.items() if (colour := _colour(each))}
-    return as_stored(stack, patches, names, notices), names, colours
+    return as_stored(stack, masks(), names, colours, [_FRACTIONS] if threshold else [])
 
 
 def _own_values(dataset: "Dataset", segments: "dict[int, Dataset]") -> dict[int, int]:

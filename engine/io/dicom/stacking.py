@@ -78,20 +78,24 @@ class Stack:
             whole[:, 2] = False  # The spacing itself is uneven, so what is left over is no rounding.
         return np.asarray(np.where(whole, ijk.round(), ijk.round(6)))
 
-    def regular(self, slices: AnyArray, *, labels: bool = False) -> AnyArray:
-        """`slices`, indexed [i, j, slice, volume], on `grid`: linear between slices, or the nearest one for labels."""
-        levels, count = self.places[:, 2], self.grid.shape[2]
+    @cached_property
+    def slice_at(self) -> Doubles:
+        """For each plane of `grid`, where it lies among the slices: 2.5 is midway from the third to the fourth."""
+        return np.asarray(np.interp(np.arange(self.grid.shape[2]), self.places[:, 2], np.arange(len(self.places))))
+
+    def regular(self, slices: AnyArray) -> AnyArray:
+        """`slices`, indexed [i, j, slice, volume], on `grid`: linear between slices. They may be changed in place."""
         for index in np.flatnonzero(self.places[:, :2].any(axis=1)):
             from scipy import ndimage
 
-            shift, mode = (*self.places[index, :2], 0), "constant" if labels else "nearest"
-            slices[:, :, index] = ndimage.shift(slices[:, :, index], shift, order=0 if labels else 1, mode=mode)
-        if np.array_equal(levels, np.arange(len(levels))):
+            shift = (*self.places[index, :2], 0)
+            slices[:, :, index] = ndimage.shift(slices[:, :, index], shift, order=1, mode="nearest")
+        if np.array_equal(self.places[:, 2], np.arange(len(self.places))):
             return slices
         check_fits(2 * self.grid.size * slices.shape[3] * slices.itemsize)
         result = np.empty((*self.grid.shape, slices.shape[3]), slices.dtype, order="F")
-        for k, place in enumerate(np.interp(np.arange(count), levels, np.arange(len(levels)))):
-            below, share = (round(place), 0.0) if labels else (int(place), float(place % 1))
+        for k, place in enumerate(self.slice_at):
+            below, share = int(place), float(place % 1)
             result[:, :, k] = slices[:, :, below]
             if share:
                 result[:, :, k] += share * (slices[:, :, below + 1] - slices[:, :, below])

@@ -7,9 +7,10 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
-from engine.io.dicom.parsing import check_fits, numbers, text
-from engine.io.dicom.regions import Labelled, Patch, as_stored, with_empty_slices
+from engine.io.dicom.parsing import numbers, text
+from engine.io.dicom.regions import as_stored, with_empty_slices
 from engine.io.dicom.stacking import Stack
+from engine.io.images.stored import Stored
 from engine.io.lps import LPS_SIGNS
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def drawn_on(dataset: "Dataset") -> list[str]:
     ]
 
 
-def read_structures(dataset: "Dataset", scan: Stack | None) -> Labelled:
+def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> Stored:
     """Labelled by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
     regions = dataset.get("StructureSetROISequence") or ()
     offset = int(any(each.ROINumber == 0 for each in regions))  # 0 is no region here.
@@ -57,13 +58,12 @@ def read_structures(dataset: "Dataset", scan: Stack | None) -> Labelled:
             "The scan that its contours were drawn on is not beside it, so they are filled on a grid of their own, "
             f"with slices {scan.grid.spacing_mm[2]:.3g} mm apart. For the scan's own voxels, keep both in one folder."
         )
-    check_fits(12 * scan.size[0] * scan.size[1] * len(scan.positions))
     outlines = defaultdict(list)
     for label, points in contours:
         k = int(np.abs(scan.heights - (points @ scan.normal).mean()).argmin())
         outlines[label, k].append((points - scan.positions[k]) @ np.linalg.pinv(scan.steps))
-    patches = [Patch.of(label, k, _filled(each, scan.size)) for (label, k), each in outlines.items()]
-    return as_stored(scan, patches, names, notices), names, colours
+    masks = ((label, k, _filled(each, scan.size)) for (label, k), each in outlines.items())
+    return as_stored(scan, masks, names, colours, notices)
 
 
 def _lies_on(scan: Stack, points: Doubles) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, Volume, different_patients
 from engine.io.files import refuse_overwriting
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ def reference_headers(reference: Volume) -> list["Dataset"]:
 
 def names_other_patient(reference: Volume, other: Volume | LabelMap) -> bool:
     """False if either names no patient, as a NIfTI file does not."""
-    ours, theirs = (image.source and image.source.patient for image in (reference, other))
-    return bool(ours and theirs and ours != theirs)
+    return different_patients(reference, other)
 
 
 def refuse_other_patient(reference: Volume, other: Volume | LabelMap) -> None:

@@ -10,7 +10,7 @@ from engine.io.images.analyze import count_pair_volumes, read_pair
 from engine.io.images.metaimage import count_metaimage_volumes, read_metaimage, write_metaimage
 from engine.io.images.mgh import count_mgh_volumes, read_mgh, write_mgh
 from engine.io.images.minc import count_minc_volumes, read_minc
-from engine.io.images.nifti import count_nifti_volumes, read_nifti, write_nifti
+from engine.io.images.nifti import count_nifti_volumes, read_with_sidecar, write_nifti
 from engine.io.images.nrrd import count_nrrd_volumes, read_nrrd, write_nrrd
 from engine.io.images.pictures import read_picture
 from engine.io.images.stored import Form, Stored
@@ -25,7 +25,7 @@ class Format:
     count_volumes: Callable[[Path, BinaryIO], int]
 
 
-NIFTI = Format(lambda _, file, form: read_nifti(file, form), write_nifti, lambda _, file: count_nifti_volumes(file))
+NIFTI = Format(read_with_sidecar, write_nifti, lambda _, file: count_nifti_volumes(file))
 _BY_SUFFIXES = {
     (".nii.gz", ".nii"): NIFTI,
     (".nrrd",): Format(read_nrrd, write_nrrd, count_nrrd_volumes),

@@ -8,7 +8,7 @@ import numpy as np
 from isal import isal_zlib
 
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, Metadata, Volume
 from engine.io.images.stored import UNORIENTED, Form, Stored
 from engine.io.images.text_headers import (
     Encoding,
@@ -35,6 +35,7 @@ _SYNONYMS = {
 _INTEGERS = ("CHAR", "SHORT", "INT", "LONG_LONG")
 _TYPES = {"MET_FLOAT", "MET_DOUBLE", *(f"MET_{sign}{name}" for sign in ("", "U") for name in _INTEGERS)}
 _FOUR_BYTES = {"MET_LONG": "MET_INT", "MET_ULONG": "MET_UINT"}  # In the file, whatever a long is on the machine.
+_MODALITIES = {f"MET_MOD_{code}": code for code in ("CT", "MR", "NM", "US")}
 _WRITTEN = {"uint8": "MET_UCHAR", "int16": "MET_SHORT", "int32": "MET_INT", "float32": "MET_FLOAT"}
 
 
@@ -97,6 +98,7 @@ def read_metaimage(path: Path, file: BinaryIO, form: Form) -> Stored:
         "vectors" if channels in (2, 3) else "unknown",
         (UNORIENTED,) if unknown or axes == 2 or "TransformMatrix" not in given else (),
         companions=(detached,) if detached else (),
+        metadata=Metadata(modality=_MODALITIES.get(fields.get("Modality", ""))),
     )
 
 

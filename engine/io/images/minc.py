@@ -13,7 +13,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import Grid
 from engine.io.compression import BEST_RATIO, unpacked
-from engine.io.images.stored import Form, Stored
+from engine.io.images.stored import Form, Stored, even_times
 from engine.io.images.voxels import check_fits, free_bytes, too_short
 
 _SPACE = ("xspace", "yspace", "zspace")
@@ -94,7 +94,18 @@ def read_minc(path: Path, file: BinaryIO, form: Form) -> Stored:
         lengths = _lengths(minc)
         check_fits([*lengths.values()][::-1], _WORKING_BYTES)
         data, matrix = np.asarray(minc.get_scaled_data()), minc.get_affine()
+        times_s = _times(minc, lengths)
     spatial = [axis for axis, name in enumerate(lengths) if name in _SPACE][::-1]
     data = np.moveaxis(data, spatial, (0, 1, 2))
     nx, ny, nz = data.shape[:3]
-    return Stored(data.reshape(nx, ny, nz, -1, order="F"), Grid((nx, ny, nz), matrix[:, [2, 1, 0, 3]]))
+    grid = Grid((nx, ny, nz), matrix[:, [2, 1, 0, 3]])
+    return Stored(data.reshape(nx, ny, nz, -1, order="F"), grid, times_s=times_s)
+
+
+def _times(minc: Any, lengths: dict[str, int]) -> tuple[float, ...] | None:
+    if set(lengths) != {"time", *_SPACE}:
+        return None
+    axis = minc._dims[list(lengths).index("time")]
+    unit = getattr(axis, "units", b"")
+    unit = unit.decode("latin-1") if isinstance(unit, bytes) else str(unit)
+    return even_times(lengths["time"], float(getattr(axis, "step", 0)), unit)

@@ -17,6 +17,7 @@ SYMMETRIC_MATRIX = 1005
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers", 128: "colours", 2304: "colours"}
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
+_TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 _FORMS_AGREE_MM = 0.1
 _ANALYZE = (
     "An Analyze header gives no orientation: it cannot say which side is left. The first axis is taken to run from "
@@ -26,7 +27,10 @@ _ANALYZE = (
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """`volumes` counts all that lies beyond the third axis. A value is `slope * stored + intercept`."""
+    """`volumes` counts all that lies beyond the third axis. A value is `slope * stored + intercept`.
+
+    `time_step` is that between volumes, with its unit, which is empty unless the header says that they are times.
+    """
 
     grid: Grid
     volumes: int
@@ -37,6 +41,7 @@ class Header:
     intent: int
     notices: tuple[str, ...]
     is_analyze: bool
+    time_step: tuple[float, str]
 
 
 def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
@@ -65,7 +70,7 @@ def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
         raise InputError("its header is damaged: the image has no valid size.")
     if (code := fields["datatype"]) not in _TYPES:
         raise InputError(f"it holds {_OTHER_TYPES.get(code, f'data of type {code}')}, not one real number a voxel.")
-    nx, ny, nz, *beyond = [*shape[:axes], 1, 1][:7]
+    nx, ny, nz, *beyond = [*shape[:axes], 1, 1, 1][:7]
     volumes = math.prod(beyond)
     with np.errstate(all="ignore"):
         if is_analyze:
@@ -77,7 +82,9 @@ def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
     offset = max(int(fields["vox_offset"]), 0 if detached else size + 4)
     intercept = intercept if math.isfinite(intercept) else 0.0
     dtype, notices = np.dtype(order + _TYPES[code]), (_ANALYZE, *notices) if is_analyze else notices
-    return Header(grid, volumes, dtype, offset, slope, intercept, fields["intent_code"], notices, is_analyze)
+    unit = _TIME_UNITS.get(fields["xyzt_units"] & 56, "") if volumes == beyond[0] else ""
+    step = fields["pixdim"][4], unit
+    return Header(grid, volumes, dtype, offset, slope, intercept, fields["intent_code"], notices, is_analyze, step)
 
 
 def _as_nifti(block: bytes, order: Literal["<", ">"]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -12,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Doubles
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, Metadata, Volume
 from engine.io.compression import write_gzip
-from engine.io.images.stored import UNORIENTED, Form, Stored
+from engine.io.images.stored import UNORIENTED, Form, Stored, even_times
 from engine.io.images.text_headers import (
     Encoding,
     data_file,
@@ -162,7 +163,22 @@ def read_nrrd(path: Path, file: BinaryIO, form: Form) -> Stored:
     data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
     content = "vector" in header.kinds and header.volumes in (2, 3)
     stored = Stored(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
-    return replace(with_segments(stored, header.notes), companions=(detached,) if detached else ())
+    metadata = Metadata(unit=fields.get("sampleunits", "").strip('" ') or None)
+    stored = with_segments(replace(stored, metadata=metadata, times_s=_times(header)), header.notes)
+    return replace(stored, companions=(detached,) if detached else ())
+
+
+def _times(header: _Header) -> tuple[float, ...] | None:
+    """If the volumes lie along one axis, whose spacing has a unit of time."""
+    axes = [axis for axis in range(len(header.sizes)) if axis not in header.spatial]
+    units, spacings = (
+        re.findall(r'"([^"]*)"', header.fields.get("units", "")),
+        header.fields.get("spacings", "").split(),
+    )
+    with suppress(ValueError):
+        if len(axes) == 1 and len(units) == len(spacings) == len(header.sizes):
+            return even_times(header.volumes, float(spacings[axes[0]]), units[axes[0]])
+    return None
 
 
 def write_nrrd(path: Path, image: Volume | LabelMap) -> None:

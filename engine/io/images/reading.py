@@ -10,13 +10,12 @@ import numpy as np
 
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
+from engine.image import LabelMap, Source, StructureSet, TensorVolume, Volume, VolumeChoice, VolumeSeries
 from engine.io.files import PathLike, naming, reading, replacing
 from engine.io.images.formats import FORMATS, NIFTI
 from engine.io.images.gradients import gradient_files
 from engine.io.images.nifti import write_nifti
-from engine.io.images.stored import Form, Stored, geometry_notices
-from engine.io.images.volume_choice import one_volume
+from engine.io.images.stored import OVERLAP, Form, Stored, geometry_notices
 from engine.io.labels.names import LabelTable, write_label_names
 from engine.io.labels.sidecars import has_table, read_tables_beside, tables_beside
 from engine.io.labels.tables import read_label_table
@@ -24,6 +23,20 @@ from engine.io.labels.values import as_whole_numbers, looks_like_labels
 
 _WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
 READ_SUFFIXES, WRITE_SUFFIXES = tuple(FORMATS), tuple(_WRITERS)
+
+
+_NOT_IMAGES = {"vectors": "a field of vectors", "ras-vectors": "a field of vectors", "matrices": "tensors"}
+
+
+class SeveralVolumes(InputError):
+    """A 4-D source was opened without saying which of its `count` volumes is wanted."""
+
+    def __init__(self, path: Path, count: int) -> None:
+        super().__init__(
+            f"Cannot read {path}: it holds {count} volumes, and a single 2-D or 3-D image is needed. "
+            f"Choose one with --volume, from 0 to {count - 1}, or their mean with --volume mean."
+        )
+        self.path, self.count = path, count
 
 
 def _suffix(path: Path) -> str | None:
@@ -104,7 +117,9 @@ def read_mask(
             values = (shares > shares.max() / 2).astype(np.int32)
         if not values.any():
             raise InputError("the mask is blank: every voxel is 0.")
-        return LabelMap(np.asarray(values != 0), stored.grid, source=source)
+        return LabelMap(
+            np.asarray(values != 0), stored.grid, metadata=replace(stored.metadata, unit=None), source=source
+        )
 
 
 def read_image(
@@ -120,6 +135,23 @@ def read_image(
         if values is not None and (declared or looks_like_labels(values)):
             return _labels(replace(stored, data=values[..., np.newaxis]), source)
         return _volume(stored, source)
+
+
+def read_volume_series(path: PathLike, *, form: Form = "sform", series: str | None = None) -> VolumeSeries:
+    """All the volumes of a file or of a DICOM series, with their times if it states them. A 3-D source gives one."""
+    stored, source = _load_all(Path(path), form, series)
+    with naming(Path(path)):
+        return _series(stored, source, "volumes are")
+
+
+def read_structures(path: PathLike, *, form: Form = "sform", series: str | None = None) -> StructureSet:
+    """The regions of an RTSTRUCT, a DICOM SEG or a `.seg.nrrd`, each whole where they overlap; or of any label map."""
+    stored, source = _load(Path(path), form, series, None)
+    if stored.structures is None:
+        with naming(Path(path)):
+            return StructureSet.from_labels(_labels(stored, source))
+    notices = tuple(each for each in source.notices if not each.startswith(OVERLAP))
+    return replace(stored.structures, metadata=stored.metadata, source=replace(source, notices=notices))
 
 
 def check_image_name(path: Path) -> str:
@@ -177,28 +209,38 @@ def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source
     return stored, Source(path.absolute(), digest, notices, companions=companions)
 
 
+def _load_all(path: Path, form: Form, series: str | None) -> tuple[Stored, Source]:
+    if _suffix(path) in (None, ".img") or os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+        from engine.io.dicom import is_dicom, read_dicom
+
+        if is_dicom(path):
+            return read_dicom(path, series)
+    with reading(path) as file:
+        return load_volumes(path, file, form)
+
+
 def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[Stored, Source]:
-    if (loaded := _load_dicom(path, series)) is None:
-        with reading(path) as file:
-            loaded = load_volumes(path, file, form)
-    return one_volume(path, *loaded, volume)
+    """With only the chosen volume. It keeps the file's type, since float32 cannot hold every label."""
+    stored, source = _load_all(path, form, series)
+    if stored.data.shape[3] == 1 and volume in (None, 0, "mean"):
+        return stored, source
+    with naming(path):
+        volumes = _series(stored, source, "a single 2-D or 3-D image is")
+        if volume is not None:
+            data = volumes.voxels(volume)[..., np.newaxis]
+            return replace(stored, data=data, times_s=None), replace(source, volume=volume)
+    raise SeveralVolumes(path, len(volumes))
 
 
-def _load_dicom(path: Path, series: str | None) -> tuple[Stored, Source] | None:
-    if _suffix(path) not in (None, ".img") and not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
-        return None
-    from engine.io.dicom import is_dicom, read_dicom
-
-    if not is_dicom(path):
-        return None
-    stored, source, names, colours = read_dicom(path, series)
-    notices = dict.fromkeys((*source.notices, *stored.notices, *geometry_notices(stored.grid)))
-    return replace(stored, names=names, colours=colours), replace(source, notices=tuple(notices))
+def _series(stored: Stored, source: Source, wanted: str) -> VolumeSeries:
+    if stored.data.shape[3] > 1 and (held := _NOT_IMAGES.get(stored.content)):
+        raise InputError(f"it holds {held}, and {wanted} needed.")
+    return stored.as_series(source)
 
 
 def _volume(stored: Stored, source: Source) -> Volume:
     with np.errstate(over="ignore", invalid="ignore"):
-        volume = Volume(stored.data[..., 0], stored.grid, source=source)
+        volume = Volume(stored.data[..., 0], stored.grid, metadata=stored.metadata, source=source)
     _refuse_blank(volume.data)
     return volume
 
@@ -223,4 +265,5 @@ def _labels(stored: Stored, source: Source) -> LabelMap:
     if not names and source.series is None:
         names, listed, notices = read_tables_beside(_stem(source.path))
         colours, source = {**listed, **colours}, replace(source, notices=(*source.notices, *notices))
-    return LabelMap(values, stored.grid, names=names, colours=colours, source=source)
+    metadata = replace(stored.metadata, unit=None)
+    return LabelMap(values, stored.grid, names=names, colours=colours, metadata=metadata, source=source)

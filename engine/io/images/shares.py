@@ -18,7 +18,7 @@ def read_shares(
 ) -> Volume:
     """The share of each voxel that counts, from 0 to 1: probabilities as they are, and all of any label but 0."""
     mask = read_mask(path, form=form, series=series, volume=volume)
-    whole = Volume(mask.data.astype(np.float32), mask.grid, source=mask.source)
+    whole = Volume(mask.data.astype(np.float32), mask.grid, metadata=mask.metadata, source=mask.source)
     if mask.data.all():  # As a scan, it might be refused as blank.
         return whole
     values = np.nan_to_num(read_volume(path, form=form, series=series, volume=volume).data)

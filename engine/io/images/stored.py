@@ -1,5 +1,6 @@
 """What every image format's reader returns, and the checks on geometry that they share."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
-from engine.image import Colour, Grid
+from engine.image import Colour, Grid, Metadata, Source, StructureSet, VolumeSeries
 
 Form: TypeAlias = Literal["sform", "qform"]
 
@@ -16,14 +17,23 @@ Form: TypeAlias = Literal["sform", "qform"]
 NO_ORIENTATION = "gives no orientation"
 UNORIENTED = f"Its header {NO_ORIENTATION}, so left and right, front and back may be wrong."
 
+OVERLAP = (
+    "Its regions overlap, and a voxel can have only one label, so it goes to the smallest. "
+    "These lose voxels, and their volumes read too low:"
+)
 # The cosine between two axes. Direction cosines rounded to three decimals stay below it.
 _SHEAR_COSINE = 2e-3
+_SECONDS_PER_UNIT = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "min": 60.0}
 _PLAUSIBLE_EXTENT_MM = (2.0, 2500.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """A file's values, scaled but otherwise in its own type, indexed [i, j, k, volume or component]."""
+    """A file's values, scaled but otherwise in its own type, indexed [i, j, k, volume or component].
+
+    `times_s` is as in `VolumeSeries`. A file of regions that may overlap has them whole in `structures`, and as one
+    volume of labels in `data`.
+    """
 
     data: AnyArray
     grid: Grid
@@ -32,6 +42,28 @@ class Stored:
     names: Mapping[int, str] = field(default_factory=dict)
     colours: Mapping[int, Colour] = field(default_factory=dict)
     companions: tuple[Path, ...] = ()
+    metadata: Metadata = field(default_factory=Metadata)
+    times_s: tuple[float, ...] | None = None
+    structures: StructureSet | None = None
+
+    @classmethod
+    def of_structures(cls, structures: StructureSet, notices: tuple[str, ...] = ()) -> "Stored":
+        """The label map of `structures`, with a notice that names those which lose voxels in it."""
+        labels, lost = structures.to_labels()
+        if lost:
+            notices += (f"{OVERLAP} {', '.join(labels.names.get(value, str(value)) for value in lost)}.",)
+        data = labels.data[..., np.newaxis]
+        return cls(data, labels.grid, "labels", notices, labels.names, labels.colours, structures=structures)
+
+    def as_series(self, source: Source) -> VolumeSeries:
+        """The same voxels, not a copy."""
+        return VolumeSeries(self.data, self.grid, times_s=self.times_s, metadata=self.metadata, source=source)
+
+
+def even_times(count: int, step: float, unit: str) -> tuple[float, ...] | None:
+    """The seconds at which `count` volumes begin, `step` apart. None unless `step` is a time in a unit that we know."""
+    seconds = step * _SECONDS_PER_UNIT.get(unit, 0)
+    return tuple(n * seconds for n in range(count)) if count > 1 and 0 < seconds < math.inf else None
 
 
 def is_sheared(grid: Grid) -> bool:

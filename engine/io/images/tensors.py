@@ -76,7 +76,8 @@ def read_tensors(path: PathLike, *, layout: TensorLayout | None = None, form: Fo
         raise InputError(f"Cannot read {path}: no voxel holds a tensor.")
     if not _PLAUSIBLE_MD[0] <= tensors.typical_md <= _PLAUSIBLE_MD[1]:
         notices.append(f"Its mean diffusivity reads {tensors.typical_md:.2g} mm²/s, unlike tissue. Check its unit.")
-    return replace(tensors, source=replace(source, notices=(*source.notices, *notices)))
+    source = replace(source, notices=(*source.notices, *notices))
+    return replace(tensors, metadata=replace(stored.metadata, unit="mm2/s"), source=source)
 
 
 def _layout_of(path: Path, stored: Stored, given: TensorLayout | None) -> tuple[TensorLayout, list[str]]:

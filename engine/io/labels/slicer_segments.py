@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import Colour, LabelMap
+from engine.image import Colour, LabelMap, Structure, StructureSet
+from engine.image.structures import PackedSlice
 from engine.io.images.stored import Stored
 from engine.io.images.text_headers import real_numbers, whole_numbers
 from engine.io.labels.values import as_whole_numbers
@@ -49,37 +49,25 @@ def with_segments(stored: Stored, notes: Mapping[str, str]) -> Stored:
     if not (segments := _segments(notes, stored.data.shape[3])):
         return stored
     numbered = {segment.value: segment for segment in segments}
-    if stored.data.shape[3] > 1:
-        if len(numbered) < len(segments):
-            numbered = dict(enumerate(segments, 1))
-            notice = "Its layers use the same label values, so its segments are numbered from 1 in their order."
-            stored = replace(stored, notices=(*stored.notices, notice))
-        stored = _flattened(stored, numbered)
-    names = {label: segment.name for label, segment in numbered.items() if segment.name}
-    colours = {label: segment.colour for label, segment in numbered.items() if segment.colour}
-    return replace(stored, content="labels", names=names, colours=colours)
-
-
-def _flattened(stored: Stored, segments: Mapping[int, _Segment]) -> Stored:
-    """Where segments overlap the smaller wins, so that a lesion is not lost inside its organ."""
-    places: dict[int, AnyArray] = {}
-    for layer in sorted({segment.layer for segment in segments.values()}):
+    if stored.data.shape[3] == 1:  # Nothing can overlap, and the voxels are the label map already.
+        names = {label: segment.name for label, segment in numbered.items() if segment.name}
+        colours = {label: segment.colour for label, segment in numbered.items() if segment.colour}
+        return replace(stored, content="labels", names=names, colours=colours)
+    notices = stored.notices
+    if len(numbered) < len(segments):
+        numbered = dict(enumerate(segments, 1))
+        notices += ("Its layers use the same label values, so its segments are numbered from 1 in their order.",)
+    slices: dict[tuple[int, int], Mapping[int, PackedSlice]] = {}
+    for layer in {segment.layer for segment in segments}:
         if (values := as_whole_numbers(stored.data[..., layer])) is None:
             raise InputError("it is a fractional segmentation. Save it from Slicer as a binary label map.")
-        flat = values.ravel(order="F")
-        used = np.flatnonzero(flat)
-        found = flat[used]
-        places |= {label: used[found == each.value] for label, each in segments.items() if each.layer == layer}
-    labels = np.zeros(stored.grid.size, np.int32)
-    for label in sorted(places, key=lambda label: -places[label].size):
-        labels[places[label]] = label
-    notices = stored.notices
-    if cut := [segments[label].name or str(label) for label, at in places.items() if (labels[at] != label).any()]:
-        notices += (
-            "Its segments overlap, and a voxel can have only one label, that of the smallest. "
-            f"These lose voxels, and so volume: {', '.join(cut)}.",
-        )
-    return replace(stored, data=labels.reshape((*stored.grid.shape, 1), order="F"), notices=notices)
+        slices |= {(layer, each.value): each.slices for each in StructureSet.from_labels(LabelMap(values, stored.grid))}
+    structures = tuple(
+        Structure(label, each.name, each.colour, slices.get((each.layer, each.value), {}))
+        for label, each in numbered.items()
+        if label
+    )
+    return Stored.of_structures(StructureSet(structures, stored.grid), notices)
 
 
 def segment_fields(labels: LabelMap) -> dict[str, str]:

@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
-from engine.io import SeveralVolumes, read_image, read_labels, read_volume, write_image
+from engine.io import SeveralVolumes, read_image, read_labels, read_structures, read_volume, write_image
 from engine.io.images.reading import WRITE_SUFFIXES, files_of, volume_count
 
 VOXELS = np.random.default_rng(0).random((5, 6, 7), dtype=np.float32)
@@ -189,7 +189,11 @@ def test_a_lesion_in_a_slicer_segmentation_is_not_lost_inside_its_organ(tmp_path
     labels = read_image(segmentation(tmp_path / "a.seg.nrrd", [lesion, organ], *notes))
     assert_is(labels, 2 * organ - lesion, FLIP)
     assert (labels.names, labels.colours) == ({1: "Läsion: links", 2: "Liver"}, {1: (255, 0, 51)})
-    assert labels.source.notices[-1].endswith("volume: Liver.")
+    assert "overlap" in labels.source.notices[-1] and labels.source.notices[-1].endswith(": Liver.")
+    whole = read_structures(tmp_path / "a.seg.nrrd")
+    assert [(each.name, each.colour) for each in whole] == [("Läsion: links", (255, 0, 51)), ("Liver", None)]
+    assert np.array_equal([whole.mask(each) for each in whole], [lesion, organ])
+    assert not any("overlap" in notice for notice in whole.source.notices)
 
 
 def test_a_written_segmentation_holds_its_names_and_colours(tmp_path):

@@ -17,7 +17,7 @@ TILTED = (1, 0, 0, 0, 0.96, -0.28)
 
 def read_ramp(folder, datasets):
     save(folder, datasets)
-    stored, source, _, _ = read_dicom(folder)
+    stored, source = read_dicom(folder)
     error = np.abs(stored.data[..., 0] - ramp(voxel_positions(stored.grid)))
     return stored, " ".join(source.notices), error
 
@@ -62,7 +62,7 @@ def test_repeated_positions_are_volumes(tmp_path):
         for t in range(2)
     ]
     paths = save(tmp_path, volumes[1] + volumes[0])
-    stored, source, _, _ = read_dicom(tmp_path)
+    stored, source = read_dicom(tmp_path)
     assert stored.data[0, 0].tolist() == [[0, 10], [1, 11], [2, 12]]
     assert [each.InstanceNumber for each in source_datasets(source)] == [0, 1, 2]
     paths[0].unlink()
@@ -95,7 +95,7 @@ def test_real_series_match_their_references(data, name):
     found = list_series(data / "dicom" / name)
     assert len(found) == (9 if name == "transfer-syntaxes" else 1)
     for series in found:
-        stored, source, _, _ = read_dicom(data / "dicom" / name, str(series.number))
+        stored, source = read_dicom(data / "dicom" / name, str(series.number))
         ours = nibabel.as_closest_canonical(nibabel.Nifti1Image(stored.data[..., 0], stored.grid.world_from_ijk))
         corners = np.indices((2, 2, 2)).reshape(3, -1).T * ours.shape
         assert np.abs(apply_matrix(ours.affine, corners) - apply_matrix(reference.affine, corners)).max() < 1e-3
@@ -134,7 +134,7 @@ def test_a_mosaic_without_its_siemens_header_is_not_trusted(data, tmp_path):
 
 
 def test_the_tilted_ct_follows_each_slices_own_position(data):
-    stored, source, _, _ = read_dicom(data / "dicom/ct-tilt")
+    stored, source = read_dicom(data / "dicom/ct-tilt")
     assert "unevenly" in source.notices[0] and "sheared" in source.notices[1]
     slices = [pydicom.dcmread(path) for path in sorted((data / "dicom/ct-tilt").iterdir())]
     row, column = np.mgrid[0:512:4, 0:512:4][..., np.newaxis]

@@ -7,6 +7,7 @@ from pydicom import Dataset, uid
 from pydicom.sr.coding import Code
 
 from engine.errors import InputError
+from engine.io import read_structures
 from engine.io.dicom import list_series, read_dicom, thumbnail
 from tests.dicom_phantoms import header, pixel_positions, ramp_series, save, upward, voxel_positions
 
@@ -61,7 +62,8 @@ def ring_and_spot():
 @pytest.mark.parametrize("kind", ["BINARY", "FRACTIONAL", "LABELMAP"])
 def test_a_segmentation_keeps_its_places_names_and_colours(tmp_path, kind):
     dataset, labels = segmentation(kind)
-    stored, _, names, colours = read_dicom(save(tmp_path, [dataset])[0])
+    stored, _ = read_dicom(save(tmp_path, [dataset])[0])
+    names, colours = stored.names, stored.colours
     truth = np.array([pixel_positions(position, OBLIQUE) for position in POSITIONS])
     for label in (1, 2):
         found = voxel_positions(stored.grid)[stored.data[..., 0] == label]
@@ -75,7 +77,7 @@ def test_a_segmentation_keeps_its_places_names_and_colours(tmp_path, kind):
 @pytest.mark.parametrize("with_scan", [True, False])
 def test_contours_are_filled_with_their_holes(tmp_path, with_scan):
     save(tmp_path, ramp_series(upward(0, 3, 6, 9, 12, 15)) if with_scan else [])
-    stored, source, names, colours = read_dicom(save(tmp_path, [ring_and_spot()])[0])
+    stored, source = read_dicom(save(tmp_path, [ring_and_spot()])[0])
     x, y, z = np.moveaxis(voxel_positions(stored.grid), -1, 0)
 
     def inside(left, right, front, back, heights):
@@ -85,8 +87,8 @@ def test_contours_are_filled_with_their_holes(tmp_path, with_scan):
     truth[inside(6, 8, 6, 9, (6,))] = 9
     off_edge = y != 16
     assert np.array_equal(stored.data[..., 0][off_edge], truth[off_edge]) and set(np.unique(truth)) == {0, 4, 9}
-    assert (names, colours[9]) == ({4: "Ring", 9: "Spot"}, (9, 200, 0))
-    assert "too low: Ring." in source.notices[-1]
+    assert (stored.names, stored.colours[9]) == ({4: "Ring", 9: "Spot"}, (9, 200, 0))
+    assert "overlap" in source.notices[-1] and source.notices[-1].endswith(": Ring.")
     if with_scan:
         assert stored.grid.matches(read_dicom(tmp_path, "2")[0].grid)
     else:
@@ -107,3 +109,18 @@ def test_any_bytes_give_labels_or_our_error(tmp_path, make):
         except InputError:
             refused += 1
     assert 0 < refused < 80
+
+
+@pytest.mark.parametrize("positions", [upward(0, 3, 6, 9, 12), [*upward(0, 3), (-7, 4, 6), *upward(9, 12)]])
+def test_a_structure_stays_whole_under_another(tmp_path, positions):
+    save(tmp_path, ramp_series(positions))
+    organ, spot = [box(-6, 10, 6, 15, z) for z in (3, 6)], [box(0, 4, 8, 12, 6)]
+    structures = read_structures(save(tmp_path, [structure_set((4, "Organ", organ), (9, "Spot", spot))])[0])
+    x, y, z = np.moveaxis(voxel_positions(structures.grid), -1, 0)
+    assert np.array_equal(
+        [structures.mask(each) for each in structures],
+        [
+            (abs(x - 2) < 8) & (abs(y - 10.5) < 4.5) & (abs(z - 4.5) < 2),
+            (abs(x - 2) < 2) & (abs(y - 10) < 2) & (z == 6),
+        ],
+    )

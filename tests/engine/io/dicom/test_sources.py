@@ -11,6 +11,8 @@ from pydicom import uid
 from pydicom.fileset import FileSet
 
 from engine.errors import Cancelled, InputError
+from engine.image import different_patients
+from engine.io import read_volume
 from engine.io.dicom import SeveralSeries, is_dicom, list_series, parsing, read_dicom, source_datasets
 from tests.dicom_phantoms import image, ramp_series, save, upward
 
@@ -24,14 +26,14 @@ def test_a_series_is_the_same_wherever_it_lies(tmp_path):
     archive = shutil.make_archive(tmp_path / "étude", "zip", folder.parent)
     moved = shutil.copytree(folder, tmp_path / "moved")
     (moved / paths[1].name).rename(moved / "0")
-    first, source, _, _ = read_dicom(folder.parent)
+    first, source = read_dicom(folder.parent)
     for path in (folder, *paths, copy, archive, moved):
-        stored, other, _, _ = read_dicom(path)
+        stored, other = read_dicom(path)
         assert is_dicom(path) and np.array_equal(stored.data, first.data) and stored.grid.matches(first.grid)
-        assert (other.sha256, other.series, other.patient, other.notices) == (
+        assert (other.sha256, other.series, stored.metadata, other.notices) == (
             source.sha256,
             "1.2.2",
-            source.patient,
+            first.metadata,
             (),
         )
         assert [each.ImagePositionPatient[2] for each in source_datasets(other)] == [0, 3, 6]
@@ -46,7 +48,7 @@ def test_a_dicomdir_opens_its_study(tmp_path):
     for path in save(tmp_path / "loose", ramp_series(upward(0, 3, 6), StudyID="1", StudyTime="1200")):
         files.add(path)
     files.write(tmp_path / "disc")
-    stored, source, _, _ = read_dicom(tmp_path / "disc/DICOMDIR")
+    stored, source = read_dicom(tmp_path / "disc/DICOMDIR")
     assert is_dicom(tmp_path / "disc/DICOMDIR") and stored.grid.shape == (12, 10, 3) and not source.notices
 
 
@@ -66,7 +68,7 @@ def test_one_of_several_series_is_chosen(tmp_path):
         assert not any(word in f"{caught.value} {caught.value.series}" for word in ("Phantom", "PH-00", "2020-"))
     sources = [read_dicom(*each)[1] for each in ((tmp_path, "7"), (tmp_path, "1.2.9"), (other[0], None))]
     assert {each.series for each in sources} == {"1.2.9"}
-    assert sources[0].patient != read_dicom(tmp_path, "2")[1].patient
+    assert different_patients(read_volume(tmp_path, series="7"), read_volume(tmp_path, series="2"))
 
 
 def test_listing_reports_progress_and_can_be_cancelled(tmp_path):
@@ -152,5 +154,5 @@ def test_zeros_from_an_unfinished_copy_are_not_parsed_to_their_end(tmp_path):
     paths = save(tmp_path, ramp_series(upward(0, 3, 6)))
     paths[0].write_bytes(paths[0].read_bytes() + bytes(20_000_000))
     paths[2].write_bytes(paths[2].read_bytes()[:132] + bytes(20_000_000))
-    stored, source, _, _ = read_dicom(tmp_path)
+    stored, source = read_dicom(tmp_path)
     assert stored.grid.shape == (12, 10, 2) and "could not be read" in source.notices[0]

@@ -1,0 +1,121 @@
+"""What the headers of a series state of it: modality, unit, patient, time and frame of reference.
+
+None of this is needed to show an image, so an element that is damaged counts as one that is not there.
+"""
+
+import datetime
+import hashlib
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from engine.image import Metadata
+from engine.io.dicom.frames import frame_count, group, is_philips_mr
+from engine.io.dicom.parsing import text
+from engine.io.dicom.series import Series
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+# DICOM's defined terms for Units, Dose Units and Rescale Type, as people write them. Any other is kept as it is.
+_UNITS = {
+    **{"BQML": "Bq/ml", "GML": "g/ml", "CM2ML": "cm2/ml", "CNTS": "counts", "CPS": "counts/s", "MGML": "mg/ml"},
+    **{"GY": "Gy", "RELATIVE": "relative", "PCT": "%", "PCNT": "%", "1CM": "1/cm"},
+    **dict.fromkeys(("", "US", "NONE")),  # US stands for unspecified.
+}
+_DATE = re.compile(r"(\d{4})\D?(\d\d)\D?(\d\d)")  # Old files part the numbers with points, and times with colons.
+_TIME = re.compile(r"(\d\d):?(\d\d)(?::?(\d\d)(\.\d+)?)?([+-]\d{4})?")
+
+
+def metadata_of(series: Series, datasets: Sequence["Dataset"]) -> Metadata:
+    """From the headers of all the files of `series`. What they disagree on is unknown."""
+    date, name = _date(series.date), f"{series.patient_id}\n{series.patient_name}".casefold()
+    return Metadata(
+        modality=series.modality or None,
+        unit=None if series.holds_labels else _agreed(map(_unit, datasets)),
+        patient=hashlib.sha256(name.encode()).hexdigest()[:16] if name.strip() else None,
+        date=date,
+        time=_start_on(date, datasets) if date else None,
+        frame_of_reference=_agreed(uid for dataset in datasets for uid in _frames_of_reference(dataset)),
+    )
+
+
+def volume_times(volumes: Sequence[Sequence[tuple["Dataset", int]]]) -> tuple[float, ...] | None:
+    """Seconds from the first volume's start to that of each, given each volume's frames as a file and an index in it.
+
+    None unless every frame states a time and the volumes follow each other. Where none says when it was acquired, its
+    Content Time serves, which DICOM asks of images that are related in time.
+    """
+    moments = [[_acquired(*frame) for frame in frames] for frames in volumes]
+    if not any(map(any, moments)):
+        moments = [[_moment(dataset, "Content") for dataset, _ in frames] for frames in volumes]
+    starts = [min(filter(None, each)) for each in moments if all(each)]
+    if len(starts) < len(volumes) or any(later <= earlier for earlier, later in itertools.pairwise(starts)):
+        return None
+    return tuple((start - starts[0]).total_seconds() for start in starts)
+
+
+def _stated(dataset: "Dataset", keyword: str, within: str = "", index: int = 0) -> str:
+    """`within` is the functional group in which an enhanced file has the element for frame `index`."""
+    with suppress(Exception):  # pydicom parses a value when it is first used, and raises errors of a dozen kinds.
+        return text(group(dataset, index, within) if within else dataset, keyword)
+    return ""
+
+
+def _agreed(values: Iterable[str | None]) -> str | None:
+    distinct = set(values)
+    return (distinct.pop() or None) if len(distinct) == 1 else None
+
+
+def _unit(dataset: "Dataset") -> str | None:
+    # We apply no lookup table, and Philips' own scale in place of the rescale that the stated unit belongs to.
+    if "ModalityLUTSequence" in dataset or is_philips_mr(dataset):
+        return None
+    term = _stated(dataset, "Units") or _stated(dataset, "DoseUnits")
+    term = term or _stated(dataset, "RescaleType", "PixelValueTransformationSequence")
+    # A CT image has to state its Rescale Type only if that is not HU (PS3.3, C.8.2.1).
+    if not term and _stated(dataset, "Modality") == "CT" and "RescaleIntercept" in dataset:
+        return None if "LOCALIZER" in _stated(dataset, "ImageType") else "HU"
+    return _UNITS.get(term.upper(), term)
+
+
+def _frames_of_reference(dataset: "Dataset") -> list[str]:
+    """In a structure set, each structure names its own."""
+    regions = dataset.get("StructureSetROISequence") or ()
+    named = [uid for each in regions if (uid := _stated(each, "ReferencedFrameOfReferenceUID"))]
+    return named or [_stated(dataset, "FrameOfReferenceUID")]
+
+
+def _date(stated: str) -> datetime.date | None:
+    with suppress(ValueError):
+        if found := _DATE.fullmatch(stated):
+            return datetime.date(*map(int, found.groups()))
+    return None
+
+
+def _date_time(day: str, clock: str) -> datetime.datetime | None:
+    with suppress(ValueError, OverflowError):
+        if (date := _date(day)) and (found := _TIME.fullmatch(clock)):
+            time = datetime.time(int(found[1]), int(found[2]), int(found[3] or 0))
+            return datetime.datetime.combine(date, time) + datetime.timedelta(seconds=float(found[4] or 0))
+    return None
+
+
+def _moment(dataset: "Dataset", event: str) -> datetime.datetime | None:
+    return _date_time(_stated(dataset, f"{event}Date"), _stated(dataset, f"{event}Time"))
+
+
+def _acquired(dataset: "Dataset", index: int) -> datetime.datetime | None:
+    both = _stated(dataset, "FrameAcquisitionDateTime", "FrameContentSequence", index)
+    both = both or _stated(dataset, "AcquisitionDateTime")
+    return _date_time(both[:8], both[8:]) if both else _moment(dataset, "Acquisition")
+
+
+def _start_on(date: datetime.date, datasets: Sequence["Dataset"]) -> datetime.time | None:
+    """The first acquisition or else the series' own time, if on that day: anonymisers shift some dates and not all."""
+    frames = ((dataset, index) for dataset in datasets for index in {0, frame_count(dataset) - 1})
+    first = min(filter(None, (_acquired(*frame) for frame in frames)), default=None)
+    of_series = _moment(datasets[0], "Series")
+    return next((moment.time() for moment in (first, of_series) if moment and moment.date() == date), None)
