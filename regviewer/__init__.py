@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from engine.results.exports import export_extras
     from engine.results.registration import load_result, save_result
     from engine.transforms import Affine, resample
-    from engine.workflows.change.dates import date_of
     from engine.workflows.change.folder import load_change, save_change
+    from engine.workflows.change.inputs import date_of
     from engine.workflows.change.result import Change, Visit
     from engine.workflows.change.settings import ChangeSettings
     from engine.workflows.label.atlas import Atlas
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from regviewer.api.methods import with_method
     from regviewer.api.presets import preset
     from regviewer.api.register import register
-    from regviewer.api.sample import sample_paths
+    from regviewer.api.resources import sample_paths
     from regviewer.api.template import build_template, template_settings
 
 __version__ = "0.1.0"
@@ -164,7 +164,7 @@ _HOMES = {
     "engine.workflows.register": ("with_metric",),
     "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
-    "engine.workflows.change.dates": ("date_of",),
+    "engine.workflows.change.inputs": ("date_of",),
     "engine.workflows.change.folder": ("load_change", "save_change"),
     "engine.workflows.change.result": ("Change", "Visit"),
     "engine.workflows.change.settings": ("ChangeSettings",),
@@ -182,7 +182,7 @@ _HOMES = {
     "regviewer.api.label": ("label_brain", "label_settings"),
     "regviewer.api.methods": ("with_method",),
     "regviewer.api.presets": ("preset",),
-    "regviewer.api.sample": ("sample_paths",),
+    "regviewer.api.resources": ("sample_paths",),
     "regviewer.api.template": ("build_template", "template_settings"),
 }
 

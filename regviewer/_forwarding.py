@@ -17,7 +17,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "regviewer.labelling": ("regviewer.api.label",),
     "regviewer.methods": ("regviewer.api.methods",),
     "regviewer.presets": ("regviewer.api.presets",),
-    "regviewer.sample": ("regviewer.api.sample",),
+    "regviewer.sample": ("regviewer.api.resources",),
     "regviewer.shipped": ("regviewer.api.shipped",),
     "regviewer.template": ("regviewer.api.template",),
 }

@@ -6,24 +6,29 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from engine.cohort.cells import is_missing, read_cells
-from engine.cohort.checking import Draft, Row
-from engine.cohort.columns import SUBJECT, Columns
-from engine.cohort.names import name_of, natural
-from engine.cohort.sessions import in_order
+from engine.cohort.columns import SUBJECT, Columns, Draft, Row
+from engine.cohort.subjects import name_of, natural
+from engine.cohort.table import is_missing, read_cells
 from engine.errors import InputError
 from engine.io.files import cause_of
 
 _DERIVED = {"labels": "dseg", "mask": "mask"}
 
+_FIRST, _LATER = ("baseline", "bl", "pre", "preop", "test"), ("followup", "fu", "post", "postop", "retest")
+_TIME = re.compile(r"\d{4}-\d\d-\d\d(T[\d:.]+)?")
+# BIDS marks dates that were shifted for privacy by a year up to this. Their order holds, but they are not dates.
+_LAST_SHIFTED_YEAR = "1925"
+
 
 def is_bids(path: Path) -> bool:
+    """Whether `path` is a folder that holds subjects' folders or a `dataset_description.json`."""
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
         return False
     return bool(_folders(path, "sub-")) or os.path.isfile(path / "dataset_description.json")  # noqa: PTH113
 
 
 def from_bids(root: Path, columns: Columns, wanted: str) -> Draft:
+    """The subjects under `root`, not yet checked. `wanted` is what their scans' names must hold, such as "run-2"."""
     parts = set(filter(None, re.split(r"[_,\s]+", wanted)))
     parts |= {"T1w"} if all("-" in part for part in parts) else set()
     label = "_".join(sorted(parts, key=lambda part: ("-" not in part, part)))
@@ -81,7 +86,7 @@ def _rows(folder: Path, sessions: dict[Path, list[Path]], columns: Columns) -> I
     elif columns.sessions:
         row = Row(folder.name, folder.name)
         try:
-            ordered = in_order(folder, list(sessions))
+            ordered = _sessions_in_order(folder, list(sessions))
         except InputError as error:
             row.faults.append(str(error).removesuffix("."))
             ordered = []
@@ -172,3 +177,47 @@ def _images(session: Path) -> list[Path]:
 
 def _parts(path: Path) -> set[str]:
     return set(name_of(path).split("_"))
+
+
+def _sessions_in_order(subject: Path, sessions: Sequence[Path]) -> list[tuple[Path, str]]:
+    """Earliest first, each with its date or "". By `acq_time` if all have their own, else by what their names say.
+
+    The wrong order would turn loss into growth, so it is never guessed.
+    """
+    times = _times(subject / f"{subject.name}_sessions.tsv", "session_id")
+    for session in sessions:
+        scans = _times(session / f"{subject.name}_{session.name}_scans.tsv", "filename")
+        if session.name not in times and scans:
+            times[session.name] = min(scans.values())
+    if len({times[each.name] for each in sessions if each.name in times}) == len(sessions):
+        ordered = sorted(sessions, key=lambda each: times[each.name])
+    elif len(sessions) == 1 or _names_tell([each.name.removeprefix("ses-").lower() for each in sessions]):
+        ordered = sorted(sessions, key=lambda each: (each.name[4:].lower() not in _FIRST, natural(each.name.lower())))
+    else:
+        raise InputError(
+            f"the order of {', '.join(each.name for each in sessions)} cannot be told. "
+            f"Give their acq_time in {subject.name}_sessions.tsv, or use a table."
+        )
+    dates = [times.get(each.name, "")[:10] for each in ordered]
+    return [(each, date if date[:4] > _LAST_SHIFTED_YEAR else "") for each, date in zip(ordered, dates, strict=True)]
+
+
+def _names_tell(labels: list[str]) -> bool:
+    """A baseline and a follow-up, or names that differ in one number alone. Eight digits must start with the year."""
+    later = [label for label in labels if label not in _FIRST]
+    if len(labels) - len(later) > 1:
+        return False
+    if len(later) == 1 and later[0] in _LATER:
+        return True
+    found = [re.fullmatch(r"(\D*)(\d{1,4}|(?:19|20)\d\d[01]\d[0-3]\d)(\D*)", label) for label in later]
+    numbered = [each for each in found if each]
+    is_distinct = len({int(each[2]) for each in numbered}) == len(later)
+    return is_distinct and len({(each[1], each[3]) for each in numbered}) == 1
+
+
+def _times(table: Path, key: str) -> dict[str, str]:
+    if not table.is_file():
+        return {}
+    (_, headings), *lines = read_cells(table, lambda heading: heading in (key, "acq_time"))
+    rows = (dict(zip(headings, cells, strict=False)) for _, cells in lines)
+    return {row[key]: found[0] for row in rows if key in row and (found := _TIME.match(row.get("acq_time", "")))}

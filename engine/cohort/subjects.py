@@ -1,15 +1,21 @@
-"""What a cohort is, and how a bad one is refused."""
+"""What a cohort is, how a bad one is refused, and its subjects' names, which become those of folders on any system."""
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.images.reading import READ_SUFFIXES
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+_SUFFIXES = (*READ_SUFFIXES, ".mrk.json", ".fcsv", ".csv", ".zip", ".dcm", ".ima")
+_LONGEST_BYTES = 150
+_DEVICES = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
 
 
 class BadCohort(InputError):
@@ -54,11 +60,12 @@ class Cohort:
 
     @property
     def file_columns(self) -> tuple[str, ...]:
-        """Those that at least one subject fills, as are `value_columns`."""
+        """The columns of files that at least one subject fills."""
         return tuple(dict.fromkeys(column for subject in self for column in subject.files))
 
     @property
     def value_columns(self) -> tuple[str, ...]:
+        """The columns of text that at least one subject fills."""
         return tuple(dict.fromkeys(column for subject in self for column in subject.values))
 
     def numbers(self, column: str) -> list[float]:
@@ -76,3 +83,47 @@ class Cohort:
         if faults:
             raise BadCohort(f"The column {column} needs a number for every subject.", faults)
         return [float(cell.replace(",", ".")) for cell in cells]
+
+
+def name_of(path: Path) -> str:
+    """A file's name less its extensions. Other dots stay: `s.01.nii.gz` is `s.01`."""
+    suffix = next((each for each in _SUFFIXES if path.name.lower().endswith(each)), "")
+    return path.name[: len(path.name) - len(suffix)]
+
+
+def names_of(paths: Sequence[Path]) -> list[str]:
+    """Files that share a name, as `a/T1.nii` and `b/T1.nii` do, get that of the folder that tells them apart."""
+    names = [name_of(path) for path in paths]
+    for key, count in Counter(map(identity, names)).items():
+        if count == 1:
+            continue
+        sharing = [index for index, path in enumerate(paths) if identity(name_of(path)) == key]
+        for level in zip(*(paths[index].parents for index in sharing), strict=False):
+            if len({identity(folder.name) for folder in level}) == count:
+                for index, folder in zip(sharing, level, strict=True):
+                    names[index] = f"{folder.name}_{names[index]}"
+                break
+    return names
+
+
+def identity(name: str) -> str:
+    """Names with the same identity are one folder on macOS or Windows."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def name_fault(name: str) -> str | None:
+    """Why `name` cannot be that of a subject's folder, as part of a sentence; None if it can."""
+    if not name:
+        return "the subject has no name"
+    if unfit := [each for each in name if each in '/\\:*?"<>|' or not each.isprintable()]:
+        return f"the name cannot be that of a folder, since it holds {unfit[0]!r}"
+    if name.startswith(".") or name.endswith((".", " ")):
+        return "the name cannot be that of a folder, since it starts or ends with a dot or a space"
+    if _DEVICES.fullmatch(name):
+        return "Windows allows no folder of that name"
+    return "the name is too long for a folder" if len(name.encode()) > _LONGEST_BYTES else None
+
+
+def natural(text: str) -> list[tuple[int, str]]:
+    """A key that sorts s2 before s10."""
+    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(re.split(r"([0-9]+)", text))]

@@ -109,16 +109,16 @@ class ResultFolder(Generic[Record]):
         refuse_other_kind(self.path, self.kind)
         return self.read_record() if kind_of(self.path) else None
 
-    def read_map(self, name: str, grid: Grid, which_grid: str) -> Volume:
-        """The image in file `name`, which may be blank, with no source. It must lie on `grid`.
+    def read_map(self, name: str, grid: Grid, which_grid: str, *, with_source: bool = False) -> Volume:
+        """The image in file `name`, which may be blank, and must lie on `grid`.
 
         `which_grid` names that grid to the user, if the file lies on another.
         """
         with reading(self / name) as file:
-            stored, _ = load_volumes(self / name, file, "sform")
+            stored, source = load_volumes(self / name, file, "sform")
             if not stored.grid.matches(grid):
                 raise InputError(f"it is not on {which_grid}.")
-        return Volume(stored.data[..., 0], grid)
+        return Volume(stored.data[..., 0], grid, source=source if with_source else None)
 
     def check_writable(
         self,
@@ -150,7 +150,7 @@ class ResultFolder(Generic[Record]):
 
         The files named `stale` then go, and so does an earlier result's report. If anything fails, nothing changes.
         """
-        reports = reports_in(self.path) if kind_of(self.path) else ()
+        reports = reports_in(self.path) if (self / RECORD).is_file() else ()
         with staging(self.path, stale=(*stale, *reports)) as scratch:
             yield ResultFolder(scratch, self._model)
 

@@ -70,4 +70,5 @@ class Sides:
 
     @property
     def mirrored(self) -> bool:
+        """Whether more pairs lie swapped than as named."""
         return len(self.swapped) > len(self.as_named)

@@ -22,10 +22,10 @@ from engine.workflows.batch import figures
 from engine.workflows.batch.entries import MadeFrom, replacing_result, write_entry
 from engine.workflows.batch.inputs import dates_of, fixed_files
 from engine.workflows.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach
-from engine.workflows.change.dates import date_of
 from engine.workflows.change.folder import save_change
+from engine.workflows.change.inputs import date_of
 from engine.workflows.change.result import Visit
-from engine.workflows.label.checking import check_atlases
+from engine.workflows.label.atlas import check_atlases
 from engine.workflows.label.folder import save_labelling
 from regviewer.api.change import measure_change
 from regviewer.api.label import label_brain

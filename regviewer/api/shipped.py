@@ -5,8 +5,7 @@ from functools import cache
 from engine.io import read_volume
 from engine.workflows.brain import BrainModel
 from engine.workflows.label.atlas import Atlas
-from regviewer.api.resources import resource
-from regviewer.api.sample import sample_paths
+from regviewer.api.resources import resource, sample_paths
 
 
 @cache

@@ -11,10 +11,18 @@ from engine.io.dicom import is_dicom, list_series
 from engine.io.images.reading import volume_count
 from engine.io.images.stored import Form
 from engine.wording import signed
-from engine.workflows.change.dates import check_order, date_of, parse_date
-from engine.workflows.change.result import Change, Interval, RegionChange, Visit
-from engine.workflows.change.trend import measured, trend_of
-from engine.workflows.change.wording import amounts, in_words, trend_in_words
+from engine.workflows.change.inputs import check_order, date_of, parse_date
+from engine.workflows.change.result import (
+    Change,
+    Interval,
+    RegionChange,
+    Visit,
+    amounts,
+    in_words,
+    measured,
+    trend_in_words,
+    trend_of,
+)
 from regviewer.cli.sources import UNCHOSEN, Choice, differ_in_patient, named, picked
 from regviewer.cli.terminal import show_verdict, warn
 

@@ -14,9 +14,9 @@ from scipy import stats
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment, Reason
-from engine.workflows.change.dates import parse_date, years_between
 from engine.workflows.change.folder import load_change, save_change
 from engine.workflows.change.groups import read_groups
+from engine.workflows.change.inputs import parse_date, years_between
 from engine.workflows.change.result import Change, Interval, RegionChange
 from engine.workflows.change.settings import ChangeSettings
 from tests.cli.phantoms import dicom, head, nifti, regions

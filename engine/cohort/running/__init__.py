@@ -5,8 +5,7 @@ and returns something small. Outcomes come in the order of the tasks, so sums ov
 """
 
 from engine.cohort.running.fingerprints import fingerprint
-from engine.cohort.running.local import LocalRunner
-from engine.cohort.running.opening import Tls, open_runner
+from engine.cohort.running.runners import LocalRunner, Tls, open_runner
 from engine.cohort.running.tasks import Outcome, Runner, Task, current_steps
 
 __all__ = ["LocalRunner", "Outcome", "Runner", "Task", "Tls", "current_steps", "fingerprint", "open_runner"]

@@ -1,24 +1,42 @@
-"""The same tasks on dask.distributed, which does the scheduling and runs a dead worker's tasks again."""
+"""Tasks on dask.distributed, which does the scheduling and runs a dead worker's tasks again.
+
+First comes the connection, then what happens on a worker, and then the client's side of a run.
+"""
 
 import math
+import os
 import pickle
 import queue
+import socket
+import ssl
+import threading
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from distributed import KilledWorker
+import dask.config
+import distributed
+from distributed import KilledWorker, get_worker
 
-from engine.cohort.running.tasks import Outcome, Task
-from engine.cohort.running.worker import Reply, Terms, own_version, work
-from engine.errors import InputError
+from engine.cohort.running.tasks import Outcome, Task, attempt
+from engine.errors import Cancelled, InputError
 from engine.io.files import cause_of
+from engine.kernels.pool import using_threads
 from engine.progress import Steps
+from engine.results.run_record import software_versions
+
+# Dask's client has next to no annotations.
+_dask: Any = distributed
+_USUAL_TIMEOUT, _TIMEOUT = "30s", "10s"
+
+# A network file system may take a moment to show a new file.
+_LOOKS, _PAUSE_SECONDS = 20, 0.25
 
 _KILLED = "Each worker that tried it died, perhaps for want of memory."
 _MARKER = ".regviewer-shared-"
@@ -27,19 +45,124 @@ _POLL_SECONDS, _COUNT_SECONDS = 0.1, 2.0
 _LEAST_AHEAD, _AHEAD_A_SLOT = 256, 4
 
 
+@contextmanager
+def connected(address: str, tls: Mapping[str, str | None] | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`. `tls` holds the arguments of Dask's `Security` that name files.
+
+    Without it, a tls:// address takes its certificates from Dask's own configuration.
+    """
+    security = _security(address, tls)
+    timeout = dask.config.get("distributed.comm.timeouts.connect")
+    try:
+        client = _dask.Client(
+            address, security=security, set_as_default=False, timeout=_TIMEOUT if timeout == _USUAL_TIMEOUT else timeout
+        )
+    except Exception as error:
+        raise InputError(f"Cannot reach the scheduler at {address}: {_cause(error, address)}") from error
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close()
+
+
+def _security(address: str, tls: Mapping[str, str | None] | None) -> Any:
+    if tls is not None:
+        return _dask.Security(**tls, require_encryption=True)
+    security = _dask.Security()
+    if address.startswith("tls:") and not (security.tls_ca_file and security.tls_client_cert):
+        raise InputError(f"{address} needs the TLS authority's certificate, and your own with its key.")
+    return security
+
+
+def _cause(error: BaseException, address: str) -> str:
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return "its certificate was not signed by the authority that you gave, or has expired."
+        cause = cause.__cause__ or cause.__context__
+    other = "uses TLS and accepts your certificate" if address.startswith("tls:") else "does not need tls://"
+    return f"it does not answer. Check that `dask scheduler` runs there, and that it {other}."
+
+
+@dataclass(frozen=True)
+class _Requirements:
+    """What a worker must match: RegViewer's `version`, and a `marker` file that the client put in the output folder."""
+
+    version: str | None
+    marker: Path | None
+    threads: int
+
+
+@dataclass(frozen=True)
+class _Reply:
+    """`unfit` says why this worker can run no task at all."""
+
+    value: Any = None
+    error: str | None = None
+    details: str = ""
+    unfit: str | None = None
+
+
+class _Cancellation(threading.Event):
+    """Set once the scheduler no longer wants the running task: the client cancelled it, or is gone."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._worker: Any = get_worker()
+        self._key = self._worker.get_current_task()
+
+    def is_set(self) -> bool:
+        task = self._worker.state.tasks.get(self._key)
+        return task is None or task.state == "cancelled"
+
+
+@cache
+def own_version() -> str | None:
+    """The version of RegViewer on this machine."""
+    return software_versions().get("regviewer")
+
+
+def _run_on_worker(pickled_task: bytes, needs: _Requirements) -> _Reply:
+    """The task comes as bytes, or Dask would search its arguments for tasks of its own, and rebuild them."""
+    worker = f"The worker on {socket.gethostname()}"
+    if (version := own_version()) != needs.version:
+        return _Reply(unfit=f"{worker} has RegViewer {version}, and this is {needs.version}. Install the same on both.")
+    if needs.marker is not None and not _appears(needs.marker):
+        return _Reply(unfit=f"{worker} does not see {needs.marker.parent}. Choose a folder that all machines share.")
+    try:
+        with using_threads(needs.threads):
+            outcome = attempt(pickle.loads(pickled_task), Steps(cancel=_Cancellation()))
+    except Cancelled:
+        return _Reply(error="It was cancelled.")
+    return _Reply(outcome.value, outcome.error, outcome.details)
+
+
+def _appears(path: Path) -> bool:
+    for _ in range(_LOOKS):
+        with suppress(OSError):
+            if path.exists() or path.name in os.listdir(path.parent):  # noqa: PTH208 (Listing refreshes NFS's cache.)
+                return True
+        time.sleep(_PAUSE_SECONDS)
+    return False
+
+
 @dataclass(frozen=True)
 class ClusterRunner:
+    """A `Runner` that gives each task `threads` threads on a worker. All workers must see the folder `shared`."""
+
     client: Any
     address: str
     threads: int
     shared: Path | None
 
     def run(self, tasks: Iterable[Task], steps: Steps | None = None) -> Iterator[Outcome]:
+        """See `Runner.run`."""
         if not (listed := list(tasks)):
             return
         with _marked(self.shared) as marker:
-            terms = Terms(own_version(), marker, self.threads)
-            run = _Run(self.client, self.address, listed, terms, steps or Steps())
+            needs = _Requirements(own_version(), marker, self.threads)
+            run = _Run(self.client, self.address, listed, needs, steps or Steps())
             try:
                 for number in range(len(listed)):
                     while number not in run.outcomes:
@@ -54,10 +177,16 @@ class _Run:
     `_suspects` is tried once more at the end, alone.
     """
 
-    def __init__(self, client: Any, address: str, tasks: list[Task], terms: Terms, steps: Steps) -> None:
-        self._client, self._address, self._tasks, self._terms, self._steps = client, address, tasks, terms, steps
+    def __init__(self, client: Any, address: str, tasks: list[Task], needs: _Requirements, steps: Steps) -> None:
+        self._client, self._address, self._tasks, self._needs, self._steps = (
+            client,
+            address,
+            tasks,
+            needs,
+            steps,
+        )
         self._name, self._ended = f"regviewer-{uuid.uuid4().hex}", queue.SimpleQueue[Any]()
-        self._flying: dict[object, tuple[int, Any]] = {}
+        self._submitted: dict[object, tuple[int, Any]] = {}
         self._suspects: list[int] = []
         self._sent, self._done, self._slots, self._counted, self._is_retrying = 0, 0, 0, -math.inf, False
         self.outcomes: dict[int, Outcome] = {}
@@ -71,14 +200,14 @@ class _Run:
             self._report()
             self._feed()
             with suppress(queue.Empty):
-                self._collect(*self._flying.pop(self._ended.get(timeout=_POLL_SECONDS).key))
+                self._collect(*self._submitted.pop(self._ended.get(timeout=_POLL_SECONDS).key))
         except (OSError, CancelledError) as error:
             raise InputError(lost) from error
 
     def withdraw(self) -> None:
-        if self._flying and self._client.status == "running":
+        if self._submitted and self._client.status == "running":
             with suppress(OSError, CancelledError):
-                self._client.cancel([future for _, future in self._flying.values()])
+                self._client.cancel([future for _, future in self._submitted.values()])
 
     def _report(self) -> None:
         if time.monotonic() - self._counted >= _COUNT_SECONDS:
@@ -87,31 +216,33 @@ class _Run:
         self._steps.say(message, self._done / len(self._tasks))
 
     def _feed(self) -> None:
-        while self._sent < len(self._tasks) and len(self._flying) < max(_LEAST_AHEAD, _AHEAD_A_SLOT * self._slots):
+        while self._sent < len(self._tasks) and len(self._submitted) < max(_LEAST_AHEAD, _AHEAD_A_SLOT * self._slots):
             self._submit(self._sent)
             self._sent += 1
-        if self._suspects and not self._flying:
+        if self._suspects and not self._submitted:
             self._is_retrying |= len(self._suspects) > 1
             if self._is_retrying:
                 self._submit(self._suspects.pop(0))
             else:
-                self._finish(self._suspects.pop(), Reply(error=_KILLED))
+                self._finish(self._suspects.pop(), _Reply(error=_KILLED))
 
     def _submit(self, number: int) -> None:
         # Keys of one group wait on the scheduler until a worker is free. They name no subject: dashboards show them.
         key = self._name, number, int(self._is_retrying)
-        future = self._client.submit(work, pickle.dumps(self._tasks[number]), self._terms, key=key, priority=-number)
+        future = self._client.submit(
+            _run_on_worker, pickle.dumps(self._tasks[number]), self._needs, key=key, priority=-number
+        )
         future.add_done_callback(self._ended.put)
-        self._flying[key] = number, future
+        self._submitted[key] = number, future
 
     def _collect(self, number: int, future: Any) -> None:
         try:
-            reply: Reply = future.result()
+            reply: _Reply = future.result()
         except KilledWorker:
             if not self._is_retrying:
                 self._suspects.append(number)
                 return
-            reply = Reply(error=_KILLED)
+            reply = _Reply(error=_KILLED)
         except (OSError, CancelledError):
             raise
         except Exception as error:
@@ -125,7 +256,7 @@ class _Run:
             raise InputError(reply.unfit)
         self._finish(number, reply)
 
-    def _finish(self, number: int, reply: Reply) -> None:
+    def _finish(self, number: int, reply: _Reply) -> None:
         self.outcomes[number] = Outcome(self._tasks[number], reply.value, reply.error, reply.details)
         self._done += 1
 

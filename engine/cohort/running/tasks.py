@@ -32,6 +32,8 @@ class Outcome:
 
 
 class Runner(Protocol):
+    """Whatever runs tasks: this machine, or a cluster."""
+
     def run(self, tasks: Iterable[Task], steps: Steps | None = None) -> Iterator[Outcome]:
         """One outcome for each task, in their order. A failure does not stop the rest.
 
@@ -45,6 +47,7 @@ def current_steps() -> Steps:
 
 
 def attempt(task: Task, steps: Steps) -> Outcome:
+    """Run `task` here. Any error but a cancellation becomes its outcome."""
     token = _steps.set(steps)
     try:
         return Outcome(task, task.function(*task.arguments))

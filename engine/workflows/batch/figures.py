@@ -11,8 +11,7 @@ from engine.image import LabelMap
 from engine.measure.volumes import volumes_ml
 from engine.results.run_record import Quality
 from engine.workflows.batch.plan import TaskName
-from engine.workflows.change.result import Change
-from engine.workflows.change.trend import measured, trend_of
+from engine.workflows.change.result import Change, measured, trend_of
 from engine.workflows.label.result import Labelling
 
 Figures: TypeAlias = dict[str, float]

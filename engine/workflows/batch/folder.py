@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from engine.cohort import Subject
-from engine.cohort.names import name_fault
+from engine.cohort.subjects import name_fault
 from engine.errors import InputError
 from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.progress import Steps

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from engine.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
-from engine.cohort.names import identity, name_fault
+from engine.cohort.subjects import identity, name_fault
 from engine.errors import InputError
 from engine.registration.steering import own_metrics, wants_labels
 from engine.workflows.batch.plan import ChangeEach, Plan, RegisterEach, TaskName
-from engine.workflows.change.dates import check_order, parse_date
+from engine.workflows.change.inputs import check_order, parse_date
 
 FIXED_COLUMNS = ("fixed", "fixed_labels", "fixed_mask")
 _VISIT_ALIASES = {

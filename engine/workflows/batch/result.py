@@ -1,23 +1,29 @@
 """How a batch stands: a row for each subject."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from statistics import median
 from typing import Literal, TypeAlias
 
 from engine.cohort import Cohort, Subject
 from engine.errors import InputError
-from engine.quality.verdict import Assessment, Reason, Review, Verdict
+from engine.quality.verdict import Assessment, Reason, Review, Verdict, worst_first
+from engine.wording import first_few
 from engine.workflows.batch.entries import Entry
 from engine.workflows.batch.figures import MATCH
-from engine.workflows.batch.judging import judged
 from engine.workflows.batch.plan import Plan
 
 State: TypeAlias = Verdict | Literal["error", "waiting"]
 # In the order of review. There is nothing to look at in what is still waiting.
 STATES: tuple[State, ...] = ("error", "failed", "check", "good", "waiting")
 SUBJECTS = "subjects"
+
+_MOST_NAMED = 5
+# Iglewicz and Hoaglin's rule: beyond 3.5 robust standard deviations. A like cohort's spread is next to nothing, so
+# the match must also fall short by a share that would show.
+_FEWEST_TO_COMPARE, _FAR, _SD_PER_MAD, _SHORT = 8, 3.5, 1.4826, 0.1
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ class Batch:
 
     @cached_property
     def assessment(self) -> Assessment:
-        return judged(self.rows)
+        return _assess(self.rows)
 
     @cached_property
     def _by_name(self) -> dict[str, Row]:
@@ -118,3 +124,64 @@ class Batch:
                 raise InputError(f"{row.name} has no result to accept or reject. {row.why}")
         rows = (replace(row, review=decisions[row.name]) if row.name in decisions else row for row in self.rows)
         return replace(self, rows=tuple(rows))
+
+
+def _assess(rows: Sequence[Row]) -> Assessment:
+    """It fails when more than half of the subjects that were tried gave nothing to use: the cause is then shared."""
+    tried = [row for row in rows if row.state != "waiting"]
+    lost = [row for row in tried if row.state in ("error", "failed")]
+    reasons = list(_of_subjects(rows))
+    if 2 * len(lost) > len(tried):
+        text = "Look for a cause that they share, such as the wrong kind of scan, fixed scan or atlas."
+        reasons.append(Reason("failed", f"{len(lost)} of {len(tried)} subjects gave nothing to use. {text}"))
+    for names in _twins(rows)[:_MOST_NAMED]:
+        twins = first_few(names, _MOST_NAMED)
+        reasons.append(Reason("check", f"These subjects have the same files, byte for byte: {twins}."))
+    if len(versions := {row.entry.software for row in rows if row.entry and row.has_result}) > 1:
+        text = f"The subjects were done by different versions of RegViewer: {', '.join(sorted(versions))}."
+        reasons.append(Reason("check", text))
+    if apart := _stand_apart([row for row in rows if row.state in ("good", "check") and MATCH in row.figures]):
+        worst = first_few(apart, _MOST_NAMED)
+        reasons.append(Reason("check", f"Matched far worse than the rest of the cohort: {worst}."))
+    figures = {"subjects": len(rows), "usable": sum(row.is_usable for row in rows)}
+    return Assessment(worst_first(reasons), (), figures)
+
+
+def _of_subjects(rows: Sequence[Row]) -> Iterator[Reason]:
+    def decision(row: Row) -> str:
+        return row.review.decision if row.review else ""
+
+    doubts = {
+        "gave an error and no result": [row for row in rows if row.state == "error"],
+        "failed the checks": [row for row in rows if row.state == "failed"],
+        "to look at, and accept or reject": [row for row in rows if row.state == "check" and not row.review],
+        "not done yet": [row for row in rows if row.state == "waiting"],
+    }
+    for words, found in doubts.items():
+        if found:
+            names = first_few([row.name for row in found], _MOST_NAMED)
+            yield Reason("check", f"{len(found)} of {len(rows)} {words}: {names}.")
+    usable = sum(row.is_usable for row in rows)
+    text = f"{usable} of {len(rows)} can be used: good and not rejected, or doubtful and accepted."
+    yield Reason("good" if usable else "check", text)
+    if rejected := [row.name for row in rows if decision(row) == "rejected"]:
+        yield Reason("good", f"Rejected on review: {first_few(rejected, _MOST_NAMED)}.")
+
+
+def _twins(rows: Sequence[Row]) -> list[list[str]]:
+    """A copy would count twice in any statistics. Rejecting it settles that."""
+    owners: dict[str, list[str]] = {}
+    for row in rows:
+        if row.entry and row.has_result and not (row.review and row.review.decision == "rejected"):
+            owners.setdefault(row.entry.made_from.inputs, []).append(row.name)
+    return [names for names in owners.values() if len(names) > 1]
+
+
+def _stand_apart(rows: Sequence[Row]) -> list[str]:
+    """Those that nobody has looked at yet."""
+    if len(rows) < _FEWEST_TO_COMPARE:
+        return []
+    middle = median(row.figures[MATCH] for row in rows)
+    spread = _SD_PER_MAD * median(abs(row.figures[MATCH] - middle) for row in rows)
+    least = middle - max(_FAR * spread, _SHORT * abs(middle))
+    return [row.name for row in rows if row.figures[MATCH] < least and not row.review]

@@ -1,21 +1,29 @@
 """A measurement of change as a folder of files. All its images lie on the baseline's grid."""
 
+import datetime
 import re
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from engine.errors import InputError
 from engine.image import LabelMap, Source, Volume
-from engine.io import read_labels, write_image
-from engine.io.files import PathLike, reading, refuse_overwriting, staging
+from engine.io import read_labels
+from engine.io.files import PathLike, reading
 from engine.io.images.reading import files_of, load_volumes
-from engine.io.text import write_json
-from engine.results.folder import kind_of, read_study, refuse_other_kind, refuse_unclaimed
-from engine.results.registration import RECORD, reports_in
+from engine.io.tables import write_csv
+from engine.results.folder import (
+    RECORD,
+    AssessmentRecord,
+    ResultFolder,
+    WorkflowRecord,
+)
 from engine.results.run_record import InputRecord
-from engine.workflows.change.record import KIND, VERSION, ChangeRecord, VisitRecord
-from engine.workflows.change.result import Change, Interval, Visit
-from engine.workflows.change.tables import write_changes
+from engine.workflows.change.result import Change, Interval, RegionChange, Trend, Visit, direction, measured, trend_of
+from engine.workflows.change.settings import ChangeSettings
 
 JACOBIAN, TABLE = "jacobian.nii.gz", "change.csv"
 # Not mask.nii.gz or labels.nii.gz, which a user may well keep in the same folder.
@@ -25,29 +33,95 @@ _NUMBERED = re.compile(r"(jacobian|aligned)_visit\d+\.nii\.gz")
 _ALIGNED_COPY = "This is the copy that was saved with the result, aligned with the baseline."
 
 
-def aligned_name(visit: int) -> str:
+class _VisitRecord(InputRecord):
+    date: datetime.date | None = None
+
+
+class _IntervalRecord(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    years: float | None = None
+    drift_percent: float | None = None
+    quality: AssessmentRecord
+    brain: RegionChange | None = None
+    regions: tuple[RegionChange, ...] = ()
+
+
+class ChangeRecord(WorkflowRecord):
+    """The figures at the top are the whole brain's, from the first visit to the last. Negative is loss.
+
+    When the verdict is "failed", every figure of change is null, here and in `intervals`.
+    """
+
+    noun = "measurement of change"
+
+    kind: Literal["change"] = "change"
+    percent_volume_change: float | None = None
+    rescan_error_percent: float | None = None
+    volume_change_ml: float | None = None
+    percent_a_year: float | None = None
+    trend: Trend | None = None
+    settings: ChangeSettings
+    visits: tuple[_VisitRecord, ...]
+    inputs: dict[str, InputRecord]
+    intervals: tuple[_IntervalRecord, ...]
+
+    @classmethod
+    def of(cls, change: Change, inputs: Mapping[str, InputRecord], files: tuple[str, ...]) -> Self:
+        """The record of `change`. `inputs` are the mask and the labels that the user gave, by role."""
+        shown = [interval for _, interval, _ in measured(change)]
+        last = change.intervals[-1]
+        brain = last.brain if last in shown else None
+        return cls(
+            quality=AssessmentRecord.of(change.assessment),
+            seconds=dict(change.seconds),
+            files=files,
+            percent_volume_change=brain.percent if brain else None,
+            rescan_error_percent=brain.rescan_percent if brain else None,
+            volume_change_ml=brain.change_ml if brain else None,
+            percent_a_year=last.a_year(brain.percent) if brain else None,
+            trend=trend_of(change),
+            settings=change.settings,
+            visits=tuple(_VisitRecord(**dict(InputRecord.of(each.scan)), date=each.date) for each in change.visits),
+            inputs=dict(inputs),
+            intervals=tuple(
+                _IntervalRecord(
+                    years=each.years,
+                    drift_percent=each.drift_percent if each in shown else None,
+                    quality=AssessmentRecord.of(each.assessment),
+                    brain=each.brain if each in shown else None,
+                    regions=each.regions if each in shown else (),
+                )
+                for each in change.intervals
+            ),
+        )
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not 1 <= len(self.intervals) == len(self.visits) - 1:
+            raise ValueError("it needs two or more visits, and an interval for each after the first")
+        if not all(each.findings for each in (self.quality, *(interval.quality for interval in self.intervals))):
+            raise ValueError("a verdict has no findings")
+        return self
+
+
+def _aligned_name(visit: int) -> str:
     """`visit` counts from 1, which is the baseline itself."""
     return f"aligned_visit{visit}.nii.gz"
 
 
-def jacobian_name(visit: int, visits: int) -> str:
+def _jacobian_name(visit: int, visits: int) -> str:
     """The plain name goes with the headline figure: from the first visit to the last."""
     return JACOBIAN if visit == visits else f"jacobian_visit{visit}.nii.gz"
 
 
-def _replaceable(folder: Path) -> list[Path]:
-    numbered = (path for path in folder.glob("*_visit*.nii.gz") if _NUMBERED.fullmatch(path.name))
-    return [*(folder / name for name in _FILES), *numbered]
+def _replaceable(folder: PathLike) -> list[str]:
+    return [*_FILES, *(path.name for path in Path(folder).glob("*_visit*.nii.gz") if _NUMBERED.fullmatch(path.name))]
 
 
 def check_writable(folder: PathLike, *inputs: Volume | LabelMap | None) -> None:
     """Raise now if a result could not be saved in `folder`, or would replace anything but an earlier result."""
-    folder = Path(folder)
-    with staging(folder):
-        refuse_other_kind(folder, KIND)
-        refuse_overwriting(files_of(*inputs), _replaceable(folder))
-        claimed = read_study(folder, ChangeRecord, KIND, VERSION).files if kind_of(folder) else ()
-        refuse_unclaimed(folder, (path.name for path in _replaceable(folder)), claimed, "measurement of change")
+    ResultFolder(folder, ChangeRecord).check_writable(_replaceable(folder), files_of(*inputs))
 
 
 def save_change(
@@ -58,32 +132,30 @@ def save_change(
     `mask` and `labels` are those that the user gave, for the record. An earlier result in `folder` is replaced as a
     whole, with its report, or stays if anything fails.
     """
-    folder, count = Path(folder), len(change.visits)
+    count = len(change.visits)
     check_writable(folder, *(visit.scan for visit in change.visits), mask, labels)
-    images: dict[str, Volume | LabelMap] = {aligned_name(1): change.visits[0].scan, MASK: change.mask}
+    images: dict[str, Volume | LabelMap] = {_aligned_name(1): change.visits[0].scan, MASK: change.mask}
     for visit, interval in enumerate(change.intervals, 2):
-        images |= {jacobian_name(visit, count): interval.jacobian, aligned_name(visit): interval.aligned}
+        images |= {_jacobian_name(visit, count): interval.jacobian, _aligned_name(visit): interval.aligned}
     if change.labels is not None and change.labels.data.any():
         images[LABELS] = change.labels
     given = {role: InputRecord.of(image) for role, image in (("mask", mask), ("labels", labels)) if image is not None}
-    earlier = [path.name for path in _replaceable(folder)] if kind_of(folder) else []
-    with staging(folder, stale=[*earlier, *reports_in(folder)]) as scratch:
-        for name, image in images.items():
-            write_image(scratch / name, image)
-        write_changes(scratch / TABLE, change)
-        record = ChangeRecord.of(change, given, (*sorted(path.name for path in scratch.iterdir()), RECORD))
+    with ResultFolder(folder, ChangeRecord).replacing(_replaceable(folder)) as scratch:
+        scratch.write_images(images)
+        _write_table(scratch / TABLE, change)
+        record = ChangeRecord.of(change, given, (*sorted(path.name for path in scratch.path.iterdir()), RECORD))
         # With its nulls, so that a program finds `percent_volume_change` in a failed result too.
-        write_json(scratch / RECORD, record.model_dump(mode="json"))
+        scratch.write_record(record, with_nulls=True)
     return record
 
 
 def load_change(folder: PathLike) -> Change:
     """What `save_change` wrote. The later visits' scans are the aligned copies, under their originals' names."""
     folder = Path(folder)
-    record = read_study(folder, ChangeRecord, KIND, VERSION)
+    record = ResultFolder(folder, ChangeRecord).read_record()
     count = len(record.visits)
-    scans = [_image(folder / aligned_name(visit)) for visit in range(1, count + 1)]
-    jacobians = [_image(folder / jacobian_name(visit, count)) for visit in range(2, count + 1)]
+    scans = [_image(folder / _aligned_name(visit)) for visit in range(1, count + 1)]
+    jacobians = [_image(folder / _jacobian_name(visit, count)) for visit in range(2, count + 1)]
     mask = _image(folder / MASK)
     labels = replace(read_labels(folder / LABELS), source=None) if LABELS in record.files else None
     if not all(each.grid.matches(mask.grid) for each in (*scans, *jacobians, labels or mask)):
@@ -106,8 +178,78 @@ def _image(path: Path) -> Volume:
         return Volume(stored.data[..., 0], stored.grid)
 
 
-def _source(entry: VisitRecord, *, is_copy: bool) -> Source | None:
+def _source(entry: _VisitRecord, *, is_copy: bool) -> Source | None:
     if entry.path is None or entry.sha256 is None:
         return None
     notices = dict.fromkeys((*entry.notices, *([_ALIGNED_COPY] if is_copy else [])))
     return Source(Path(entry.path), entry.sha256, tuple(notices), entry.series, entry.volume)
+
+
+@dataclass(frozen=True)
+class _Row:
+    """One region, or the whole brain (`label` 0), from the baseline to `visit`, which counts from 1.
+
+    The rates are None without dates. The trend is over all the visits, and None unless three have dates.
+    """
+
+    visit: int
+    date: datetime.date | None
+    years: float | None
+    label: int
+    name: str
+    baseline_ml: float
+    followup_ml: float
+    change_percent: float
+    rescan_error_percent: float
+    change_ml: float
+    rescan_error_ml: float
+    change_percent_a_year: float | None
+    rescan_error_percent_a_year: float | None
+    finding: str
+    flux_ml: float
+    flux_percent: float
+    bsi_ml: float
+    bsi_percent: float
+    trend_percent_a_year: float | None
+    trend_error_percent_a_year: float | None
+    verdict: str
+
+
+def _rows(change: Change) -> list[_Row]:
+    """Of all later visits, with the last first and its whole brain on top. No rows if it failed."""
+    intervals = measured(change)
+    trends = {label: trend_of(change, label) for label in {one.label for *_, regions in intervals for one in regions}}
+    return [
+        _Row(
+            visit=number,
+            date=change.visits[number - 1].date,
+            years=interval.years,
+            label=region.label,
+            name=region.name,
+            baseline_ml=region.baseline_ml,
+            followup_ml=region.baseline_ml + region.change_ml,
+            change_percent=region.percent,
+            rescan_error_percent=region.rescan_percent,
+            change_ml=region.change_ml,
+            rescan_error_ml=region.baseline_ml * region.rescan_percent / 100,
+            change_percent_a_year=interval.a_year(region.percent),
+            rescan_error_percent_a_year=interval.a_year(region.rescan_percent),
+            finding=direction(region),
+            flux_ml=region.flux_ml,
+            flux_percent=region.flux_percent,
+            bsi_ml=region.bsi_ml,
+            bsi_percent=region.bsi_percent,
+            trend_percent_a_year=trend.percent_a_year if (trend := trends[region.label]) else None,
+            trend_error_percent_a_year=trend.error_a_year if trend else None,
+            verdict=interval.assessment.verdict,
+        )
+        for number, interval, regions in reversed(intervals)
+        for region in regions
+    ]
+
+
+def _write_table(path: Path, change: Change) -> None:
+    """As `change.csv`."""
+    rows = (astuple(row) for row in _rows(change))
+    header = [field.name for field in fields(_Row)]
+    write_csv(path, header, ([str(cell) if isinstance(cell, datetime.date) else cell for cell in row] for row in rows))

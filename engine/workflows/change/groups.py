@@ -1,4 +1,4 @@
-"""Reading a table of patients' and controls' changes."""
+"""Reading a table of patients' and controls' changes, from which `regviewer sample-size` sizes a trial."""
 
 import csv
 import re

@@ -15,17 +15,13 @@ from engine.progress import Progress, Steps
 from engine.quality.verdict import Reason
 from engine.transforms import Affine, resample
 from engine.workflows.brain import Brain, BrainModel, extract_brain
-from engine.workflows.change.anatomy import Anatomy, tissue_mask, within_tissue
-from engine.workflows.change.checks import check_visits
-from engine.workflows.change.comparison import Comparison, Middle
-from engine.workflows.change.dates import years_between
-from engine.workflows.change.halfway import Halfway
-from engine.workflows.change.integrals import changes
-from engine.workflows.change.judging import assessed, interval_reasons, overall
-from engine.workflows.change.meeting import meet
+from engine.workflows.change.halfway import CoarsePair, FinePair, HalfwaySpace, Midpoint
+from engine.workflows.change.inputs import check_visits, years_between
+from engine.workflows.change.registration import register_symmetric
 from engine.workflows.change.result import Change, Interval, Visit
 from engine.workflows.change.settings import ChangeSettings
-from engine.workflows.change.survey import Survey
+from engine.workflows.change.verdict import assessed, interval_reasons, overall
+from engine.workflows.change.volumes import Anatomy, tissue_mask, volume_changes, within_tissue
 
 
 @dataclass(frozen=True)
@@ -46,25 +42,25 @@ def measure(
     on_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Change:
-    """`mask` and `labels` lie in the first visit's world, on any grid."""
+    """The change from the first of `visits` to each later one. `mask` and `labels` lie in its world, on any grid."""
     began, steps = time.perf_counter(), Steps(on_progress, cancel)
     check_visits(visits, mask, labels)
     baseline, *later = visits
-    series = _Series(
-        baseline, settings, reference, Anatomy(mask, labels).carried(Affine.identity(), baseline.scan.grid)
+    measurement = _Measurement(
+        baseline, settings, reference, Anatomy(mask, labels).resampled(Affine.identity(), baseline.scan.grid)
     )
     intervals = tuple(
-        series.interval(visit, steps.each(number, len(later), f"Visit {number + 2}" if len(later) > 1 else ""))
+        measurement.interval(visit, steps.each(number, len(later), f"Visit {number + 2}" if len(later) > 1 else ""))
         for number, visit in enumerate(later)
     )
     steps.say("Measured", 1)
     nothing = Volume(np.zeros_like(baseline.scan.data), baseline.scan.grid)
-    anatomy, seconds = series.anatomy, {"total": time.perf_counter() - began}
+    anatomy, seconds = measurement.anatomy, {"total": time.perf_counter() - began}
     assessment = overall(visits, intervals)
     return Change(tuple(visits), intervals, anatomy.mask or nothing, anatomy.labels, settings, assessment, seconds)
 
 
-class _Series:
+class _Measurement:
     """`anatomy` is on the baseline's grid. The first interval that succeeds completes it, for all that follow."""
 
     def __init__(self, baseline: Visit, settings: ChangeSettings, reference: Reference, given: Anatomy) -> None:
@@ -73,12 +69,12 @@ class _Series:
 
     def interval(self, visit: Visit, steps: Steps) -> Interval:
         baseline = self._baseline.scan
-        halfway = Halfway.of(baseline, visit.scan, steps.part(0, 0.1, "Aligning"))
+        halfway = HalfwaySpace.of(baseline, visit.scan, steps.part(0, 0.1, "Aligning"))
         steps.say("Finding the half-way space", 0.1)
-        survey = Survey.of(halfway)
+        coarse = CoarsePair.of(halfway)
         finding = steps.part(0.15, 0.35, "Finding the brain")
-        brain = extract_brain(survey.mean(), self._reference.model, on_progress=finding, cancel=steps.cancel)
-        region, notes = self._region(brain, survey, halfway)
+        brain = extract_brain(coarse.mean(), self._reference.model, on_progress=finding, cancel=steps.cancel)
+        region, notes = self._region(brain, coarse, halfway)
         figures: dict[str, float] = {}
         years = years_between(self._baseline.date, visit.date)
         aligned = resample(visit.scan, halfway.to_scans[1] @ halfway.to_scans[0].inverse, onto=baseline.grid)
@@ -88,63 +84,65 @@ class _Series:
             return Interval(still, aligned, None, (), years, None, assessed(notes, figures))
 
         if self._settings.correct_drift and _is_brain(brain):
-            drift = survey.half_drift(halfway, region, steps.part(0.35, 0.4, "Measuring the skull"))
+            drift = coarse.half_drift(halfway, region, steps.part(0.35, 0.4, "Measuring the skull"))
             if drift is not None:
                 halfway, figures["drift_percent"] = halfway.after(drift), 100 * (drift.determinant**2 - 1)
-        levelling = steps.part(0.4, 0.55, "Treating both visits alike")
-        levelling.say("")
-        comparison = Comparison.of(halfway, survey, region, levelling, correct_bias=self._settings.correct_bias)
-        half = comparison.half_affine
+        normalising = steps.part(0.4, 0.55, "Treating both visits alike")
+        normalising.say("")
+        fine = FinePair.of(halfway, coarse, region, normalising, correct_bias=self._settings.correct_bias)
+        half = fine.half_affine
         stretches = np.linalg.svd(half.matrix[:3, :3] @ half.matrix[:3, :3], compute_uv=False)
         figures["stretch"] = float(max(stretches[0], 1 / stretches[-1]))
-        figures["similarity_linear"], figures["correlation"] = comparison.likeness((half.inverse, half))
-        figures["scanned_share"] = float(np.sum(comparison.brain & comparison.scanned) / max(comparison.brain.sum(), 1))
-        scans, stripped = halfway.scans, survey.stripped
+        figures["similarity_linear"], figures["correlation"] = fine.similarity((half.inverse, half))
+        figures["scanned_share"] = float(np.sum(fine.brain & fine.scanned) / max(fine.brain.sum(), 1))
+        scans, stripped = halfway.scans, coarse.stripped
         assessment = assessed([*interval_reasons(figures, scans, stripped), *notes], figures)
         if assessment.verdict == "failed":
             return Interval(still, aligned, None, (), years, None, assessment)
 
-        middle = Middle(comparison, meet(comparison.scans, half, steps.part(0.55, 0.8)))
+        midpoint = Midpoint(fine, register_symmetric(fine.scans, half, steps.part(0.55, 0.8)))
         steps.say("Measuring", 0.8)
-        mask, labels = self._anatomy_in(middle, brain)
+        mask, labels = self._anatomy_in(midpoint, brain)
         assert self.anatomy.mask is not None
         name = "Whole brain" if self._given.mask is None else "Whole mask"
-        whole, regions = changes(middle, mask, labels, (self.anatomy.mask, self.anatomy.labels), name)
+        whole, regions = volume_changes(midpoint, mask, labels, (self.anatomy.mask, self.anatomy.labels), name)
         steps.say("Mapping the change", 0.9)
-        logs = replace(middle.log_ratio, data=middle.log_ratio.data * middle.compared)
-        jacobian = np.exp(resample(logs, middle.to_baseline.inverse, onto=baseline.grid, fill=0).data)
+        logs = replace(midpoint.log_ratio, data=midpoint.log_ratio.data * midpoint.compared)
+        jacobian = np.exp(resample(logs, midpoint.to_baseline.inverse, onto=baseline.grid, fill=0).data)
         figures["percent"] = whole.percent
         if self._settings.evolve_mask:
             notes.append(
                 Reason("check", "An evolved mask seeks out noise as well as change, so the rescan error does not hold.")
             )
-        figures["similarity_after"], _ = comparison.likeness((middle.meeting.to(0), middle.meeting.to(1)))
+        figures["similarity_after"], _ = fine.similarity((midpoint.transform.to(0), midpoint.transform.to(1)))
         assessment = assessed([*interval_reasons(figures, scans, stripped), *notes], figures)
         drift_percent = figures.get("drift_percent")
         return Interval(Volume(jacobian, baseline.grid), aligned, whole, regions, years, drift_percent, assessment)
 
-    def _region(self, brain: Brain, survey: Survey, halfway: Halfway) -> tuple[Bools, list[Reason]]:
-        """What to compare, on the survey's grid. What is no brain can still be measured, if its extent is known."""
+    def _region(self, brain: Brain, coarse: CoarsePair, halfway: HalfwaySpace) -> tuple[Bools, list[Reason]]:
+        """What to compare, on the coarse grid. What is no brain can still be measured, if its extent is known."""
         found, doubts = brain.mask.data != 0, [reason for reason in brain.reasons if reason.verdict != "good"]
-        if _is_brain(brain) or (self._given.mask is None and not any(survey.stripped)):
+        if _is_brain(brain) or (self._given.mask is None and not any(coarse.stripped)):
             return found, doubts
         note = Reason("check", "This does not look like a brain. The rescan error was measured on brains.")
-        if self._given.mask is None or any(survey.stripped):
-            return survey.mean().data > 0, [note]
-        given = resample(self._given.mask, halfway.to_scans[0], onto=survey.grid, fill=0).data > 0
-        return blurred(given, survey.grid.spacing_mm, 3 * survey.grid.finest_spacing_mm) > 0.01, [note]
+        if self._given.mask is None or any(coarse.stripped):
+            return coarse.mean().data > 0, [note]
+        given = resample(self._given.mask, halfway.to_scans[0], onto=coarse.grid, fill=0).data > 0
+        return blurred(given, coarse.grid.spacing_mm, 3 * coarse.grid.finest_spacing_mm) > 0.01, [note]
 
-    def _anatomy_in(self, middle: Middle, brain: Brain) -> tuple[Volume, LabelMap | None]:
-        grid, is_first = middle.comparison.grid, self.anatomy is self._given
-        here = self.anatomy.carried(middle.to_baseline, grid)
-        mask, labels = here.mask or tissue_mask(middle), here.labels
+    def _anatomy_in(self, midpoint: Midpoint, brain: Brain) -> tuple[Volume, LabelMap | None]:
+        grid, is_first = midpoint.fine.grid, self.anatomy is self._given
+        here = self.anatomy.resampled(midpoint.to_baseline, grid)
+        mask, labels = here.mask or tissue_mask(midpoint), here.labels
         if is_first:
             if labels is None and self._settings.regions and _is_brain(brain):
                 labels = within_tissue(resample(self._reference.regions(), brain.model_from_scan, onto=grid), mask)
             if self._settings.evolve_mask:
-                mask = evolved(mask, middle.log_ratio)
+                mask = evolved(mask, midpoint.log_ratio)
             made = Anatomy(None if mask is here.mask else mask, None if labels is here.labels else labels)
-            self.anatomy = made.carried(middle.to_baseline.inverse, self._baseline.scan.grid).before(self._given)
+            self.anatomy = made.resampled(midpoint.to_baseline.inverse, self._baseline.scan.grid).completed_by(
+                self._given
+            )
         return mask, labels
 
 

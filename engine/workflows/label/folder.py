@@ -1,6 +1,6 @@
-"""A labelling as a folder of files."""
+"""A labelling as a folder of files: its maps, its tables of volumes, and `run.json`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -9,34 +9,49 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
-from engine.io import read_labels, read_volume, write_image
-from engine.io.files import PathLike, refuse_overwriting, staging
+from engine.io import read_labels, read_volume
+from engine.io.files import PathLike
 from engine.io.images.reading import files_of
-from engine.results.folder import (
-    StudyQuality,
-    StudyRecord,
-    kind_of,
-    read_map,
-    read_study,
-    refuse_other_kind,
-    refuse_unclaimed,
-    write_study,
-)
-from engine.results.registration import LABEL_NAMES, LABELS, RECORD, VOLUMES, reports_in
+from engine.io.spreadsheets import write_xlsx
+from engine.io.tables import Cell, write_csv
+from engine.results.folder import RECORD, AssessmentRecord, ResultFolder, WorkflowRecord
+from engine.results.registration import LABEL_NAMES, LABELS, VOLUMES
 from engine.results.run_record import GridRecord, InputRecord
 from engine.workflows.label.atlas import Atlas
-from engine.workflows.label.result import AtlasUse, Labelling, Region
+from engine.workflows.label.result import TISSUE_TITLES, AtlasUse, Labelling, Region
 from engine.workflows.label.settings import LabelSettings
-from engine.workflows.label.tables import TISSUE_TITLES, write_region_table, write_tissue_table
 
-KIND = "label"
 BRAIN_MASK, AGREEMENT, SCAN = "brain_mask.nii.gz", "agreement.nii.gz", "labelled_scan.nii.gz"
 TISSUES, WORKBOOK = "tissues.csv", "volumes.xlsx"
 TISSUE_MAPS = {tissue: f"tissue_{tissue}.nii.gz" for tissue in TISSUE_TITLES}
 FILES = (LABELS, LABEL_NAMES, BRAIN_MASK, AGREEMENT, *TISSUE_MAPS.values(), VOLUMES, TISSUES, WORKBOOK, SCAN, RECORD)
 
+_TISSUE_HEADER = ("tissue", "volume_ml", "percent_of_brain")
+_AS_REGISTER = "As `regviewer register` names it."
+_MEANINGS = {
+    "label": "The region's value in labels.nii.gz.",
+    "name": "As the atlases have it.",
+    "volume_ml": "The region's voxels in this scan, in millilitres.",
+    "side": "From the name.",
+    "percent_of_brain": "Of the brain mask, which includes the CSF within it.",
+    "opposite_label": "The label with the same name on the other side.",
+    "asymmetry_percent": "100 × (left − right) / their mean. Positive: the left is the larger.",
+    "agreement": "The share of the atlases that gave this label, on average over the region. Empty for one atlas.",
+    "trimmed_csf_ml": "CSF that was taken out of the region, and is not in its volume.",
+    "note": "What to know before using the row.",
+    "volume_in_moving_scan_ml": f"The region's mean volume in the atlases, not in this scan. {_AS_REGISTER}",
+    "volume_carried_onto_fixed_scan_ml": f"The same as volume_ml. {_AS_REGISTER}",
+    "change_moving_to_fixed_percent": f"This scan against the atlases. It is no change over time. {_AS_REGISTER}",
+    "asymmetry_in_moving_scan_percent": f"The atlases' own asymmetry. {_AS_REGISTER}",
+    "asymmetry_on_fixed_scan_percent": f"The same as asymmetry_percent. {_AS_REGISTER}",
+}
 
-class LabelRecord(StudyRecord):
+
+class LabelRecord(WorkflowRecord):
+    """The `run.json` of a labelling."""
+
+    noun = "labelling"
+
     kind: Literal["label"] = "label"
     settings: LabelSettings
     inputs: dict[str, InputRecord]
@@ -49,42 +64,36 @@ class LabelRecord(StudyRecord):
 
 
 def read_label_record(folder: PathLike) -> LabelRecord:
-    return read_study(Path(folder), LabelRecord, KIND)
+    """The record of the labelling in `folder`. No image is read."""
+    return ResultFolder(folder, LabelRecord).read_record()
 
 
 def check_writable(folder: PathLike, scan: Volume | None = None, atlases: Sequence[Atlas] = ()) -> None:
     """Raise now if a labelling could not be saved in `folder`, or would replace anything but an earlier labelling."""
     of_atlases = (path for atlas in atlases for path in (atlas.image, atlas.labels, atlas.table) if path)
-    _check(Path(folder), [*files_of(scan), *of_atlases])
-
-
-def _check(folder: Path, inputs: Iterable[Path]) -> None:
-    refuse_other_kind(folder, KIND)
-    refuse_overwriting(inputs, (folder / name for name in FILES))
-    claimed = read_label_record(folder).files if kind_of(folder) else ()
-    refuse_unclaimed(folder, FILES, claimed, "labelling")
-    with staging(folder):
-        pass
+    ResultFolder(folder, LabelRecord).check_writable(FILES, [*files_of(scan), *of_atlases])
 
 
 def save_labelling(folder: PathLike, labelling: Labelling) -> LabelRecord:
-    """An earlier labelling in `folder` is replaced as a whole, with its report, or stays if anything fails."""
-    folder, scan = Path(folder), labelling.scan
-    _check(folder, [*files_of(scan), *(Path(path) for use in labelling.atlases for path in (use.image, use.labels))])
+    """Write the maps, the tables and `run.json`, which is returned.
+
+    An earlier labelling in `folder` is replaced as a whole, with its report, or stays if anything fails.
+    """
+    place, scan = ResultFolder(folder, LabelRecord), labelling.scan
+    of_atlases = (Path(path) for use in labelling.atlases for path in (use.image, use.labels))
+    place.check_writable(FILES, [*files_of(scan), *of_atlases])
     images: dict[str, Volume | LabelMap | None] = {LABELS: labelling.labels, AGREEMENT: labelling.agreement}
     images |= {BRAIN_MASK: labelling.brain_mask, SCAN: None if scan.source else scan}
     images |= {TISSUE_MAPS[tissue]: image for tissue, image in labelling.tissues.items()}
-    with staging(folder, stale=(*FILES, *(reports_in(folder) if kind_of(folder) else ()))) as scratch:
-        for name, image in images.items():
-            if image is not None:
-                write_image(scratch / name, image)
+    with place.replacing(FILES) as scratch:
+        scratch.write_images(images)
         for name in (VOLUMES, WORKBOOK):
-            write_region_table(scratch / name, labelling)
-        write_tissue_table(scratch / TISSUES, labelling)
+            _write_region_table(scratch / name, labelling)
+        write_csv(scratch / TISSUES, _TISSUE_HEADER, _tissue_rows(labelling))
         record = LabelRecord(
-            quality=StudyQuality.of(labelling.assessment),
+            quality=AssessmentRecord.of(labelling.assessment),
             seconds=labelling.seconds,
-            files=tuple(name for name in FILES if name == RECORD or (scratch / name).exists()),
+            files=scratch.written(FILES),
             settings=labelling.settings,
             inputs={"scan": InputRecord.of(scan) if scan.source else InputRecord(kept_as=SCAN)},
             grid=GridRecord.of(scan.grid),
@@ -94,7 +103,7 @@ def save_labelling(folder: PathLike, labelling: Labelling) -> LabelRecord:
             atlases=labelling.atlases,
             regions=labelling.regions,
         )
-        write_study(scratch, record)
+        scratch.write_record(record)
     return record
 
 
@@ -109,7 +118,7 @@ def load_labelling(folder: PathLike, scan: Volume | None = None) -> Labelling:
         )
 
     def on_grid(name: str) -> Volume:
-        return replace(read_map(folder / name, grid, "the grid of the scan that was labelled"), source=None)
+        return ResultFolder(folder, LabelRecord).read_map(name, grid, "the grid of the scan that was labelled")
 
     labels = LabelMap(np.zeros_like(on_grid(LABELS).data, np.int32), grid)
     if any(region.volume_ml for region in record.regions):
@@ -136,3 +145,58 @@ def _scan_of(folder: Path, entry: InputRecord, grid: Grid) -> Volume:
         return read_volume(folder / SCAN)
     scan = read_volume(entry.path, series=entry.series, volume=entry.volume)
     return scan if scan.grid.matches(grid) else read_volume(entry.path, form="qform", volume=entry.volume)
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3) + 0.0
+
+
+def _region_rows(labelling: Labelling) -> list[list[Cell]]:
+    """Without the header."""
+    in_atlases = {region.value: region.atlas_ml for region in labelling.regions}
+    failed = labelling.assessment.verdict == "failed"
+
+    def row(region: Region) -> list[Cell]:
+        ours, theirs = region.atlas_ml, in_atlases.get(region.partner or 0, 0)
+        theirs_asymmetry = 200 * (ours - theirs) / (ours + theirs) if ours and theirs else None
+        if theirs_asymmetry and region.side == "right":
+            theirs_asymmetry = -theirs_asymmetry
+        vanished = None if region.volume_ml else "vanished: no voxel of the scan has this label"
+        return [
+            *(region.value, region.name, region.volume_ml, region.side, round(region.percent_of_brain, 4)),
+            *(region.partner, _rounded(region.asymmetry_percent), _rounded(region.agreement), region.trimmed_ml),
+            "the labelling failed: do not use this volume" if failed else vanished,
+            *(ours, region.volume_ml),
+            _rounded(100 * (region.volume_ml / ours - 1) if ours and region.volume_ml else None),
+            *(_rounded(theirs_asymmetry), _rounded(region.asymmetry_percent)),
+        ]
+
+    return [row(region) for region in labelling.regions]
+
+
+def _tissue_rows(labelling: Labelling) -> list[list[Cell]]:
+    """The whole brain, and then each tissue. None if no brain was found."""
+    if not labelling.tissue_ml:
+        return []
+    volumes = {"Brain + CSF": labelling.brain_ml} | {
+        title: labelling.tissue_ml[key] for key, title in TISSUE_TITLES.items()
+    }
+    return [[title, _rounded(ml), _rounded(100 * ml / labelling.brain_ml)] for title, ml in volumes.items()]
+
+
+def _write_region_table(path: PathLike, labelling: Labelling) -> None:
+    """As CSV; or, if the name ends in `.xlsx`, as a workbook that has the tissues and the verdict too."""
+    path, rows = Path(path), _region_rows(labelling)
+    if path.suffix.lower() != ".xlsx":
+        write_csv(path, list(_MEANINGS), rows)
+        return
+    findings = [(reason.verdict, reason.text) for reason in labelling.assessment.reasons]
+    write_xlsx(
+        path,
+        {
+            "Volumes": [list(_MEANINGS), *rows],
+            "Tissues": [_TISSUE_HEADER, *_tissue_rows(labelling)],
+            "Quality": [("verdict", "finding"), *findings],
+            "Columns": [("column", "meaning"), *_MEANINGS.items()],
+        },
+    )

@@ -1,12 +1,16 @@
-"""One label map from many warped atlases, and a map of how well they agree."""
+"""Label fusion: one label map from many warped atlases, and a map of how well they agree.
 
+Each atlas is kept in about two bytes for each voxel of the box that holds the anatomy. Arrays are (z, y, x).
+"""
+
+import hashlib
 import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import get_args
+from typing import Self, get_args
 
 import numpy as np
 
@@ -15,11 +19,10 @@ from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.image.volume import Colour
 from engine.kernels.voting import majority
-from engine.preprocess.masks import mask_on
+from engine.preprocess.intensity import intensity_range
+from engine.preprocess.masks import bounds_of, mask_on
 from engine.progress import Progress, Steps
-from engine.workflows.label.brightness import label_fit
-from engine.workflows.label.cropped import Box, Cropped, as_bytes, as_codes, codes_of, digest_of, listed, whole
-from engine.workflows.label.joint import Reach, flat_steps, joint_vote, offsets_within
+from engine.workflows.label.joint_fusion import Radii, flat_steps, joint_vote, label_fit, offsets_within
 from engine.workflows.label.settings import FusionName
 
 # Voxels times atlases that are unpacked at once, at about 6 bytes each.
@@ -27,6 +30,105 @@ _SLAB = 40_000_000
 _THINNEST_SLAB = 16
 # Of the progress bar of a joint fusion, which starts from the majority.
 _SHARE_OF_MAJORITY = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    """Voxels from `low` up to, but without, `high`."""
+
+    low: AnyArray
+    high: AnyArray
+
+    @classmethod
+    def around(cls, image: AnyArray) -> Self:
+        """What is not 0."""
+        region = image != 0
+        ends = [(part.start, part.stop) for part in bounds_of(region)] if region.any() else [(0, 0)] * 3
+        return cls(*np.transpose(ends))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(np.maximum(self.high - self.low, 0).tolist())
+
+    @property
+    def is_empty(self) -> bool:
+        return 0 in self.shape
+
+    def grown(self, margin: AnyArray) -> "_Box":
+        return _Box(self.low - margin, self.high + margin)
+
+    def __and__(self, other: "_Box") -> "_Box":
+        return _Box(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def __or__(self, other: "_Box") -> "_Box":
+        if self.is_empty or other.is_empty:
+            return other if self.is_empty else self
+        return _Box(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+    def slices_in(self, outer: "_Box") -> tuple[slice, ...]:
+        return tuple(slice(first, first + size) for first, size in zip(self.low - outer.low, self.shape, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class _Cropped:
+    """An image that is 0 beyond `box`."""
+
+    data: AnyArray
+    box: _Box
+
+    @classmethod
+    def of(cls, image: AnyArray, within: _Box) -> Self:
+        box = _Box.around(image) & within
+        return cls(image[box.slices_in(_whole_box(image.shape))].copy(), box)
+
+    def over(self, box: _Box, image: _Box) -> AnyArray:
+        """The voxels of `box`. Where that leaves the `image`, its faces are repeated, so that they are not edges."""
+        real, held = box & image, box & self.box
+        part = np.zeros(real.shape, self.data.dtype)
+        part[held.slices_in(real)] = self.data[held.slices_in(self.box)]
+        return np.pad(part, np.transpose([real.low - box.low, box.high - real.high]), mode="edge")
+
+
+def _whole_box(shape: tuple[int, ...]) -> _Box:
+    return _Box(np.zeros(3, np.int64), np.array(shape))
+
+
+def _as_bytes(scan: Volume, within: _Box) -> _Cropped:
+    """The scan in 256 levels, whatever its unit. A blank one is 0."""
+    low, high = intensity_range(scan)
+    levels = scan.finite_data.T[within.slices_in(_whole_box(scan.grid.shape[::-1]))] - np.float32(low)
+    levels *= np.float32(255 / (high - low) if high > low else 0)
+    kept = _Cropped.of(np.rint(levels.clip(0, 255, out=levels), out=levels).astype(np.uint8), _whole_box(within.shape))
+    return _Cropped(kept.data, _Box(kept.box.low + within.low, kept.box.high + within.low))
+
+
+def _as_codes(labels: Ints, within: _Box) -> tuple[_Cropped, Ints]:
+    """Codes in the smallest type that holds them, and the label of each code. Code 0 is label 0."""
+    kept = _Cropped.of(labels, within)
+    flat = kept.data.ravel()
+    # Sorting the runs is many times quicker than sorting the voxels.
+    starts = np.flatnonzero(np.append(flat.size > 0, flat[1:] != flat[:-1]))
+    values = _listed(flat[starts])
+    codes = np.repeat(_codes_of(flat[starts], values), np.diff(starts, append=flat.size))
+    return _Cropped(codes.reshape(kept.box.shape), kept.box), values
+
+
+def _listed(labels: Ints) -> Ints:
+    """Each value once, 0 first: in the order of their bits, so that negative labels follow the others."""
+    return np.unique(np.append(labels, np.int32(0)).view(np.uint32)).view(np.int32)
+
+
+def _codes_of(labels: Ints, values: Ints) -> AnyArray:
+    """Where each label stands among the `_listed` values."""
+    return np.searchsorted(values.view(np.uint32), labels.view(np.uint32)).astype(np.min_scalar_type(values.size - 1))
+
+
+def _digest_of(*images: _Cropped) -> bytes:
+    digest = hashlib.sha256()
+    for image in images:
+        digest.update(np.array([image.box.low, image.box.high]).tobytes())
+        digest.update(image.data.tobytes())
+    return digest.digest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +140,11 @@ class Fusion:
 
 
 @dataclass(frozen=True, eq=False)
-class _Kept:
+class _StoredAtlas:
     """`rank` sorts atlases by what they hold, the one most like the scan first, so their given order cannot matter."""
 
-    image: Cropped | None
-    codes: Cropped
+    image: _Cropped | None
+    codes: _Cropped
     values: Ints
     names: dict[int, str]
     colours: dict[int, Colour]
@@ -58,22 +160,22 @@ class Fuser:
     def __init__(self, target: Volume, method: FusionName, *, inside: LabelMap | None = None) -> None:
         if method not in get_args(FusionName):
             raise InputError(f"There is no fusion called {method!r}. Choose majority or joint.")
-        self._grid, self._joint, self._reach = target.grid, method == "joint", Reach.on(target.grid)
-        self._whole = whole(target.grid.shape[::-1])
-        self._inside = None if inside is None else Cropped.of(mask_on(target.grid, inside).T, self._whole)
-        self._needed = self._whole & (self._inside.box.grown(self._reach.margin) if self._inside else self._whole)
-        self._target = as_bytes(target, self._needed)
-        self._atlases: list[_Kept] = []
+        self._grid, self._joint, self._radii = target.grid, method == "joint", Radii.on(target.grid)
+        self._whole = _whole_box(target.grid.shape[::-1])
+        self._inside = None if inside is None else _Cropped.of(mask_on(target.grid, inside).T, self._whole)
+        self._needed = self._whole & (self._inside.box.grown(self._radii.margin) if self._inside else self._whole)
+        self._target = _as_bytes(target, self._needed)
+        self._atlases: list[_StoredAtlas] = []
 
     def add(self, warped_image: Volume, warped_labels: LabelMap) -> None:
         """Keeps a compact copy, so the caller may let go of both."""
         if not (warped_image.grid.matches(self._grid) and warped_labels.grid.matches(self._grid)):
             raise InputError("An atlas must be warped onto the scan's grid before it is fused.")
-        image, (codes, values) = as_bytes(warped_image, self._needed), as_codes(warped_labels.data.T, self._needed)
+        image, (codes, values) = _as_bytes(warped_image, self._needed), _as_codes(warped_labels.data.T, self._needed)
         names, colours = dict(warped_labels.names), dict(warped_labels.colours)
-        content = digest_of(image, codes), values.tobytes(), sorted(names.items()), sorted(colours.items())
-        rank = -self._likeness(image), *content
-        self._atlases.append(_Kept(image if self._joint else None, codes, values, names, colours, rank))
+        content = _digest_of(image, codes), values.tobytes(), sorted(names.items()), sorted(colours.items())
+        rank = -self._correlation(image), *content
+        self._atlases.append(_StoredAtlas(image if self._joint else None, codes, values, names, colours, rank))
 
     def fused(
         self, *, on_progress: Callable[[Progress], None] | None = None, cancel: threading.Event | None = None
@@ -82,7 +184,7 @@ class Fuser:
         if not self._atlases:
             raise InputError("There is no atlas to take labels from.")
         steps, atlases = Steps(on_progress, cancel), sorted(self._atlases, key=lambda atlas: atlas.rank)
-        values = listed(np.concatenate([atlas.values for atlas in atlases]))
+        values = _listed(np.concatenate([atlas.values for atlas in atlases]))
         labels, agreement = np.zeros(self._whole.shape, np.int32), np.ones(self._whole.shape, np.float32)
         box = reduce(or_, (atlas.codes.box for atlas in atlases))
         slabs, where = _slabs(box, len(atlases)), box.slices_in(self._whole)
@@ -103,7 +205,7 @@ class Fuser:
         colours = {value: colour for atlas in atlases[::-1] for value, colour in atlas.colours.items()}
         return Fusion(LabelMap(labels.T, self._grid, names=names, colours=colours), Volume(agreement.T, self._grid))
 
-    def _likeness(self, image: Cropped) -> float:
+    def _correlation(self, image: _Cropped) -> float:
         """Correlation with the target, within the target's box."""
         if self._target.box.is_empty:
             return 0.0
@@ -112,12 +214,12 @@ class Fuser:
         return float((first * second).sum() / max(math.sqrt((first**2).sum() * (second**2).sum()), 1e-9))
 
     def _voted(
-        self, slab: Box, atlases: list[_Kept], values: Ints, fit: Floats | None, steps: Steps
+        self, slab: _Box, atlases: list[_StoredAtlas], values: Ints, fit: Floats | None, steps: Steps
     ) -> tuple[AnyArray, Floats]:
         """Codes and agreement: joint with a `fit`, or else by majority. Only disputed voxels are put to the vote."""
         steps.say("Comparing the atlases")
-        box = slab.grown(self._reach.margin)
-        labels = np.stack([codes_of(each.values, values)[each.codes.over(box, self._whole)] for each in atlases])
+        box = slab.grown(self._radii.margin)
+        labels = np.stack([_codes_of(each.values, values)[each.codes.over(box, self._whole)] for each in atlases])
         fused, disputed = labels[0].copy(), labels.min(axis=0) != labels.max(axis=0)
         if self._inside is not None:
             inside = self._inside.over(box, self._whole)
@@ -128,28 +230,28 @@ class Fuser:
         if voxels.size:
             if fit is not None:
                 images = np.stack([each.image.over(box, self._whole).ravel() for each in atlases if each.image])
-                centres = _only(disputed, slab.grown(self._reach.vote) & self._whole, box)
+                centres = _only(disputed, slab.grown(self._radii.vote) & self._whole, box)
                 scan = self._target.over(box, self._whole)
-                winners = joint_vote(scan, images, labels, fit, centres, box.low, voxels, self._reach, steps)
+                winners = joint_vote(scan, images, labels, fit, centres, box.low, voxels, self._radii, steps)
             else:
-                neighbours = flat_steps(offsets_within(np.minimum(self._reach.patch, 1)), box.shape)
+                neighbours = flat_steps(offsets_within(np.minimum(self._radii.patch, 1)), box.shape)
                 winners = majority(labels, values.size, voxels, neighbours)
             fused.flat[voxels] = winners
             agreement.flat[voxels] = sum(each[voxels] == winners for each in labels) / len(atlases)
         return fused[slab.slices_in(box)], agreement[slab.slices_in(box)]
 
 
-def _only(region: AnyArray, part: Box, box: Box) -> AnyArray:
+def _only(region: AnyArray, part: _Box, box: _Box) -> AnyArray:
     kept = np.zeros_like(region)
     kept[part.slices_in(box)] = region[part.slices_in(box)]
     return kept
 
 
-def _slabs(box: Box, atlases: int) -> list[Box]:
+def _slabs(box: _Box, atlases: int) -> list[_Box]:
     """Runs of planes, so that the working memory grows with neither the scan nor the number of atlases."""
     if box.is_empty:
         return []
     planes, area = box.shape[0], math.prod(box.shape[1:])
     count = math.ceil(planes / max(_SLAB // (area * atlases), _THINNEST_SLAB))
     cuts = box.low[0] + planes * np.arange(count + 1) // count
-    return [Box(np.array([cuts[n], *box.low[1:]]), np.array([cuts[n + 1], *box.high[1:]])) for n in range(count)]
+    return [_Box(np.array([cuts[n], *box.low[1:]]), np.array([cuts[n + 1], *box.high[1:]])) for n in range(count)]

@@ -19,8 +19,7 @@ from engine.io.files import cause_of
 from engine.io.text import write_json
 from engine.io.validation import read_model
 from engine.progress import Steps
-from engine.workflows.label.atlas import Atlas
-from engine.workflows.label.checking import Checked, check_atlas, check_together
+from engine.workflows.label.atlas import Atlas, CheckedAtlas, check_atlas, check_together
 
 VERSION = 1
 _ENTRY, _IMAGE, _LABELS = "atlas.json", "image.nii.gz", "labels.nii.gz"
@@ -45,6 +44,7 @@ class Libraries:
     folder: Path
 
     def names(self) -> list[str]:
+        """The names of the libraries that hold any atlas, in alphabetical order."""
         return [path.name for path in _folders_in(self.folder) if _folders_in(path)]
 
     def members(self, library: str) -> list[str]:
@@ -52,6 +52,7 @@ class Libraries:
         return [path.name for path in _folders_in(self._existing(library))]
 
     def atlases(self, library: str) -> list[Atlas]:
+        """The atlases of `library`. Raises `InputError` if there is no such library, or one of them is damaged."""
         return [_atlas_in(path) for path in _folders_in(self._existing(library))]
 
     def add(self, library: str, atlases: Sequence[Atlas], steps: Steps | None = None) -> list[Atlas]:
@@ -95,7 +96,7 @@ class Libraries:
         return folder
 
 
-def _fit_for(held: Sequence[Path], atlases: Sequence[Atlas], steps: Steps) -> list[Checked]:
+def _fit_for(held: Sequence[Path], atlases: Sequence[Atlas], steps: Steps) -> list[CheckedAtlas]:
     """Checked against each other and against the first of those `held`, under names that are free."""
     known = {_entry_in(path).hashes: path.name for path in held}
     taken, new = {path.name.casefold() for path in held}, []

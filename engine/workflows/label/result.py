@@ -8,6 +8,8 @@ from engine.quality.verdict import Assessment, Verdict
 from engine.workflows.label.settings import LabelSettings
 from engine.workflows.sides import Side
 
+TISSUE_TITLES = {"grey": "Grey matter", "white": "White matter", "csf": "CSF"}
+
 
 @dataclass(frozen=True)
 class Region:

@@ -16,16 +16,13 @@ from engine.progress import Progress, Steps
 from engine.quality.verdict import Place, Reason
 from engine.registration.settings import IMAGE_METRICS
 from engine.workflows.brain import Brain, BrainModel, extract_brain, tissues_of
-from engine.workflows.label import judging
-from engine.workflows.label.atlas import Atlas
-from engine.workflows.label.carrying import carry
-from engine.workflows.label.checking import Checked, check_atlases
+from engine.workflows.label import verdict
+from engine.workflows.label.atlas import Atlas, CheckedAtlas, check_atlases
 from engine.workflows.label.fusion import Fuser
-from engine.workflows.label.regions import regions_of
+from engine.workflows.label.propagation import Target, propagate
+from engine.workflows.label.regions import regions_of, without_csf
 from engine.workflows.label.result import AtlasUse, Labelling
 from engine.workflows.label.settings import LabelSettings
-from engine.workflows.label.target import Target
-from engine.workflows.label.trimming import without_csf
 
 # Of the progress bar, in registrations of one atlas.
 _CHECK, _BRAIN, _TISSUES, _FUSING, _TABLE = 0.08, 0.5, 0.3, {"majority": 0.02, "joint": 0.3}, 0.15
@@ -72,12 +69,12 @@ def label(
     with part("registrations", f"Atlas 1 of {count}") as steps:
         for number, each in enumerate(checked):
             own = replace(steps.each(number, count), title=f"Atlas {number + 1} of {count}")
-            carried = carry(each, target, brain.model_from_scan, model, settings.registration, own)
-            uses.append(carried.use)
-            if carried.warped is not None:
-                fuser.add(*carried.warped)
-                places = carried.places
-            del carried
+            propagated = propagate(each, target, brain.model_from_scan, model, settings.registration, own)
+            uses.append(propagated.use)
+            if propagated.warped is not None:
+                fuser.add(*propagated.warped)
+                places = propagated.places
+            del propagated
     found = replace(found, tissues=maps, tissue_ml=tissues.volumes_ml, atlases=tuple(uses))
     if used := [each for each, use in zip(checked, uses, strict=True) if use.used]:
         with part("fusion", "Fusing the labels") as steps:
@@ -101,7 +98,7 @@ def _check(scan: Volume, settings: LabelSettings) -> None:
 
 def _unlabelled(scan: Volume, brain: Brain, settings: LabelSettings, seconds: dict[str, float]) -> Labelling:
     brain_ml = int(np.count_nonzero(brain.mask.data)) * scan.grid.voxel_ml
-    reasons = [*brain.reasons, *judging.of_header(scan)]
+    reasons = [*brain.reasons, *verdict.of_header(scan)]
     if any(reason.verdict == "failed" for reason in reasons):
         reasons.append(Reason("failed", "Without a whole brain to go by, nothing was labelled."))
     return Labelling(
@@ -116,12 +113,12 @@ def _unlabelled(scan: Volume, brain: Brain, settings: LabelSettings, seconds: di
         regions=(),
         atlases=(),
         settings=settings,
-        assessment=judging.assessment_of(reasons, (), brain.figures),
+        assessment=verdict.assessment_of(reasons, (), brain.figures),
         seconds=seconds,
     )
 
 
-def _measured(found: Labelling, used: Sequence[Checked]) -> Labelling:
+def _measured(found: Labelling, used: Sequence[CheckedAtlas]) -> Labelling:
     """With names, trimmed if that was asked for, and with its table."""
     names = {value: name for each in reversed(used) for value, name in each.names.items()}
     colours = {value: colour for each in reversed(used) for value, colour in each.colours.items()}
@@ -134,13 +131,13 @@ def _measured(found: Labelling, used: Sequence[Checked]) -> Labelling:
     return replace(found, labels=labels, regions=regions)
 
 
-def _judged(found: Labelling, used: Sequence[Checked], places: Sequence[Place]) -> Labelling:
+def _judged(found: Labelling, used: Sequence[CheckedAtlas], places: Sequence[Place]) -> Labelling:
     figures = {**found.assessment.figures, "atlases_given": len(found.atlases), "atlases_used": len(used)}
-    reasons = [*found.assessment.reasons, *judging.of_atlases(found.atlases, found.scan)]
+    reasons = [*found.assessment.reasons, *verdict.of_atlases(found.atlases, found.scan)]
     if shares := [region.agreement for region in found.regions if region.agreement is not None]:
         figures["mean_agreement"] = fmean(shares)
-        reasons.append(judging.of_agreement(fmean(shares), len(used)))
-        places = judging.least_agreed(found.regions)
+        reasons.append(verdict.of_agreement(fmean(shares), len(used)))
+        places = verdict.least_agreed(found.regions)
     if used:
-        reasons += judging.of_regions(found.regions, used, trimmed=found.settings.trim_csf)
-    return replace(found, assessment=judging.assessment_of(reasons, places, figures))
+        reasons += verdict.of_regions(found.regions, used, trimmed=found.settings.trim_csf)
+    return replace(found, assessment=verdict.assessment_of(reasons, places, figures))

@@ -10,6 +10,8 @@ FusionName: TypeAlias = Literal["majority", "joint"]
 
 
 class LabelSettings(BaseModel):
+    """How the atlases are registered and fused. `run.json` holds these, so a labelling can be repeated."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     version: Literal[1] = 1

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 from engine.cohort import BadCohort, Cohort, Columns, Subject, read_cohort
-from engine.cohort.listed import paired
+from engine.cohort.reading import paired
 from engine.errors import InputError
 
 LABELLED = Columns(optional=("labels", "mask"))

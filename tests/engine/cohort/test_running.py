@@ -8,7 +8,7 @@ import nibabel
 import numpy as np
 import pytest
 
-from engine.cohort.running import Task, Tls, current_steps, fingerprint, open_runner, opening
+from engine.cohort.running import Task, Tls, current_steps, fingerprint, open_runner, runners
 from engine.errors import Cancelled, InputError
 from engine.kernels.pool import thread_count
 from engine.progress import Steps
@@ -51,15 +51,15 @@ def test_what_is_no_address_is_refused(address):
 
 def test_certificates_are_never_silently_unused(tmp_path):
     tls = Tls(tmp_path / "ca.pem", tmp_path / "me.pem")
-    assert opening.scheduler_address("localhost:8786", tls) == "tls://localhost:8786"
+    assert runners.scheduler_address("localhost:8786", tls) == "tls://localhost:8786"
     with pytest.raises(InputError, match="not encrypted"):
-        opening.scheduler_address("tcp://localhost:8786", tls)
+        runners.scheduler_address("tcp://localhost:8786", tls)
     with pytest.raises(InputError, match="Give its address"), open_runner(tls=tls):
         pass
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(opening, "find_spec", lambda _: None)
+    monkeypatch.setattr(runners, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=r"regviewer\[cluster\]"), open_runner("localhost:8786"):
         pass
 

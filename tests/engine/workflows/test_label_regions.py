@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from engine.image import Grid, LabelMap, Volume
-from engine.workflows.label import judging
-from engine.workflows.label.regions import regions_of
-from engine.workflows.label.trimming import without_csf
+from engine.workflows.label.regions import regions_of, without_csf
+from engine.workflows.label.verdict import of_agreement
 from engine.workflows.sides import Sides, centres_of, pairs_of, side_and_rest
 from tests.truth import carry, centred_grid, world_points
 
@@ -85,4 +84,4 @@ def test_trimming_takes_csf_from_cortex_and_never_from_a_ventricle(cortex, ventr
     ("share", "atlases", "verdict"), [(0.8, 3, "good"), (0.6, 12, "good"), (0.6, 3, "check"), (0.55, 2, "failed")]
 )
 def test_agreement_is_judged_by_the_number_of_atlases(share, atlases, verdict):
-    assert judging.of_agreement(share, atlases).verdict == verdict
+    assert of_agreement(share, atlases).verdict == verdict

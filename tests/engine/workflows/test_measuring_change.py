@@ -11,7 +11,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.io import read_volume
 from engine.registration.models.linear import square_root
 from engine.registration.pyramid import shrunk
-from engine.workflows.change.carrying_on import Trend
+from engine.workflows.change.registration import PolynomialFit
 from engine.workflows.change.result import Visit
 from engine.workflows.change.settings import ChangeSettings
 from regviewer import sample_paths
@@ -117,5 +117,5 @@ def test_a_cubic_is_carried_on_beyond_where_it_is_known():
     z, y, x = np.mgrid[-1:1:20j, -1:1:24j, -1:1:28j]
     cubic, known = np.float32([x * y * z, x**3 - y, 1 + z**2]), np.float32(x**2 + y**2 + z**2 < 0.8)
     field = cubic * known
-    Trend(known).carry_on(field)
+    PolynomialFit(known).extrapolate(field)
     assert field == pytest.approx(cubic, abs=1e-3)

@@ -13,7 +13,7 @@ from engine.workflows.change.result import Interval, Visit
 Figures = Mapping[str, float]
 
 
-def likeness_reason(figures: Figures) -> Reason:
+def _similarity_reason(figures: Figures) -> Reason:
     """Folds of the cortex are as personal as a fingerprint, so the match before any warping tells who this is."""
     match = figures["similarity_linear"]
     if figures["correlation"] < 0 and match > 0.3:
@@ -29,7 +29,8 @@ def likeness_reason(figures: Figures) -> Reason:
 
 
 def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequence[bool]) -> Iterator[Reason]:
-    yield likeness_reason(figures)
+    """The findings on one pair of visits. `stripped` says which of the two `scans` has no skull."""
+    yield _similarity_reason(figures)
     if (share := figures["scanned_share"]) < 0.97:
         text = f"Only {share:.0%} of the brain lies well inside both fields of view. The figures are for that part."
         yield Reason(graded(share, 0.9, 0.3), text)
@@ -59,11 +60,12 @@ def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequen
 
 
 def assessed(reasons: Iterable[Reason], figures: Figures) -> Assessment:
+    """The assessment with these reasons, worst first."""
     return Assessment(worst_first(reasons), (), dict(figures))
 
 
 def overall(visits: Sequence[Visit], intervals: Sequence[Interval]) -> Assessment:
-    """The figures are those of the last interval."""
+    """The assessment of all the intervals and the visits' headers. The figures are those of the last interval."""
     reasons = [
         Reason(reason.verdict, f"Visit {number}: {reason.text}" if len(intervals) > 1 else reason.text)
         for number, interval in enumerate(intervals, 2)

@@ -6,10 +6,10 @@ from statistics import fmean
 from engine.image import Volume
 from engine.quality.verdict import VERDICTS, Assessment, Place, Reason, Verdict
 from engine.wording import some_of
-from engine.workflows.label.checking import Checked
+from engine.workflows.label.atlas import CheckedAtlas
 from engine.workflows.label.result import AtlasUse, Region
 
-_GOOD_ACCORD, _FAILED_ACCORD = 0.5, 0.3
+_GOOD_SUPPORT, _FAILED_SUPPORT = 0.5, 0.3
 _THICK_MM = 3.5
 # A region that is smaller in any atlas can vanish between voxels.
 _SMALL_ML = 0.5
@@ -22,11 +22,13 @@ SINGLE_ATLAS = (
 
 
 def assessment_of(reasons: Iterable[Reason], places: Iterable[Place], figures: Mapping[str, float]) -> Assessment:
+    """The assessment with each of `reasons` once, worst first."""
     ranked = sorted(dict.fromkeys(reasons), key=lambda reason: -VERDICTS.index(reason.verdict))
     return Assessment(tuple(ranked), tuple(places), figures)
 
 
 def of_header(scan: Volume) -> Iterator[Reason]:
+    """Doubts about the scan's header and the size of its voxels."""
     for notice in scan.source.notices if scan.source else ():
         yield Reason("check", f"The scan's header needs a look, since sides and volumes rest on it. {notice}")
     if (thickest := float(scan.grid.spacing_mm.max())) > _THICK_MM:
@@ -34,6 +36,7 @@ def of_header(scan: Volume) -> Iterator[Reason]:
 
 
 def of_atlases(uses: Sequence[AtlasUse], scan: Volume) -> Iterator[Reason]:
+    """Which atlases were left out or are in doubt, and how well the others fit."""
     used, left_out = [use for use in uses if use.used], [use for use in uses if not use.used]
     for use in left_out:
         yield Reason("check" if used else "failed", f"The atlas {use.name} was left out. {use.reasons[0]}")
@@ -59,20 +62,22 @@ def of_atlases(uses: Sequence[AtlasUse], scan: Volume) -> Iterator[Reason]:
         yield Reason("good", f"The atlas {own[0]} is this very scan, so the result is no independent labelling.")
 
 
-def accord(share: float, atlases: int) -> float:
+def _support(share: float, atlases: int) -> float:
     """The share of the other atlases that back the one that gave a label. It does not rise as atlases get fewer."""
     return (share * atlases - 1) / (atlases - 1)
 
 
 def of_agreement(mean: float, atlases: int) -> Reason:
+    """The finding on `mean`, the share of that many `atlases` that agree with the average region's label."""
     text = f"In the average region, {mean:.0%} of the {atlases} atlases agree with the label."
-    if (backing := accord(mean, atlases)) >= _GOOD_ACCORD:
+    if (support := _support(mean, atlases)) >= _GOOD_SUPPORT:
         return Reason("good", f"{text} The agreement map shows where they differ.")
     text += " That is low: the registrations are poor, or the atlases were not labelled alike."
-    return Reason("check" if backing > _FAILED_ACCORD else "failed", text)
+    return Reason("check" if support > _FAILED_SUPPORT else "failed", text)
 
 
-def of_regions(regions: Sequence[Region], used: Sequence[Checked], *, trimmed: bool) -> Iterator[Reason]:
+def of_regions(regions: Sequence[Region], used: Sequence[CheckedAtlas], *, trimmed: bool) -> Iterator[Reason]:
+    """Findings on regions that got no voxel, on the CSF that was `trimmed`, and on left and right."""
     if not any(region.volume_ml for region in regions):
         yield Reason("failed", "No voxel got a label: the atlases agree on none.")
     if losses := [region.trimmed_ml for region in regions if region.trimmed_ml]:
@@ -89,5 +94,6 @@ def of_regions(regions: Sequence[Region], used: Sequence[Checked], *, trimmed: b
 
 
 def least_agreed(regions: Sequence[Region]) -> list[Place]:
+    """A place in each of the few regions on which the atlases agree least, worst first."""
     rated = [(each.agreement, each.point, each.name) for each in regions if each.point and each.agreement is not None]
     return [Place(point, f"{name}: {share:.0%} of the atlases agree") for share, point, name in sorted(rated)[:_PLACES]]

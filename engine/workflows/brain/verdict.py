@@ -8,9 +8,8 @@ from engine.image import Volume
 from engine.preprocess.kinds import is_ct
 from engine.quality.verdict import VERDICTS, Reason
 from engine.transforms import resample
-from engine.workflows.brain.model import BrainModel
-from engine.workflows.brain.placing import SURE_MATCH, Placement
-from engine.workflows.brain.sketch import Sketch
+from engine.workflows.brain.alignment import SURE_MATCH, BrainModel, ModelAlignment
+from engine.workflows.brain.stripping import Downsampled
 
 _THINNEST_MM = 20
 _LEAST_MATCH = 0.3
@@ -20,7 +19,7 @@ _MOST_TURN_DEGREES = 60
 _MOST_STRETCH = 1.5
 
 
-def obstacle(scan: Volume) -> Reason | None:
+def unsuitable(scan: Volume) -> Reason | None:
     """Why no brain is to be looked for in this scan at all."""
     if scan.grid.is_2d:
         return Reason("failed", "The scan is a single slice. Finding the brain needs a volume that holds all of it.")
@@ -33,13 +32,16 @@ def obstacle(scan: Volume) -> Reason | None:
     return None
 
 
-def figures_of(placement: Placement, sketch: Sketch, model: BrainModel) -> dict[str, float]:
-    depth = resample(Volume(sketch.depth_mm, sketch.coarse.grid), placement.linear, onto=model.head.grid, fill=-99)
-    left, stretches, right = np.linalg.svd(placement.linear.matrix[:3, :3])
+def figures_of(alignment: ModelAlignment, small_scan: Downsampled, model: BrainModel) -> dict[str, float]:
+    """The figures that the verdict on a brain mask rests on, under their names in `run.json`."""
+    depth = resample(
+        Volume(small_scan.depth_mm, small_scan.coarse.grid), alignment.linear, onto=model.head.grid, fill=-99
+    )
+    left, stretches, right = np.linalg.svd(alignment.linear.matrix[:3, :3])
     return {
-        "brain_match": placement.likeness.match,
-        "dark_fluid": float(placement.likeness.has_dark_fluid),
-        "bright_white_matter": float(placement.likeness.has_bright_white),
+        "brain_match": alignment.similarity.match,
+        "dark_fluid": float(alignment.similarity.has_dark_fluid),
+        "bright_white_matter": float(alignment.similarity.has_bright_white),
         "brain_missing_percent": 100 * float(np.mean(depth.data[model.height_mm.data < 0] < -4)),
         "head_turn_degrees": float(np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1)))),
         "brain_stretch": float(stretches[0] / stretches[-1]),
