@@ -1,21 +1,23 @@
-"""The brush, and the voxels that a stroke of it covers."""
+"""The brush: the voxels that a stroke covers, and the step that paints them and can be undone."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
-from engine.image import Grid, Volume
+from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
+from engine.preprocess.masks import mask_on
 from engine.transforms import Transform
+from regviewer.model.label_propagation import propagated_labels
 from regviewer.model.observable import Observable
 from regviewer.model.planes import Facing
-from regviewer.model.scene import BELONGS_TO, MaskRole, ScanRole
+from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole, ScanRole
+from regviewer.model.undo import Change, LabelPatch, MaskPatch, Step, Work
 
 Target: TypeAlias = MaskRole | Literal["labels"]
-
 RADIUS_LIMITS_MM = (0.1, 40.0)
 # Dabs this share of the radius apart leave the stroke's edge within 1% of it.
 _DAB_SPACING = 0.25
@@ -23,7 +25,7 @@ _MOST_SAMPLES_ACROSS = 600
 
 
 def scan_of(target: Target) -> ScanRole:
-    """The scan on whose voxels the brush paints. Carried labels lie on the fixed scan's."""
+    """The scan on whose voxels the brush paints. Propagated labels lie on the fixed scan's."""
     return "fixed" if target == "labels" else BELONGS_TO[target]
 
 
@@ -108,3 +110,60 @@ def _box(grid: Grid, ijk: AnyArray) -> AnyArray:
 
 def _indices(grid: Grid, ijk: AnyArray) -> AnyArray:
     return np.asarray(ijk @ np.cumprod((1, *grid.shape[:2])))
+
+
+def apply_stroke(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
+    """The step and its outcome, unless the stroke changes nothing. Copies a volume: call it off the window's thread."""
+    scan = work.scene.scan(scan_of(stroke.target))
+    if scan is None or scan.image is not stroke.scan:
+        return None
+    return _on_labels(work, stroke) if stroke.target == "labels" else _on_mask(work, stroke, stroke.target)
+
+
+def _on_mask(work: Work, stroke: Stroke, role: MaskRole) -> tuple[Step, Work] | None:
+    old, grid = work.scene.layer(role), stroke.scan.grid
+    if old is not None and not old.image.grid.matches(grid):  # The brush needs the scan's own voxels.
+        own = replace(old, image=LabelMap(mask_on(grid, old.image).astype(np.int32), grid))
+        if (outcome := _on_mask(replace(work, scene=work.scene.with_layer(role, own)), stroke, role)) is None:
+            return None
+        return Change(title=outcome[0].title, fields={role: (old, outcome[1].scene.layer(role))}), outcome[1]
+    flat = np.zeros(grid.size, np.int32) if old is None else old.image.data.ravel(order="F")
+    voxels = stroke.voxels()
+    if not (voxels := voxels[flat[voxels] != stroke.value]).size:
+        return None
+    marked = int(np.count_nonzero(flat))
+    step = MaskPatch(
+        title=f"{'painting' if stroke.value else 'erasing'} in the {MASK_TITLES[role].lower()}",
+        voxels=voxels,
+        before=flat[voxels],
+        after=stroke.value,
+        role=role,
+        grid=grid,
+        marked=(marked, marked - int(np.count_nonzero(flat[voxels])) + (voxels.size if stroke.value else 0)),
+        source=old.image.source if old else None,
+    )
+    return step, step.applied(work, forwards=True)
+
+
+def _on_labels(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
+    run, labels = work.run(stroke.run), work.scene.moving_labels
+    if run is None or labels is None:
+        return None
+    carried = propagated_labels(run, labels.image)
+    flat, voxels = carried.data.ravel(order="F"), stroke.voxels()
+    if not (voxels := voxels[flat[voxels] != stroke.value]).size:
+        return None
+    title = f"painting label {stroke.value}" if stroke.value else "erasing labels"
+    step = LabelPatch(
+        title=f"{title} in run {run.number}", run=run.number, voxels=voxels, before=flat[voxels], after=stroke.value
+    )
+    after = step.applied(work.amended(run.number, corrected_labels=carried), forwards=True)
+    if run.corrected_labels is not None:
+        return step, after
+    # Undoing the first stroke leaves a run that has no corrections, and is not exported as if it had.
+    corrected = after.run(run.number)
+    assert corrected
+    return Change(title=step.title, run=run.number, corrections={run.number: (None, corrected.corrected_labels)}), after
+
+
+painted = apply_stroke  # MOVED

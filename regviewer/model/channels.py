@@ -1,14 +1,14 @@
-"""Further files of the two subjects, as rows that the user fills in."""
+"""Further channels of the two subjects, as rows that the user fills in."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.registration.channels import METRICS_FOR, Channel, Data, Weighting
 from engine.registration.result import Registration
 from engine.registration.settings import Term
-from regviewer.model.layers import ScanLayer
+from regviewer.model.layers import Layer, ScanLayer
 from regviewer.model.origins import origin_of
 
 Kind: TypeAlias = Literal["scans", "labels", "points"]
@@ -16,22 +16,28 @@ Side: TypeAlias = Literal["fixed", "moving"]
 Member: TypeAlias = ScanLayer | LabelMap | PointSet
 
 SIDES: tuple[Side, ...] = ("fixed", "moving")
+MAIN_CHANNEL = 1
 _TYPES: dict[Kind, type] = {"scans": Volume, "labels": LabelMap, "points": PointSet}
 
 
-def data_of(member: Member) -> Data:
-    return (member.tensors or member.image) if isinstance(member, ScanLayer) else member
+def data_of(member: Layer[Any] | LabelMap | PointSet) -> Data:
+    """What was read from a file. Of a scan opened from tensors, it is the tensors and not their FA."""
+    if isinstance(member, ScanLayer):
+        return member.tensors or member.image
+    return member.image if isinstance(member, Layer) else member
 
 
 def file_name(data: Data) -> str:
+    """The name of the file or series that the data came from."""
     return origin_of(data.source).name if data.source else "unnamed"
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelRow:
-    """`number` names the row for as long as it lasts. The main pair is 1. Scans may be tensors.
+    """One further channel: its two files, either of which may still be missing, and how they are compared.
 
-    The user never sees that number, but the one in `Scene.channel_name`.
+    `number` names the row for as long as it lasts. The user never sees that number, but the one in
+    `Scene.channel_name`. Scans may be tensors.
     """
 
     number: int
@@ -43,26 +49,32 @@ class ChannelRow:
 
     @classmethod
     def empty(cls, kind: Kind, others: Iterable["ChannelRow"]) -> "ChannelRow":
+        """A row without files, numbered after the `others`, with the usual metric of its kind."""
         term = Term.model_validate({"metric": METRICS_FOR[_TYPES[kind]][0]})
-        return cls(1 + max((row.number for row in others), default=1), kind, term)
+        return cls(1 + max((row.number for row in others), default=MAIN_CHANNEL), kind, term)
 
     def member(self, side: Side) -> Member | None:
+        """That side's file, or None."""
         return self.fixed if side == "fixed" else self.moving
 
     @property
     def data(self) -> list[Data]:
+        """The data of the files that it has, the fixed one first."""
         return [data_of(member) for member in (self.fixed, self.moving) if member is not None]
 
     @property
     def has_tensors(self) -> bool:
+        """Whether either file holds diffusion tensors."""
         return any(isinstance(data, TensorVolume) for data in self.data)
 
     @property
     def metrics(self) -> tuple[str, ...]:
+        """The names of the metrics that can compare its files, the usual one first."""
         return METRICS_FOR[TensorVolume if self.has_tensors else _TYPES[self.kind]]
 
     @property
     def can_be_shown(self) -> bool:
+        """Whether it has two scans, which the views can show in place of the main pair."""
         return isinstance(self.fixed, ScanLayer) and isinstance(self.moving, ScanLayer)
 
     def with_member(self, side: Side, member: Member | None) -> "ChannelRow":
@@ -75,18 +87,19 @@ class ChannelRow:
     def without(self, side: Side) -> "ChannelRow":
         """What is left when that side's subject leaves."""
         row = self.with_member(side, None)
-        return replace(row, weighting=unmapped(row.weighting)) if side == "fixed" else row
+        return replace(row, weighting=without_weight_map(row.weighting)) if side == "fixed" else row
 
     def swapped(self) -> "ChannelRow":
-        return replace(self, fixed=self.moving, moving=self.fixed, weighting=unmapped(self.weighting))
+        """With its files in each other's place."""
+        return replace(self, fixed=self.moving, moving=self.fixed, weighting=without_weight_map(self.weighting))
 
     def channel(self) -> Channel | None:
         """None until it has both files. Raises `InputError` if they cannot be compared."""
         return Channel(self.data[0], self.data[1], self.term, self.weighting) if len(self.data) == 2 else None
 
 
-def unmapped(weighting: Weighting) -> Weighting:
-    """A weight map lies on the fixed scan, and cannot outlast it."""
+def without_weight_map(weighting: Weighting) -> Weighting:
+    """Uniform in place of a weight map, which lies on the fixed scan and cannot outlast it."""
     return "uniform" if isinstance(weighting, Volume) else weighting
 
 
@@ -97,7 +110,7 @@ def aligned_data(data: Data, side: Side, run: Registration | None) -> Data:
     return next((each for each in found if each is not data), data)
 
 
-def warm_aligned(run: Registration) -> None:
+def preload_aligned(run: Registration) -> None:
     """Reads every voxel of the aligned scans, so that drawing never has to: call it off the window's thread."""
     for data in (getattr(channel, side) for channel in run.aligned_channels for side in SIDES):
         if isinstance(data, Volume | TensorVolume):

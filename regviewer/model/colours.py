@@ -1,4 +1,4 @@
-"""Colours, as red, green and blue from 0 to 1."""
+"""Colour maps and label colours, as red, green and blue from 0 to 1, and the kernel that puts them on a picture."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.kernels.jit import kernel
 
 Colour: TypeAlias = tuple[float, float, float]
-
 GREYS: tuple[Colour, ...] = ((0, 0, 0), (1, 1, 1))
 # Blue against orange stays apart under every common kind of colour blindness.
 BLUE_TO_ORANGE: tuple[Colour, ...] = (
@@ -51,11 +51,13 @@ def ramp(stops: Sequence[Colour], shares: Floats) -> Floats:
 
 @cache
 def ramp_table(stops: tuple[Colour, ...]) -> Floats:
+    """The lookup table of a colour map, of shape (255, 3)."""
     places, shares = np.linspace(0, 1, len(stops)), np.linspace(0, 1, _RAMP_SIZE)
     return np.column_stack([np.interp(shares, places, channel) for channel in np.transpose(stops)]).astype(np.float32)
 
 
 def ramp_entries(shares: Floats) -> Ints:
+    """The rows of a `ramp_table` at `shares` of the way along it, in the same shape."""
     return (clamped(shares) * (_RAMP_SIZE - 1) + 0.5).astype(np.int32)
 
 
@@ -65,6 +67,7 @@ def clamped(shares: Floats) -> Floats:
 
 
 def grey(brightness: Floats) -> Floats:
+    """Colours of shape (..., 3) from a brightness of 0 to 1."""
     return np.stack([brightness] * 3, axis=-1)
 
 
@@ -78,16 +81,31 @@ def label_shades(labels: Ints, own: Mapping[int, tuple[int, int, int]]) -> tuple
     """A table of colours, and each label's row in it."""
     entries = labels % _PALETTE_SIZE
     if not own:
-        return label_palette(), entries
+        return _label_palette(), entries
     values = sorted(own)
     places = np.searchsorted(values, labels).clip(max=len(values) - 1)
-    table = np.vstack([label_palette(), np.array([own[value] for value in values], np.float32) / 255])
+    table = np.vstack([_label_palette(), np.array([own[value] for value in values], np.float32) / 255])
     return table, np.where(np.take(values, places) == labels, _PALETTE_SIZE + places, entries).astype(np.int32)
 
 
 @cache
-def label_palette() -> Floats:
+def _label_palette() -> Floats:
     """The golden ratio keeps near values far apart in hue."""
     index = np.arange(_PALETTE_SIZE)[:, np.newaxis]
     pure = np.clip(np.abs((6 * 0.6180339887 * index + (0, 4, 2)) % 6 - 3) - 1, 0, 1)
     return np.asarray(1 - (0.55 + 0.15 * (index % 3)) * (1 - pure), dtype=np.float32)
+
+
+@kernel
+def shade_pixels(rgb: Floats, table: Floats, entries: Ints, opacity: Floats) -> None:
+    """Move each pixel of `rgb`, of shape (rows, columns, 3), towards its entry's row of `table`, in place.
+
+    An opacity of NaN leaves it alone. In NumPy this would take six passes over three channels.
+    """
+    for row in range(rgb.shape[0]):
+        for column in range(rgb.shape[1]):
+            share = opacity[row, column]
+            if share > 0:
+                entry = entries[row, column] % table.shape[0]
+                for channel in range(3):
+                    rgb[row, column, channel] += (table[entry, channel] - rgb[row, column, channel]) * share

@@ -17,7 +17,10 @@ _FORMS_DIFFER = re.compile(r"The two orientations in its header, sform and qform
 
 @dataclass(frozen=True)
 class Origin:
-    """None is a question that has not come up. `title` names the DICOM series in words."""
+    """A path, with the choice of series, volume, header form and tensor layout that reading it needed.
+
+    None is a question that has not come up. `title` names the DICOM series in words.
+    """
 
     path: Path
     series: str | None = None
@@ -33,6 +36,7 @@ class Origin:
 
     @property
     def name(self) -> str:
+        """The file's name or the series' title, with the volume if one was chosen."""
         name = self.title or self.path.name
         if self.volume is None:
             return name
@@ -66,15 +70,18 @@ class ChosenSource(Source):
 
     @classmethod
     def of(cls, source: Source) -> "ChosenSource":
+        """The same source, with room for the window's choices."""
         return cls(**{each.name: getattr(source, each.name) for each in fields(source)})
 
 
 def origin_of(source: Source) -> Origin:
+    """The origin that would read this source again."""
     chosen = ChosenSource.of(source)
     return Origin(source.path, source.series, chosen.title, source.volume, chosen.chosen_form)
 
 
 def with_origin(image: Image, origin: Origin) -> Image:
+    """The image, with the origin's title and form noted in its source."""
     if image.source is None or not (origin.title or origin.form):
         return image
     source = replace(ChosenSource.of(image.source), title=origin.title, chosen_form=origin.form)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Doubles
 from engine.image import Grid
+from engine.image.grid import apply_matrix
 
 Point: TypeAlias = tuple[float, float, float]
 Orientation: TypeAlias = Literal["axial", "coronal", "sagittal"]
@@ -28,6 +29,7 @@ _SECOND_LETTER = math.sin(math.radians(22.5))
 
 
 def as_point(vector: ArrayLike) -> Point:
+    """Three numbers as a tuple of floats, which compares and is stored as plain values."""
     x, y, z = np.asarray(vector, dtype=np.float64).tolist()
     return x, y, z
 
@@ -53,11 +55,13 @@ class Facing:
 
     @property
     def edge_letters(self) -> dict[str, str]:
+        """The anatomical letters at the view's "left", "right", "top" and "bottom"."""
         directions = {"left": -self.right, "right": self.right, "top": self.up, "bottom": -self.up}
         return {edge: letters(direction) for edge, direction in directions.items()}
 
     @property
     def tilt_degrees(self) -> float:
+        """How far the plane leans from the nearest anatomical one."""
         return math.degrees(math.acos(min(1.0, float(np.abs(self.through).max()))))
 
     def flatten(self, points: ArrayLike) -> Doubles:
@@ -114,11 +118,13 @@ class Plane:
 
     @property
     def bounds_mm(self) -> Doubles:
+        """The bottom left and top right corners, of shape (2, 2), as `Facing.flatten` gives."""
         pixels = np.array([(0, 0), (self.width, self.height)]) - 0.5
         return np.asarray(self.corner_mm + self.pixel_mm * pixels, dtype=np.float64)
 
     @cached_property
     def grid(self) -> Grid:
+        """The pixels as a grid of shape (width, height, 1), to resample onto."""
         world_from_ijk = np.eye(4)
         world_from_ijk[:3, :3] = self.pixel_mm * np.column_stack(
             [self.facing.right, self.facing.up, self.facing.through]
@@ -139,3 +145,9 @@ def largest_outline(grid: Grid) -> Doubles:
     return np.asarray(
         np.max([np.ptp(field_of_view(grid, facing(grid, name, "radiological")), axis=0) for name in _AXES], axis=0)
     )
+
+
+def contains(grid: Grid, point: ArrayLike, margin_vox: float = 0.0) -> bool:
+    """Whether a world point lies in the grid's field of view, widened by `margin_vox`."""
+    middle = (np.array(grid.shape) - 1) / 2
+    return bool(np.all(np.abs(apply_matrix(grid.ijk_from_world, point) - middle) <= middle + 0.5 + margin_vox))

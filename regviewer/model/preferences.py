@@ -13,9 +13,8 @@ from platformdirs import user_config_path
 
 from engine.errors import InputError
 from engine.io.text import read_json, write_json
-from regviewer.model.observable import Observable
+from regviewer.model.observable import Observable, fitting_fields
 from regviewer.model.origins import Origin
-from regviewer.model.project.fields import fitting_fields
 
 VERSION = 1
 MOST_RECENT = 8
@@ -32,11 +31,13 @@ class Preferences(Observable):
     recent_files: tuple[str, ...] = ()
 
     def remember(self, name: Literal["recent_projects", "recent_files"], paths: Iterable[Path | Origin]) -> None:
+        """Put these first in a recent list."""
         newest = ((each if isinstance(each, Origin) else Origin(each)).as_text() for each in paths)
         setattr(self, name, tuple(dict.fromkeys((*newest, *getattr(self, name))))[:MOST_RECENT])
 
 
 def preferences_path() -> Path:
+    """The user's preferences file, which need not exist."""
     return user_config_path("regviewer", appauthor=False) / "preferences.json"
 
 

@@ -25,9 +25,11 @@ class Work:
     history: tuple[Result, ...]
 
     def run(self, number: int | None) -> Result | None:
+        """The run with this number, on show or in the history, or None."""
         return next((run for run in (self.scene.result, *self.history) if run and run.number == number), None)
 
     def amended(self, number: int, **changes: Any) -> "Work":
+        """A copy with these fields of one run changed, both in the history and on show."""
         if (run := self.run(number)) is None:
             return self
         run, shown = replace(run, **changes), self.scene.result
@@ -44,10 +46,12 @@ class Step(ABC):
 
     @property
     @abstractmethod
-    def nbytes(self) -> int: ...
+    def nbytes(self) -> int:
+        """The memory that keeping it holds on to."""
 
     @abstractmethod
-    def applied(self, work: Work, *, forwards: bool) -> Work: ...
+    def applied(self, work: Work, *, forwards: bool) -> Work:
+        """The work after this step, or with `forwards` false, before it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +81,7 @@ class Change(Step):
             changes["result"] = None
         elif not forwards and shown is None:
             changes["result"] = work.run(self.hides)
-        return Work(replace(work.scene, **changes), work.history)
+        return Work(work.scene.updated(**changes), work.history)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

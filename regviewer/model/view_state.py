@@ -1,26 +1,30 @@
-"""Where the linked views look, and what they show."""
+"""Where the linked views look, what they show, and the read-out of what lies under the mouse."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from engine.arrays import Doubles
 from engine.image import Grid
 from engine.image.grid import apply_matrix
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.comparisons import COMPARISONS
-from regviewer.model.comparisons.single import NoScan
-from regviewer.model.drawing import Comparison, Overlay
-from regviewer.model.layers import ScanLayer
+from regviewer.model.displays import COMPARISONS, OVERLAYS
+from regviewer.model.displays.comparisons import NoScan
+from regviewer.model.drawing import Comparison, Overlay, Section
+from regviewer.model.layers import ScanLayer, anatomy_box
 from regviewer.model.observable import Observable
-from regviewer.model.overlays import OVERLAYS
-from regviewer.model.partway import Partway, ScaledWarp
-from regviewer.model.planes import Convention, Facing, Orientation, Point, as_point, largest_outline
-from regviewer.model.scene import Scene
+from regviewer.model.planes import Convention, Facing, Orientation, Plane, Point, as_point, facing, largest_outline
+from regviewer.model.scene import PartialWarp, ScaledWarp, ScanRole, Scene
 
 ZOOM_LIMITS = (0.5, 32.0)
 _ROOM = 1.16
 _NO_SCAN = NoScan()
+_DIRECTIONS = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
+# A direction is named if it holds this much of the whole.
+_WORTH_NAMING = 0.35
 
 
 @dataclass(eq=False)
@@ -71,7 +75,7 @@ class ViewState(Observable):
             return scene.unregistered if scene.result or scene.preview else scene
         if self.played >= 1 or scene.preview or not scene.result or not (warp := scene.result.registration.warp):
             return scene
-        return replace(scene, preview=Partway(scene.result.registration.affine, ScaledWarp(warp, self.played)))
+        return replace(scene, preview=PartialWarp(scene.result.registration.affine, ScaledWarp(warp, self.played)))
 
     def shown_comparison(self, scene: Scene) -> Comparison | None:
         """The chosen one if its scans are open and not hidden, or else the first whose are."""
@@ -111,7 +115,14 @@ class ViewState(Observable):
         """The crosshair keeps to voxel centres, where slices are as sharp as they were acquired."""
         self.crosshair = _nearest_voxel(grid, point)
 
+    def go_to(self, grid: Grid, point: ArrayLike) -> None:
+        """Move the crosshair to a world point, and pan if it might be out of sight."""
+        self.point_at(grid, point)
+        if np.linalg.norm(np.subtract(self.crosshair, self.focus)) > 0.45 * largest_outline(grid).min() / self.zoom:
+            self.focus = self.crosshair
+
     def scroll(self, grid: Grid, facing: Facing, slices: int) -> None:
+        """Move the crosshair by this many of the grid's slices, through a view."""
         self.point_at(grid, self.crosshair + slices * facing.step * grid.world_from_ijk[:3, facing.voxel_axis])
 
     def slice_number(self, grid: Grid, facing: Facing) -> int:
@@ -129,3 +140,42 @@ class ViewState(Observable):
 def _nearest_voxel(grid: Grid, point: ArrayLike) -> Point:
     ijk = np.clip(np.round(apply_matrix(grid.ijk_from_world, point)), 0, np.array(grid.shape) - 1)
     return as_point(apply_matrix(grid.world_from_ijk, ijk))
+
+
+def readout(scene: Scene, view: ViewState, title: Callable[[ScanRole], str] = str.capitalize) -> list[str]:
+    """The position, each scan's value, the labels, the warp and the Jacobian, in the scene as it is shown."""
+    scene = view.shown_scene(scene)
+    comparison = view.shown_comparison(scene)
+    if scene.grid is None or comparison is None:
+        return []
+    point, axial = view.hover or view.crosshair, facing(scene.grid, "axial", view.convention)
+    x, y = axial.flatten(point).tolist()
+    section = Section(scene, Plane(axial, float(axial.through @ point), (x, y), 1.0, 1, 1))
+    # Signed numbers, not letters: a scan's origin need not be on the midline, so "L 20" could be on the right.
+    position = "x {:.1f}  y {:.1f}  z {:.1f} mm".format(*point).replace("-", "−")
+    parts = [f"Pointer {position}" if view.hover else position]
+    for role in get_args(ScanRole):
+        if (layer := scene.scan(role)) and math.isfinite(value := float(section.values(role)[0, 0])):
+            parts.append(f"{title(role)} {value:.0f} HU" if layer.is_ct else f"{title(role)} {value:.5g}")
+    read = [each for each in view.overlays.values() if each.visible or each.always_read]
+    parts += [each.reading(section) for each in reversed(read) if each.suits(scene, comparison)]
+    return [part for part in (*parts, _displacement_text(section)) if part]
+
+
+def _displacement_text(section: Section) -> str:
+    """Which way the moving anatomy went to arrive at a section of one pixel."""
+    scene = section.scene
+    if section.warped_points is not None:
+        return _in_words("Warp moved it", section.points[0, 0] - section.warped_points[0, 0])
+    if scene.result and scene.preview is None:
+        return _in_words("Moved", section.points[0, 0] - scene.moving_from_view.map_points(section.points[0, 0]))
+    return ""
+
+
+def _in_words(verb: str, shift: Doubles) -> str:
+    length = float(np.linalg.norm(shift))
+    if length < 0.005:
+        return f"{verb} 0 mm"
+    axes = [axis for axis in np.argsort(-np.abs(shift)) if abs(shift[axis]) > _WORTH_NAMING * length]
+    directions = ", ".join(_DIRECTIONS[axis][int(shift[axis] > 0)] for axis in axes)
+    return f"{verb} {length:.{1 if length >= 1 else 2}f} mm {directions}"

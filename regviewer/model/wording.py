@@ -37,6 +37,7 @@ class Figure:
     tip: str
 
     def text(self, value: float | None) -> str:
+        """The value with its unit, or a dash for None."""
         return "–" if value is None else self.pattern.format(value)
 
 
@@ -45,13 +46,18 @@ FIGURES = (
     Figure("similarity_after", "Match after", "{:.0%}", "Local similarity once registered; higher is better"),
     Figure("anatomy_overlap", "Outline overlap", "{:.0%}", "Overlap of the anatomy before any warping"),
     Figure("mean_dice", "Mean Dice", "{:.3f}", "Overlap of the carried labels with the fixed labels; 1 is perfect"),
-    Figure("landmark_mean_mm", "Landmark error", "{:.2f} mm", "Mean distance left between the landmarks of a pair"),
+    Figure(
+        "landmark_mean_mm",
+        "Landmark error",
+        "{:.2f} mm",
+        "Target registration error: the mean distance left between the landmarks of a pair",
+    ),
     Figure("affine_determinant", "Affine volume ratio", "{:.3f}", "Above 1, the moving anatomy is larger overall"),
     Figure("folded_percent", "Folded", "{:.4f}%", "Share of the anatomy in which the warp folds; it should be 0"),
     Figure("smallest_jacobian", "Smallest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("largest_jacobian", "Largest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("sd_log_jacobian", "SD of log Jacobian", "{:.3f}", "Lower is a gentler warp"),
-    Figure("round_trip_mean_mm", "Round-trip error", "{:.3f} mm", "Mean error through the warp and back"),
+    Figure("round_trip_mean_mm", "Inverse consistency error", "{:.3f} mm", "Mean error through the warp and back"),
 )
 
 
@@ -63,15 +69,18 @@ def position_text(point: Point) -> str:
 
 
 def model_title(stage: Stage) -> str:
+    """The name of a stage's transformation model, such as "SyN"."""
     return methods()[stage.model].title
 
 
 def model_help(name: str) -> str:
+    """A line of help on a model, which says so if it can fold."""
     method = methods()[name]
     return f"{method.help} It can fold." if method.can_fold and "can fold" not in method.help else method.help
 
 
 def metric_name(term: Term) -> str:
+    """The short name of a term's metric, such as "CC"."""
     return term.metric.capitalize() if term.metric in ("landmarks", "labels", "tensor") else term.metric.upper()
 
 
@@ -84,16 +93,19 @@ def term_names(settings: Settings, channels: Sequence[Channel]) -> list[list[str
 
 
 def weighting_text(weighting: Weighting) -> str:
+    """Such as "uniform" or "by FA"."""
     words = {"uniform": "uniform", "signal": "by signal", "fa": "by FA"}
     return words[weighting] if isinstance(weighting, str) else f"by {file_name(weighting)}"
 
 
 def channel_text(channel: Channel) -> str:
+    """A channel's files, metric and weighting, on one line."""
     files = f"{file_name(channel.fixed)} and {file_name(channel.moving)}"
     return f"{files}: {_term_text(channel.term, weighted=True)}, {weighting_text(channel.weighting)}"
 
 
 def active_terms(stage: Stage) -> list[Term]:
+    """The stage's terms whose weight is above 0."""
     return [term for term in stage.terms if term.weight > 0]
 
 
@@ -136,4 +148,5 @@ def _term_text(term: Term, *, weighted: bool) -> str:
 
 
 def mask_names(guidance: Guidance) -> list[str]:
+    """Each mask that is given, such as "a focus mask on the fixed scan"."""
     return [title for name, title in _MASKS.items() if getattr(guidance, name) is not None]

@@ -1,4 +1,4 @@
-"""The work in hand."""
+"""The work in hand: the layers, the settings, the runs so far and what can be undone."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from regviewer.model.channels import ChannelRow
 from regviewer.model.layers import Layer, Style
 from regviewer.model.observable import Observable
 from regviewer.model.result import Result
-from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, Scene
+from regviewer.model.scene import LAYER_TITLES, Role, Scene, SceneLayer, side_of
 from regviewer.model.undo import Change, Step, Work, bounded
 
 # A run on 1 mm scans holds about 160 MB.
@@ -34,6 +34,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Export:
+    """The result folder that a scene was written to, and its `run.json`."""
+
     folder: Path
     record: RunRecord
 
@@ -76,12 +78,16 @@ class Workspace(Observable):
             self._watch_styles(scene)
         super().update(**values)
 
+    @property
+    def layers(self) -> tuple[SceneLayer, ...]:
+        """Every layer that is open, each with its data, role and style. `put` changes the list."""
+        return self.scene.layers
+
     def _watch_styles(self, scene: Scene) -> None:
-        members = (member for row in scene.channels for member in (row.fixed, row.moving))
-        for layer in (*map(scene.layer, LAYER_TITLES), *members):
-            if isinstance(layer, Layer) and layer.style not in self._styles:
-                self._styles.add(layer.style)
-                layer.style.watch(lambda: self.notify("style"))
+        for style in (each.style for each in scene.layers):
+            if style is not None and style not in self._styles:
+                self._styles.add(style)
+                style.watch(lambda: self.notify("style"))
 
     def reset(self, scene: Scene, settings: Settings, history: Iterable[Result] = ()) -> None:
         """Replace all the work. Nothing from before can be undone."""
@@ -90,8 +96,11 @@ class Workspace(Observable):
         )
 
     def put(self, role: Role, layer: Layer[Any] | None) -> None:
-        """Labels and masks can be undone. Corrections leave with the labels that they corrected."""
-        if role not in BELONGS_TO:
+        """Put a layer in its role, or empty the role.
+
+        Any but a main scan can be undone. Corrections leave with the labels that they corrected.
+        """
+        if role == side_of(role):
             self.scene = self.scene.with_layer(role, layer)
             return
         runs = filter(None, (*self.history, self.scene.result)) if role == "moving_labels" else ()
@@ -121,6 +130,7 @@ class Workspace(Observable):
 
     @property
     def work(self) -> Work:
+        """All that a step may change. A result on show is in its history, even if it was never accepted."""
         shown = self.scene.result
         unlisted = shown is not None and all(run.number != shown.number for run in self.history)
         return Work(self.scene, (*self.history, shown) if shown and unlisted else self.history)
@@ -147,10 +157,12 @@ class Workspace(Observable):
         self._arrive(outcome or step.applied(self.work, forwards=True), (*self.undoable, step), ())
 
     def undo(self) -> None:
+        """Take back the last step. There must be one."""
         step = self.undoable[-1]
         self._arrive(step.applied(self.work, forwards=False), self.undoable[:-1], (*self.redoable, step))
 
     def redo(self) -> None:
+        """Take the last undone step again. There must be one."""
         step = self.redoable[-1]
         self._arrive(step.applied(self.work, forwards=True), (*self.undoable, step), self.redoable[:-1])
 

@@ -8,12 +8,10 @@ from scipy import ndimage
 from engine.arrays import Doubles
 from engine.image import Volume
 from engine.image.grid import apply_matrix
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.comparisons.magenta_green import MagentaGreen
-from regviewer.model.drawing import Comparison, Overlay, draw
-from regviewer.model.overlays.deformed_grid import DeformedGrid
-from regviewer.model.overlays.jacobian import Jacobian
-from regviewer.model.picture import Legend
+from regviewer.model.displays.comparisons import MagentaGreen
+from regviewer.model.displays.deformation import DeformedGrid, Jacobian
+from regviewer.model.drawing import Comparison, Legend, Overlay, draw
+from regviewer.model.layers import anatomy_box
 from regviewer.model.scene import Scene
 from regviewer.report import ReportOptions
 from regviewer.report.frame import Gallery

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from engine.image import Grid
-from regviewer.model.anatomy import anatomy_box
 from regviewer.model.batch import Shown, thumbnail_name
+from regviewer.model.layers import anatomy_box
 from regviewer.model.planes import Convention, Orientation, Plane, facing, field_of_view
 from regviewer.report.alignment import _core
 from regviewer.report.pictures import beside_the_midline

@@ -7,10 +7,9 @@ from pathlib import Path
 from engine.workflows.change.result import Change
 from regviewer import __version__
 from regviewer.model.change.displays import Growth, MaskOutline
-from regviewer.model.comparisons.magenta_green import MagentaGreen
-from regviewer.model.drawing import draw
+from regviewer.model.displays.comparisons import MagentaGreen
+from regviewer.model.drawing import Legend, draw
 from regviewer.model.layers import ScanLayer
-from regviewer.model.picture import Legend
 from regviewer.model.scene import Scene
 from regviewer.report import ReportOptions
 from regviewer.report.change_figures import brain_table, headlines, in_words, region_name, regions_table, whole_brain

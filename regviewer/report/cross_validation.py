@@ -10,8 +10,7 @@ from engine.workflows.cross_validate.result import STAGES, CrossValidation, Stag
 from engine.workflows.cross_validate.tables import findings, listings
 from engine.workflows.template.folder import TEMPLATE
 from regviewer import __version__
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.layers import scan_layer
+from regviewer.model.layers import anatomy_box, scan_layer
 from regviewer.model.planes import CONVENTION_NOTES, Convention
 from regviewer.report import ReportOptions, publish
 from regviewer.report.frame import Facts, Gallery, Panel, Plots, Report, Section, Table, Text

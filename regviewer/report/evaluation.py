@@ -13,12 +13,11 @@ from regviewer import __version__
 from regviewer.api.methods import methods as models
 from regviewer.api.methods import metrics
 from regviewer.api.presets import shipped_presets
-from regviewer.model.anatomy import anatomy_box
 from regviewer.model.drawing import Overlay, draw
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
-from regviewer.model.layers import label_layer
+from regviewer.model.layers import anatomy_box, label_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.wording import active_terms, metric_name, model_title

@@ -16,7 +16,7 @@ from datetime import datetime
 from typing import Literal, TypeAlias
 
 from engine.quality.verdict import Assessment, Verdict
-from regviewer.model.picture import Legend
+from regviewer.model.drawing import Legend
 
 DISCLAIMER = "RegViewer is research software, not a certified medical device."
 # For white paper.

@@ -10,10 +10,10 @@ from engine.image import LabelMap, PointSet, Volume
 from engine.quality.verdict import Assessment
 from engine.registration.channels import Data
 from regviewer import __version__
+from regviewer.model.drawing import unoriented_scans
 from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import origin_of
 from regviewer.model.scene import Scene
-from regviewer.model.sides import doubtful_scans
 from regviewer.report.frame import Facts, Section, Text
 from regviewer.report.pictures import Alone
 from regviewer.report.text import printable, shortened
@@ -72,7 +72,7 @@ def without_findings(assessment: Assessment, unit: str) -> Assessment:
 
 def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
     """On paper, nothing else would tell that the letters are a guess."""
-    if any(doubtful_scans(Scene(scan), Alone("fixed")) for scan in scans):
+    if any(unoriented_scans(Scene(scan), Alone("fixed")) for scan in scans):
         yield Text(
             "A scan's header gives no orientation, so left and right are a guess: do not trust the side letters, "
             "or the side in a region's name.",

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 from engine.arrays import AnyArray
 from regviewer.model.colours import ramp
-from regviewer.model.picture import Legend
+from regviewer.model.drawing import Legend
 from regviewer.report.frame import INKS, Facts, Figures, Gallery, Headlines, Panel, Part, Plots, Row, Table, Text
 from regviewer.report.sheet import Pen, Sheet
 

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from engine.arrays import Doubles, Floats
 from engine.image import Grid
 from regviewer.model.colours import grey
-from regviewer.model.drawing import Comparison
-from regviewer.model.picture import Legend, Picture
+from regviewer.model.drawing import Comparison, Legend, Picture, Section
 from regviewer.model.planes import (
     CONVENTION_NOTES,
     Convention,
@@ -26,7 +25,6 @@ from regviewer.model.planes import (
     field_of_view,
 )
 from regviewer.model.scene import ScanRole
-from regviewer.model.section import Section
 from regviewer.model.wording import position_text
 from regviewer.report.frame import Gallery, Panel
 

@@ -6,11 +6,9 @@ import numpy as np
 
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.drawing import Overlay, draw
-from regviewer.model.layers import ScanLayer, label_layer, scan_layer
-from regviewer.model.overlays.labels import FixedLabels
-from regviewer.model.picture import Legend
+from regviewer.model.displays.annotations import FixedLabels
+from regviewer.model.drawing import Legend, Overlay, draw
+from regviewer.model.layers import ScanLayer, anatomy_box, label_layer, scan_layer
 from regviewer.model.scene import Scene
 from regviewer.report.pictures import Alone, Painter
 

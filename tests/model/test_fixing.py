@@ -9,11 +9,10 @@ from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.quality.verdict import Review
 from engine.transforms import Affine
-from regviewer.model import placing, undo
-from regviewer.model.brush import Stroke, scan_of
-from regviewer.model.carried import place_of, regions
+from regviewer.model import initialisation, undo
+from regviewer.model.brush import Stroke, apply_stroke, scan_of
+from regviewer.model.label_propagation import region_centre, region_volumes
 from regviewer.model.layers import label_layer, scan_layer
-from regviewer.model.painting import painted
 from regviewer.model.planes import facing
 from regviewer.model.scene import Scene
 from regviewer.model.workspace import HISTORY_RUNS, Export, Workspace
@@ -44,7 +43,7 @@ def stroke(scene, target, *points, value=1, radius_mm=5.0, ball=False):
 
 
 def paint(workspace, *args, **options):
-    workspace.take(*painted(workspace.work, stroke(workspace.scene, *args, **options)))
+    workspace.take(*apply_stroke(workspace.work, stroke(workspace.scene, *args, **options)))
 
 
 def marked(image):
@@ -84,7 +83,7 @@ def test_no_image_is_ever_changed_and_an_emptied_mask_is_no_mask(workspace):
     workspace.undo()
     assert workspace.scene.fixed_mask is None
     np.testing.assert_array_equal(first.data, kept)
-    assert painted(workspace.work, stroke(workspace.scene, "fixed_mask", (0, 0, 0), value=0)) is None
+    assert apply_stroke(workspace.work, stroke(workspace.scene, "fixed_mask", (0, 0, 0), value=0)) is None
 
 
 def test_a_mask_on_another_grid_can_be_painted_beyond_it(workspace):
@@ -116,14 +115,14 @@ def test_nothing_from_other_scans_can_be_brought_back(workspace, stretched):
     late = stroke(workspace.scene, "moving_mask", (0, 0, 0))
     workspace.put("moving", stretched().moving)
     assert not (workspace.undoable or workspace.redoable or workspace.history)
-    assert painted(workspace.work, late) is None
+    assert apply_stroke(workspace.work, late) is None
 
 
 def test_corrections_belong_to_their_run_and_to_their_labels(workspace):
-    plain, carried = workspace.scene.result, regions(workspace.scene)[0].carried_ml
+    plain, carried = workspace.scene.result, region_volumes(workspace.scene)[0].carried_ml
     paint(workspace, "labels", (20, 0, 0), value=7, radius_mm=2.1)
     paint(workspace, "labels", (20, 10, 0), value=7, radius_mm=2.1)
-    assert regions(workspace.scene)[0].carried_ml == pytest.approx(carried + 10 * 0.008)
+    assert region_volumes(workspace.scene)[0].carried_ml == pytest.approx(carried + 10 * 0.008)
     workspace.put("moving_labels", label_layer(replace(workspace.scene.moving_labels.image)))
     assert workspace.history[0].corrected_labels is None
     workspace.undo()
@@ -131,7 +130,7 @@ def test_corrections_belong_to_their_run_and_to_their_labels(workspace):
     workspace.undo()
     assert workspace.scene.result.corrected_labels is None
     first = replace(workspace.scene, result=workspace.history[0])
-    assert regions(first)[0].carried_ml == pytest.approx(carried + 5 * 0.008)
+    assert region_volumes(first)[0].carried_ml == pytest.approx(carried + 5 * 0.008)
     workspace.undo()
     assert workspace.history[0].corrected_labels is None
 
@@ -167,23 +166,23 @@ def test_a_preview_is_not_an_edit_and_a_reset_clears_undo(workspace, tmp_path):
 
 
 def test_a_hand_start_takes_no_scale_from_a_result(stretched):
-    np.testing.assert_allclose(placing.rigid_position(stretched(affine=1.5)).matrix, np.eye(4), atol=1e-9)
+    np.testing.assert_allclose(initialisation.rigid_position(stretched(affine=1.5)).matrix, np.eye(4), atol=1e-9)
 
 
 def test_a_single_slice_stays_in_its_plane():
     data, tilted = np.random.default_rng(0).random((20, 20, 1)), np.eye(4)
     tilted[1:3, 1:] = [[0.8, -0.6, 0], [0.6, 0.8, 7]]
     scene = Scene(*(scan_layer(Volume(data, Grid(data.shape, matrix))) for matrix in (np.eye(4), tilted)))
-    start = placing.shifted(placing.rigid_position(scene), scene.grid, np.array([3.0, 4, 5]))
-    start = placing.turned(start, np.zeros(3), np.array([0, 0, 1.0]), 2.5)
+    start = initialisation.translated(initialisation.rigid_position(scene), scene.grid, np.array([3.0, 4, 5]))
+    start = initialisation.rotated(start, np.zeros(3), np.array([0, 0, 1.0]), 2.5)
     landed = apply_matrix(scene.moving.image.grid.ijk_from_world @ start.matrix, [(0, 0, 0), (9, 0, 0), (0, 9, 0)])
     np.testing.assert_allclose(landed[:, 2], 0, atol=1e-9)
-    assert start.determinant == pytest.approx(1) and not placing.can_turn(scene.grid, np.array([1.0, 0, 0]))
+    assert start.determinant == pytest.approx(1) and not initialisation.can_rotate(scene.grid, np.array([1.0, 0, 0]))
 
 
 def test_the_place_of_a_hollow_region_lies_in_it(stretched):
     scene = stretched()
     shell = scene.moving.image.data > 0
     shell[12:29, 12:29, 12:29] = False
-    point = place_of(replace(scene, moving_labels=label_layer(LabelMap(shell, scene.grid))), 1)
+    point = region_centre(replace(scene, moving_labels=label_layer(LabelMap(shell, scene.grid))), 1)
     assert shell[tuple(apply_matrix(scene.grid.ijk_from_world, point).round().astype(int))]

@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from regviewer.model.comparisons.difference import Difference
-from regviewer.model.comparisons.single import FixedScan, MovingScan
+from regviewer.model.displays.annotations import MovingLabels
+from regviewer.model.displays.comparisons import Difference, FixedScan, MovingScan
+from regviewer.model.displays.deformation import DeformedGrid, Jacobian
 from regviewer.model.drawing import draw
-from regviewer.model.overlays.deformed_grid import DeformedGrid
-from regviewer.model.overlays.jacobian import Jacobian
-from regviewer.model.overlays.labels import MovingLabels
 from regviewer.model.planes import Plane, facing
-from regviewer.model.readout import readout
-from regviewer.model.view_state import ViewState
+from regviewer.model.view_state import ViewState, readout
 
 
 def axial(scene, comparison, *overlays):

@@ -20,14 +20,14 @@ from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
 from regviewer.api.presets import preset
+from regviewer.model.drawing import Section
 from regviewer.model.layers import label_layer, scan_layer
-from regviewer.model.project.autosaves import INDEX, write_autosave
+from regviewer.model.planes import Plane, facing
 from regviewer.model.project.opening import Answers, Question, read_project
-from regviewer.model.project.saving import lost_by_saving, save_project
-from regviewer.model.project.snapshot import fingerprint, snapshot
-from regviewer.model.project.views import restore_view
+from regviewer.model.project.saving import INDEX, lost_by_saving, save_project, write_autosave
+from regviewer.model.project.snapshot import fingerprint, restore_view, snapshot
 from regviewer.model.result import Result
-from regviewer.model.scene import Scene
+from regviewer.model.scene import LAYER_TITLES, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 
@@ -296,3 +296,24 @@ def test_an_undone_edit_and_a_preview_are_no_change(tmp_path):
     workspace.undo()
     workspace.scene = replace(workspace.scene, preview=shift(1, 0, 0))
     assert fingerprint(workspace) == before
+
+
+def test_a_new_role_needs_only_its_title(tmp_path, monkeypatch):
+    """A dose on the moving scan is drawn through the result, undone, stored, and leaves with its scan."""
+    monkeypatch.setitem(LAYER_TITLES, "moving_dose", "Moving dose")
+    workspace, view = phantom_work(tmp_path)
+    before = fingerprint(workspace)
+    workspace.put("moving_dose", dose := scan_layer(read_volume(write(tmp_path / "dose.nii", WORLD[..., 0] + 50))))
+    dose.style.colour_map = "hot"
+    assert fingerprint(workspace) != before and tmp_path / "dose.nii" in workspace.scene.files
+    save_project(tmp_path / "a.regviewer", snapshot(workspace, view))
+    workspace.undo()
+    assert fingerprint(workspace) == before
+
+    scene = read_project(tmp_path / "a.regviewer").work.scene
+    assert scene.layer("moving_dose").style.colour_map == "hot"
+    pixel = Plane(facing(scene.grid, "axial", "neurological"), 2.0, (-10.0, 2.0), 1.0, 1, 1)
+    assert Section(scene, pixel).values("moving_dose")[0, 0] == pytest.approx(1.1 * -10 + 2 + 50)
+    assert scene.with_layer("fixed", None).layer("moving_dose") and not scene.with_layer("moving", None).layer(
+        "moving_dose"
+    )

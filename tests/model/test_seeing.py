@@ -9,20 +9,15 @@ from engine.image import Grid, LabelMap, Volume
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
 from regviewer.api.presets import preset
-from regviewer.model.comparisons.edges import edge_strength
-from regviewer.model.comparisons.single import FixedScan
-from regviewer.model.drawing import draw
+from regviewer.model.displays.annotations import Rulers
+from regviewer.model.displays.comparisons import FixedScan, edge_strength
+from regviewer.model.displays.deformation import Folds, InverseConsistency, Jacobian
+from regviewer.model.drawing import Section, draw
 from regviewer.model.layers import scan_layer
-from regviewer.model.overlays.distances import RoundTrip
-from regviewer.model.overlays.folds import Folds
-from regviewer.model.overlays.jacobian import Jacobian
-from regviewer.model.overlays.rulers import Rulers
 from regviewer.model.planes import Plane, facing
-from regviewer.model.readout import readout
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
-from regviewer.model.section import Section
-from regviewer.model.view_state import ViewState
+from regviewer.model.view_state import ViewState, readout
 
 
 def plane_of(scene, z=0, pixel_mm=1.0):
@@ -63,7 +58,7 @@ def test_nothing_describes_a_result_that_is_not_on_show(stretched, state, previe
         overlay.visible = True
     assert {overlay.name for overlay in view.shown_overlays(scene) if overlay.listed} == left
     words = " ".join(readout(scene, view))
-    assert "Jacobian" not in words and "Round trip" not in words and "label" not in words
+    assert "Jacobian" not in words and "Inverse consistency" not in words and "label" not in words
     assert ("Warp moved it 3.0 mm right" in words) if left else ("moved" not in words.lower())
     shown = view.shown_scene(scene)
     assert "Warped" not in view.comparisons["moving"].caption(shown)
@@ -104,13 +99,15 @@ def test_one_barely_folded_voxel_is_seen(stretched):
     assert "Jacobian: folded" in readout(scene, ViewState(crosshair=(-10.5, 6.5, 0)))
 
 
-def test_the_round_trip_error_is_that_of_the_inverse(stretched):
+def test_the_inverse_consistency_error_is_that_of_the_inverse(stretched):
     exact = stretched(1.1)
     warp = exact.result.registration.warp
     wrong = with_warp(exact, Warp(warp.displacement, np.add(warp.inverse_displacement, (0, 0, 0.75)), warp.grid))
     for scene, error in ((exact, 0), (wrong, 0.75)):
-        assert RoundTrip().lengths_mm(Section(scene, plane_of(scene)))[41, 50] == pytest.approx(error, abs=1e-4)
-        colour = draw(scene, plane_of(scene), FixedScan(), [RoundTrip()]).rgb[41, 50]
+        assert InverseConsistency().lengths_mm(Section(scene, plane_of(scene)))[41, 50] == pytest.approx(
+            error, abs=1e-4
+        )
+        colour = draw(scene, plane_of(scene), FixedScan(), [InverseConsistency()]).rgb[41, 50]
         assert (np.ptp(colour) > 0.2) == bool(error)
 
 

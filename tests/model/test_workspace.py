@@ -8,9 +8,10 @@ import pytest
 
 from engine.errors import InputError
 from engine.image import Grid, Volume
-from regviewer.model.dropped_files import roles_for
-from regviewer.model.layers import scan_layer
+from regviewer.model.channels import ChannelRow
+from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.planes import letters
+from regviewer.model.reading import roles_for
 from regviewer.model.scene import Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
@@ -84,3 +85,26 @@ def test_pictures_need_neither_qt_nor_vtk():
     code = "import sys, regviewer.model.readout, regviewer.model.workspace; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"PySide6", "vtkmodules"} & set(loaded)
+
+
+def test_every_file_is_an_entry_of_the_list_of_layers(stretched):
+    scene, other = stretched(), stretched()
+    workspace, labels = Workspace(scene), other.moving_labels.image
+    workspace.put("fixed_ignore", mask := label_layer(labels))
+    workspace.edit_channel("adding", ChannelRow.empty("scans", ()).with_member("moving", other.moving))
+    workspace.edit_channel("adding", ChannelRow.empty("labels", workspace.scene.channels).with_member("fixed", labels))
+    assert [(each.channel, each.role, each.data, each.style) for each in workspace.layers] == [
+        (1, "fixed", scene.fixed.image, scene.fixed.style),
+        (1, "moving", scene.moving.image, scene.moving.style),
+        (1, "moving_labels", scene.moving_labels.image, scene.moving_labels.style),
+        (1, "fixed_ignore", labels, mask.style),
+        (2, "moving", other.moving.image, other.moving.style),
+        (3, "fixed", labels, None),
+    ]
+    swapped = workspace.scene.swapped()
+    assert (swapped.fixed, swapped.fixed_labels, swapped.moving_ignore) == (scene.moving, scene.moving_labels, mask)
+    assert [(row.fixed, row.moving) for row in swapped.channels] == [(other.moving, None), (None, labels)]
+    workspace.put("moving", None)
+    assert [(each.channel, each.role) for each in workspace.layers] == [(1, "fixed"), (1, "fixed_ignore"), (3, "fixed")]
+    with pytest.raises(TypeError, match="fixed_lables"):
+        Scene(fixed_lables=mask)

@@ -28,7 +28,7 @@ from engine.results.run_record import software_versions
 from regviewer.api.presets import preset
 from regviewer.api.sample import sample_paths
 from regviewer.model.installation.fault_log import log_path
-from regviewer.model.installation.graphics import OpenGlTrial, has_display, missing_libraries
+from regviewer.model.installation.startup import OpenGlTrial, has_display, missing_libraries
 
 _FURTHER_PACKAGES = ("nibabel", "pydicom", "dcm2niix", "PySide6_Essentials", "vtk", "distributed")
 _VECTOR_FEATURES = ("sse4.2", "avx", "avx2", "fma", "avx512f", "neon", "sve")
@@ -37,6 +37,8 @@ _VOXEL_MM, _BEND_MM, _MOST_ERROR_MM = 3.0, 4.0, 1.0
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of one check."""
+
     title: str
     text: str
     is_fault: bool = False
@@ -46,7 +48,7 @@ class Finding:
 
 
 def examine(cancel: threading.Event | None = None) -> Iterator[Finding]:
-    """The slow one comes last."""
+    """Make each check in turn. The slow one, a registration, comes last."""
     yield _versions()
     yield _processor()
     yield _graphics()
@@ -59,6 +61,7 @@ def examine(cancel: threading.Event | None = None) -> Iterator[Finding]:
 
 
 def conclusion(findings: list[Finding]) -> str:
+    """One sentence that names the checks which found a fault."""
     faults = [finding.title for finding in findings if finding.is_fault]
     return f"Needs attention: {', '.join(faults)}." if faults else "No problem was found."
 

@@ -14,6 +14,7 @@ _LARGEST_BYTES = 1_000_000
 
 
 def log_path() -> Path:
+    """The user's log of faults, which need not exist."""
     return user_log_path("regviewer", appauthor=False) / "faults.log"
 
 

@@ -1,1 +1,1 @@
-"""Project files: the work in hand, kept in one file that every later release opens. See docs/guide/projects.md."""
+"""Project files: the work in hand, kept in one file that every later release opens. `manifest` has the format."""

@@ -28,6 +28,7 @@ _ARRAY_NAME = re.compile(r"[\w-]{1,80}", re.ASCII)
 
 
 def damaged(cause: str) -> InputError:
+    """The error to raise for a project that cannot be believed."""
     return InputError(f"the project is damaged: {cause}")
 
 
@@ -63,6 +64,7 @@ class Archive:
         self._path, self._members, self._cancel, self._in_pieces = path, members, cancel, in_pieces
 
     def manifest(self) -> dict[str, Any]:
+        """The manifest's JSON object, not yet validated."""
         if MANIFEST not in self._members.namelist():
             raise InputError("it is not a RegViewer project.")
         if (size := self._size_of(MANIFEST)) > _LARGEST_MANIFEST_BYTES:
@@ -78,6 +80,7 @@ class Archive:
         return content
 
     def array(self, name: str, dtype: str, shape: tuple[int, ...]) -> AnyArray:
+        """The array of this name, which must have exactly this type and shape. Its first index is fastest."""
         if not _ARRAY_NAME.fullmatch(name):
             raise damaged(f"{name!r:.40} is not the name of an array.")
         if self._in_pieces:

@@ -70,6 +70,8 @@ class ImageRecord(_Record):
 
 
 class PointsRecord(_Record):
+    """A point set, in RAS millimetres. The project holds a copy of it."""
+
     points: _Points
     labels: tuple[int, ...]
     names: tuple[str, ...] = ()
@@ -77,6 +79,8 @@ class PointsRecord(_Record):
 
 
 class MapRecord(_Record):
+    """A weighting by the image of this name."""
+
     image: str
 
 
@@ -98,7 +102,7 @@ class ChannelRecord(_Record):
     moves: dict[Side, _Matrix] = {}
 
 
-class _Steered(_Record):
+class _WithChannels(_Record):
     channels: tuple[ChannelRecord, ...] = Field(default=(), max_length=100)
     weighting: WeightingRecord = "uniform"
 
@@ -111,27 +115,35 @@ class _Steered(_Record):
 
 
 class LayerRecord(_Record):
+    """A layer's image, by name, and its style."""
+
     image: str
     style: Any = None
 
 
 class LandmarksRecord(_Record):
+    """Paired points, in RAS millimetres, each in its own scan's world."""
+
     fixed: _Points
     moving: _Points
 
 
 class StartRecord(_Record):
+    """Where a run starts. `matrix` maps fixed points to moving points, in RAS millimetres."""
+
     matrix: _Matrix | None = None
     landmarks: LandmarksRecord | None = None
 
 
 class WarpRecord(_Record):
+    """A warp, by the names of its two arrays of shape (*grid, 3), in RAS millimetres."""
+
     grid: GridRecord
     displacement: str
     inverse_displacement: str
 
 
-class RunRecord(_Steered):
+class RunRecord(_WithChannels):
     """`masks`, `corrected_labels` and `scored_labels` (moving, then fixed) name images.
 
     `labels` and `points` (fixed, then moving) are those that steered the stages' own terms. `velocity` names an array.
@@ -160,7 +172,7 @@ class RunRecord(_Steered):
     scored_labels: tuple[str, str] | None = None
 
 
-class Manifest(_Steered):
+class Manifest(_WithChannels):
     """`layers` go by role, and `shown_run` is a place in `runs`. `revision` is new at every save.
 
     Only an autosave has `unsaved_changes_to`, and its `revision` is that of the project which it started from.
@@ -182,11 +194,13 @@ class Manifest(_Steered):
     unsaved_changes_to: _Path | None = None
 
     def image(self, name: str) -> ImageRecord:
+        """The record of this name. Raises `InputError` if there is none."""
         if name not in self.images:
             raise damaged(f"it has no image named {name!r:.40}.")
         return self.images[name]
 
     def source_of(self, role: Role) -> SourceRecord | None:
+        """The file that the layer in this role was read from, or None."""
         return self.image(self.layers[role].image).source if role in self.layers else None
 
     @property
@@ -197,6 +211,7 @@ class Manifest(_Steered):
 
 
 def manifest_from(content: Mapping[str, Any]) -> Manifest:
+    """The validated manifest. Raises `InputError` if it is damaged, or only a newer release can read it."""
     if content.get("format") != FORMAT:
         raise InputError("it is not a RegViewer project.")
     refuse_newer(content, VERSION)

@@ -8,24 +8,34 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from engine.errors import InputError
 from engine.image import LabelMap, Landmarks, PointSet, TensorVolume, Volume
 from engine.quality.verdict import Assessment
-from engine.registration.channels import Data
+from engine.registration.channels import Channel, Data, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
+from engine.registration.within_subject import moved_rigidly
 from engine.transforms import Affine, Velocity, Warp
-from regviewer.model.channels import warm_aligned
+from regviewer.model.channels import SIDES, ChannelRow, Member, preload_aligned
 from regviewer.model.layers import Layer, ScanLayer, label_layer, scan_layer
 from regviewer.model.project.archive import Archive, damaged, open_archive
-from regviewer.model.project.channels import read_rows, read_used, read_weighting
-from regviewer.model.project.manifest import SCANS, Manifest, RunRecord, StartRecord, WarpRecord, manifest_from
-from regviewer.model.project.snapshot import Snapshot
-from regviewer.model.project.sources import Lost, find_copied, find_scan, folders_near, places, unquoted
-from regviewer.model.project.views import restore_style
+from regviewer.model.project.manifest import (
+    SCANS,
+    ChannelRecord,
+    Manifest,
+    RunRecord,
+    StartRecord,
+    WarpRecord,
+    WeightingRecord,
+    manifest_from,
+)
+from regviewer.model.project.snapshot import Snapshot, restore_style
+from regviewer.model.project.sources import MissingScan, find_copied, find_scan, folders_near, places, unquoted
 from regviewer.model.result import Result
-from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, Role, ScanRole, Scene
+from regviewer.model.scene import LAYER_TITLES, Role, ScanRole, Scene, SceneLayer, side_of
 
 Scan: TypeAlias = Volume | TensorVolume
+_MEMBERS = {"scans": ScanLayer, "labels": LabelMap, "points": PointSet}
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Question:
     """`role` is the key for the answer, and `title` says what the file is for."""
 
     role: str
-    lost: Lost
+    lost: MissingScan
     title: str
 
 
@@ -89,7 +99,7 @@ class _Reader:
         """Stops at the first that is missing or changed, unless the user has given it up."""
         for key, name, title in self._wanted():
             found = self._scan(name, key, title, answers.located)
-            if not isinstance(found, Lost):
+            if not isinstance(found, MissingScan):
                 self._scans[key] = found
             elif key in answers.given_up:
                 self.lost[key] = found.changed
@@ -100,14 +110,22 @@ class _Reader:
     def _wanted(self) -> Iterator[tuple[str, str, str]]:
         manifest = self._manifest
         yield from ((role, manifest.layers[role].image, f"{role} scan") for role in SCANS if role in manifest.layers)
-        if self.lost:  # The channels leave with their subjects.
+        for role, title in self._further_layers().items():
+            if manifest.image(name := manifest.layers[role].image).is_scan:
+                yield name, name, title.lower()
+        if not self.lost.keys().isdisjoint(SCANS):  # The channels leave with their subjects.
             return
         uses = {name: f"{title} that a run used" for run in manifest.runs for name, title in run.channel_images.items()}
         for name, title in (uses | manifest.channel_images).items():
             if name not in manifest.point_sets and manifest.image(name).is_scan:
                 yield name, name, title
 
-    def _scan(self, name: str, key: str, title: str, located: Mapping[str, Path]) -> Scan | Lost:
+    def _further_layers(self) -> dict[Role, str]:
+        """The titles of the stored layers that lie on a main scan which was found."""
+        stored = (role for role in LAYER_TITLES if role in self._manifest.layers and role not in SCANS)
+        return {role: LAYER_TITLES[role] for role in stored if side_of(role) in self._scans}
+
+    def _scan(self, name: str, key: str, title: str, located: Mapping[str, Path]) -> Scan | MissingScan:
         record = self._manifest.image(name)
         grid, layout = record.grid.grid(), record.tensor_layout
         if record.voxels is not None and layout:
@@ -118,9 +136,9 @@ class _Reader:
             raise damaged(f"it does not say where the {title} is.")
         paths = [located[key]] if key in located else places(record.source, self._folder, located.values())
         found = find_scan(record.source, grid, paths, layout)
-        if isinstance(found, Lost) and record.source.series and key not in located:
+        if isinstance(found, MissingScan) and record.source.series and key not in located:
             nearby = folders_near(record.source, self._folder, located.values())
-            if not isinstance(moved := find_scan(record.source, grid, nearby), Lost):
+            if not isinstance(moved := find_scan(record.source, grid, nearby), MissingScan):
                 return moved
         return found
 
@@ -130,17 +148,20 @@ class _Reader:
             role: scan_layer(self._scans[role]) for role in SCANS if role in self._scans
         }
         layers: dict[Role, Layer[Any]] = {role: layer for role, layer in scans.items()}  # noqa: C416 (wider types)
-        for role in LAYER_TITLES:
-            if role in manifest.layers and BELONGS_TO.get(role) in scans:
-                layers[role] = label_layer(self._labels(manifest.layers[role].image))
+        for role in self._further_layers():
+            if not manifest.image(name := manifest.layers[role].image).is_scan:
+                layers[role] = label_layer(self._labels(name))
+            elif scan := self._scans.get(name, self.lost.get(name)):
+                layers[role] = scan_layer(scan)
         for role, layer in layers.items():
             restore_style(layer.style, manifest.layers[role].style)
         layers |= {role: scan_layer(scan) for role in SCANS if (scan := self.lost.get(role))}
-        parts: dict[str, Any] = {str(role): layer for role, layer in layers.items()}
-        scene = Scene(**parts)
+        scene = Scene(layers=(SceneLayer(role, layer) for role, layer in layers.items()))
         if self.lost.keys().isdisjoint(SCANS):
-            rows, weighting = read_rows(manifest.channels, self._data), read_weighting(manifest.weighting, self._data)
-            scene = replace(scene, channels=rows, weighting=weighting)
+            rows = [self._channel_row(each) for each in manifest.channels]
+            if len({row.number for row in rows}) < len(rows):
+                raise damaged("two channels have the same number.")
+            scene = scene.updated(channels=rows, weighting=self._weighting(manifest.weighting))
         if len(scans) < len(SCANS):
             return Snapshot(scene, manifest.settings, view=manifest.view)
         if len({run.number for run in manifest.runs}) < len(manifest.runs):
@@ -177,6 +198,46 @@ class _Reader:
             self._label_maps[name] = LabelMap(voxels, grid, names=record.names, colours=record.colours, source=source)
         return self._label_maps[name]
 
+    def _weighting(self, record: WeightingRecord) -> Weighting:
+        """Uniform, if its map was given up."""
+        if isinstance(record, str):
+            return record
+        weights = self._data(record.image)
+        return weights if isinstance(weights, Volume) else "uniform"
+
+    def _channel_row(self, record: ChannelRecord) -> ChannelRow:
+        members: dict[str, Member] = {}
+        for side, name in record.images.items():
+            if (data := self._data(name)) is None:
+                continue
+            member = members[side] = scan_layer(data) if isinstance(data, Volume | TensorVolume) else data
+            if not isinstance(member, _MEMBERS[record.kind]):
+                raise damaged(f"a channel holds something other than {record.kind}.")
+            if isinstance(member, ScanLayer):
+                restore_style(member.style, record.styles.get(side))
+        weighting = self._weighting(record.weighting)
+        row = ChannelRow(
+            record.number, record.kind, record.term, members.get("fixed"), members.get("moving"), weighting
+        )
+        fits = record.term.metric in row.metrics
+        return row if fits else replace(row, term=row.term.model_copy(update={"metric": row.metrics[0]}))
+
+    def _channel(self, record: ChannelRecord) -> tuple[Channel, Channel]:
+        """A run's channel as it was given, and as it was aligned within its subjects."""
+        fixed, moving = (self._data(record.images[side]) if side in record.images else None for side in SIDES)
+        if fixed is None or moving is None:
+            raise damaged("a run's channel lacks a file.")
+        try:
+            channel = Channel(fixed, moving, record.term, self._weighting(record.weighting))
+        except InputError as error:
+            raise damaged(str(error)) from error
+        moved: dict[str, Any] = {}
+        for side, matrix in record.moves.items():
+            if not isinstance(data := getattr(channel, side), Volume | TensorVolume):
+                raise damaged("it moves a channel that is not a scan.")
+            moved[side] = moved_rigidly(data, Affine(np.array(matrix)))
+        return channel, replace(channel, **moved)
+
     def _warp(self, record: WarpRecord, fixed: Volume) -> Warp:
         if not (grid := record.grid.grid()).matches(fixed.grid):
             raise damaged("a warp does not lie on the fixed scan.")
@@ -196,7 +257,7 @@ class _Reader:
 
     def _run(self, record: RunRecord, first: ScanLayer, second: ScanLayer) -> Result:
         fixed, moving = first.image, second.image
-        channels = [read_used(each, self._data) for each in record.channels]
+        channels = [self._channel(each) for each in record.channels]
         masks: dict[str, Any] = {role: self._labels(name) for role, name in record.masks.items()}
         registration = Registration(
             affine=Affine(np.array(record.affine)),
@@ -207,7 +268,7 @@ class _Reader:
             guidance=replace(
                 _guidance(record.start),
                 channels=tuple(given for given, _ in channels),
-                weighting=read_weighting(record.weighting, self._data),
+                weighting=self._weighting(record.weighting),
                 labels=record.labels and (self._labels(record.labels[0]), self._labels(record.labels[1])),
                 points=record.points and (self._points(record.points[0]), self._points(record.points[1])),
                 tensors=(first.tensors, second.tensors) if first.tensors and second.tensors else None,
@@ -232,7 +293,7 @@ class _Reader:
         scored = record.scored_labels
         jacobian = registration.jacobian(include_affine=False)
         _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
-        warm_aligned(registration)
+        preload_aligned(registration)
         # The verdict is the one that the user saw and reviewed, whatever this release's rules would say.
         assessment = Assessment(record.reasons, record.places, record.figures)
         return Result(

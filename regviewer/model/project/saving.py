@@ -1,39 +1,47 @@
-"""From the work to a project file."""
+"""From the work to a project file, or to an autosave.
+
+An autosave is a project kept in pieces, one file an array, so that saving it again writes only what is new.
+"""
 
 import os
+import threading
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from platformdirs import user_state_path
+
 from engine.arrays import AnyArray
 from engine.errors import InputError
-from engine.image import LabelMap, Landmarks, PointSet, TensorVolume
+from engine.image import LabelMap, Landmarks, PointSet, TensorVolume, Volume
 from engine.io.files import refuse_overwriting
-from engine.registration.channels import Data
+from engine.registration.channels import Channel, Data, Weighting
 from engine.registration.guidance import MASKS
 from engine.results.run_record import GridRecord
 from engine.transforms import Affine, Velocity, Warp
 from engine.wording import counted
 from regviewer import __version__
-from regviewer.model.channels import data_of
-from regviewer.model.layers import ScanLayer
-from regviewer.model.project.archive import open_archive, write_archive
-from regviewer.model.project.channels import row_record, used_record, weighting_record
+from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow, data_of
+from regviewer.model.project.archive import open_archive, piece_path, write_archive
 from regviewer.model.project.manifest import FORMAT, SCANS, VERSION, manifest_from
 from regviewer.model.project.snapshot import Snapshot
-from regviewer.model.project.sources import gradients_sha256, quoted, source_record
+from regviewer.model.project.sources import gradients_sha256, quoted, source_record, unquoted
 from regviewer.model.result import Result
-from regviewer.model.scene import LAYER_TITLES
 
 # Images and warps never change, so one that keeps its name need not be autosaved twice.
 _NAMES: WeakKeyDictionary[Data | Warp | Velocity, str] = WeakKeyDictionary()
+INDEX = "autosave"
 
 
 def save_project(path: Path, work: Snapshot) -> str:
-    """Returns the new revision. Writes whole volumes: call it off the window's thread."""
+    """Write the work to `path`, and return the new revision.
+
+    Writes whole volumes: call it off the window's thread.
+    """
     refuse_overwriting(work.scene.files, [path])
-    contents, revision = Contents(work, path.absolute().parent), uuid.uuid4().hex
+    contents, revision = _Contents(work, path.absolute().parent), uuid.uuid4().hex
     write_archive(path, contents.manifest | {"revision": revision}, contents.arrays)
     return revision
 
@@ -68,7 +76,42 @@ def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
     return "" if stored.revision == revision else f"{held} that this window has not opened"
 
 
-class Contents:
+def autosaves_folder() -> Path:
+    """Each window has a folder of its own in here."""
+    return user_state_path("regviewer", appauthor=False) / "autosaves"
+
+
+def write_autosave(
+    folder: Path, work: Snapshot, project: Path | None, revision: str | None, cancel: threading.Event | None = None
+) -> None:
+    """The index comes after its pieces and old pieces go last, so a crash at any moment leaves a whole autosave."""
+    index, contents = folder / INDEX, _Contents(work, project and project.parent)
+    pieces = {piece_path(index, name): {name: array} for name, array in contents.arrays.items()}
+    for path, arrays in pieces.items():
+        if not path.exists():
+            write_archive(path, {}, arrays, cancel)
+    origin = {"unsaved_changes_to": project and quoted(project), "revision": revision or ""}
+    write_archive(index, contents.manifest | origin, {})
+    for path in set(folder.glob("*.zip")) - set(pieces):
+        with suppress(OSError):
+            path.unlink()
+
+
+def describe_autosave(folder: Path) -> str:
+    """Such as "a.nii and b.nii, with 2 results"."""
+    try:
+        with open_archive(folder / INDEX) as archive:
+            manifest = manifest_from(archive.manifest())
+            sources = [source for role in SCANS if (source := manifest.source_of(role))]
+    except InputError:
+        return ""
+    words = " and ".join(unquoted(source.path).name for source in sources) or "Settings"
+    if manifest.unsaved_changes_to:
+        words = f"{unquoted(manifest.unsaved_changes_to).name}: {words}"
+    return f"{words}, with {counted(count, 'result')}" if (count := len(manifest.runs)) else words
+
+
+class _Contents:
     """The manifest and the arrays of a project that lies in `folder`."""
 
     def __init__(self, work: Snapshot, folder: Path | None) -> None:
@@ -85,17 +128,14 @@ class Contents:
             "images": self._images,
             "point_sets": self._point_sets,
             "layers": {
-                role: {
-                    "image": self._image(data_of(layer) if isinstance(layer, ScanLayer) else layer.image),
-                    "style": work.styles.get(role),
-                }
-                for role in LAYER_TITLES
-                if (layer := scene.layer(role))
+                each.role: {"image": self._image(each.data), "style": work.styles.get((MAIN_CHANNEL, each.role))}
+                for each in scene.layers
+                if each.channel == MAIN_CHANNEL
             },
             "settings": work.settings.model_dump(mode="json"),
             "start": _start(scene.start, scene.landmarks),
-            "channels": [row_record(row, work.styles, self._image) for row in scene.channels],
-            "weighting": weighting_record(scene.weighting, self._image),
+            "channels": [self._channel_row(row, work) for row in scene.channels],
+            "weighting": self._weighting(scene.weighting),
             "runs": [self._run(run) for run in work.history],
             "shown_run": [run.number for run in work.history].index(scene.result.number) if scene.result else None,
             "view": work.view,
@@ -139,6 +179,33 @@ class Contents:
             "inverse_displacement": self._array(f"{_name_of(warp)}-inverse", warp.inverse_displacement),
         }
 
+    def _weighting(self, weighting: Weighting) -> object:
+        return {"image": self._image(weighting)} if isinstance(weighting, Volume) else weighting
+
+    def _channel_row(self, row: ChannelRow, work: Snapshot) -> dict[str, Any]:
+        members = {side: member for side in SIDES if (member := row.member(side)) is not None}
+        return {
+            "number": row.number,
+            "kind": row.kind,
+            "term": row.term.model_dump(mode="json"),
+            "weighting": self._weighting(row.weighting),
+            "images": {side: self._image(data_of(member)) for side, member in members.items()},
+            "styles": {side: work.styles.get((row.number, side)) for side in members},
+        }
+
+    def _channel(self, channel: Channel, aligned: Channel) -> dict[str, Any]:
+        """A run's channel as it was given, with the motions that aligned it within its subjects."""
+        moves = {}
+        for side in SIDES:
+            if (given := getattr(channel, side)) is not (moved := getattr(aligned, side)):
+                moves[side] = (moved.grid.world_from_ijk @ given.grid.ijk_from_world).tolist()
+        return {
+            "term": channel.term.model_dump(mode="json"),
+            "weighting": self._weighting(channel.weighting),
+            "images": {side: self._image(getattr(channel, side)) for side in SIDES},
+            "moves": moves,
+        }
+
     def _run(self, run: Result) -> dict[str, Any]:
         registration, guidance, assessment = run.registration, run.registration.guidance, run.assessment
         velocity, aligned = registration.velocity, registration.aligned_channels or guidance.channels
@@ -155,8 +222,8 @@ class Contents:
             "velocity": velocity and self._array(_name_of(velocity), velocity.field),
             "imported_from": [quoted(path) for path in registration.imported_from],
             "path_mm": registration.path_mm,
-            "channels": [used_record(*pair, self._image) for pair in zip(guidance.channels, aligned, strict=True)],
-            "weighting": weighting_record(guidance.weighting, self._image),
+            "channels": [self._channel(*pair) for pair in zip(guidance.channels, aligned, strict=True)],
+            "weighting": self._weighting(guidance.weighting),
             "labels": guidance.labels and [self._image(labels) for labels in guidance.labels],
             "points": guidance.points and [self._image(points) for points in guidance.points],
             "iterations": [vars(iteration) for iteration in registration.history],

@@ -22,7 +22,7 @@ _MOST_NEARBY = 30
 
 
 @dataclass(frozen=True)
-class Lost:
+class MissingScan:
     """No file is the scan that was saved from `path`. `changed` is what lies in its place, if that can be read."""
 
     path: Path
@@ -37,10 +37,12 @@ def quoted(path: Path) -> str:
 
 
 def unquoted(text: str) -> Path:
+    """The path that `quoted` gave this text for."""
     return Path(os.fsdecode(unquote_to_bytes(text)))
 
 
 def source_record(source: Source, folder: Path | None) -> SourceRecord:
+    """What a project in `folder` keeps of a file, to find and recognise it again."""
     try:
         relative = quoted(Path(os.path.relpath(source.path, folder))) if folder else None
     except ValueError:  # On another drive.
@@ -83,7 +85,7 @@ def folders_near(record: SourceRecord, folder: Path, located: Iterable[Path] = (
 
 def find_scan(
     record: SourceRecord, grid: Grid, paths: Iterable[Path], layout: TensorLayout | None = None
-) -> Volume | TensorVolume | Lost:
+) -> Volume | TensorVolume | MissingScan:
     """The first with the same bytes. They must also be read onto the same grid, or the results would lie elsewhere."""
     changed, cause = None, ""
     for path in paths:
@@ -96,7 +98,7 @@ def find_scan(
         if scan.source and scan.source.sha256 == record.sha256 and same_gradients and scan.grid.matches(grid):
             return scan
         changed = changed or scan
-    return Lost(unquoted(record.path), changed, cause, is_dicom=record.series is not None)
+    return MissingScan(unquoted(record.path), changed, cause, is_dicom=record.series is not None)
 
 
 def _origin(record: SourceRecord, path: Path) -> Origin:
