@@ -43,8 +43,7 @@ if TYPE_CHECKING:
     from engine.workflows.register import with_metric
     from regviewer.api.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
     from regviewer.api.change import measure_change
-    from regviewer.api.compare import compare_columns, compare_groups, save_comparison
-    from regviewer.api.compare_settings import compare_settings
+    from regviewer.api.compare import compare_columns, compare_groups, compare_settings, save_comparison
     from regviewer.api.cross_validate import cross_validate, cross_validation_settings
     from regviewer.api.evaluate import evaluate, evaluation_settings
     from regviewer.api.label import label_brain, label_settings
@@ -177,8 +176,7 @@ _HOMES = {
     "regviewer.api.change": ("measure_change",),
     "regviewer.api.cross_validate": ("cross_validate", "cross_validation_settings"),
     "regviewer.api.evaluate": ("evaluate", "evaluation_settings"),
-    "regviewer.api.compare_settings": ("compare_settings",),
-    "regviewer.api.compare": ("compare_columns", "compare_groups", "save_comparison"),
+    "regviewer.api.compare": ("compare_columns", "compare_groups", "compare_settings", "save_comparison"),
     "regviewer.api.label": ("label_brain", "label_settings"),
     "regviewer.api.methods": ("with_method",),
     "regviewer.api.presets": ("preset",),

@@ -12,7 +12,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "regviewer.change": ("regviewer.api.change",),
     "regviewer.cross_validation": ("regviewer.api.cross_validate",),
     "regviewer.evaluation": ("regviewer.api.evaluate",),
-    "regviewer.group_settings": ("regviewer.api.compare_settings",),
+    "regviewer.group_settings": ("regviewer.api.compare",),
     "regviewer.groups": ("regviewer.api.compare",),
     "regviewer.labelling": ("regviewer.api.label",),
     "regviewer.methods": ("regviewer.api.methods",),

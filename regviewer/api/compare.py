@@ -4,25 +4,29 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from engine.cohort import BadCohort, Cohort, Subject
 from engine.cohort.running import Runner
 from engine.errors import InputError
-from engine.io.files import PathLike
+from engine.io.files import PathLike, naming
+from engine.io.text import read_json
+from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.progress import Progress, Steps
+from engine.registration.settings_file import settings_from
 from engine.results.folder import kind_of
 from engine.wording import some_of
 from engine.workflows.batch.folder import load_batch
 from engine.workflows.batch.plan import RegisterEach
 from engine.workflows.brain.stripped import is_stripped
 from engine.workflows.compare.folder import REGISTRATIONS, check_writable, load_comparison, save_comparison
-from engine.workflows.compare.grouping import columns_for as compare_columns
-from engine.workflows.compare.grouping import grouped
-from engine.workflows.compare.judging import of_design
+from engine.workflows.compare.inputs import columns_for as compare_columns
+from engine.workflows.compare.inputs import grouped
+from engine.workflows.compare.maps import TemplateFiles, read_map, read_template
 from engine.workflows.compare.result import GroupComparison
 from engine.workflows.compare.run import compare
 from engine.workflows.compare.settings import CompareSettings
-from engine.workflows.compare.space import Reference, read_anatomy, read_map
+from engine.workflows.compare.verdict import of_design
 from regviewer.api.batch import run_batch
 from regviewer.api.presets import preset
 from regviewer.api.resources import resource
@@ -33,7 +37,9 @@ __all__ = [
     "GroupComparison",
     "compare_columns",
     "compare_groups",
+    "compare_settings",
     "load_comparison",
+    "read_compare_settings",
     "save_comparison",
 ]
 
@@ -59,7 +65,9 @@ def compare_groups(
     call resumes. Ready maps alone need neither. The result is not saved: that is for `save_comparison`.
     """
     settings, steps = settings or CompareSettings(), Steps(on_progress, cancel)
-    given = Reference(*(Path(path).absolute() if path else None for path in (template, template_mask, template_labels)))
+    given = TemplateFiles(
+        *(Path(path).absolute() if path else None for path in (template, template_mask, template_labels))
+    )
     if folder is not None:
         inputs = [path for subject in cohort for path in subject.files.values()]
         check_writable(folder, settings, filter(None, (*inputs, cohort.source, given.image, given.mask, given.labels)))
@@ -73,11 +81,31 @@ def compare_groups(
     return compare(cohort, settings, _with_shipped(given, registered), registered, steps)
 
 
+def compare_settings(**fields: Any) -> CompareSettings:
+    """The `CompareSettings` with these fields. A mistake raises `InputError`, in plain words."""
+    with validating(UNUSABLE_SETTINGS):
+        return CompareSettings.model_validate(fields)
+
+
+def read_compare_settings(path: PathLike) -> CompareSettings:
+    """The settings in a comparison's `run.json`, or its `settings` alone. `registration` may name a preset."""
+    content = read_json(Path(path))
+    with naming(Path(path)):
+        inner = content.get("settings", content)
+        if not isinstance(inner, dict) or content.get("kind", "compare") != "compare":
+            raise InputError("it holds no settings of a comparison.")
+        for each in (content, inner):
+            refuse_newer(each, 1)
+        if (given := inner.get("registration")) is not None:
+            inner["registration"] = preset(given.lower()) if isinstance(given, str) else settings_from(given)
+        return compare_settings(**inner)
+
+
 def _colin27(*, stripped: bool) -> Path:
     return (sample_paths().moving if stripped else resource("sample", "colin27_head.nii.gz")).absolute()
 
 
-def _with_shipped(given: Reference, registered: Path | None) -> Reference:
+def _with_shipped(given: TemplateFiles, registered: Path | None) -> TemplateFiles:
     """Colin27 brings its brain as the mask, and its regions."""
     plan = load_batch(registered).plan if registered and kind_of(registered) == "batch" else None
     image = given.image or (plan.fixed if isinstance(plan, RegisterEach) else None)
@@ -88,7 +116,7 @@ def _with_shipped(given: Reference, registered: Path | None) -> Reference:
 
 
 def _register(
-    cohort: Cohort, settings: CompareSettings, given: Reference, folder: Path, runner: Runner | None, steps: Steps
+    cohort: Cohort, settings: CompareSettings, given: TemplateFiles, folder: Path, runner: Runner | None, steps: Steps
 ) -> None:
     """All that can be told beforehand is refused beforehand, since this takes long."""
     grouping, how = grouped(cohort, settings), settings.registration or preset()
@@ -96,7 +124,7 @@ def _register(
         raise InputError(" ".join(failures))
     if settings.jacobian and how.stages[-1].is_linear:
         raise InputError("A linear registration says nothing of local volume. Choose one that warps.")
-    read_anatomy(replace(given, image=given.image or _colin27(stripped=False)))
+    read_template(replace(given, image=given.image or _colin27(stripped=False)))
     if lacking := [f"{each.name}: it has no scan." for each in grouping.subjects if "scan" not in each.files]:
         raise BadCohort("Every subject needs a scan to register.", lacking)
     template = given.image or _colin27(stripped=_are_stripped(grouping.subjects, steps.part(0, _SHARE_OF_CHECKS)))

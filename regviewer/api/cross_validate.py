@@ -12,7 +12,7 @@ from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.progress import Progress, Steps
 from engine.workflows.cross_validate import run
 from engine.workflows.cross_validate.folder import KIND, load_cross_validation
-from engine.workflows.cross_validate.folds import COLUMNS
+from engine.workflows.cross_validate.inputs import COLUMNS
 from engine.workflows.cross_validate.result import CrossValidation
 from engine.workflows.cross_validate.settings import PAPER_PAIRS, CrossValidationSettings
 from engine.workflows.template.settings import TemplateSettings
@@ -36,7 +36,10 @@ def cross_validate(
     on_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> CrossValidation:
-    """Run it in `folder`, on a labelled cohort, its table or its BIDS folder. A run that was stopped goes on."""
+    """Cross-validate in `folder`, on a labelled cohort, its table or its BIDS folder.
+
+    A run that was stopped goes on where it was. Without a `runner`, all is done on this machine.
+    """
     subjects = cohort if isinstance(cohort, Cohort) else read_cohort([cohort], COLUMNS)
     chosen = settings or cross_validation_settings()
     return run.cross_validate(subjects, Path(folder), chosen, runner or LocalRunner(), Steps(on_progress, cancel))
@@ -45,13 +48,16 @@ def cross_validate(
 def cross_validation_settings(
     pairs: Sequence[str] = PAPER_PAIRS, template: TemplateSettings | None = None
 ) -> CrossValidationSettings:
-    """Each pair is a linear and a deformable metric, such as "mi-cc". They replace the metrics of `template`."""
+    """The settings that compare `pairs`, each a linear and a deformable metric such as "mi-cc".
+
+    They replace the metrics of `template`, which gives all else.
+    """
     with validating(UNUSABLE_SETTINGS):
         return CrossValidationSettings(template=template or template_settings(), pairs=tuple(pairs))
 
 
 def read_cross_validation_settings(path: PathLike) -> CrossValidationSettings:
-    """From a cross-validation's `run.json`; or a template's settings, with the paper's pairs."""
+    """The settings in a cross-validation's `run.json`; or a template's settings, with the paper's pairs."""
     content = read_json(Path(path))
     if content.get("kind") != KIND:
         return cross_validation_settings(template=read_template_settings(path))

@@ -11,8 +11,8 @@ from engine.io.files import PathLike
 from engine.io.validation import UNUSABLE_SETTINGS, validating
 from engine.progress import Progress, Steps
 from engine.registration.settings import Settings
-from engine.workflows.evaluate.columns import read_labelled_cohort
 from engine.workflows.evaluate.folder import load_evaluation
+from engine.workflows.evaluate.inputs import read_labelled_cohort
 from engine.workflows.evaluate.result import Evaluation
 from engine.workflows.evaluate.run import run_evaluation
 from engine.workflows.evaluate.settings import Candidate, EvaluationSettings
@@ -32,7 +32,10 @@ def evaluate(
     on_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Evaluation:
-    """Score each method on each subject of a cohort, a table or a BIDS folder. It resumes what `folder` has."""
+    """Score each method on each subject of a cohort, a table or a BIDS folder, and save the scores in `folder`.
+
+    What `folder` already has is not done again. Without a `runner`, all is done on this machine.
+    """
     subjects = cohort if isinstance(cohort, Cohort) else read_labelled_cohort([cohort])
     chosen = settings or EvaluationSettings()
     return run_evaluation(subjects, Path(folder), chosen, runner or LocalRunner(), Steps(on_progress, cancel))
@@ -46,7 +49,11 @@ def evaluation_settings(
     permutations: int = 10_000,
     seed: int = 0,
 ) -> EvaluationSettings:
-    """Each of `methods` is a name, and then a preset's name, settings, a folder of results, or files by subject."""
+    """The settings that score `methods`, besides those that a table's own columns give.
+
+    Each is a name, and then a preset's name, registration settings, a folder of results, or files by subject. `atlas`
+    names the subject that is registered to all others, and `regions` are the labels to score.
+    """
 
     def candidate(name: str, what: Method) -> Candidate:
         if isinstance(what, Path):

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from engine.cohort import Cohort, read_cohort
-from engine.cohort.running import Runner, open_runner
+from engine.cohort.running import LocalRunner, Runner
 from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
 from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
 from engine.progress import Progress, Steps
-from engine.registration.settings import Level, Settings, Term
+from engine.registration.settings import Level
 from engine.registration.settings_file import read_settings, settings_from
+from engine.workflows.register import with_metric
 from engine.workflows.template.folder import load_probability, load_template, subject_folder, template_atlas
 from engine.workflows.template.inputs import COLUMNS
 from engine.workflows.template.result import Template
@@ -42,7 +43,7 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Builder(Entry):
-    """Each level of `schedule` is one round's work. The linear builder has none."""
+    """A method of building templates. Each level of `schedule` is one round's work. The linear builder has none."""
 
     schedule: tuple[Level, ...] = ()
     rounds_per_level: int = 1
@@ -50,7 +51,7 @@ class Builder(Entry):
 
 @cache
 def builders() -> dict[str, Builder]:
-    """By name, in the order in which to offer them."""
+    """The methods of building templates, by name, in the order in which to offer them."""
     entries = json.loads(resource("presets", "templates.json").read_text(encoding="utf-8"))
     return {
         name: Builder(**entry | {"schedule": tuple(map(Level.model_validate, entry.get("schedule", ())))})
@@ -67,22 +68,19 @@ def build_template(
     on_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Template:
-    """Build it in `folder`, from a cohort or from its sources: scans, one table or one BIDS folder.
+    """Build a template in `folder`, from a cohort or from its sources: scans, one table or one BIDS folder.
 
     A run that was stopped goes on where it was, and a finished one is only read, if inputs and settings are the same.
     Without a `runner`, all is done on this machine.
     """
     if not isinstance(cohort, Cohort):
         cohort = read_cohort([Path(cohort)] if isinstance(cohort, str | Path) else list(map(Path, cohort)), COLUMNS)
-    chosen, steps = settings or template_settings(), Steps(on_progress, cancel)
-    if runner is not None:
-        return build(cohort, Path(folder), chosen, runner, steps)
-    with open_runner(None) as local:
-        return build(cohort, Path(folder), chosen, local, steps)
+    chosen = settings or template_settings()
+    return build(cohort, Path(folder), chosen, runner or LocalRunner(), Steps(on_progress, cancel))
 
 
 def template_settings(method: str = "syn", *, metric: str | None = None, **others: Any) -> TemplateSettings:
-    """Those of one of the `builders`. `metric` drives its last stage, and `others` are fields of the settings."""
+    """The settings of one of the `builders`. `metric` drives its last stage, and `others` are further fields."""
     if (builder := builders().get(method.lower())) is None:
         raise InputError(f"There is no template method named {method!r}. Choose from {', '.join(builders())}.")
     registration = preset("default")
@@ -96,26 +94,16 @@ def template_settings(method: str = "syn", *, metric: str | None = None, **other
 
 
 def amended(settings: TemplateSettings, *, metric: str | None = None, **others: Any) -> TemplateSettings:
-    """With these fields changed, and checked. None leaves a field as it is."""
+    """`settings` with these fields changed, and checked. None leaves a field as it is."""
     given = {name: value for name, value in others.items() if value is not None}
     with validating(UNUSABLE_SETTINGS):
         if metric is not None:
-            given["registration"] = _driven_by(given.get("registration", settings.registration), metric.lower())
+            given["registration"] = with_metric(given.get("registration", settings.registration), metric)
         return TemplateSettings.model_validate(dict(settings) | given)
 
 
-def _driven_by(registration: Settings, metric: str) -> Settings:
-    """Squared differences need one histogram."""
-    *earlier, last = registration.stages
-    term = next((term for term in last.terms if term.metric == metric), Term.model_validate({"metric": metric}))
-    stages = *earlier, last.model_copy(update={"terms": (term.model_copy(update={"weight": 1.0}),)})
-    match = metric == "msq" or registration.preprocessing.match_histograms
-    preprocessing = registration.preprocessing.model_copy(update={"match_histograms": match})
-    return registration.model_copy(update={"stages": stages, "preprocessing": preprocessing})
-
-
 def read_template_settings(path: PathLike) -> TemplateSettings:
-    """From a template's `run.json` or its `settings` alone; or from a registration's, with the rest as by default.
+    """The settings in a template's `run.json` or its `settings` alone; or a registration's, with the usual rounds.
 
     In place of a whole `registration`, a file may name a `method`.
     """

@@ -1,22 +1,28 @@
 """What the commands that work on cohorts declare alike: where the subjects come from, and where the work runs."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
 import typer
 
 from engine.errors import InputError
 from regviewer.cli.listing import Listing
-from regviewer.cli.options import option
-from regviewer.cli.terminal import warn
+from regviewer.cli.options import check_anonymous, option
+from regviewer.cli.terminal import interruptible, progress_bar, warn
 
 if TYPE_CHECKING:
     from engine.cohort import Cohort, Columns
     from engine.cohort.running import Runner
 
 COHORT, _CLUSTER = "Subjects", "Many machines"
+_SHARE_OF_WORK = 0.97
+
+_Result = TypeVar("_Result")
 
 Sources: TypeAlias = Annotated[
     list[Path],
@@ -79,3 +85,56 @@ def listing_faults() -> Iterator[None]:
         yield
     except BadCohort as error:
         raise Listing(error.summary, error.lines) from error
+
+
+@dataclass
+class CohortCommand:
+    """What `cohort_command` gives a command, to do its work and write its report with."""
+
+    output: Path
+    report: bool
+    anonymous: bool
+    cancel: threading.Event
+    _open: ExitStack
+    _show: Callable[[float, str], None] | None = None
+
+    def run(
+        self, work: Callable[..., _Result], cluster: AbstractContextManager["Runner"], threads: int | None
+    ) -> _Result:
+        """Call `work(runner=, on_progress=, cancel=)` under a progress bar, which stays until the command ends."""
+        from engine.kernels.pool import using_threads
+
+        if self.report:
+            from regviewer.report.saved import check_report_names
+
+            check_report_names(self.output)
+        self._open.enter_context(using_threads(threads))
+        runner = self._open.enter_context(cluster)
+        show = self._show = self._open.enter_context(progress_bar())
+        return work(
+            runner=runner,
+            on_progress=lambda progress: show(_SHARE_OF_WORK * progress.fraction, progress.message),
+            cancel=self.cancel,
+        )
+
+    def say(self, message: str) -> None:
+        """Name a step that follows the work."""
+        if self._show is not None:
+            self._show(_SHARE_OF_WORK, message)
+
+    def write_report(self, write: Callable[..., object], result: object) -> None:
+        """Call `write(paths, result, anonymous=)` for the HTML and the PDF report in the output folder."""
+        from engine.results.folder import REPORTS
+
+        self.say("Writing the report")
+        write([self.output / name for name in REPORTS], result, anonymous=self.anonymous)
+
+
+@contextmanager
+def cohort_command(output: Path, *, report: bool, anonymous: bool) -> Iterator[CohortCommand]:
+    """The frame of a command: Ctrl+C cancels it, a refused cohort is listed, and it ends with the time that it took."""
+    started = time.perf_counter()
+    with interruptible() as cancel, listing_faults(), ExitStack() as opened:
+        check_anonymous(report=report, anonymous=anonymous)
+        yield CohortCommand(output, report, anonymous, cancel, opened)
+    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")

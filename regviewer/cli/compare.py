@@ -1,6 +1,6 @@
 """`regviewer compare`."""
 
-import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,20 +14,20 @@ from regviewer.cli.cohorts import (
     TlsCaFile,
     TlsCert,
     TlsKey,
+    cohort_command,
     cohort_from,
-    listing_faults,
     runner_from,
 )
 from regviewer.cli.listing import Listing
-from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option, switch
-from regviewer.cli.terminal import Threads, interruptible, progress_bar, show_verdict
+from regviewer.cli.options import Anonymous, Report, ResultFolder, option, switch
+from regviewer.cli.terminal import Threads, show_verdict
 
 if TYPE_CHECKING:
     from engine.workflows.compare.result import GroupComparison
     from engine.workflows.compare.settings import CompareSettings
 
 _SPACE, _MAPS, _TEST = "Template", "What is compared", "The test"
-_SHARE_BEFORE_SAVING, _SHOWN = 0.95, 10
+_SHOWN = 10
 
 
 def compare(
@@ -88,15 +88,11 @@ def compare(
     tested by t, and several by Hotelling's T². DIR gets clusters.csv, regions.csv, the maps and run.json. It keeps the
     registrations, so that a run with other covariates does not repeat them.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
+    with cohort_command(output, report=report, anonymous=anonymous) as command:
         from engine.cohort import is_bids, is_table
-        from engine.kernels.pool import using_threads
-        from engine.results.registration import REPORTS
-        from engine.workflows.compare.grouping import columns_for
+        from engine.workflows.compare.inputs import columns_for
         from regviewer.api.compare import compare_groups, save_comparison
 
-        check_anonymous(report=report, anonymous=anonymous)
         if not is_table(table) and not is_bids(table):
             raise InputError(f"{table} is neither a table nor a BIDS folder. The groups must come from one of those.")
         if jacobian is None and settings is None and ready_map and not (registrations or maps):
@@ -115,37 +111,25 @@ def compare(
         except Listing as error:
             advice = ["Name each further column with --covariate, --map, --ready-map or --ignore."]
             raise Listing(str(error), [*error.lines, *advice * any("is unknown" in x for x in error.lines)]) from error
+        files: dict[str, Any] = {
+            "template": template,
+            "template_mask": template_mask,
+            "template_labels": template_labels,
+        }
+        work = partial(compare_groups, cohort, chosen, registrations=registrations, folder=output, **files)
+        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
+        found = command.run(work, cluster, threads)
+        command.say("Saving")
+        save_comparison(output, found)
         if report:
             from regviewer.report.groups import write_comparison_report
-            from regviewer.report.saved import check_report_names
 
-            check_report_names(output)
-        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        with using_threads(threads), cluster as runner, progress_bar() as show:
-            with listing_faults():
-                found = compare_groups(
-                    cohort,
-                    chosen,
-                    registrations=registrations,
-                    template=template,
-                    template_mask=template_mask,
-                    template_labels=template_labels,
-                    folder=output,
-                    runner=runner,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-            show(_SHARE_BEFORE_SAVING, "Saving")
-            save_comparison(output, found)
-            if report:
-                show(_SHARE_BEFORE_SAVING, "Writing the report")
-                write_comparison_report([output / name for name in REPORTS], found, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
+            command.write_report(write_comparison_report, found)
     _show_outcome(found)
 
 
 def _chosen(file: Path | None, preset_name: str | None, given: dict[str, Any]) -> "CompareSettings":
-    from regviewer.api.compare_settings import compare_settings, read_compare_settings
+    from regviewer.api.compare import compare_settings, read_compare_settings
     from regviewer.api.presets import preset
 
     before = dict(read_compare_settings(file)) if file else {}

@@ -1,6 +1,6 @@
 """`regviewer cross-validate`."""
 
-import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,19 +14,18 @@ from regviewer.cli.cohorts import (
     TlsCaFile,
     TlsCert,
     TlsKey,
+    cohort_command,
     cohort_from,
-    listing_faults,
     runner_from,
 )
-from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option
-from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
+from regviewer.cli.options import Anonymous, Report, ResultFolder, option
+from regviewer.cli.terminal import show_verdict
 
 if TYPE_CHECKING:
     from engine.workflows.cross_validate.result import CrossValidation
     from engine.workflows.cross_validate.settings import CrossValidationSettings
 
 _METHOD = "Method"
-_SHARE_BEFORE_REPORT = 0.98
 
 
 def cross_validate(
@@ -59,34 +58,17 @@ def cross_validate(
     DIR gets summary.csv, subjects.csv, stability.csv, the templates, and an evaluation of the affine part and of the
     warp. A run that was stopped goes on where it was.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
-        from engine.results.registration import REPORTS
-        from regviewer.api import cross_validate as cross_validation
+    with cohort_command(output, report=report, anonymous=anonymous) as command:
+        from regviewer.api import cross_validate as api
 
-        check_anonymous(report=report, anonymous=anonymous)
         chosen = _chosen(settings, method, voxel_size, metrics)
-        cohort = cohort_from(sources, cross_validation.COLUMNS, labels, bids_filter)
+        cohort = cohort_from(sources, api.COLUMNS, labels, bids_filter)
+        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
+        found = command.run(partial(api.cross_validate, cohort, output, settings=chosen), cluster, threads)
         if report:
             from regviewer.report.cross_validation import write_cross_validation_report
-            from regviewer.report.saved import check_report_names
 
-            check_report_names(output)
-        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        with cluster as runner, progress_bar() as show:
-            with listing_faults():
-                found = cross_validation.cross_validate(
-                    cohort,
-                    output,
-                    settings=chosen,
-                    runner=runner,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-            if report:
-                show(_SHARE_BEFORE_REPORT, "Writing the report")
-                write_cross_validation_report([output / name for name in REPORTS], found, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
+            command.write_report(write_cross_validation_report, found)
     _show_outcome(found)
 
 

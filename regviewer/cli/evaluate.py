@@ -1,11 +1,14 @@
 """`regviewer evaluate`."""
 
-import time
+from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from engine.errors import InputError
 from regviewer.cli.cohorts import (
     COHORT,
     BidsFilter,
@@ -14,14 +17,18 @@ from regviewer.cli.cohorts import (
     TlsCaFile,
     TlsCert,
     TlsKey,
-    listing_faults,
+    cohort_command,
     runner_from,
 )
-from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option
-from regviewer.cli.terminal import interruptible, progress_bar, warn
+from regviewer.cli.options import Anonymous, Report, ResultFolder, option
+from regviewer.cli.terminal import show_verdict, warn
+
+if TYPE_CHECKING:
+    from engine.cohort import Cohort
+    from engine.registration.settings import Settings
+    from engine.workflows.evaluate.result import Evaluation
 
 _METHODS, _SCORING = "Methods to score (each is repeatable)", "Scoring"
-_SHARE_BEFORE_REPORT = 0.97
 
 
 def evaluate(
@@ -73,42 +80,97 @@ def evaluate(
     results are given. DIR gets summary.csv, subjects.csv, regions.csv, the paired tests and run.json. The box plots are
     in the report. Run it again to resume, or to add a method: finished work is kept.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
-        from engine.results.registration import REPORTS
-        from engine.workflows.evaluate.planning import plan
+    with cohort_command(output, report=report, anonymous=anonymous) as command:
+        from engine.workflows.evaluate.inputs import plan
         from engine.workflows.evaluate.settings import regions_from
-        from regviewer.api import evaluate as evaluation
-        from regviewer.cli.evaluate_inputs import methods_from, subjects_from
-        from regviewer.cli.evaluate_outcome import outcome_lines
+        from regviewer.api import evaluate as api
 
-        check_anonymous(report=report, anonymous=anonymous)
+        cohort, folders = _subjects(sources or [], labels or [], landmarks or [], found or [], bids_filter)
+        methods = _methods(cohort, folders, preset or [], settings or [], method or [], metric or [])
+        chosen = api.evaluation_settings(
+            methods, atlas=atlas, regions=regions_from(regions), permutations=permutations, seed=seed
+        )
+        plan(cohort, chosen)  # Before a scheduler is waited for.
+        for notice in cohort.notices:
+            warn(notice)
+        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
+        result = command.run(partial(api.evaluate, cohort, output, chosen), cluster, threads)
         if report:
             from regviewer.report.evaluation import write_evaluation_report
-            from regviewer.report.saved import check_report_names
 
-            check_report_names(output)
-        with listing_faults():
-            cohort, folders = subjects_from(sources or [], labels or [], landmarks or [], found or [], bids_filter)
-            methods = methods_from(cohort, folders, preset or [], settings or [], method or [], metric or [])
-            chosen = evaluation.evaluation_settings(
-                methods, atlas=atlas, regions=regions_from(regions), permutations=permutations, seed=seed
-            )
-            plan(cohort, chosen)  # Before a scheduler is waited for.
-            for notice in cohort.notices:
-                warn(notice)
-            opened = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-            with opened as runner, progress_bar() as show:
-                result = evaluation.evaluate(
-                    cohort,
-                    output,
-                    chosen,
-                    runner=runner,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-                if report:
-                    show(_SHARE_BEFORE_REPORT, "Writing the report")
-                    write_evaluation_report([output / name for name in REPORTS], result, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
-    print(*outcome_lines(result), sep="\n")
+            command.write_report(write_evaluation_report, result)
+    _show_outcome(result)
+
+
+def _subjects(
+    sources: Sequence[Path],
+    labels: Sequence[Path],
+    landmarks: Sequence[Path],
+    found: Sequence[Path],
+    bids_filter: str | None,
+) -> tuple["Cohort", list[Path]]:
+    """And those of `found` that are folders of results. Without `sources`, the references name the subjects."""
+    from engine.io.points import is_point_file
+    from engine.workflows.evaluate.inputs import FOUND, cohort_of_references, read_labelled_cohort
+
+    folders, files = [path for path in found if path.is_dir()], [path for path in found if not path.is_dir()]
+    if missing := [path for path in files if not path.exists()]:
+        raise InputError(f"Cannot read {missing[0]}: it does not exist.")
+    columns = {
+        "labels": [path for path in labels if not is_point_file(path)],
+        "landmarks": [*filter(is_point_file, labels), *landmarks],
+        FOUND: [path for path in files if not is_point_file(path)],
+        f"{FOUND}_landmarks": list(filter(is_point_file, files)),
+    }
+    beside = {column: [path.absolute() for path in paths] for column, paths in columns.items() if paths}
+    if sources or bids_filter:
+        return read_labelled_cohort(sources, beside=beside, bids_filter=bids_filter), folders
+    if not labels and not landmarks:
+        raise InputError("Give the subjects: a table, a BIDS folder, scans with their --labels, or a --reference.")
+    if len({len(paths) for paths in beside.values()}) > 1:
+        raise InputError("Give one --found file for each reference, in the same order; or a folder; or use a table.")
+    return cohort_of_references(beside), folders
+
+
+def _methods(
+    cohort: "Cohort",
+    folders: Sequence[Path],
+    presets: Sequence[str],
+    files: Sequence[Path],
+    models: Sequence[str],
+    metrics: Sequence[str],
+) -> list[tuple[str, "Settings | Path"]]:
+    """Every preset and settings file is tried with every model and every metric."""
+    from engine.workflows.evaluate.inputs import given_methods
+    from engine.workflows.evaluate.settings import name_of_file, named_apart
+    from regviewer.cli.overrides import chosen_settings, with_switches
+
+    bases: list[tuple[str, str | None, Path | None]] = [(name, name, None) for name in dict.fromkeys(presets)]
+    bases += [(name_of_file(path), None, path) for path in dict.fromkeys(files)]
+    if not bases and (models or metrics):
+        bases = [("", None, None)]
+    wanted: list[tuple[str, Settings | Path]] = [(name_of_file(path), path) for path in dict.fromkeys(folders)]
+    tried: list[list[str | None]] = [[*dict.fromkeys(map(str.lower, each))] or [None] for each in (models, metrics)]
+    for (base, preset, file), model, metric in product(bases, tried[0], tried[1]):
+        settings = chosen_settings(preset, file, method=model, metric=metric)
+        # As in `register`: squared differences mean nothing between scans of different brightness.
+        settings = with_switches(settings, match_histograms=True if metric == "msq" else None)
+        wanted.append((" ".join(filter(None, (base, model, metric))), settings))
+    names = given_methods(cohort)
+    for name, _ in wanted:
+        names.append(named_apart(name, names))
+    return [(name, what) for name, (_, what) in zip(names[len(names) - len(wanted) :], wanted, strict=True)]
+
+
+def _show_outcome(evaluation: "Evaluation") -> None:
+    from engine.workflows.evaluate.statistics import contrast_text, contrasts, summary_rows
+    from regviewer.report.text import printable
+
+    rows = [[printable(cell) for cell in row] for row in summary_rows(evaluation)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:]), sep="  ")
+    for measure in (each for each in evaluation.measures if each.name in ("dice", "landmark_mm")):
+        for contrast in contrasts(evaluation, measure.name):
+            print(printable(f"{measure.title}: {contrast_text(contrast)}"))
+    show_verdict(evaluation.assessment, printable)

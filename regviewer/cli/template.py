@@ -1,6 +1,6 @@
 """`regviewer template`."""
 
-import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -15,12 +15,12 @@ from regviewer.cli.cohorts import (
     TlsCaFile,
     TlsCert,
     TlsKey,
+    cohort_command,
     cohort_from,
-    listing_faults,
     runner_from,
 )
-from regviewer.cli.options import Anonymous, Report, ResultFolder, check_anonymous, option, switch
-from regviewer.cli.terminal import interruptible, progress_bar, show_verdict
+from regviewer.cli.options import Anonymous, Report, ResultFolder, option, switch
+from regviewer.cli.terminal import show_verdict
 
 if TYPE_CHECKING:
     from engine.workflows.template.result import Template
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 _METHOD = "Method"
 _METHODS = "syn (the default), linear, animal, demons, diffeomorphic-demons or log-demons"
-_SHARE_BEFORE_REPORT = 0.97
 
 
 def template(
@@ -73,54 +72,35 @@ def template(
     it gets voted labels and their probabilities too, and is an atlas for `label --template`. The same command goes on
     with a run that was stopped.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
-        from engine.kernels.pool import using_threads
-        from engine.results.registration import REPORTS
+    with cohort_command(output, report=report, anonymous=anonymous) as command:
         from regviewer.api.template import COLUMNS, build_template
 
-        check_anonymous(report=report, anonymous=anonymous)
         given = {"sharpen": sharpen, "normalise": normalise, "voxel_mm": voxel_size, "tensor_layout": tensor_layout}
         chosen = _chosen(
             method, settings, metric, rounds, correct_bias, channel_weights=channel_weight or None, **given
         )
         cohort = cohort_from(sources, COLUMNS, labels, bids_filter)
-        if report:
-            from regviewer.report.saved import check_report_names
-
-            check_report_names(output)
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        with using_threads(threads), cluster as runner, progress_bar() as show:
-            with listing_faults():
-                built = build_template(
-                    cohort,
-                    output,
-                    settings=chosen,
-                    runner=runner,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_REPORT * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-            if report:
-                from regviewer.report.template import write_template_report
+        built = command.run(partial(build_template, cohort, output, settings=chosen), cluster, threads)
+        if report:
+            from regviewer.report.template import write_template_report
 
-                show(_SHARE_BEFORE_REPORT, "Writing the report")
-                write_template_report([output / name for name in REPORTS], built, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
+            command.write_report(write_template_report, built)
     _show_outcome(built)
 
 
 def _chosen(
     method: str | None, file: Path | None, metric: str | None, rounds: int | None, bias: bool | None, **fields: Any
 ) -> "TemplateSettings":
+    from engine.workflows.register.settings import with_preprocessing
     from regviewer.api.template import amended, read_template_settings, template_settings
-    from regviewer.cli.overrides import with_switches
 
     if method is not None and file is not None:
         raise InputError("Give --method or --settings, not both.")
     settings = template_settings(method or "syn") if file is None else read_template_settings(file)
     if rounds is not None and settings.method == "linear":
         raise InputError("--rounds counts the rounds of a warp, and the linear method has none.")
-    registration = with_switches(settings.registration, correct_bias=bias)
+    registration = with_preprocessing(settings.registration, correct_bias=bias)
     return amended(settings, metric=metric, registration=registration, rounds_per_level=rounds, **fields)
 
 

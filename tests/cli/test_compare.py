@@ -14,7 +14,7 @@ from engine.cohort import read_cohort
 from engine.errors import Cancelled
 from engine.image import Grid, Volume
 from engine.quality.verdict import Review
-from engine.workflows.compare.midline import find_midline
+from engine.workflows.compare.maps import find_midline
 from regviewer.api import batch
 from regviewer.api.compare import CompareSettings, compare_columns, compare_groups, load_comparison
 from regviewer.cli import main

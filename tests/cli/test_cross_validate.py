@@ -12,9 +12,9 @@ import SimpleITK as sitk
 
 from engine.cohort import Cohort, Subject
 from engine.errors import InputError
-from engine.workflows.cross_validate import carrying
-from engine.workflows.cross_validate.folds import split
-from engine.workflows.cross_validate.judging import judged
+from engine.workflows.cross_validate import run
+from engine.workflows.cross_validate.inputs import split
+from engine.workflows.cross_validate.verdict import judge
 from regviewer.api.cross_validate import cross_validation_settings, load_cross_validation
 from regviewer.report.cross_validation import write_cross_validation_report
 from tests.labelled_phantoms import PAIRS, SUBJECTS, result_of, write_cohort, write_subject
@@ -84,7 +84,7 @@ def test_only_what_changed_is_done_again_and_a_failure_leaves_no_old_score(copy,
     def refuse(*_, **__):
         raise InputError("Not this time.")
 
-    monkeypatch.setattr(carrying, "register", refuse)
+    monkeypatch.setattr(run, "run_registration", refuse)
     again = regviewer("cross-validate", copy / "cohort.csv", "-o", copy / "out", "--settings", copy / "out/run.json")
     assert again.code == 0 and "Round" not in again.err and rows(copy / "out/subjects.csv") == before
     assert f"{float(rows(copy / 'out/summary.csv')[0]['regions_jaccard_warp']):.3f} ±" in again.out
@@ -154,16 +154,16 @@ def test_the_default_is_the_papers_five_pairs_with_nothing_else_changed():
 def test_unstable_or_failed_templates_change_the_verdict(done):
     found = load_cross_validation(done / "out")
     unstable = [replace(each, stability={"warp": 0.1}) for each in found.templates]
-    assert any("not stable" in each.text for each in judged(replace(found, templates=unstable)).reasons)
+    assert any("not stable" in each.text for each in judge(replace(found, templates=unstable)).reasons)
     failed = [replace(each, verdict="failed", reasons=("Why.",)) for each in found.templates]
-    assert judged(replace(found, templates=(failed[0], *found.templates[1:]))).verdict == "check"
-    assert judged(replace(found, templates=failed)).verdict == "failed"
+    assert judge(replace(found, templates=(failed[0], *found.templates[1:]))).verdict == "check"
+    assert judge(replace(found, templates=failed)).verdict == "failed"
 
 
 def test_the_report_has_the_tables_and_can_leave_the_subjects_out(done, tmp_path):
     found = load_cross_validation(done / "out")
     trials = (replace(found.trials[0], verdict="failed"), *found.trials[1:])
-    found = replace(found, assessment=judged(replace(found, trials=trials)))
+    found = replace(found, assessment=judge(replace(found, trials=trials)))
     write_cross_validation_report(tmp_path / "report.html", found, anonymous=True)
     text = words((tmp_path / "report.html").read_text())
     assert all(f"{float(row['regions_jaccard_warp']):.3f} ±" in text for row in rows(done / "out/summary.csv"))

@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from scipy import stats
 
 from engine.errors import Cancelled, InputError
-from engine.workflows.evaluate.planning import plan
+from engine.workflows.evaluate.inputs import plan
 from regviewer.api.evaluate import evaluate, evaluation_settings, load_evaluation, read_labelled_cohort
 from regviewer.api.presets import preset
 from tests.evaluation_phantoms import VOXEL_ML, WORLD_FROM_IJK, boxes, given_cohort, moved_cohort, points, save
@@ -258,9 +258,9 @@ def test_bad_options(regviewer, table, out, more, cause):
 
 
 def test_settings_are_crossed_with_models_and_metrics(table):
-    from regviewer.cli.evaluate_inputs import methods_from
+    from regviewer.cli.evaluate import _methods
 
-    made = dict(methods_from(read_labelled_cohort([table]), [table.parent / "near"], ["fast"], [], [], ["cc", "MSQ"]))
+    made = dict(_methods(read_labelled_cohort([table]), [table.parent / "near"], ["fast"], [], [], ["cc", "MSQ"]))
     assert list(made) == ["near (2)", "fast cc", "fast msq"]
     assert made["fast msq"].stages[:-1] == preset("fast").stages[:-1]
     assert made["fast msq"].stages[-1].terms[0].metric == "msq" and made["fast msq"].preprocessing.match_histograms

@@ -7,16 +7,17 @@ from typing import Literal, TypeAlias
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment, Verdict
 from engine.results.run_record import InputRecord
-from engine.workflows.compare.midline import Side
 from engine.workflows.compare.settings import LEVEL, CompareSettings
 
 Point: TypeAlias = tuple[float, float, float]
+Side: TypeAlias = Literal["left", "right", "both", "unknown"]
 
 
 @dataclass(frozen=True)
 class Member:
-    """`scale` is its overall volume over the template's. `scatter` is 1 for a subject as far from its group as most.
+    """One subject of a comparison. `values` are its covariates, and `verdict` is that of its registration.
 
+    `scale` is its overall volume over the template's. `scatter` is 1 for a subject as far from its group as most.
     `volumes_ml` are true volumes, by label. `inputs` are its files, by column.
     """
 
@@ -41,7 +42,9 @@ class Effect:
 
 @dataclass(frozen=True)
 class Cluster:
-    """`p` is corrected for the whole search. `regions` give the template's labels that it lies in, with their shares.
+    """Connected voxels beyond the threshold, numbered from 1 by size. `peak` is in RAS+ millimetres.
+
+    `p` is corrected for the whole search. `regions` give the template's labels that it lies in, with their shares.
 
     `effects` has one for each measure. `subject_means`, by measure and then by subject, are kept for the largest few.
     """
@@ -60,12 +63,15 @@ class Cluster:
 
     @property
     def significant(self) -> bool:
+        """Whether its corrected p is at most `LEVEL`."""
         return self.p <= LEVEL
 
 
 @dataclass(frozen=True)
 class RegionDifference:
-    """`means_ml` are each group's, of the volumes as tested, and `true_means_ml` of the subjects' own volumes.
+    """The two groups' volumes of the region with the label `value`. `point` lies in it, in RAS+ millimetres.
+
+    `means_ml` are each group's, of the volumes as tested, and `true_means_ml` of the subjects' own volumes.
 
     `difference_ml` allows for the covariates, and lies within `margin_ml` with 95% confidence.
     """
@@ -83,16 +89,20 @@ class RegionDifference:
 
     @property
     def percent(self) -> float:
+        """The difference, in percent of the reference group's mean."""
         return 100 * self.difference_ml / self.means_ml[0]
 
     @property
     def significant(self) -> bool:
+        """Whether its false discovery rate `q` is at most `LEVEL`."""
         return self.q <= LEVEL
 
 
 @dataclass(frozen=True)
 class Search:
-    """`threshold` is the statistic that forms clusters, and `critical_voxels` the size that makes one significant.
+    """The search volume and its permutation test. `freedom` is the degrees of freedom.
+
+    `threshold` is the statistic that forms clusters, and `critical_voxels` the size that makes one significant.
 
     `largest` counts the relabellings by the size of their largest cluster. An `exact` test tried them all.
     """
@@ -109,16 +119,19 @@ class Search:
 
     @property
     def relabellings(self) -> int:
+        """How many permutations of the groups the test rests on."""
         return sum(self.largest.values())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupComparison:
-    """`template` and `labels` are on their own grids, and the other images on that of `mask`, the tested voxels.
+    """Where two groups differ: as maps, as clusters and by region. The reference is first in `groups`.
 
-    `statistic` is signed t for one measure, and Hotelling's T² for several. `clusters` are the significant ones and
-    the largest others, and `cluster_map` numbers them. `volumes_from` says whose labels gave the `regions`.
-    Without a template, `template` is the mean of the first measure. `left_out` gives the reason for each subject.
+    `template` and `labels` are on their own grids, and the other images on that of `mask`, the tested voxels.
+
+    `statistic` is signed t for one measure, and Hotelling's T² for several. `clusters` are the significant ones and the
+    largest others, and `cluster_map` numbers them. `volumes_from` says whose labels gave the `regions`. Without a
+    template, `template` is the mean of the first measure. `left_out` gives the reason for each subject.
     """
 
     groups: tuple[str, str]
@@ -143,15 +156,18 @@ class GroupComparison:
 
     @property
     def sizes(self) -> tuple[int, int]:
+        """The number of subjects in each of `groups`."""
         second = sum(member.group == self.groups[1] for member in self.members)
         return len(self.members) - second, second
 
     @property
     def significant(self) -> tuple[Cluster, ...]:
+        """The clusters that are significant, the largest first."""
         return tuple(cluster for cluster in self.clusters if cluster.significant)
 
     @property
     def failed(self) -> bool:
+        """Whether it failed its checks, so that nothing in it is a finding."""
         return self.assessment.verdict == "failed"
 
     @property

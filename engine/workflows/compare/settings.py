@@ -14,7 +14,10 @@ OWN_COLUMNS = (SUBJECT, "scan", "labels", "mask")
 
 
 class CompareSettings(BaseModel):
-    """Names of columns are matched as a cohort's headings are, and names of groups whatever their case."""
+    """Which groups are compared, in which maps, and by what test.
+
+    Names of columns are matched as a cohort's headings are, and names of groups whatever their case.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -43,10 +46,12 @@ class CompareSettings(BaseModel):
 
     @property
     def allowed_for(self) -> tuple[str, ...]:
+        """The columns of all covariates, factors last."""
         return (*self.covariates, *self.factors)
 
     @property
     def needs_registrations(self) -> bool:
+        """Whether anything but ready maps is tested."""
         return self.jacobian or bool(self.maps)
 
     @model_validator(mode="after")

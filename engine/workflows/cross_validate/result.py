@@ -8,8 +8,7 @@ from typing import Literal, TypeAlias
 
 from engine.cohort import Cohort
 from engine.quality.verdict import Assessment, Verdict
-from engine.workflows.cross_validate.folds import Fold
-from engine.workflows.cross_validate.settings import CrossValidationSettings
+from engine.workflows.cross_validate.settings import CrossValidationSettings, Fold
 from engine.workflows.evaluate.result import Evaluation
 
 Stage: TypeAlias = Literal["affine", "warp"]
@@ -33,7 +32,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class FoldTemplate:
-    """`stability` is the mean overlap of its regions with those of the reference template, which has none itself."""
+    """The template of one pair of metrics and one fold. `sharpness` is that of its last round.
+
+    `stability` is the mean overlap of its regions with those of the reference template, which has none itself.
+    """
 
     pair: str
     fold: Fold
@@ -46,7 +48,7 @@ class FoldTemplate:
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """In each of `evaluations` the methods are the pairs of metrics."""
+    """A finished cross-validation. It has an evaluation of each stage, whose methods are the pairs of metrics."""
 
     folder: Path
     settings: CrossValidationSettings
@@ -58,22 +60,26 @@ class CrossValidation:
 
     @property
     def cohort(self) -> Cohort:
+        """The subjects of both folds."""
         return self.evaluations["warp"].cohort
 
     @property
     def folds(self) -> dict[str, Fold]:
-        """By subject."""
+        """The fold of each subject."""
         return {trial.subject: trial.fold for trial in self.trials}
 
     def regions(self, pair: str, stage: Stage) -> dict[str, float]:
-        """Each subject's mean over its own regions. One that the template lacks scores 0."""
+        """By subject, the mean overlap of its own regions. One that the template lacks scores 0."""
         return self.evaluations[stage].values(pair, "jaccard")
 
     def whole(self, pair: str, stage: Stage) -> dict[str, float]:
+        """By subject, the overlap of all that is labelled, taken as one region."""
         return {trial.subject: trial.whole[stage] for trial in self.trials if trial.pair == pair and trial.whole}
 
     def stability(self, pair: str, fold: Fold, stage: Stage) -> float | None:
+        """The mean overlap of that template's regions with the reference template's, if it was measured."""
         return next(each for each in self.templates if (each.pair, each.fold) == (pair, fold)).stability.get(stage)
 
     def mean(self, pair: str, stage: Stage) -> float | None:
+        """The mean of `regions` over the subjects, or None if none was scored."""
         return fmean(scores.values()) if (scores := self.regions(pair, stage)) else None

@@ -1,19 +1,26 @@
 """What a cross-validation compares."""
 
 import re
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from engine.registration.settings import IMAGE_METRICS, Stage, Term
+from engine.registration.settings import IMAGE_METRICS
+from engine.workflows.register.settings import with_metric, with_preprocessing
 from engine.workflows.template.settings import TemplateSettings
 
+Fold: TypeAlias = Literal["A", "B"]
+FOLDS: tuple[Fold, Fold] = ("A", "B")
+OTHER: dict[Fold, Fold] = {"A": "B", "B": "A"}
 PAPER_PAIRS = ("MSQ-MSQ", "CC-CC", "MI-MI", "MI-MSQ", "MI-CC")
 _USUAL_REFERENCE = "MI-CC"
 
 
 class CrossValidationSettings(BaseModel):
-    """Each of `pairs` names the metric of the linear stages, and then that of the warp."""
+    """How the templates are built, and which metrics are compared.
+
+    Each of `pairs` names the metric of the linear stages, and then that of the warp, as in "MI-CC".
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -47,15 +54,11 @@ class CrossValidationSettings(BaseModel):
         return _USUAL_REFERENCE if _USUAL_REFERENCE in self.pairs else self.pairs[0]
 
     def of_pair(self, pair: str) -> TemplateSettings:
-        """Histograms are matched for every pair, as in the paper, so that nothing but the metrics differs."""
-        (linear, deformable), given = pair.lower().split("-"), self.template.registration
-        stages = tuple(_driven_by(stage, linear if stage.is_linear else deformable) for stage in given.stages)
-        preprocessing = given.preprocessing.model_copy(update={"match_histograms": True})
-        registration = given.model_copy(update={"stages": stages, "preprocessing": preprocessing})
+        """The settings of one pair's templates.
+
+        Histograms are matched for every pair, as in the paper, so that nothing but the metrics differs.
+        """
+        linear, deformable = pair.split("-")
+        registration = with_metric(with_metric(self.template.registration, linear, linear=True), deformable)
+        registration = with_preprocessing(registration, match_histograms=True)
         return self.template.model_copy(update={"registration": registration, "channel_weights": ()})
-
-
-def _driven_by(stage: Stage, metric: str) -> Stage:
-    """With the window or bins that the stage had for this metric."""
-    own = next((term.model_dump() for term in stage.terms if term.metric == metric), {})
-    return stage.model_copy(update={"terms": (Term.model_validate(own | {"metric": metric, "weight": 1}),)})

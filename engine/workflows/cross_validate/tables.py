@@ -6,10 +6,9 @@ from pathlib import Path
 from statistics import fmean, stdev
 
 from engine.io.tables import Cell, write_csv
-from engine.workflows.cross_validate.folds import FOLDS
 from engine.workflows.cross_validate.result import STAGES, CrossValidation
-from engine.workflows.evaluate.statistics import contrasts
-from engine.workflows.evaluate.wording import contrast_text
+from engine.workflows.cross_validate.settings import FOLDS
+from engine.workflows.evaluate.statistics import contrast_text, contrasts
 
 SUMMARY, SUBJECTS, STABILITY = "summary.csv", "subjects.csv", "stability.csv"
 TABLE_FILES = SUMMARY, SUBJECTS, STABILITY
@@ -17,6 +16,8 @@ TABLE_FILES = SUMMARY, SUBJECTS, STABILITY
 
 @dataclass(frozen=True)
 class Listing:
+    """A table that is ready to show: its cells are text."""
+
     title: str
     note: str
     headings: tuple[str, ...]
@@ -24,6 +25,7 @@ class Listing:
 
 
 def write_tables(folder: Path, found: CrossValidation) -> None:
+    """Write `TABLE_FILES` in `folder`."""
     figures = [f"{what}_jaccard_{stage}" for what in ("regions", "whole") for stage in STAGES]
     scores = {pair: _scores(found, pair) for pair in found.settings.pairs}
     summary: list[list[Cell]] = [
@@ -53,6 +55,8 @@ def write_tables(folder: Path, found: CrossValidation) -> None:
 
 
 def listings(found: CrossValidation, *, with_sd: bool = True) -> tuple[Listing, Listing]:
+    """The subjects' overlaps and the templates' stability, with a row for each pair of metrics."""
+
     def spread(column: Mapping[str, float]) -> str:
         mean, sd = _mean_and_sd(column)
         return _text(mean) + (f" ± {sd:.3f}" if sd is not None and with_sd else "")
@@ -80,7 +84,7 @@ def listings(found: CrossValidation, *, with_sd: bool = True) -> tuple[Listing, 
 
 
 def findings(found: CrossValidation) -> list[str]:
-    """The pair that leads after the warp, against each of the others."""
+    """Sentences that set the pair that leads after the warp against each of the others."""
     leader = max(found.settings.pairs, key=lambda pair: found.mean(pair, "warp") or 0)
     tests = contrasts(found.evaluations["warp"], "jaccard")
     return [contrast_text(each) for each in tests if leader in (each.first, each.second)]

@@ -1,20 +1,37 @@
 """A whole evaluation: every method on every subject, the verdict and the tables."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from engine.cohort import BadCohort, Cohort
-from engine.cohort.running import Runner, Task
+from engine.cohort.running import Runner, Task, current_steps
+from engine.errors import InputError
+from engine.image import LabelMap, PointSet, Volume
+from engine.io import read_labels, read_mask, read_volume
+from engine.io.points import read_points
+from engine.measure.volumes import voxel_counts
 from engine.progress import Steps
-from engine.quality.verdict import Assessment
-from engine.workflows.evaluate.folder import check_writable, write_evaluation
-from engine.workflows.evaluate.judging import judged
-from engine.workflows.evaluate.kept import read_scores
-from engine.workflows.evaluate.planning import plan
-from engine.workflows.evaluate.result import Case, Evaluation, inputs_of
-from engine.workflows.evaluate.scoring import score_case
+from engine.quality.verdict import Assessment, Reason
+from engine.registration.guidance import Guidance
+from engine.registration.settings import Settings
+from engine.results.registration import check_labels
+from engine.transforms import resample
+from engine.workflows.evaluate.folder import (
+    check_writable,
+    has_scores,
+    read_scores,
+    save_evaluation,
+    scores_folder,
+    write_scores,
+)
+from engine.workflows.evaluate.inputs import plan
+from engine.workflows.evaluate.result import Case, Evaluation, Files, Scores, inputs_of
+from engine.workflows.evaluate.scoring import read_found, refuse_scan, score_labels, score_landmarks
 from engine.workflows.evaluate.settings import EvaluationSettings
+from engine.workflows.evaluate.verdict import judge
+from engine.workflows.register import RegistrationRequest, run_registration
 
 _SHARE_OF_SCORING = 0.97
 
@@ -22,7 +39,10 @@ _SHARE_OF_SCORING = 0.97
 def run_evaluation(
     cohort: Cohort, folder: Path, settings: EvaluationSettings, runner: Runner, steps: Steps
 ) -> Evaluation:
-    """What `folder` already has is not done again. A case that fails is recorded, and the rest go on."""
+    """Score every method on every subject, judge the scores, and save them in `folder`.
+
+    What `folder` already has is not done again. A case that fails is recorded, and the rest go on.
+    """
     began, folder = time.perf_counter(), folder.absolute()
     planned = plan(cohort, settings)
     check_writable(folder, inputs_of(cohort, planned))
@@ -46,6 +66,89 @@ def run_evaluation(
     steps.say("Writing the tables", _SHARE_OF_SCORING)
     scores = {(case.subject, case.method): read_scores(folder / case.place) for case in cases if case.place}
     evaluation = Evaluation(folder, cohort, settings, cases, scores, Assessment((), (), {}))
-    evaluation = replace(evaluation, assessment=judged(evaluation), seconds={"total": time.perf_counter() - began})
-    write_evaluation(evaluation)
+    evaluation = replace(evaluation, assessment=judge(evaluation), seconds={"total": time.perf_counter() - began})
+    save_evaluation(evaluation)
     return evaluation
+
+
+def score_case(folder: Path, case: Case, registration: Settings | None, regions: tuple[int, ...]) -> Case:
+    """A task: score one method on one subject, and return `case` with the `place` of its scores in `folder`.
+
+    It does nothing if the scores of these very files and settings are there. No `registration` means that the labels or
+    landmarks are given, and no `regions` that all are scored.
+    """
+    case = replace(case, fingerprint=case.fingerprint_now())
+    place = scores_folder(case, registration, regions)
+    if not has_scores(folder / place):
+        steps = current_steps()
+        steps.say("Reading")
+        if registration is None:
+            write_scores(folder / place, _score_given(case, regions, steps), None)
+        else:
+            write_scores(folder / place, *_score_registration(case, registration, regions, steps))
+    return replace(case, place=place)
+
+
+def _score_given(case: Case, regions: tuple[int, ...], steps: Steps) -> Scores:
+    parts = []
+    if case.reference.labels and case.source.labels:
+        reference, found = refuse_scan(read_labels(case.reference.labels)), read_found(case.source.labels)
+        parts += [score_labels(reference, found, regions or None, steps), _of_headers(reference, found)]
+    if case.reference.landmarks and case.source.landmarks:
+        parts.append(score_landmarks(read_points(case.reference.landmarks), read_points(case.source.landmarks)))
+    return _merged(parts)
+
+
+def _read_subject(files: Files) -> tuple[Volume, LabelMap | None, PointSet | None, LabelMap | None]:
+    assert files.scan is not None
+    scan, labels = read_volume(files.scan), refuse_scan(read_labels(files.labels)) if files.labels else None
+    if labels is not None:
+        check_labels(labels, scan)
+    points = read_points(files.landmarks) if files.landmarks else None
+    return scan, labels, points, read_mask(files.mask) if files.mask else None
+
+
+def _score_registration(
+    case: Case, settings: Settings, regions: tuple[int, ...], steps: Steps
+) -> tuple[Scores, LabelMap | None]:
+    """The atlas moves onto the subject. Neither's labels or landmarks steer it."""
+    fixed, reference, fixed_points, fixed_mask = _read_subject(case.reference)
+    moving, labels, moving_points, moving_mask = _read_subject(case.source)
+    only: set[int] = set()
+    if reference is not None and labels is not None:
+        only = voxel_counts(reference.data).keys() & voxel_counts(labels.data).keys()
+        if not (only := only.intersection(regions or only)):
+            raise InputError(f"The subject and its atlas share none of the {'chosen ' * bool(regions)}labels.")
+    if fixed_points is not None and moving_points is not None:
+        score_landmarks(fixed_points, moving_points)  # What cannot be paired is refused before the slow part.
+    request = RegistrationRequest(
+        fixed, moving, settings, guidance=Guidance(fixed_mask=fixed_mask, moving_mask=moving_mask)
+    )
+    run = run_registration(request, on_progress=steps.part(0, 0.75), cancel=steps.cancel)
+    result = run.registration
+    steps.say("Judging the match", 0.75)
+    failures = [reason for reason in run.assess().reasons if reason.verdict == "failed"]
+    doubts = [Reason("check", f"The registration failed, and is scored as it is. {each.text}") for each in failures[:1]]
+    parts, carried = [Scores(doubts=tuple(doubts)), _of_headers(fixed, moving, reference, labels)], None
+    if reference is not None and labels is not None:
+        carried = resample(labels, result.moving_from_fixed, onto=reference.grid)
+        parts.append(score_labels(reference, carried, only, steps.part(0.85, 1)))
+    if fixed_points is not None and moving_points is not None:
+        parts.append(score_landmarks(fixed_points, moving_points, result.fixed_from_moving))
+    return replace(_merged(parts), registration_seconds=sum(result.seconds.values())), carried
+
+
+def _of_headers(*images: Volume | LabelMap | None) -> Scores:
+    def notices() -> Iterator[str]:
+        for image in images:
+            yield from image.source.notices if image is not None and image.source else ()
+
+    return Scores(doubts=tuple(Reason("check", f"A header needs a look. {each}") for each in dict.fromkeys(notices())))
+
+
+def _merged(parts: list[Scores]) -> Scores:
+    return Scores(
+        tuple(each for part in parts for each in part.regions),
+        tuple(each for part in parts for each in part.landmarks),
+        tuple(each for part in parts for each in part.doubts),
+    )

@@ -40,6 +40,8 @@ class Candidate(BaseModel):
 
 
 class EvaluationSettings(BaseModel):
+    """Which methods are scored, on which regions, and how the paired tests permute."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     version: Literal[1] = 1
@@ -62,7 +64,7 @@ class EvaluationSettings(BaseModel):
 
 
 def named_apart(name: str, taken: Collection[str]) -> str:
-    """As "out", and then "out (2)"."""
+    """`name`, numbered if need be so that it is not `taken`: "out", and then "out (2)"."""
     return next(each for each in (name, *(f"{name} ({n + 2})" for n in range(len(taken)))) if each not in taken)
 
 
@@ -74,7 +76,7 @@ def name_of_file(path: Path) -> str:
 
 
 def regions_from(text: str) -> tuple[int, ...]:
-    """Such as "17, 53, 100-207"."""
+    """The labels that a text such as "17, 53, 100-207" lists, in order."""
     labels: set[int] = set()
     for part in filter(None, re.split(r"[\s,;]+", re.sub(r"\s*[-–]\s*", "-", text))):
         found = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part)
@@ -85,7 +87,7 @@ def regions_from(text: str) -> tuple[int, ...]:
 
 
 def regions_text(labels: Collection[int]) -> str:
-    """As `regions_from` reads them."""
+    """`labels` as a text that `regions_from` reads."""
     runs = (
         [label for _, label in run] for _, run in groupby(enumerate(sorted(labels)), lambda each: each[1] - each[0])
     )

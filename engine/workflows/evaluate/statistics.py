@@ -1,4 +1,4 @@
-"""Methods against one another, and regions across the cohort."""
+"""Methods against one another and regions across the cohort: as figures, and in the words that all fronts share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,7 @@ from statistics import fmean, median
 import numpy as np
 
 from engine.measure.paired_test import PairedTest, holm, paired_test
-from engine.workflows.evaluate.measures import MEASURES, OF_REGIONS, MeasureName
-from engine.workflows.evaluate.result import Evaluation
+from engine.workflows.evaluate.result import MEASURES, OF_REGIONS, Evaluation, Measure, MeasureName
 
 LEVEL = 0.05
 _FEWEST_FOR_CORRELATION = 3
@@ -28,20 +27,20 @@ class Contrast:
 
     @property
     def better(self) -> str | None:
-        """None unless the difference is significant."""
+        """The better method's name, or None unless the difference is significant."""
         if self.p_holm >= LEVEL:
             return None
         return self.first if (self.test.difference > 0) == MEASURES[self.measure].higher_is_better else self.second
 
 
 def contrasts(evaluation: Evaluation, measure: MeasureName) -> list[Contrast]:
-    """Of each pair of methods, corrected for the number of pairs."""
+    """The paired test of each pair of methods by `measure`, corrected for the number of pairs."""
     values = {method: evaluation.values(method, measure) for method in evaluation.methods}
     return _tested(evaluation, measure, {None: values})
 
 
 def region_contrasts(evaluation: Evaluation) -> list[Contrast]:
-    """Of Dice, corrected for the number of pairs of methods and of regions."""
+    """The paired tests of each region's Dice, corrected for the number of pairs of methods and of regions."""
     values: dict[int | None, dict[str, dict[str, float]]] = {}
     for method in evaluation.methods:
         for label, scores in evaluation.by_region(method).items():
@@ -69,7 +68,7 @@ def _tested(
 
 @dataclass(frozen=True)
 class RegionSummary:
-    """One method on one region, over the subjects. `bias_percent` is positive if it finds too much in all."""
+    """One method on one region. The volumes are in the order of `subjects`, and `means` are over them."""
 
     label: int
     title: str
@@ -80,11 +79,12 @@ class RegionSummary:
 
     @property
     def bias_percent(self) -> float:
+        """The difference of the summed volumes. It is positive if the method finds too much in all."""
         return 100 * (sum(self.found_ml) / sum(self.reference_ml) - 1)
 
     @property
     def correlation(self) -> float | None:
-        """Pearson's, of the volumes. It takes three subjects, and volumes that vary."""
+        """Pearson's r of the volumes. It takes three subjects, and volumes that vary."""
         volumes = np.array([self.reference_ml, self.found_ml])
         if volumes.shape[1] < _FEWEST_FOR_CORRELATION or (np.ptp(volumes, axis=1) <= 1e-6 * volumes.max()).any():
             return None
@@ -92,6 +92,7 @@ class RegionSummary:
 
 
 def region_summaries(evaluation: Evaluation, method: str) -> list[RegionSummary]:
+    """A summary of each region that counts, in the order of the labels."""
     summaries = []
     for label, by_subject in evaluation.by_region(method).items():
         scores = list(by_subject.values())
@@ -110,14 +111,17 @@ def region_summaries(evaluation: Evaluation, method: str) -> list[RegionSummary]
 
 
 def median_correlation(regions: Sequence[RegionSummary]) -> float | None:
-    """One correlation over all regions together would be near 1 for any method, since regions differ so in size."""
+    """The median of the regions' correlations, if any has one.
+
+    One correlation over all regions together would be near 1 for any method, since regions differ so in size.
+    """
     known = [r for region in regions if (r := region.correlation) is not None]
     return median(known) if known else None
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Of the subjects' figures, as a box plot draws it. A whisker reaches the last value within 1.5 boxes."""
+    """The subjects' figures, as a box plot draws them. A whisker reaches the last value within 1.5 boxes."""
 
     count: int
     mean: float
@@ -127,6 +131,7 @@ class Spread:
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Spread":
+        """The spread of one or more values."""
         low, middle, high = np.percentile(values, (25, 50, 75)).tolist()
         near = [low, high, *(each for each in values if low - 1.5 * (high - low) <= each <= high + 1.5 * (high - low))]
         sd = float(np.std(values, ddof=1)) if len(values) > 1 else None
@@ -134,6 +139,52 @@ class Spread:
 
 
 def spreads(evaluation: Evaluation, measure: MeasureName) -> dict[str, Spread]:
-    """Of the methods that have this figure."""
+    """The spread over the subjects of each method that has a figure by `measure`."""
     values = {method: list(evaluation.values(method, measure).values()) for method in evaluation.methods}
     return {method: Spread.of(each) for method, each in values.items() if each}
+
+
+def p_text(p: float) -> str:
+    """A p as it is shown. It is never rounded across the level of significance."""
+    return "<0.001" if p < 0.001 else f"{min(p, LEVEL - 0.001) if p < LEVEL else p:.3f}"
+
+
+def contrast_text(contrast: Contrast) -> str:
+    """A sentence or two on which method leads, by how much, and whether that is significant."""
+    measure, test, p = MEASURES[contrast.measure], contrast.test, p_text(contrast.p_holm)
+    p = f"p {p.replace('<', '< ')}" if "<" in p else f"p = {p}"
+    if not test.higher and not test.lower:
+        return f"{contrast.first} and {contrast.second} score the same in every subject."
+    first_leads = (test.difference > 0) == measure.higher_is_better
+    ahead, behind = (contrast.first, contrast.second) if first_leads else (contrast.second, contrast.first)
+    gap = f"{measure.text(abs(test.difference))} {measure.unit.replace('%', 'points')}".strip()
+    wins = f"in {test.higher if test.difference > 0 else test.lower} of {test.pairs} subjects"
+    if contrast.better:
+        return f"{ahead} is better than {behind}: by {gap} on average, and {wins} ({p})."
+    return f"No difference is shown between {ahead} and {behind}. {ahead} leads by {gap}, and {wins} ({p})."
+
+
+def spread_text(measure: Measure, spread: Spread | None) -> str:
+    """The mean ± SD, without the unit."""
+    if spread is None:
+        return "–"
+    return measure.text(spread.mean) + ("" if spread.sd is None else f" ± {measure.text(spread.sd)}")
+
+
+def correlation_text(r: float | None) -> str:
+    """A correlation as it is shown."""
+    return "–" if r is None else f"{r:.2f}"
+
+
+def summary_rows(evaluation: Evaluation) -> list[tuple[str, ...]]:
+    """A header, and then a row for each measure, with a column for each method."""
+    methods = evaluation.methods
+    rows = [("Mean ± SD" if len(evaluation.subjects) > 1 else "Mean", *methods)]
+    rows.append(("Subjects", *(str(sum(own == method for _, own in evaluation.scores)) for method in methods)))
+    for measure in evaluation.measures:
+        found = spreads(evaluation, measure.name)
+        rows.append((measure.heading, *(spread_text(measure, found.get(method)) for method in methods)))
+    correlations = [median_correlation(region_summaries(evaluation, method)) for method in methods]
+    if any(r is not None for r in correlations):
+        rows.append(("Volume correlation, median r", *map(correlation_text, correlations)))
+    return rows

@@ -1,43 +1,57 @@
-"""A template as a folder of files."""
+"""A template as a folder of files, and the checkpoints that an unfinished one keeps there."""
 
-import os
 import shutil
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import replace
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, TypeAlias, TypeVar
 
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
-from engine.io.files import PathLike, cause_of, staging
+from engine.io.files import PathLike, cause_of, replacing
+from engine.io.tables import write_csv
+from engine.io.text import read_json, write_json
+from engine.progress import Steps
 from engine.results.folder import (
-    StudyRecord,
-    in_the_way,
+    RECORD,
+    ResultFolder,
+    WorkflowRecord,
     kind_of,
     read_map,
-    read_study,
-    refuse_inputs_under,
-    refuse_other_kind,
+    reports_in,
 )
-from engine.results.registration import LABELS, RECORD, replaceable, reports_in
-from engine.results.run_record import GridRecord
+from engine.results.registration import LABELS, replaceable
+from engine.results.run_record import GridRecord, read_record
 from engine.workflows.label.atlas import Atlas
 from engine.workflows.template.result import Member, PairOverlap, Round, Template
 from engine.workflows.template.settings import TemplateSettings
 
-KIND = "template"
 TEMPLATE, SD, LINEAR, MASK = "template.nii.gz", "sd.nii.gz", "linear_average.nii.gz", "mask.nii.gz"
 OVERLAP, ROUNDS, MEMBERS, PAIRS, REGIONS = "overlap.nii.gz", "rounds.csv", "subjects.csv", "pairs.csv", "regions.csv"
 SUBJECTS, PROBABILITIES, WORK = "subjects", "probabilities", "unfinished"
 _ALWAYS_OURS = TEMPLATE, SD, LINEAR, MASK, ROUNDS, MEMBERS, SUBJECTS
 _OURS_IF_LABELLED = LABELS, "labels.tsv", OVERLAP, PAIRS, REGIONS, PROBABILITIES
 _WORK_MARK, _CLAIMS = "template.json", "claims"
+# Raise this when the files of an unfinished template change their meaning. Others' are then not taken up.
+WORK_VERSION = 1
+Image: TypeAlias = Volume | LabelMap | TensorVolume
+Kind = TypeVar("Kind")
 
 
-class TemplateRecord(StudyRecord):
-    """`fingerprint` stands for the inputs and the settings. `channels` tells scans from tensors, by column."""
+class TemplateRecord(WorkflowRecord):
+    """A template's `run.json`.
+
+    `fingerprint` stands for the inputs and the settings. `channels` tells scans from tensors, by column.
+    """
+
+    noun = "template"
 
     kind: Literal["template"] = "template"
     settings: TemplateSettings
@@ -51,30 +65,52 @@ class TemplateRecord(StudyRecord):
 
 
 def subject_folder(folder: PathLike, name: str) -> Path:
-    """Laid out as by `register`, with the template fixed."""
+    """Where the template in `folder` keeps a subject's registration, as `register` saves one. The template is fixed."""
     return Path(folder, SUBJECTS, name)
 
 
 def channel_file(column: str) -> str:
+    """The file name of a channel's average."""
     return f"template_{column}.nii.gz"
 
 
 def probability_file(label: int) -> str:
+    """The file of a label's probability map, from the template's folder."""
     return f"{PROBABILITIES}/label_{label}.nii.gz"
 
 
-def work_mark(folder: Path) -> Path:
-    """It exists while a template in `folder` is unfinished."""
-    return folder / WORK / _WORK_MARK
+def template_folder(folder: PathLike) -> ResultFolder[TemplateRecord]:
+    """`folder`, as the place of a template."""
+    return ResultFolder(folder, TemplateRecord)
+
+
+def is_unfinished(folder: Path) -> bool:
+    """Whether a run has begun a template in `folder` and not ended. An earlier template may still be whole there."""
+    return (folder / WORK / _WORK_MARK).is_file()
+
+
+def mark_unfinished(folder: Path) -> None:
+    """Claim the folder of checkpoints, so that a later run takes it up and does not refuse it as the user's."""
+    write_json(folder / WORK / _WORK_MARK, {"version": WORK_VERSION})
+
+
+def files_of(folder: Path, record: TemplateRecord) -> list[Path]:
+    """All that `record` and its subjects' records name, but `record` itself. Raises if a subject's is unreadable."""
+    files = [folder / name for name in record.files if name != RECORD]
+    for own in (subject_folder(folder, member.name) for member in record.subjects):
+        files += [own / name for name in read_record(own / RECORD).files]
+    return files
 
 
 def read_template_record(folder: PathLike) -> TemplateRecord:
-    if kind_of(Path(folder)) is None and work_mark(Path(folder)).is_file():
+    """The record of the template in `folder`. Raises `InputError` if there is none, or it is unfinished."""
+    if kind_of(Path(folder)) is None and is_unfinished(Path(folder)):
         raise InputError(f"The template in {folder} is unfinished. Build it again there, and it goes on where it was.")
-    return read_study(Path(folder), TemplateRecord, KIND)
+    return template_folder(folder).read_record()
 
 
 def load_template(folder: PathLike) -> Template:
+    """The template that was built in `folder`. It needs none of the subjects' own files."""
     folder, record = Path(folder), read_template_record(folder)
     grid = record.grid.grid()
 
@@ -102,7 +138,7 @@ def load_template(folder: PathLike) -> Template:
 
 
 def load_probability(template: Template, label: int) -> Volume:
-    """The share of the labelled subjects that have this label at each voxel."""
+    """The share of the labelled subjects, from 0 to 1, that have `label` at each voxel of the template."""
     return _on_grid(template.folder / probability_file(label), template.image.grid)
 
 
@@ -111,7 +147,7 @@ def _on_grid(path: Path, grid: Grid) -> Volume:
 
 
 def template_atlas(folder: PathLike) -> Atlas:
-    """A labelled template, as an atlas that is named after its folder."""
+    """A labelled template, as an atlas that is named after its folder. One that failed its checks is refused."""
     folder, record = Path(folder), read_template_record(folder)
     if LABELS not in record.files:
         raise InputError(f"The template in {folder} has no labels, so it is no atlas. Build it from labelled scans.")
@@ -120,20 +156,20 @@ def template_atlas(folder: PathLike) -> Atlas:
     return Atlas(folder.resolve().name, folder / TEMPLATE, folder / LABELS)
 
 
-def check_folder(folder: Path, inputs: Iterable[Path], channels: Iterable[str], *, labelled: bool) -> None:
-    """Raise now if a template could not be built in `folder`, or would replace anything but an earlier template."""
-    refuse_other_kind(folder, KIND)
-    claimed = set(read_template_record(folder).files) if kind_of(folder) else set()
-    claimed |= {name.partition("/")[0] for name in claimed} | ({SUBJECTS} if claimed else set())
-    wanted = _own_names(channels, labelled)
-    refuse_inputs_under(folder, (*wanted, *claimed, WORK), inputs)
-    if work_mark(folder).is_file():
-        claimed |= {WORK, *(name for name in wanted if (folder / WORK / _CLAIMS / name).exists())}
-    for name in sorted({*wanted, WORK} - claimed):
-        if os.path.lexists(folder / name) and not (name == WORK and _holds_only_scratch(folder / name)):
-            raise in_the_way(folder / name, "template")
-    with staging(folder):
-        pass
+def check_writable(folder: Path, inputs: Iterable[Path], channels: Iterable[str], *, labelled: bool) -> None:
+    """Raise now if a template could not be built in `folder`, or would replace anything but an earlier template.
+
+    `channels` are the columns beside the scan. They and `labelled` decide which files it would write.
+    """
+    earlier = template_folder(folder).earlier_record()
+    names, claimed = _top_names(channels, labelled, earlier), [SUBJECTS] if earlier else []
+    if is_unfinished(folder):
+        claimed += [WORK, *(name for name in names if (folder / WORK / _CLAIMS / name).exists())]
+    elif _holds_only_scratch(folder / WORK):
+        claimed.append(WORK)
+    subfolders = {WORK, *(names & {SUBJECTS, PROBABILITIES})}
+    files = sorted(names - subfolders)
+    template_folder(folder).check_writable(files, inputs, subfolders=sorted(subfolders), claimed=claimed)
 
 
 def _holds_only_scratch(folder: Path) -> bool:
@@ -141,8 +177,10 @@ def _holds_only_scratch(folder: Path) -> bool:
     return folder.is_dir() and all(path.name.startswith(".regviewer-") for path in folder.iterdir())
 
 
-def _own_names(channels: Iterable[str], labelled: bool) -> set[str]:
-    return {*_ALWAYS_OURS, *map(channel_file, channels), *(_OURS_IF_LABELLED if labelled else ())}
+def _top_names(channels: Iterable[str], labelled: bool, earlier: TemplateRecord | None) -> set[str]:
+    """The files and subfolders that a new template writes or clears away."""
+    names = {*_ALWAYS_OURS, *map(channel_file, channels), *(_OURS_IF_LABELLED if labelled else ())}
+    return names | {name.partition("/")[0] for name in (earlier.files if earlier else ())}
 
 
 def _claimed(claims: Path, names: Iterable[str]) -> list[str]:
@@ -159,11 +197,11 @@ def make_room(folder: Path, subjects: Iterable[str], channels: Iterable[str], *,
 
     The record goes first, so that what is left at any moment cannot pass for a whole template.
     """
-    names, subjects = _own_names(channels, labelled), set(subjects)
-    if kind_of(folder):
-        record = read_template_record(folder)
-        names |= {*(name.partition("/")[0] for name in record.files), *reports_in(folder)} - {RECORD, WORK}
-        subjects |= {member.name for member in record.subjects}
+    earlier = template_folder(folder).earlier_record()
+    names, subjects = _top_names(channels, labelled, earlier) - {RECORD, WORK}, set(subjects)
+    if earlier:
+        names |= set(reports_in(folder))
+        subjects |= {member.name for member in earlier.subjects}
     try:
         files, subjects = _claimed(folder / WORK / _CLAIMS, names), _claimed(folder / WORK / SUBJECTS, subjects)
         (folder / RECORD).unlink(missing_ok=True)
@@ -189,3 +227,160 @@ def _clear_registration(folder: Path) -> None:
         shutil.rmtree(scratch, ignore_errors=True)
     with suppress(OSError):
         folder.rmdir()
+
+
+def copy_template(template: Template, folder: Path) -> None:
+    """Copy a template's own files to `folder`, where it opens as the first does.
+
+    The record goes last, so that half a copy cannot pass for a template.
+    """
+    source, labelled = template.folder.resolve(), template.labels is not None
+    if folder.resolve() == source:
+        return
+    record = read_template_record(source)
+    if (record.rounds, record.subjects) != (template.rounds, template.members):
+        raise InputError(f"The template in {source} has changed since it was opened. Open it again.")
+    files = files_of(source, record)
+    for path in files:  # A record that was edited could name any file.
+        if ".." in path.parts or not path.is_relative_to(source) or not path.is_file():
+            raise InputError(f"Cannot copy the template: {path} is missing from its folder.")
+    inputs = [Path(name) for member in record.subjects for name in member.files.values()]
+    check_writable(folder, [*inputs, source / RECORD], template.channels, labelled=labelled)
+    with template_folder(folder).locked(Steps()):
+        mark_unfinished(folder)
+        make_room(folder, (member.name for member in record.subjects), template.channels, labelled=labelled)
+        for path in (*files, source / RECORD):
+            with replacing(folder / path.relative_to(source)) as scratch:
+                shutil.copyfile(path, scratch)
+        shutil.rmtree(folder / WORK, ignore_errors=True)
+
+
+def write_tables(
+    folder: Path, rounds: Sequence[Round], members: Sequence[Member], pairs: Sequence[PairOverlap]
+) -> list[str]:
+    """Write the tables of rounds, subjects and, if there are any, pairs. Returns their file names."""
+    write_csv(folder / ROUNDS, ["round", *(each.name for each in fields(Round)[1:])], map(astuple, rounds))
+    columns = "verdict", "match", "overlap", "harmonic_energy", "volume_ratio"
+    rows = ((each.name, *(getattr(each, name) for name in columns), " ".join(each.reasons)) for each in members)
+    write_csv(folder / MEMBERS, ("subject", *columns, "reasons"), rows)
+    if pairs:
+        write_csv(folder / PAIRS, ("first", "second", "overlap"), map(astuple, pairs))
+    return [ROUNDS, MEMBERS, *([PAIRS] if pairs else [])]
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """The paths of an unfinished template's files. Each appears whole or not at all, so one that exists is done.
+
+    Subjects and rounds go by number. A round's own folder goes once the next round is done.
+    """
+
+    folder: Path
+
+    def working_copy(self, subject: int) -> Path:
+        """A subject's images, ready to register."""
+        return self.folder / "given" / f"{subject}.npz"
+
+    def summary(self, subject: int) -> Path:
+        """A subject's summary, which is written after its working copy."""
+        return self.folder / "given" / f"{subject}.json"
+
+    def round(self, number: int) -> Path:
+        """The folder of a round's own files."""
+        return self.folder / f"round-{number}"
+
+    def transform(self, number: int, subject: int) -> Path:
+        """A subject's transform, before the round's shape update."""
+        return self.round(number) / f"found-{subject}.npz"
+
+    def update(self, number: int) -> Path:
+        """The round's shape update."""
+        return self.round(number) / "update.npz"
+
+    def resampled(self, number: int, subject: int) -> Path:
+        """A subject's images on the template's grid."""
+        return self.round(number) / "seen" / f"{subject}.npz"
+
+    def target(self, number: int) -> Path:
+        """The template of that round, with its channels."""
+        return self.round(number) / "template.npz"
+
+    def average(self, number: int) -> Path:
+        """The mean before any sharpening, and the standard deviation."""
+        return self.folder / "averages" / f"{number}.npz"
+
+    def figures(self, number: int) -> Path:
+        """The round's figures, which are the last that it writes."""
+        return self.folder / "averages" / f"{number}.json"
+
+    @property
+    def published(self) -> Path:
+        """It exists once the template's own images are in their final place."""
+        return self.folder / "published.json"
+
+    def saved(self, subject: int) -> Path:
+        """It exists once the subject's registration is in its final place."""
+        return self.folder / "saved" / f"{subject}.json"
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write a checkpoint of named arrays, whole or not at all."""
+    with replacing(path) as scratch:
+        np.savez(scratch, **arrays)
+
+
+@contextmanager
+def arrays_in(path: Path) -> Iterator[Mapping[str, AnyArray]]:
+    """The arrays of a checkpoint, each read when it is asked for. Raises `InputError` if it is missing or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file) as arrays:
+            yield arrays
+    except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
+        raise _damaged(path) from error
+
+
+def write_images(path: Path, images: Mapping[str, Image], **numbers: float) -> None:
+    """Write a checkpoint of named images, each with its grid, and of any further `numbers`."""
+    arrays: dict[str, Any] = dict(numbers)
+    for name, image in images.items():
+        is_small = isinstance(image, LabelMap) and image.data.min() >= 0 and image.data.max() < 256
+        arrays[name] = image.data.astype(np.uint8) if is_small else image.data
+        arrays[f"{name}.grid"] = image.grid.world_from_ijk
+    write_arrays(path, arrays)
+
+
+def read_images(path: Path, *names: str) -> dict[str, Image]:
+    """Those of `names` that the checkpoint has, or with no names all its images."""
+    images: dict[str, Image] = {}
+    with arrays_in(path) as arrays:
+        for name in names or list(arrays):
+            if f"{name}.grid" in arrays:
+                data = arrays[name]
+                kind = TensorVolume if data.ndim == 4 else Volume if data.dtype.kind == "f" else LabelMap
+                images[name] = kind(data, Grid(data.shape[:3], arrays[f"{name}.grid"]))
+    return images
+
+
+def read_image(path: Path, name: str, kind: type[Kind]) -> Kind:
+    """One image of a checkpoint, which must be there and be a `kind`."""
+    if not isinstance(image := read_images(path, name).get(name), kind):
+        raise _damaged(path)
+    return image
+
+
+def write_dataclass(path: Path, note: object) -> None:
+    """Write a checkpoint that holds one dataclass, as JSON."""
+    write_json(path, TypeAdapter(type(note)).dump_python(note, mode="json"))
+
+
+def read_dataclass(path: Path, kind: type[Kind]) -> Kind:
+    """What `write_dataclass` wrote of a `kind`."""
+    try:
+        return TypeAdapter(kind).validate_python(read_json(path))
+    except (InputError, ValidationError) as error:
+        raise _damaged(path) from error
+
+
+def _damaged(path: Path) -> InputError:
+    work = next((each for each in path.parents if each.parent.name == WORK), path.parent)
+    return InputError(f"Cannot read {path}: it is missing or damaged. Delete {work}, and the template is built afresh.")

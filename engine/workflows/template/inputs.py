@@ -1,14 +1,15 @@
 """A cohort's files: checked, and made into working copies, one subject at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from engine.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
-from engine.cohort.running import current_steps
+from engine.cohort.running import Runner, Task, current_steps
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.volume import Colour
@@ -19,27 +20,36 @@ from engine.preprocess.bias import without_bias
 from engine.preprocess.foreground import foreground
 from engine.preprocess.kinds import is_ct
 from engine.preprocess.masks import region_of
+from engine.progress import Steps
 from engine.registration.memory import coarser
 from engine.registration.pyramid import Pyramid
 from engine.registration.run import register
+from engine.registration.start import plane_normal
 from engine.registration.within_subject import WITHIN_SUBJECT, moved_rigidly
 from engine.results.run_record import GridRecord
 from engine.workflows.brain import is_stripped
 from engine.workflows.label.checking import check_places
 from engine.workflows.sides import side_and_rest
+from engine.workflows.template.folder import Checkpoints, Image, read_dataclass, write_dataclass, write_images
 from engine.workflows.template.settings import TemplateSettings
-from engine.workflows.template.store import Image, Store, read_note, write_images, write_note
 
 SCAN, LABELS, MASK, TENSORS = "scan", "labels", "mask", "tensors"
 COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=("fold", *USUAL_VALUES))
 _FEW_REGIONS, _LEAST_SHARED = 64, 0.5
+# The cosine between the normals of two slices that count as parallel.
+_PARALLEL = 0.9999
+
+# The name and the colour of each label of one subject.
+Regions: TypeAlias = dict[int, tuple[str | None, Colour | None]]
 
 
 @dataclass(frozen=True)
-class Signal:
-    """One image of a subject. `level` is the anatomy's mean distance from the `background`, in the image's unit.
+class ImageStatistics:
+    """What is known of one image of a subject. It is stored in a checkpoint, so its names must not change.
 
-    `is_cut` if the anatomy goes on beyond the field of view. `alignment` leads into the world of the subject's scan.
+    `level` is the anatomy's mean distance from the `background`, in the image's unit. `is_cut` says that the anatomy
+    goes on beyond the field of view. `alignment` is the rigid 4 x 4 matrix into the world of the subject's scan, if the
+    image lay on another grid.
     """
 
     kind: Literal["scans", "CT", "FA", "tensors"]
@@ -50,24 +60,64 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """`centre` is that of the anatomy, and `reach` its bounds from there, along the world's axes or a slice's own."""
+class SubjectSummary:
+    """What is known of a subject without its voxels. It too is stored in a checkpoint.
+
+    `centre` is that of the anatomy, in RAS+ millimetres. `reach` is its lower and upper bounds from there, (2, 3) in
+    millimetres, along the world's axes or a slice's own. `signals` describe its images, by column.
+    """
 
     grid: GridRecord
     centre: list[float]
     reach: list[list[float]]
     is_stripped: bool
-    signals: dict[str, Signal]
-    regions: dict[int, tuple[str | None, Colour | None]]
+    signals: dict[str, ImageStatistics]
+    regions: Regions
+
+
+@dataclass(frozen=True)
+class PreparedSubject:
+    """A subject that has a working copy. `number` is its place in an order that follows its files' content alone."""
+
+    number: int
+    subject: Subject
+    summary: SubjectSummary
+
+
+class LabelTable:
+    """The names and colours of the labels. Votes are counted by value, so a value must mean one region throughout."""
+
+    def __init__(self) -> None:
+        self.names: dict[int, str] = {}
+        self.colours: dict[int, Colour] = {}
+        self._named_by: dict[int, str] = {}
+        self._first: tuple[str, set[int]] | None = None
+
+    def add(self, subject: str, regions: Regions) -> Iterator[str]:
+        """Take in one subject's regions, and yield in words what does not fit the subjects before it."""
+        if not regions:
+            return
+        first, theirs = self._first = self._first or (subject, set(regions))
+        shared, either = theirs & regions.keys(), theirs | regions.keys()
+        if len(shared) < _LEAST_SHARED * len(either):
+            yield f"It shares only {len(shared)} of {len(either)} labels with {first}. All must number regions alike."
+        for value, (name, colour) in regions.items():
+            if colour is not None:
+                self.colours.setdefault(value, colour)
+            if name is not None:
+                known, owner = self.names.setdefault(value, name), self._named_by.setdefault(value, subject)
+                if side_and_rest(name) != side_and_rest(known):
+                    yield f"Its label {value} is {name!r}, and that of {owner} is {known!r}."
+                    return
 
 
 def channel_columns(files: Iterable[str]) -> list[str]:
-    """scan2, scan3 and so on, and then the tensors."""
+    """The columns among `files` that are channels: scan2, scan3 and so on, and then the tensors."""
     return sorted(set(files) - {SCAN, LABELS, MASK}, key=lambda column: (column == TENSORS, len(column), column))
 
 
 def check_cohort(cohort: Cohort) -> None:
-    """What can be told without opening a file."""
+    """Raise for what can be told without opening a file: too few subjects, or one that lacks a channel."""
     if len(cohort) < 2:
         raise InputError(f"A template needs at least two subjects, and there {'is one' if len(cohort) else 'is none'}.")
     columns, lines = [SCAN, *channel_columns(cohort.file_columns)], []
@@ -78,8 +128,46 @@ def check_cohort(cohort: Cohort) -> None:
         raise BadCohort("Every subject of a template needs every channel.", lines)
 
 
+def prepare_subjects(
+    checkpoints: Checkpoints, cohort: Sequence[Subject], settings: TemplateSettings, runner: Runner, steps: Steps
+) -> tuple[list[PreparedSubject], LabelTable]:
+    """Make every subject's working copy, and gather the names of their labels.
+
+    Every file is opened before any round, and `BadCohort` names every subject that cannot take part.
+    """
+    subjects, table, faults = [], LabelTable(), []
+    tasks = [Task(each.name, prepare, (checkpoints, number, each, settings)) for number, each in enumerate(cohort)]
+    for number, (subject, outcome) in enumerate(zip(cohort, runner.run(tasks, steps), strict=True)):
+        if outcome.error is not None:
+            faults.append(f"{subject.name}: {outcome.error}")
+            continue
+        faults += [f"{subject.name}: {fault}" for fault in table.add(subject.name, outcome.value.regions)]
+        subjects.append(PreparedSubject(number, subject, replace(outcome.value, regions={})))
+    if faults := [*faults, *_of_another_kind(subjects)]:
+        raise BadCohort("These subjects cannot make a template.", sorted(faults))
+    return subjects, table
+
+
+def _of_another_kind(subjects: Sequence[PreparedSubject]) -> Iterator[str]:
+    """A line for each subject whose kind of images differs from the most common."""
+
+    def kind(prepared: PreparedSubject) -> str:
+        words = {"scans": "a scan", "CT": "a CT", "FA": "FA", "tensors": "tensors"}
+        held = " and ".join(words[statistics.kind] for statistics in prepared.summary.signals.values())
+        return f"{held} {'of one slice' if 1 in prepared.summary.grid.shape else 'in 3-D'}"
+
+    for usual, _ in Counter(map(kind, subjects)).most_common(1):
+        model = next(each for each in subjects if kind(each) == usual)
+        for each in subjects:
+            grids = each.summary.grid.grid(), model.summary.grid.grid()
+            if kind(each) != usual:
+                yield f"{each.subject.name}: It has {kind(each)}, and {model.subject.name} has {usual}."
+            elif grids[0].is_2d and abs(plane_normal(grids[0]) @ plane_normal(grids[1])) < _PARALLEL:
+                yield f"{each.subject.name}: Its slice is not parallel to that of {model.subject.name}."
+
+
 def read_channels(files: Mapping[str, Path], layout: TensorLayout | None) -> dict[str, Volume | TensorVolume]:
-    """The scan first. Where tensors are given as the scan, it is their FA, and they are a channel."""
+    """A subject's images by column, the scan first. Tensors given as the scan become a channel, with FA as the scan."""
 
     def read(column: str) -> Volume | TensorVolume:
         path = files[column]
@@ -95,16 +183,17 @@ def read_channels(files: Mapping[str, Path], layout: TensorLayout | None) -> dic
     return images
 
 
-def prepare(store: Store, number: int, subject: Subject, settings: TemplateSettings) -> Survey:
-    if store.survey(number).exists():
-        return read_note(store.survey(number), Survey)
+def prepare(checkpoints: Checkpoints, number: int, subject: Subject, settings: TemplateSettings) -> SubjectSummary:
+    """A task: check one subject's files, and store copies that are aligned with its scan and ready to register."""
+    if checkpoints.summary(number).exists():
+        return read_dataclass(checkpoints.summary(number), SubjectSummary)
     images = read_channels(subject.files, settings.tensor_layout)
     scan, is_fa = images[SCAN], TENSORS in images and TENSORS not in subject.files
     assert isinstance(scan, Volume)
     if scan.grid.shape.count(1) > 1:
         raise InputError("Its scan is a single line of voxels.")
     copies: dict[str, Image] = {}
-    regions = {}
+    regions: Regions = {}
     if LABELS in subject.files:
         copies[LABELS] = labels = read_labels(subject.files[LABELS])
         regions = _checked_regions(labels, scan)
@@ -116,7 +205,7 @@ def prepare(store: Store, number: int, subject: Subject, settings: TemplateSetti
         copies[column], signals[column] = _working_copy(image, scan, settings, is_fa=is_fa and column == SCAN)
     outline = Pyramid.of(scan, "given").outline
     along = (outline - outline.mean(axis=0)) @ (scan.grid.directions if scan.grid.is_2d else np.eye(3))
-    survey = Survey(
+    summary = SubjectSummary(
         GridRecord.of(scan.grid),
         outline.mean(axis=0).tolist(),
         [along.min(axis=0).tolist(), along.max(axis=0).tolist()],
@@ -124,12 +213,12 @@ def prepare(store: Store, number: int, subject: Subject, settings: TemplateSetti
         signals,
         regions,
     )
-    write_images(store.given(number), copies)
-    write_note(store.survey(number), survey)
-    return survey
+    write_images(checkpoints.working_copy(number), copies)
+    write_dataclass(checkpoints.summary(number), summary)
+    return summary
 
 
-def _checked_regions(labels: LabelMap, scan: Volume) -> dict[int, tuple[str | None, Colour | None]]:
+def _checked_regions(labels: LabelMap, scan: Volume) -> Regions:
     values = voxel_counts(labels.data)
     if len(values) > _FEW_REGIONS and not looks_like_labels(labels.data):
         raise InputError("Its labels look like a scan, not like labels.")
@@ -139,46 +228,21 @@ def _checked_regions(labels: LabelMap, scan: Volume) -> dict[int, tuple[str | No
 
 def _working_copy(
     image: Volume | TensorVolume, scan: Volume, settings: TemplateSettings, *, is_fa: bool
-) -> tuple[Volume | TensorVolume, Signal]:
+) -> tuple[Volume | TensorVolume, ImageStatistics]:
     alignment = None
     if not image.grid.matches(scan.grid):
         other = image.fa if isinstance(image, TensorVolume) else image
         rigid = register(scan, other, WITHIN_SUBJECT, cancel=current_steps().cancel).affine.inverse
         image, alignment = moved_rigidly(image, rigid), rigid.matrix.tolist()
     if isinstance(image, TensorVolume):
-        return image, Signal("tensors", alignment=alignment)
-    signal = Signal("FA" if is_fa else "CT" if is_ct(image) else "scans", image.background, alignment=alignment)
-    if settings.registration.preprocessing.correct_bias and signal.kind == "scans":
+        return image, ImageStatistics("tensors", alignment=alignment)
+    statistics = ImageStatistics(
+        "FA" if is_fa else "CT" if is_ct(image) else "scans", image.background, alignment=alignment
+    )
+    if settings.registration.preprocessing.correct_bias and statistics.kind == "scans":
         image = without_bias(image)
     if settings.voxel_mm is not None:
         image = coarser(image, settings.voxel_mm)
     pyramid = Pyramid.of(image, "given")
-    level = np.abs(image.finite_data[foreground(pyramid.image)] - signal.background).mean(dtype=np.float64)
-    return image, replace(signal, level=float(level) or 1.0, is_cut=bool(np.any(pyramid.cut_faces)))
-
-
-class Regions:
-    """The names and colours of the labels. Votes are counted by value, so a value must mean one region throughout."""
-
-    def __init__(self) -> None:
-        self.names: dict[int, str] = {}
-        self.colours: dict[int, Colour] = {}
-        self._named_by: dict[int, str] = {}
-        self._first: tuple[str, set[int]] | None = None
-
-    def add(self, subject: str, survey: Survey) -> Iterator[str]:
-        """Yields what does not fit the subjects before it."""
-        if not survey.regions:
-            return
-        first, theirs = self._first = self._first or (subject, set(survey.regions))
-        shared, either = theirs & survey.regions.keys(), theirs | survey.regions.keys()
-        if len(shared) < _LEAST_SHARED * len(either):
-            yield f"It shares only {len(shared)} of {len(either)} labels with {first}. All must number regions alike."
-        for value, (name, colour) in survey.regions.items():
-            if colour is not None:
-                self.colours.setdefault(value, colour)
-            if name is not None:
-                known, owner = self.names.setdefault(value, name), self._named_by.setdefault(value, subject)
-                if side_and_rest(name) != side_and_rest(known):
-                    yield f"Its label {value} is {name!r}, and that of {owner} is {known!r}."
-                    return
+    level = np.abs(image.finite_data[foreground(pyramid.image)] - statistics.background).mean(dtype=np.float64)
+    return image, replace(statistics, level=float(level) or 1.0, is_cut=bool(np.any(pyramid.cut_faces)))

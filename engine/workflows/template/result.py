@@ -54,6 +54,8 @@ class Member:
 
 @dataclass(frozen=True)
 class PairOverlap:
+    """The generalised Tanimoto overlap of two subjects' labels on the template's grid, from 0 to 1."""
+
     first: str
     second: str
     overlap: float
@@ -61,12 +63,12 @@ class PairOverlap:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Template:
-    """All images are on the grid of `image`. Each subject's registration stays on disk, in `folder`.
+    """A finished template. All images are on the grid of `image`. Each subject's registration stays in `folder`.
 
-    `linear` is the average after the last linear round, and `mask` its anatomy. `channels` are by column.
-    `labels` needs one labelled subject; `overlap`, a map from 0 to 1, needs two, as do `pairs` and `label_overlaps`.
-    The assessment's figures include `bias_mm` and `bias_vox`: the length of the subjects' mean displacement,
-    averaged over the mask.
+    `linear` is the average after the last linear round, and `mask` its anatomy. `channels` are by column. `labels`
+    needs one labelled subject; `overlap`, a map from 0 to 1, needs two, as do `pairs` and `label_overlaps`. The
+    assessment's figures include `bias_mm` and `bias_vox`: the length of the subjects' mean displacement, averaged over
+    the mask.
     """
 
     folder: Path

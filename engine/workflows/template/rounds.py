@@ -1,89 +1,446 @@
-"""Round after round: register every subject to the template, update its shape, and average anew."""
+"""Round after round: register every subject to the template, update its shape, and average anew.
+
+The shape update makes the subjects' transforms average to the identity. Warps start once the affines are final, so a
+round updates one or the other. In a checkpoint a field is (3, z, y, x), in voxels of the round's field grid.
+"""
 
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from engine.arrays import AnyArray, Bools, Doubles, Floats, Ints
 from engine.cohort import BadCohort
-from engine.cohort.running import Runner, Task
-from engine.image import Volume
+from engine.cohort.running import Runner, Task, current_steps
+from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.image.grid import apply_matrix
+from engine.image.tensors import nearest_rotation
+from engine.kernels.inversion import undo_then_apply
+from engine.kernels.pulling import compose
+from engine.kernels.smoothing import gaussian
+from engine.measure.harmonic_energy import harmonic_energy
 from engine.measure.sharpness import sharpness
+from engine.measure.tanimoto import Tanimoto
+from engine.preprocess.foreground import filled_foreground
+from engine.preprocess.intensity import normalised
+from engine.preprocess.masks import bounds_of, mask_on
 from engine.progress import Steps
-from engine.workflows.template.averaging import MEAN, SD, anatomy, average, bring
-from engine.workflows.template.inputs import SCAN
-from engine.workflows.template.matching import centre, match
-from engine.workflows.template.plan import Entrant, Plan
+from engine.registration.channels import Channel
+from engine.registration.guidance import Guidance
+from engine.registration.memory import check_memory
+from engine.registration.models.choice import deformable_for, model_for
+from engine.registration.models.fields import displacement_through, fold_free_warp
+from engine.registration.models.model import Model
+from engine.registration.pair import Pair
+from engine.registration.regularisers.gaussian import unfold
+from engine.registration.signals import stage_signals
+from engine.registration.solvers.gradient import iterate
+from engine.registration.start import find_start
+from engine.transforms import Affine, Transform, Velocity, Warp, resample
+from engine.transforms.reorientation import from_logarithms, logarithms
+from engine.transforms.velocity import exponential
+from engine.workflows.template.folder import (
+    Image,
+    arrays_in,
+    read_dataclass,
+    read_image,
+    read_images,
+    write_arrays,
+    write_dataclass,
+    write_images,
+)
+from engine.workflows.template.inputs import LABELS, MASK, SCAN, PreparedSubject
+from engine.workflows.template.plan import Plan, mean_centre
 from engine.workflows.template.result import Round
-from engine.workflows.template.shape import update_shape
-from engine.workflows.template.space import mean_centre
-from engine.workflows.template.store import read_image, read_note, write_arrays, write_note
-from engine.workflows.template.voting import count_votes, labelled
+
+_FOLDING = ("demons", "animal")
+_LEAST_MEAN_VOLUME = 0.1
+# A scan that is turned further than this has a wrong header, or lay on its side. It must not tilt the template.
+_UPRIGHT_RADIANS = np.pi / 4
+_REFINEMENTS = 8
+MEAN, SD, ANATOMY = "mean", "sd", "anatomy"
 
 
 @dataclass(frozen=True)
-class _Figures:
+class _RoundFigures:
     overlap: float | None
     harmonic_energy: float
     shift_mm: float
 
 
-def values_of(runner: Runner, tasks: Iterable[Task], steps: Steps) -> list[Any]:
-    """A template needs every subject. Those that can be done are, so that they are kept for the next try."""
+@dataclass(frozen=True, eq=False)
+class SubjectTransform:
+    """From the template's points to a subject's: by `field`, once warps have begun, and then by `affine`.
+
+    The field is a displacement, or for log-Demons a stationary velocity.
+    """
+
+    affine: Affine
+    field: Velocity | None = None
+
+    def subject_from_template(self, plan: Plan) -> tuple[Transform, Warp | None]:
+        """The whole transform, and its warp alone. The inverse of neither is to be used."""
+        if self.field is None:
+            return self.affine, None
+        grid, displacement = self.field.grid, self.field.field
+        if plan.is_logarithmic:
+            displacement = Velocity.from_voxels(exponential(self.field.in_voxels()), grid).field
+        warp = Warp(displacement, displacement, grid)
+        return self.affine @ warp, warp
+
+
+class Votes(Tanimoto):
+    """Majority voting among label maps on one grid, from the counts that their overlap rests on."""
+
+    def shares(self) -> Iterator[tuple[int, Floats]]:
+        """Each label, with the share of the maps that have it at each voxel, indexed [i, j, k]."""
+        labels = self._keys.astype(np.int32)
+        for label in np.unique(labels).tolist():
+            own, share = labels == label, np.zeros(self.grid.size, np.float32)
+            share[self._keys[own] >> 32] = self._votes[own] / self.count
+            yield label, share.reshape(self.grid.shape, order="F")
+
+    def majority(self) -> Ints:
+        """The winning label at each voxel, indexed [i, j, k]. The background is a candidate too.
+
+        A tie goes by the neighbours' votes, so that it favours no value and no side.
+        """
+        winners, best = np.zeros(self.grid.shape, np.int32, order="F"), np.zeros(self.grid.shape, np.float32, order="F")
+        unlabelled = np.ones_like(best)
+        for label, share in self.shares():
+            box = bounds_of(share > 0, margin=4)
+            score = self._score(share[box])
+            wins = (score > best[box]) & (share[box] > 0)
+            winners[box][wins], best[box][wins] = label, score[wins]
+            unlabelled -= share
+        winners[self._score(unlabelled) > best] = 0
+        return winners
+
+    def _score(self, share: Floats) -> Floats:
+        """The neighbours are worth less than one vote."""
+        votes = np.round(share * np.float32(self.count))
+        return np.asarray(votes + np.float32(0.9) * gaussian(np.ascontiguousarray(share.T), (1, 1, 1)).T)
+
+
+@dataclass
+class _RunningSums:
+    """Of differences from the background, so that empty space keeps its exact value and no precision is lost."""
+
+    background: float
+    values: AnyArray
+    squares: AnyArray
+    counts: AnyArray
+
+    def add(self, image: Volume) -> None:
+        seen = np.isfinite(image.data)
+        values = np.where(seen, image.data - np.float32(self.background), 0).astype(np.float64)
+        self.values += values
+        self.squares += np.square(values, out=values)
+        self.counts += seen
+
+    def mean_and_sd(self) -> tuple[AnyArray, AnyArray]:
+        mean = self.values / np.maximum(self.counts, 1)
+        variance = np.maximum(self.squares - mean * self.values, 0) / np.maximum(self.counts - 1, 1)
+        return mean + self.background, np.sqrt(variance)
+
+
+def run_all(runner: Runner, tasks: Iterable[Task], steps: Steps) -> list[Any]:
+    """The value of each task, or `BadCohort`, since a template needs every subject.
+
+    Those that can be done are, so that they are kept for the next try.
+    """
     outcomes = list(runner.run(tasks, steps))
     if faults := [f"{each.task.name}: {each.error}" for each in outcomes if each.error is not None]:
         raise BadCohort("The template stopped, and what was done is kept. Mend the cause, and build it again.", faults)
     return [each.value for each in outcomes]
 
 
-def run_rounds(plan: Plan, entrants: Sequence[Entrant], runner: Runner, steps: Steps) -> None:
-    marks = np.cumsum([0, *(step.cost for step in plan.steps)]) / sum(step.cost for step in plan.steps)
-    for number in range(len(plan.steps)):
-        if not plan.store.figures(number).exists():
+def run_rounds(plan: Plan, subjects: Sequence[PreparedSubject], runner: Runner, steps: Steps) -> None:
+    """Run the rounds that have no checkpoint yet, and delete the files that later rounds do not need."""
+    marks = np.cumsum([0, *(each.cost for each in plan.rounds)]) / sum(each.cost for each in plan.rounds)
+    for number in range(len(plan.rounds)):
+        if not plan.checkpoints.figures(number).exists():
             title = f"Round {number} of {plan.last}" if number else "The plain average"
-            _run_round(plan, number, entrants, runner, steps.part(marks[number], marks[number + 1], title))
-        shutil.rmtree(plan.store.round(number - 1), ignore_errors=True)
+            _run_round(plan, number, subjects, runner, steps.part(marks[number], marks[number + 1], title))
+        shutil.rmtree(plan.checkpoints.round(number - 1), ignore_errors=True)
         if number < plan.last:
-            shutil.rmtree(plan.store.seen(number, 0).parent, ignore_errors=True)
+            shutil.rmtree(plan.checkpoints.resampled(number, 0).parent, ignore_errors=True)
 
 
-def _run_round(plan: Plan, number: int, entrants: Sequence[Entrant], runner: Runner, steps: Steps) -> None:
+def _run_round(plan: Plan, number: int, subjects: Sequence[PreparedSubject], runner: Runner, steps: Steps) -> None:
     # Made here, since a task that writes the first file of a folder takes the folder away again if it is cancelled.
-    plan.store.seen(number, 0).parent.mkdir(parents=True, exist_ok=True)
+    plan.checkpoints.resampled(number, 0).parent.mkdir(parents=True, exist_ok=True)
     shift_mm = 0.0
     if number:
-        tasks = [Task(each.subject.name, match, (plan, number, each.number)) for each in entrants]
-        values_of(runner, tasks, steps.part(0, 0.8))
-        inside = anatomy(plan, min(number - 1, plan.last_linear))
-        shift_mm = update_shape(plan, number, entrants, inside, steps.part(0.8, 0.82, "Updating the shape"))
-    else:
-        middle = mean_centre([each.survey for each in entrants])
-        for each in entrants:
-            centre(plan, each, (each.survey.centre - middle).tolist())
-        write_arrays(plan.store.update(0), {"affine": np.eye(4)})
-    tasks = [Task(each.subject.name, bring, (plan, number, each)) for each in entrants]
-    energies = values_of(runner, tasks, steps.part(0.82, 0.95, "Resampling"))
-    average(plan, number, entrants, steps.part(0.95, 0.98, "Averaging"))
+        tasks = [Task(each.subject.name, register_subject, (plan, number, each.number)) for each in subjects]
+        run_all(runner, tasks, steps.part(0, 0.8))
+        inside = anatomy_mask(plan, min(number - 1, plan.last_linear))
+        shift_mm = _update_shape(plan, number, subjects, inside, steps.part(0.8, 0.82, "Updating the shape"))
+    else:  # Round 0 only moves each subject's centre to the cohort's.
+        middle = mean_centre([each.summary for each in subjects])
+        for each in subjects:
+            matrix = np.eye(4)
+            matrix[:3, 3] = each.summary.centre - middle
+            _write_transform(plan, 0, each.number, SubjectTransform(Affine(matrix)))
+        write_arrays(plan.checkpoints.update(0), {"affine": np.eye(4)})
+    tasks = [Task(each.subject.name, resample_subject, (plan, number, each)) for each in subjects]
+    energies = run_all(runner, tasks, steps.part(0.82, 0.95, "Resampling"))
+    _average(plan, number, subjects, steps.part(0.95, 0.98, "Averaging"))
     overlap = None
-    if len(labelled(entrants)) > 1:
-        overlap = count_votes(plan, number, entrants, steps.part(0.98, 1, "Averaging")).overall()
-    write_note(plan.store.figures(number), _Figures(overlap, fmean(energies), shift_mm))
+    if len(labelled(subjects)) > 1:
+        overlap = count_votes(plan, number, subjects, steps.part(0.98, 1, "Averaging")).overall()
+    write_dataclass(plan.checkpoints.figures(number), _RoundFigures(overlap, fmean(energies), shift_mm))
+
+
+def register_subject(plan: Plan, number: int, subject: int) -> None:
+    """A round's first task: register the subject numbered `subject` to the template of the round before."""
+    if plan.checkpoints.transform(number, subject).exists():
+        return
+    steps, settings = current_steps(), plan.registration(number)
+    # As in any registration, channels join the last stage of all.
+    columns = plan.channels if settings.stages[-1].model == plan.settings.registration.stages[-1].model else []
+    target = read_images(plan.checkpoints.target(number - 1), SCAN, *columns)
+    own = read_images(plan.checkpoints.working_copy(subject), SCAN, MASK, *columns)
+    fixed, moving, mask = target[SCAN], own[SCAN], own.get(MASK)
+    assert isinstance(fixed, Volume) and isinstance(moving, Volume) and not isinstance(mask, Volume | TensorVolume)
+    guidance = Guidance(
+        moving_mask=mask,
+        channels=tuple(Channel(target[column], own[column], plan.term(column)) for column in columns),
+    )
+    check_memory(fixed, moving, settings, guidance)
+    pair = Pair.of(fixed, moving, guidance, settings.preprocessing)
+    signals = stage_signals(settings, (fixed, moving), pair, guidance, lambda: steps.say(""))
+    if plan.rounds[number].is_fresh:
+        found = SubjectTransform(find_start(pair.fixed, pair.moving, settings.start, lambda: steps.say("")))
+    else:
+        found = _updated_transform(plan, number - 1, subject)
+
+    for stage, of_stage in zip(settings.stages, signals, strict=True):
+        model: Model
+        if stage.is_linear:
+            model = model_for(stage, pair.fixed, pair.moving, found.affine)
+        else:
+            model = warping = deformable_for(stage, pair.fixed, pair.moving, found.affine, in_fixed=True)
+            if found.field is not None:
+                warping.resume(found.field, plan.level_mm(number))
+        for level in (level for level in stage.schedule if level.iterations):
+            spacing_mm, sigma_mm = (length * plan.grid.finest_spacing_mm for length in (level.shrink, level.smoothing))
+            for _ in iterate(model, of_stage, spacing_mm, sigma_mm, level.iterations, stage.tolerance):
+                steps.say("")
+        result = model.result(plan.grid if stage.is_linear else plan.field_grid(number))
+        field = None if result.warp is None else Velocity(result.warp.displacement, result.warp.grid)
+        found = SubjectTransform(result.affine, result.velocity or field)
+    _write_transform(plan, number, subject, found)
+
+
+def _write_transform(plan: Plan, number: int, subject: int, found: SubjectTransform) -> None:
+    field = {} if found.field is None else {"field": found.field.in_voxels()}
+    write_arrays(plan.checkpoints.transform(number, subject), {"affine": found.affine.matrix, **field})
+
+
+def _read_transform(plan: Plan, number: int, subject: int, name: str) -> AnyArray:
+    with arrays_in(plan.checkpoints.transform(number, subject)) as arrays:
+        return arrays[name]
+
+
+def _update_shape(plan: Plan, number: int, subjects: Sequence[PreparedSubject], mask: LabelMap, steps: Steps) -> float:
+    """Find the round's update from all its transforms. Returns how far it moves `mask` on average, in millimetres."""
+    if plan.rounds[number].kind != "warp":
+        matrices = np.array([_read_transform(plan, number, each.number, "affine") for each in subjects])
+        update = affine_update(matrices, np.array([each.summary.centre for each in subjects]))
+        write_arrays(plan.checkpoints.update(number), {"affine": update})
+        points = apply_matrix(mask.grid.world_from_ijk, np.argwhere(mask.data[::2, ::2, ::2]) * 2)
+        return float(np.linalg.norm(apply_matrix(update, points) - points, axis=1).mean()) if len(points) else 0.0
+    grid = plan.field_grid(number)
+    total = np.zeros((3, *grid.shape[::-1]))
+    for done, each in enumerate(subjects):
+        steps.say("", done / len(subjects))
+        total += _read_transform(plan, number, each.number, "field")
+    mean = (total / len(subjects)).astype(np.float32)
+    arrays = {"mean": mean}
+    if not plan.is_logarithmic:
+        unfold(mean, _LEAST_MEAN_VOLUME)  # A mean of warps need not have an inverse.
+        arrays["undone"] = undo_then_apply(mean, np.zeros_like(mean), np.eye(4), np.eye(3), np.empty_like(mean))
+    write_arrays(plan.checkpoints.update(number), arrays)
+    return mean_length_mm(Velocity.from_voxels(mean, grid).field, mask_on(grid, mask))
+
+
+def affine_update(matrices: Doubles, centres: Doubles) -> Doubles:
+    """The map B, from the next template into this one, after which the subjects' affines A B average to the identity.
+
+    Their stretches are averaged as logarithms and their rotations as rotations, since a plain mean of turned matrices
+    would shrink. `centres` are a point of each subject's anatomy, whose mean stays where it is.
+    """
+    linear = np.eye(3)
+    for _ in range(_REFINEMENTS):
+        parts = matrices[:, :3, :3] @ linear
+        values, vectors = np.linalg.eigh(parts.transpose(0, 2, 1) @ parts)
+        mean_log = np.einsum("nab,nb,ncb->ac", vectors, np.log(values) / 2, vectors) / len(parts)
+        turns = Rotation.from_matrix([nearest_rotation(part) for part in parts]).as_rotvec()
+        upright = turns[np.linalg.norm(turns, axis=1) < _UPRIGHT_RADIANS]
+        mean_turn = upright.mean(axis=0) if len(upright) else np.zeros(3)
+        values, vectors = np.linalg.eigh(mean_log)
+        linear = linear @ (vectors * np.exp(-values)) @ vectors.T @ Rotation.from_rotvec(-mean_turn).as_matrix()
+    places = [apply_matrix(np.linalg.inv(matrix), centre) for matrix, centre in zip(matrices, centres, strict=True)]
+    update = np.eye(4)
+    update[:3, :3], update[:3, 3] = linear, np.mean(places, axis=0) - linear @ centres.mean(axis=0)
+    return update
+
+
+def mean_length_mm(field: Floats, inside: Bools) -> float:
+    """The mean length, over the voxels `inside`, of a field in millimetres that is indexed [i, j, k, component]."""
+    return float(np.linalg.norm(field[inside], axis=1).mean(dtype=np.float64)) if inside.any() else 0.0
+
+
+def _updated_transform(plan: Plan, number: int, subject: int) -> SubjectTransform:
+    """A subject's transform from the template that this round makes."""
+    affine = Affine(_read_transform(plan, number, subject, "affine"))
+    with arrays_in(plan.checkpoints.update(number)) as update:
+        if "affine" in update:
+            return SubjectTransform(Affine(affine.matrix @ update["affine"]))
+        correction = update["mean" if plan.is_logarithmic else "undone"]
+    field = _read_transform(plan, number, subject, "field")
+    field = field - correction if plan.is_logarithmic else compose(field, correction, 1, np.empty_like(field))
+    return SubjectTransform(affine, Velocity.from_voxels(field, plan.field_grid(number)))
+
+
+def final_transform(plan: Plan, subject: int, grid: Grid) -> tuple[Affine, Warp | None, Velocity | None]:
+    """A subject's last affine, its warp with the inverse, and for log-Demons its velocity, all on `grid`.
+
+    If the method does not fold, neither does this warp.
+    """
+    last = _updated_transform(plan, plan.last, subject)
+    if last.field is None:
+        return last.affine, None, None
+    velocity, fields_grid = None, last.field.grid
+    if plan.is_logarithmic:
+        velocity = last.field.onto(grid)
+        undone, applied = (exponential(last.field.in_voxels(), time) for time in (-0.5, 0.5))
+    else:
+        with arrays_in(plan.checkpoints.update(plan.last)) as update:
+            undone = update["mean"]
+        applied = _read_transform(plan, plan.last, subject, "field")
+    if plan.settings.method in _FOLDING:
+        there = displacement_through(undone, applied, fields_grid, grid)
+        return last.affine, Warp(there, displacement_through(applied, undone, fields_grid, grid), grid), None
+    # The setting is for half a warp, and `applied` may be nearly the whole.
+    least_volume = plan.settings.registration.stages[-1].regulariser.least_volume ** 2
+    return last.affine, fold_free_warp(undone, applied, fields_grid, grid, least_volume), velocity
+
+
+def resample_subject(plan: Plan, number: int, prepared: PreparedSubject) -> float:
+    """A round's second task: bring one subject onto the template's grid. Returns its warp's harmonic energy.
+
+    Each image is resampled once, and is NaN where anatomy went unscanned.
+    """
+    path = plan.checkpoints.resampled(number, prepared.number)
+    if not path.exists():
+        transform, warp = _updated_transform(plan, number, prepared.number).subject_from_template(plan)
+        images: dict[str, Image] = {}
+        for column, image in read_images(
+            plan.checkpoints.working_copy(prepared.number), *plan.statistics, LABELS
+        ).items():
+            if not isinstance(image, Volume):
+                images[column] = resample(image, transform, onto=plan.grid)
+                continue
+            own, typical = prepared.summary.signals[column], plan.statistics[column]
+            data = resample(image, transform, onto=plan.grid, fill=np.nan if own.is_cut else own.background).data
+            if plan.settings.normalise and own.kind == "scans":
+                data -= np.float32(own.background)
+                data *= np.float32(typical.level / own.level)
+                data += np.float32(typical.background)
+            images[column] = Volume(data, plan.grid)
+        energy = (
+            0.0 if warp is None else harmonic_energy(warp, mask_on(warp.grid, anatomy_mask(plan, plan.last_linear)))
+        )
+        write_images(path, images, energy=energy)
+    with arrays_in(path) as arrays:
+        return float(arrays["energy"])
+
+
+def anatomy_mask(plan: Plan, number: int) -> LabelMap:
+    """The anatomy of a linear round's average, as 1 on the template's grid."""
+    return read_image(plan.checkpoints.average(number), ANATOMY, LabelMap)
+
+
+def _average(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps: Steps) -> None:
+    """One channel and one subject at a time. Each voxel is the mean of the subjects that were scanned there."""
+    grid, target = plan.grid, dict[str, Image]()
+    for place, (column, statistics) in enumerate(plan.statistics.items()):
+        part = steps.each(place, len(plan.statistics))
+        if statistics.kind == "tensors":
+            target[column] = _mean_tensors(plan, number, column, subjects, part)
+            continue
+        sums = _RunningSums(
+            statistics.background, *(np.zeros(grid.shape, kind, order="F") for kind in (float, float, np.int32))
+        )
+        for done, each in enumerate(subjects):
+            part.say("", done / len(subjects))
+            sums.add(read_image(plan.checkpoints.resampled(number, each.number), column, Volume))
+        mean, sd = (Volume(data, grid) for data in sums.mean_and_sd())
+        target[column] = _sharpened(mean) if plan.settings.sharpen else mean
+        if column == SCAN:
+            kept: dict[str, Image] = {MEAN: mean, SD: sd}
+            if number <= plan.last_linear:
+                kept[ANATOMY] = LabelMap(filled_foreground(normalised(mean, "average")).astype(np.int32), grid)
+            write_images(plan.checkpoints.average(number), kept)
+    write_images(plan.checkpoints.target(number), target)
+
+
+def _mean_tensors(
+    plan: Plan, number: int, column: str, subjects: Sequence[PreparedSubject], steps: Steps
+) -> TensorVolume:
+    """Log-Euclidean, which does not swell them."""
+    total = np.zeros((7, *plan.grid.shape[::-1]))
+    for done, each in enumerate(subjects):
+        steps.say("", done / len(subjects))
+        total += logarithms(read_image(plan.checkpoints.resampled(number, each.number), column, TensorVolume))
+    return TensorVolume(from_logarithms((total / len(subjects)).astype(np.float32)), plan.grid)
+
+
+def _sharpened(image: Volume) -> Volume:
+    """Less its Laplacian, at the scale of a voxel, and held to its own range. Empty space stays empty."""
+    grid = image.grid
+    smooth = gaussian(image.data.T, list(0.8 * grid.finest_spacing_mm / grid.spacing_mm)).T
+    crisp = np.clip(2 * image.data - smooth, image.data.min(), image.data.max())
+    return Volume(np.where(image.data == image.background, image.data, crisp), grid)
+
+
+def labelled(subjects: Sequence[PreparedSubject]) -> list[PreparedSubject]:
+    """Those of `subjects` that have labels."""
+    return [each for each in subjects if LABELS in each.subject.files]
+
+
+def resampled_labels(plan: Plan, number: int, prepared: PreparedSubject) -> LabelMap:
+    """A subject's labels on the template's grid, after round `number`."""
+    return read_image(plan.checkpoints.resampled(number, prepared.number), LABELS, LabelMap)
+
+
+def count_votes(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps: Steps) -> Votes:
+    """The votes of all labelled subjects after round `number`."""
+    votes, voters = Votes(plan.grid), labelled(subjects)
+    for done, each in enumerate(voters):
+        steps.say("", done / len(voters))
+        votes.add(resampled_labels(plan, number, each))
+    return votes
 
 
 def measured_rounds(plan: Plan) -> tuple[Round, ...]:
-    inside, rounds = anatomy(plan, plan.last_linear).data != 0, []
-    percent = 100 / plan.signals[SCAN].level
-    for number, step in enumerate(plan.steps):
-        mean, sd = (read_image(plan.store.average(number), name, Volume) for name in (MEAN, SD))
-        figures = read_note(plan.store.figures(number), _Figures)
+    """The figures of every round, all measured inside the anatomy of the last linear one."""
+    inside, rounds = anatomy_mask(plan, plan.last_linear).data != 0, []
+    percent = 100 / plan.statistics[SCAN].level
+    for number, each in enumerate(plan.rounds):
+        mean, sd = (read_image(plan.checkpoints.average(number), name, Volume) for name in (MEAN, SD))
+        figures = read_dataclass(plan.checkpoints.figures(number), _RoundFigures)
         rounds.append(
             Round(
                 number=number,
-                kind=step.kind,
-                level_mm=plan.level_mm(number) if step.kind == "warp" else None,
+                kind=each.kind,
+                level_mm=plan.level_mm(number) if each.kind == "warp" else None,
                 sharpness=percent * sharpness(mean, inside),
                 sd=percent * float(np.median(sd.data[inside])),
                 **vars(figures),

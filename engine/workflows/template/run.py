@@ -1,52 +1,102 @@
-"""Building a template, or going on with one that was stopped."""
+"""Building a template, or going on with one that was stopped: the checks, the rounds, and then its folder."""
 
 import shutil
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
+from statistics import fmean
 
-from engine.cohort import BadCohort, Cohort, Subject
-from engine.cohort.running import Runner, Task, fingerprint
+import numpy as np
+
+from engine.arrays import Bools
+from engine.cohort import Cohort, Subject
+from engine.cohort.names import natural
+from engine.cohort.running import Runner, Task, current_steps, fingerprint
 from engine.errors import InputError
-from engine.io import holds_tensors, is_dwi
-from engine.io.images.voxels import free_bytes
-from engine.io.text import write_json
+from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume, write_image
+from engine.io.tables import Cell, write_csv
+from engine.io.text import read_json, write_json
+from engine.io.transforms.itk_warp import read_field
+from engine.measure.harmonic_energy import harmonic_energy
+from engine.measure.tanimoto import by_pair
+from engine.measure.volumes import volumes_ml
 from engine.progress import Steps
+from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
-from engine.registration.memory import predicted_bytes
-from engine.registration.start import plane_normal
-from engine.results.folder import kind_of, write_study
-from engine.results.lock import LOCK, sole_run
-from engine.results.registration import RECORD
-from engine.results.run_record import read_record, software_versions
-from engine.workflows.template.finishing import finish
+from engine.registration.result import Registration
+from engine.registration.within_subject import moved_rigidly
+from engine.results.folder import LOCK, RECORD, AssessmentRecord
+from engine.results.registration import LABEL_NAMES, VELOCITY, WARP, save_result
+from engine.results.registration import LABELS as LABELS_FILE
+from engine.results.run_record import GridRecord, software_versions
+from engine.transforms import Affine
+from engine.workflows.template import folder as names
 from engine.workflows.template.folder import (
+    TEMPLATE,
     WORK,
+    WORK_VERSION,
+    Checkpoints,
     TemplateRecord,
-    check_folder,
+    channel_file,
+    check_writable,
+    files_of,
+    is_unfinished,
     load_template,
-    read_template_record,
+    mark_unfinished,
+    read_dataclass,
+    read_image,
+    read_images,
     subject_folder,
-    work_mark,
+    template_folder,
+    write_dataclass,
+    write_tables,
 )
-from engine.workflows.template.inputs import LABELS, SCAN, TENSORS, Regions, channel_columns, check_cohort, prepare
-from engine.workflows.template.plan import Entrant, Plan, steps_for, typical_signals
-from engine.workflows.template.result import Template
-from engine.workflows.template.rounds import run_rounds
+from engine.workflows.template.inputs import (
+    LABELS,
+    MASK,
+    SCAN,
+    TENSORS,
+    LabelTable,
+    PreparedSubject,
+    channel_columns,
+    check_cohort,
+    prepare_subjects,
+    read_channels,
+)
+from engine.workflows.template.plan import Plan, plan_template
+from engine.workflows.template.result import Member, PairOverlap, Template
+from engine.workflows.template.rounds import (
+    MEAN,
+    SD,
+    Votes,
+    anatomy_mask,
+    count_votes,
+    final_transform,
+    labelled,
+    mean_length_mm,
+    measured_rounds,
+    resampled_labels,
+    run_all,
+    run_rounds,
+)
 from engine.workflows.template.settings import TemplateSettings
-from engine.workflows.template.space import template_grid
-from engine.workflows.template.store import Store
+from engine.workflows.template.verdict import judge
 
-# Raise this when the files of an unfinished template change their meaning. Others' are then not taken up.
-_WORK_VERSION = 1
-_FEWEST_VOXELS, _PARALLEL = 8, 0.9999
+# Each subject meets twice as many others, so that time stays linear. Up to 21 subjects, that is every pair.
+_NEIGHBOURS = 10
+# Scans of one contrast correlate with the others' mean by well over this. T1 against T2 is near or below 0.
+_SAME_CONTRAST = 0.3
 
 
 def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runner, steps: Steps) -> Template:
-    """An earlier template in `folder` stays until the last round is done."""
+    """Build the template of `cohort` in `folder`, with each subject's work done by `runner`, and load it.
+
+    An earlier template there stays until the last round is done. One of the same inputs and settings is only read.
+    """
     folder, was_there = folder.absolute(), folder.exists()
     check_cohort(cohort)
     channels, first = channel_columns(cohort.file_columns), cohort.subjects[0].files[SCAN]
@@ -55,12 +105,12 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
         count = len(settings.channel_weights)
         raise InputError(f"There are more channel weights ({count}) than channels beside the scan ({len(channels)}).")
     inputs = [*(path for subject in cohort for path in subject.files.values()), *filter(None, [cohort.source])]
-    check_folder(folder, inputs, channels, labelled=LABELS in cohort.file_columns)
+    check_writable(folder, inputs, channels, labelled=LABELS in cohort.file_columns)
     try:
-        with sole_run(folder, steps):
-            subjects, key = _in_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
+        with template_folder(folder).locked(steps):
+            subjects, key = _in_content_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
             record = _finished(folder, key) or _built(subjects, folder, key, settings, runner, steps.part(0.01, 1))
-            write_study(folder, _as_given(record, cohort))
+            template_folder(folder).write_record(_with_cohort(record, cohort))
             shutil.rmtree(folder / WORK, ignore_errors=True)
     finally:
         if not was_there:
@@ -70,30 +120,27 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
     return load_template(folder)
 
 
-def _in_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) -> tuple[list[Subject], str]:
+def _in_content_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) -> tuple[list[Subject], str]:
     """By their files' content, so that neither their order nor their names can change a bit; and the run's key."""
     prints = {}
     for done, subject in enumerate(cohort):
         steps.say("", done / len(cohort))
         prints[subject.name] = fingerprint(subject.files)
     subjects = sorted(cohort, key=lambda subject: (prints[subject.name], subject.name))
-    return subjects, fingerprint((), (prints, settings, _WORK_VERSION, software_versions().get("regviewer")))
+    return subjects, fingerprint((), (prints, settings, WORK_VERSION, software_versions().get("regviewer")))
 
 
 def _finished(folder: Path, key: str) -> TemplateRecord | None:
-    if kind_of(folder) is None or (record := read_template_record(folder)).fingerprint != key:
+    """The record of a whole template of these very inputs and settings, if `folder` has one."""
+    if (record := template_folder(folder).earlier_record()) is None or record.fingerprint != key:
         return None
-    needed = [folder / name for name in record.files]
-    for member in record.subjects:
-        try:
-            own = subject_folder(folder, member.name)
-            needed += [own / name for name in read_record(own / RECORD).files]
-        except InputError:
-            return None
-    return record if all(path.is_file() for path in needed) else None
+    try:
+        return record if all(path.is_file() for path in files_of(folder, record)) else None
+    except InputError:
+        return None
 
 
-def _as_given(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
+def _with_cohort(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
     """Files may have moved, and a table's other cells changed, with no effect on the template."""
     given = {subject.name: subject for subject in cohort}
     members = tuple(
@@ -108,70 +155,188 @@ def _as_given(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
 
 
 def _built(
-    subjects: Sequence[Subject], folder: Path, key: str, settings: TemplateSettings, runner: Runner, steps: Steps
+    ordered: Sequence[Subject], folder: Path, key: str, settings: TemplateSettings, runner: Runner, steps: Steps
 ) -> TemplateRecord:
-    store, had_work, began = Store(folder / WORK / key[:16]), work_mark(folder).exists(), time.perf_counter()
-    write_json(work_mark(folder), {"version": _WORK_VERSION})
-    is_new = not store.folder.exists()
-    store.given(0).parent.mkdir(parents=True, exist_ok=True)
+    checkpoints, had_work, began = Checkpoints(folder / WORK / key[:16]), is_unfinished(folder), time.perf_counter()
+    mark_unfinished(folder)
+    is_new = not checkpoints.folder.exists()
+    checkpoints.working_copy(0).parent.mkdir(parents=True, exist_ok=True)
     try:
-        entrants, regions = _entered(store, subjects, settings, runner, steps.part(0, 0.05, "Checking"))
-        plan = _planned(store, entrants, settings)
+        subjects, table = prepare_subjects(checkpoints, ordered, settings, runner, steps.part(0, 0.05, "Checking"))
+        plan = plan_template(checkpoints, subjects, settings)
     except InputError:
         if is_new:
-            shutil.rmtree(store.folder if had_work else folder / WORK, ignore_errors=True)
+            shutil.rmtree(checkpoints.folder if had_work else folder / WORK, ignore_errors=True)
         raise
-    for other in {path.parent for path in (folder / WORK).glob("*/given")} - {store.folder}:
+    for other in {path.parent for path in (folder / WORK).glob("*/given")} - {checkpoints.folder}:
         shutil.rmtree(other, ignore_errors=True)
     checked = time.perf_counter()
-    run_rounds(plan, entrants, runner, steps.part(0.05, 0.8))
+    run_rounds(plan, subjects, runner, steps.part(0.05, 0.8))
     built = time.perf_counter()
-    record = finish(plan, entrants, regions, folder, runner, steps.part(0.8, 1))
+    record = _finish(plan, subjects, table, folder, runner, steps.part(0.8, 1))
     seconds = {"checking": checked - began, "rounds": built - checked, "saving": time.perf_counter() - built}
     return record.model_copy(update={"fingerprint": key, "seconds": seconds})
 
 
-def _entered(
-    store: Store, subjects: Sequence[Subject], settings: TemplateSettings, runner: Runner, steps: Steps
-) -> tuple[list[Entrant], Regions]:
-    """Every file is opened before any round, and every subject that cannot take part is named."""
-    entrants, regions, faults = [], Regions(), []
-    tasks = [Task(each.name, prepare, (store, number, each, settings)) for number, each in enumerate(subjects)]
-    for number, (subject, outcome) in enumerate(zip(subjects, runner.run(tasks, steps), strict=True)):
-        if outcome.error is not None:
-            faults.append(f"{subject.name}: {outcome.error}")
-            continue
-        faults += [f"{subject.name}: {fault}" for fault in regions.add(subject.name, outcome.value)]
-        entrants.append(Entrant(number, subject, replace(outcome.value, regions={})))
-    if faults := [*faults, *_misfits(entrants)]:
-        raise BadCohort("These subjects cannot make a template.", sorted(faults))
-    return entrants, regions
+def _finish(
+    plan: Plan, subjects: Sequence[PreparedSubject], table: LabelTable, folder: Path, runner: Runner, steps: Steps
+) -> TemplateRecord:
+    """Write all but the record, which still lacks its fingerprint, its timings, and its subjects' files and values."""
+    voters = labelled(subjects)
+    votes = count_votes(plan, plan.last, subjects, steps.part(0, 0.02, "Counting votes"))
+    if not plan.checkpoints.published.exists():
+        names.make_room(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
+        files = _write_images(plan, folder)
+        if voters:
+            files += _write_labels(votes, table, folder, steps.part(0.02, 0.1, "Labelling the template"))
+        write_json(plan.checkpoints.published, {"files": files})
+    for path in (folder / names.SUBJECTS, plan.checkpoints.saved(0).parent):
+        path.mkdir(exist_ok=True)
+    tasks = [Task(each.subject.name, save_member, (plan, each, folder, len(subjects))) for each in subjects]
+    saved: list[Member] = run_all(runner, tasks, steps.part(0.1, 0.93, "Judging and saving"))
+
+    pairs, overlaps = _pairs(plan, voters, steps.part(0.93, 0.95, "Measuring")), defaultdict(list)
+    for pair in pairs:
+        overlaps[pair.first].append(pair.overlap)
+        overlaps[pair.second].append(pair.overlap)
+    members = [replace(each, overlap=fmean(overlaps[each.name]) if each.name in overlaps else None) for each in saved]
+    members.sort(key=lambda each: (natural(each.name), each.name))
+    rounds, inside = measured_rounds(plan), anatomy_mask(plan, plan.last_linear).data != 0
+    measured, measuring = {"voxel_mm": plan.grid.finest_spacing_mm, "bias_mm": 0.0}, steps.part(0.95, 1, "Measuring")
+    for figure, file in (("bias_mm", WARP), ("velocity_bias_mm", VELOCITY)):
+        if (paths := [subject_folder(folder, each.name) / file for each in saved])[0].exists():
+            measured[figure] = _bias_mm(paths, plan.grid, inside, measuring)
+    stripped = sorted(each.subject.name for each in subjects if each.summary.is_stripped)
+    tables = write_tables(folder, rounds, members, pairs)
+    return TemplateRecord(
+        quality=AssessmentRecord.of(judge(rounds, members, measured, stripped)),
+        files=(*read_json(plan.checkpoints.published)["files"], *tables, RECORD),
+        settings=plan.settings,
+        fingerprint="",
+        grid=GridRecord.of(plan.grid),
+        channels={each: "tensors" if plan.statistics[each].kind == "tensors" else "scans" for each in plan.channels},
+        rounds=rounds,
+        subjects=tuple(members),
+        pairs=pairs,
+        label_overlaps=votes.by_label() if pairs else {},
+    )
 
 
-def _misfits(entrants: Sequence[Entrant]) -> Iterator[str]:
-    """Those whose kind of images differs from the most common."""
-
-    def kind(entrant: Entrant) -> str:
-        words = {"scans": "a scan", "CT": "a CT", "FA": "FA", "tensors": "tensors"}
-        held = " and ".join(words[signal.kind] for signal in entrant.survey.signals.values())
-        return f"{held} {'of one slice' if 1 in entrant.survey.grid.shape else 'in 3-D'}"
-
-    for usual, _ in Counter(map(kind, entrants)).most_common(1):
-        model = next(each for each in entrants if kind(each) == usual)
-        for each in entrants:
-            grids = each.survey.grid.grid(), model.survey.grid.grid()
-            if kind(each) != usual:
-                yield f"{each.subject.name}: It has {kind(each)}, and {model.subject.name} has {usual}."
-            elif grids[0].is_2d and abs(plane_normal(grids[0]) @ plane_normal(grids[1])) < _PARALLEL:
-                yield f"{each.subject.name}: Its slice is not parallel to that of {model.subject.name}."
+def _write_images(plan: Plan, folder: Path) -> list[str]:
+    target = read_images(plan.checkpoints.target(plan.last))
+    images = {TEMPLATE if column == SCAN else channel_file(column): each for column, each in target.items()}
+    images[names.SD] = read_image(plan.checkpoints.average(plan.last), SD, Volume)
+    images[names.LINEAR] = read_image(plan.checkpoints.average(plan.last_linear), MEAN, Volume)
+    images[names.MASK] = anatomy_mask(plan, plan.last_linear)
+    for name, image in images.items():
+        write_image(folder / name, replace(image, grid=plan.grid))
+    return list(images)
 
 
-def _planned(store: Store, entrants: Sequence[Entrant], settings: TemplateSettings) -> Plan:
-    surveys = [each.survey for each in entrants]
-    grid = template_grid(surveys, settings.voxel_mm)
-    size = f"With voxels of {grid.finest_spacing_mm:g} mm the template would have {' x '.join(map(str, grid.shape))}"
-    if max(grid.shape) < _FEWEST_VOXELS:
-        raise InputError(f"{size}, too few to register. Choose smaller voxels.")
-    if grid.size >= 2**31 or predicted_bytes(grid.size, 0, settings.registration, Guidance()) > free_bytes():
-        raise InputError(f"{size}, too many for the free memory. Choose larger voxels.")
-    return Plan(store, grid, settings, typical_signals(surveys), steps_for(settings, grid))
+def _write_labels(votes: Votes, table: LabelTable, folder: Path, steps: Steps) -> list[str]:
+    labels = LabelMap(votes.majority(), votes.grid, names=table.names, colours=table.colours)
+    if not labels.data.any():
+        raise InputError("The subjects' labels agree nowhere, so the template gets none. Build it without labels.")
+    write_image(folder / LABELS_FILE, labels)
+    files = [LABELS_FILE, *([LABEL_NAMES] if labels.names or labels.colours else []), names.REGIONS]
+    rows: list[tuple[Cell, ...]] = []
+    volumes, overlaps = volumes_ml(labels), votes.by_label() if votes.count > 1 else {}
+    for label, share in votes.shares():
+        steps.say("", min(len(rows) / len(volumes), 1))
+        files.append(names.probability_file(label))
+        write_image(folder / files[-1], Volume(share, votes.grid))
+        mean_ml = float(share.sum(dtype=np.float64)) * votes.grid.voxel_ml
+        rows.append((label, labels.names.get(label), volumes.get(label, 0.0), mean_ml, overlaps.get(label)))
+    write_csv(folder / names.REGIONS, ("label", "name", "voted_ml", "mean_carried_ml", "overlap"), rows)
+    if votes.count > 1:
+        write_image(folder / names.OVERLAP, votes.map())
+        files.append(names.OVERLAP)
+    return files
+
+
+def _pairs(plan: Plan, voters: Sequence[PreparedSubject], steps: Steps) -> tuple[PairOverlap, ...]:
+    def load(place: int) -> LabelMap:
+        steps.say("")
+        return resampled_labels(plan, plan.last, voters[place])
+
+    pairs = []
+    for *places, overlap in by_pair(load, len(voters), _NEIGHBOURS):
+        first, second = sorted(voters[int(place)].subject.name for place in places)
+        pairs.append(PairOverlap(first, second, overlap))
+    return tuple(sorted(pairs, key=astuple))
+
+
+def _bias_mm(paths: Sequence[Path], grid: Grid, inside: Bools, steps: Steps) -> float:
+    """From the very files that the user gets."""
+    total = np.zeros((*grid.shape, 3), order="F")
+    for path in paths:
+        steps.say("", 1)
+        total += read_field(path, onto=grid)[0]
+    return mean_length_mm((total / len(paths)).astype(np.float32), inside)
+
+
+def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int) -> Member:
+    """The last task: judge one subject's registration, and save it as `register` does. There are `count` subjects."""
+    saved, subject = plan.checkpoints.saved(prepared.number), prepared.subject
+    if saved.exists():
+        return read_dataclass(saved, Member)
+    template, own = read_volume(folder / TEMPLATE), read_channels(subject.files, plan.settings.tensor_layout)
+    scan, tensors = own[SCAN], own.get(TENSORS) if TENSORS not in subject.files else None
+    assert isinstance(scan, Volume)
+    given, aligned = [], []
+    for column in plan.channels:
+        path = folder / channel_file(column)
+        fixed = read_tensors(path) if isinstance(own[column], TensorVolume) else read_volume(path)
+        given.append(channel := Channel(fixed, own[column], plan.term(column)))
+        if (matrix := prepared.summary.signals[column].alignment) is not None:
+            channel = replace(channel, moving=moved_rigidly(own[column], Affine(np.array(matrix))))
+        aligned.append(channel)
+    affine, warp, velocity = final_transform(plan, prepared.number, template.grid)
+    current_steps().say("", 0.2)
+    mask = read_mask(subject.files[MASK]) if MASK in subject.files else None
+    result = Registration(
+        affine=affine,
+        warp=warp,
+        velocity=velocity,
+        fixed_grid=template.grid,
+        moving_grid=scan.grid,
+        settings=plan.settings.registration,
+        guidance=Guidance(moving_mask=mask, channels=tuple(given)),
+        aligned_channels=tuple(aligned),
+    )
+    quality = save_result(
+        subject_folder(folder, subject.name),
+        result,
+        template,
+        scan,
+        moving_labels=read_labels(subject.files[LABELS]) if LABELS in subject.files else None,
+        moving_tensors=tensors if isinstance(tensors, TensorVolume) else None,
+    ).quality
+    verdict = quality.verdict or "check"
+    reasons = tuple(reason.text for reason in quality.findings if reason.verdict != "good")
+    if _correlation_with_others(plan, prepared.number, count) < _SAME_CONTRAST:
+        verdict = "check" if verdict == "good" else verdict
+        reasons += ("It is unlike the mean of the others, as T1 is unlike T2.",)
+    member = Member(
+        name=subject.name,
+        files={},
+        values={},
+        verdict=verdict,
+        reasons=reasons,
+        match=quality.model_dump()["similarity_after"],
+        harmonic_energy=0.0 if warp is None else harmonic_energy(warp, anatomy_mask(plan, plan.last_linear).data != 0),
+        volume_ratio=affine.determinant,
+    )
+    write_dataclass(saved, member)
+    return member
+
+
+def _correlation_with_others(plan: Plan, subject: int, count: int) -> float:
+    """Its correlation with the mean of the others, where both have tissue. A local metric cannot see a wrong sign."""
+    statistics = plan.statistics[SCAN]
+    own = read_image(plan.checkpoints.resampled(plan.last, subject), SCAN, Volume).data.astype(np.float64)
+    others = (count * read_image(plan.checkpoints.average(plan.last), MEAN, Volume).data - own) / (count - 1)
+    tissue = np.minimum(*(np.abs(each - statistics.background) for each in (own, others))) > 0.2 * statistics.level
+    if np.count_nonzero(tissue) < 2 or not (np.ptp(own[tissue]) and np.ptp(others[tissue])):
+        return 1.0
+    return float(np.corrcoef(own[tissue], others[tissue])[0, 1])

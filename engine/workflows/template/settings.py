@@ -11,7 +11,10 @@ BuilderName: TypeAlias = Literal["syn", "linear", "animal", "demons", "diffeomor
 
 
 class TemplateSettings(BaseModel):
-    """The linear stages of `registration` make the first rounds. Then each level of its warp makes some more."""
+    """How a template is built.
+
+    The linear stages of `registration` make the first rounds. Then each level of its warp makes some more.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -29,6 +32,7 @@ class TemplateSettings(BaseModel):
 
     @property
     def method(self) -> BuilderName:
+        """The model of the warp, or "linear" if there is none."""
         last = self.registration.stages[-1]
         return "linear" if last.is_linear else cast(BuilderName, last.model)
 
@@ -39,6 +43,8 @@ class TemplateSettings(BaseModel):
             raise ValueError(f"no template is built by {self.method}. Choose from {', '.join(get_args(BuilderName))}")
         if not stages[0].is_linear:
             raise ValueError("a template needs a rigid or an affine stage before its warp")
+        if not all(stage.is_linear for stage in stages[:-1]):
+            raise ValueError("a template has at most one deformable stage, which comes last")
         if not any(level.iterations for level in stages[-1].schedule):
             raise ValueError("the last stage has no iterations")
         if other := {term.metric for stage in stages for term in stage.terms} - set(IMAGE_METRICS):

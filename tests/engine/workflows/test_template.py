@@ -21,8 +21,7 @@ from engine.registration.models.choice import deformable_for
 from engine.registration.pair import Pair
 from engine.results.registration import load_result
 from engine.transforms import Affine, Velocity
-from engine.workflows.template.space import affine_update
-from engine.workflows.template.voting import Votes
+from engine.workflows.template.rounds import Votes, affine_update
 from regviewer.api.template import (
     amended,
     build_template,
@@ -180,7 +179,7 @@ def test_a_stopped_run_goes_on_where_it_was(slices, flat, tmp_path):
             slices, tmp_path, settings=quick(), runner=second, cancel=second.cancel, on_progress=stop_while_saving
         )
     resumed = build_template(slices, tmp_path, settings=quick(), runner=last)
-    assert second.done.count("match") == 4 * (len(flat.rounds) - 3) and "match" not in last.done
+    assert second.done.count("register_subject") == 4 * (len(flat.rounds) - 3) and "register_subject" not in last.done
     assert np.array_equal(resumed.image.data, flat.image.data) and resumed.members == flat.members
     grouped = Cohort(tuple(replace(each, values={"group": "a"}) for each in slices))
     assert build_template(grouped, tmp_path, settings=quick(), runner=again).members[0].values == {"group": "a"}

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from engine.quality.verdict import Assessment, Reason, worst_first
 from engine.wording import some_of
-from engine.workflows.cross_validate.folds import FOLDS
 from engine.workflows.cross_validate.result import CrossValidation
+from engine.workflows.cross_validate.settings import FOLDS
 
 _FEW_IN_A_FOLD = 5
 
 
-def judged(found: CrossValidation) -> Assessment:
+def judge(found: CrossValidation) -> Assessment:
+    """The verdict on the folds, the templates, the registrations and the scores. `found.assessment` is not read."""
     of_scores = found.evaluations["warp"].assessment.reasons
     reasons = [*_of_folds(found), *_of_templates(found), *_of_trials(found), *_of_stability(found), *of_scores]
     figures = {"subjects": len(found.folds), "pairs": len(found.settings.pairs)}

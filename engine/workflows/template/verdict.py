@@ -17,7 +17,11 @@ _FEW_SUBJECTS = 10
 def judge(
     rounds: Sequence[Round], members: Sequence[Member], measured: Mapping[str, float], stripped: Sequence[str]
 ) -> Assessment:
-    """`measured` has `voxel_mm`, `bias_mm` and, in the log domain, `velocity_bias_mm`. `stripped` names subjects."""
+    """The verdict on a template, from its rounds and its subjects' registrations.
+
+    `measured` has `voxel_mm`, `bias_mm` and, in the log domain, `velocity_bias_mm`. `stripped` names the subjects whose
+    scans seem skull-stripped.
+    """
     last, linear = rounds[-1], [each for each in rounds if each.kind != "warp"][-1]
     figures = {**measured, "bias_vox": measured["bias_mm"] / measured["voxel_mm"], "subjects": len(members)}
     figures |= {"harmonic_energy": last.harmonic_energy, "last_shift_mm": last.shift_mm}
