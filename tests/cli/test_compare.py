@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import threading
 
@@ -17,6 +18,7 @@ from engine.quality.verdict import Review
 from engine.workflows.compare.maps import find_midline
 from regviewer.api import batch
 from regviewer.api.compare import CompareSettings, compare_columns, compare_groups, load_comparison
+from regviewer.api.template import build_template, template_settings
 from regviewer.cli import main
 from tests import group_phantoms as phantoms
 from tests.group_phantoms import LEFT, MIDLINE, RIGHT, near, save, write_table
@@ -32,6 +34,12 @@ def rows_of(path):
 
 def voxels(path):
     return nibabel.load(path).get_fdata()
+
+
+def reason(outcome, verdict, cause):
+    """The printed reason with that verdict that names `cause`."""
+    (line,) = (line for line in outcome.out.splitlines() if line.startswith(f"  {verdict} ") and cause in line)
+    return line
 
 
 def peak_of(row):
@@ -86,18 +94,16 @@ def test_the_maps_equal_scipys_smoothing_and_t(run, ready, tmp_path):
 def test_the_side_and_the_direction_are_said_in_words_whichever_group_is_the_reference(run, tmp_path):
     outcome = run(*FA_ALONE)
     first, t = rows_of(tmp_path / "clusters.csv")[0], voxels(tmp_path / "t.nii.gz")
-    assert "AD (8) against control (8), allowing for age" in outcome.out and "Verdict: good" in outcome.out
-    assert "differ in 1 cluster" in outcome.out and "1. Left nucleus" in outcome.out and " lower. " in outcome.out
-    assert (first["side"], first["significant"], float(first["p_corrected"])) == (
-        "left",
-        "yes",
-        pytest.approx(1 / 1001, 0.01),
-    )
+    assert re.search(r"AD \(8\).*control \(8\).* age\b", outcome.out) and "Verdict: good" in outcome.out
+    assert re.search(r"\b1 cluster\b", outcome.out)
+    assert re.search(r"1\. Left nucleus.*AD against control.* lower\b", outcome.out)
+    assert (first["side"], first["significant"]) == ("left", "yes")
+    assert float(first["p_corrected"]) == pytest.approx(1 / 1001, 0.01)
     assert near(LEFT, 14, peak_of(first)) and float(first["fa_difference"]) < 0
     assert voxels(tmp_path / "significant.nii.gz")[near(LEFT, 10)].all()
 
     outcome = run(*FA_ALONE, "--groups", "ad", "Control", keep=slice(None, None, -1))
-    assert "In control against AD: fa" in outcome.out and " higher. " in outcome.out
+    assert re.search(r"1\. Left nucleus.*control against AD.* higher\b", outcome.out)
     np.testing.assert_allclose(voxels(tmp_path / "t.nii.gz"), -t, atol=1e-4)
     assert rows_of(tmp_path / "clusters.csv")[0]["p_corrected"] == first["p_corrected"]
 
@@ -128,8 +134,8 @@ def test_the_subjects_own_labels_give_volumes_that_match_scipy(run, ready, tmp_p
     found = [float(one[name]) for name in ("t", "p", "low_95_ml", "high_95_ml", "reference_mean_ml")]
     assert found == pytest.approx([*truth[:2], *truth.confidence_interval(), 0.064 * sizes[::2].mean()], rel=1e-4)
     assert (one["significant"], two["significant"]) == ("yes", "no")
-    assert f"Label 1 is {1 - sizes[1::2].mean() / sizes[::2].mean():.0%} smaller in AD than in control" in outcome.out
-    assert "lack them: label 3" in outcome.out
+    assert re.search(rf"Label 1 .*{1 - sizes[1::2].mean() / sizes[::2].mean():.0%} smaller in AD", outcome.out)
+    assert "label 3" in reason(outcome, "good", "lack")
 
 
 @pytest.mark.parametrize(
@@ -139,15 +145,15 @@ def test_the_subjects_own_labels_give_volumes_that_match_scipy(run, ready, tmp_p
         ((), dict.fromkeys(range(16), {"weight": 1}), ["'weight' is unknown", "--ignore"]),  # noqa: RUF024
         ((), {4: {"age": "5O"}, 6: {"age": "old"}}, ["s4: '5O' is not a number", "s6: 'old'"]),
         ((), {4: {"group": "MCI"}}, ["'MCI'", "Choose the two"]),
-        ((), {n: {"age": n % 2} for n in range(16)}, ["age follows from the group"]),
+        ((), {n: {"age": n % 2} for n in range(16)}, ["age follows", "group"]),
         ((), {n: {"age": "same"} for n in range(16)}, ["the same age"]),
-        (("--groups", "control", "PD"), {}, ["No subject is in the group 'PD'"]),
+        (("--groups", "control", "PD"), {}, ["group 'PD'", "'AD'"]),
         (("--leave-out", "s99"), {}, ["no subject 's99'"]),
         (("--leave-out", "s1"), {1: {"age": ""}, 2: {"fa": ""}}, ["s2: it has no fa"]),
         (("--covariate", "group"), {}, ["named twice"]),
         (("--voxel-p", 0.5), {}, ["voxel_p"]),
         (("--smoothing", "nan"), {}, ["smoothing_mm"]),
-        (("--jacobian",), {}, ["the column scan is missing"]),
+        (("--jacobian",), {}, ["column scan", "missing"]),
     ],
 )
 def test_bad_input_is_refused_by_name_and_nothing_is_written(run, tmp_path, options, change, said):
@@ -158,25 +164,25 @@ def test_bad_input_is_refused_by_name_and_nothing_is_written(run, tmp_path, opti
 
 def test_a_file_of_the_users_and_a_newer_record_are_not_replaced(run, tmp_path):
     (tmp_path / "subjects.csv").write_text("mine")
-    assert "no part of an earlier comparison" in run(*FA_ALONE).err
+    assert re.search(r"subjects\.csv.*earlier comparison", run(*FA_ALONE).err)
     (tmp_path / "run.json").write_text(json.dumps({"kind": "compare", "version": 2}))
     assert "newer RegViewer" in run(*FA_ALONE).err and (tmp_path / "subjects.csv").read_text() == "mine"
 
 
 def test_a_study_that_cannot_be_trusted_says_so_and_names_no_finding(run, ready, tmp_path):
-    assert "too small: shuffling them gives no p below 0.10" in run(*FA_ALONE, keep=slice(6)).out
+    assert "0.10" in reason(run(*FA_ALONE, keep=slice(6)), "failed", "too small")  # 2 of the 20 ways to halve six.
     confounded = {number: {"age": 50 + 20 * (number % 2) + number % 3} for number in range(16)}
-    assert "failed  The covariates (age) explain 99%" in run(*FA_ALONE, change=confounded).out
+    assert "99%" in reason(run(*FA_ALONE, change=confounded), "failed", "(age)")
     save(
         ready[0].with_name("odd.nii"),
         3 * voxels(ready[0].with_name("s2_fa.nii")),
         motion(shift=(1, 0, 0)) @ phantoms.WORLD_FROM_IJK,
     )
     outcome = run(*FA_ALONE, change={2: {"fa": "odd.nii"}})
-    assert "times the usual: “s2”" in outcome.out and "“s2” are on another grid" in outcome.out
+    assert "“s2”" in reason(outcome, "check", "the usual") and "“s2”" in reason(outcome, "check", "another grid")
 
     outcome = run(*FA_ALONE, "--report", change={3: {"fa": "s1_fa.nii"}})
-    assert "Verdict: failed" in outcome.out and "“s1” and “s3” have the very same image" in outcome.out
+    assert "Verdict: failed" in outcome.out and "“s1” and “s3”" in reason(outcome, "failed", "same image")
     assert "nucleus" not in outcome.out + (tmp_path / "report.html").read_text()
     assert rows_of(tmp_path / "clusters.csv")[0]["significant"] == "failed"
     assert not voxels(tmp_path / "significant.nii.gz").any()
@@ -192,7 +198,7 @@ def test_no_side_is_named_if_a_header_does_not_know_it(regviewer, ready, tmp_pat
     rows = [row | {"fa": unplaced(row["fa"])} for row in ready[1]]
     table = write_table(ready[0].with_name("unplaced.csv"), rows)
     outcome = regviewer("compare", table, "-o", tmp_path, *FA_ALONE, "--template", unplaced("head.nii"))
-    assert "gives no orientation" in outcome.out and "1. Side unknown." in outcome.out
+    assert reason(outcome, "check", "orientation") and "1. Side unknown." in outcome.out
 
 
 def test_the_midline_follows_a_turned_head_and_one_hemisphere_has_none():
@@ -271,13 +277,27 @@ def test_registrations_must_be_of_these_scans_and_a_rejected_one_is_left_out(reg
     batch.review_batch(batch.load_batch(copy), {"s4": Review("rejected")})
     table, options = scanned[1][1], ("-o", tmp_path / "out", "--registrations", copy, "--ignore", "fa")
     outcome = regviewer("compare", table, *options)
-    assert "AD (5) against control (4)" in outcome.out and "rejected in review: “s4”" in outcome.out
+    assert load_comparison(tmp_path / "out").sizes == (4, 5) and "“s4”" in reason(outcome, "good", "rejected")
     assert "is not the template" in regviewer("compare", table, *options, "--template", table.with_name("s0.nii")).err
 
     rows = rows_of(table)
     rows[1]["scan"], rows[2]["subject"] = "s3.nii", "new"
     (copy / "subjects" / "s6" / "1Warp.nii.gz").unlink()
     err = regviewer("compare", write_table(table.with_name("other.csv"), rows), *options).err
-    assert (
-        "s3.nii is not the scan that was registered" in err and "new: the batch has no" in err and "s6: Not done" in err
+    assert re.search(r"s1: .*s3\.nii is not the scan", err) and "new: the batch has no" in err and "s6: Not done" in err
+
+
+def test_a_templates_folder_gives_the_registrations_and_passes_its_doubts_on(regviewer, scanned, tmp_path):
+    rows = [row | {"scan": scanned[0].with_name(row["scan"])} for row in rows_of(scanned[1][1])[:4]]
+    table = write_table(
+        tmp_path / "few.csv", [{name: row[name] for name in ("subject", "group", "scan")} for row in rows]
     )
+    settings = template_settings(linear_rounds=1, rounds_per_level=1, voxel_mm=8)
+    template = build_template([table], tmp_path / "template", settings=settings)
+    record = json.loads((template.folder / "run.json").read_text())
+    record["quality"]["verdict"] = "check"
+    (template.folder / "run.json").write_text(json.dumps(record))
+    outcome = regviewer("compare", table, "-o", tmp_path / "out", "--registrations", template.folder)
+    assert outcome.code == 0 and reason(outcome, "check", "template's own verdict")
+    scales = [each.scale for each in load_comparison(tmp_path / "out").members]
+    assert np.mean(scales[1::2]) / np.mean(scales[::2]) == pytest.approx(1.08**3, rel=0.05)

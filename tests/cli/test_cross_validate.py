@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from dataclasses import replace
 from statistics import fmean
@@ -98,7 +99,7 @@ def test_only_what_changed_is_done_again_and_a_failure_leaves_no_old_score(copy,
 
     shutil.rmtree(copy / "out/carried/MI-CC/figures")
     nothing = regviewer(*arguments(copy, *PAIRS[:2]))
-    assert nothing.code == 2 and "no subject could be labelled. Not this time." in nothing.err
+    assert nothing.code == 2 and "MI-CC" in nothing.err and "Not this time." in nothing.err
     assert not (copy / "out/summary.csv").exists()
 
 
@@ -108,7 +109,14 @@ def test_every_unfit_subject_is_named_before_any_template_is_built(tmp_path, reg
     (tmp_path / "dee_labels.nii").write_bytes(b"not an image")
     refused = regviewer(*arguments(tmp_path))
     assert refused.code == 2 and not (tmp_path / "out").exists()
-    assert "  bob: Its scan is a copy of that of ann" in refused.err and "  dee: Cannot read" in refused.err
+    assert re.search(r"  bob: .*copy.* ann\b", refused.err) and re.search(r"  dee: .*dee_labels\.nii", refused.err)
+
+
+def test_a_subject_of_another_protocol_is_refused_whichever_fold_it_is_in(tmp_path, regviewer):
+    write_cohort(tmp_path)
+    sitk.WriteImage(read(tmp_path / "dee_labels.nii") * 100, tmp_path / "dee_labels.nii")
+    refused = regviewer(*arguments(tmp_path))
+    assert refused.code == 2 and re.search(r"  dee: .* 0 of 8 labels.* ann\b", refused.err)
 
 
 @pytest.mark.parametrize(
@@ -117,9 +125,9 @@ def test_every_unfit_subject_is_named_before_any_template_is_built(tmp_path, reg
         (("--metrics", "cc"), "as in mi-cc"),
         (("--metrics", "mi-labels"), "as in mi-cc"),
         (("--metrics", "mi-cc", "--metrics", "MI,CC"), "given twice"),
-        (("--method", "linear"), "needs a method with a warp"),
+        (("--method", "linear"), "with a warp"),
         (("--voxel-size", "0"), "voxel_mm"),
-        ((), "no part of an earlier cross-validation"),
+        ((), "summary.csv"),
     ],
 )
 def test_bad_options_and_the_users_own_files_are_refused(done, tmp_path, regviewer, more, cause):
@@ -139,7 +147,7 @@ def test_folds_are_halves_unless_a_column_gives_them(tmp_path):
     assert halves("b", "1", "A", "2") == ["12", "03"]
     with pytest.raises(InputError, match=r"1: its fold is empty.*\n3: its fold is 'C'"):
         halves("A", "", "B", "C")
-    with pytest.raises(InputError, match="A has 3, and B has 1"):
+    with pytest.raises(InputError, match=r"A has 3.*B has 1"):
         halves(*"AAAB")
 
 
@@ -167,7 +175,7 @@ def test_the_report_has_the_tables_and_can_leave_the_subjects_out(done, tmp_path
     write_cross_validation_report(tmp_path / "report.html", found, anonymous=True)
     text = words((tmp_path / "report.html").read_text())
     assert all(f"{float(row['regions_jaccard_warp']):.3f} ±" in text for row in rows(done / "out/summary.csv"))
-    assert "did not register to the template: No. 1." in text
+    assert re.search(r"did not register[^.]*No\. 1\b", text)
     assert not {*SUBJECTS, done.name} & {word.strip(",.:") for word in text.split()}
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import threading
 
 import nibabel as nib
@@ -38,6 +39,12 @@ def table(tmp_path):
     return given_cohort(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def unchanged_table(tmp_path_factory):
+    """For tests that only read the cohort."""
+    return given_cohort(tmp_path_factory.mktemp("given"))
+
+
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
@@ -64,8 +71,8 @@ def test_one_pair_has_every_measure(pair, out):
     assert not (out / "tests.csv").exists()
 
 
-def test_methods_are_compared(regviewer, table, out):
-    run = regviewer("evaluate", table, "-o", out)
+def test_methods_are_compared(regviewer, unchanged_table, out):
+    run = regviewer("evaluate", unchanged_table, "-o", out)
     near, far = ((2 - shift / LENGTHS) / 2 for shift in (1, 3))
     assert column(out / "subjects.csv", "dice", method="far") == pytest.approx(far)
     assert column(out / "summary.csv", "sd", measure="dice", method="near") == pytest.approx([near.std(ddof=1)])
@@ -73,7 +80,7 @@ def test_methods_are_compared(regviewer, table, out):
     assert (float(test["t"]), float(test["p"])) == pytest.approx((stats.ttest_rel(near, far).statistic, 2 / 64))
     assert test["better"] == rows(out / "tests.csv", measure="hausdorff_mm")[0]["better"] == "near"
     assert column(out / "region_tests.csv", "p_holm") == [4 / 64, 1]
-    assert "Dice: near is better than far" in run.out and "6 of 6 subjects (p = 0.031)" in run.out
+    assert re.search(r"Dice: near .*better.* far.*6 of 6.*0\.031", run.out)
     assert "Verdict: good" in run.out
 
 
@@ -90,13 +97,13 @@ def test_volumes_are_correlated_region_by_region(regviewer, table, out):
 
 def test_too_few_subjects_are_not_taken_for_no_difference(regviewer, tmp_path, out):
     said = regviewer("evaluate", given_cohort(tmp_path, 4), "-o", out).out
-    assert "Verdict: check" in said and "takes at least 6" in said and "is better" not in said
+    assert "Verdict: check" in said and "at least 6" in said and "is better" not in said
 
 
 @pytest.mark.parametrize(
     ("found", "verdict", "cause"),
     [
-        (boxes()[::-1], "failed", "left and right seem swapped"),
+        (boxes()[::-1], "failed", "left and right"),
         (boxes() * 10, "failed", "number the regions alike"),
         (boxes(), "check", "not a copy"),
         (np.where(boxes(9) == 1, 1, 0).astype(np.int16), "check", "not found at all"),
@@ -110,7 +117,7 @@ def test_the_verdict_can_fail(pair, found, verdict, cause):
 def test_a_blank_result_scores_nothing_and_is_not_left_out(regviewer, table, out):
     save(table.parent / "near" / "s2.nii.gz", 0 * boxes())
     said = regviewer("evaluate", table, "-o", out).out
-    assert "Verdict: check" in said and "s2, by near: The labels hardly touch" in said
+    assert "Verdict: check" in said and re.search(r"s2, by near: .*Dice is below", said)
     assert column(out / "subjects.csv", "dice", subject="s2", method="near") == [0]
 
 
@@ -129,7 +136,7 @@ def test_regions_can_be_chosen(pair, out):
 def test_one_failure_is_recorded_and_the_rest_go_on(regviewer, table, out):
     (table.parent / "far" / "s1.nii.gz").write_text("damaged")
     run = regviewer("evaluate", table, "-o", out)
-    assert run.code == 0 and "far has no score for 1 of 6 subjects" in run.out
+    assert run.code == 0 and re.search(r"check +far .*1 of 6", run.out)
     (row,) = rows(out / "subjects.csv", verdict="not scored")
     assert row["subject"] == "s1" and "s1.nii.gz" in row["note"] and row["dice"] == ""
     assert column(out / "tests.csv", "subjects", measure="dice") == [5]
@@ -156,7 +163,7 @@ def test_folders_of_results_are_matched_by_name(regviewer, tmp_path, out):
         save(tmp_path / "tool" / f"{name}_seg.nii.gz", boxes(8, shift))
         save(tmp_path / "batch" / "subjects" / f"{name}_labels" / "labels.nii.gz", boxes(8, shift))
     run = regviewer("evaluate", *references, "--found", tmp_path / "tool", "--found", tmp_path / "batch", "-o", out)
-    assert "tool and batch score the same" in run.out
+    assert re.search(r"tool and batch .*same", run.out)
     assert column(out / "regions.csv", "dice", method="tool", label="1") == [7 / 8, 6 / 8, 4 / 8]
 
 
@@ -227,7 +234,7 @@ def test_a_bids_folder_is_scored_on_those_who_have_labels(regviewer, tmp_path, o
         save(tmp_path / "tool" / f"{name}_dseg.nii.gz", boxes(8, 2))
     save(tmp_path / "bids" / "derivatives" / "manual" / "sub-02" / "anat" / "sub-02_dseg.nii.gz", boxes())
     run = regviewer("evaluate", tmp_path / "bids", "--found", tmp_path / "tool", "-o", out)
-    assert "for want of labels: sub-01" in run.err and column(out / "subjects.csv", "dice") == [7 / 8]
+    assert re.search(r"labels.*sub-01", run.err) and column(out / "subjects.csv", "dice") == [7 / 8]
 
 
 def test_bad_rows_are_all_named_before_any_work(regviewer, table, out):
@@ -241,7 +248,7 @@ def test_bad_rows_are_all_named_before_any_work(regviewer, table, out):
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        (("--preset", "fast"), "s5: it has no scan to register"),
+        (("--preset", "fast"), "s5: it has no scan"),
         (("--preset", "fast", "--atlas", "nobody"), "none of the subjects"),
         (("--atlas", "s1"), "there is none"),
         (("--metric", "labels"), "could not judge it"),
@@ -252,15 +259,19 @@ def test_bad_rows_are_all_named_before_any_work(regviewer, table, out):
         (("--anonymous",), "Add --report"),
     ],
 )
-def test_bad_options(regviewer, table, out, more, cause):
-    run = regviewer("evaluate", table, "-o", out, *more)
+def test_bad_options(regviewer, unchanged_table, out, more, cause):
+    run = regviewer("evaluate", unchanged_table, "-o", out, *more)
     assert run.code == 2 and cause in run.err and not out.exists()
 
 
-def test_settings_are_crossed_with_models_and_metrics(table):
+def test_settings_are_crossed_with_models_and_metrics(unchanged_table):
     from regviewer.cli.evaluate import _methods
 
-    made = dict(_methods(read_labelled_cohort([table]), [table.parent / "near"], ["fast"], [], [], ["cc", "MSQ"]))
+    made = dict(
+        _methods(
+            read_labelled_cohort([unchanged_table]), [unchanged_table.parent / "near"], ["fast"], [], [], ["cc", "MSQ"]
+        )
+    )
     assert list(made) == ["near (2)", "fast cc", "fast msq"]
     assert made["fast msq"].stages[:-1] == preset("fast").stages[:-1]
     assert made["fast msq"].stages[-1].terms[0].metric == "msq" and made["fast msq"].preprocessing.match_histograms

@@ -12,18 +12,21 @@ from tests.template_cohorts import undone
 from tests.truth import centred_grid, phantom, world_points
 
 
-@pytest.fixture
-def scans(tmp_path):
-    grid = centred_grid((60, 72, 1), 2.0)
+@pytest.fixture(scope="module")
+def scans(tmp_path_factory):
+    folder, grid = tmp_path_factory.mktemp("scans"), centred_grid((60, 72, 1), 2.0)
     for number in range(2):
         values = phantom(undone(world_points(grid), number, 3, 90, True))
-        write_image(tmp_path / f"s{number}.nii.gz", Volume(values, grid))
-        write_image(tmp_path / f"l{number}.nii.gz", LabelMap(values > 5, grid))
-    return [tmp_path / f"s{number}.nii.gz" for number in range(2)]
+        write_image(folder / f"s{number}.nii.gz", Volume(values, grid))
+        write_image(folder / f"l{number}.nii.gz", LabelMap(values > 5, grid))
+    return [folder / f"s{number}.nii.gz" for number in range(2)]
 
 
 def test_listed_scans_make_a_template_whose_subjects_are_registrations(regviewer, scans, tmp_path):
-    labels, out = [word for n in range(2) for word in ("--labels", tmp_path / f"l{n}.nii.gz")], tmp_path / "out"
+    labels, out = (
+        [word for n in range(2) for word in ("--labels", scans[n].with_name(f"l{n}.nii.gz"))],
+        tmp_path / "out",
+    )
     options = "--rounds", 1, "--metric", "msq", "--sharpen", "--voxel-size", 2.5
     done = regviewer("template", *scans, *labels, "-o", out, *options, "--report")
     assert done.code == 0 and "Verdict: good" in done.out and (out / "report.pdf").is_file()
@@ -38,7 +41,9 @@ def test_listed_scans_make_a_template_whose_subjects_are_registrations(regviewer
 
 
 def test_a_table_gives_channels_and_keeps_other_cells(regviewer, scans, tmp_path):
-    (table := tmp_path / "t.csv").write_text("subject,scan,scan2,age\na,s0.nii.gz,s0.nii.gz,31\nb,s1.nii.gz,,45\n")
+    (table := scans[0].with_name("t.csv")).write_text(
+        "subject,scan,scan2,age\na,s0.nii.gz,s0.nii.gz,31\nb,s1.nii.gz,,45\n"
+    )
     refused = regviewer("template", table, "-o", tmp_path / "out")
     assert refused.code == 2 and "b: it has no scan2" in refused.err
     table.write_text(table.read_text().replace(",,", ",s1.nii.gz,"))

@@ -70,7 +70,7 @@ def read_map(path: Path) -> Volume:
     if not holds_tensors(path):
         return read_volume(path)
     tensors = read_tensors(path)
-    return replace(tensors.fa, source=tensors.source)
+    return replace(tensors.fa, source=tensors.source, metadata=tensors.metadata)
 
 
 def read_template(files: TemplateFiles) -> TemplateImages:

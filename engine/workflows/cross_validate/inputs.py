@@ -10,7 +10,7 @@ from engine.measure.volumes import voxel_counts
 from engine.progress import Steps
 from engine.workflows.cross_validate.settings import FOLDS, Fold
 from engine.workflows.evaluate.scoring import refuse_scan
-from engine.workflows.label.checking import check_places
+from engine.workflows.label.atlas import check_places
 from engine.workflows.template.inputs import LabelTable
 
 COLUMNS = Columns(required=("scan", "labels"), values=("fold", *USUAL_VALUES))

@@ -13,7 +13,6 @@ from engine.image.grid import apply_matrix
 from engine.io import read_labels
 from engine.io.files import reading
 from engine.io.images.reading import load_volumes
-from engine.io.labels.values import looks_like_labels
 from engine.measure.overlap import on_grid_of, overlaps
 from engine.measure.surface_distance import surface_distances
 from engine.measure.volumes import volumes_ml, voxel_counts
@@ -22,9 +21,9 @@ from engine.quality.verdict import Reason
 from engine.transforms import Transform
 from engine.wording import some_of
 from engine.workflows.evaluate.result import LandmarkScore, Point, RegionScore, Scores
+from engine.workflows.label.atlas import looks_like_a_scan
 from engine.workflows.sides import pairs_of, side_and_rest
 
-_FEW_REGIONS = 64
 _LOW_DICE, _NO_DICE = 0.25, 0.05
 _MOST_OUT_OF_VIEW, _FEW_LOST = 0.01, 0.05
 # A mistake of convention is taken for one if undoing it leaves less than this share of the error.
@@ -33,7 +32,7 @@ _EXPLAINED = 0.25
 
 def refuse_scan(labels: LabelMap) -> LabelMap:
     """`labels`, unless they look like a scan of whole numbers, each of whose grey values would be scored."""
-    if not looks_like_labels(labels.data) and len(voxel_counts(labels.data)) > _FEW_REGIONS:
+    if looks_like_a_scan(labels, len(voxel_counts(labels.data))):
         raise InputError(f"{labels.source.path if labels.source else 'An image'} looks like a scan, not like labels.")
     return labels
 

@@ -24,7 +24,6 @@ from engine.results.folder import (
     ResultFolder,
     WorkflowRecord,
     kind_of,
-    read_map,
     reports_in,
 )
 from engine.results.registration import LABELS, replaceable
@@ -115,18 +114,18 @@ def load_template(folder: PathLike) -> Template:
     grid = record.grid.grid()
 
     def channel(column: str) -> Volume | TensorVolume:
-        path = folder / channel_file(column)
-        return read_tensors(path) if record.channels[column] == "tensors" else _on_grid(path, grid)
+        name = channel_file(column)
+        return read_tensors(folder / name) if record.channels[column] == "tensors" else _on_grid(folder, name, grid)
 
     return Template(
         folder=folder,
-        image=_on_grid(folder / TEMPLATE, grid),
-        sd=_on_grid(folder / SD, grid),
-        linear=_on_grid(folder / LINEAR, grid),
-        mask=LabelMap(_on_grid(folder / MASK, grid).data != 0, grid),
+        image=_on_grid(folder, TEMPLATE, grid),
+        sd=_on_grid(folder, SD, grid),
+        linear=_on_grid(folder, LINEAR, grid),
+        mask=LabelMap(_on_grid(folder, MASK, grid).data != 0, grid),
         channels={column: channel(column) for column in record.channels},
         labels=replace(read_labels(folder / LABELS), grid=grid) if LABELS in record.files else None,
-        overlap=_on_grid(folder / OVERLAP, grid) if OVERLAP in record.files else None,
+        overlap=_on_grid(folder, OVERLAP, grid) if OVERLAP in record.files else None,
         rounds=record.rounds,
         members=record.subjects,
         pairs=record.pairs,
@@ -139,11 +138,11 @@ def load_template(folder: PathLike) -> Template:
 
 def load_probability(template: Template, label: int) -> Volume:
     """The share of the labelled subjects, from 0 to 1, that have `label` at each voxel of the template."""
-    return _on_grid(template.folder / probability_file(label), template.image.grid)
+    return _on_grid(template.folder, probability_file(label), template.image.grid)
 
 
-def _on_grid(path: Path, grid: Grid) -> Volume:
-    return read_map(path, grid, "the template's grid")
+def _on_grid(folder: Path, name: str, grid: Grid) -> Volume:
+    return template_folder(folder).read_map(name, grid, "the template's grid", with_source=True)
 
 
 def template_atlas(folder: PathLike) -> Atlas:

@@ -14,7 +14,6 @@ from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.volume import Colour
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
-from engine.io.labels.values import looks_like_labels
 from engine.measure.volumes import voxel_counts
 from engine.preprocess.bias import without_bias
 from engine.preprocess.foreground import foreground
@@ -28,14 +27,13 @@ from engine.registration.start import plane_normal
 from engine.registration.within_subject import WITHIN_SUBJECT, moved_rigidly
 from engine.results.run_record import GridRecord
 from engine.workflows.brain import is_stripped
-from engine.workflows.label.checking import check_places
+from engine.workflows.label.atlas import check_places, looks_like_a_scan, share_labels
 from engine.workflows.sides import side_and_rest
 from engine.workflows.template.folder import Checkpoints, Image, read_dataclass, write_dataclass, write_images
 from engine.workflows.template.settings import TemplateSettings
 
 SCAN, LABELS, MASK, TENSORS = "scan", "labels", "mask", "tensors"
 COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=("fold", *USUAL_VALUES))
-_FEW_REGIONS, _LEAST_SHARED = 64, 0.5
 # The cosine between the normals of two slices that count as parallel.
 _PARALLEL = 0.9999
 
@@ -98,8 +96,8 @@ class LabelTable:
         if not regions:
             return
         first, theirs = self._first = self._first or (subject, set(regions))
-        shared, either = theirs & regions.keys(), theirs | regions.keys()
-        if len(shared) < _LEAST_SHARED * len(either):
+        if not share_labels(theirs, regions.keys()):
+            shared, either = theirs & regions.keys(), theirs | regions.keys()
             yield f"It shares only {len(shared)} of {len(either)} labels with {first}. All must number regions alike."
         for value, (name, colour) in regions.items():
             if colour is not None:
@@ -220,7 +218,7 @@ def prepare(checkpoints: Checkpoints, number: int, subject: Subject, settings: T
 
 def _checked_regions(labels: LabelMap, scan: Volume) -> Regions:
     values = voxel_counts(labels.data)
-    if len(values) > _FEW_REGIONS and not looks_like_labels(labels.data):
+    if looks_like_a_scan(labels, len(values)):
         raise InputError("Its labels look like a scan, not like labels.")
     check_places(scan, labels)
     return {value: (labels.names.get(value), labels.colours.get(value)) for value in values}

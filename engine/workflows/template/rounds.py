@@ -273,7 +273,8 @@ def affine_update(matrices: Doubles, centres: Doubles) -> Doubles:
     """The map B, from the next template into this one, after which the subjects' affines A B average to the identity.
 
     Their stretches are averaged as logarithms and their rotations as rotations, since a plain mean of turned matrices
-    would shrink. `centres` are a point of each subject's anatomy, whose mean stays where it is.
+    would shrink. `matrices` are the A, as (n, 4, 4). `centres` are a point of each subject's anatomy, as (n, 3) in RAS+
+    millimetres, whose mean stays where it is.
     """
     linear = np.eye(3)
     for _ in range(_REFINEMENTS):
@@ -341,9 +342,8 @@ def resample_subject(plan: Plan, number: int, prepared: PreparedSubject) -> floa
     if not path.exists():
         transform, warp = _updated_transform(plan, number, prepared.number).subject_from_template(plan)
         images: dict[str, Image] = {}
-        for column, image in read_images(
-            plan.checkpoints.working_copy(prepared.number), *plan.statistics, LABELS
-        ).items():
+        copies = read_images(plan.checkpoints.working_copy(prepared.number), *plan.statistics, LABELS)
+        for column, image in copies.items():
             if not isinstance(image, Volume):
                 images[column] = resample(image, transform, onto=plan.grid)
                 continue
@@ -354,9 +354,9 @@ def resample_subject(plan: Plan, number: int, prepared: PreparedSubject) -> floa
                 data *= np.float32(typical.level / own.level)
                 data += np.float32(typical.background)
             images[column] = Volume(data, plan.grid)
-        energy = (
-            0.0 if warp is None else harmonic_energy(warp, mask_on(warp.grid, anatomy_mask(plan, plan.last_linear)))
-        )
+        energy = 0.0
+        if warp is not None:
+            energy = harmonic_energy(warp, mask_on(warp.grid, anatomy_mask(plan, plan.last_linear)))
         write_images(path, images, energy=energy)
     with arrays_in(path) as arrays:
         return float(arrays["energy"])
@@ -375,9 +375,8 @@ def _average(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps
         if statistics.kind == "tensors":
             target[column] = _mean_tensors(plan, number, column, subjects, part)
             continue
-        sums = _RunningSums(
-            statistics.background, *(np.zeros(grid.shape, kind, order="F") for kind in (float, float, np.int32))
-        )
+        zeros = (np.zeros(grid.shape, kind, order="F") for kind in (float, float, np.int32))
+        sums = _RunningSums(statistics.background, *zeros)
         for done, each in enumerate(subjects):
             part.say("", done / len(subjects))
             sums.add(read_image(plan.checkpoints.resampled(number, each.number), column, Volume))

@@ -34,26 +34,14 @@ from engine.results.registration import LABEL_NAMES, VELOCITY, WARP, save_result
 from engine.results.registration import LABELS as LABELS_FILE
 from engine.results.run_record import GridRecord, software_versions
 from engine.transforms import Affine
-from engine.workflows.template import folder as names
+from engine.workflows.template import folder as layout
 from engine.workflows.template.folder import (
-    TEMPLATE,
-    WORK,
-    WORK_VERSION,
     Checkpoints,
     TemplateRecord,
-    channel_file,
-    check_writable,
-    files_of,
-    is_unfinished,
-    load_template,
-    mark_unfinished,
     read_dataclass,
     read_image,
     read_images,
-    subject_folder,
-    template_folder,
     write_dataclass,
-    write_tables,
 )
 from engine.workflows.template.inputs import (
     LABELS,
@@ -105,19 +93,19 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
         count = len(settings.channel_weights)
         raise InputError(f"There are more channel weights ({count}) than channels beside the scan ({len(channels)}).")
     inputs = [*(path for subject in cohort for path in subject.files.values()), *filter(None, [cohort.source])]
-    check_writable(folder, inputs, channels, labelled=LABELS in cohort.file_columns)
+    layout.check_writable(folder, inputs, channels, labelled=LABELS in cohort.file_columns)
     try:
-        with template_folder(folder).locked(steps):
+        with layout.template_folder(folder).locked(steps):
             subjects, key = _in_content_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
             record = _finished(folder, key) or _built(subjects, folder, key, settings, runner, steps.part(0.01, 1))
-            template_folder(folder).write_record(_with_cohort(record, cohort))
-            shutil.rmtree(folder / WORK, ignore_errors=True)
+            layout.template_folder(folder).write_record(_with_cohort(record, cohort))
+            shutil.rmtree(folder / layout.WORK, ignore_errors=True)
     finally:
         if not was_there:
             with suppress(OSError):
                 if [path.name for path in folder.iterdir()] == [LOCK]:
                     shutil.rmtree(folder)
-    return load_template(folder)
+    return layout.load_template(folder)
 
 
 def _in_content_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) -> tuple[list[Subject], str]:
@@ -127,15 +115,15 @@ def _in_content_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) 
         steps.say("", done / len(cohort))
         prints[subject.name] = fingerprint(subject.files)
     subjects = sorted(cohort, key=lambda subject: (prints[subject.name], subject.name))
-    return subjects, fingerprint((), (prints, settings, WORK_VERSION, software_versions().get("regviewer")))
+    return subjects, fingerprint((), (prints, settings, layout.WORK_VERSION, software_versions().get("regviewer")))
 
 
 def _finished(folder: Path, key: str) -> TemplateRecord | None:
     """The record of a whole template of these very inputs and settings, if `folder` has one."""
-    if (record := template_folder(folder).earlier_record()) is None or record.fingerprint != key:
+    if (record := layout.template_folder(folder).earlier_record()) is None or record.fingerprint != key:
         return None
     try:
-        return record if all(path.is_file() for path in files_of(folder, record)) else None
+        return record if all(path.is_file() for path in layout.files_of(folder, record)) else None
     except InputError:
         return None
 
@@ -157,8 +145,9 @@ def _with_cohort(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
 def _built(
     ordered: Sequence[Subject], folder: Path, key: str, settings: TemplateSettings, runner: Runner, steps: Steps
 ) -> TemplateRecord:
-    checkpoints, had_work, began = Checkpoints(folder / WORK / key[:16]), is_unfinished(folder), time.perf_counter()
-    mark_unfinished(folder)
+    work, had_work, began = folder / layout.WORK, layout.is_unfinished(folder), time.perf_counter()
+    checkpoints = Checkpoints(work / key[:16])
+    layout.mark_unfinished(folder)
     is_new = not checkpoints.folder.exists()
     checkpoints.working_copy(0).parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -166,9 +155,9 @@ def _built(
         plan = plan_template(checkpoints, subjects, settings)
     except InputError:
         if is_new:
-            shutil.rmtree(checkpoints.folder if had_work else folder / WORK, ignore_errors=True)
+            shutil.rmtree(checkpoints.folder if had_work else work, ignore_errors=True)
         raise
-    for other in {path.parent for path in (folder / WORK).glob("*/given")} - {checkpoints.folder}:
+    for other in {path.parent for path in work.glob("*/given")} - {checkpoints.folder}:
         shutil.rmtree(other, ignore_errors=True)
     checked = time.perf_counter()
     run_rounds(plan, subjects, runner, steps.part(0.05, 0.8))
@@ -185,12 +174,12 @@ def _finish(
     voters = labelled(subjects)
     votes = count_votes(plan, plan.last, subjects, steps.part(0, 0.02, "Counting votes"))
     if not plan.checkpoints.published.exists():
-        names.make_room(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
+        layout.make_room(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
         files = _write_images(plan, folder)
         if voters:
             files += _write_labels(votes, table, folder, steps.part(0.02, 0.1, "Labelling the template"))
         write_json(plan.checkpoints.published, {"files": files})
-    for path in (folder / names.SUBJECTS, plan.checkpoints.saved(0).parent):
+    for path in (folder / layout.SUBJECTS, plan.checkpoints.saved(0).parent):
         path.mkdir(exist_ok=True)
     tasks = [Task(each.subject.name, save_member, (plan, each, folder, len(subjects))) for each in subjects]
     saved: list[Member] = run_all(runner, tasks, steps.part(0.1, 0.93, "Judging and saving"))
@@ -204,10 +193,10 @@ def _finish(
     rounds, inside = measured_rounds(plan), anatomy_mask(plan, plan.last_linear).data != 0
     measured, measuring = {"voxel_mm": plan.grid.finest_spacing_mm, "bias_mm": 0.0}, steps.part(0.95, 1, "Measuring")
     for figure, file in (("bias_mm", WARP), ("velocity_bias_mm", VELOCITY)):
-        if (paths := [subject_folder(folder, each.name) / file for each in saved])[0].exists():
+        if (paths := [layout.subject_folder(folder, each.name) / file for each in saved])[0].exists():
             measured[figure] = _bias_mm(paths, plan.grid, inside, measuring)
     stripped = sorted(each.subject.name for each in subjects if each.summary.is_stripped)
-    tables = write_tables(folder, rounds, members, pairs)
+    tables = layout.write_tables(folder, rounds, members, pairs)
     return TemplateRecord(
         quality=AssessmentRecord.of(judge(rounds, members, measured, stripped)),
         files=(*read_json(plan.checkpoints.published)["files"], *tables, RECORD),
@@ -224,10 +213,12 @@ def _finish(
 
 def _write_images(plan: Plan, folder: Path) -> list[str]:
     target = read_images(plan.checkpoints.target(plan.last))
-    images = {TEMPLATE if column == SCAN else channel_file(column): each for column, each in target.items()}
-    images[names.SD] = read_image(plan.checkpoints.average(plan.last), SD, Volume)
-    images[names.LINEAR] = read_image(plan.checkpoints.average(plan.last_linear), MEAN, Volume)
-    images[names.MASK] = anatomy_mask(plan, plan.last_linear)
+    images = {
+        layout.TEMPLATE if column == SCAN else layout.channel_file(column): each for column, each in target.items()
+    }
+    images[layout.SD] = read_image(plan.checkpoints.average(plan.last), SD, Volume)
+    images[layout.LINEAR] = read_image(plan.checkpoints.average(plan.last_linear), MEAN, Volume)
+    images[layout.MASK] = anatomy_mask(plan, plan.last_linear)
     for name, image in images.items():
         write_image(folder / name, replace(image, grid=plan.grid))
     return list(images)
@@ -238,19 +229,19 @@ def _write_labels(votes: Votes, table: LabelTable, folder: Path, steps: Steps) -
     if not labels.data.any():
         raise InputError("The subjects' labels agree nowhere, so the template gets none. Build it without labels.")
     write_image(folder / LABELS_FILE, labels)
-    files = [LABELS_FILE, *([LABEL_NAMES] if labels.names or labels.colours else []), names.REGIONS]
+    files = [LABELS_FILE, *([LABEL_NAMES] if labels.names or labels.colours else []), layout.REGIONS]
     rows: list[tuple[Cell, ...]] = []
     volumes, overlaps = volumes_ml(labels), votes.by_label() if votes.count > 1 else {}
     for label, share in votes.shares():
         steps.say("", min(len(rows) / len(volumes), 1))
-        files.append(names.probability_file(label))
+        files.append(layout.probability_file(label))
         write_image(folder / files[-1], Volume(share, votes.grid))
         mean_ml = float(share.sum(dtype=np.float64)) * votes.grid.voxel_ml
         rows.append((label, labels.names.get(label), volumes.get(label, 0.0), mean_ml, overlaps.get(label)))
-    write_csv(folder / names.REGIONS, ("label", "name", "voted_ml", "mean_carried_ml", "overlap"), rows)
+    write_csv(folder / layout.REGIONS, ("label", "name", "voted_ml", "mean_carried_ml", "overlap"), rows)
     if votes.count > 1:
-        write_image(folder / names.OVERLAP, votes.map())
-        files.append(names.OVERLAP)
+        write_image(folder / layout.OVERLAP, votes.map())
+        files.append(layout.OVERLAP)
     return files
 
 
@@ -280,12 +271,12 @@ def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int)
     saved, subject = plan.checkpoints.saved(prepared.number), prepared.subject
     if saved.exists():
         return read_dataclass(saved, Member)
-    template, own = read_volume(folder / TEMPLATE), read_channels(subject.files, plan.settings.tensor_layout)
+    template, own = read_volume(folder / layout.TEMPLATE), read_channels(subject.files, plan.settings.tensor_layout)
     scan, tensors = own[SCAN], own.get(TENSORS) if TENSORS not in subject.files else None
     assert isinstance(scan, Volume)
     given, aligned = [], []
     for column in plan.channels:
-        path = folder / channel_file(column)
+        path = folder / layout.channel_file(column)
         fixed = read_tensors(path) if isinstance(own[column], TensorVolume) else read_volume(path)
         given.append(channel := Channel(fixed, own[column], plan.term(column)))
         if (matrix := prepared.summary.signals[column].alignment) is not None:
@@ -305,7 +296,7 @@ def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int)
         aligned_channels=tuple(aligned),
     )
     quality = save_result(
-        subject_folder(folder, subject.name),
+        layout.subject_folder(folder, subject.name),
         result,
         template,
         scan,

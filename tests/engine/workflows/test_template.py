@@ -1,9 +1,11 @@
 """Templates of phantoms whose mean shape is known."""
 
 import json
+import re
 import shutil
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from engine.registration.models.choice import deformable_for
 from engine.registration.pair import Pair
 from engine.results.registration import load_result
 from engine.transforms import Affine, Velocity
+from engine.workflows.template.folder import copy_template
 from engine.workflows.template.rounds import Votes, affine_update
 from regviewer.api.template import (
     amended,
@@ -157,18 +160,15 @@ def test_a_bright_scan_counts_as_one(flat):
     assert flat.image.data.max() < 1.1 * phantom(world_points(FLAT)).max()
 
 
-def test_order_names_and_threads_change_no_bit(slices, flat, tmp_path):
-    renamed = Cohort(tuple(replace(each, name=f"r{n}") for n, each in enumerate(slices.subjects[::-1])))
-    other = build_template(renamed, tmp_path, settings=quick(), runner=LocalRunner(1))
-    assert np.array_equal(other.image.data, flat.image.data) and other.rounds == flat.rounds
-
-
-def test_a_stopped_run_goes_on_where_it_was(slices, flat, tmp_path):
-    first, second, last, again = Counting(30), Counting(), Counting(), Counting()
+@pytest.fixture(scope="module")
+def resumed(slices, tmp_path_factory):
+    """`flat` again, on one thread, with its subjects reversed and renamed; stopped in a round, and while saving."""
+    cohort = Cohort(tuple(replace(each, name=f"r{n}") for n, each in enumerate(slices.subjects[::-1])))
+    folder, runners = tmp_path_factory.mktemp("resumed") / "out", (Counting(30), Counting(), Counting())
+    first, second, last = runners
     with pytest.raises(Cancelled):
-        build_template(slices, tmp_path, settings=quick(), runner=first, cancel=first.cancel)
-    with pytest.raises(InputError, match="unfinished"):
-        load_template(tmp_path)
+        build_template(cohort, folder, settings=quick(), runner=first, cancel=first.cancel)
+    stopped = shutil.copytree(folder, folder.with_name("stopped"))
 
     def stop_while_saving(progress):
         if "save_member" in second.done:
@@ -176,14 +176,44 @@ def test_a_stopped_run_goes_on_where_it_was(slices, flat, tmp_path):
 
     with pytest.raises(Cancelled):
         build_template(
-            slices, tmp_path, settings=quick(), runner=second, cancel=second.cancel, on_progress=stop_while_saving
+            cohort, folder, settings=quick(), runner=second, cancel=second.cancel, on_progress=stop_while_saving
         )
-    resumed = build_template(slices, tmp_path, settings=quick(), runner=last)
-    assert second.done.count("register_subject") == 4 * (len(flat.rounds) - 3) and "register_subject" not in last.done
-    assert np.array_equal(resumed.image.data, flat.image.data) and resumed.members == flat.members
-    grouped = Cohort(tuple(replace(each, values={"group": "a"}) for each in slices))
-    assert build_template(grouped, tmp_path, settings=quick(), runner=again).members[0].values == {"group": "a"}
-    assert not again.done and not (tmp_path / "unfinished").exists()
+    template = build_template(cohort, folder, settings=quick(), runner=last)
+    return SimpleNamespace(template=template, cohort=cohort, stopped=stopped, done=[each.done for each in runners])
+
+
+def test_order_names_threads_and_stops_change_no_bit(resumed, flat):
+    other = resumed.template
+    assert np.array_equal(other.image.data, flat.image.data) and other.rounds == flat.rounds
+    for ours, theirs in zip(other.members[::-1], flat.members, strict=True):
+        assert replace(ours, name=theirs.name) == theirs
+
+
+def test_a_stopped_run_goes_on_where_it_was(resumed):
+    with pytest.raises(InputError, match="unfinished"):
+        load_template(resumed.stopped)
+    _, second, last = resumed.done
+    assert second.count("register_subject") == 4 * (len(resumed.template.rounds) - 3)
+    assert "register_subject" not in last and not (resumed.template.folder / "unfinished").exists()
+
+
+def test_checkpoints_keep_the_names_under_which_the_first_release_left_them(resumed):
+    (work,) = (path.parent for path in resumed.stopped.glob("unfinished/*/given"))
+    kinds = {re.sub(r"[0-9]+", "N", path.relative_to(work).as_posix()) for path in work.rglob("*.*")}
+    of_a_round = {f"round-N/{name}.npz" for name in ("found-N", "update", "template", "seen/N")}
+    assert kinds == {"given/N.npz", "given/N.json", "averages/N.npz", "averages/N.json", *of_a_round}
+    summary = json.loads((work / "given" / "0.json").read_text())
+    assert set(summary) == {"grid", "centre", "reach", "is_stripped", "signals", "regions"}
+    assert set(summary["signals"]["scan"]) == {"kind", "background", "level", "is_cut", "alignment"}
+
+
+def test_a_copy_opens_as_the_first_and_is_only_read_when_it_is_built_again(resumed, tmp_path):
+    copy_template(resumed.template, tmp_path)
+    grouped, runner = Cohort(tuple(replace(each, values={"group": "a"}) for each in resumed.cohort)), Counting()
+    again = build_template(grouped, tmp_path, settings=quick(), runner=runner)
+    assert again.members[0].values == {"group": "a"} and np.array_equal(again.image.data, resumed.template.image.data)
+    assert not runner.done and not (tmp_path / "unfinished").exists()
+    assert again.image.source.path == tmp_path / "template.nii.gz"
 
 
 def test_a_changed_cohort_replaces_the_template_and_spares_other_files(tmp_path):
@@ -307,7 +337,7 @@ def test_a_stranger_spoils_the_verdict_and_is_named(stranger, verdict, words, sl
     assert template.assessment.verdict == verdict and "odd" in template.assessment.reasons[0].text
     assert words in " ".join((template.assessment.reasons[0].text, *template.members[0].reasons))
     if verdict == "failed":
-        with pytest.raises(InputError, match="failed its checks"):
+        with pytest.raises(InputError, match="failed"):
             template_atlas(template.folder)
 
 
@@ -332,7 +362,7 @@ def test_every_unfit_subject_is_named_before_any_round(slices, tmp_path):
 
 def test_files_that_are_not_a_templates_are_never_replaced(slices, flat, tmp_path):
     (own := tmp_path / "template.nii.gz").write_bytes(b"mine")
-    with pytest.raises(InputError, match="no part of an earlier template"):
+    with pytest.raises(InputError, match=r"template\.nii\.gz.*earlier template"):
         build_template(slices, tmp_path)
     assert own.read_bytes() == b"mine" and list(tmp_path.iterdir()) == [own]
     warped = (Subject(each.name, {"scan": subject_folder(flat.folder, each.name) / "Warped.nii.gz"}) for each in slices)
