@@ -4,9 +4,10 @@ The names in `__all__` are the public API. Each is imported on first use, so tha
 """
 
 import importlib
+import pkgutil
 from typing import TYPE_CHECKING
 
-from regviewer import _forwarding
+from regviewer import _forwarding, api
 
 if TYPE_CHECKING:
     from engine.cohort import read_cohort
@@ -56,6 +57,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _forwarding.install()
+# Here, because every front and every Dask worker imports this first. What draws is imported on first use.
+api.SUBJECT_LISTENERS.append(lambda *saved: pkgutil.resolve_name("regviewer.report.batch_thumbnails:on_saved")(*saved))
 
 __all__ = [
     "Affine",

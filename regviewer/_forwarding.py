@@ -39,4 +39,5 @@ class _Forwarder:
 
 
 def install() -> None:
+    """Let Python's import system find the modules of `MOVED`."""
     sys.meta_path.append(_Forwarder())

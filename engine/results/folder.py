@@ -120,7 +120,7 @@ class ResultFolder(Generic[Record]):
                 raise InputError(f"it is not on {which_grid}.")
         return Volume(stored.data[..., 0], grid, source=source if with_source else None)
 
-    def check_writable(
+    def check_free(
         self,
         files: Collection[str],
         inputs: Iterable[Path] = (),
@@ -128,7 +128,7 @@ class ResultFolder(Generic[Record]):
         subfolders: Collection[str] = (),
         claimed: Collection[str] = (),
     ) -> None:
-        """Raise now if `files` and `subfolders` could not be written here, or would replace what is not ours.
+        """Raise if `files` and `subfolders` would replace anything that is not ours. Nothing is written.
 
         Ours are the names in an earlier result's record, and those `claimed` in some other way, as by a stopped run.
         None of `inputs` may be among the files, under any name, or lie in one of the subfolders.
@@ -141,6 +141,17 @@ class ResultFolder(Generic[Record]):
             is_usable = name in ours and (name in subfolders or not (self / name).is_dir())
             if os.path.lexists(self / name) and not is_usable:
                 raise in_the_way(self / name, self._model.noun)
+
+    def check_writable(
+        self,
+        files: Collection[str],
+        inputs: Iterable[Path] = (),
+        *,
+        subfolders: Collection[str] = (),
+        claimed: Collection[str] = (),
+    ) -> None:
+        """Raise now, before any work, as `check_free` does; or if the folder takes no new file."""
+        self.check_free(files, inputs, subfolders=subfolders, claimed=claimed)
         with staging(self.path):
             pass
 
@@ -254,7 +265,7 @@ def refuse_unclaimed(folder: Path, names: Iterable[str], claimed: Container[str]
 
 def refuse_inputs_under(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
     """No input may be one of `names`, or lie inside one."""
-    ours = {folder.resolve() / name for name in names}
+    ours = {path for name in names for path in (folder.resolve() / name, (folder / name).resolve())}
     for path in inputs:
         if not ours.isdisjoint((path.resolve(), *path.resolve().parents)):
             raise InputError(f"Cannot write to {folder}: that would replace {path}, an input. Choose another folder.")

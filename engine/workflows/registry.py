@@ -13,7 +13,7 @@ class Workflow:
     """`name` is its command, and the `kind` in the `run.json` of its results. `title` and `summary` are for users.
 
     `in_window` says whether it has a page of its own in the window. `batch_plan` names, as "module:Class", the
-    `engine.workflows.batch.plan.Plan` by which a batch does it to each subject, if a batch can.
+    `engine.workflows.batch.settings.Plan` by which a batch does it to each subject, if a batch can.
     """
 
     name: str
@@ -36,19 +36,19 @@ WORKFLOWS: dict[str, Workflow] = {
             "register",
             "Register",
             "Align one scan to another",
-            batch_plan="engine.workflows.batch.plan:RegisterEach",
+            batch_plan="engine.workflows.register.batch:RegisterEach",
         ),
         Workflow(
             "label",
             "Label",
             "Name the regions of a brain, and measure them",
-            batch_plan="engine.workflows.batch.plan:LabelEach",
+            batch_plan="engine.workflows.label.batch:LabelEach",
         ),
         Workflow(
             "change",
             "Change",
             "Measure change between visits",
-            batch_plan="engine.workflows.batch.plan:ChangeEach",
+            batch_plan="engine.workflows.change.batch:ChangeEach",
         ),
         Workflow("batch", "Batch", "Work through many subjects, and review them"),
         Workflow("template", "Template", "Build a cohort's average anatomy"),

@@ -1,21 +1,27 @@
 """Registration, labelling or change for a whole cohort. The window, the command line and programs call this."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from pathlib import Path
 
-from engine.cohort import Cohort
-from engine.cohort.running import LocalRunner, Runner
+from engine.cohort import Cohort, Subject
+from engine.cohort.running import LocalRunner, Runner, current_steps
 from engine.io.files import PathLike
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Review
+from engine.workflows.batch.entries import Fingerprints, replacing_result, write_entry
 from engine.workflows.batch.folder import gather_again, load_batch, store_reviews
-from engine.workflows.batch.inputs import batch_columns
-from engine.workflows.batch.plan import ChangeEach, LabelEach, Plan, RegisterEach
 from engine.workflows.batch.result import Batch
-from engine.workflows.batch.run import Agenda, carry_out, survey
+from engine.workflows.batch.run import Agenda, execute, make_agenda
+from engine.workflows.batch.settings import Plan, batch_columns
 from engine.workflows.batch.table import write_batch_table
-from regviewer.api.batch_work import check_shared, work_on
+from engine.workflows.change.batch import ChangeEach
+from engine.workflows.label.batch import LabelEach
+from engine.workflows.register.batch import RegisterEach
+from engine.workflows.registry import WORKFLOWS
+from regviewer.api import SUBJECT_LISTENERS
 
 __all__ = [
     "Batch",
@@ -31,7 +37,7 @@ __all__ = [
     "write_batch_table",
 ]
 
-_SHARE_OF_SURVEY = 0.02
+_SHARE_OF_CHECKS, _SHARE_BEFORE_SAVING = 0.02, 0.9
 
 
 def run_batch(
@@ -53,12 +59,13 @@ def run_batch(
 
 def agenda_for(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Agenda:
     """The first half of `run_batch`, for a caller who wants to say what will be done, or to ask."""
-    check_shared(plan, steps.part(0, 0, "Checking the inputs"))
-    return survey(cohort, plan, folder, steps.part(0, _SHARE_OF_SURVEY))
+    plan.check_shared(steps.part(0, 0, "Checking the inputs"))
+    return make_agenda(cohort, plan, folder, steps.part(0, _SHARE_OF_CHECKS))
 
 
 def run_agenda(agenda: Agenda, runner: Runner, steps: Steps) -> Batch:
-    return carry_out(agenda, work_on, runner, steps.part(_SHARE_OF_SURVEY, 1))
+    """The second half of `run_batch`."""
+    return execute(agenda, work_on, runner, steps.part(_SHARE_OF_CHECKS, 1))
 
 
 def review_batch(batch: Batch, decisions: Mapping[str, Review | None]) -> Batch:
@@ -66,3 +73,14 @@ def review_batch(batch: Batch, decisions: Mapping[str, Review | None]) -> Batch:
     decided = store_reviews(batch, decisions)
     gather_again(batch.folder)
     return decided
+
+
+def work_on(plan: Plan, subject: Subject, folder: Path, made_from: Fingerprints) -> None:
+    """One subject, as a task for this machine or a worker. `folder` gets what the single command would write."""
+    began, steps = time.perf_counter(), current_steps().part(0, _SHARE_BEFORE_SAVING)
+    workflow = import_module(f"regviewer.api.{WORKFLOWS[plan.task].module}")
+    with replacing_result(folder) as scratch:
+        assessment = workflow.run_subject(plan, subject, scratch, steps)
+        for listener in SUBJECT_LISTENERS:
+            listener(plan, subject, scratch)
+        write_entry(scratch, made_from, assessment, time.perf_counter() - began)

@@ -2,9 +2,19 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from engine.cohort import Subject
 from engine.image import LabelMap, Volume
-from engine.progress import Progress
+from engine.io import read_volume
+from engine.io.images.shares import read_shares
+from engine.progress import Progress, Steps
+from engine.quality.verdict import Assessment
+from engine.workflows.batch.settings import read_named_labels
+from engine.workflows.change.batch import ChangeEach, dates_of, figures_of
+from engine.workflows.change.folder import save_change
+from engine.workflows.change.inputs import date_of
 from engine.workflows.change.result import Change, Visit
 from engine.workflows.change.run import Reference, measure
 from engine.workflows.change.settings import ChangeSettings
@@ -27,3 +37,17 @@ def measure_change(
     reference = Reference(brain_model(), shipped_atlas().read_labels)
     settings = settings or ChangeSettings()
     return measure(visits, settings, reference, mask=mask, labels=labels, on_progress=on_progress, cancel=cancel)
+
+
+def run_subject(plan: ChangeEach, subject: Subject, folder: Path, steps: Steps) -> Assessment:
+    """Measure one subject of a batch, and save it in `folder`. The assessment's figures are its row of the table."""
+    scans = [read_volume(path, form=plan.form) for path in subject.numbered("visit")]
+    visits = [Visit(scan, typed or date_of(scan)) for scan, typed in zip(scans, dates_of(subject), strict=True)]
+    mask = read_shares(subject.files["mask"], form=plan.form) if "mask" in subject.files else None
+    labels = read_named_labels(subject.files.get("labels"), plan.label_table, plan.form)
+    found = measure_change(
+        visits, settings=plan.settings, mask=mask, labels=labels, on_progress=steps, cancel=steps.cancel
+    )
+    steps.say("Saving", 1)
+    save_change(folder, found, mask=mask, labels=labels)
+    return replace(found.assessment, figures=figures_of(found))

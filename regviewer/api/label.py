@@ -2,17 +2,22 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from platformdirs import user_data_path
 
+from engine.cohort import Subject
 from engine.image import Volume
+from engine.io import read_volume
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
 from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
-from engine.progress import Progress
+from engine.progress import Progress, Steps
+from engine.quality.verdict import Assessment
 from engine.registration.settings_file import read_settings, settings_from
 from engine.workflows.label.atlas import Atlas
+from engine.workflows.label.batch import LabelEach, figures_of
 from engine.workflows.label.folder import check_writable, load_labelling, save_labelling
 from engine.workflows.label.library import Libraries
 from engine.workflows.label.result import Labelling
@@ -73,3 +78,12 @@ def read_label_settings(path: PathLike) -> LabelSettings:
 def atlas_libraries() -> Libraries:
     """The user's own, in their data folder."""
     return Libraries(user_data_path("regviewer", appauthor=False) / "atlases")
+
+
+def run_subject(plan: LabelEach, subject: Subject, folder: Path, steps: Steps) -> Assessment:
+    """Label one subject of a batch, and save it in `folder`. The assessment's figures are its row of the table."""
+    scan = read_volume(subject.files["scan"], form=plan.form)
+    found = label_brain(scan, plan.atlases, settings=plan.settings, on_progress=steps, cancel=steps.cancel)
+    steps.say("Saving", 1)
+    save_labelling(folder, found)
+    return replace(found.assessment, figures=figures_of(found))

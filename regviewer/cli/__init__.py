@@ -3,46 +3,35 @@
 import io
 import sys
 from collections.abc import Callable, Sequence
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
 
 from engine.errors import Cancelled, InputError
+from engine.workflows.registry import WORKFLOWS
 from regviewer import __version__
 from regviewer.cli.apply import apply
 from regviewer.cli.atlases import atlases
-from regviewer.cli.batch import batch
-from regviewer.cli.batch_review import review
+from regviewer.cli.batch import review
 from regviewer.cli.catalogue import methods
-from regviewer.cli.change import change
-from regviewer.cli.compare import compare
 from regviewer.cli.convert import convert
-from regviewer.cli.cross_validate import cross_validate
 from regviewer.cli.doctor import doctor
-from regviewer.cli.evaluate import evaluate
 from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
-from regviewer.cli.label import LabelCommand, label
+from regviewer.cli.label import LabelCommand
 from regviewer.cli.listing import Listing
-from regviewer.cli.register import register
 from regviewer.cli.sample_size import sample_size
 from regviewer.cli.startup import tune_process
-from regviewer.cli.template import template
 from regviewer.cli.window import window
 
+# A workflow's command is the function of its name, in the module of its name.
 COMMANDS: dict[str, Callable[..., None]] = {
-    "register": register,
+    **{name: resolve_name(f"{__name__}.{each.module}:{each.module}") for name, each in WORKFLOWS.items()},
     "apply": apply,
-    "label": label,
     "atlases": atlases,
-    "change": change,
-    "batch": batch,
     "review": review,
-    "template": template,
-    "cross-validate": cross_validate,
     "sample-size": sample_size,
-    "evaluate": evaluate,
-    "compare": compare,
     "inspect": inspect,
     "convert": convert,
     "methods": methods,

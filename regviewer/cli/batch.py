@@ -1,23 +1,40 @@
-"""`regviewer batch`."""
+"""`regviewer batch` and `regviewer review`. The options of a batch mean what they do for one subject."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import typer
 
 from engine.errors import Cancelled, InputError
+from engine.workflows.registry import WORKFLOWS
 from regviewer.cli import cohorts
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option, switch
-from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, warn
+from regviewer.cli.label import atlases_from, label_settings_from
+from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, check_anonymous, option, switch
+from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show_verdict, warn
+
+_TASKS = tuple(name for name, workflow in WORKFLOWS.items() if workflow.batch_plan)
+if TYPE_CHECKING:
+    _Task: TypeAlias = str
+else:
+    _Task = Literal[_TASKS]
 
 _REGISTER, _LABEL, _CHANGE, _BOTH = "For register", "For label", "For change", "For register and label"
 
+_SWITCHES = ("correct_bias", "correct_drift", "evolve_mask", "regions")
+_OWN: dict[str, tuple[str, ...]] = {
+    "register": ("preset", "settings", "fixed", "fixed_labels", "fixed_mask", "method", "metric", "voxel_size"),
+    "label": ("preset", "settings", "atlas", "library", "template", "fusion", "trim_csf"),
+    "change": _SWITCHES,
+}
+
+_MOST_LISTED = 20
+_Names: TypeAlias = list[str] | None
+
 
 def batch(
-    task: Annotated[
-        Literal["register", "label", "change"], typer.Argument(metavar="TASK", help="register, label or change.")
-    ],
+    task: Annotated[_Task, typer.Argument(metavar="TASK", help=f"{', '.join(_TASKS[:-1])} or {_TASKS[-1]}.")],
     sources: cohorts.Sources,
     output: ResultFolder,
     labels: cohorts.Labels = None,
@@ -74,15 +91,14 @@ def batch(
     with interruptible() as cancel:
         from engine.progress import Steps
         from regviewer.api.batch import agenda_for, batch_columns, run_agenda
-        from regviewer.cli import batch_plans, batch_review
 
-        batch_review.check_report(output, report=report, anonymous=anonymous)
+        _check_report(output, report=report, anonymous=anonymous)
         given: dict[str, Any] = {"preset": preset, "settings": settings, "label_table": label_table}
         given |= {"fixed": fixed, "fixed_labels": fixed_labels, "fixed_mask": fixed_mask, "voxel_size": voxel_size}
         given |= {"method": method, "metric": metric, "atlas": atlas, "library": library, "fusion": fusion}
         given |= {"template": template, "trim_csf": trim_csf}
         given |= {"correct_bias": correct_bias, "correct_drift": correct_drift}
-        plan = batch_plans.plan_from(task, given | {"evolve_mask": evolve_mask, "regions": regions}, form)
+        plan = _plan_from(task, given | {"evolve_mask": evolve_mask, "regions": regions}, form)
         if labels and task != "register":
             raise InputError("--labels applies only to `batch register`. For `batch change`, a table gives them.")
         columns = batch_columns(task, keep or ())
@@ -92,7 +108,7 @@ def batch(
         cluster = cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         with cohorts.listing_faults(), progress_bar() as show:
             agenda = agenda_for(cohort, plan, output, Steps(lambda at: show(at.fraction, at.message), cancel))
-        batch_review.show_agenda(agenda, with_names=dry_run)
+        _show_agenda(agenda, with_names=dry_run)
         if dry_run:
             return
         try:
@@ -102,8 +118,141 @@ def batch(
             warn("Stopped. Finished subjects are kept: give the same command to go on.")
             raise
         if report:
-            batch_review.write_report(found, anonymous=anonymous)
+            _write_report(found, anonymous=anonymous)
     print(f"Finished in {time.perf_counter() - started:.1f} s. The figures are in {output / 'results.csv'}")
-    batch_review.show_batch(found, everyone=False)
+    _show_batch(found, everyone=False)
     if found.named("error"):
         raise typer.Exit(1)
+
+
+def _plan_from(task: str, options: Mapping[str, Any], form: "Form") -> "Plan":
+    """An option that was not given is None."""
+    from engine.workflows.batch.settings import plan_class
+    from engine.workflows.change.batch import ChangeEach
+    from engine.workflows.change.settings import ChangeSettings
+    from engine.workflows.label.batch import LabelEach
+
+    for name, value in options.items():
+        if value not in (None, []) and name not in (*_OWN.get(task, ()), "label_table"):
+            takers = " and ".join(f"`batch {each}`" for each, own in _OWN.items() if name in own)
+            raise InputError(f"--{name.replace('_', '-')} applies only to {takers}.")
+    table = options["label_table"]
+    if task == "change":
+        switches = {name: options[name] for name in _SWITCHES if options[name] is not None}
+        return ChangeEach(settings=ChangeSettings(**switches), label_table=table, form=form)
+    if task == "label":
+        settings = label_settings_from(options["preset"], options["settings"], options["fusion"], options["trim_csf"])
+        atlases = atlases_from(options["atlas"] or [], options["library"] or [], options["template"] or [], table)
+        return LabelEach(settings=settings, atlases=tuple(atlases), form=form)
+    return _registering(options, form) if task == "register" else plan_class(task).model_validate({"form": form})
+
+
+def _registering(options: Mapping[str, Any], form: "Form") -> "RegisterEach":
+    from engine.io.validation import validating
+    from engine.workflows.register.batch import RegisterEach, read_scan
+    from engine.workflows.register.settings import histogram_matching, with_preprocessing
+    from regviewer.cli.overrides import chosen_settings
+
+    metric, fixed = options["metric"], options["fixed"]
+    settings = chosen_settings(options["preset"], options["settings"], method=options["method"], metric=metric)
+    metrics = [metric] if metric else []
+    settings = with_preprocessing(settings, match_histograms=histogram_matching(metrics))
+    # Histograms are matched unless both scans are CT, so a shared fixed scan that is none decides for every subject.
+    is_open = histogram_matching(metrics) and not (fixed and histogram_matching(metrics, read_scan(fixed, form)[0]))
+    chosen_metric = metric.lower() if is_open else None
+    files = {name: options[name] for name in ("fixed", "fixed_labels", "fixed_mask", "label_table")}
+    with validating("--voxel-size cannot be used: "):
+        return RegisterEach(
+            settings=settings, voxel_mm=options["voxel_size"], chosen_metric=chosen_metric, form=form, **files
+        )
+
+
+if TYPE_CHECKING:
+    from engine.io.images.stored import Form
+    from engine.workflows.batch.result import Batch
+    from engine.workflows.batch.run import Agenda
+    from engine.workflows.batch.settings import Plan
+    from engine.workflows.register.batch import RegisterEach
+
+
+def review(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a batch, finished or not.")],
+    accept: Annotated[_Names, typer.Option(metavar="SUBJECT", help="Accept its result. Repeatable.")] = None,
+    reject: Annotated[_Names, typer.Option(metavar="SUBJECT", help="Reject its result. Repeatable.")] = None,
+    undecide: Annotated[_Names, typer.Option(metavar="SUBJECT", help="Take the decision back. Repeatable.")] = None,
+    comment: Annotated[str | None, typer.Option(metavar="TEXT", help="Goes with these decisions.")] = None,
+    table: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the figures as .csv or .xlsx.")] = None,
+    report: Report = False,
+    anonymous: Anonymous = False,
+) -> None:
+    """List a batch's subjects, worst first, and accept or reject them.
+
+    To see them while you decide, open the folder in the window: regviewer DIR
+    """
+    with interruptible():
+        from engine.quality.verdict import Review
+        from engine.workflows.batch.folder import gather_again, load_batch, store_reviews
+        from engine.workflows.batch.table import write_batch_table
+
+        if comment is not None and not (accept or reject):
+            raise InputError("--comment goes with a decision. Add --accept or --reject.")
+        kinds = (
+            (accept, Review("accepted", comment or "")),
+            (reject, Review("rejected", comment or "")),
+            (undecide, None),
+        )
+        decisions: dict[str, Review | None] = {}
+        for names, decision in kinds:
+            for name in names or ():
+                if decisions.setdefault(name, decision) != decision:
+                    raise InputError(f"{name} is given two decisions.")
+        _check_report(folder, report=report, anonymous=anonymous)
+        found = load_batch(folder)
+        if table is not None:
+            write_batch_table(table, found.decided(decisions))
+        if decisions:
+            found = store_reviews(found, decisions)
+            gather_again(found.folder)
+        if report:
+            _write_report(found, anonymous=anonymous)
+    _show_batch(found, everyone=True)
+
+
+def _check_report(folder: Path, *, report: bool, anonymous: bool) -> None:
+    check_anonymous(report=report, anonymous=anonymous)
+    if report:
+        from regviewer.report.saved import check_report_names
+
+        check_report_names(folder)
+
+
+def _write_report(found: "Batch", *, anonymous: bool) -> None:
+    from engine.results.folder import REPORTS
+    from regviewer.report.batch import write_batch_report
+
+    write_batch_report([found.folder / name for name in REPORTS], found, anonymous=anonymous)
+
+
+def _show_agenda(agenda: "Agenda", *, with_names: bool) -> None:
+    from engine.workflows.batch.run import NEEDS
+
+    for need, line in zip((need for need in NEEDS if need in agenda.needs), agenda.in_words(), strict=True):
+        print(line, flush=True)
+        if with_names and need != "finished":
+            print(*(f"  {name}" for name in agenda.needs[need]), sep="\n")
+
+
+def _show_batch(found: "Batch", *, everyone: bool) -> None:
+    """Otherwise only the worst of those in doubt."""
+    from engine.workflows.batch.columns import headline
+    from regviewer.report.text import printable
+
+    rows = [row for row in found.worst_first if everyone or row.state != "good"]
+    listed = rows if everyone else rows[:_MOST_LISTED]
+    width = max((len(row.name) for row in listed), default=0)
+    for row in listed:
+        words = printable(row.why or headline(found.plan.task, row.figures))
+        print(f"{row.name:<{width}}  {row.state:<7}  {row.review.decision if row.review else '':<8}  {words}".rstrip())
+    if len(rows) > len(listed):
+        print(f"And {len(rows) - len(listed)} more: see `regviewer review`.")
+    show_verdict(found.assessment)

@@ -1,6 +1,7 @@
-"""`regviewer label`."""
+"""`regviewer label`, and the options that `regviewer batch label` shares with it."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,9 @@ from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
 
 if TYPE_CHECKING:
+    from engine.workflows.label.atlas import Atlas
     from engine.workflows.label.result import Labelling
+    from engine.workflows.label.settings import LabelSettings
 
 _ATLASES, _METHOD = "Atlases", "Method"
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
@@ -22,6 +25,7 @@ class LabelCommand(GroupedCommand):
     """Typer has no repeated option of two words, so each `--atlas` gets its two as one value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse the arguments, once the two files of each `--atlas` are joined."""
         joined, rest = [], list(args)
         while rest and rest[0] != "--":
             word = rest.pop(0)
@@ -78,9 +82,8 @@ def label(
     with interruptible() as cancel:
         from engine.io import read_volume
         from engine.kernels.pool import using_threads
-        from engine.results.registration import REPORTS
+        from engine.results.folder import REPORTS
         from regviewer.api.label import check_writable, label_brain, save_labelling
-        from regviewer.cli.label_inputs import atlases_from, label_settings_from
         from regviewer.cli.sources import Choice, picked
 
         check_anonymous(report=report, anonymous=anonymous)
@@ -122,3 +125,32 @@ def _show_outcome(found: "Labelling") -> None:
             f"white matter {tissues['white']:.0f}, CSF {tissues['csf']:.0f}."
         )
     show_verdict(found.assessment)
+
+
+def label_settings_from(
+    preset: str | None, file: Path | None, fusion: str | None, trim_csf: bool | None
+) -> "LabelSettings":
+    """The settings that `--preset` or `--settings`, `--fusion` and `--trim-csf` ask for. None was not given."""
+    from engine.workflows.label.settings import FusionName
+    from regviewer.api.label import label_settings, read_label_settings
+    from regviewer.cli.overrides import known
+
+    if preset is not None and file is not None:
+        raise InputError("Give --preset or --settings, not both.")
+    settings = label_settings(preset or "default") if file is None else read_label_settings(file)
+    given = {"fusion": None if fusion is None else known("--fusion", fusion, FusionName), "trim_csf": trim_csf}
+    return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
+
+
+def atlases_from(pairs: list[str], libraries: list[str], templates: list[Path], table: Path | None) -> "list[Atlas]":
+    """The atlases that `--atlas`, `--library` and `--template` name, with the names of `--label-table`."""
+    from engine.workflows.label.atlas import Atlas
+    from engine.workflows.template.folder import template_atlas
+    from regviewer.api.label import atlas_libraries
+
+    atlases = [Atlas.of(*pair.split(JOINT)) for pair in pairs]
+    atlases += [each for name in dict.fromkeys(libraries) for each in atlas_libraries().atlases(name)]
+    atlases += map(template_atlas, dict.fromkeys(templates))
+    if table is not None and not atlases:
+        raise InputError("--label-table names the regions of your own atlases. Add --atlas or --library.")
+    return [replace(each, table=table) for each in atlases]

@@ -10,6 +10,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def tune_process() -> None:
+    """Set this process up for a command. Call it before NumPy is imported."""
     # Our own pool uses the cores. OpenBLAS's idle threads would spin on them, and it reads this only as it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # Or the interpreter searches all that was imported for garbage as it ends.

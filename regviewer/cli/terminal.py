@@ -21,16 +21,19 @@ HeaderForm: TypeAlias = Annotated[
 
 
 def warn(message: str) -> None:
+    """Print a warning, on standard error."""
     print(f"Warning: {message}", file=sys.stderr)
 
 
 def show_notices(*images: "Data | None") -> None:
+    """Warn of each doubt about the files that `images` were read from, once."""
     for source in dict.fromkeys(image.source for image in images if image is not None and image.source is not None):
         for notice in source.notices:
             warn(f"{source.path}: {notice}")
 
 
 def warn_of_vanished(given: "LabelMap", carried: "LabelMap") -> None:
+    """Warn of the labels of `given` that have no voxel in `carried`."""
     from engine.measure.volumes import voxel_counts
 
     if vanished := sorted(voxel_counts(given.data).keys() - voxel_counts(carried.data).keys()):
@@ -87,4 +90,5 @@ def verdict_lines(verdict: "Verdict", reasons: Iterable["Reason"], tidy: Callabl
 
 
 def show_verdict(assessment: "Assessment", tidy: Callable[[str], str] = str) -> None:
+    """Print the `verdict_lines` of `assessment`."""
     print(*verdict_lines(assessment.verdict, assessment.reasons, tidy), sep="\n")

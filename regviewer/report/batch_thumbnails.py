@@ -6,8 +6,10 @@ from typing import get_args
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from engine.cohort import Subject
 from engine.image import Grid
-from regviewer.model.batch import Shown, thumbnail_name
+from engine.workflows.batch.settings import Plan
+from regviewer.model.batch import Shown, read_shown, thumbnail_name
 from regviewer.model.layers import anatomy_box
 from regviewer.model.planes import Convention, Orientation, Plane, facing, field_of_view
 from regviewer.report.alignment import _core
@@ -15,6 +17,11 @@ from regviewer.report.pictures import beside_the_midline
 
 _PIXELS, _LETTER_PIXELS, _ROOM = 220, 17, 1.18
 _PLACES = {"left": ((0.02, 0.5), "lm"), "right": ((0.98, 0.5), "rm"), "top": ((0.5, 0.01), "mt")}
+
+
+def on_saved(plan: Plan, subject: Subject, folder: Path) -> None:
+    """Draw the thumbnails of the result in `folder`. `regviewer/__init__.py` has batches call this, by its name."""
+    write_thumbnails(folder, read_shown(plan, subject, folder))
 
 
 def write_thumbnails(folder: Path, shown: Shown) -> None:

@@ -21,8 +21,8 @@ from engine.io import write_image
 from engine.progress import Steps
 from engine.registration.memory import coarser
 from engine.registration.settings_file import settings_from
-from engine.results import lock
-from engine.workflows.batch.folder import copy_batch
+from engine.results.folder import ResultFolder
+from engine.workflows.batch.folder import BatchRecord, copy_batch
 from regviewer.api.batch import RegisterEach, batch_columns, load_batch, run_batch
 from regviewer.api.shipped import shipped_atlas
 from regviewer.report.batch import write_batch_report
@@ -214,10 +214,10 @@ def test_a_folder_of_the_users_of_another_run_or_of_a_newer_version_is_left_alon
     (out / "subjects/first").mkdir(parents=True)
     shutil.copy("first.nii", out / "subjects/first/Warped.nii")
     assert "no part of an earlier batch" in regviewer(*COMMAND).err
-    assert "is an input" in regviewer(*COMMAND, "--fixed", "out/subjects/first/Warped.nii").err
+    assert "Warped.nii, an input" in regviewer(*COMMAND, "--fixed", "out/subjects/first/Warped.nii").err
     shutil.rmtree(out)
     monkeypatch.setattr("engine.results.folder._LOCK_TRIES", 1)
-    with lock.sole_run(out, Steps()):
+    with ResultFolder(out, BatchRecord).locked(Steps()):
         assert "Another run is at work" in regviewer(*COMMAND).err
     write_table(out.parent / "cohort.csv", ("scan",), ("first.nii",))
     regviewer(*COMMAND)
@@ -290,3 +290,22 @@ def test_the_table_of_change_has_the_planted_loss_and_its_rate(regviewer, brains
     row = results(tmp_path)["a"]
     assert float(row["change_percent"]) == pytest.approx(-6, abs=1)
     assert float(row["change_percent_a_year"]) == pytest.approx(float(row["change_percent"]) / 4)
+
+
+def test_squared_differences_match_histograms_unless_both_scans_of_the_pair_are_ct(regviewer, out):
+    hounsfield = np.where(head() > 20, head().astype(np.float32) * 2, -1000)
+    for name in ("ct.nii", "other_ct.nii"):
+        nifti(out.parent / name, hounsfield)
+    regviewer(*COMMAND[:2], "other_ct.nii", "first.nii", *COMMAND[3:], "--fixed", "ct.nii", "--metric", "msq")
+    for name, is_matched in (("other_ct", False), ("first", True)):
+        record = json.loads((out / "subjects" / name / "run.json").read_text())
+        assert record["settings"]["preprocessing"]["match_histograms"] is is_matched
+
+
+def test_a_batch_of_an_unknown_task_is_refused_by_name(regviewer, out):
+    regviewer(*COMMAND[:2], "first.nii", *COMMAND[3:])
+    record = json.loads((out / "run.json").read_text())
+    record["plan"]["task"] = "motion"
+    (out / "run.json").write_text(json.dumps(record))
+    refused = regviewer("review", "out")
+    assert (refused.code, "'motion'" in refused.err, "run.json" in refused.err) == (2, True, True)

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -16,8 +16,7 @@ from engine.io.files import cause_of, staging
 from engine.io.text import read_json, write_json
 from engine.io.validation import refuse_newer
 from engine.quality.verdict import Assessment, Review
-from engine.results.folder import StudyQuality
-from engine.results.registration import RECORD, reports_in
+from engine.results.folder import RECORD, AssessmentRecord, reports_in
 from engine.results.run_record import software_versions
 
 ENTRY, REVIEW, OUTDATED = "batch.json", "review.json", "outdated"
@@ -31,8 +30,8 @@ class _Stored(BaseModel):
     version: int = Field(default=_VERSION, ge=1)
 
 
-class MadeFrom(BaseModel):
-    """Fingerprints: of the subject's own files and dates, and of the settings with the files that all share."""
+class Fingerprints(BaseModel):
+    """What a result was made from: the subject's own files and dates, and the settings with the shared files."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -43,10 +42,10 @@ class MadeFrom(BaseModel):
 class Entry(_Stored):
     """It has an `error`, or else a `quality`. `stamp` tells this result from any other, even of the same inputs."""
 
-    made_from: MadeFrom
+    made_from: Fingerprints
     error: str | None = None
     traceback: str | None = None
-    quality: StudyQuality | None = None
+    quality: AssessmentRecord | None = None
     stamp: str = ""
     sizes: dict[str, int] = {}
     seconds: float = 0.0
@@ -97,6 +96,7 @@ def _read(path: Path, model: type[_Model]) -> _Model | None:
 
 
 def read_entry(folder: Path) -> Entry | None:
+    """The entry in a subject's `folder`; None if there is none, or it is damaged."""
     return _read(folder / ENTRY, Entry)
 
 
@@ -107,6 +107,7 @@ def read_review(folder: Path, entry: Entry) -> Review | None:
 
 
 def write_review(folder: Path, entry: Entry, review: Review | None) -> None:
+    """Store a decision on the result that `entry` vouches for. None takes it back."""
     now = read_entry(folder)
     if now is None or now.stamp != entry.stamp:
         raise InputError(f"{folder.name} was done again since it was shown. Open the batch again, and look anew.")
@@ -126,6 +127,7 @@ def was_killed(folder: Path) -> bool:
 
 
 def clear_scratch(folder: Path) -> None:
+    """Remove the scratch folders that killed processes left in `folder`."""
     for path in list(folder.glob(_SCRATCH)):
         shutil.rmtree(path, ignore_errors=True)
 
@@ -146,13 +148,11 @@ def replacing_result(folder: Path) -> Iterator[Path]:
             _set_aside(folder)
 
 
-def write_entry(
-    scratch: Path, made_from: MadeFrom, assessment: Assessment, figures: Mapping[str, float], seconds: float
-) -> None:
-    """Last of all: it vouches for the files that are there."""
+def write_entry(scratch: Path, made_from: Fingerprints, assessment: Assessment, seconds: float) -> None:
+    """Write the entry last of all: it vouches for the files in `scratch`. The assessment's figures are its row."""
     entry = Entry(
         made_from=made_from,
-        quality=StudyQuality.of(Assessment(assessment.reasons, assessment.places, figures)),
+        quality=AssessmentRecord.of(assessment),
         stamp=_stamp(scratch),
         sizes={path.name: path.stat().st_size for path in sorted(scratch.iterdir()) if path.is_file()},
         seconds=seconds,
@@ -161,8 +161,8 @@ def write_entry(
     write_json(scratch / ENTRY, entry.model_dump(mode="json", exclude_none=True))
 
 
-def write_error(folder: Path, made_from: MadeFrom, error: str, details: str = "") -> None:
-    """An earlier result is set aside, or it would pass for that of the present inputs."""
+def write_error(folder: Path, made_from: Fingerprints, error: str, details: str = "") -> None:
+    """Record that the work broke off. An earlier result is set aside, or it would pass for the present inputs'."""
     earlier, entry = read_entry(folder), Entry(made_from=made_from, error=error, traceback=details or None)
     clear_scratch(folder)
     with staging(folder) as scratch:

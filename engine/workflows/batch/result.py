@@ -1,4 +1,4 @@
-"""How a batch stands: a row for each subject."""
+"""How a batch stands: a row for each subject, and the verdict on the cohort as a whole."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,9 @@ from engine.cohort import Cohort, Subject
 from engine.errors import InputError
 from engine.quality.verdict import Assessment, Reason, Review, Verdict, worst_first
 from engine.wording import first_few
+from engine.workflows.batch.columns import MATCH
 from engine.workflows.batch.entries import Entry
-from engine.workflows.batch.figures import MATCH
-from engine.workflows.batch.plan import Plan
+from engine.workflows.batch.settings import Plan
 
 State: TypeAlias = Verdict | Literal["error", "waiting"]
 # In the order of review. There is nothing to look at in what is still waiting.
@@ -37,6 +37,7 @@ class Row:
 
     @property
     def name(self) -> str:
+        """The subject's."""
         return self.subject.name
 
     @property
@@ -48,6 +49,7 @@ class Row:
 
     @property
     def has_result(self) -> bool:
+        """Whether the work gave a result, even one that failed its checks."""
         return self.state not in ("error", "waiting")
 
     @property
@@ -58,10 +60,12 @@ class Row:
 
     @property
     def figures(self) -> Mapping[str, float]:
+        """Its cells of the table, by column. Empty without a result."""
         return self.entry.quality.figures if self.entry and self.entry.quality else {}
 
     @property
     def assessment(self) -> Assessment:
+        """The result's own; or one that says why there is no result."""
         if self.entry is None:
             return Assessment((Reason("check", "Not done yet. Run the batch again to go on."),), (), {})
         if self.entry.quality is None:
@@ -85,11 +89,12 @@ class Batch:
 
     @property
     def cohort(self) -> Cohort:
+        """Its subjects, as they were given."""
         return Cohort(tuple(row.subject for row in self.rows), source=self.source)
 
     @property
     def inputs(self) -> list[Path]:
-        """Which no output may replace."""
+        """Every file that it was made from, which no output may replace."""
         own = (path for row in self.rows for path in row.subject.files.values())
         return [*filter(None, [self.source]), *self.plan.shared_files().values(), *own]
 
@@ -100,6 +105,7 @@ class Batch:
 
     @cached_property
     def assessment(self) -> Assessment:
+        """The verdict on the cohort. Each subject has one of its own."""
         return _assess(self.rows)
 
     @cached_property
@@ -107,15 +113,17 @@ class Batch:
         return {row.name: row for row in self.rows}
 
     def named(self, state: State) -> list[str]:
+        """The names of the subjects in that `state`."""
         return [row.name for row in self.rows if row.state == state]
 
     def row(self, name: str) -> Row:
+        """The subject called `name`. Raises `InputError` if there is none."""
         if found := self._by_name.get(name):
             return found
         raise InputError(f"The batch in {self.folder} has no subject named {name!r}.")
 
     def decided(self, decisions: Mapping[str, Review | None]) -> "Batch":
-        """In memory only. None takes a decision back."""
+        """The batch with these decisions, by subject, in memory only. None takes a decision back."""
         for name, review in decisions.items():
             row = self.row(name)
             if row.state == "failed" and review and review.decision == "accepted":

@@ -8,17 +8,15 @@ from typing import Literal, TypeAlias
 from engine.cohort import Cohort, Subject
 from engine.cohort.running import Runner, Task, fingerprint
 from engine.progress import Steps
-from engine.results.folder import kind_of, read_study
-from engine.results.lock import sole_run
-from engine.workflows.batch.entries import MadeFrom, clear_scratch, read_entry, was_killed, write_error
-from engine.workflows.batch.folder import KIND, BatchRecord, SubjectRecord, check_writable, gather
-from engine.workflows.batch.inputs import check_cohort, dates_of
-from engine.workflows.batch.plan import Plan
+from engine.results.folder import ResultFolder
+from engine.workflows.batch.entries import Fingerprints, clear_scratch, read_entry, was_killed, write_error
+from engine.workflows.batch.folder import BatchRecord, SubjectRecord, check_writable, gather
 from engine.workflows.batch.result import SUBJECTS, Batch, Row
+from engine.workflows.batch.settings import Plan, check_cohort
 
 Need: TypeAlias = Literal["finished", "new", "inputs", "settings", "files", "error"]
 # It saves the subject's result in that folder, through `replacing_result`.
-Work: TypeAlias = Callable[[Plan, Subject, Path, MadeFrom], None]
+Work: TypeAlias = Callable[[Plan, Subject, Path, Fingerprints], None]
 
 NEEDS: dict[Need, str] = {
     "finished": "already finished",
@@ -40,26 +38,27 @@ class Agenda:
     needs: dict[Need, list[str]]
 
     def in_words(self) -> list[str]:
+        """A line for each need, in the order of `NEEDS`."""
         total = len(self.record.subjects)
         return [f"{len(self.needs[need])} of {total} {words}." for need, words in NEEDS.items() if need in self.needs]
 
 
-def survey(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Agenda:
-    """Refuses bad input, and reads every input file for its fingerprint. It writes nothing."""
+def make_agenda(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Agenda:
+    """What a run in `folder` would do. It refuses bad input and reads every file, but writes nothing."""
     folder = folder.absolute()
     check_cohort(cohort, plan)
     check_writable(folder, Batch(folder, plan, tuple(Row(each, folder) for each in cohort), cohort.source).inputs)
     settings, subjects, needs = fingerprint(plan.shared_files(), plan.choices()), [], dict[Need, list[str]]()
     for number, subject in enumerate(cohort):
         steps.say("Checking the inputs", number / len(cohort))
-        made_from = MadeFrom(inputs=fingerprint(subject.files, dates_of(subject)), settings=settings)
+        made_from = Fingerprints(inputs=plan.fingerprint_of(subject), settings=settings)
         files, values = dict(subject.files), dict(subject.values)
         subjects.append(SubjectRecord(name=subject.name, files=files, values=values, made_from=made_from))
         needs.setdefault(_need(folder / SUBJECTS / subject.name, made_from), []).append(subject.name)
     return Agenda(folder, BatchRecord(plan=plan, source=cohort.source, subjects=tuple(subjects)), needs)
 
 
-def _need(folder: Path, made_from: MadeFrom) -> Need:
+def _need(folder: Path, made_from: Fingerprints) -> Need:
     entry = read_entry(folder)
     if entry is None:
         return "new"
@@ -70,10 +69,13 @@ def _need(folder: Path, made_from: MadeFrom) -> Need:
     return "finished" if entry.is_intact(folder) else "files"
 
 
-def carry_out(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch:
-    """An earlier result stays until its successor is there. The table is gathered even if the run is stopped."""
+def execute(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch:
+    """Have `runner` do `work` for each subject that is due.
+
+    An earlier result stays until its successor is there. The table is gathered even if the run is stopped.
+    """
     folder, record = agenda.folder, agenda.record
-    with sole_run(folder, steps):
+    with ResultFolder(folder, BatchRecord).locked(steps):
         clear_scratch(folder)
         places = {each.name: folder / SUBJECTS / each.name for each in record.subjects}
         due = [each for each in record.subjects if _need(places[each.name], each.made_from) != "finished"]
@@ -96,4 +98,5 @@ def carry_out(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch
 
 
 def _lists_the_same(folder: Path, record: BatchRecord) -> bool:
-    return kind_of(folder) is not None and read_study(folder, BatchRecord, KIND).subjects == record.subjects
+    earlier = ResultFolder(folder, BatchRecord).earlier_record()
+    return earlier is not None and earlier.subjects == record.subjects

@@ -9,16 +9,19 @@ from engine.errors import InputError
 from engine.io.files import PathLike, refuse_overwriting
 from engine.io.spreadsheets import write_xlsx
 from engine.io.tables import Cell, write_csv
-from engine.workflows.batch.figures import HEADLINES, MEANINGS, parts_of
+from engine.workflows.batch.columns import MATCH, parts_of
 from engine.workflows.batch.result import Batch, Row
+from engine.workflows.batch.settings import plan_class
+from engine.workflows.registry import WORKFLOWS
 
-FIRST = {
+_FIRST = {
     "subject": "Its result is in subjects/ under this name.",
     "verdict": "good, check or failed; error if there is no result; waiting if it is still to be done.",
     "decision": "accepted or rejected, on review.",
     "usable": "yes if good and not rejected, or check and accepted. Filter on this before any statistics.",
 }
-LAST = {"reasons": "Why the verdict is not good.", "comment": "From the review.", "seconds": "The time that it took."}
+_LAST = {"reasons": "Why the verdict is not good.", "comment": "From the review.", "seconds": "The time that it took."}
+_MATCH = "Local similarity after registration, from 0 to 1. Within one verdict, the lowest is reviewed first."
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,9 @@ class Layout:
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
+        """The columns that any row of `batch` has."""
         found = dict.fromkeys(name for row in batch.rows for name in row.figures)
-        leading = [name for name in HEADLINES[batch.plan.task] if name in found]
+        leading = [name for name in batch.plan.headlines if name in found]
         whole = [name for name in found if parts_of(name)[1] is None and name not in leading]
         regions = sorted((name for name in found if parts_of(name)[1] is not None), key=parts_of)
         values = dict.fromkeys(name for row in batch.rows for name in row.subject.values)
@@ -39,12 +43,12 @@ class Layout:
 
     @property
     def header(self) -> list[str]:
-        """A column of the cohort's must not pass for one of ours."""
-        taken = {*FIRST, *LAST, *self.figures}
-        return [*FIRST, *(f"given_{name}" if name in taken else name for name in self.values), *self.figures, *LAST]
+        """The names of all columns. One of the cohort's is renamed if it would pass for one of ours."""
+        taken = {*_FIRST, *_LAST, *self.figures}
+        return [*_FIRST, *(f"given_{name}" if name in taken else name for name in self.values), *self.figures, *_LAST]
 
     def cells(self, row: Row) -> list[Cell]:
-        """A figure that a subject lacks is empty, never 0."""
+        """One subject's cells, under `header`. A figure that it lacks is empty, never 0."""
         review, figures = row.review, row.figures
         return [
             *(row.name, row.state, review.decision if review else None, "yes" if row.is_usable else "no"),
@@ -84,7 +88,11 @@ def write_batch_table(path: PathLike, batch: Batch) -> None:
 
 
 def meaning_of(column: str) -> str:
-    return {**FIRST, **LAST, **MEANINGS}.get(parts_of(column)[0], "")
+    """What a column of the table holds, in a sentence or two; "" for one of the cohort's own."""
+    meanings = {**_FIRST, **_LAST, MATCH: _MATCH}
+    for workflow in WORKFLOWS.values():
+        meanings |= plan_class(workflow.name).meanings if workflow.batch_plan else {}
+    return meanings.get(parts_of(column)[0], "")
 
 
 def _meanings(layout: Layout) -> Iterator[tuple[str, str]]:

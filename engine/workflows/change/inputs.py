@@ -45,10 +45,8 @@ def check_visits(visits: Sequence[Visit], mask: Volume | None, labels: LabelMap 
 
 def date_of(scan: Volume) -> datetime.date | None:
     """The day on which a DICOM series was taken. None for any other file, and for a blank or a dummy date."""
-    try:
-        return parse_date(scan.source.date) if scan.source and scan.source.date else None
-    except InputError:
-        return None
+    date = scan.metadata.date
+    return date if date and date.year >= _FIRST_YEAR else None
 
 
 def parse_date(text: str) -> datetime.date:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from engine.image import Volume
+from engine.image import Volume, different_patients
 from engine.quality.rules import graded
 from engine.quality.verdict import Assessment, Reason, worst_first
 from engine.wording import signed
@@ -77,6 +77,6 @@ def overall(visits: Sequence[Visit], intervals: Sequence[Interval]) -> Assessmen
         for number, source in sources
         for notice in source.notices
     ]
-    if len({source.patient for _, source in sources if source.patient}) > 1:
+    if different_patients(*(visit.scan for visit in visits)):
         reasons.append(Reason("check", "The visits' DICOM files name different patients."))
     return assessed(reasons, intervals[-1].assessment.figures)

@@ -9,20 +9,21 @@ from engine.cohort import Subject
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
 from engine.quality.verdict import Assessment, Reason, Review
-from engine.results.folder import StudyQuality
+from engine.results.folder import AssessmentRecord
 from engine.results.run_record import Quality
-from engine.workflows.batch.entries import Entry, MadeFrom
-from engine.workflows.batch.figures import of_region, of_registration, parts_of
-from engine.workflows.batch.plan import ChangeEach
+from engine.workflows.batch.columns import of_region, parts_of
+from engine.workflows.batch.entries import Entry, Fingerprints
 from engine.workflows.batch.result import Batch, Row
+from engine.workflows.change.batch import ChangeEach
+from engine.workflows.register.batch import figures_of
 
 
 def row(name, state, match=0.6, software="1"):
-    made_from, entry = MadeFrom(inputs=name, settings=""), None
+    made_from, entry = Fingerprints(inputs=name, settings=""), None
     if state == "error":
         entry = Entry(made_from=made_from, error="Why.")
     elif state != "waiting":
-        quality = StudyQuality.of(Assessment((Reason(state, "Why."),), (), {"match": match}))
+        quality = AssessmentRecord.of(Assessment((Reason(state, "Why."),), (), {"match": match}))
         entry = Entry(made_from=made_from, quality=quality, software=software)
     return Row(Subject(name, {}), Path(name), entry)
 
@@ -69,4 +70,4 @@ def test_a_failed_registration_gives_no_volume():
     assert parts_of(column) == ("volume_in_moving_scan_ml", 1, "Left: all")
     for verdict, volume in (("check", pytest.approx(1)), ("failed", None)):
         quality = Quality(verdict=verdict, affine_determinant=1, similarity_after=0.5)
-        assert of_registration(quality, labels).get(column) == volume
+        assert figures_of(quality, labels).get(column) == volume
