@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
     from engine.io import SeveralVolumes, read_labels, read_mask, read_tensors, read_volume, write_image
     from engine.io.dicom import SeveralSeries, list_series
-    from engine.io.images.shares import read_shares
+    from engine.io.images.reading import read_shares
     from engine.io.labels.tables import read_label_table, write_label_table
     from engine.io.points import read_points, write_points
     from engine.kernels.pool import using_threads
@@ -148,7 +148,7 @@ _HOMES = {
     "engine.io.dicom": ("SeveralSeries", "list_series"),
     "engine.io.labels.tables": ("read_label_table", "write_label_table"),
     "engine.io.points": ("read_points", "write_points"),
-    "engine.io.images.shares": ("read_shares",),
+    "engine.io.images.reading": ("read_shares",),
     "engine.kernels.pool": ("using_threads",),
     "engine.measure.overlap": ("dice",),
     "engine.measure.sample_size": ("sample_size",),

@@ -1,9 +1,8 @@
 """Images in world space: RAS+ millimetres, with indices that name voxel centres."""
 
 from engine.image.grid import Grid
-from engine.image.landmarks import Landmarks
 from engine.image.metadata import Metadata, different_patients
-from engine.image.points import PointSet
+from engine.image.points import Landmarks, PointSet
 from engine.image.series import VolumeSeries
 from engine.image.structures import Structure, StructureSet
 from engine.image.tensors import TensorVolume

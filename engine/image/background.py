@@ -35,7 +35,7 @@ def background_value(data: Floats) -> float:
     return lowest if lowest < 0 and np.mean(values == lowest) > 0.05 else 0.0
 
 
-def without_holes(data: Floats, background: float) -> Floats:
+def fill_non_finite(data: Floats, background: float) -> Floats:
     """A copy in which a non-finite voxel takes its neighbours' mean if at most one of them is missing too."""
     missing = ~np.isfinite(data)
     filled = np.asfortranarray(np.where(missing, np.float32(0), data))

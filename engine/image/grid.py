@@ -47,15 +47,17 @@ class Grid:
 
     @cached_property
     def ijk_from_world(self) -> Doubles:
+        """The 4 x 4 matrix from RAS+ millimetres to continuous voxel indices."""
         return np.asarray(np.linalg.inv(self.world_from_ijk), dtype=np.float64)
 
     @cached_property
     def spacing_mm(self) -> Doubles:
+        """The length of a voxel's edge along i, j and k, shape (3,)."""
         return np.asarray(np.linalg.norm(self.world_from_ijk[:3, :3], axis=0))
 
     @property
     def directions(self) -> Doubles:
-        """Unit vectors along i, j and k, as columns."""
+        """Unit vectors in RAS along i, j and k, as the columns of a 3 x 3 matrix."""
         return self.world_from_ijk[:3, :3] / self.spacing_mm
 
     @property
@@ -66,27 +68,32 @@ class Grid:
 
     @property
     def extent_mm(self) -> Doubles:
+        """The field of view along i, j and k, shape (3,)."""
         return np.asarray(self.spacing_mm * np.array(self.shape))
 
     @property
     def size(self) -> int:
+        """The number of voxels."""
         return math.prod(self.shape)
 
     @property
     def voxel_ml(self) -> float:
+        """The volume of one voxel, in millilitres."""
         return abs(float(np.linalg.det(self.world_from_ijk[:3, :3]))) / 1000
 
     @property
     def is_2d(self) -> bool:
+        """Whether it is one voxel thick along any axis."""
         return 1 in self.shape
 
     @property
     def centre(self) -> Doubles:
+        """The middle of the field of view in RAS+ millimetres, shape (3,)."""
         return apply_matrix(self.world_from_ijk, (np.array(self.shape) - 1) / 2)
 
     @property
     def corners(self) -> Doubles:
-        """The eight outer corners of the field of view, shape (8, 3)."""
+        """The eight outer corners of the field of view in RAS+ millimetres, shape (8, 3)."""
         return apply_matrix(self.world_from_ijk, list(itertools.product(*[(-0.5, n - 0.5) for n in self.shape])))
 
     def matches(self, other: "Grid", tolerance_mm: float = 1e-3) -> bool:

@@ -23,18 +23,20 @@ MULTIPLICITY = (1, 2, 2, 1, 2, 1)
 
 
 def matrices(components: AnyArray) -> Doubles:
-    """From (..., 6) to (..., 3, 3)."""
+    """Symmetric matrices of shape (..., 3, 3), from components of shape (..., 6) in the order of `TensorVolume`."""
     return np.asarray(components[..., _ENTRIES], dtype=np.float64)
 
 
-def turning(rotation: Doubles) -> Doubles:
+def _rotation_operator(rotation: Doubles) -> Doubles:
     """The 6 x 6 matrix that takes the components of D to those of R D Rᵀ."""
     return np.asarray((rotation @ matrices(np.eye(6)) @ rotation.T)[:, ROWS, COLUMNS].T)
 
 
-def turned(components: AnyArray, rotation: Doubles, scale: float = 1.0) -> Floats:
+def rotate_tensors(components: AnyArray, rotation: Doubles, scale: float = 1.0) -> Floats:
     """`scale` R D Rᵀ of each tensor in an array of shape (..., 6), stored with its first index fastest."""
-    return np.asarray(np.einsum("ab,b...->a...", scale * turning(rotation), components.T).T, np.float32, order="F")
+    return np.asarray(
+        np.einsum("ab,b...->a...", scale * _rotation_operator(rotation), components.T).T, np.float32, order="F"
+    )
 
 
 def nearest_rotation(linear: Doubles) -> Doubles:
@@ -51,7 +53,10 @@ def is_positive(components: AnyArray) -> Bools:
 
 
 def fa_and_md(components: AnyArray) -> tuple[Doubles, Doubles]:
-    """Of tensors of shape (n, 6). Negative eigenvalues, which noise leaves in real fits, count as 0: FA is in 0..1."""
+    """Fractional anisotropy and mean diffusivity, each of shape (n,), of tensors of shape (n, 6).
+
+    Negative eigenvalues, which noise leaves in real fits, count as 0, so that FA is between 0 and 1.
+    """
     values = components.astype(np.float64)
     trace, squares = values[:, DIAGONAL].sum(axis=1), np.square(values) @ np.array(MULTIPLICITY)
     flawed = ~is_positive(values) & (squares > 0)
@@ -140,3 +145,6 @@ class TensorVolume:
         """The median over the tensors, as a scale that holds in any unit and any tissue."""
         values = self.md.data[self.md.data > 0]
         return float(np.median(values)) if values.size else 1.0
+
+
+turned = rotate_tensors  # MOVED

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import AnyArray, Floats, Ints
 from engine.errors import InputError
-from engine.image.background import background_value, without_holes
+from engine.image.background import background_value, fill_non_finite
 from engine.image.grid import Grid
 from engine.image.metadata import Metadata
 
@@ -70,7 +70,7 @@ class Volume:
     @cached_property
     def finite_data(self) -> Floats:
         """`data` with stray NaN and infinity filled from their neighbours, and larger holes with the background."""
-        return self.data if np.isfinite(self.data).all() else without_holes(self.data, self.background)
+        return self.data if np.isfinite(self.data).all() else fill_non_finite(self.data, self.background)
 
 
 @dataclass(frozen=True, eq=False)

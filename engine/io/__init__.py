@@ -1,4 +1,4 @@
-"""One file a format. Every flip between RAS and LPS lives here."""
+"""Reading and writing files, with one module for each format. Every flip between RAS and LPS lives here."""
 
 from engine.image.tensors import TensorLayout
 from engine.io.images.reading import (

@@ -1,4 +1,4 @@
-"""Point files: ANTs' CSV, and 3D Slicer's .fcsv, .mrk.json and table of control points."""
+"""Point files: ANTs' CSV, 3D Slicer's .fcsv, .mrk.json and table of control points, and our CSV of landmark pairs."""
 
 import csv
 import hashlib
@@ -6,20 +6,20 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import PointSet, Source
+from engine.image import Landmarks, PointSet, Source
 from engine.io.files import PathLike, reading
 from engine.io.tables import read_number, write_csv
-from engine.io.text import decoded, read_json, write_json, write_text
+from engine.io.text import decode_text, read_json, write_json, write_text
 
 SUFFIXES = (".csv", ".fcsv", ".mrk.json")
-
 _TO_RAS = {"RAS": (1.0, 1.0, 1.0), "LPS": (-1.0, -1.0, 1.0)}
 _AXES = {"xyz": "LPS", "lps": "LPS", "ras": "RAS"}
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
@@ -29,6 +29,7 @@ _SCHEMA = (
 )
 # Leaving such a point out would pair all later ones with the wrong partners.
 _UNPLACED = "has not been placed. Place it or delete it, in both scans' lists."
+COLUMNS = [f"{scan}_{axis}_mm" for scan in ("fixed", "moving") for axis in ("right", "anterior", "superior")]
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ class _Row:
 
 
 def is_point_file(path: PathLike) -> bool:
-    """By its name alone."""
+    """Whether the name ends as a point file's does. The file is not opened."""
     return Path(path).name.lower().endswith(SUFFIXES)
 
 
 def read_points(path: PathLike) -> PointSet:
+    """The points of a file, in RAS+ millimetres whatever system it uses, with their labels and names."""
     path = Path(path)
     name = path.name.lower()
     content = read_json(path) if name.endswith(".json") else None
@@ -53,12 +55,9 @@ def read_points(path: PathLike) -> PointSet:
         if content is not None:
             rows = list(_markups(content))
         else:
-            lines = unicodedata.normalize("NFKC", decoded(file)).replace("−", "-").split("\n")
-            is_slicers = name.endswith(".fcsv") or _setting(lines, "CoordinateSystem") is not None
-            try:
+            with _table_lines(file) as lines:
+                is_slicers = name.endswith(".fcsv") or _setting(lines, "CoordinateSystem") is not None
                 rows = _fiducials(lines) if is_slicers else _table(lines)
-            except csv.Error as error:
-                raise InputError(f"it is not a table: {error}.") from error
         if not rows:
             raise InputError("it holds no points.")
         labels = [_label(row.label) for row in rows]
@@ -73,7 +72,7 @@ def read_points(path: PathLike) -> PointSet:
 
 
 def write_points(path: PathLike, points: PointSet) -> None:
-    """In LPS, and in the format that the name ends in."""
+    """Write points in LPS millimetres, in the format that the name ends in."""
     path = Path(path)
     if not is_point_file(path):
         raise InputError(f"Cannot write {path}: the name of a point file ends in {', '.join(SUFFIXES)}.")
@@ -95,6 +94,22 @@ def write_points(path: PathLike, points: PointSet) -> None:
         controls = [{"label": mark.label, "description": mark.comment, "position": mark.position} for mark in marks]
         markup = {"type": "Fiducial", "coordinateSystem": "LPS", "controlPoints": controls}
         write_json(path, {"@schema": _SCHEMA, "markups": [markup]})
+
+
+@contextmanager
+def _table_lines(file: BinaryIO) -> Iterator[list[str]]:
+    """The lines of a table, with plain digits and signs. What the csv module refuses inside is an `InputError`."""
+    try:
+        yield unicodedata.normalize("NFKC", decode_text(file)).replace("−", "-").split("\n")
+    except csv.Error as error:
+        raise InputError(f"it is not a table: {error}.") from error
+
+
+def _cells(row: list[str], names: list[str], line: int) -> dict[str, str]:
+    """By column name. A short row lacks its last columns."""
+    if "".join(row[len(names) :]).strip():
+        raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
+    return dict(zip(names, map(str.strip, row), strict=False))
 
 
 def _label(text: str) -> int | None:
@@ -159,9 +174,7 @@ def _rows(
         if not "".join(cells).strip() or _is_comment(cells):
             continue
         line = start + reader.line_num
-        if "".join(cells[len(names) :]).strip():
-            raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
-        table[line] = row = dict(zip(names, map(str.strip, cells), strict=False))
+        table[line] = row = _cells(cells, names, line)
         if row.get("defined") == "0" or ("created" in row and row.get("status") in ("0", "1", "3")):
             raise InputError(f"the point on line {line} {_UNPLACED}")
     has_points = any("." in row.get(axis, "") for row in table.values() for axis in axes)
@@ -209,3 +222,35 @@ def _markups(content: dict[str, Any]) -> Iterator[_Row]:
                 (np.array(position, dtype=np.float64) * signs / (1 if unit == "mm" else 1000)).tolist(),
                 *(unicodedata.normalize("NFKC", str(point.get(key) or "")).strip() for key in ("label", "description")),
             )
+
+
+def write_landmarks(path: PathLike, landmarks: Landmarks) -> None:
+    """Write one pair a row, in RAS+ millimetres, which the column names say."""
+    write_csv(Path(path), COLUMNS, np.hstack([landmarks.fixed, landmarks.moving]).tolist())
+
+
+def read_landmarks(path: PathLike) -> Landmarks:
+    """The pairs of a table that has the `COLUMNS`, in any order, in RAS+ millimetres."""
+    with reading(Path(path)) as file, _table_lines(file) as lines:
+        points = np.array(_landmark_rows(lines))
+        if not len(points):
+            raise InputError("it holds no landmarks.")
+        return Landmarks(points[:, :3], points[:, 3:])
+
+
+def _landmark_rows(lines: list[str]) -> list[list[float]]:
+    for start, line in enumerate(lines):
+        for delimiter in ",;\t":
+            names = [
+                "_".join(re.findall(r"[^\W_]+", cell.lower()))
+                for cell in next(csv.reader([line], delimiter=delimiter), [])
+            ]
+            if all(names.count(column) == 1 for column in COLUMNS):
+                rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
+                table = {number: _cells(row, names, number) for number, row in rows if "".join(row).strip()}
+                points = any("." in cells.get(column, "") for cells in table.values() for column in COLUMNS)
+                return [
+                    [read_number(cells.get(column, ""), column, number, points) for column in COLUMNS]
+                    for number, cells in table.items()
+                ]
+    raise InputError(f"no row names each of these columns once: {', '.join(COLUMNS)}.")

@@ -1,20 +1,25 @@
-"""CSV for spreadsheets and for programs."""
+"""Tables as CSV and as Excel workbooks, in which numbers are numbers and text is only ever text."""
 
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
 from engine.errors import InputError
+from engine.io.files import replacing
 from engine.io.text import write_text
 
 Cell: TypeAlias = str | int | float | None
+_WIDEST_COLUMN = 60
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    """None is an empty cell. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write a table, whole or not at all, with None as an empty cell and numbers to seven digits.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_shown(cell) for cell in row] for row in (header, *rows))
     text = buffer.getvalue()
@@ -31,7 +36,10 @@ def _shown(cell: Cell) -> Cell:
 
 
 def read_number(cell: str, column: str, line: int, has_points: bool) -> float:
-    """A comma is a decimal mark, unless the table `has_points` too and it may group thousands."""
+    """The finite number in a cell, which an error names by its `column` and `line`.
+
+    A comma is a decimal mark, unless the table `has_points` too and it may group thousands.
+    """
     if not cell:
         raise InputError(f"line {line} has no value for {column}.")
     if has_points and "," in cell:
@@ -46,3 +54,34 @@ def read_number(cell: str, column: str, line: int, has_points: bool) -> float:
     if not math.isfinite(number):
         raise InputError(f"line {line} has {cell!r} for {column}, which is not a number.")
     return number
+
+
+def write_xlsx(path: Path, sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> None:
+    """Write a workbook, whole or not at all. `sheets` has the rows of each by its title, the header first."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    book.properties.creator = "RegViewer"
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for column, values in enumerate(zip(*rows, strict=True), 1):
+            for row, value in enumerate(values, 1):
+                cell = sheet.cell(row, column)
+                if isinstance(value, str) and value:
+                    cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+                    cell.data_type, cell.quotePrefix = "s", True  # Or "=1+1" would be a formula, now or once edited.
+                elif isinstance(value, float):
+                    cell.value = float(f"{value:.7g}")
+                elif isinstance(value, int):
+                    cell.value = value
+            sheet.cell(1, column).font = Font(bold=True)
+            longest = max(len(value) if isinstance(value, str) else 8 for value in values)
+            sheet.column_dimensions[get_column_letter(column)].width = min(longest + 3, _WIDEST_COLUMN)
+    book.save(buffer := io.BytesIO())
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())

@@ -19,8 +19,11 @@ _MARKS = {
 }
 
 
-def decoded(file: BinaryIO) -> str:
-    """UTF-8, -16 or -32, with any line ending made a newline. A legacy code page cannot be told, and is refused."""
+def decode_text(file: BinaryIO) -> str:
+    """The text of a file in UTF-8, -16 or -32, with every line ending made a newline.
+
+    A legacy code page cannot be told from another, and is refused.
+    """
     raw = file.read(_LONGEST_BYTES + 1)
     if len(raw) > _LONGEST_BYTES:
         raise InputError(f"it is larger than {_LONGEST_BYTES >> 20} MB, too large for a table or settings.")
@@ -34,9 +37,9 @@ def decoded(file: BinaryIO) -> str:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A file that holds one JSON object."""
+    """The one JSON object that a file holds. Anything else is an `InputError` that names the file and the fault."""
     with reading(path) as file:
-        text = decoded(file)
+        text = decode_text(file)
         try:
             content = json.loads(text, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError as error:
@@ -72,10 +75,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """As UTF-8, whole or not at all."""
+    """Write `text` as UTF-8, whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write one JSON object, indented, whole or not at all."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+decoded = decode_text  # MOVED

@@ -65,12 +65,13 @@ def validating(lead: str = "") -> Iterator[None]:
 
 
 def refuse_newer(content: Mapping[str, Any], known: int) -> None:
+    """Raise if the "version" of a record is above `known`, the newest that this RegViewer reads."""
     if isinstance(version := content.get("version"), int) and version > known:
         raise InputError(f"a newer RegViewer wrote it (format {version}; this one reads {known}). Update RegViewer.")
 
 
 def read_model(path: Path, model: type[_Model], version: int) -> _Model:
-    """From a JSON file. `version` is the newest that this RegViewer understands."""
+    """A JSON file, validated as `model`. `version` is the newest that this RegViewer reads."""
     content = read_json(path)
     with naming(path), validating():
         refuse_newer(content, version)

@@ -8,6 +8,7 @@ import typer
 
 from engine.errors import InputError
 from regviewer.cli.options import Frame, LabelTable, Series
+from regviewer.cli.sources import Choice, parse_volume, with_label_table
 from regviewer.cli.terminal import (
     HeaderForm,
     Threads,
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from engine.registration.result import Registration
     from engine.transforms import Interpolation
     from engine.transforms.resampling import Image
-    from regviewer.cli.sources import Choice
 
 
 def apply(
@@ -75,18 +75,17 @@ def apply(
         from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
         from engine.results.registration import files_behind, load_result, refuse_unaligned_channel
-        from regviewer.cli.sources import Choice, named, picked
 
         if not is_point_file(source):
             check_image_name(output)
         kept = files_behind(folder)
         if label_table is not None and labels is False:
             raise InputError("--label-table names labels, and --scan says that INPUT is none. Leave one out.")
-        choice = Choice(series, picked(volume))
+        choice = Choice(series, parse_volume(volume))
         given = _read(source, choice, True if label_table else labels, interpolation, tensor_layout, form)
         inputs = [source] if isinstance(given, PointSet) else files_of(given)
         if label_table is not None and isinstance(given, LabelMap):
-            given, inputs = named(given, label_table), [*inputs, label_table]
+            given, inputs = with_label_table(given, label_table), [*inputs, label_table]
         refuse_overwriting([*kept, *inputs], [output, names_path(output)] if isinstance(given, LabelMap) else [output])
         refuse_unaligned_channel(folder, given)
         show_notices(given)
@@ -95,7 +94,7 @@ def apply(
             show(0, "Reading the transforms")
             result = load_result(folder)
             if isinstance(given, PointSet):
-                write_points(output, _moved(given, result, inverse))
+                write_points(output, _transformed_points(given, result, inverse))
             else:
                 show(0.4, "Resampling")
                 carried = _resampled(given, source, result, inverse, interpolation)
@@ -108,14 +107,14 @@ def apply(
 
 def _read(
     path: Path,
-    choice: "Choice",
+    choice: Choice,
     labels: bool | None,
     interpolation: str | None,
     layout: "TensorLayout | None",
     form: "Form",
 ) -> "Data":
-    from engine.image import LabelMap, Volume
-    from engine.io import holds_tensors, is_dwi, read_image, read_labels, read_tensors, read_volume
+    from engine.image import LabelMap
+    from engine.io import holds_tensors, is_dwi, read_tensors
     from engine.io.points import is_point_file, read_points
 
     if is_point_file(path):
@@ -132,10 +131,8 @@ def _read(
         if labels is not None:
             raise InputError(f"{path} holds tensors or DWI. Leave out {'--labels' if labels else '--scan'}.")
         return tensors
-    if labels is not None or interpolation == "labels":
-        return choice.read(read_volume, path, form) if labels is False else choice.read(read_labels, path, form)
-    image: Volume | LabelMap = choice.read(read_image, path, form)
-    if isinstance(image, LabelMap) and interpolation in ("linear", "cubic"):
+    image = choice.read_image(path, form, labels=True if labels is None and interpolation == "labels" else labels)
+    if labels is None and isinstance(image, LabelMap) and interpolation in ("linear", "cubic"):
         raise InputError(
             f"{path} looks like labels, and {interpolation} interpolation would invent values between them. "
             "Leave out --interpolation, or add --scan if that is what you want."
@@ -157,7 +154,7 @@ def _resampled(
     return carried
 
 
-def _moved(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":
+def _transformed_points(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":
     """Points travel by the opposite map to images."""
     from engine.image.grid import apply_matrix
 

@@ -1,19 +1,42 @@
 """`regviewer convert`."""
 
+import threading
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from engine.errors import InputError
 from regviewer.cli.options import LABELS, Frame, LabelTable, Series, SeriesOfOne, TransformKind, option
-from regviewer.cli.terminal import HeaderForm, interruptible
+from regviewer.cli.sources import Choice, naming_kind_option, parse_volume, series_lines, with_label_table
+from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show_notices, warn
+
+if TYPE_CHECKING:
+    from engine.image import LabelMap, TensorVolume, Volume
+    from engine.io import TensorLayout
+    from engine.io.images.stored import Form
 
 _TRANSFORMS, _DICOM = "Transforms", "DICOM output"
 _KINDS = (
     "For a name that does not tell. Labels: stl (a folder), or a table for itksnap, slicer, freesurfer or bids. "
     "Transforms: itk, slicer or fsl. DICOM: dicom-series, dicom-seg or dicom-registration."
 )
+# The options that suit each kind of input.
+_OF_IMAGES = ("--series", "--volume", "--labels", "--scan", "--label", "--label-table", "--tensor-layout")
+_OPTIONS: dict[str, tuple[str, ...]] = {
+    "an image": ("--to", *_OF_IMAGES, "--reference", "--reference-series", "--other-patient"),
+    "a label table": ("--to",),
+    "points": (),
+    "a transform": (
+        "--to",
+        "--transform-kind",
+        "--other-patient",
+        "--fixed",
+        "--moving",
+        "--fixed-series",
+        "--moving-series",
+    ),
+}
 
 
 def convert(
@@ -69,33 +92,73 @@ def convert(
     if not list_only and len(paths) < 2:
         raise InputError("Give both INPUT and OUTPUT, or add --list to see the series in a DICOM folder.")
     with interruptible() as cancel:
-        from regviewer.cli.listing import show_series
-
         if list_only:
-            show_series(paths[0], cancel)
+            _show_series(paths[0], cancel)
             return
 
-        from regviewer.cli import converting
-        from regviewer.cli.sources import Choice, picked
+        from engine.io import read_volume
+        from engine.io.files import refuse_overwriting
+        from engine.workflows import convert as conversion
 
         *inputs, output = paths
-        request = converting.Request(inputs, output, to and to.lower(), form, other_patient)
-        kind = converting.kind_of(request, has_scans=fixed is not None or moving is not None)
-        converting.refuse_unsuited(request, kind, used)
-        if kind == "a transform":
-            from regviewer.cli.converting_transforms import convert_transform
+        request = conversion.ConversionRequest(inputs, output, to and to.lower(), other_patient, warn)
+        kind = conversion.input_kind(request, has_scans=fixed is not None or moving is not None)
+        if unsuited := [name for name in used if name not in _OPTIONS[kind]]:
+            raise InputError(f"{request.source} is taken for {kind}. Leave out {' and '.join(unsuited)}.")
+        refuse_overwriting(inputs, [output])
 
+        def read_scan(path: Path, series: str | None, role: str) -> "Volume":
             # Every volume of a 4-D scan has the same grid.
-            choices = Choice(fixed_series, 0, "--fixed-"), Choice(moving_series, 0, "--moving-")
-            done = convert_transform(request, transform_kind, (fixed, moving), choices)
-        elif kind == "an image":
-            from regviewer.cli.converting_images import Reference, convert_image
+            show_notices(scan := Choice(series, 0, f"--{role}-").read(read_volume, path, form))
+            return scan
 
+        if kind == "a transform":
+            pair = (fixed, fixed_series, "fixed"), (moving, moving_series, "moving")
+            scans = [read_scan(path, its_series, role) for path, its_series, role in pair if path]
+            with naming_kind_option():
+                done = conversion.convert_transform(request, scans, transform_kind)
+        elif kind == "an image":
             if reference is None and reference_series is not None:
                 raise InputError("--reference-series chooses a series of --reference. Add that.")
-            onto = Reference(reference, Choice(reference_series, 0, "--reference-")) if reference else None
-            choice = Choice(series, picked(volume))
-            done = convert_image(request, choice, labels, label or (), label_table, tensor_layout, onto)
+            choice = Choice(series, parse_volume(volume))
+            target = conversion.image_target(request, has_reference=reference is not None)
+            if label or label_table or target not in ("image", "dicom-series"):
+                if labels is False:
+                    raise InputError("What you ask for needs labels, and --scan says that INPUT is none. Leave it out.")
+                labels = True
+            labels = bool(labels) if target == "dicom-series" else labels
+            image = _read(request.source, choice, labels, label_table, tensor_layout, form)
+            onto = read_scan(reference, reference_series, "reference") if reference else None
+            done = conversion.convert_image(request, image, only=label or (), table=label_table, reference=onto)
         else:
-            done = converting.convert_points(request) if kind == "points" else converting.convert_table(request)
+            done = conversion.convert_points(request) if kind == "points" else conversion.convert_table(request)
     print(f"Wrote {done} to {output}")
+
+
+def _read(
+    path: Path, choice: Choice, labels: bool | None, table: Path | None, layout: "TensorLayout | None", form: "Form"
+) -> "Volume | LabelMap | TensorVolume":
+    from engine.image import LabelMap
+    from engine.io import holds_tensors, read_tensors
+
+    if layout is not None or (labels is None and choice.volume is None and holds_tensors(path)):
+        if labels or choice.volume is not None:
+            raise InputError("--tensor-layout is for tensors, which are neither labels nor a choice of volumes.")
+        show_notices(tensors := read_tensors(path, layout=layout, form=form))
+        return tensors
+    show_notices(image := choice.read_image(path, form, labels=labels))
+    return with_label_table(image, table) if isinstance(image, LabelMap) else image
+
+
+def _show_series(path: Path, cancel: threading.Event) -> None:
+    from engine.io.dicom import is_dicom, list_series
+
+    if not path.exists():
+        raise InputError(f"Cannot read {path}: the file does not exist.")
+    if not is_dicom(path):
+        raise InputError(f"{path} is not DICOM, so it has no series to list.")
+    with progress_bar() as show:
+        found = list_series(path, on_progress=lambda fraction: show(fraction, "Reading the headers"), cancel=cancel)
+    if not found:
+        raise InputError(f"{path} holds no DICOM series.")
+    print(*series_lines(found), sep="\n")

@@ -1,33 +1,62 @@
-"""Which series and which volume of a source are meant, and what to say when that is not clear."""
+"""Which series and which volume of a source are meant, and what to say when that is not clear.
+
+The engine is imported late here, so that `--help` need not wait for it.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 from engine.errors import InputError
-from engine.image import LabelMap, Volume, VolumeChoice
-from engine.io import SeveralVolumes, read_labels
-from engine.io.dicom import SeveralSeries, is_dicom, list_series
-from engine.io.images.reading import volume_count
-from engine.io.images.stored import Form
-from engine.results.run_record import InputRecord
 from engine.wording import first_few
-from regviewer.cli.listing import Listing, series_lines
 from regviewer.cli.terminal import warn
 
-Pick: TypeAlias = VolumeChoice | None
+if TYPE_CHECKING:
+    from engine.image import LabelMap, Volume, VolumeChoice
+    from engine.io.dicom import Series
+    from engine.io.images.stored import Form
+    from engine.results.run_record import InputRecord
+
 # An option as given for both scans, once or twice; then for the fixed one; then for the moving one.
 Given: TypeAlias = tuple[Sequence[str] | None, str | None, str | None]
-
 _Image = TypeVar("_Image")
 _Read_co = TypeVar("_Read_co", covariant=True)
 
 
+class Listing(InputError):
+    """Bad input whose message is followed by `lines` to choose from."""
+
+    def __init__(self, message: str, lines: Sequence[str]) -> None:
+        super().__init__(message)
+        self.lines = lines
+
+
+def series_lines(series: Sequence[Series]) -> list[str]:
+    """A table of DICOM series for a terminal. It names no patient, because output is often logged."""
+    patients = list(dict.fromkeys((each.patient_id, each.patient_name) for each in series))
+    rows = [["Series", "Patient", "Modality", "Size", "Files", "Description", "UID"]]
+    for each in series:
+        patient = f"{patients.index((each.patient_id, each.patient_name)) + 1} of {len(patients)}"
+        size = "x".join(map(str, each.shape))
+        cells = each.number, patient, each.modality, size, each.file_count, each.description, each.uid
+        rows.append(["-" if cell in (None, "") else _printable(str(cell)) for cell in cells])
+    if len(patients) == 1:
+        rows = [[row[0], *row[2:]] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 class _Reads(Protocol[_Read_co]):
-    def __call__(self, path: Path, *, form: Form, series: str | None, volume: Pick) -> _Read_co: ...
+    def __call__(self, path: Path, *, form: Form, series: str | None, volume: VolumeChoice | None) -> _Read_co: ...
 
 
 @dataclass(frozen=True)
@@ -38,11 +67,15 @@ class Choice:
     """
 
     series: str | None = None
-    volume: Pick = None
+    volume: VolumeChoice | None = None
     prefix: str | None = "--"
     spare: bool = False
 
     def read(self, read: _Reads[_Image], path: Path, form: Form) -> _Image:
+        """What `read` gives for this choice. If more has to be chosen, the error names the options that do."""
+        from engine.io import SeveralVolumes
+        from engine.io.dicom import SeveralSeries, is_dicom
+
         if self.series is not None and os.path.lexists(path) and not is_dicom(path):
             raise InputError(f"{path} is not DICOM, so it has no series to choose from. Leave out --series.")
         try:
@@ -59,7 +92,14 @@ class Choice:
             problem = "holds several series" if self.series is None else f"has no single series {self.series}"
             raise Listing(f"{path} {problem}. Choose one {how}.", series_lines(error.series)) from error
 
-    def or_as_before(self, path: Path, entry: InputRecord | None) -> "Choice":
+    def read_image(self, path: Path, form: Form, *, labels: bool | None) -> Volume | LabelMap:
+        """Labels or a scan, as `--labels` or `--scan` says. With None, whichever the file looks like."""
+        from engine.io import read_image, read_labels, read_volume
+
+        read: _Reads[Volume | LabelMap] = read_image if labels is None else read_labels if labels else read_volume
+        return self.read(read, path, form)
+
+    def or_as_before(self, path: Path, entry: InputRecord | None) -> Choice:
         """What an earlier run chose of the same source stands, unless something else is chosen."""
         if entry is None or entry.path != str(path.absolute()):
             return self
@@ -71,7 +111,8 @@ class Choice:
 UNCHOSEN = Choice(prefix=None)
 
 
-def picked(word: str | None) -> Pick:
+def parse_volume(word: str | None) -> VolumeChoice | None:
+    """The value of a `--volume` option: a number from 0, the mean, or None if it was not given."""
     if word is None:
         return None
     if word.lower() == "mean":
@@ -95,6 +136,9 @@ def _for_each(name: str, given: Given) -> tuple[str | None, str | None, str | No
 
 def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Choice, Choice]:
     """For the fixed scan and the moving one. An option that is given once goes to each scan that needs it."""
+    from engine.io.dicom import is_dicom, list_series
+    from engine.io.images.reading import volume_count
+
     *serieses, any_series = _for_each("series", series)
     *volumes, any_volume = _for_each("volume", volume)
     if any_series is not None:
@@ -106,7 +150,7 @@ def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Cho
         volumes = [any_volume, any_volume]
     spare = any_volume is not None and any(is_dicom(path) or volume_count(path) > 1 for path in paths)
     fixed, moving = (
-        Choice(one, picked(word), f"--{role}-", spare)
+        Choice(one, parse_volume(word), f"--{role}-", spare)
         for role, one, word in zip(("fixed", "moving"), serieses, volumes, strict=True)
     )
     return fixed, moving
@@ -114,6 +158,7 @@ def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Cho
 
 @contextmanager
 def naming_kind_option() -> Iterator[None]:
+    """A matrix of unknown kind, read inside, gives an error that names the option which settles it."""
     from engine.io.transforms.formats import UnknownKind
 
     try:
@@ -122,7 +167,7 @@ def naming_kind_option() -> Iterator[None]:
         raise InputError(f"{error} Add --transform-kind fsl or --transform-kind greedy.") from error
 
 
-def named(labels: LabelMap, table: Path | None) -> LabelMap:
+def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:
     """The table's names and colours go before those that came with the labels."""
     if table is None:
         return labels
@@ -138,14 +183,21 @@ def named(labels: LabelMap, table: Path | None) -> LabelMap:
 def label_pair(
     fixed: Path | None, moving: Path | None, table: Path | None, form: Form
 ) -> tuple[LabelMap | None, LabelMap | None]:
+    """The fixed and the moving labels, as far as they are given, with the names and colours of `table`."""
+    from engine.io import read_labels
+
     if table is not None and fixed is None and moving is None:
         raise InputError("--label-table names labels, and there are none. Add --moving-labels.")
-    first, second = (named(UNCHOSEN.read(read_labels, path, form), table) if path else None for path in (fixed, moving))
+    first, second = (
+        with_label_table(UNCHOSEN.read(read_labels, path, form), table) if path else None for path in (fixed, moving)
+    )
     return first, second
 
 
 def differ_in_patient(*images: Volume | LabelMap | None) -> bool:
-    return len({image.source.patient for image in images if image and image.source} - {None}) > 1
+    from engine.image import different_patients
+
+    return different_patients(*images)
 
 
 def warn_of_pair(fixed: Volume, moving: Volume) -> None:
@@ -155,3 +207,7 @@ def warn_of_pair(fixed: Volume, moving: Volume) -> None:
     first, second = fixed.source, moving.source
     if first and second and first.series and (first.series, first.volume) == (second.series, second.volume):
         warn("The fixed and the moving scan are the same series.")
+
+
+named = with_label_table  # MOVED
+picked = parse_volume  # MOVED

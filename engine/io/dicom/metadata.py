@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from engine.image import Metadata
-from engine.io.dicom.frames import frame_count, group, is_philips_mr
+from engine.io.dicom.geometry import frame_count, functional_group, is_philips_mr
 from engine.io.dicom.parsing import text
 from engine.io.dicom.series import Series
 
@@ -60,7 +60,7 @@ def volume_times(volumes: Sequence[Sequence[tuple["Dataset", int]]]) -> tuple[fl
 def _stated(dataset: "Dataset", keyword: str, within: str = "", index: int = 0) -> str:
     """`within` is the functional group in which an enhanced file has the element for frame `index`."""
     with suppress(Exception):  # pydicom parses a value when it is first used, and raises errors of a dozen kinds.
-        return text(group(dataset, index, within) if within else dataset, keyword)
+        return text(functional_group(dataset, index, within) if within else dataset, keyword)
     return ""
 
 

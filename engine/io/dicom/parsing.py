@@ -42,6 +42,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def check_fits(byte_count: float) -> None:
+    """Raise unless this many bytes of memory are free."""
     import psutil
 
     if not byte_count <= (free := psutil.virtual_memory().available):
@@ -108,6 +109,7 @@ def parse_start(content: bytes) -> "Dataset | None":
 
 
 def parse(content: bytes, *, pixels: bool = True) -> "Dataset":
+    """A whole file from its bytes, or without `pixels` only its header. It need not have a preamble."""
     from pydicom import dcmread, uid
 
     dataset = dcmread(_stream(content), force=True, stop_before_pixels=not pixels)
@@ -119,7 +121,7 @@ def parse(content: bytes, *, pixels: bool = True) -> "Dataset":
 
 
 def text(dataset: "Dataset", keyword: str) -> str:
-    """On one line, without control characters."""
+    """An element's value on one line, without control characters. Empty if it is not there."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(dataset.get(keyword) or "")).split())
 
 
@@ -133,6 +135,7 @@ def numbers(value: Any, count: int) -> Doubles | None:
 
 
 def number(dataset: "Dataset", keyword: str, default: float = 0) -> float:
+    """An element's value, or `default` unless it is one finite number."""
     try:
         found = numbers(dataset.get(keyword), 1)
     except ValueError:
@@ -150,4 +153,5 @@ def private_number(dataset: "Dataset", tag: int, dtype: str) -> float | None:
 
 
 def undecodable(encoding: str) -> InputError:
+    """The error for pixels in a transfer syntax that we have no decoder for."""
     return InputError(f"its pixels are stored as {encoding}, which RegViewer cannot decode. Export it uncompressed.")

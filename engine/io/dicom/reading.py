@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid, Source
-from engine.io.dicom.frames import is_mosaic
-from engine.io.dicom.members import Member, opened
-from engine.io.dicom.metadata import metadata_of
+from engine.io.dicom.geometry import Frame, Stack, frames_of, is_mosaic, stack_frames
+from engine.io.dicom.metadata import metadata_of, volume_times
 from engine.io.dicom.parsing import check_fits, naming, parse
-from engine.io.dicom.scans import arranged, read_scan
+from engine.io.dicom.pixels import check_claims, is_colour, iter_frames, read_mosaics
+from engine.io.dicom.rtstruct import read_rtstruct, referenced_series
 from engine.io.dicom.segmentation import read_segmentation
-from engine.io.dicom.series import Series, choose
-from engine.io.dicom.structures import drawn_on, read_rtstruct
+from engine.io.dicom.series import Member, Series, choose_series, member_reader
 from engine.io.files import PathLike
-from engine.io.images.stored import Stored, geometry_notices
+from engine.io.images.stored import StoredImage, geometry_notices
+from engine.io.lps import LPS_SIGNS
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 _THUMBNAIL_PIXELS = 128
 
 
-def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Source]:
+def read_dicom(path: PathLike, series: str | None = None) -> tuple[StoredImage, Source]:
     """All that the series with this UID or number holds: a scan's volumes, or a SEG's or an RTSTRUCT's structures."""
     path = Path(path)
-    chosen, found = choose(path, series)
+    chosen, found = choose_series(path, series)
     with naming(path), np.errstate(all="ignore"):
         datasets, digest = _load(chosen.members)
         stored = replace(_content(chosen, datasets, found), metadata=metadata_of(chosen, datasets))
@@ -45,7 +45,7 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[Stored, Sourc
 
 def source_datasets(source: Source) -> list["Dataset"]:
     """The headers of the files that an image was read from, in slice order: of a 4-D series, that volume's."""
-    chosen, _ = choose(source.path, source.series)
+    chosen, _ = choose_series(source.path, source.series)
     with naming(source.path):
         datasets, digest = _load(chosen.members, pixels=False)
         if digest != source.sha256:
@@ -55,7 +55,7 @@ def source_datasets(source: Source) -> list["Dataset"]:
             return datasets
         if is_mosaic(datasets[0]):
             return [datasets[min(volume, len(datasets) - 1)]]
-        return list({id(each[volume].dataset): each[volume].dataset for each in arranged(datasets)[1]}.values())
+        return list({id(each[volume].dataset): each[volume].dataset for each in _sort_frames(datasets)[1]}.values())
 
 
 def thumbnail(series: Series) -> NDArray[np.uint8]:
@@ -98,7 +98,7 @@ def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list["Data
     """The files, and a hash of their contents that depends on neither their names nor their order."""
     check_fits(2 * (sum if pixels else max)([member.size for member in members]))
     datasets, digests = [], []
-    with opened() as read:
+    with member_reader() as read:
         for member in members:
             content = read(member, member.size)
             digests.append(hashlib.sha256(content).digest())
@@ -106,13 +106,71 @@ def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list["Data
     return datasets, hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
-def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series]) -> Stored:
+def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series]) -> StoredImage:
     if series.modality == "SEG":
         return read_segmentation(datasets[0])
     if series.modality != "RTSTRUCT":
-        return read_scan(datasets)
-    stack, uids = None, drawn_on(datasets[0])
+        return _read_scan(datasets)
+    stack, uids = None, referenced_series(datasets[0])
     if scans := [each for each in found if each.instance_uid in uids and not each.holds_labels]:
         with suppress(InputError):
-            stack = arranged(_load(max(scans, key=lambda each: each.shape[2]).members, pixels=False)[0])[0]
+            stack = _sort_frames(_load(max(scans, key=lambda each: each.shape[2]).members, pixels=False)[0])[0]
     return read_rtstruct(datasets[0], stack)
+
+
+def _sort_frames(datasets: Sequence["Dataset"]) -> tuple[Stack, list[list[Frame]], list[str]]:
+    """The stack, its frames indexed [slice][volume], and notices. Only headers are needed."""
+    frames = [frame for dataset in datasets for frame in frames_of(dataset)]
+    first, notices = frames[0], []
+    if first.pixel_mm is None:
+        notices.append("Its header gives no pixel size, so a pixel is taken to be 1 mm.")
+    if (found := stack_frames(frames)) is None:
+        notices.append("Its header gives no orientation or no position: its sides and its slice order may be wrong.")
+        return _unplaced(first, len(frames)), [[each] for each in sorted(frames, key=lambda f: f.order[1:])], notices
+    stack, slices = found
+    # The contrasts keep the order in which the scanner numbered them, which puts magnitude before phase.
+    contrasts = list(dict.fromkeys(frame.contrast for frame in sorted(frames, key=lambda frame: frame.order[1:])))
+    slices = [sorted(each, key=lambda frame: (contrasts.index(frame.contrast), frame.order)) for each in slices]
+    counts = [len(each) for each in slices]
+    if min(counts) != max(counts):
+        repeated = sum(count > 1 for count in counts)
+        if len(contrasts) > 1 or repeated > len(slices) / 4:
+            raise InputError(
+                f"the series is incomplete: some slices have {max(counts)} images and others only {min(counts)}. "
+                "Copy or export it again."
+            )
+        notices.append(f"{repeated} of its slices were taken more than once, and the first image of each is used.")
+        slices = [each[:1] for each in slices]
+    return stack, slices, notices + stack.notices()
+
+
+def _unplaced(first: Frame, count: int) -> Stack:
+    """As ITK places an image that does not say: columns to the left and rows to the back."""
+    axes = np.diag(LPS_SIGNS)[:2] if first.axes is None else first.axes
+    steps = axes if first.pixel_mm is None else axes * first.pixel_mm[:, np.newaxis]
+    slice_mm = first.slice_mm or first.thickness_mm or 1.0
+    positions = np.outer(np.arange(count) * slice_mm, np.cross(*axes))
+    return Stack((int(first.dataset.Columns), int(first.dataset.Rows)), steps, positions, slice_mm)
+
+
+def _read_scan(datasets: Sequence["Dataset"]) -> StoredImage:
+    check_claims(datasets, bytes_per_pixel=10)
+    if is_mosaic(datasets[0]):
+        stored = read_mosaics(datasets)
+        is_one_each = stored.data.shape[3] == len(datasets) > 1
+        return replace(stored, times_s=volume_times([[(each, 0)] for each in datasets]) if is_one_each else None)
+    stack, slices, notices = _sort_frames(datasets)
+    places = {(id(f.dataset), f.index): (k, v, f) for k, each in enumerate(slices) for v, f in enumerate(each)}
+    data = np.empty((*stack.size, len(slices), len(slices[0])), np.float32, order="F")
+    for dataset, index, values in iter_frames(datasets):
+        if place := places.get((id(dataset), index)):
+            k, volume, frame = place
+            data[:, :, k, volume] = values * frame.slope + frame.intercept
+    if is_colour(datasets[0]):
+        notices.append("It is in colour, and only its brightness is used.")
+    if datasets[0].get("PhotometricInterpretation") == "MONOCHROME1":
+        notices.append("Its header asks for low values to be shown white. They are kept as they are, and shown dark.")
+    times_s = None
+    if len(slices[0]) > 1 and len({frame.contrast for frame in slices[0]}) == 1:  # Echoes are no time points.
+        times_s = volume_times([[(f.dataset, f.index) for f in each] for each in zip(*slices, strict=True)])
+    return StoredImage(stack.resample(data), stack.grid, notices=tuple(notices), times_s=times_s)

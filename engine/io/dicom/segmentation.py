@@ -9,12 +9,10 @@ import numpy as np
 from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Colour
-from engine.io.dicom.frames import frames_of, group
+from engine.io.dicom.geometry import frames_of, functional_group, stack_frames, stored_structures, with_empty_slices
 from engine.io.dicom.parsing import number, numbers, text
-from engine.io.dicom.pixels import check_claims, planes
-from engine.io.dicom.regions import as_stored, with_empty_slices
-from engine.io.dicom.stacking import stacked
-from engine.io.images.stored import Stored
+from engine.io.dicom.pixels import check_claims, iter_frames
+from engine.io.images.stored import StoredImage
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -23,11 +21,11 @@ if TYPE_CHECKING:
 _FRACTIONS = "It holds fractions. A voxel belongs to a region where its fraction is above a half."
 
 
-def read_segmentation(dataset: "Dataset") -> Stored:
-    """Labelled by segment number, or by the values that RegViewer wrote it from, on the grid of its own frames."""
+def read_segmentation(dataset: "Dataset") -> StoredImage:
+    """The segments, on the grid of their own frames: by number, or by the values that RegViewer wrote them from."""
     check_claims([dataset], bytes_per_pixel=0.25)
     frames = frames_of(dataset)
-    if (found := stacked(frames)) is None:
+    if (found := stack_frames(frames)) is None:
         raise InputError("the segmentation does not say where its frames lie in the patient.")
     stack, slices = found
     gaps = np.diff(stack.heights)
@@ -45,16 +43,16 @@ def read_segmentation(dataset: "Dataset") -> Stored:
     threshold = number(dataset, "MaximumFractionalValue", 255) / 2 if kind == "FRACTIONAL" else 0
 
     def masks() -> Iterator[tuple[int, int, AnyArray]]:
-        for _, index, values in planes([dataset]):
+        for _, index, values in iter_frames([dataset]):
             if kind == "LABELMAP":
                 yield from ((int(n), slice_of[index], values == n) for n in np.unique(values) if n)
             else:
-                label = int(group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
+                label = int(functional_group(dataset, index, "SegmentIdentificationSequence").ReferencedSegmentNumber)
                 yield values_of.get(label, label), slice_of[index], values > threshold
 
     names = {label: text(each, "SegmentLabel") or f"Segment {label}" for label, each in segments.items()}
     colours = {label: colour for label, each in segments.items() if (colour := _colour(each))}
-    return as_stored(stack, masks(), names, colours, [_FRACTIONS] if threshold else [])
+    return stored_structures(stack, masks(), names, colours, [_FRACTIONS] if threshold else [])
 
 
 def _own_values(dataset: "Dataset", segments: "dict[int, Dataset]") -> dict[int, int]:

@@ -1,25 +1,138 @@
-"""Which series a folder or a zip holds, from the start of each file."""
+"""Which series a folder or a zip holds, from the start of each file. A zip is read where it lies, never unpacked."""
 
 import math
+import os
 import threading
+import zipfile
+import zlib
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from engine.arrays import Doubles
 from engine.errors import Cancelled, InputError
-from engine.io.dicom.members import Member, is_zip, members_of, opened, starts_like_dicom
+from engine.io.dicom.geometry import SAME_COSINE
 from engine.io.dicom.parsing import DAMAGED, check_fits, naming, number, numbers, parse_start, private_number, text
 from engine.io.files import PathLike
 
+_MOST_FILES = 200_000
+_MOST_UNPACKED_BYTES = 64e9
+# Scans shrink to a tenth at best. Segmentations are nearly empty and shrink far more, but they are small.
+_MOST_RATIO, _ANY_RATIO_BYTES = 100, 500e6
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
+_DAMAGED_ZIP = "the zip is cut off or damaged. Copy or download it again."
+_OTHER_FORMATS = (".nii", ".gz", ".img", ".hdr", ".mgh", ".mgz", ".mnc", ".nrrd", ".mha", ".raw", ".mat", ".npz")
 _HEAD_BYTES = 1 << 15
 _MEDIA_DIRECTORY = b"1.2.840.10008.1.3.10"
 _IMAGES_IN_MOSAIC = 0x0019100A
-SAME_COSINE = 1e-3
 _MOST_ORIENTATIONS = 16
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file, or the entry `inside` the zip at `path`."""
+
+    path: Path
+    size: int
+    inside: str | None = None
+
+
+def _starts_like_dicom(head: bytes) -> bool:
+    """The standard mark or, in old files that lack it, a first element of group 2 or 8."""
+    return head[128:132] == b"DICM" or (len(head) >= 132 and head[:2] in (b"\2\0", b"\10\0") and head[3] == 0)
+
+
+def is_zip(path: Path) -> bool:
+    """Whether `path` is a file whose name ends in .zip."""
+    return path.suffix.lower() == ".zip" and path.is_file()
+
+
+def is_dicom(path: PathLike) -> bool:
+    """Whether this is for the DICOM reader: any folder or zip, or a file that is named or starts like DICOM."""
+    path = Path(path)
+    try:
+        if not path.is_file():
+            return path.is_dir()
+        if path.suffix.lower() in (".zip", ".dcm", ".ima"):
+            return True
+        with path.open("rb") as file:
+            head = file.read(132)
+    except (OSError, ValueError):
+        return False
+    return head[128:132] == b"DICM" or (path.suffix.lower() not in _OTHER_FORMATS and _starts_like_dicom(head))
+
+
+def members_of(path: Path, *, deep: bool, cancel: threading.Event | None) -> list[Member]:
+    """What a zip or a folder holds, in order of name. Links to folders and hidden folders are not followed."""
+    if is_zip(path):
+        return _zip_members(path)
+    found, folders = [], [path]
+    while folders:
+        if cancel is not None and cancel.is_set():
+            raise Cancelled
+        folder = folders.pop()
+        try:
+            with os.scandir(folder) as entries:
+                for entry in entries:
+                    if entry.is_file():
+                        found.append(Member(Path(entry.path), entry.stat().st_size))
+                    elif deep and entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
+                        folders.append(Path(entry.path))
+        except OSError:
+            if folder == path:
+                raise
+        if len(found) > _MOST_FILES:
+            raise InputError(f"it holds more than {_MOST_FILES:,} files. Choose the folder of one study.")
+    return sorted(found, key=lambda member: str(member.path))
+
+
+def _zip_members(path: Path) -> list[Member]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+    except _ZIP_ERRORS as error:
+        raise InputError(_DAMAGED_ZIP) from error
+    if len(entries) > _MOST_FILES:
+        raise InputError(f"the zip holds more than {_MOST_FILES:,} files.")
+    unpacked = sum(entry.file_size for entry in entries)
+    if unpacked > min(_MOST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, _MOST_RATIO * path.stat().st_size)):
+        raise InputError(f"the zip would unpack to {unpacked / 1e9:,.1f} GB, far more than scans of its size do.")
+    for entry in entries:
+        name = PureWindowsPath(entry.filename)  # It knows both kinds of slash, and drives.
+        if name.anchor or ".." in name.parts:
+            raise InputError("the zip holds a file that would unpack outside its folder.")
+        if entry.flag_bits & 1:
+            raise InputError("the zip is protected by a password. Unpack it, and open the folder.")
+        # Only for these two does Python stop unpacking at the size that an entry declares.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError("the zip is packed by an unusual method. Unpack it, and open the folder.")
+    files = sorted((entry for entry in entries if not entry.is_dir()), key=lambda entry: entry.filename)
+    return [Member(path, entry.file_size, entry.filename) for entry in files]
+
+
+@contextmanager
+def member_reader() -> Iterator[Callable[[Member, int], bytes]]:
+    """A function that gives the first so many bytes of a member. Each zip is opened once."""
+    archives: dict[Path, zipfile.ZipFile] = {}
+
+    def read(member: Member, count: int) -> bytes:
+        if member.inside is None:
+            with member.path.open("rb") as file:
+                return file.read(count)
+        try:
+            if member.path not in archives:
+                archives[member.path] = stack.enter_context(zipfile.ZipFile(member.path))
+            with archives[member.path].open(member.inside) as entry:
+                return entry.read(count)
+        except (*_ZIP_ERRORS, KeyError) as error:
+            raise InputError(_DAMAGED_ZIP) from error
+
+    with ExitStack() as stack:
+        yield read
 
 
 @dataclass(frozen=True)
@@ -45,10 +158,12 @@ class Series:
 
     @property
     def holds_labels(self) -> bool:
+        """Whether it is a segmentation or a structure set."""
         return self.modality in ("SEG", "RTSTRUCT")
 
     @property
     def instance_uid(self) -> str:
+        """The Series Instance UID alone, without the number of the stack."""
         return self.uid.partition("#")[0]
 
 
@@ -80,11 +195,11 @@ def list_series(
     path: PathLike, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
 ) -> list[Series]:
     """The images and labels at `path`, by patient, date and number. One file gives its own series only."""
-    found, own = survey(Path(path), on_progress=on_progress, cancel=cancel)
+    found, own = _find_series(Path(path), on_progress=on_progress, cancel=cancel)
     return [own] if own else found
 
 
-def survey(
+def _find_series(
     path: Path, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
 ) -> tuple[list[Series], Series | None]:
     """All series in or, for one file, beside `path`; and that file's own."""
@@ -103,16 +218,16 @@ def survey(
         for each in found:
             if any(member.path.name == path.name for member in (*each.members, *each.copies)):
                 return found, each
-        with opened() as read:
+        with member_reader() as read:
             given = _file(Member(path, path.stat().st_size), read) if path.is_file() else None
         if given is None:
             raise InputError("it is not a DICOM image, segmentation or structure set.")
         return found, given.alone
 
 
-def choose(path: Path, wanted: str | None) -> tuple[Series, list[Series]]:
+def choose_series(path: Path, wanted: str | None) -> tuple[Series, list[Series]]:
     """The series with this UID or number, or the only one there is; and all that were found."""
-    found, own = survey(path)
+    found, own = _find_series(path)
     if wanted is None:
         matches = [own] if own else found
     else:
@@ -137,7 +252,7 @@ def _files(
 ) -> tuple[list[_File], int]:
     """The files that hold images or labels, and how many DICOM files could not be read."""
     files, failures = [], []
-    with opened() as read:
+    with member_reader() as read:
         for done, member in enumerate(members, 1):
             if cancel is not None and cancel.is_set():
                 raise Cancelled
@@ -155,7 +270,7 @@ def _files(
 
 def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
     head = read(member, _HEAD_BYTES)
-    if not starts_like_dicom(head) or _MEDIA_DIRECTORY in head[:400]:
+    if not _starts_like_dicom(head) or _MEDIA_DIRECTORY in head[:400]:
         return None
     try:
         dataset = parse_start(head)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 PRODUCT = "RegViewer"
 UTF_8 = "ISO_IR 192"
 
+LOSSY = ("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod")
 # Present even when empty.
 REQUIRED = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex"),
@@ -34,6 +35,7 @@ _UNPAIRED = {
 
 
 def item(**attributes: Any) -> "Dataset":
+    """A dataset with these elements, by their keywords."""
     from pydicom import Dataset
 
     dataset = Dataset()
@@ -48,12 +50,14 @@ def code(value: str, meaning: str) -> "Dataset":
 
 
 def new_uid() -> str:
+    """A random UID under the root 2.25, which needs no registered owner."""
     from pydicom.uid import generate_uid
 
     return generate_uid(prefix=None)
 
 
 def version() -> str:
+    """That of the installed RegViewer, for Software Versions."""
     try:
         return metadata.version("regviewer")
     except metadata.PackageNotFoundError:
@@ -61,18 +65,18 @@ def version() -> str:
 
 
 def decimals(values: Iterable[float]) -> list[str]:
-    """Within the 16 characters of a decimal string."""
+    """Numbers as text that fits the 16 characters of a decimal string."""
     return [f"{value + 0.0:.9g}" for value in values]
 
 
 def one_line(text: str, limit: int = 64) -> str:
-    """A backslash would split the value in two. Many readers count the limit in bytes."""
+    """`text` as one value of at most `limit` bytes, as many readers count. A backslash would split it in two."""
     plain = "".join(letter if letter.isprintable() else " " for letter in text).replace("\\", "/")
     return plain.strip().encode()[:limit].decode(errors="ignore").strip()
 
 
-def copied(header: "Dataset", keywords: Iterable[str]) -> "Dataset":
-    """Those that have a value, with their text decoded so that it can be written in another character set."""
+def copy_elements(header: "Dataset", keywords: Iterable[str]) -> "Dataset":
+    """The elements that have a value, with their text decoded so that it can be written in another character set."""
     copy = item(SpecificCharacterSet=header.get("SpecificCharacterSet") or "ISO_IR 100")
     for keyword in keywords:
         if keyword in header and not header[keyword].is_empty:
@@ -82,11 +86,11 @@ def copied(header: "Dataset", keywords: Iterable[str]) -> "Dataset":
     return copy
 
 
-def identity(reference: "Dataset") -> "Dataset":
-    """Whose object it is, and where it belongs."""
+def patient_and_study(reference: "Dataset") -> "Dataset":
+    """The elements that say whose an object is and where it belongs, copied from `reference`."""
     dataset = item(SpecificCharacterSet=UTF_8, **dict.fromkeys(REQUIRED))
-    dataset.update(copied(reference, REQUIRED + _OPTIONAL))
-    if reference.get("PatientIdentityRemoved") == "YES" and (method := copied(reference, _DEIDENTIFICATION)):
+    dataset.update(copy_elements(reference, REQUIRED + _OPTIONAL))
+    if reference.get("PatientIdentityRemoved") == "YES" and (method := copy_elements(reference, _DEIDENTIFICATION)):
         dataset.update(method)
         dataset.PatientIdentityRemoved = "YES"
     if dataset.get("BodyPartExamined") not in _UNPAIRED:
@@ -102,7 +106,7 @@ def series_number(reference: "Dataset", block: int) -> int:
 
 def new_series(reference: "Dataset", sop_class: str, modality: str, description: str, block: int) -> "Dataset":
     """The first instance of a new series in the reference's study."""
-    dataset, now = identity(reference), datetime.now()
+    dataset, now = patient_and_study(reference), datetime.now()
     dataset.update(
         item(
             SOPClassUID=sop_class,
@@ -124,6 +128,7 @@ def new_series(reference: "Dataset", sop_class: str, modality: str, description:
 
 
 def references(headers: Sequence["Dataset"]) -> list["Dataset"]:
+    """The items of a sequence that refers to each of these instances."""
     return [
         item(ReferencedSOPClassUID=header.SOPClassUID, ReferencedSOPInstanceUID=header.SOPInstanceUID)
         for header in headers
@@ -131,6 +136,7 @@ def references(headers: Sequence["Dataset"]) -> list["Dataset"]:
 
 
 def save(path: Path, dataset: "Dataset") -> None:
+    """Write a DICOM file in explicit VR little endian. This is not atomic."""
     from pydicom.dataset import FileMetaDataset
     from pydicom.uid import ExplicitVRLittleEndian
 

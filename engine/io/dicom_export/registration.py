@@ -13,13 +13,13 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.errors import InputError
-from engine.image import Grid, Volume
+from engine.image import Grid, Volume, different_patients
 from engine.image.grid import apply_matrix
 from engine.io.dicom_export.instances import code, decimals, item, new_series, new_uid, references, save
-from engine.io.dicom_export.planes import Planes, planes_like
-from engine.io.dicom_export.scans import (
+from engine.io.dicom_export.reference import (
+    Planes,
     headers_of,
-    names_other_patient,
+    planes_like,
     reference_headers,
     refuse_other_patient,
     refuse_replacing_scans,
@@ -77,7 +77,7 @@ def write_spatial_registration(
             ReferencedImageSequence=references(headers),
         )
         content = item(DeformableRegistrationSequence=[entry, unmoved] if two_frames else [entry])
-    whose = " of ANOTHER PATIENT" if names_other_patient(reference, moving) else ""
+    whose = " of ANOTHER PATIENT" if different_patients(reference, moving) else ""
     dataset = new_series(headers[0], sop_class, "REG", f"RegViewer {kind} registration{whose}", 9000)
     dataset.update(content)
     dataset.ContentLabel, dataset.ContentCreatorName = kind.upper(), None

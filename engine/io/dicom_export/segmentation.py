@@ -9,20 +9,26 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.io.dicom_export.instances import (
+    LOSSY,
     PRODUCT,
     REQUIRED,
     UTF_8,
-    copied,
+    copy_elements,
     decimals,
-    identity,
     item,
     new_uid,
     one_line,
+    patient_and_study,
     series_number,
     version,
 )
-from engine.io.dicom_export.planes import planes_like
-from engine.io.dicom_export.scans import frame_value, reference_headers, refuse_other_patient, refuse_replacing_scans
+from engine.io.dicom_export.reference import (
+    frame_value,
+    planes_like,
+    reference_headers,
+    refuse_other_patient,
+    refuse_replacing_scans,
+)
 from engine.io.files import PathLike, replacing
 from engine.io.labels.tables import default_colour
 from engine.transforms import Affine, resample
@@ -36,7 +42,7 @@ _MOST_BYTES = 2**32 - 2
 _OF_A_SOURCE = (
     *("SOPClassUID", "SOPInstanceUID", "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID", "Modality"),
     *("Rows", "Columns", "ImagePositionPatient"),
-    *("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"),
+    *LOSSY,
 )
 
 
@@ -92,7 +98,7 @@ def write_segmentation(
     )
     # highdicom prefers the source's thickness and spacing, which need not be the distance between our planes.
     segmentation.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence = measures
-    segmentation.update(identity(headers[0]))
+    segmentation.update(patient_and_study(headers[0]))
     segmentation.pop("Laterality", None)  # In a SEG, sides belong to the segments.
     with replacing(path) as scratch:
         segmentation.save_as(scratch, enforce_file_format=True)
@@ -113,7 +119,7 @@ def _sources(headers: Sequence["Dataset"]) -> list["Dataset"]:
     sources = []
     for header in headers:
         source = item(**dict.fromkeys(REQUIRED))
-        source.update(copied(header, _OF_A_SOURCE))
+        source.update(copy_elements(header, _OF_A_SOURCE))
         source.StudyInstanceUID = headers[0].StudyInstanceUID
         source.FrameOfReferenceUID = headers[0].FrameOfReferenceUID
         if frames := header.get("PerFrameFunctionalGroupsSequence"):

@@ -10,13 +10,22 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.image import Volume
-from engine.io.dicom_export.instances import code, copied, decimals, item, new_series, new_uid, one_line, save
-from engine.io.dicom_export.planes import planes_like
-from engine.io.dicom_export.scans import (
+from engine.image import Volume, different_patients
+from engine.io.dicom_export.instances import (
+    LOSSY,
+    code,
+    copy_elements,
+    decimals,
+    item,
+    new_series,
+    new_uid,
+    one_line,
+    save,
+)
+from engine.io.dicom_export.reference import (
     frame_value,
     headers_of,
-    names_other_patient,
+    planes_like,
     reference_headers,
     refuse_other_patient,
     refuse_replacing_scans,
@@ -30,7 +39,6 @@ _CLASSES = {"CT": "1.2.840.10008.5.1.4.1.1.2", "MR": "1.2.840.10008.5.1.4.1.1.4"
 _SECONDARY_CAPTURE = "1.2.840.10008.5.1.4.1.1.7"
 _OUR_NAME = re.compile(r"warped-\d{4,}\.dcm")
 _LARGEST = 65535
-_LOSSY = ("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod")
 
 
 def write_series(
@@ -45,7 +53,7 @@ def write_series(
     planes = planes_like(headers[0], reference.grid)
     frames = planes.frames(warped.finite_data)
     slope, intercept = _rescale(warped.finite_data)
-    image = _described(headers[0], moving_headers, other_patient=names_other_patient(reference, moving))
+    image = _described(headers[0], moving_headers, other_patient=different_patients(reference, moving))
     image.update(_acquisition(image.Modality, moving_headers))
     image.update(_window(warped))
     image.update(
@@ -127,9 +135,9 @@ def _described(reference: "Dataset", moving: Sequence["Dataset"], *, other_patie
     ]
     # The study's date is the fixed scan's, which must not pass for the day when these values were measured.
     if not other_patient:
-        image.update(copied(first, ("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime")))
+        image.update(copy_elements(first, ("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime")))
     if first.get("LossyImageCompression") == "01":
-        image.update(copied(first, _LOSSY))
+        image.update(copy_elements(first, LOSSY))
     return image
 
 

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from engine.errors import InputError
-from engine.io.compression import unpacked
 from engine.io.files import reading
-from engine.io.images.nifti import read_after
-from engine.io.images.nifti_header import LONGEST_HEADER, Header, parse_header
-from engine.io.images.stored import Form, Stored
+from engine.io.images.nifti import LONGEST_HEADER, Header, parse_header, read_data
+from engine.io.images.stored import Form, ImageFormat, StoredImage
+from engine.io.images.voxels import decompressed
 
 
 def _halves(path: Path) -> tuple[Path, Path, Path]:
@@ -30,23 +29,26 @@ def _halves(path: Path) -> tuple[Path, Path, Path]:
 
 
 def _header(path: Path, form: Form) -> Header:
-    with path.open("rb") as file, unpacked(file) as stream:
+    with path.open("rb") as file, decompressed(file) as stream:
         return parse_header(stream.read(LONGEST_HEADER), form, detached=True)
 
 
-def count_pair_volumes(path: Path, file: BinaryIO) -> int:
+def _count_volumes(path: Path, file: BinaryIO) -> int:
     return _header(_halves(path)[0], "sform").volumes
 
 
-def read_pair(path: Path, file: BinaryIO, form: Form) -> Stored:
+def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     header_path, voxels_path, stem = _halves(path)
     header = _header(header_path, form)
     if voxels_path == path:
-        stored = read_after(header, file)
+        stored = read_data(header, file)
     else:
         with reading(voxels_path) as voxels:
-            stored = read_after(header, voxels)
+            stored = read_data(header, voxels)
     notices = stored.notices
     if header.is_analyze and Path(f"{stem}.mat").is_file():
         notices += (f"SPM may place it otherwise, by {stem.name}.mat, which is not used here.",)
     return replace(stored, notices=notices, companions=(voxels_path if header_path == path else header_path,))
+
+
+ANALYZE = ImageFormat("Analyze", (".hdr", ".img", ".hdr.gz", ".img.gz"), _read, _count_volumes)

@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.io.files import reading
-from engine.io.text import decoded
+from engine.io.text import decode_text
 
 _UNIT_LENGTH_SLACK = 0.01
 # In s/mm². A table outside this range is in another unit.
@@ -31,7 +31,7 @@ def read_gradients(bval: Path, bvec: Path, volumes: int) -> tuple[Doubles, Doubl
     Vectors of other lengths scale their b-values by their square, as scanners mean them to.
     """
     with reading(bval) as file:
-        b_values = np.array([value for row in _rows(decoded(file)) for value in row])
+        b_values = np.array([value for row in _rows(decode_text(file)) for value in row])
         if len(b_values) != volumes:
             raise InputError(f"it holds {len(b_values)} b-values, and the scan has {volumes} volumes.")
         if not (b_values >= 0).all():
@@ -39,7 +39,7 @@ def read_gradients(bval: Path, bvec: Path, volumes: int) -> tuple[Doubles, Doubl
         if not _PLAUSIBLE_LARGEST_B[0] <= b_values.max() <= _PLAUSIBLE_LARGEST_B[1]:
             raise InputError(f"its largest b-value is {b_values.max():g}. Give them in s/mm², such as 1000.")
     with reading(bvec) as file:
-        rows = _rows(decoded(file))
+        rows = _rows(decode_text(file))
         lengths = {len(row) for row in rows}
         if (len(rows), lengths) not in ((3, {volumes}), (volumes, {3})):
             held = " or ".join(map(str, sorted(lengths))) or "no"

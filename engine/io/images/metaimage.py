@@ -9,20 +9,20 @@ from isal import isal_zlib
 
 from engine.errors import InputError
 from engine.image import LabelMap, Metadata, Volume
-from engine.io.images.stored import UNORIENTED, Form, Stored
+from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
 from engine.io.images.text_headers import (
     Encoding,
     data_file,
     data_path,
-    described,
+    format_numbers,
     header_lines,
-    listed,
+    image_information,
     read_block,
     real_numbers,
     whole_numbers,
     written_axes,
 )
-from engine.io.images.voxels import pieces_of, stored_type
+from engine.io.images.voxels import chunks_of, stored_type
 from engine.io.lps import LPS_FROM_RAS
 
 _SYNONYMS = {
@@ -56,12 +56,12 @@ def _header(file: BinaryIO) -> tuple[dict[str, str], list[int], int]:
     raise InputError("it is not a MetaImage, or its header is cut off.")
 
 
-def count_metaimage_volumes(path: Path, file: BinaryIO) -> int:
+def _count_volumes(path: Path, file: BinaryIO) -> int:
     _, sizes, channels = _header(file)
     return channels * math.prod(sizes[3:])
 
 
-def read_metaimage(path: Path, file: BinaryIO, form: Form) -> Stored:
+def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     fields, sizes, channels = _header(file)
     axes, kind = len(sizes), fields.get("ElementType", "").removesuffix("_ARRAY")
     if (kind := _FOUR_BYTES.get(kind, kind)) not in _TYPES:
@@ -72,9 +72,13 @@ def read_metaimage(path: Path, file: BinaryIO, form: Form) -> Stored:
     given = {name: real_numbers(fields[name], name, count) for name, count in counts.items() if name in fields}
     if 0 in given.get("ElementSpacing", ()):
         raise InputError("its header is damaged: it has no valid ElementSpacing.")
-    lines = ["ObjectType = Image", f"NDims = {axes}", *(f"{name} = {listed(each)}" for name, each in given.items())]
+    lines = [
+        "ObjectType = Image",
+        f"NDims = {axes}",
+        *(f"{name} = {format_numbers(each)}" for name, each in given.items()),
+    ]
     lines += [f"DimSize ={' 1' * axes}", f"ElementType = {kind}", "ElementDataFile = LOCAL"]
-    header = described(lines, "MetaImageIO", ".mha")
+    header = image_information(lines, "MetaImageIO", ".mha")
     grid = header.grid(sizes[:3])
 
     def is_set(name: str, default: str = "False") -> bool:
@@ -92,7 +96,7 @@ def read_metaimage(path: Path, file: BinaryIO, form: Form) -> Stored:
     data = (np.moveaxis(data, 0, -1) if channels > 1 else data).reshape((*grid.shape, -1), order="F")
     # VTK knows no orientation, and says so with question marks beside a matrix that turns nothing.
     unknown = fields.get("AnatomicalOrientation") == "???" and given.get("TransformMatrix") == [*np.eye(3).flat]
-    return Stored(
+    return StoredImage(
         data,
         grid,
         "vectors" if channels in (2, 3) else "unknown",
@@ -102,16 +106,16 @@ def read_metaimage(path: Path, file: BinaryIO, form: Form) -> Stored:
     )
 
 
-def write_metaimage(path: Path, image: Volume | LabelMap) -> None:
+def _write(path: Path, image: Volume | LabelMap) -> None:
     """A `.mha` is compressed. A `.mhd` has plain voxels beside it, in NAME.mhd.raw, which no other header names."""
     grid, dtype, attached = image.grid, stored_type(image), path.suffix.lower() == ".mha"
     if not attached and ("%" in path.name or path.name.startswith(("LIST", " ")) or not path.name.isprintable()):
         raise InputError(f"Cannot write {path.name}: a .mhd cannot name its data file so. Use .mha or another name.")
-    axes, pieces = written_axes(grid), pieces_of(image.data, dtype)
+    axes, chunks = written_axes(grid), chunks_of(image.data, dtype)
     packed = []
     if attached:
         packer = isal_zlib.compressobj(1)
-        packed = [*map(packer.compress, pieces), packer.flush()]
+        packed = [*map(packer.compress, chunks), packer.flush()]
     fields = {
         "ObjectType": "Image",
         "NDims": axes,
@@ -119,9 +123,9 @@ def write_metaimage(path: Path, image: Volume | LabelMap) -> None:
         "BinaryDataByteOrderMSB": False,
         "CompressedData": attached,
         **({"CompressedDataSize": sum(map(len, packed))} if attached else {}),
-        "TransformMatrix": listed((LPS_FROM_RAS[:3, :3] @ grid.directions)[:axes, :axes].T),
-        "Offset": listed((LPS_FROM_RAS @ grid.world_from_ijk)[:axes, 3]),
-        "ElementSpacing": listed(grid.spacing_mm[:axes]),
+        "TransformMatrix": format_numbers((LPS_FROM_RAS[:3, :3] @ grid.directions)[:axes, :axes].T),
+        "Offset": format_numbers((LPS_FROM_RAS @ grid.world_from_ijk)[:axes, 3]),
+        "ElementSpacing": format_numbers(grid.spacing_mm[:axes]),
         "DimSize": " ".join(str(n) for n in grid.shape[:axes]),
         "ElementType": _WRITTEN[dtype.name],
         "ElementDataFile": "LOCAL" if attached else f"{path.name}.raw",
@@ -130,4 +134,7 @@ def write_metaimage(path: Path, image: Volume | LabelMap) -> None:
         file.writelines(["".join(f"{name} = {value}\n" for name, value in fields.items()).encode(), *packed])
     if not attached:
         with path.with_name(f"{path.name}.raw").open("wb") as file:
-            file.writelines(pieces)
+            file.writelines(chunks)
+
+
+METAIMAGE = ImageFormat("MetaImage", (".mha", ".mhd"), _read, _count_volumes, _write, (".mha", ".mhd"))

@@ -7,9 +7,8 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
-from engine.io.compression import unpacked, write_gzip
-from engine.io.images.stored import UNORIENTED, Form, Stored
-from engine.io.images.voxels import pieces_of, read_voxels, stored_type
+from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
+from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_gzip
 
 _TYPES = {code: np.dtype(name) for code, name in {0: "u1", 1: ">i4", 3: ">f4", 4: ">i2", 10: ">u2"}.items()}
 # What FreeSurfer takes when the header gives no axes: left, inferior, anterior.
@@ -19,7 +18,7 @@ _CORONAL = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 def _header(file: BinaryIO) -> Any:
     from nibabel.freesurfer.mghformat import DATA_OFFSET, header_dtype
 
-    with unpacked(file) as stream:
+    with decompressed(file) as stream:
         start = stream.read(DATA_OFFSET)
     header = np.frombuffer(start.ljust(DATA_OFFSET, b"\0"), header_dtype, 1)[0]
     # Newer versions of FreeSurfer keep an intent in the version's middle bytes.
@@ -30,11 +29,11 @@ def _header(file: BinaryIO) -> Any:
     return header
 
 
-def count_mgh_volumes(path: Path, file: BinaryIO) -> int:
+def _count_volumes(path: Path, file: BinaryIO) -> int:
     return int(_header(file)["dims"][3])
 
 
-def read_mgh(path: Path, file: BinaryIO, form: Form) -> Stored:
+def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     from nibabel.freesurfer.mghformat import DATA_OFFSET
 
     header = _header(file)
@@ -47,10 +46,10 @@ def read_mgh(path: Path, file: BinaryIO, form: Form) -> Stored:
         matrix[:3, 3] = (header["Pxyz_c"] if placed else 0) - matrix[:3, :3] @ (nx / 2, ny / 2, nz / 2)
     grid = Grid((nx, ny, nz), matrix)
     data = read_voxels(file, DATA_OFFSET, (nx, ny, nz, volumes), dtype)
-    return Stored(data, grid, notices=() if placed else (UNORIENTED,))
+    return StoredImage(data, grid, notices=() if placed else (UNORIENTED,))
 
 
-def write_mgh(path: Path, image: Volume | LabelMap) -> None:
+def _write(path: Path, image: Volume | LabelMap) -> None:
     from nibabel.freesurfer.mghformat import DATA_OFFSET, footer_dtype, header_dtype
 
     grid, dtype = image.grid, stored_type(image).newbyteorder(">")
@@ -59,10 +58,13 @@ def write_mgh(path: Path, image: Volume | LabelMap) -> None:
     header["type"] = next(code for code, each in _TYPES.items() if each == dtype)
     header["delta"], header["Mdc"] = grid.spacing_mm, grid.directions.T
     header["Pxyz_c"] = grid.world_from_ijk[:3] @ (*np.divide(grid.shape, 2), 1)
-    parts = ([header.tobytes().ljust(DATA_OFFSET, b"\0")], pieces_of(image.data, dtype), [bytes(footer_dtype.itemsize)])
-    pieces = (piece for part in parts for piece in part)
+    parts = ([header.tobytes().ljust(DATA_OFFSET, b"\0")], chunks_of(image.data, dtype), [bytes(footer_dtype.itemsize)])
+    chunks = (chunk for part in parts for chunk in part)
     with path.open("wb") as file:
         if path.suffix.lower() == ".mgh":
-            file.writelines(pieces)
+            file.writelines(chunks)
         else:
-            write_gzip(file, pieces)
+            write_gzip(file, chunks)
+
+
+MGH = ImageFormat("MGZ", (".mgz", ".mgh", ".mgh.gz"), _read, _count_volumes, _write, (".mgz", ".mgh"))

@@ -12,9 +12,8 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.compression import BEST_RATIO, unpacked
-from engine.io.images.stored import Form, Stored, even_times
-from engine.io.images.voxels import check_fits, free_bytes, too_short
+from engine.io.images.stored import Form, ImageFormat, StoredImage, even_times
+from engine.io.images.voxels import BEST_RATIO, check_fits, decompressed, free_bytes, too_short
 
 _SPACE = ("xspace", "yspace", "zspace")
 _WORKING_BYTES = 24  # nibabel scales each voxel in float64, and holds copies meanwhile.
@@ -24,7 +23,7 @@ _WORKING_BYTES = 24  # nibabel scales each voxel in float64, and holds copies me
 def _opened(file: BinaryIO) -> Iterator[Any]:
     size = file.seek(0, io.SEEK_END)
     try:
-        with warnings.catch_warnings(action="ignore"), unpacked(file) as stream:
+        with warnings.catch_warnings(action="ignore"), decompressed(file) as stream:
             magic = stream.read(4)
             if stream is not file:
                 file.seek(-4, io.SEEK_END)
@@ -34,7 +33,7 @@ def _opened(file: BinaryIO) -> Iterator[Any]:
             if 2 * size > free_bytes():
                 raise MemoryError
             # From memory, no length in the header can make a reader ask for more than the file holds.
-            with unpacked(file) as whole:
+            with decompressed(file) as whole:
                 content = io.BytesIO(whole.read(size + 1))
             with _version_2(content, size) if magic == b"\x89HDF" else _version_1(content) as minc:
                 yield minc
@@ -84,12 +83,12 @@ def _lengths(minc: Any) -> dict[str, int]:
     return lengths
 
 
-def count_minc_volumes(path: Path, file: BinaryIO) -> int:
+def _count_volumes(path: Path, file: BinaryIO) -> int:
     with _opened(file) as minc:
         return math.prod(n for name, n in _lengths(minc).items() if name not in _SPACE)
 
 
-def read_minc(path: Path, file: BinaryIO, form: Form) -> Stored:
+def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     with _opened(file) as minc:
         lengths = _lengths(minc)
         check_fits([*lengths.values()][::-1], _WORKING_BYTES)
@@ -99,7 +98,7 @@ def read_minc(path: Path, file: BinaryIO, form: Form) -> Stored:
     data = np.moveaxis(data, spatial, (0, 1, 2))
     nx, ny, nz = data.shape[:3]
     grid = Grid((nx, ny, nz), matrix[:, [2, 1, 0, 3]])
-    return Stored(data.reshape(nx, ny, nz, -1, order="F"), grid, times_s=times_s)
+    return StoredImage(data.reshape(nx, ny, nz, -1, order="F"), grid, times_s=times_s)
 
 
 def _times(minc: Any, lengths: dict[str, int]) -> tuple[float, ...] | None:
@@ -109,3 +108,6 @@ def _times(minc: Any, lengths: dict[str, int]) -> tuple[float, ...] | None:
     unit = getattr(axis, "units", b"")
     unit = unit.decode("latin-1") if isinstance(unit, bytes) else str(unit)
     return even_times(lengths["time"], float(getattr(axis, "step", 0)), unit)
+
+
+MINC = ImageFormat("MINC", (".mnc", ".mnc.gz"), _read, _count_volumes)

@@ -1,8 +1,12 @@
-"""NRRD: `.nrrd`, or `.nhdr` with its voxels beside it."""
+"""NRRD: `.nrrd`, or `.nhdr` with its voxels beside it.
+
+A 3D Slicer segmentation, `.seg.nrrd`, describes its segments in further fields. Those that overlap lie in
+separate layers.
+"""
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,23 +17,23 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Doubles
 from engine.errors import InputError
-from engine.image import LabelMap, Metadata, Volume
-from engine.io.compression import write_gzip
-from engine.io.images.stored import UNORIENTED, Form, Stored, even_times
+from engine.image import Colour, LabelMap, Metadata, Structure, StructureSet, Volume
+from engine.image.structures import PackedSlice
+from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times
 from engine.io.images.text_headers import (
     Encoding,
     data_file,
     data_path,
-    described,
+    format_numbers,
     header_lines,
-    listed,
+    image_information,
     read_block,
     real_numbers,
     whole_numbers,
     written_axes,
 )
-from engine.io.images.voxels import pieces_of, stored_type
-from engine.io.labels.slicer_segments import segment_fields, with_segments
+from engine.io.images.voxels import chunks_of, stored_type, write_gzip
+from engine.io.labels.values import as_whole_numbers
 from engine.io.lps import LPS_FROM_RAS
 
 _ENCODINGS: dict[str, Encoding] = {"raw": "raw", "gzip": "deflate", "gz": "deflate", "bzip2": "bzip2", "bz2": "bzip2"}
@@ -37,6 +41,7 @@ _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 _SIGNS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 _MM_PER_UNIT = {"m": 1000.0, "cm": 10.0, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3}
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
+_SEGMENT_FIELD = re.compile(r"Segment([0-9]{1,9})_(\w+)")
 
 
 @dataclass(frozen=True)
@@ -89,13 +94,13 @@ def _header(file: BinaryIO) -> _Header:
     return _Header(fields, notes, whole_numbers(fields.get("sizes", ""), "sizes", axes), spatial[:3])
 
 
-def count_nrrd_volumes(path: Path, file: BinaryIO) -> int:
+def _count_volumes(path: Path, file: BinaryIO) -> int:
     header = _header(file)
     return 1 if "Segment0_ID" in header.notes else header.volumes
 
 
 def _vectors(rows: Iterable[ArrayLike]) -> str:
-    return " ".join(f"({listed(row, ',')})" for row in rows)
+    return " ".join(f"({format_numbers(row, ',')})" for row in rows)
 
 
 def _geometry(header: _Header) -> list[str]:
@@ -134,7 +139,7 @@ def _ras_from_header(fields: dict[str, str]) -> tuple[Doubles, bool]:
     return np.diag([*np.multiply(_SIGNS[space if known else "lps"], _MM_PER_UNIT.get(unit, 1.0)), 1]), known
 
 
-def read_nrrd(path: Path, file: BinaryIO, form: Form) -> Stored:
+def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     header = _header(file)
     fields = header.fields
     if held := re.search("color|complex|matrix", header.kinds):
@@ -145,7 +150,7 @@ def read_nrrd(path: Path, file: BinaryIO, form: Form) -> Stored:
     if not re.fullmatch(r"[a-zA-Z0-9_ ]{3,30}", kind := fields.get("type", "")):
         raise InputError("its header is damaged: it has no valid type.")
     lines = ["NRRD0004", f"type: {kind}", *_geometry(header), "endian: little", "encoding: raw"]
-    meaning, (ras_from_header, oriented) = described(lines, "NrrdImageIO", ".nrrd"), _ras_from_header(fields)
+    meaning, (ras_from_header, oriented) = image_information(lines, "NrrdImageIO", ".nrrd"), _ras_from_header(fields)
     grid = meaning.grid([header.sizes[axis] for axis in header.spatial], ras_from_header)
     order = {"little": "<", "big": ">"}.get(fields.get("endian", "").lower())
     if order is None and meaning.dtype.itemsize > 1 and encoding != "text":
@@ -162,9 +167,9 @@ def read_nrrd(path: Path, file: BinaryIO, form: Form) -> Stored:
         )
     data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
     content = "vector" in header.kinds and header.volumes in (2, 3)
-    stored = Stored(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
+    stored = StoredImage(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
     metadata = Metadata(unit=fields.get("sampleunits", "").strip('" ') or None)
-    stored = with_segments(replace(stored, metadata=metadata, times_s=_times(header)), header.notes)
+    stored = _with_segments(replace(stored, metadata=metadata, times_s=_times(header)), header.notes)
     return replace(stored, companions=(detached,) if detached else ())
 
 
@@ -181,7 +186,7 @@ def _times(header: _Header) -> tuple[float, ...] | None:
     return None
 
 
-def write_nrrd(path: Path, image: Volume | LabelMap) -> None:
+def _write(path: Path, image: Volume | LabelMap) -> None:
     """Labels get the fields of a Slicer segmentation, which carry their names and colours."""
     grid, dtype = image.grid, stored_type(image)
     segmentation = path.name.lower().endswith(".seg.nrrd")
@@ -201,8 +206,83 @@ def write_nrrd(path: Path, image: Volume | LabelMap) -> None:
         f"space origin: {_vectors([matrix[:axes, 3]])}",
     ]
     if isinstance(image, LabelMap):
-        for name, value in segment_fields(image).items():
+        for name, value in _segment_fields(image).items():
             lines.append(f"{name}:=" + " ".join(value.replace("\\", "\\\\").replace("\0", "").splitlines()))
     with path.open("wb") as file:
         file.write("\n".join([*lines, "", ""]).encode(errors="replace"))
-        write_gzip(file, pieces_of(image.data, dtype))
+        write_gzip(file, chunks_of(image.data, dtype))
+
+
+@dataclass(frozen=True)
+class _Segment:
+    layer: int
+    value: int
+    name: str
+    colour: Colour | None
+
+
+def _segments(notes: Mapping[str, str], layers: int) -> list[_Segment]:
+    grouped: dict[int, dict[str, str]] = {}
+    for key, text in notes.items():
+        if found := _SEGMENT_FIELD.fullmatch(key):
+            grouped.setdefault(int(found[1]), {})[found[2]] = text.strip()
+    segments = []
+    for number, fields in sorted(grouped.items()):
+        # Before Slicer 4.11, each segment had a layer of its own, and the value 1.
+        (layer,) = whole_numbers(fields.get("Layer", str(number) if layers > 1 else "0"), "segment layer", 1, least=0)
+        (value,) = whole_numbers(fields.get("LabelValue", "1"), "segment value", 1, least=-(2**31))
+        if layer >= layers or value >= 2**31:
+            raise InputError(f"its header is damaged: segment {number} is not among its voxels.")
+        colour = None
+        if "Color" in fields:
+            red, green, blue = (round(255 * min(max(c, 0), 1)) for c in real_numbers(fields["Color"], "colour", 3))
+            colour = red, green, blue
+        segments.append(_Segment(layer, value, fields.get("Name", ""), colour))
+    return segments
+
+
+def _with_segments(stored: StoredImage, notes: Mapping[str, str]) -> StoredImage:
+    """As one layer of labels with names and colours, if `notes` describe segments."""
+    if not (segments := _segments(notes, stored.data.shape[3])):
+        return stored
+    numbered = {segment.value: segment for segment in segments}
+    if stored.data.shape[3] == 1:  # Nothing can overlap, and the voxels are the label map already.
+        names = {label: segment.name for label, segment in numbered.items() if segment.name}
+        colours = {label: segment.colour for label, segment in numbered.items() if segment.colour}
+        return replace(stored, content="labels", names=names, colours=colours)
+    notices = stored.notices
+    if len(numbered) < len(segments):
+        numbered = dict(enumerate(segments, 1))
+        notices += ("Its layers use the same label values, so its segments are numbered from 1 in their order.",)
+    slices: dict[tuple[int, int], Mapping[int, PackedSlice]] = {}
+    for layer in {segment.layer for segment in segments}:
+        if (values := as_whole_numbers(stored.data[..., layer])) is None:
+            raise InputError("it is a fractional segmentation. Save it from Slicer as a binary label map.")
+        slices |= {(layer, each.value): each.slices for each in StructureSet.from_labels(LabelMap(values, stored.grid))}
+    structures = tuple(
+        Structure(label, each.name, each.colour, slices.get((each.layer, each.value), {}))
+        for label, each in numbered.items()
+        if label
+    )
+    return StoredImage.of_structures(StructureSet(structures, stored.grid), notices)
+
+
+def _segment_fields(labels: LabelMap) -> dict[str, str]:
+    """A segment for each label that is present or named."""
+    extent = " ".join(f"0 {n - 1}" for n in labels.grid.shape)
+    fields = {
+        "Segmentation_ContainedRepresentationNames": "Binary labelmap|",
+        "Segmentation_MasterRepresentation": "Binary labelmap",
+        "Segmentation_ReferenceImageExtentOffset": "0 0 0",
+    }
+    for number, label in enumerate(sorted({*np.unique(labels.data).tolist(), *labels.names} - {0})):
+        its = {"ID": f"Segment_{label}", "LabelValue": str(label), "Layer": "0", "Extent": extent}
+        if label in labels.names:
+            its["Name"] = labels.names[label]
+        if label in labels.colours:
+            its["Color"] = " ".join(f"{part / 255:.6g}" for part in labels.colours[label])
+        fields |= {f"Segment{number}_{name}": text for name, text in its.items()}
+    return fields
+
+
+NRRD = ImageFormat("NRRD", (".nrrd", ".nhdr"), _read, _count_volumes, _write, (".nrrd",))

@@ -10,18 +10,16 @@ import numpy as np
 from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.compression import BEST_RATIO
-from engine.io.images.stored import Stored
-from engine.io.images.voxels import check_fits, too_short
+from engine.io.images.stored import ImageFormat, StoredImage
+from engine.io.images.voxels import BEST_RATIO, LUMINANCE, check_fits, too_short
 
-_LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
 _UNPLACED = "A picture gives no orientation and no scale: its sides may be wrong, and a pixel is taken to be 1 mm."
 _SCALED = "A picture gives no orientation: its sides may be wrong. By its resolution, a pixel is {:.3g} × {:.3g} mm."
 _SCREEN_DPI = (1, 72, 96)  # What programs write when they know no scale.
 _MOST_PAGES = 10_000
 
 
-def read_picture(file: BinaryIO, kind: Literal["PNG", "TIFF"]) -> Stored:
+def _read(file: BinaryIO, kind: Literal["PNG", "TIFF"]) -> StoredImage:
     """Grey values keep their depth, and transparency is passed over."""
     from PIL import Image, UnidentifiedImageError
 
@@ -52,7 +50,7 @@ def read_picture(file: BinaryIO, kind: Literal["PNG", "TIFF"]) -> Stored:
     # As ITK places a picture: columns run to the left and rows to the back, so an axial view shows it upright.
     across, down = edges or (1.0, 1.0)
     grid = Grid((grey.shape[0], grey.shape[1], len(pages)), np.diag([-across, -down, 1, 1]), 2 + (len(pages) > 1))
-    return Stored(grey[..., np.newaxis], grid, notices=tuple(notices))
+    return StoredImage(grey[..., np.newaxis], grid, notices=tuple(notices))
 
 
 def _pixel_mm(picture: Any) -> tuple[float, float] | None:
@@ -85,5 +83,9 @@ def _brightness(picture: Any, page: int) -> tuple[AnyArray, bool]:
     is_grey = picture.mode in ("L", "LA", "F") or picture.mode.startswith("I")
     pixels = np.array(picture if is_grey else picture.convert("RGBA"))
     if not is_grey and np.ptp(pixels[..., :3], axis=2).any():
-        return pixels[..., :3] @ _LUMINANCE, True
+        return pixels[..., :3] @ LUMINANCE, True
     return pixels if pixels.ndim == 2 else pixels[..., 0], False
+
+
+PNG = ImageFormat("PNG", (".png",), lambda path, file, form: _read(file, "PNG"))
+TIFF = ImageFormat("TIFF", (".tif", ".tiff"), lambda path, file, form: _read(file, "TIFF"))

@@ -12,20 +12,34 @@ from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import LabelMap, Source, StructureSet, TensorVolume, Volume, VolumeChoice, VolumeSeries
 from engine.io.files import PathLike, naming, reading, replacing
-from engine.io.images.formats import FORMATS, NIFTI
+from engine.io.images.analyze import ANALYZE
 from engine.io.images.gradients import gradient_files
-from engine.io.images.nifti import write_nifti
-from engine.io.images.stored import OVERLAP, Form, Stored, geometry_notices
-from engine.io.labels.names import LabelTable, write_label_names
-from engine.io.labels.sidecars import has_table, read_tables_beside, tables_beside
-from engine.io.labels.tables import read_label_table
+from engine.io.images.metaimage import METAIMAGE
+from engine.io.images.mgh import MGH
+from engine.io.images.minc import MINC
+from engine.io.images.nifti import NIFTI, write_nifti
+from engine.io.images.nrrd import NRRD
+from engine.io.images.pictures import PNG, TIFF
+from engine.io.images.stored import OVERLAP, Form, StoredImage, geometry_notices
+from engine.io.labels.tables import (
+    LabelTable,
+    has_table,
+    read_label_table,
+    read_tables_beside,
+    tables_beside,
+    write_label_names,
+)
 from engine.io.labels.values import as_whole_numbers, looks_like_labels
 
-_WRITERS = {suffix: each.write for suffix, each in FORMATS.items() if each.write}
-READ_SUFFIXES, WRITE_SUFFIXES = tuple(FORMATS), tuple(_WRITERS)
+# A new format is one module that declares an `ImageFormat`, and one entry here.
+FORMATS = (NIFTI, NRRD, MGH, METAIMAGE, ANALYZE, MINC, PNG, TIFF)
 
-
+_BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
+_WRITERS = {suffix: each.write for each in FORMATS if each.write for suffix in each.written_suffixes}
+READ_SUFFIXES, WRITE_SUFFIXES = tuple(_BY_SUFFIX), tuple(_WRITERS)
 _NOT_IMAGES = {"vectors": "a field of vectors", "ras-vectors": "a field of vectors", "matrices": "tensors"}
+# `read_mask` lets probabilities overshoot to this, as they do once resampled by a spline.
+_LARGEST_SHARE = 1.2
 
 
 class SeveralVolumes(InputError):
@@ -40,7 +54,7 @@ class SeveralVolumes(InputError):
 
 
 def _suffix(path: Path) -> str | None:
-    return next((suffix for suffix in FORMATS if path.name.lower().endswith(suffix)), None)
+    return next((suffix for suffix in READ_SUFFIXES if path.name.lower().endswith(suffix)), None)
 
 
 def names_path(image: Path) -> Path:
@@ -58,12 +72,12 @@ def gradient_tables(image: PathLike) -> tuple[Path, Path] | None:
 
 
 def volume_count(path: Path) -> int:
-    """From the header alone. 0 for what is not an image that we read."""
+    """How many volumes the header says that a file holds. 0 for what is not an image that we read."""
     if (suffix := _suffix(path)) is None:
         return 0
     try:
         with reading(path) as file:
-            return FORMATS[suffix].count_volumes(path, file)
+            return _BY_SUFFIX[suffix].count_volumes(path, file)
     except InputError:
         return 0
 
@@ -167,7 +181,7 @@ def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None
     """Write a scan, labels or tensors, whole or not at all. Label names and colours go in a `.tsv` of the same stem."""
     path = Path(path)
     suffix = check_image_name(path)
-    if isinstance(image, TensorVolume) and FORMATS[suffix] is not NIFTI:
+    if isinstance(image, TensorVolume) and _BY_SUFFIX[suffix] is not NIFTI:
         raise InputError(f"Cannot write {path}: tensors are written as NIfTI, so the name must end in .nii.gz or .nii.")
     is_listed, stale = False, []
     if isinstance(image, LabelMap) and (table := _table_beside(path)):
@@ -190,14 +204,12 @@ def _table_beside(image: Path) -> LabelTable | None:
         return None
 
 
-def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source]:
-    """All that an open file holds."""
+def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[StoredImage, Source]:
+    """All that an open image file holds, in any of the `FORMATS`, and its source with the hash of its bytes."""
     if (suffix := _suffix(path)) is None:
-        raise InputError(
-            "it is not an image that RegViewer reads. Use DICOM, NIfTI, Analyze, NRRD, MetaImage, MGZ, MINC, PNG or "
-            f"TIFF ({', '.join(FORMATS)})."
-        )
-    stored = FORMATS[suffix].read(path, file, form)
+        names = f"DICOM, {', '.join(each.name for each in FORMATS[:-1])} or {FORMATS[-1].name}"
+        raise InputError(f"it is not an image that RegViewer reads. Use {names} ({', '.join(READ_SUFFIXES)}).")
+    stored = _BY_SUFFIX[suffix].read(path, file, form)
     file.seek(0)
     digests = [hashlib.file_digest(file, "sha256").hexdigest()]  # type: ignore[call-overload]
     for companion in stored.companions:
@@ -209,7 +221,7 @@ def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[Stored, Source
     return stored, Source(path.absolute(), digest, notices, companions=companions)
 
 
-def _load_all(path: Path, form: Form, series: str | None) -> tuple[Stored, Source]:
+def _load_all(path: Path, form: Form, series: str | None) -> tuple[StoredImage, Source]:
     if _suffix(path) in (None, ".img") or os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
         from engine.io.dicom import is_dicom, read_dicom
 
@@ -219,7 +231,7 @@ def _load_all(path: Path, form: Form, series: str | None) -> tuple[Stored, Sourc
         return load_volumes(path, file, form)
 
 
-def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[Stored, Source]:
+def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[StoredImage, Source]:
     """With only the chosen volume. It keeps the file's type, since float32 cannot hold every label."""
     stored, source = _load_all(path, form, series)
     if stored.data.shape[3] == 1 and volume in (None, 0, "mean"):
@@ -232,13 +244,13 @@ def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | Non
     raise SeveralVolumes(path, len(volumes))
 
 
-def _series(stored: Stored, source: Source, wanted: str) -> VolumeSeries:
+def _series(stored: StoredImage, source: Source, wanted: str) -> VolumeSeries:
     if stored.data.shape[3] > 1 and (held := _NOT_IMAGES.get(stored.content)):
         raise InputError(f"it holds {held}, and {wanted} needed.")
     return stored.as_series(source)
 
 
-def _volume(stored: Stored, source: Source) -> Volume:
+def _volume(stored: StoredImage, source: Source) -> Volume:
     with np.errstate(over="ignore", invalid="ignore"):
         volume = Volume(stored.data[..., 0], stored.grid, metadata=stored.metadata, source=source)
     _refuse_blank(volume.data)
@@ -255,7 +267,7 @@ def _refuse_blank(data: AnyArray) -> None:
         raise InputError(f"the image is blank: every voxel is {low:g}.")
 
 
-def _labels(stored: Stored, source: Source) -> LabelMap:
+def _labels(stored: StoredImage, source: Source) -> LabelMap:
     values = as_whole_numbers(stored.data[..., 0])
     if values is None:
         raise InputError("it is not a label map: labels are whole numbers that fit in 32 bits, and its values are not.")
@@ -267,3 +279,23 @@ def _labels(stored: Stored, source: Source) -> LabelMap:
         colours, source = {**listed, **colours}, replace(source, notices=(*source.notices, *notices))
     metadata = replace(stored.metadata, unit=None)
     return LabelMap(values, stored.grid, names=names, colours=colours, metadata=metadata, source=source)
+
+
+def read_shares(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume:
+    """A mask as the share of each voxel that counts, from 0 to 1: probabilities as they are, and all of any label."""
+    mask = read_mask(path, form=form, series=series, volume=volume)
+    whole = Volume(mask.data.astype(np.float32), mask.grid, metadata=mask.metadata, source=mask.source)
+    if mask.data.all():  # As a scan, it might be refused as blank.
+        return whole
+    values = np.nan_to_num(read_volume(path, form=form, series=series, volume=volume).data)
+    if values.min() > -0.5 and values.max() <= _LARGEST_SHARE:
+        return replace(whole, data=values.clip(0, 1))
+    if mask.source and np.ptp(values[mask.data != 0]) > 0:
+        notice = (
+            "It holds several whole numbers, and every voxel that is not 0 counts in full. "
+            "If they are probabilities, scale them to run from 0 to 1."
+        )
+        return replace(whole, source=replace(mask.source, notices=(*mask.source.notices, notice)))
+    return whole

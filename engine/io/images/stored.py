@@ -1,15 +1,16 @@
-"""What every image format's reader returns, and the checks on geometry that they share."""
+"""What an image format declares and what its reader returns, with the checks on geometry that all formats share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import BinaryIO, Literal, TypeAlias
 
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
-from engine.image import Colour, Grid, Metadata, Source, StructureSet, VolumeSeries
+from engine.image import Colour, Grid, LabelMap, Metadata, Source, StructureSet, Volume, VolumeSeries
+from engine.image.tensors import nearest_rotation
 
 Form: TypeAlias = Literal["sform", "qform"]
 
@@ -28,7 +29,7 @@ _PLAUSIBLE_EXTENT_MM = (2.0, 2500.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredImage:
     """A file's values, scaled but otherwise in its own type, indexed [i, j, k, volume or component].
 
     `times_s` is as in `VolumeSeries`. A file of regions that may overlap has them whole in `structures`, and as one
@@ -47,7 +48,7 @@ class Stored:
     structures: StructureSet | None = None
 
     @classmethod
-    def of_structures(cls, structures: StructureSet, notices: tuple[str, ...] = ()) -> "Stored":
+    def of_structures(cls, structures: StructureSet, notices: tuple[str, ...] = ()) -> "StoredImage":
         """The label map of `structures`, with a notice that names those which lose voxels in it."""
         labels, lost = structures.to_labels()
         if lost:
@@ -60,6 +61,23 @@ class Stored:
         return VolumeSeries(self.data, self.grid, times_s=self.times_s, metadata=self.metadata, source=source)
 
 
+@dataclass(frozen=True)
+class ImageFormat:
+    """A format of image files, declared in its own module and listed in `reading.FORMATS`.
+
+    `suffixes` are the ends of its files' names, in lower case, and `write` can make those in `written_suffixes`.
+    `read` and `count_volumes` get the path and the open file, and raise an `InputError` that completes "Cannot read
+    FILE: ". `count_volumes` should read only the header. `write` need not be atomic.
+    """
+
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[Path, BinaryIO, Form], StoredImage]
+    count_volumes: Callable[[Path, BinaryIO], int] = field(default=lambda path, file: 1)
+    write: Callable[[Path, Volume | LabelMap], None] | None = None
+    written_suffixes: tuple[str, ...] = ()
+
+
 def even_times(count: int, step: float, unit: str) -> tuple[float, ...] | None:
     """The seconds at which `count` volumes begin, `step` apart. None unless `step` is a time in a unit that we know."""
     seconds = step * _SECONDS_PER_UNIT.get(unit, 0)
@@ -67,16 +85,17 @@ def even_times(count: int, step: float, unit: str) -> tuple[float, ...] | None:
 
 
 def is_sheared(grid: Grid) -> bool:
+    """Whether the voxel axes are off right angles by more than the rounding of headers explains."""
     return bool(np.abs(grid.directions.T @ grid.directions - np.eye(3)).max() > _SHEAR_COSINE)
 
 
 def square_directions(grid: Grid) -> Doubles:
     """The orthonormal axes nearest to the grid's own, as columns."""
-    left, _, right = np.linalg.svd(grid.directions)
-    return np.asarray(left @ right, dtype=np.float64)
+    return nearest_rotation(grid.directions)
 
 
 def geometry_notices(grid: Grid) -> tuple[str, ...]:
+    """What the user should know of a grid from any format: that it is sheared, or of an implausible size."""
     notices = []
     if is_sheared(grid):
         notices.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles, Floats
 from engine.image import Grid, TensorVolume
-from engine.image.tensors import DIAGONAL, TensorLayout, is_positive, turned
+from engine.image.tensors import DIAGONAL, TensorLayout, is_positive, rotate_tensors
 from engine.io.images.stored import square_directions
 
 _OURS = ("xx", "xy", "xz", "yy", "yz", "zz")
@@ -24,10 +24,12 @@ class Layout:
     is_declared: bool = False
     unit: float = 1.0
 
-    def ours(self, stored: AnyArray) -> AnyArray:
+    def from_file_order(self, stored: AnyArray) -> AnyArray:
+        """An array of shape (..., 6) in this layout's order, put in that of `TensorVolume`."""
         return stored[..., [self.order.split().index(name) for name in _OURS]]
 
-    def theirs(self, components: AnyArray) -> AnyArray:
+    def to_file_order(self, components: AnyArray) -> AnyArray:
+        """An array of shape (..., 6) in the order of `TensorVolume`, put in this layout's."""
         return components[..., [_OURS.index(name) for name in self.order.split()]]
 
 
@@ -48,13 +50,15 @@ def axes(layout: TensorLayout, grid: Grid) -> Doubles:
 
 
 def from_layout(stored: AnyArray, grid: Grid, layout: TensorLayout) -> Floats:
+    """A file's tensors, indexed [i, j, k, component], as `TensorVolume` holds them: along RAS, in mm²/s."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return turned(LAYOUTS[layout].ours(stored), axes(layout, grid), LAYOUTS[layout].unit)
+        return rotate_tensors(LAYOUTS[layout].from_file_order(stored), axes(layout, grid), LAYOUTS[layout].unit)
 
 
 def to_layout(tensors: TensorVolume) -> Floats:
+    """The tensors, indexed [i, j, k, component], in the order, axes and unit of their own layout."""
     layout = LAYOUTS[tensors.layout]
-    return layout.theirs(turned(tensors.data, axes(tensors.layout, tensors.grid).T, 1 / layout.unit))
+    return layout.to_file_order(rotate_tensors(tensors.data, axes(tensors.layout, tensors.grid).T, 1 / layout.unit))
 
 
 def sample_of(stored: AnyArray) -> Doubles:
@@ -65,16 +69,17 @@ def sample_of(stored: AnyArray) -> Doubles:
 
 
 def positive_share(sample: Doubles, layout: TensorLayout) -> float:
-    """Nearly all tensors are positive in the right order, and nearly none in a wrong one."""
-    return float(is_positive(LAYOUTS[layout].ours(sample)).mean())
+    """The share of `sample`, shape (n, 6), that is positive definite: nearly all in the right layout, and few else."""
+    return float(is_positive(LAYOUTS[layout].from_file_order(sample)).mean())
 
 
 def matrix_layout(sample: Doubles) -> TensorLayout:
     """The two layouts that share the symmetric matrix's order differ by a factor of 1000."""
-    md = np.median(LAYOUTS["symmatrix"].ours(sample)[:, DIAGONAL].mean(axis=1))
+    md = np.median(LAYOUTS["symmatrix"].from_file_order(sample)[:, DIAGONAL].mean(axis=1))
     return "dtitk" if md > _LEAST_DTITK_MD else "symmatrix"
 
 
 def likeliest_layout(sample: Doubles) -> TensorLayout:
+    """The layout in which most of the stored tensors in `sample`, shape (n, 6), are positive."""
     candidates: tuple[TensorLayout, ...] = ("fsl", "mrtrix", matrix_layout(sample))
     return max(candidates, key=lambda layout: positive_share(sample, layout))

@@ -12,7 +12,7 @@ from engine.image.tensors import TensorLayout
 from engine.io.files import PathLike, reading
 from engine.io.images.gradients import read_gradients
 from engine.io.images.reading import gradient_tables, load_volumes, volume_count
-from engine.io.images.stored import Form, Stored
+from engine.io.images.stored import Form, StoredImage
 from engine.io.images.tensor_layouts import (
     LAYOUTS,
     from_layout,
@@ -80,7 +80,7 @@ def read_tensors(path: PathLike, *, layout: TensorLayout | None = None, form: Fo
     return replace(tensors, metadata=replace(stored.metadata, unit="mm2/s"), source=source)
 
 
-def _layout_of(path: Path, stored: Stored, given: TensorLayout | None) -> tuple[TensorLayout, list[str]]:
+def _layout_of(path: Path, stored: StoredImage, given: TensorLayout | None) -> tuple[TensorLayout, list[str]]:
     sample, notices = sample_of(stored.data), []
     if not len(sample):
         raise InputError(f"Cannot read {path}: the image is blank: no voxel holds a tensor.")
@@ -109,7 +109,7 @@ def _layout_of(path: Path, stored: Stored, given: TensorLayout | None) -> tuple[
 
 
 def _fitted(
-    path: Path, stored: Stored, tables: tuple[Path, Path], layout: TensorLayout
+    path: Path, stored: StoredImage, tables: tuple[Path, Path], layout: TensorLayout
 ) -> tuple[TensorVolume, list[str]]:
     from engine.preprocess.scalp import without_scalp
     from engine.preprocess.tensor_fit import fit_tensors, usable_volumes

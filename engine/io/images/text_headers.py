@@ -23,9 +23,8 @@ from isal import isal_zlib
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.compression import BEST_RATIO, PIECE_BYTES
 from engine.io.files import reading
-from engine.io.images.voxels import check_fits, gathered, pieces_in, too_short
+from engine.io.images.voxels import BEST_RATIO, CHUNK_BYTES, array_from_chunks, check_fits, read_chunks, too_short
 from engine.io.lps import RAS_FROM_LPS
 
 Encoding: TypeAlias = Literal["raw", "deflate", "bzip2", "text"]
@@ -36,20 +35,21 @@ _TYPES = re.compile(r"(?:vector of )?(\d+)-bit (unsigned integer|signed integer|
 
 
 @dataclass(frozen=True, eq=False)
-class Described:
+class ImageInformation:
     """`matrix` goes from voxels to the header's own axes, and `dtype` has the machine's byte order."""
 
     matrix: Doubles
     dtype: np.dtype[Any]
 
     def grid(self, sizes: Sequence[int], ras_from_header: Doubles = RAS_FROM_LPS) -> Grid:
+        """The grid of two or three `sizes`. The 4 x 4 `ras_from_header` leads from the header's axes to ours."""
         nx, ny, nz = (*sizes, 1, 1)[:3]
         with np.errstate(all="ignore"):
             return Grid((nx, ny, nz), ras_from_header @ self.matrix, 2 if len(sizes) == 2 else 3)
 
 
 def header_lines(file: BinaryIO) -> Iterator[str]:
-    """Each leaves `file` at the start of the next."""
+    """The lines of a header as text. Each leaves `file` at the start of the next."""
     file.seek(0)
     while line := file.readline(_LONGEST_HEADER):
         if file.tell() >= _LONGEST_HEADER:
@@ -61,6 +61,7 @@ def header_lines(file: BinaryIO) -> Iterator[str]:
 
 
 def whole_numbers(text: str, field: str, count: int | None = None, least: int = 1) -> list[int]:
+    """The `count` whole numbers of a header's `field`, none below `least`."""
     words = text.split()
     if not words or count not in (None, len(words)) or not all(re.fullmatch(r"-?[0-9]{1,18}", w) for w in words):
         raise InputError(f"its header is damaged: it has no valid {field}.")
@@ -70,6 +71,7 @@ def whole_numbers(text: str, field: str, count: int | None = None, least: int = 
 
 
 def real_numbers(text: str, field: str, count: int) -> list[float]:
+    """The `count` finite numbers of a header's `field`, which may be in brackets and parted by commas."""
     try:
         numbers = [float(word) for word in re.sub("[(),]", " ", text).split()]
     except ValueError:
@@ -79,11 +81,13 @@ def real_numbers(text: str, field: str, count: int) -> list[float]:
     return numbers
 
 
-def listed(numbers: Any, separator: str = " ") -> str:
+def format_numbers(numbers: Any, separator: str = " ") -> str:
+    """An array's numbers as a header holds them, with every digit and no negative zero."""
     return separator.join(repr(float(number) + 0.0) for number in np.ravel(numbers))
 
 
-def described(lines: Sequence[str], image_io: str, suffix: str) -> Described:
+def image_information(lines: Sequence[str], image_io: str, suffix: str) -> ImageInformation:
+    """What ITK's reader `image_io` makes of a header of these `lines`, in a file whose name ends in `suffix`."""
     import SimpleITK as sitk
 
     reader = sitk.ImageFileReader()
@@ -102,7 +106,7 @@ def described(lines: Sequence[str], image_io: str, suffix: str) -> Described:
     matrix[:n, :n] = (np.reshape(reader.GetDirection(), (axes, axes)) * reader.GetSpacing())[:n, :n]
     matrix[:n, 3] = reader.GetOrigin()[:n]
     letter = {"unsigned integer": "u", "signed integer": "i", "float": "f"}[kind[2]]
-    return Described(matrix, np.dtype(f"{letter}{int(kind[1]) // 8}"))
+    return ImageInformation(matrix, np.dtype(f"{letter}{int(kind[1]) // 8}"))
 
 
 def data_path(header: Path, name: str) -> Path:
@@ -122,6 +126,7 @@ def data_path(header: Path, name: str) -> Path:
 
 @contextmanager
 def data_file(file: BinaryIO, detached: Path | None) -> Iterator[BinaryIO]:
+    """The open file that holds the voxels: the `detached` one if there is one, and otherwise the header's own."""
     if detached is None:
         yield file
     else:
@@ -143,7 +148,7 @@ def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encod
     check_fits(shape, 64 if encoding == "text" else dtype.itemsize)
     file.seek(start + skip if encoding in ("raw", "text") else start)
     if encoding == "raw":
-        return gathered(pieces_in(file), shape, dtype)
+        return array_from_chunks(read_chunks(file), shape, dtype)
     if encoding == "text":
         return _from_text(file, shape)
     if skip > _LONGEST_HEADER:
@@ -154,7 +159,7 @@ def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encod
             if not any(total >= skip + length for total in itertools.accumulate(map(len, unpack(file)))):
                 raise too_short(shape)
             file.seek(start)
-        return gathered(_after(skip, unpack(file)), shape, dtype)
+        return array_from_chunks(_after(skip, unpack(file)), shape, dtype)
     except (isal_zlib.error, OSError, EOFError) as error:  # type: ignore[misc]
         raise InputError("its compressed data is cut off or damaged. Copy or download it again.") from error
 
@@ -169,12 +174,12 @@ def _from_text(file: BinaryIO, shape: Sequence[int]) -> AnyArray:
 
 def _inflated(file: BinaryIO) -> Iterator[bytes]:
     """Of a zlib stream, or of gzip members."""
-    while start := file.read(PIECE_BYTES):
+    while start := file.read(CHUNK_BYTES):
         inflater, packed = isal_zlib.decompressobj(31 if start[0] == 0x1F else 15), start
         while not inflater.eof:
-            piece = inflater.decompress(packed, PIECE_BYTES)
-            yield piece
-            if not inflater.eof and not (packed := inflater.unconsumed_tail or file.read(PIECE_BYTES)) and not piece:
+            chunk = inflater.decompress(packed, CHUNK_BYTES)
+            yield chunk
+            if not inflater.eof and not (packed := inflater.unconsumed_tail or file.read(CHUNK_BYTES)) and not chunk:
                 raise EOFError
         file.seek(-len(inflater.unused_data), io.SEEK_CUR)
         if not inflater.unused_data.startswith(b"\x1f\x8b"):
@@ -183,13 +188,13 @@ def _inflated(file: BinaryIO) -> Iterator[bytes]:
 
 def _bunzipped(file: BinaryIO) -> Iterator[bytes]:
     with bz2.open(file) as stream:
-        yield from iter(lambda: stream.read(PIECE_BYTES), b"")
+        yield from iter(lambda: stream.read(CHUNK_BYTES), b"")
 
 
-def _after(skip: int, pieces: Iterator[bytes]) -> Iterator[bytes]:
-    for piece in pieces:
-        yield piece[skip:]
-        skip = max(skip - len(piece), 0)
+def _after(skip: int, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    for chunk in chunks:
+        yield chunk[skip:]
+        skip = max(skip - len(chunk), 0)
 
 
 def written_axes(grid: Grid) -> int:

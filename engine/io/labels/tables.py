@@ -1,33 +1,50 @@
-"""Names and colours of labels, as ITK-SNAP, 3D Slicer, FreeSurfer and BIDS keep them."""
+"""Names and colours of labels, as ITK-SNAP, 3D Slicer, FreeSurfer and BIDS keep them, and finding them by an image.
+
+A table has either a header row, as a BIDS `dseg.tsv` has with `index`, `name` and perhaps `color`, or the fixed
+columns of a colour lookup table.
+"""
 
 import colorsys
+import csv
+import io
+import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from engine.errors import InputError
 from engine.image import Colour, LabelMap
 from engine.io.files import PathLike, reading
-from engine.io.labels.names import LabelTable, NoHeader, parse_headed_table, write_label_names
-from engine.io.text import decoded, write_text
+from engine.io.text import decode_text, write_text
 
 KINDS = ("itksnap", "slicer", "freesurfer", "bids")
-
 _INDEX, _RGB = r"(?P<index>[+-]?\d{1,10})", r"(?P<r>\d{1,3}) (?P<g>\d{1,3}) (?P<b>\d{1,3})"
 _ITKSNAP = re.compile(rf'{_INDEX} {_RGB} [\d.,]+ [01] [01] (?:"(?P<name>.*)"|(?P<bare>[^"]+))')
 _LOOKUP = re.compile(rf"{_INDEX} (?P<name>.+?) {_RGB} \d{{1,3}}(?: ?#.*)?")
 _LONGEST_LINE = 2000
+LabelTable: TypeAlias = tuple[dict[int, str], dict[int, Colour]]
+_WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(?:[.,]0{1,2})?")  # "1.000" may be one or a thousand.
+_TITLE_LINES = 50
+# A column goes by the first of these headings that the table has.
+_INDEX_HEADINGS = ("index", "labelvalue", "labelnumber", "labelid", "id", "value", "number", "label")
+_NAME_HEADINGS = ("name", "labelname", "structure", "region", "label")
+_CHANNELS = (("colorr", "colorg", "colorb"), ("r", "g", "b"), ("red", "green", "blue"))
+# A `.txt` or a `.csv` may be anything, so it never makes labels of a scan.
+_TABLE_ENDINGS = (".tsv", ".ctbl", ".label", ".lut")
+_OTHER_ENDINGS = (".txt", "_LUT.txt", "_labels.txt", ".nii.txt", ".csv")
 
 
 def read_label_table(path: PathLike) -> LabelTable:
     """Names and colours by label, without the background's. The format is told from the content."""
     with reading(Path(path)) as file:
-        text = decoded(file)
+        text = decode_text(file)
         try:
-            names, colours = parse_headed_table(text)
-        except NoHeader:
-            names, colours = _rows(text)
+            names, colours = _parse_headed_table(text)
+        except _NoHeader:
+            names, colours = _parse_lookup_table(text)
         names.pop(0, None)
         colours.pop(0, None)
         if not names and not colours:
@@ -38,7 +55,7 @@ def read_label_table(path: PathLike) -> LabelTable:
         return names, colours
 
 
-def _rows(text: str) -> LabelTable:
+def _parse_lookup_table(text: str) -> LabelTable:
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
     for number, raw in enumerate(text.split("\n"), 1):
@@ -63,7 +80,7 @@ def _rows(text: str) -> LabelTable:
 
 
 def default_colour(label: int) -> Colour:
-    """As in the window. The golden ratio keeps near values far apart in hue."""
+    """The colour of a label that has none of its own. The golden ratio keeps near values far apart in hue."""
     shares = colorsys.hsv_to_rgb(0.6180339887 * label % 1, 0.55 + 0.15 * (label % 3), 1)
     red, green, blue = (round(255 * each) for each in shares)
     return red, green, blue
@@ -92,3 +109,111 @@ def write_label_table(path: PathLike, labels: LabelMap, kind: str) -> None:
         else:
             lines.append(f"{label} {'_'.join(words)} {rgb} {255 if kind == 'slicer' else 0}")
     write_text(Path(path), "\n".join(lines) + "\n")
+
+
+class _NoHeader(InputError):
+    """The table has no header row, and may be a colour lookup table."""
+
+
+def _parse_headed_table(text: str) -> LabelTable:
+    """Other columns, a title and empty rows are passed over. Commas or semicolons may stand for tabs."""
+    try:
+        return _headed_rows([line + "\n" for line in text.split("\n")])
+    except csv.Error as error:
+        raise InputError(f"it is not a well-formed table ({error}). Check its quotation marks.") from error
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str], str, str]:
+    for number, line in enumerate(lines[:_TITLE_LINES], 1):
+        for delimiter in "\t,;|":
+            cells = next(csv.reader([line], delimiter=delimiter))
+            header = [_heading(cell) for cell in cells]
+            index = next((each for each in _INDEX_HEADINGS if each in header), None)
+            name = next((each for each in _NAME_HEADINGS if each in header and each != index), None)
+            if index and name and header.count(index) == header.count(name) == 1:
+                return number, delimiter, header, index, name
+    raise _NoHeader("it needs a header row with one column 'index' and one column 'name', separated by tabs.")
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\s_\"]", "", cell.lower()).replace("colour", "color")
+
+
+def _headed_rows(lines: list[str]) -> LabelTable:
+    above, delimiter, header, index_column, name_column = _find_header(lines)
+    names: dict[int, str] = {}
+    colours: dict[int, Colour] = {}
+    rows = csv.reader(lines[above:], delimiter=delimiter, strict=True, skipinitialspace=True)
+    for row in rows:
+        cells = [cell.replace("\0", "").replace("\xa0", " ").strip() for cell in row] + [""] * len(header)
+        named = dict(zip(header, cells, strict=False))
+        index, name = named[index_column], named[name_column]
+        number, line = _WHOLE_NUMBER.fullmatch(index), above + rows.line_num
+        # A comment has no index; a row that starts with its colour has.
+        if not any(cells) or _heading(index) == index_column or (number is None and cells[0].startswith("#")):
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(f"line {line} has more cells than the header.")
+        if number is None:
+            raise InputError(f"the index on line {line}, {index!r}, is not a plain whole number.")
+        if name not in ("", "n/a") and names.setdefault(int(number[1]), name) != name:
+            raise InputError(f"line {line} gives label {index} a second name.")
+        if (colour := _colour(named)) is not None:
+            colours.setdefault(int(number[1]), colour)
+    return names, colours
+
+
+def _colour(row: Mapping[str, str]) -> Colour | None:
+    """One that cannot be read is left to the palette: it is no reason to lose the names."""
+    if found := re.fullmatch(r"#?([0-9a-f]{6})(?:[0-9a-f]{2})?", row.get("color", "").lower()):
+        red, green, blue = bytes.fromhex(found[1])
+        return red, green, blue
+    for columns in _CHANNELS:
+        values = [int(whole[1]) for each in columns if (whole := _WHOLE_NUMBER.fullmatch(row.get(each, "")))]
+        if len(values) == 3 and all(0 <= value <= 255 for value in values):
+            return values[0], values[1], values[2]
+    return None
+
+
+def write_label_names(path: Path, names: Mapping[int, str], colours: Mapping[int, Colour] | None = None) -> None:
+    """Write a BIDS table of names by label, with a column of colours if there are any."""
+    rows: list[tuple[object, ...]] = [("index", "name"), *sorted(names.items())]
+    if colours:
+        rows = [("index", "name", "color")] + [
+            (label, names.get(label, "n/a"), "#" + bytes(colours[label]).hex() if label in colours else "n/a")
+            for label in sorted({*names, *colours})
+        ]
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    write_text(path, text.getvalue())
+
+
+def has_table(stem: Path) -> bool:
+    """Whether a file beside the image says, by its name alone, that the image holds labels."""
+    return any(os.path.isfile(f"{stem}{ending}") for ending in _TABLE_ENDINGS)  # noqa: PTH113 (Path.is_file can raise)
+
+
+def tables_beside(stem: Path) -> list[Path]:
+    """The tables that go with an image, the one that counts most first. `stem` is its path without its suffix."""
+    paths = [Path(f"{stem}{ending}") for ending in _TABLE_ENDINGS + _OTHER_ENDINGS]
+    if stem.name.endswith("_dseg"):
+        paths.append(stem.with_name("dseg.tsv"))
+    if "aseg" in stem.name or "wmparc" in stem.name:
+        paths.append(stem.with_name("FreeSurferColorLUT.txt"))
+    return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113
+
+
+def read_tables_beside(stem: Path) -> tuple[dict[int, str], dict[int, Colour], tuple[str, ...]]:
+    """Names, colours and notices. A later table only adds colours, to labels that it names as the first does."""
+    names: dict[int, str] = {}
+    colours: dict[int, Colour] = {}
+    faults = []
+    for path in tables_beside(stem):
+        try:
+            its_names, its_colours = read_label_table(path)
+        except InputError as error:
+            faults.append(f"Its labels have no names. {error}")
+            continue
+        names = names or dict(its_names)
+        colours = {n: colour for n, colour in its_colours.items() if its_names.get(n) == names.get(n)} | colours
+    return names, colours, tuple(faults[:1]) if not names else ()

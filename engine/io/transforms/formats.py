@@ -12,11 +12,11 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.io.files import PathLike, reading, replacing, staging
-from engine.io.text import decoded
+from engine.io.text import decode_text
 from engine.io.transforms import itk_containers, plain_matrices
-from engine.io.transforms.itk_affine import write_affine
-from engine.io.transforms.itk_classes import Field, Step, entries_of, steps_of
-from engine.io.transforms.itk_warp import is_itk_plane, read_field, write_field
+from engine.io.transforms.itk_classes import DisplacementField, Step, from_itk, to_itk
+from engine.io.transforms.itk_containers import write_affine
+from engine.io.transforms.itk_warp import SAME_GRID_MM, is_itk_plane, read_field, write_field
 from engine.kernels.inversion import undo_then_apply
 from engine.transforms import Affine, Chain, Transform, Warp
 
@@ -28,7 +28,6 @@ _HDF5_SUFFIXES = (".h5", ".hdf5")
 SUFFIXES = (".mat", ".txt", ".tfm", *_HDF5_SUFFIXES, *_FIELD_SUFFIXES)
 ANTS_NAMES = ("0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz")
 _INVERSE = re.compile(r"inverse|(?<![a-z])inv(?![a-z])|invwarp|warpinv", re.IGNORECASE)
-_SAME_GRID_MM = 0.01
 
 
 class UnknownKind(InputError):
@@ -58,7 +57,7 @@ def read_transform(
     if backward and not forward:
         raise InputError(f"By its name, {backward[0]} is an inverse warp. Give the forward warp too.")
     steps = _read_steps(others[0], fixed, moving, kind, with_warp=bool(forward)) if others else []
-    if forward and any(isinstance(step, Field) for step in steps):
+    if forward and any(isinstance(step, DisplacementField) for step in steps):
         raise InputError(f"{others[0]} holds a warp already, so {forward[0]} cannot be added to it.")
     steps = [*(_read_field(path, fixed) for path in forward), *steps]
     affine = Affine.identity()
@@ -92,17 +91,17 @@ def transform_files(paths: Sequence[PathLike]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def _read_field(path: Path, fixed: Grid) -> Field:
-    return _in_plane(Field(*read_field(path)), fixed)
+def _read_field(path: Path, fixed: Grid) -> DisplacementField:
+    return _in_plane(DisplacementField(*read_field(path)), fixed)
 
 
-def _in_plane(field: Field, fixed: Grid) -> Field:
+def _in_plane(field: DisplacementField, fixed: Grid) -> DisplacementField:
     """A 2-D field knows nothing of z."""
     if field.grid.shape[2] > 1 or not is_itk_plane(fixed):
         return field
     world_from_ijk = field.grid.world_from_ijk.copy()
     world_from_ijk[:, 2], world_from_ijk[2, 3] = fixed.world_from_ijk[:, 2], height_mm(fixed)
-    return Field(field.displacement, Grid(field.grid.shape, world_from_ijk))
+    return DisplacementField(field.displacement, Grid(field.grid.shape, world_from_ijk))
 
 
 def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None, *, with_warp: bool) -> list[Step]:
@@ -117,12 +116,12 @@ def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None, *, with
             return _itk_steps(itk_containers.read_matlab(file), fixed, moving, kind)
         if head.startswith(b"MATLAB"):
             raise InputError("it is a MATLAB 5 file, as SPM writes, and not a transform of ITK, FLIRT or greedy.")
-        if re.search(r"^[ \t]*Transform[ \t]*:", text := decoded(file), re.MULTILINE | re.IGNORECASE):
+        if re.search(r"^[ \t]*Transform[ \t]*:", text := decode_text(file), re.MULTILINE | re.IGNORECASE):
             return _itk_steps(itk_containers.read_text(text), fixed, moving, kind)
         matrix = plain_matrices.parse_matrix(text)
         if kind == "itk":
             raise InputError("it is a plain 4 x 4 matrix, as FLIRT and greedy write, and not an ITK transform.")
-        if kind := kind or plain_matrices.maker(text, fixed, moving, with_warp=with_warp):
+        if kind := kind or plain_matrices.detect_kind(text, fixed, moving, with_warp=with_warp):
             return [plain_matrices.from_flirt(matrix, fixed, moving) if kind == "fsl" else matrix]
     raise UnknownKind(
         f"{path} is a 4 x 4 matrix that may come from FSL's FLIRT or from greedy, and the two would put the scan in "
@@ -130,24 +129,28 @@ def _read_steps(path: Path, fixed: Grid, moving: Grid, kind: str | None, *, with
     )
 
 
-def _itk_steps(entries: Sequence[itk_containers.Entry], fixed: Grid, moving: Grid, kind: str | None) -> list[Step]:
+def _itk_steps(
+    entries: Sequence[itk_containers.ItkTransform], fixed: Grid, moving: Grid, kind: str | None
+) -> list[Step]:
     if kind not in (None, "itk"):
         raise InputError(f"it is an ITK transform, and not of the kind {kind}.")
-    steps, axes = steps_of(entries, fixed)
+    steps, axes = from_itk(entries, fixed)
     if axes == 3:
         return steps
     if itk_axes(fixed, moving) == 3:
         raise InputError("it is a 2-D transform, and these scans are not both 2-D images.")
     lift = np.eye(4)
     lift[2, 3] = height_mm(moving) - height_mm(fixed)
-    return [*(_in_plane(step, fixed) if isinstance(step, Field) else step for step in steps), Affine(lift)]
+    return [*(_in_plane(step, fixed) if isinstance(step, DisplacementField) else step for step in steps), Affine(lift)]
 
 
 def itk_axes(fixed: Grid, moving: Grid) -> int:
+    """How many axes ITK's transforms between these grids have: 2 if it takes both for 2-D, and otherwise 3."""
     return 2 if is_itk_plane(fixed) and is_itk_plane(moving) else 3
 
 
 def height_mm(plane: Grid) -> float:
+    """The z in RAS of a single axial slice, which a 2-D transform knows nothing of."""
     return float(plane.world_from_ijk[2, 3])
 
 
@@ -155,14 +158,17 @@ def _remainder(steps: Sequence[Step], affine: Affine, grid: Grid, path: Path) ->
     """The u on `grid` with which `affine(x + u(x))` is all the steps."""
     first, *rest = steps
     is_pair = all(isinstance(step, Affine) for step in rest)
-    if is_pair and isinstance(first, Field) and first.grid.matches(grid, _SAME_GRID_MM):
+    if is_pair and isinstance(first, DisplacementField) and first.grid.matches(grid, SAME_GRID_MM):
         return first.displacement
     # The inverses of these warps are never used.
     maps = [
-        Warp(each.displacement, each.displacement, each.grid) if isinstance(each, Field) else each for each in steps
+        Warp(each.displacement, each.displacement, each.grid) if isinstance(each, DisplacementField) else each
+        for each in steps
     ]
     field = _sampled(Chain((*maps, affine.inverse)), grid)
-    if np.abs(field).max() < 1e-6 and any(isinstance(each, Field) and each.displacement.any() for each in steps):
+    if np.abs(field).max() < 1e-6 and any(
+        isinstance(each, DisplacementField) and each.displacement.any() for each in steps
+    ):
         raise InputError(f"The warp in {path} does not reach the fixed scan. Was it made for another pair of scans?")
     return field
 
@@ -211,7 +217,7 @@ def write_transform(
         affine = Affine(matrix)
     if name.endswith(_HDF5_SUFFIXES):
         with replacing(path) as scratch:
-            itk_containers.write_hdf5(scratch, entries_of(affine, warp, axes))
+            itk_containers.write_hdf5(scratch, to_itk(affine, warp, axes))
         return [path]
     stem = path.name[: -len(ANTS_NAMES[0])] if path.name.endswith(ANTS_NAMES[0]) else path.stem + "_"
     names = [] if warp is None else [stem + each for each in ANTS_NAMES[1:]]
@@ -219,7 +225,7 @@ def write_transform(
         if name.endswith(".mat"):
             write_affine(scratch / path.name, affine, axes=axes)
         else:
-            itk_containers.write_itk_text(scratch / path.name, *entries_of(affine, None, axes))
+            itk_containers.write_itk_text(scratch / path.name, *to_itk(affine, None, axes))
         if warp is not None:
             for each, field in zip(names, (warp.displacement, warp.inverse_displacement), strict=True):
                 write_field(scratch / each, field, warp.grid, axes=axes)

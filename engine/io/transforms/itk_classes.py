@@ -12,8 +12,8 @@ from engine.arrays import Doubles, Floats
 from engine.errors import InputError
 from engine.image import Grid
 from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
-from engine.io.transforms.itk_containers import Entry
-from engine.io.transforms.itk_warp import readable_grid, regridded
+from engine.io.transforms.itk_containers import ItkTransform
+from engine.io.transforms.itk_warp import readable_grid, resample_field
 from engine.transforms import Affine, Warp
 
 _NAME = re.compile(r"(\w+?)_(?:double|float)_([23])_\2")
@@ -40,17 +40,17 @@ _LARGEST = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class DisplacementField:
     """RAS displacements without an inverse, indexed [i, j, k, component]."""
 
     displacement: Floats
     grid: Grid
 
 
-Step: TypeAlias = Affine | Field
+Step: TypeAlias = Affine | DisplacementField
 
 
-def steps_of(entries: Sequence[Entry], fixed: Grid) -> tuple[list[Step], int]:
+def from_itk(entries: Sequence[ItkTransform], fixed: Grid) -> tuple[list[Step], int]:
     """The steps in the order in which a fixed point takes them, and how many axes they have."""
     if entries and entries[0].name.startswith("CompositeTransform_"):
         entries = entries[1:]
@@ -79,11 +79,11 @@ def steps_of(entries: Sequence[Entry], fixed: Grid) -> tuple[list[Step], int]:
     return steps, counts.pop()
 
 
-def _wrong_count(entry: Entry) -> InputError:
+def _wrong_count(entry: ItkTransform) -> InputError:
     return InputError(f"it holds the wrong number of parameters for {entry.name}. Is it cut off?")
 
 
-def _linear(entry: Entry, kind: str, axes: int) -> Affine:
+def _linear(entry: ItkTransform, kind: str, axes: int) -> Affine:
     import SimpleITK as sitk
 
     if kind == "IdentityTransform":
@@ -107,7 +107,7 @@ def _linear(entry: Entry, kind: str, axes: int) -> Affine:
     return Affine(RAS_FROM_LPS @ lps @ LPS_FROM_RAS)
 
 
-def _lattice(entry: Entry, axes: int) -> Grid:
+def _lattice(entry: ItkTransform, axes: int) -> Grid:
     """The fixed parameters of a field or a spline are its size, origin, spacing and directions."""
     if entry.fixed.size != axes * (3 + axes):
         raise _wrong_count(entry)
@@ -120,18 +120,18 @@ def _lattice(entry: Entry, axes: int) -> Grid:
     return Grid((nx, ny, nz), RAS_FROM_LPS @ lps)
 
 
-def _from_lps(vectors: Any, grid: Grid, axes: int) -> Field:
+def _from_lps(vectors: Any, grid: Grid, axes: int) -> DisplacementField:
     field = np.zeros((*grid.shape, 3), np.float32, order="F")
     field[..., :axes] = vectors.reshape(*grid.shape[::-1], axes).transpose(2, 1, 0, 3)
     field[..., :2] *= -1
-    return Field(field, grid)
+    return DisplacementField(field, grid)
 
 
-def _field(entry: Entry, axes: int) -> Field:
+def _field(entry: ItkTransform, axes: int) -> DisplacementField:
     return _from_lps(entry.parameters, _lattice(entry, axes), axes)
 
 
-def _spline(entry: Entry, axes: int, fixed: Grid, earlier: Sequence[Step]) -> Field:
+def _spline(entry: ItkTransform, axes: int, fixed: Grid, earlier: Sequence[Step]) -> DisplacementField:
     """Its values at the very places to which the `earlier` steps bring the fixed voxels."""
     import SimpleITK as sitk
 
@@ -162,16 +162,16 @@ def _placement(grid: Grid, axes: int) -> tuple[Doubles, Doubles, Doubles]:
     return lps[:axes, 3], grid.spacing_mm[:axes], (lps[:3, :3] / grid.spacing_mm)[:axes, :axes].ravel()
 
 
-def entries_of(affine: Affine, warp: Warp | None, axes: int) -> list[Entry]:
+def to_itk(affine: Affine, warp: Warp | None, axes: int) -> list[ItkTransform]:
     """`affine(warp(x))`. ITK applies the last of a composite first."""
     lps, ending = LPS_FROM_RAS @ affine.matrix @ RAS_FROM_LPS, f"Transform_double_{axes}_{axes}"
-    linear = Entry("Affine" + ending, np.append(lps[:axes, :axes], lps[:axes, 3]), np.zeros(axes))
+    linear = ItkTransform("Affine" + ending, np.append(lps[:axes, :axes], lps[:axes, 3]), np.zeros(axes))
     if warp is None:
         return [linear]
     grid = readable_grid(warp.grid, axes)
-    vectors = np.array(regridded(warp.displacement, warp.grid, grid).transpose(2, 1, 0, 3)[..., :axes], order="C")
+    vectors = np.array(resample_field(warp.displacement, warp.grid, grid).transpose(2, 1, 0, 3)[..., :axes], order="C")
     vectors[..., :2] *= -1
-    field = Entry(
+    field = ItkTransform(
         "DisplacementField" + ending, vectors.ravel(), np.hstack([grid.shape[:axes], *_placement(grid, axes)])
     )
-    return [Entry("Composite" + ending, np.empty(0), np.empty(0)), linear, field]
+    return [ItkTransform("Composite" + ending, np.empty(0), np.empty(0)), linear, field]

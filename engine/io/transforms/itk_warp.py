@@ -11,10 +11,10 @@ from engine.image.grid import apply_matrix
 from engine.io.files import reading, replacing
 from engine.io.images.nifti import read_nifti, write_vectors
 from engine.io.images.stored import is_sheared, square_directions
+from engine.io.lps import LPS_SIGNS
 from engine.transforms import Affine, resample
 
-_LPS_SIGNS = (-1, -1, 1)
-_SAME_GRID_MM = 0.01
+SAME_GRID_MM = 0.01
 
 
 def is_itk_plane(grid: Grid) -> bool:
@@ -26,7 +26,7 @@ def write_field(path: Path, field: Floats, grid: Grid, *, axes: int = 3) -> None
     """Write RAS displacements, indexed [i, j, k, component], on their own grid if ITK can read that one."""
     readable = readable_grid(grid, axes)
     with replacing(path) as scratch:
-        write_vectors(scratch, regridded(field, grid, readable), readable, _LPS_SIGNS[:axes])
+        write_vectors(scratch, resample_field(field, grid, readable), readable, LPS_SIGNS[:axes])
 
 
 def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
@@ -43,11 +43,14 @@ def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
             field = np.asfortranarray(np.pad(field, [(0, 0), (0, 0), (0, 0), (0, 1)]))
         if stored.content != "ras-vectors":
             field[..., :2] *= -1
-        return regridded(field, stored.grid, onto or stored.grid), onto or stored.grid
+        return resample_field(field, stored.grid, onto or stored.grid), onto or stored.grid
 
 
 def readable_grid(grid: Grid, axes: int) -> Grid:
-    """ITK refuses sheared grids, and takes a field with a single plane for 2-D whatever its vectors are."""
+    """`grid`, or one that covers it and that ITK can read a field of this many `axes` on.
+
+    ITK refuses sheared grids, and takes a field with a single plane for 2-D whatever its vectors are.
+    """
     shape, world_from_ijk = np.array(grid.shape), grid.world_from_ijk
     if is_sheared(grid):
         world_from_ijk = world_from_ijk.copy()
@@ -59,8 +62,9 @@ def readable_grid(grid: Grid, axes: int) -> Grid:
     return Grid((shape[0], shape[1], max(shape[2], axes - 1)), world_from_ijk)
 
 
-def regridded(field: Floats, grid: Grid, onto: Grid) -> Floats:
-    if grid.matches(onto, _SAME_GRID_MM):
+def resample_field(field: Floats, grid: Grid, onto: Grid) -> Floats:
+    """A `field` of vectors on `grid`, indexed [i, j, k, component], interpolated `onto` another. It is 0 outside."""
+    if grid.matches(onto, SAME_GRID_MM):
         return field
     result = np.empty((*onto.shape, 3), np.float32, order="F")
     for axis in range(3):

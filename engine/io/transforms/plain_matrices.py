@@ -21,6 +21,7 @@ _OVERLAPPING, _APART = 0.5, 0.05
 
 
 def parse_matrix(text: str) -> Affine:
+    """The sixteen numbers as they stand, which is how greedy means them."""
     rows = [row for line in text.replace("−", "-").split("\n") if (row := line.partition("#")[0].strip(" \t,;"))]
     cells = [row.replace(";", " ").split() for row in rows]
     if "." in text or any(len(row) != 4 for row in cells):  # Then commas are no decimal marks.
@@ -45,16 +46,18 @@ def _scaled_from_world(grid: Grid) -> Doubles:
 
 
 def from_flirt(matrix: Affine, fixed: Grid, moving: Grid) -> Affine:
+    """The `moving_from_fixed` in RAS+ millimetres that FLIRT's `matrix` stands for between these grids."""
     return Affine(np.linalg.inv(matrix.matrix @ _scaled_from_world(moving)) @ _scaled_from_world(fixed))
 
 
 def write_flirt(path: Path, affine: Affine, fixed: Grid, moving: Grid) -> None:
+    """Write `affine`, from fixed to moving points in RAS+ millimetres, as FLIRT's matrix between these grids."""
     matrix = _scaled_from_world(fixed) @ np.linalg.inv(_scaled_from_world(moving) @ affine.matrix)
     write_text(path, "".join("".join(f"{value:.12g}  " for value in row) + "\n" for row in matrix.round(12) + 0.0))
 
 
-def maker(text: str, fixed: Grid, moving: Grid, *, with_warp: bool) -> str | None:
-    """ "fsl" or "greedy", if both the layout of the text and the places of the scans speak for it.
+def detect_kind(text: str, fixed: Grid, moving: Grid, *, with_warp: bool) -> str | None:
+    """The tool, "fsl" or "greedy", if both the layout of the text and the places of the scans speak for it.
 
     FLIRT ends each number with two spaces, but other tools write its matrices too. Only greedy's come `with_warp`.
     """

@@ -6,7 +6,7 @@ import pytest
 import SimpleITK as sitk
 
 from engine.errors import InputError
-from engine.io.transforms.itk_affine import read_affine
+from engine.io.transforms.itk_containers import read_affine
 from engine.io.transforms.itk_warp import read_field
 from engine.transforms import Warp
 

@@ -3,7 +3,7 @@ import pytest
 
 from engine.errors import InputError
 from engine.image import Landmarks
-from engine.io.landmarks import COLUMNS, read_landmarks, write_landmarks
+from engine.io.points import COLUMNS, read_landmarks, write_landmarks
 
 HEADER = ",".join(COLUMNS)
 TABLE = f"{HEADER}\n-12.5,30.25,4,1012.125,-8.5,0\n40,-22.75,18.5,38.25,-20,21\n"

@@ -7,10 +7,9 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
+from engine.io.dicom.geometry import Stack, stored_structures, with_empty_slices
 from engine.io.dicom.parsing import numbers, text
-from engine.io.dicom.regions import as_stored, with_empty_slices
-from engine.io.dicom.stacking import Stack
-from engine.io.images.stored import Stored
+from engine.io.images.stored import StoredImage
 from engine.io.lps import LPS_SIGNS
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ _FLAT_MM = 0.1
 _FINEST_PIXEL_MM, _MOST_PIXELS = 0.25, 512
 
 
-def drawn_on(dataset: "Dataset") -> list[str]:
+def referenced_series(dataset: "Dataset") -> list[str]:
     """The UIDs of the series that the contours refer to."""
     return [
         text(series, "SeriesInstanceUID")
@@ -30,8 +29,8 @@ def drawn_on(dataset: "Dataset") -> list[str]:
     ]
 
 
-def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> Stored:
-    """Labelled by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
+def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> StoredImage:
+    """The structures, by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
     regions = dataset.get("StructureSetROISequence") or ()
     offset = int(any(each.ROINumber == 0 for each in regions))  # 0 is no region here.
     names = {int(each.ROINumber) + offset: text(each, "ROIName") or f"Region {each.ROINumber}" for each in regions}
@@ -62,8 +61,8 @@ def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> Stored:
     for label, points in contours:
         k = int(np.abs(scan.heights - (points @ scan.normal).mean()).argmin())
         outlines[label, k].append((points - scan.positions[k]) @ np.linalg.pinv(scan.steps))
-    masks = ((label, k, _filled(each, scan.size)) for (label, k), each in outlines.items())
-    return as_stored(scan, masks, names, colours, notices)
+    masks = ((label, k, _rasterise(each, scan.size)) for (label, k), each in outlines.items())
+    return stored_structures(scan, masks, names, colours, notices)
 
 
 def _lies_on(scan: Stack, points: Doubles) -> bool:
@@ -94,7 +93,7 @@ def _own_stack(contours: list[Doubles]) -> Stack:
     return with_empty_slices(Stack((columns, rows), axes * pixel_mm, positions, slice_mm), slice_mm)[0]
 
 
-def _filled(outlines: list[Doubles], size: tuple[int, int]) -> AnyArray:
+def _rasterise(outlines: list[Doubles], size: tuple[int, int]) -> AnyArray:
     """The pixels, indexed [i, j], whose centres lie inside an odd number of outlines: one within another is a hole."""
     start, end = np.concatenate(outlines), np.concatenate([np.roll(each, -1, axis=0) for each in outlines])
     rows = np.arange(size[1])

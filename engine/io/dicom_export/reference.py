@@ -1,0 +1,142 @@
+"""The DICOM scans that an export refers to: their headers, and their grid as a stack of planes in LPS millimetres."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import AnyArray, Doubles
+from engine.errors import InputError
+from engine.image import Grid, LabelMap, Volume, different_patients
+from engine.io.dicom import source_datasets
+from engine.io.dicom_export.instances import decimals
+from engine.io.files import refuse_overwriting
+from engine.io.lps import LPS_FROM_RAS
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+_SQUARE_COSINE = 1e-3
+
+
+def headers_of(scan: Volume) -> list["Dataset"]:
+    """One header for each instance of the scan's series, and none if it is not DICOM."""
+    if scan.source is None or scan.source.series is None:
+        return []
+    headers = source_datasets(scan.source)
+    for keyword in ("StudyInstanceUID", "SeriesInstanceUID", "SOPClassUID", "SOPInstanceUID"):
+        if not all(header.get(keyword) for header in headers):
+            raise InputError(f"Cannot write DICOM: {scan.source.path} has no {keyword} to refer to.")
+    return list({header.SOPInstanceUID: header for header in headers}.values())
+
+
+def reference_headers(reference: Volume) -> list["Dataset"]:
+    """The headers of the scan whose study is joined. It must be DICOM, and have a frame of reference."""
+    if not (headers := headers_of(reference)):
+        raise InputError("Cannot write DICOM: the fixed scan was not read from DICOM, so there is no study to join.")
+    if not headers[0].get("FrameOfReferenceUID"):
+        raise InputError(
+            "Cannot write DICOM: the fixed scan has no frame of reference, so nothing can be placed on it."
+        )
+    return headers
+
+
+def refuse_other_patient(reference: Volume, other: Volume | LabelMap) -> None:
+    """Raise if `other` names another patient than the one that it would be filed under."""
+    if different_patients(reference, other):
+        what = "label map" if isinstance(other, LabelMap) else "moving scan"
+        raise InputError(
+            f"Cannot write DICOM: the {what} names another patient than the fixed scan, "
+            "and the result would be filed under the fixed scan's patient."
+        )
+
+
+def refuse_replacing_scans(targets: Sequence[Path], *images: Volume | LabelMap) -> None:
+    """Raise if a target is a file of these images. A series' files are known by its UID: a source names only one."""
+    from pydicom import dcmread
+
+    sources = [image.source for image in images if image.source]
+    refuse_overwriting([source.path for source in sources], targets)
+    for target in filter(os.path.isfile, targets):
+        try:
+            uid = dcmread(target, stop_before_pixels=True, force=True).get("SeriesInstanceUID")
+        except Exception:  # pydicom raises many kinds, and a file that it cannot read was no input.
+            continue
+        if uid and any(uid == source.series for source in sources):
+            refuse_overwriting([target], [target])
+
+
+def frame_value(header: "Dataset", group: str, keyword: str) -> Any:
+    """An attribute of a classic image, or that of an enhanced one's first frame, where it lies in `group`."""
+    for groups in ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"):
+        if (frames := header.get(groups)) and (items := frames[0].get(group)) and keyword in items[0]:
+            return items[0].get(keyword)
+    return header.get(keyword)
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """`grid` is in LPS, with i along a row, j down a column and k rising along their cross product.
+
+    `axes` says which axis of the original grid each of these is, and `reversed_axes` which of them run backwards.
+    """
+
+    grid: Grid
+    axes: tuple[int, ...]
+    reversed_axes: tuple[int, ...]
+
+    def frames(self, data: AnyArray) -> AnyArray:
+        """A view of an array on the original grid, indexed [plane, row, column]."""
+        return np.flip(data.transpose(self.axes), self.reversed_axes).T
+
+    @property
+    def normal(self) -> Doubles:
+        """The unit vector across the planes, in LPS."""
+        normal = np.cross(*self.grid.directions.T[:2])
+        return np.asarray(normal / np.linalg.norm(normal))
+
+    @property
+    def gap_mm(self) -> float:
+        """Along the normal, which under a tilted gantry is not the way that the planes step."""
+        return float(self.normal @ self.grid.world_from_ijk[:3, 2])
+
+    @property
+    def orientation(self) -> list[str]:
+        """The value of Image Orientation (Patient)."""
+        return decimals(self.grid.directions.T[:2].ravel())
+
+    @property
+    def pixel_spacing(self) -> list[str]:
+        """Between rows, then between columns."""
+        return decimals(self.grid.spacing_mm[1::-1])
+
+    def position(self, plane: int) -> Doubles:
+        """The centre of a plane's first pixel, in LPS millimetres."""
+        return np.asarray(self.grid.world_from_ijk[:3] @ (0, 0, plane, 1))
+
+
+def planes_like(reference: "Dataset", grid: Grid) -> Planes:
+    """The voxels of `grid`, in the order that comes nearest to the reference's own rows and columns."""
+    lps_from_ijk = LPS_FROM_RAS @ grid.world_from_ijk
+    directions = lps_from_ijk[:3, :3] / grid.spacing_mm
+    stated = frame_value(reference, "PlaneOrientationSequence", "ImageOrientationPatient")
+    if np.size(stated) != 6:
+        raise InputError("Cannot write DICOM: the fixed scan gives no orientation, so nothing can be placed on it.")
+    cosines = np.array(stated, dtype=np.float64).reshape(2, 3) @ directions
+    axes = max(
+        itertools.permutations(range(3)), key=lambda order: abs(cosines[0, order[0]]) + abs(cosines[1, order[1]])
+    )
+    if abs(directions[:, axes[0]] @ directions[:, axes[1]]) > _SQUARE_COSINE:
+        raise InputError("Cannot write DICOM: the rows and columns of the fixed scan are not at right angles.")
+    matrix, shape = lps_from_ijk[:, [*axes, 3]], [grid.shape[axis] for axis in axes]
+    reversed_axes = []
+    for axis in range(3):
+        if (cosines[axis, axes[axis]] if axis < 2 else np.linalg.det(matrix)) < 0:
+            matrix[:, 3] += (shape[axis] - 1) * matrix[:, axis]
+            matrix[:, axis] *= -1
+            reversed_axes.append(axis)
+    return Planes(Grid((shape[0], shape[1], shape[2]), matrix), axes, tuple(reversed_axes))
