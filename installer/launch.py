@@ -142,8 +142,10 @@ def run_tests(arguments: Sequence[str]) -> int:
     command = [str(PYTHON), "-m", "pytest", *(arguments or IN_PARALLEL)]
     if not lacks_display():
         return subprocess.call(command, cwd=ROOT)
-    with virtual_display() as display:
-        return subprocess.call(command, cwd=ROOT, env={**os.environ, "DISPLAY": display, "QT_QPA_PLATFORM": "xcb"})
+    # Windows on one display take the focus from one another, so each of the two workers gets its own.
+    with virtual_display() as first, virtual_display() as second:
+        displays = {"DISPLAY": first, "REGVIEWER_TEST_DISPLAYS": f"{first} {second}", "QT_QPA_PLATFORM": "xcb"}
+        return subprocess.call(command, cwd=ROOT, env=os.environ | displays)
 
 
 def run_regviewer(arguments: Sequence[str]) -> int:

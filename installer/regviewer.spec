@@ -34,8 +34,10 @@ analysis = Analysis(
     # readline is under the GPL.
     excludes=["readline", "tkinter", "dask", "distributed", "pip", "PyInstaller", "numba.tests", "vtk", "vtkmodules.all"],
     hooksconfig={"matplotlib": {"backends": ["Agg", "pdf"]}},
-    # numba keeps a kernel only if it can find its source.
-    module_collection_mode={"engine.kernels": "pyz+py", "regviewer.model.shading": "pyz+py"},
+    # numba keeps a kernel only if it can find its source, and --help reads the declarations from theirs.
+    module_collection_mode=dict.fromkeys(
+        ("engine.kernels", "regviewer.model.colours", "engine.metrics", "engine.registration"), "pyz+py"
+    ),
 )
 
 # Of Linux's own libraries only Python's are taken along. The others must match the system's graphics driver and X server.

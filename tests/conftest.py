@@ -12,15 +12,20 @@ ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / "build" / "test-cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# Windows on one display take the focus from one another. `launch.py test` starts a display for each worker.
+_DISPLAYS = os.environ.get("REGVIEWER_TEST_DISPLAYS", "").split()
+_OWN_DISPLAYS = len(_DISPLAYS) >= int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+if _OWN_DISPLAYS:
+    os.environ["DISPLAY"] = _DISPLAYS[int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % len(_DISPLAYS)]
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    """Windows on one display take the focus from one another, so one worker opens them all. Others take whole files."""
+    """Workers take whole files. Where they share a display, one of them opens all the windows."""
     for item in items:
-        in_window = item.path.is_relative_to(ROOT / "tests" / "gui") or item.path.is_relative_to(
-            ROOT / "tests" / "render"
-        )
-        item.add_marker(pytest.mark.xdist_group("window" if in_window else str(item.path.relative_to(ROOT))))
+        path = item.path.relative_to(ROOT / "tests")
+        in_window = path.parts[0] in ("gui", "render") or "qtbot" in getattr(item, "fixturenames", ())
+        item.add_marker(pytest.mark.xdist_group("window" if in_window and not _OWN_DISPLAYS else str(path)))
 
 
 @pytest.fixture(scope="session", autouse=True)

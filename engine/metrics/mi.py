@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.arrays import Doubles, Floats
+from engine.declarations import BINS, METRICS, MetricSpec
 from engine.kernels.histogram import joint_histogram, table_slopes
 
 
@@ -20,6 +21,7 @@ class MutualInformation:
         return total
 
     def value(self, fixed: Floats, moving: Floats, weight: Floats) -> float:
+        """The similarity alone, without its derivatives."""
         return self._from_counts(joint_histogram(fixed, moving, weight, len(self._blur)))[0]
 
     def _from_counts(self, counts: Doubles) -> tuple[float, Doubles]:
@@ -29,3 +31,17 @@ class MutualInformation:
         """The information times the summed weight, and its derivative by each cell, up to a constant."""
         pointwise = np.log(joint * joint.sum() / np.outer(joint.sum(axis=1), joint.sum(axis=0)))
         return float((joint * pointwise).sum()), pointwise
+
+
+METRICS.add(
+    MetricSpec(
+        name="mi",
+        title="Mutual information (MI)",
+        help="Scans of different kinds, and the safest choice for rigid and affine stages.",
+        phrase="mutual information",
+        paper="avants2011",
+        rank=20,
+        parameters=(BINS,),
+        build=lambda _, bins: MutualInformation(bins),
+    )
+)

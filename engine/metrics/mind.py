@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.arrays import Floats
+from engine.declarations import METRICS, MetricSpec
 from engine.kernels.descriptors import compare_descriptors, neighbour_squares, spread_back
 from engine.kernels.smoothing import gaussian
 
@@ -21,3 +22,16 @@ class SelfSimilarity:
         for image, by_distance, out in zip((fixed, moving), (first, second), derivatives, strict=True):
             spread_back(image, gaussian(by_distance, _PATCH_VOX, spare), out)
         return total
+
+
+METRICS.add(
+    MetricSpec(
+        name="mind",
+        title="Self-similarity (MIND)",
+        help="Warping between scans of different kinds that show the same edges.",
+        phrase="the agreement of self-similarity descriptors",
+        rank=70,
+        extra_bytes=72,
+        build=lambda _: SelfSimilarity(),
+    )
+)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.arrays import Doubles
+from engine.declarations import BINS, METRICS, MetricSpec
 from engine.metrics.mi import MutualInformation
 
 
@@ -15,3 +16,16 @@ class NormalisedMutualInformation(MutualInformation):
         entropy = float((shares * of_both).sum())
         ratio = float((shares * of_each).sum()) / entropy
         return float(joint.sum()) * (ratio - 1), (of_each - ratio * of_both) / entropy
+
+
+METRICS.add(
+    MetricSpec(
+        name="nmi",
+        title="Normalised MI",
+        help="As MI, where the scans overlap only in part.",
+        phrase="normalised mutual information",
+        rank=50,
+        parameters=(BINS,),
+        build=lambda _, bins: NormalisedMutualInformation(bins),
+    )
+)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from engine.arrays import Bools, Doubles, Ints
+from engine.declarations import METRICS, SIGMA, MetricSpec
 from engine.kernels.neighbours import Neighbours
 
 _REACH_SIGMAS = 3
@@ -43,7 +44,7 @@ class _Unpaired:
         self._sides, self._labels, self._sigma = sides, labels, sigma_mm
         self._masses = masses * (np.count_nonzero(masses) / max(masses.sum(), _TINY))
 
-    def _plenty(self, amounts: Doubles) -> tuple[Doubles, Bools]:
+    def _abundance(self, amounts: Doubles) -> tuple[Doubles, Bools]:
         """Of all that each point may match: the other set's amount over its own set's. And whether both sets have
         the point's label.
         """
@@ -65,21 +66,21 @@ class Expectation(_Unpaired):
     """
 
     @cached_property
-    def _say(self) -> Doubles:
-        plenty, is_shared = self._plenty((self._masses > 0).astype(np.float64))
-        say = self._masses * np.interp(plenty, (_PART, _WHOLE), (0, 1)) * is_shared
-        return np.asarray(say / max(say.sum(), _TINY))
+    def _weights(self) -> Doubles:
+        abundance, is_shared = self._abundance((self._masses > 0).astype(np.float64))
+        weights = self._masses * np.interp(abundance, (_PART, _WHOLE), (0, 1)) * is_shared
+        return np.asarray(weights / max(weights.sum(), _TINY))
 
     def __call__(self, positions: Doubles) -> Mismatch:
-        say, neighbours = self._say, self._neighbours(positions, self._masses)
+        weights, neighbours = self._weights, self._neighbours(positions, self._masses)
         sums = neighbours.sums()
         found = sums[:, 1]
         gaps = sums[:, 2:] / np.maximum(found, _TINY)[:, None]
         squares = np.einsum("nc,nc->n", gaps, gaps)
         costs = (found * squares + _UNMATCHED * (_REACH_SIGMAS * self._sigma) ** 2) / (found + _UNMATCHED)
         by_sums = np.column_stack([np.zeros_like(found), -squares - costs, 2 * gaps])
-        by_sums *= (say / (found + _UNMATCHED))[:, None]
-        return Mismatch(float(np.sum(say * costs)), neighbours.gradient(by_sums), 4 * say)
+        by_sums *= (weights / (found + _UNMATCHED))[:, None]
+        return Mismatch(float(np.sum(weights * costs)), neighbours.gradient(by_sums), 4 * weights)
 
 
 class Divergence(_Unpaired):
@@ -94,7 +95,7 @@ class Divergence(_Unpaired):
     @cached_property
     def _even_masses(self) -> Doubles:
         """With these, each label weighs the same in both sets."""
-        return np.asarray(self._masses * np.sqrt(self._plenty(self._masses)[0]))
+        return np.asarray(self._masses * np.sqrt(self._abundance(self._masses)[0]))
 
     def __call__(self, positions: Doubles) -> Mismatch:
         masses = self._even_masses
@@ -102,8 +103,49 @@ class Divergence(_Unpaired):
         sums = neighbours.sums()
         own, mixed = np.sqrt(sums[:, 0] + _TINY), np.sqrt((sums[:, 0] + sums[:, 1]) / 2 + _TINY)
         self._unit = self._unit or 1 / max(float(np.sum(masses * own)), _TINY)
-        say = masses * (self._unit * (_REACH_SIGMAS * self._sigma) ** 2 * 0.8)
+        weights = masses * (self._unit * (_REACH_SIGMAS * self._sigma) ** 2 * 0.8)
         by_sums = np.zeros_like(sums)
-        by_sums[:, 1] = -say / (4 * mixed)
-        by_sums[:, 0] = say / (2 * own) + by_sums[:, 1]
-        return Mismatch(float(np.sum(say * (own - mixed))), neighbours.gradient(by_sums), 4 * self._unit * masses * own)
+        by_sums[:, 1] = -weights / (4 * mixed)
+        by_sums[:, 0] = weights / (2 * own) + by_sums[:, 1]
+        return Mismatch(
+            float(np.sum(weights * (own - mixed))), neighbours.gradient(by_sums), 4 * self._unit * masses * own
+        )
+
+
+METRICS.add(
+    MetricSpec(
+        name="landmarks",
+        title="Landmarks",
+        help="Pairs of points that you know to correspond.",
+        phrase="the distance between paired landmarks",
+        rank=80,
+        compares="landmarks",
+        build=lambda *_: paired_distance,
+    )
+)
+METRICS.add(
+    MetricSpec(
+        name="pse",
+        title="Point-set expectation (PSE)",
+        help="Two sets of points or label surfaces, of any sizes, with no pairs known.",
+        phrase="point-set expectation",
+        paper="avants2011",
+        rank=90,
+        compares="points",
+        parameters=(SIGMA,),
+        build=Expectation,
+    )
+)
+METRICS.add(
+    MetricSpec(
+        name="jhct",
+        title="Point-set divergence (JHCT)",
+        help="As PSE, for noisy points or ones with outliers.",
+        phrase="the Jensen–Havrda–Charvát–Tsallis divergence",
+        paper="avants2011",
+        rank=100,
+        compares="points",
+        parameters=(SIGMA,),
+        build=Divergence,
+    )
+)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.arrays import Doubles, Floats
+from engine.declarations import METRICS, RADIUS, MetricSpec
 from engine.kernels.smoothing import gaussian
 from engine.metrics.cc import LocalCorrelation
 
@@ -10,8 +11,8 @@ from engine.metrics.cc import LocalCorrelation
 class MeanFreeCorrelation:
     """It ignores slopes of brightness inside a window too, which plain correlation counts as structure."""
 
-    def __init__(self, radius_vox: int, relative_spacing: Doubles) -> None:
-        self._correlation = LocalCorrelation.box(radius_vox, relative_spacing)
+    def __init__(self, relative_spacing: Doubles, radius_vox: int) -> None:
+        self._correlation = LocalCorrelation.box(relative_spacing, radius_vox)
         self._sigmas = list(radius_vox / relative_spacing)
 
     def __call__(self, fixed: Floats, moving: Floats, weight: Floats, derivatives: Floats) -> float:
@@ -20,3 +21,17 @@ class MeanFreeCorrelation:
         for derivative in derivatives:  # The filter is its own transpose.
             derivative -= gaussian(derivative, self._sigmas, first)
         return total
+
+
+METRICS.add(
+    MetricSpec(
+        name="pr",
+        title="Mean-free correlation (PR)",
+        help="As CC, where brightness changes steeply across the scan.",
+        phrase="local correlation of mean-free images",
+        paper="avants2011",
+        rank=40,
+        parameters=(RADIUS,),
+        build=MeanFreeCorrelation,
+    )
+)

@@ -11,8 +11,8 @@ from engine.image.grid import apply_matrix
 from engine.kernels.pulling import pull
 from engine.preprocess.foreground import empty_level, foreground
 from engine.preprocess.intensity import intensity_range, name_of, normalised
-from engine.preprocess.kinds import is_ct
 from engine.preprocess.masks import bounds_of, region_of
+from engine.preprocess.modality import is_ct
 
 _SAMPLES, _FEWEST_SAMPLES = 6000, 100
 _LONGEST_SIDE = {2: 128, 3: 40}
@@ -60,7 +60,12 @@ def without_bias(scan: Volume, mask: LabelMap | None = None, *, role: str = "giv
     """The scan over its bias field, in its own unit. Empty space keeps its value."""
     field, darkest = bias_field(scan, mask, role=role).data, np.float32(intensity_range(scan)[0])
     is_empty = scan.data == empty_level(Volume(scan.finite_data, scan.grid))
-    return Volume(np.where(is_empty, scan.data, darkest + (scan.data - darkest) / field), scan.grid, source=scan.source)
+    return Volume(
+        np.where(is_empty, scan.data, darkest + (scan.data - darkest) / field),
+        scan.grid,
+        source=scan.source,
+        metadata=scan.metadata,
+    )
 
 
 def _check_enough(tissue: Bools, scan: Volume, role: str) -> None:

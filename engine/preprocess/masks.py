@@ -1,4 +1,4 @@
-"""Masks on a scan's own grid, and painting over what is to be ignored."""
+"""Masks on a scan's own grid, and inpainting what is to be ignored."""
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from engine.transforms import Affine, resample
 
 
 def mask_on(grid: Grid, mask: LabelMap) -> Bools:
+    """Where, by [i, j, k] of `grid`, a mask on any grid of the same world is not 0."""
     if not mask.grid.matches(grid):
         mask = resample(LabelMap(mask.data != 0, mask.grid), Affine.identity(), onto=grid)
     return np.asarray(mask.data != 0)
 
 
 def region_of(scan: Volume, mask: LabelMap, role: str) -> Bools:
+    """As `mask_on` the scan's grid, and refused if it is empty."""
     region = mask_on(scan.grid, mask)
     if not region.any():
         raise InputError(f"{name_of(scan, role)} has no voxel within the mask.")
@@ -33,7 +35,7 @@ def bounds_of(region: Bools, *, margin: int = 0) -> tuple[slice, ...]:
     )
 
 
-def painted_over(scan: Volume, hidden: Bools) -> Volume:
+def inpainted(scan: Volume, hidden: Bools) -> Volume:
     """With `hidden` voxels filled smoothly from around them, so that no blur or percentile can see what was there."""
     known = (~hidden).T.astype(np.float32, order="C")
     return Volume(_filled(scan.finite_data.T * known, known).T, scan.grid)
@@ -51,3 +53,6 @@ def _filled(sums: Floats, weights: Floats) -> Floats:
     matrix[:3, 3] = (ratios - 1) / 2
     coarse = pull(_filled(small_sums * boost, small_weights * boost), matrix, None, np.empty_like(sums))
     return np.asarray(sums + (1 - weights) * coarse, dtype=np.float32)
+
+
+painted_over = inpainted  # MOVED

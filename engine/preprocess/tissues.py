@@ -6,7 +6,7 @@ from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.kernels.smoothing import gaussian
-from engine.preprocess.foreground import empty_level, filled_foreground, is_cut_out
+from engine.preprocess.foreground import empty_level, filled_foreground, is_masked
 from engine.preprocess.intensity import name_of, normalised
 from engine.preprocess.masks import bounds_of, region_of
 
@@ -46,7 +46,7 @@ def tissue_probabilities(
 def tissue_region(scan: Volume) -> Bools:
     """The anatomy with its cavities. In a stripped scan, all that was kept, however dark."""
     finite = Volume(scan.finite_data, scan.grid)
-    if is_cut_out(finite) and (kept := finite.data != np.float32(empty_level(finite))).any():
+    if is_masked(finite) and (kept := finite.data != np.float32(empty_level(finite))).any():
         return np.asarray(kept)
     return filled_foreground(normalised(scan))
 

@@ -11,15 +11,15 @@ from engine.image.grid import apply_matrix
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_match, local_similarity, shared_information
 from engine.quality.verdict import Place
-from engine.registration.models.fields import Arena
+from engine.registration.models.fields import VirtualDomain
 from engine.registration.models.syn import Syn
+from engine.registration.objective import WeightedTerm
 from engine.registration.pair import Pair
-from engine.registration.pyramid import Layer, Pyramid, box_around, spacing_for, thinned
+from engine.registration.pyramid import Pyramid, PyramidLevel, box_around, downsampled_grid, spacing_for
 from engine.registration.result import Registration
-from engine.registration.settings import IMAGE_METRICS, Level, Stage
+from engine.registration.settings import Level, Stage
 from engine.registration.solvers.gradient import iterate
-from engine.registration.terms.images import ImageDriver
-from engine.registration.terms.term import Signal
+from engine.registration.terms.images import ImageTerm
 from engine.transforms import Affine, Transform, resample
 
 _VOXELS = 300_000
@@ -30,7 +30,7 @@ _MORE_ITERATIONS = 6
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _Sampled:
     """One scan on the common grid. `weight` is 0 where it was not scanned, or was masked out."""
 
     image: Floats
@@ -38,41 +38,44 @@ class _Seen:
     anatomy: Bools
 
 
-class Evidence:
+class AlignmentMetrics:
+    """Compares the fixed scan with the moving one as it lay before, after the linear part, and at the end."""
+
     def __init__(self, pair: Pair, result: Registration) -> None:
         self._pair, self._result = pair, result
         box = box_around(pair.fixed.outline, pair.fixed.grid, 0.05 * np.ptp(pair.fixed.outline, axis=0).max())
         finest = [scan.grid.finest_spacing_mm for scan in (pair.fixed, pair.moving)]
         self.spacing_mm = max(spacing_for(box, _VOXELS // (16 if box.is_2d else 1)), *finest)
-        self.grid = thinned(box, self.spacing_mm)
-        self._fixed = self._see(pair.fixed, Affine.identity())
-        self._after = self._see(pair.moving, result.moving_from_fixed)
+        self.grid = downsampled_grid(box, self.spacing_mm)
+        self._fixed = self._sampled(pair.fixed, Affine.identity())
+        self._after = self._sampled(pair.moving, result.moving_from_fixed)
 
-    def _see(self, scan: Pyramid, scan_from_fixed: Transform) -> _Seen:
-        layer = scan.layer(self.spacing_mm, 0)
+    def _sampled(self, scan: Pyramid, scan_from_fixed: Transform) -> _Sampled:
+        layer = scan.level(self.spacing_mm, 0)
 
         def sampled(volume: Volume, fill: float) -> Floats:
             return resample(volume, scan_from_fixed, onto=self.grid, fill=fill).data.T
 
         image = sampled(layer.image, scan.empty_level)
         weight = np.ones_like(image) if layer.weight is None else sampled(layer.weight, 0)
-        return _Seen(image, weight, sampled(scan.anatomy(self.spacing_mm), 0) > 0.5)
+        return _Sampled(image, weight, sampled(scan.foreground_mask(self.spacing_mm), 0) > 0.5)
 
-    def _region(self, moving: _Seen) -> tuple[Floats, Floats]:
+    def _region(self, moving: _Sampled) -> tuple[Floats, Floats]:
         """What counts in both scans, and the part of it that either has anatomy in."""
         weight = self._fixed.weight * moving.weight
         return weight, weight * (self._fixed.anatomy | moving.anatomy)
 
-    def _similarity(self, moving: _Seen) -> float:
+    def _similarity(self, moving: _Sampled) -> float:
         return local_similarity(self._fixed.image, moving.image, *self._region(moving))
 
     def figures(self) -> dict[str, float]:
+        """Shares and similarities from 0 to 1, under the names that `run.json` gives them."""
         pair, result, fixed = self._pair, self._result, self._fixed
-        linear = self._after if result.warp is None else self._see(pair.moving, result.affine)
+        linear = self._after if result.warp is None else self._sampled(pair.moving, result.affine)
         weight, region = self._region(linear)
         both = weight * (fixed.anatomy & linear.anatomy)
         axes = [axis for axis, size in enumerate(weight.shape) if size > 4 * _CHANCE_SHIFT_VOX] or [1, 2]
-        displaced = _Seen(*(np.roll(part, _CHANCE_SHIFT_VOX, axes) for part in vars(self._after).values()))
+        displaced = _Sampled(*(np.roll(part, _CHANCE_SHIFT_VOX, axes) for part in vars(self._after).values()))
         return {
             "fixed_in_view": _share_in_view(pair.fixed, result.affine, pair.moving.grid),
             "moving_in_view": _share_in_view(pair.moving, result.affine.inverse, pair.fixed.grid),
@@ -80,7 +83,7 @@ class Evidence:
             "anatomy_contained": float(
                 both.sum() / max(min((weight * each.anatomy).sum() for each in (fixed, linear)), 1e-9)
             ),
-            "similarity_before": self._similarity(self._see(pair.moving, Affine.identity())),
+            "similarity_before": self._similarity(self._sampled(pair.moving, Affine.identity())),
             "similarity_linear": self._similarity(linear),
             "similarity_after": self._similarity(self._after),
             "similarity_by_chance": self._similarity(displaced),
@@ -90,23 +93,22 @@ class Evidence:
     def headroom(self) -> float:
         """How much a few more iterations of SyN, with the run's own metrics, would add to the local similarity."""
         # Other metrics leave a match that correlation could raise, so they are probed by themselves.
-        terms = [
-            term for term in self._result.settings.stages[-1].terms if term.weight and term.metric in IMAGE_METRICS
-        ]
-        if not terms or self._result.settings.stages[-1].along != "any":  # A confined warp leaves more on purpose.
+        stage = self._result.settings.main_stage
+        own = [term for term in stage.terms if term.weight and term.spec.compares == "scans"]
+        if not own or stage.along != "any":  # A confined warp leaves more on purpose.
             return 0.0
         still = Affine.identity()
         model = Syn(
             still,
-            Arena(self.grid, still, still, self._pair.fixed.outline),
+            VirtualDomain(self.grid, still, still, self._pair.fixed.outline),
             Stage(model="syn", schedule=(Level(shrink=1, iterations=0),)),
         )
         fixed, moving = (
-            Layer(*(Volume(part.T, self.grid) for part in (seen.image, seen.weight)))
+            PyramidLevel(*(Volume(part.T, self.grid) for part in (seen.image, seen.weight)))
             for seen in (self._fixed, self._after)
         )
-        signals = [Signal(term.weight, partial(ImageDriver, fixed, moving, term)) for term in terms]
-        for _ in iterate(model, signals, self.spacing_mm, 0, _MORE_ITERATIONS, 0):
+        terms = [WeightedTerm(term.weight, partial(ImageTerm, fixed, moving, term)) for term in own]
+        for _ in iterate(model, terms, self.spacing_mm, 0, _MORE_ITERATIONS, 0):
             pass
         further = resample(moving.image, model.preview(), onto=self.grid).data.T
         return self._similarity(replace(self._after, image=further)) - self._similarity(self._after)

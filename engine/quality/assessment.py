@@ -8,17 +8,17 @@ import numpy as np
 from engine.image import LabelMap, Volume
 from engine.kernels.pool import both
 from engine.measure.overlap import shared_dice
-from engine.quality.alignment import Evidence
-from engine.quality.perturbation import SecondOpinion
+from engine.quality.alignment import AlignmentMetrics
+from engine.quality.perturbation import PerturbationCheck
 from engine.quality.rules import reasons_from
 from engine.quality.verdict import Assessment, Place, Reason
 from engine.quality.warp import warp_quality
+from engine.registration.guidance import NOT_INDEPENDENT, labels_steered
 from engine.registration.pair import Pair, skipped_steps
 from engine.registration.result import Registration
-from engine.registration.steering import NOT_INDEPENDENT, labels_steered
 from engine.transforms import resample
 
-_WEAK_LIKENESS = 0.25
+_WEAK_SIMILARITY = 0.25
 
 
 def assess(
@@ -30,25 +30,26 @@ def assess(
     fixed_labels: LabelMap | None = None,
 ) -> Assessment:
     """The verdict on a registration of these scans, with its reasons and the places to look at first."""
-    pair = Pair.of(fixed, moving, result.guidance)
+    profile = result.settings.profile
+    pair = Pair.of(fixed, moving, result.guidance, profile=profile)
 
-    def gather() -> tuple[Evidence, dict[str, float], list[Place]]:
-        evidence = Evidence(pair, result)
-        return evidence, evidence.figures(), evidence.worst_places()
+    def gather() -> tuple[AlignmentMetrics, dict[str, float], list[Place]]:
+        alignment = AlignmentMetrics(pair, result)
+        return alignment, alignment.figures(), alignment.worst_places()
 
     # While a warp is being written no core is idle, and a further thread would only take memory.
     voxels = fixed.grid.size if result.warp is None else 0
-    gathered, opinion = both(gather, partial(SecondOpinion, pair, result), voxels)
-    evidence, figures, places = gathered
-    figures |= _affine_figures(result) | opinion.figures
-    if figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_LIKENESS:
-        figures["elsewhere_gain"] = opinion.gain_elsewhere()
+    gathered, perturbation = both(gather, partial(PerturbationCheck, pair, result), voxels)
+    alignment, figures, places = gathered
+    figures |= _affine_figures(result) | perturbation.figures
+    if figures["similarity_linear"] - figures["similarity_by_chance"] < _WEAK_SIMILARITY:
+        figures["elsewhere_gain"] = perturbation.gain_elsewhere()
     figures["voxel_mm"] = max(fixed.grid.finest_spacing_mm, moving.grid.finest_spacing_mm)
     figures["anatomy_mm"] = float(max(np.ptp(scan.outline, axis=0).max() for scan in (pair.fixed, pair.moving)))
     if result.warp is not None:
-        of_warp, extremes = warp_quality(result.warp, fixed)
+        of_warp, extremes = warp_quality(result.warp, fixed, profile)
         figures, places = figures | of_warp, extremes + places
-        figures["similarity_headroom"] = evidence.headroom()
+        figures["similarity_headroom"] = alignment.headroom()
     if (landmarks := result.guidance.landmarks) is not None:
         errors = np.linalg.norm(result.moving_from_fixed.map_points(landmarks.fixed) - landmarks.moving, axis=1)
         figures |= {"landmark_mean_mm": float(errors.mean()), "landmark_largest_mm": float(errors.max())}
@@ -64,10 +65,9 @@ def assess(
     notes += [Reason("good", text) for text in skipped_steps(fixed, moving, result.settings.preprocessing)]
     if "mean_dice" in figures and labels_steered(result.settings, result.guidance):
         notes.append(Reason("good", NOT_INDEPENDENT))
-    if pair.stripped:
-        text = f"The {pair.stripped} scan seems skull-stripped and the other does not, so only its extent was compared."
-        notes.append(Reason("good", text))
-    return Assessment(reasons_from(figures, notes), tuple(places), figures)
+    if pair.note:
+        notes.append(Reason("good", pair.note))
+    return Assessment(reasons_from(figures, profile.limits, notes), tuple(places), figures)
 
 
 def _affine_figures(result: Registration) -> dict[str, float]:

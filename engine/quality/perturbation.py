@@ -12,7 +12,7 @@ from engine.registration.start import Search, apart_mm, find_start, plane_normal
 _RIVALS = 4
 
 
-class SecondOpinion:
+class PerturbationCheck:
     """Each `_gain` among the `figures` is a rival's score over the result's.
 
     The rivals are the result nudged, a start found afresh if no search was made, and the mirror image.

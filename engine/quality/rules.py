@@ -1,9 +1,9 @@
-"""From figures to reasons. `docs/reference/verdict.md` gives the limits, and leads to their calibration."""
+"""From figures to reasons, by the limits of the anatomy's profile."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from engine.anatomy.profile import Limits
 from engine.quality.verdict import Reason, Verdict, worst_first
-from engine.quality.warp import EXTREME_JACOBIAN
 
 Figures = Mapping[str, float]
 
@@ -11,7 +11,7 @@ _AS_GOOD = 0.9
 _SLAB = 1 / 3
 
 
-def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reason, ...]:
+def reasons_from(figures: Figures, limits: Limits, others: Iterable[Reason] = ()) -> tuple[Reason, ...]:
     """Worst first. Rules speak when they pass too, so a good verdict says what was looked at."""
     if max(figures["fixed_in_view"], figures["moving_in_view"]) < 0.05:
         return (
@@ -19,7 +19,7 @@ def reasons_from(figures: Figures, others: Iterable[Reason] = ()) -> tuple[Reaso
             *others,
         )
     rules = (_rivals, _overlap, _similarity, _affine, _warp, _labels, _landmarks)
-    reasons = [*(reason for rule in rules for reason in rule(figures)), *others]
+    reasons = [*(reason for rule in rules for reason in rule(figures, limits)), *others]
     return worst_first(reasons)
 
 
@@ -29,61 +29,61 @@ def graded(value: float, good: float, failed: float) -> Verdict:
     return "good" if share <= 0 else "check" if share < 1 else "failed"
 
 
-def _rivals(figures: Figures) -> Iterator[Reason]:
-    if (mirrored := graded(figures.get("mirrored_gain", 0), 1.08, 1.4)) != "good":
+def _rivals(figures: Figures, limits: Limits) -> Iterator[Reason]:
+    if (mirrored := graded(figures.get("mirrored_gain", 0), *limits.mirrored_gain)) != "good":
         yield Reason(mirrored, "A mirror image matches clearly better. Left and right may be swapped in one scan.")
     for rival, advice in (("searched", "The start was wrong."), ("nudged", "The linear stages did not finish.")):
-        verdict, distance = graded(figures.get(f"{rival}_gain", 0), 1.08, 1.3), figures.get(f"{rival}_mm", 0)
+        verdict, distance = graded(figures.get(f"{rival}_gain", 0), *limits.rival_gain), figures.get(f"{rival}_mm", 0)
         if verdict != "good" and distance > figures["voxel_mm"]:
             yield Reason(verdict, f"The scans match clearly better {distance:.1f} mm from this position. {advice}")
             return
 
 
-def _overlap(figures: Figures) -> Iterator[Reason]:
+def _overlap(figures: Figures, limits: Limits) -> Iterator[Reason]:
     fixed, moving, overlap = figures["fixed_in_view"], figures["moving_in_view"], figures["anatomy_overlap"]
     if min(fixed, moving) < 0.9:
         text = f"{fixed:.0%} of the fixed anatomy and {moving:.0%} of the moving lie in both fields of view."
-        yield Reason(graded(max(fixed, moving), 0.7, 0.3), f"{text} The rest is not aligned by anything.")
-    verdict = graded(overlap, 0.8, 0.55)
+        yield Reason(graded(max(fixed, moving), *limits.in_view), f"{text} The rest is not aligned by anything.")
+    verdict = graded(overlap, *limits.outline_overlap)
     if verdict == "failed" and figures["anatomy_contained"] > 0.9:  # As in a PET, which shows only part of the body.
         verdict = "check"
     yield Reason(verdict, f"The outlines overlap by {'' if verdict == 'good' else 'only '}{overlap:.0%}.")
 
 
-def _similarity(figures: Figures) -> Iterator[Reason]:
-    """A warp can make noise look like anatomy, so what earns a pass is the likeness before warping."""
+def _similarity(figures: Figures, limits: Limits) -> Iterator[Reason]:
+    """A warp can make noise look like anatomy, so what earns a pass is the similarity before warping."""
     before, after, chance = (figures[f"similarity_{when}"] for when in ("before", "after", "by_chance"))
-    likeness = graded(figures["similarity_linear"] - chance, 0.13, 0.06)
-    information = graded(figures["shared_information"], 0.045, 0.03)
-    if likeness != "good" or information != "good":
+    similarity = graded(figures["similarity_linear"] - chance, *limits.similarity)
+    information = graded(figures["shared_information"], *limits.shared_information)
+    if similarity != "good" or information != "good":
         # Scans of very different kinds have little in common too, but what they have holds them in place.
         adrift = information != "good" or figures.get("elsewhere_gain", 0) > _AS_GOOD
-        verdict: Verdict = "failed" if adrift and likeness != "good" else "check"
+        verdict: Verdict = "failed" if adrift and similarity != "good" else "check"
         text = "Before any warping, the scans' insides have little in common."
         yield Reason(verdict, f"{text} They may show different anatomy, lie wrongly, or be of very different kinds.")
     elif figures.get("elsewhere_gain", 0) > _AS_GOOD:
         yield Reason("check", "The match is weak, and the scans fit about as well in a quite different position.")
     is_slab = min(figures["fixed_in_view"], figures["moving_in_view"]) < _SLAB
-    placed = graded(figures["similarity_linear"] - chance, 0.2, 0.15)
+    placed = graded(figures["similarity_linear"] - chance, *limits.slab_similarity)
     if is_slab and placed != "good" and figures["shared_information"] < 0.15:  # A CT and an MR share only the latter.
         text = "Only a slab is compared, and a slab of any anatomy would match about this well somewhere."
         yield Reason(placed, f"{text} Check that both scans show the same part of the body.")
     if after < before - 0.05:
         yield Reason("check", f"The local match fell from {before:.0%} to {after:.0%}: the scans lay better before.")
-    elif likeness == information == "good":
+    elif similarity == information == "good":
         yield Reason("good", f"The local match went from {before:.0%} to {after:.0%}. Chance gives {chance:.0%}.")
-    if (headroom := graded(figures.get("similarity_headroom", 0), 0.12, 0.3)) != "good":
+    if (headroom := graded(figures.get("similarity_headroom", 0), *limits.headroom)) != "good":
         reachable = after + figures["similarity_headroom"]
         yield Reason(headroom, f"The warp is unfinished: a few more iterations take the match to {reachable:.0%}.")
 
 
-def _affine(figures: Figures) -> Iterator[Reason]:
+def _affine(figures: Figures, limits: Limits) -> Iterator[Reason]:
     most, least, volume = figures["largest_stretch"], figures["smallest_stretch"], figures["affine_determinant"]
     if volume <= 0:
         yield Reason("failed", "The linear part mirrors the scan, which swaps left and right.")
-    elif (size := graded(max(most, 1 / least), 1.33, 2)) != "good":
+    elif (size := graded(max(most, 1 / least), *limits.scale)) != "good":
         yield Reason(size, f"The linear part scales lengths by {least:.2f} to {most:.2f}. Check the voxel sizes.")
-    elif (shape := graded(most / least, 1.3, 1.7)) != "good":
+    elif (shape := graded(most / least, *limits.anisotropy)) != "good":
         yield Reason(
             shape, f"The linear part stretches or shears one direction {most / least - 1:.0%} more than another."
         )
@@ -91,7 +91,7 @@ def _affine(figures: Figures) -> Iterator[Reason]:
         yield Reason("good", f"The linear part scales lengths by {least:.2f} to {most:.2f}, which is plausible.")
 
 
-def _warp(figures: Figures) -> Iterator[Reason]:
+def _warp(figures: Figures, limits: Limits) -> Iterator[Reason]:
     if "folded_percent" not in figures:
         yield Reason("good", "There is no warp, so local differences of shape remain.")
         return
@@ -99,25 +99,25 @@ def _warp(figures: Figures) -> Iterator[Reason]:
         yield Reason(
             "failed" if folded > 0.01 else "check", f"The warp folds in {max(folded, 0.001):.3f}% of the anatomy."
         )
-    if (extreme := graded(figures["extreme_percent"], 1.5, 6)) != "good":
+    if (extreme := graded(figures["extreme_percent"], *limits.extreme_percent)) != "good":
         share = figures["extreme_percent"]
-        yield Reason(extreme, f"The warp changes volumes over {EXTREME_JACOBIAN}-fold in {share:.1f}% of the anatomy.")
+        change = f"over {limits.extreme_jacobian:g}-fold"
+        yield Reason(extreme, f"The warp changes volumes {change} in {share:.1f}% of the anatomy.")
     elif not folded:
         yield Reason("good", "The warp does not fold, and its changes of volume are plausible.")
     error = figures["round_trip_mean_mm"]
-    yield Reason(
-        graded(error / figures["voxel_mm"], 0.25, 1), f"Going there and back misses by {error:.2f} mm on average."
-    )
+    text = f"Going there and back misses by {error:.2f} mm on average (the inverse consistency error)."
+    yield Reason(graded(error / figures["voxel_mm"], 0.25, 1), text)
 
 
-def _labels(figures: Figures) -> Iterator[Reason]:
+def _labels(figures: Figures, limits: Limits) -> Iterator[Reason]:
     if (dice := figures.get("mean_dice")) is not None:
         yield Reason(
-            graded(dice, 0.5, 0.25), f"The carried labels overlap the fixed ones with a mean Dice of {dice:.2f}."
+            graded(dice, *limits.dice), f"The carried labels overlap the fixed ones with a mean Dice of {dice:.2f}."
         )
 
 
-def _landmarks(figures: Figures) -> Iterator[Reason]:
+def _landmarks(figures: Figures, limits: Limits) -> Iterator[Reason]:
     if (mean := figures.get("landmark_mean_mm")) is not None:
         largest = figures["landmark_largest_mm"]
         # Clicks are good to about a fiftieth of the anatomy, and never to less than a voxel or two.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engine.anatomy import HEAD, AnatomyProfile
 from engine.arrays import AnyArray, Doubles
 from engine.image import Volume
 from engine.image.grid import apply_matrix
@@ -10,24 +11,23 @@ from engine.preprocess.intensity import normalised
 from engine.quality.verdict import Place
 from engine.transforms import Warp, jacobian_determinant
 
-_ROUND_TRIP_POINTS = 100_000
-EXTREME_JACOBIAN = 4
+_INVERSE_CONSISTENCY_POINTS = 100_000
 _WORTH_A_LOOK = 10
 
 
-def warp_quality(warp: Warp, scan: Volume) -> tuple[dict[str, float], list[Place]]:
-    """Folding, smoothness and the error of going there and back, over the anatomy of a scan on the warp's grid.
+def warp_quality(warp: Warp, scan: Volume, profile: AnatomyProfile = HEAD) -> tuple[dict[str, float], list[Place]]:
+    """Folding, smoothness and inverse consistency error, over the anatomy of a scan on the warp's grid.
 
     The places are those where the warp folds, or changes volumes beyond belief.
     """
-    inside = foreground(normalised(scan)).T
+    inside = foreground(normalised(scan), profile.foreground_contrast).T
     determinants = jacobian_determinant(warp).data.T[inside]
     logs, voxels = np.log(np.maximum(determinants, 1e-3)), np.flatnonzero(inside)
 
     def points_of(chosen: AnyArray) -> Doubles:
         return apply_matrix(warp.grid.world_from_ijk, np.stack(np.unravel_index(chosen, inside.shape)[::-1], axis=-1))
 
-    points = points_of(voxels[:: 1 + voxels.size // _ROUND_TRIP_POINTS])
+    points = points_of(voxels[:: 1 + voxels.size // _INVERSE_CONSISTENCY_POINTS])
     errors = np.linalg.norm((warp.inverse @ warp).map_points(points) - points, axis=1)
     places = []
     for at in (determinants.argmin(), determinants.argmax()):
@@ -36,7 +36,7 @@ def warp_quality(warp: Warp, scan: Volume) -> tuple[dict[str, float], list[Place
             places.append(Place((x, y, z), _in_words(float(determinants[at]))))
     return {
         "folded_percent": 100 * float(np.mean(determinants <= 0)),
-        "extreme_percent": 100 * float(np.mean(np.abs(logs) > np.log(EXTREME_JACOBIAN))),
+        "extreme_percent": 100 * float(np.mean(np.abs(logs) > np.log(profile.limits.extreme_jacobian))),
         "smallest_jacobian": float(determinants.min()),
         "largest_jacobian": float(determinants.max()),
         "sd_log_jacobian": float(logs.std()),

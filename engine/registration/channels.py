@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from engine.declarations import METRICS, Compared
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
-from engine.registration.settings import IMAGE_METRICS, Term
+from engine.registration.settings import Term
 
 Data: TypeAlias = Volume | TensorVolume | LabelMap | PointSet
 # The same everywhere, by each scan's signal above its noise, by FA, or by a map in the fixed scan's world.
@@ -18,17 +19,35 @@ KINDS: dict[type, Literal["scans", "tensors", "labels", "points"]] = {
     LabelMap: "labels",
     PointSet: "points",
 }
-METRICS_FOR: dict[type, tuple[str, ...]] = {
-    Volume: IMAGE_METRICS,
-    TensorVolume: ("tensor", *IMAGE_METRICS),  # The others compare FA.
+# The metrics that each kind of data takes, the most fitting first. Those of scans compare the FA of tensors, and those
+# of points compare the surfaces of labels.
+_COMPARED_AS: dict[type, tuple[Compared, ...]] = {
+    Volume: ("scans",),
+    TensorVolume: ("tensors", "scans"),
+    LabelMap: ("labels", "points"),
+    PointSet: ("points", "landmarks"),
+}
+
+
+def metrics_for(kind: type) -> tuple[str, ...]:
+    """The names of the metrics that can compare one of the types of `Data`. The first is the default."""
+    return tuple(name for each in _COMPARED_AS[kind] for name, spec in METRICS.items() if spec.compares == each)
+
+
+METRICS_FOR = {
+    Volume: ("cc", "mi", "msq", "pr", "nmi", "lcc", "mind"),
+    TensorVolume: ("tensor", "cc", "mi", "msq", "pr", "nmi", "lcc", "mind"),
     LabelMap: ("labels", "pse", "jhct"),
     PointSet: ("pse", "jhct", "landmarks"),
-}
+}  # MOVED
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """It joins the terms of the last stage. `fixed` belongs to the fixed subject, and `moving` to the moving one."""
+    """A further pair to compare. `fixed` belongs to the fixed subject, and `moving` to the moving one.
+
+    It joins the terms of every deformable stage, and of the last stage.
+    """
 
     fixed: Data
     moving: Data
@@ -39,8 +58,8 @@ class Channel:
         kind = type(self.fixed)
         if kind is not type(self.moving):
             raise InputError(f"A channel cannot compare {KINDS[kind]} with {KINDS[type(self.moving)]}.")
-        if self.term.metric not in METRICS_FOR[kind]:
-            choices = ", ".join(METRICS_FOR[kind])
+        if self.term.spec.compares not in _COMPARED_AS[kind]:
+            choices = ", ".join(metrics_for(kind))
             raise InputError(f"The metric {self.term.metric} cannot compare {KINDS[kind]}. Choose from {choices}.")
         if kind in (LabelMap, PointSet) and self.weighting != "uniform":
             raise InputError(f"The weight of {KINDS[kind]} cannot vary in space.")

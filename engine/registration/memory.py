@@ -9,13 +9,13 @@ from engine.errors import InputError
 from engine.image import Volume
 from engine.io.images.voxels import free_bytes
 from engine.registration.guidance import Guidance
-from engine.registration.pyramid import shrunk, thinned
+from engine.registration.pyramid import downsampled_grid, shrunk
 from engine.registration.settings import Settings, Stage
+from engine.transforms import Affine
 
 # Bytes a voxel at the peak of a run, its verdict and its saving, beyond the scans themselves. They are upper figures
 # from `tests/benchmarks/memory.py`: anatomy that leaves much of its grid empty takes less.
-_OF_EACH_SCAN, _LINEAR, _DEFORMABLE, _VELOCITY, _TIME_POINT, _CHANNEL = 12, 24, 64, 40, 8, 40
-_WIDE_METRICS = {"mind": 72, "labels": 100, "tensor": 200}
+_OF_EACH_SCAN, _LINEAR, _DEFORMABLE, _CHANNEL, _EARLIER_WARP = 12, 24, 64, 40, 72
 _OVERHEAD = 100e6
 
 
@@ -30,18 +30,22 @@ class TooLarge(InputError):
 def _per_voxel(stage: Stage, guidance: Guidance) -> float:
     terms = [term for term in (*stage.terms, *(channel.term for channel in guidance.channels)) if term.weight]
     total = _LINEAR if stage.is_linear else _DEFORMABLE
-    total += _VELOCITY * (stage.model in ("exponential", "log-demons", "lcc-demons"))
-    total += _TIME_POINT * stage.time_points * (stage.model == "geodesic-syn")
+    total += stage.spec.extra_bytes + stage.spec.bytes_per_time_point * stage.time_points
     total += _CHANNEL * sum(channel.term.weight > 0 for channel in guidance.channels)
-    return total + sum(_WIDE_METRICS.get(term.metric, 0) for term in terms)
+    return total + sum(term.spec.extra_bytes for term in terms)
 
 
 def predicted_bytes(fixed_voxels: int, moving_voxels: int, settings: Settings, guidance: Guidance) -> float:
-    most = max(_per_voxel(stage, guidance) for stage in settings.stages)
+    """The most memory that a run on scans of these sizes will take, beyond the scans themselves."""
+    most, has_warp = 0.0, not isinstance(guidance.start, Affine | None)
+    for stage in settings.stages:
+        most = max(most, _per_voxel(stage, guidance) + _EARLIER_WARP * has_warp)
+        has_warp |= not stage.is_linear
     return _OVERHEAD + _OF_EACH_SCAN * (fixed_voxels + moving_voxels) + most * fixed_voxels
 
 
 def check_memory(fixed: Volume, moving: Volume, settings: Settings, guidance: Guidance | None = None) -> None:
+    """Raises `TooLarge`, with a voxel size that would fit, if the run needs more memory than is free."""
     guidance, free = guidance or Guidance(), free_bytes()
     if max(fixed.grid.size, moving.grid.size) >= 2**31:  # The kernels count voxels in 32 bits.
         raise InputError("A scan of over 2 billion voxels cannot be registered. Crop it, or use larger voxels.")
@@ -53,7 +57,7 @@ def check_memory(fixed: Volume, moving: Volume, settings: Settings, guidance: Gu
     for factor in np.geomspace(1.3, 16, 24):
         step = 10.0 ** (math.floor(math.log10(finest * factor)) - 1)
         voxel_mm = float(f"{math.ceil(finest * factor / step) * step:.2g}")
-        fixed_voxels, moving_voxels = (thinned(scan.grid, voxel_mm).size for scan in (fixed, moving))
+        fixed_voxels, moving_voxels = (downsampled_grid(scan.grid, voxel_mm).size for scan in (fixed, moving))
         if predicted_bytes(fixed_voxels, moving_voxels, settings, guidance) <= 0.9 * free:
             raise TooLarge(f"{text} It would fit with voxels of {voxel_mm:g} mm.", voxel_mm)
     raise InputError(f"{text} Close other programs.")
@@ -66,4 +70,6 @@ def coarser(scan: Volume, voxel_mm: float) -> Volume:
     small = shrunk(Volume(scan.finite_data, scan.grid), voxel_mm, 0)
     if small.grid.shape == scan.grid.shape:
         return scan
-    return Volume(small.data, replace(small.grid, stored_axes=scan.grid.stored_axes), source=scan.source)
+    return Volume(
+        small.data, replace(small.grid, stored_axes=scan.grid.stored_axes), source=scan.source, metadata=scan.metadata
+    )

@@ -15,6 +15,8 @@ _PREVIEW_EVERY_S = 0.4
 
 
 class Reporter:
+    """Passes a run's progress on, keeps its `history` and `seconds`, and raises `Cancelled` when asked to."""
+
     def __init__(
         self,
         settings: Settings,
@@ -26,6 +28,8 @@ class Reporter:
         self._fraction = 0.0
         self._next_preview = 0.0 if previews else float("inf")
         self.history: list[Iteration] = []
+        self.seconds: dict[str, float] = {}
+        self._lap_began = time.perf_counter()
         # For each level, the work before it and the work of one iteration, which goes with its voxels.
         self._work: dict[tuple[int, int], tuple[float, float]] = {}
         self._total = 0.0
@@ -48,15 +52,20 @@ class Reporter:
         self.say("Compiling for this computer (first run only)")
 
     def iterated(self, iteration: Iteration, make_preview: Callable[[], Transform]) -> None:
+        """Record an iteration. `make_preview` gives the map so far, and is called only when one is due."""
         self.history.append(iteration)
         before, cost = self._work[iteration.stage, iteration.level]
         self._fraction = _START + (1 - _START - _END) * (before + cost * (iteration.number + 1)) / self._total
         stage = self._settings.stages[iteration.stage]
-        name = stage.model.capitalize() if stage.is_linear else "SyN" if stage.model == "syn" else "Warp"
         preview = None
         if time.monotonic() >= self._next_preview:
             preview, self._next_preview = make_preview(), time.monotonic() + _PREVIEW_EVERY_S
-        self.say(f"{name}, level {iteration.level + 1} of {len(stage.schedule)}", iteration, preview)
+        self.say(f"{stage.spec.title}, level {iteration.level + 1} of {len(stage.schedule)}", iteration, preview)
+
+    def lap(self, name: str) -> None:
+        """Add the time since the last lap to `seconds[name]`."""
+        began, self._lap_began = self._lap_began, time.perf_counter()
+        self.seconds[name] = self.seconds.get(name, 0) + self._lap_began - began
 
     def finish(self) -> None:
         self._fraction = 1.0

@@ -1,28 +1,25 @@
-"""A whole registration: the start, and then each stage's levels."""
+"""A whole registration: a start, and then a chain of stages that each improve on the transform so far."""
 
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
-from engine.image import Grid, Volume
+from engine.declarations import MODELS
+from engine.image import Volume
 from engine.kernels.jit import when_compiling
-from engine.progress import Iteration, Progress
+from engine.progress import Progress
 from engine.registration.guidance import Guidance
 from engine.registration.memory import check_memory
-from engine.registration.models.choice import model_for
-from engine.registration.models.model import Found, Model
 from engine.registration.pair import Pair
-from engine.registration.pyramid import spacing_for
 from engine.registration.reporter import Reporter
 from engine.registration.result import Registration
-from engine.registration.settings import Settings, Stage
-from engine.registration.signals import stage_signals
-from engine.registration.solvers.gradient import iterate
+from engine.registration.settings import Settings
+from engine.registration.stage import StageContext, StageOptions, StageResult
 from engine.registration.start import find_start
-from engine.registration.terms.term import Signal
+from engine.registration.terms.stage_terms import stage_terms
 from engine.registration.within_subject import WITHIN_SUBJECT, aligned
 from engine.transforms import Affine
+from engine.transforms.composition import affine_and_warp
 
 
 def register(
@@ -35,7 +32,7 @@ def register(
     cancel: threading.Event | None = None,
     previews: bool = False,
 ) -> Registration:
-    """Find the map from the fixed scan's points to the moving scan's.
+    """Find the map from the fixed scan's points to the moving scan's, both in RAS+ millimetres.
 
     `on_progress` is called on this thread, and with `previews` it gets the map so far now and then.
     Once `cancel` is set, `Cancelled` is raised at the next iteration.
@@ -43,56 +40,54 @@ def register(
     guidance = guidance or Guidance()
     check_memory(fixed, moving, settings, guidance)
     reporter = Reporter(settings, on_progress, cancel, previews)
-    seconds: dict[str, float] = {}
 
     def within_subject(main: Volume, other: Volume) -> Affine:
         reporter.say("Aligning a channel within its subject")
         return register(main, other, WITHIN_SUBJECT, cancel=cancel).affine
 
     with when_compiling(reporter.compiling):
-        began = time.perf_counter()
         reporter.say("Finding the start")
-        pair = Pair.of(fixed, moving, guidance, settings.preprocessing)
+        pair = Pair.of(fixed, moving, guidance, settings.preprocessing, settings.profile)
         channels = tuple(aligned(channel, fixed, moving, within_subject) for channel in guidance.channels)
-        signals = stage_signals(
-            settings, (fixed, moving), pair, replace(guidance, channels=channels), reporter.check_cancel
-        )
-        start = guidance.given_start(fixed.grid, moving.grid)
-        found = Found(start or find_start(pair.fixed, pair.moving, settings.start, reporter.check_cancel))
-        seconds["start"] = time.perf_counter() - began
-        for number, stage in enumerate(settings.stages):
-            began = time.perf_counter()
-            model = model_for(stage, pair.fixed, pair.moving, found.affine)
-            found = run_stage(number, stage, model, signals[number], fixed.grid, reporter)
-            seconds[stage.model] = seconds.get(stage.model, 0) + time.perf_counter() - began
+        result = run_stages(pair, settings, replace(guidance, channels=channels), reporter)
     reporter.finish()
     return Registration(
-        affine=found.affine,
-        warp=found.warp,
-        velocity=found.velocity,
-        path_mm=found.path_mm,
+        affine=result.affine,
+        warp=result.warp,
+        velocity=result.velocity,
+        path_mm=result.path_mm,
         fixed_grid=fixed.grid,
         moving_grid=moving.grid,
         settings=settings,
         guidance=guidance,
         aligned_channels=channels,
         history=tuple(reporter.history),
-        seconds=seconds,
+        seconds=reporter.seconds,
     )
 
 
-def run_stage(
-    number: int, stage: Stage, model: Model, signals: Sequence[Signal], grid: Grid, reporter: Reporter
-) -> Found:
-    """`grid` gives the schedule its unit, and the warp its voxels."""
-    finest_mm = spacing_for(model.box, round(1e6 * stage.most_megavoxels) + 1) if stage.most_megavoxels else 0.0
-    for row, level in enumerate(stage.schedule):
-        if level.iterations == 0:
-            continue
-        spacing_mm, sigma_mm = level.shrink * grid.finest_spacing_mm, level.smoothing * grid.finest_spacing_mm
-        steps = iterate(model, signals, max(spacing_mm, finest_mm), sigma_mm, level.iterations, stage.tolerance)
-        for count, evaluation in enumerate(steps):
-            reporter.iterated(Iteration(number, row, count, evaluation.similarity, evaluation.terms), model.preview)
-    if not stage.is_linear:
-        reporter.say("Inverting the warp")
-    return model.result(grid)
+def run_stages(
+    pair: Pair, settings: Settings, guidance: Guidance, reporter: Reporter, options: StageOptions | None = None
+) -> StageResult:
+    """Find or take the start, and run every stage from it. The guidance's channels must be aligned already."""
+    fixed, moving, options = pair.fixed, pair.moving, options or StageOptions()
+    terms = stage_terms(settings, pair, guidance, reporter.check_cancel)
+    start = guidance.given_start(fixed.grid, moving.grid)
+    start = start or find_start(fixed, moving, settings.start, reporter.check_cancel)
+    result = StageResult(*affine_and_warp(start, options.warp_grid or fixed.grid))
+    reporter.lap("start")
+    for number, stage in enumerate(settings.stages):
+        result = MODELS[stage.model].solve(
+            StageContext(
+                number=number,
+                stage=stage,
+                fixed=fixed,
+                moving=moving,
+                terms=terms[number],
+                start=result,
+                reporter=reporter,
+                options=options,
+            )
+        )
+        reporter.lap(stage.model)
+    return result

@@ -4,13 +4,44 @@ Lengths that end in `_vox` count voxels of the level in hand, along its finest a
 in millimetres. So one set of settings fits any voxel size.
 """
 
-from typing import Literal, Self, TypeAlias
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
+from pydantic.fields import FieldInfo
+from pydantic_core import PydanticKnownError
 
+from engine.anatomy import HEAD, PROFILES, AnatomyProfile
+from engine.declarations import (
+    BINS,
+    GRADIENT,
+    METRICS,
+    MODELS,
+    RADIUS,
+    SIGMA,
+    TIME_POINTS,
+    MetricSpec,
+    ModelSpec,
+    Parameter,
+    Spec,
+)
+
+StartName: TypeAlias = Literal["search", "centres", "header"]
 MetricName: TypeAlias = Literal[
     "cc", "mi", "msq", "pr", "nmi", "lcc", "mind", "landmarks", "pse", "jhct", "labels", "tensor"
-]
+]  # MOVED
 ModelName: TypeAlias = Literal[
     "rigid",
     "affine",
@@ -24,25 +55,103 @@ ModelName: TypeAlias = Literal[
     "log-demons",
     "lcc-demons",
     "animal",
-]
-StartName: TypeAlias = Literal["search", "centres", "header"]
+]  # MOVED
+LINEAR_MODELS = ("rigid", "affine")  # MOVED
+IMAGE_METRICS = ("cc", "mi", "msq", "pr", "nmi", "lcc", "mind")  # MOVED
 
-LINEAR_MODELS = ("rigid", "affine")
-IMAGE_METRICS = ("cc", "mi", "msq", "pr", "nmi", "lcc", "mind")
+# A file holds these as an object. Here they are sorted pairs of a name and a value, so that settings stay hashable.
+_Parameters: TypeAlias = Annotated[
+    tuple[tuple[str, int | float | str], ...],
+    PlainSerializer(dict),
+    Field(validate_default=True, exclude_if=lambda pairs: not pairs),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class _OneOf:
+    """Checks that a name is in a registry, which may grow, where a `Literal` could not."""
+
+    names: Collection[str]
+
+    def __call__(self, name: Any) -> Any:
+        if isinstance(name, str) and name in self.names:
+            return name
+        *others, last = map(repr, self.names)
+        raise PydanticKnownError("literal_error", {"expected": " or ".join(filter(None, (", ".join(others), last)))})
+
+
+def choices(field: FieldInfo) -> tuple[Any, ...]:
+    """The values that a field of the settings may have. Empty for a number or a switch."""
+    for rule in field.metadata:
+        if isinstance(rule, BeforeValidator) and isinstance(rule.func, _OneOf):
+            return tuple(rule.func.names)
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+
+
+def _field(parameter: Parameter) -> Any:
+    limits: Mapping[str, Any] = parameter.limits
+    return Field(default=parameter.default, title=parameter.title, description=parameter.help, **limits)
 
 
 class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Term(_Frozen):
+@cache
+def parameter_model(*parameters: Parameter) -> type[BaseModel]:
+    """A model with one field for each parameter, to check their values or to make controls for them."""
+    fields: dict[str, Any] = {
+        each.name: (Literal[each.choices] if each.choices else type(each.default), _field(each)) for each in parameters
+    }
+    return create_model("Parameters", __base__=_Frozen, **fields)
+
+
+class _Declared(_Frozen):
+    """Settings that name a metric or a model. `parameters` holds those that it declares and that have no field."""
+
+    @property
+    def spec(self) -> Spec:
+        raise NotImplementedError
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Each parameter that the metric or model declares, by name."""
+        given = vars(self) | dict(vars(self)["parameters"])
+        return {each.name: given.get(each.name, each.default) for each in self.spec.parameters}
+
+    @classmethod
+    def _checked(cls, given: Any, name: str | None, specs: Mapping[str, Spec]) -> Any:
+        """With defaults filled in, so that saved settings replay. Another's parameter stays, as `bins` does for cc."""
+        given = dict(given) if isinstance(given, tuple) else given
+        if name is None:  # It has been refused already.
+            return ()
+        known = {each.name: each for each in specs[name].parameters}
+        if given and isinstance(given, Mapping):
+            known = {
+                each.name: each for spec in specs.values() for each in spec.parameters if each.name in given
+            } | known
+        model = parameter_model(*(each for each in known.values() if each.name not in cls.model_fields))
+        return tuple(sorted(model.model_validate(given)))
+
+
+class Term(_Declared):
     """One metric and its share of the stage's force. Only the ratios of a stage's weights matter."""
 
-    metric: MetricName = "cc"
+    metric: Annotated[str, BeforeValidator(_OneOf(METRICS))] = "cc"
     weight: float = Field(default=1.0, ge=0, le=1e6)
-    radius_vox: int = Field(default=2, ge=1, le=8, description="cc, pr: half the width of the window; lcc: its sigma")
-    bins: int = Field(default=32, ge=8, le=128, description="mi, nmi: histogram bins for each scan")
-    sigma_vox: float = Field(default=2.0, gt=0, le=32, description="pse, jhct: how far a point looks for its match")
+    radius_vox: int = _field(RADIUS)
+    bins: int = _field(BINS)
+    sigma_vox: float = _field(SIGMA)
+    parameters: _Parameters = ()
+
+    @property
+    def spec(self) -> MetricSpec:
+        return METRICS[self.metric]
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _of_the_metric(cls, given: Any, info: ValidationInfo) -> Any:
+        return cls._checked(given, info.data.get("metric"), METRICS)
 
 
 class Level(_Frozen):
@@ -76,19 +185,19 @@ class Regulariser(_Frozen):
     volume_stiffness: float = Field(default=0.5, ge=0, le=1, description="Resistance to large changes of volume")
 
 
-class Stage(_Frozen):
+class Stage(_Declared):
     """A transformation model, the metric terms that drive it, its regulariser and its schedule."""
 
-    model: ModelName
-    terms: tuple[Term, ...] = Field(default=(Term(),), min_length=1)
+    model: Annotated[str, BeforeValidator(_OneOf(MODELS))]
+    terms: tuple[Term, ...] = Field(default=(Term.model_construct(),), min_length=1)
     schedule: tuple[Level, ...] = Field(min_length=1)
     regulariser: Regulariser = Regulariser()
     step_vox: float = Field(default=1.0, gt=0, le=4, description="The longest move of a first step")
     momentum: float = Field(
         default=0.5, ge=0, le=0.9, description="The share of a force that carries over to the next step"
     )
-    gradient: Literal["symmetric", "fixed"] = Field(default="symmetric", description="Demons: whose gradient to follow")
-    time_points: int = Field(default=4, ge=2, le=16, description="Geodesic SyN: parts of the path")
+    gradient: Literal["symmetric", "fixed"] = _field(GRADIENT)
+    time_points: int = _field(TIME_POINTS)
     along: Literal["any", "anterior-posterior", "left-right", "superior-inferior"] = Field(
         default="any", description="Warp only along this voxel axis of the coarser scan, such as an EPI's phase axis"
     )
@@ -98,10 +207,29 @@ class Stage(_Frozen):
     most_megavoxels: float = Field(
         default=0.0, ge=0, le=2000, description="Levels get larger voxels, to keep to this many million; 0 for no limit"
     )
+    parameters: _Parameters = ()
+
+    @classmethod
+    def of(cls, model: str) -> Self:
+        """The stage that a model comes with."""
+        spec = MODELS[model]
+        schedule = [dict(zip(("shrink", "smoothing", "iterations"), row, strict=True)) for row in spec.schedule]
+        return cls.model_validate(
+            {"model": model, "terms": [{"metric": spec.metric}], "schedule": schedule, **spec.defaults}
+        )
+
+    @property
+    def spec(self) -> ModelSpec:
+        return MODELS[self.model]
 
     @property
     def is_linear(self) -> bool:
-        return self.model in LINEAR_MODELS
+        return self.spec.is_linear
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
+        return cls._checked(given, info.data.get("model"), MODELS)
 
     @model_validator(mode="after")
     def _has_a_force(self) -> Self:
@@ -122,15 +250,35 @@ class Preprocessing(_Frozen):
 
 
 class Settings(_Frozen):
-    """A start, then linear stages, then at most one deformable stage."""
+    """A start, and then a chain of stages of any kind and number. `anatomy` names the region's profile."""
 
     version: Literal[1] = 1
     start: StartName = "search"
     preprocessing: Preprocessing = Preprocessing()
     stages: tuple[Stage, ...] = Field(min_length=1)
+    anatomy: Annotated[str, BeforeValidator(_OneOf(PROFILES))] = Field(
+        default=HEAD.name, description="The region of the body", exclude_if=lambda name: name == HEAD.name
+    )
 
-    @model_validator(mode="after")
-    def _deformable_stage_is_last(self) -> Self:
-        if not all(stage.is_linear for stage in self.stages[:-1]):
-            raise ValueError("only the last stage may be deformable")
-        return self
+    @property
+    def profile(self) -> AnatomyProfile:
+        return PROFILES[self.anatomy]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no stage warps. The result may still have a warp, if its start had one."""
+        return all(stage.is_linear for stage in self.stages)
+
+    @property
+    def main_stage(self) -> Stage:
+        """The one that stands for the whole: the last deformable stage, or else the last."""
+        return next((stage for stage in reversed(self.stages) if not stage.is_linear), self.stages[-1])
+
+    def takes_channels(self, number: int) -> bool:
+        """Whether channels and tissue classes join a stage, counted from 0: every deformable one, and the last."""
+        return number == len(self.stages) - 1 or not self.stages[number].is_linear
+
+
+def image_metrics() -> tuple[str, ...]:
+    """The names of the metrics that compare two scalar scans."""
+    return tuple(name for name, spec in METRICS.items() if spec.compares == "scans")

@@ -8,14 +8,15 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.image import Grid
 from engine.image.grid import apply_matrix
-from engine.metrics import LocalCorrelation, MutualInformation
-from engine.registration.frame import STILL, Pull
+from engine.metrics.cc import LocalCorrelation
+from engine.metrics.mi import MutualInformation
 from engine.registration.models.linear import Linear, LinearDomain
 from engine.registration.objective import joint_weight
-from engine.registration.pyramid import Pyramid, spacing_for, thinned
+from engine.registration.pyramid import Pyramid, downsampled_grid, spacing_for
+from engine.registration.sampling import IDENTITY_MAP, SamplingMap
 from engine.registration.settings import StartName, Term
 from engine.registration.solvers.gradient import iterate
-from engine.registration.terms.images import image_signal
+from engine.registration.terms.images import image_term
 from engine.transforms import Affine
 
 _ROUGH_VOXELS, _FINE_VOXELS = 7000, 50_000
@@ -24,9 +25,6 @@ _BINS = 16
 _BLUR = 0.4
 _ROTATIONS = 400
 _REFINED = 6
-# Headers nearly always have the orientation right, and a head half turned looks much like a head. A start that is
-# turned by more than 45 degrees has to be this much better.
-_TURNED_HANDICAP = 1.04
 
 
 def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Callable[[], None]) -> Affine:
@@ -40,9 +38,11 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     finalists = [matrix for score, matrix in found if score >= _FINALISTS_SHARE * found[0][0]]
     if len(finalists) == 1:
         return Affine(finalists[0])
-    # The rough search sees little but outlines, and a head fits into a head in many ways.
+    # The rough search sees little but outlines, and one outline fits into another in many ways.
     fine = Search(fixed, moving, check_cancel, fine=True)
-    return Affine(max(map(fine.refined, finalists), key=lambda matrix: fine.score(matrix) / _handicap(header, matrix)))
+    return Affine(
+        max(map(fine.refined, finalists), key=lambda matrix: fine.score(matrix) / _penalty(fixed, header, matrix))
+    )
 
 
 def rough_starts(fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], None]) -> list[tuple[float, Doubles]]:
@@ -58,7 +58,7 @@ def rough_starts(fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], Non
         *rough.best(turned, _REFINED),
         *rough.best(shifted, _REFINED // 2),
     ]
-    scored = [(rough.score(matrix) / _handicap(header, matrix), matrix) for matrix in map(rough.refined, starts)]
+    scored = [(rough.score(matrix) / _penalty(fixed, header, matrix), matrix) for matrix in map(rough.refined, starts)]
     distinct: list[tuple[float, Doubles]] = []
     for score, matrix in sorted(scored, key=lambda entry: -entry[0]):
         if all(apart_mm(fixed, matrix, other) > rough.spacing_mm / 2 for _, other in distinct):
@@ -66,9 +66,9 @@ def rough_starts(fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], Non
     return distinct
 
 
-def _handicap(header: Doubles, matrix: Doubles) -> float:
+def _penalty(fixed: Pyramid, header: Doubles, matrix: Doubles) -> float:
     cosine = (np.trace(header[:3, :3].T @ matrix[:3, :3]) - 1) / 2
-    return _TURNED_HANDICAP if cosine < np.sqrt(0.5) else 1
+    return fixed.profile.turned_penalty if cosine < np.sqrt(0.5) else 1
 
 
 def apart_mm(fixed: Pyramid, first: Doubles, second: Doubles) -> float:
@@ -89,21 +89,22 @@ class Search:
         self._domain, self._check_cancel = LinearDomain.of(fixed, moving), check_cancel
         voxels = (_FINE_VOXELS if fine else _ROUGH_VOXELS) // (4 if fixed.grid.is_2d else 1)
         self.spacing_mm = spacing_for(self._domain.box, voxels)
-        self._grid = thinned(self._domain.box, self.spacing_mm)
-        layers = [scan.layer(self.spacing_mm, _BLUR * self.spacing_mm) for scan in (fixed, moving)]
+        self._grid = downsampled_grid(self._domain.box, self.spacing_mm)
+        layers = [scan.level(self.spacing_mm, _BLUR * self.spacing_mm) for scan in (fixed, moving)]
         self._own, self._other = layers[::-1] if self._domain.in_moving else layers
         self._buffers = np.empty((4, *self._grid.shape[::-1]), np.float32)
-        STILL.sample(self._own.image, self._grid, self._buffers[0])
-        self._own_weight = joint_weight([self._own.weight], [STILL], self._grid, self._buffers[2])
+        IDENTITY_MAP.sample(self._own.image, self._grid, self._buffers[0])
+        self._own_weight = joint_weight([self._own.weight], [IDENTITY_MAP], self._grid, self._buffers[2])
         self._information = MutualInformation(_BINS)
-        self._correlation = LocalCorrelation.box(2, np.ones(3)) if fine else None
+        self._correlation = LocalCorrelation.box(np.ones(3), 2) if fine else None
         terms = [Term(metric="mi", bins=_BINS), *([Term(metric="cc")] if fine else [])]
-        self._signals = [image_signal(fixed, moving, term) for term in terms]
+        self._terms = [image_term(fixed, moving, term) for term in terms]
 
     def score(self, matrix: Doubles) -> float:
+        """Of a 4 x 4 matrix from fixed to moving points. Higher is better."""
         self._check_cancel()
         own, other, scratch, _ = self._buffers
-        placed = Pull(self._domain.own_matrix(matrix))
+        placed = SamplingMap(self._domain.own_matrix(matrix))
         placed.sample(self._other.image, self._grid, other)
         weight = joint_weight([self._other.weight], [placed], self._grid, scratch)
         weight *= self._own_weight
@@ -116,8 +117,9 @@ class Search:
         return sorted(candidates, key=self.score, reverse=True)[:count]
 
     def refined(self, matrix: Doubles) -> Doubles:
+        """The rigid motion that a short descent reaches from `matrix`."""
         model = Linear(Affine(matrix), self._domain, rigid=True, step_vox=1)
-        for _ in iterate(model, self._signals, self.spacing_mm, _BLUR * self.spacing_mm, 30, 1e-3):
+        for _ in iterate(model, self._terms, self.spacing_mm, _BLUR * self.spacing_mm, 30, 1e-3):
             self._check_cancel()
         return model.preview().matrix
 
@@ -135,6 +137,7 @@ def _from_quaternion(quaternion: Doubles) -> Doubles:
 
 
 def plane_normal(grid: Grid) -> Doubles:
+    """The unit normal of a single slice, in RAS+."""
     normal = grid.ijk_from_world[grid.shape.index(1), :3]
     return np.asarray(normal / np.linalg.norm(normal))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from engine.image import Grid, TensorVolume, Volume
 from engine.registration.channels import Channel, Data
 from engine.registration.settings import Level, Settings, Stage, Term
-from engine.registration.terms.tensors import anisotropy, relocated
+from engine.registration.terms.tensors import relocated
 from engine.transforms import Affine
 
 _SCHEDULE = (
@@ -30,7 +30,7 @@ def aligned(channel: Channel, fixed: Volume, moving: Volume, rigid: Callable[[Vo
     def in_line(data: Data, main: Volume) -> Data:
         if not isinstance(data, Volume | TensorVolume) or data.grid.matches(main.grid) or not channel.term.weight:
             return data
-        main_from_data = rigid(main, anisotropy(data) if isinstance(data, TensorVolume) else data).inverse
+        main_from_data = rigid(main, data.fa if isinstance(data, TensorVolume) else data).inverse
         return moved_rigidly(data, main_from_data)
 
     return replace(channel, fixed=in_line(channel.fixed, fixed), moving=in_line(channel.moving, moving))

@@ -59,7 +59,8 @@ def resample(
     else:
         sample = kernels.sample_nearest if interpolation == "nearest" else kernels.sample_linear
     fill = image.background if fill is None else fill
-    return cast(Image, Volume(_sampled(sample, voxels, image.grid, image_from_target, onto, fill), onto))
+    values = _sampled(sample, voxels, image.grid, image_from_target, onto, fill)
+    return cast(Image, Volume(values, onto, metadata=image.metadata.transformed()))
 
 
 def _sampled(

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Doubles, Floats
+from engine.arrays import Floats
 from engine.image import Grid, Volume
 from engine.kernels.forces import vector_lengths
 from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import compose, pull
+from engine.transforms.composition import transformed_vectors
 from engine.transforms.maps import Warp
 
 
@@ -39,7 +40,7 @@ class Velocity:
     @classmethod
     def from_voxels(cls, field: Floats, grid: Grid) -> "Velocity":
         """From a (3, z, y, x) field in the grid's voxels."""
-        return cls(_mixed(grid.world_from_ijk, field).T, grid)
+        return cls(transformed_vectors(grid.world_from_ijk, field).T, grid)
 
     def onto(self, grid: Grid) -> "Velocity":
         """On another grid. Beyond this one's edges, their values go on."""
@@ -49,10 +50,14 @@ class Velocity:
         return Velocity(out.T, grid)
 
     def in_voxels(self) -> Floats:
-        return _mixed(self.grid.ijk_from_world, self.field.T)
+        """The field as (3, z, y, x), in the grid's voxels."""
+        return transformed_vectors(self.grid.ijk_from_world, self.field.T)
 
     def warp(self) -> Warp:
-        there, back = (_mixed(self.grid.world_from_ijk, exponential(self.in_voxels(), time)).T for time in (1, -1))
+        """The flow and its inverse, on the same grid."""
+        there, back = (
+            transformed_vectors(self.grid.world_from_ijk, exponential(self.in_voxels(), time)).T for time in (1, -1)
+        )
         return Warp(there, back, self.grid)
 
     def log_jacobian(self) -> Volume:
@@ -64,7 +69,3 @@ class Velocity:
             logs += pull(logs, np.eye(4), field, further)
             field, spare = compose(field, field, 1, spare), field
         return Volume(logs.T, self.grid)
-
-
-def _mixed(matrix: Doubles, field: Floats) -> Floats:
-    return np.asarray(np.einsum("ab,bzyx->azyx", matrix[:3, :3].astype(np.float32), field, order="C"), dtype=np.float32)

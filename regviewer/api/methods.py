@@ -1,52 +1,62 @@
-"""The transformation models and metrics by name: when to use each, and the settings that a model comes with."""
+"""Choosing a transformation model by name, and which settings bear on a model or a metric."""
 
-import json
 from dataclasses import dataclass
-from functools import cache
 
-from engine.registration.settings import LINEAR_MODELS, Settings, Stage
-from regviewer.api.resources import resource
+from engine.declarations import METRICS, MODELS, MetricSpec
+from engine.registration.settings import Settings, Stage
 
-
-@dataclass(frozen=True)
-class Entry:
-    title: str
-    help: str
-
-
-@dataclass(frozen=True)
-class Method(Entry):
-    """`stage` is the model's own last stage, and `match_histograms` whether its metric needs that."""
-
-    stage: Stage
-    can_fold: bool = False
-    match_histograms: bool = False
-
-
-@cache
-def methods() -> dict[str, Method]:
-    entries = json.loads(resource("presets", "methods.json").read_text(encoding="utf-8"))
-    return {name: Method(**entry | {"stage": Stage.model_validate(entry["stage"])}) for name, entry in entries.items()}
-
-
-@cache
-def metrics() -> dict[str, Entry]:
-    entries = json.loads(resource("presets", "metrics.json").read_text(encoding="utf-8"))
-    return {name: Entry(**entry) for name, entry in entries.items()}
+_DEFORMABLE_ONLY = ("momentum", "along", "regulariser")
+# By the kind of regulariser: what sets its effect on the update, and on the total field.
+SMOOTHING_FIELDS = {
+    "gaussian": ("update_sigma_vox", "total_sigma_vox"),
+    "bspline": ("update_knots_vox", "total_knots_vox"),
+}
 
 
 def with_method(settings: Settings, name: str) -> Settings:
     """Ending in that model's own stage, after the stages that have less freedom. Settings that already do are kept."""
     if settings.stages[-1].model == name:
         return settings
-    method = methods()[name]
     earlier = [stage for stage in settings.stages if _freedom(stage.model) < _freedom(name)]
-    match = method.match_histograms or (
-        settings.preprocessing.match_histograms and not methods()[settings.stages[-1].model].match_histograms
+    match = MODELS[name].match_histograms or (
+        settings.preprocessing.match_histograms and not settings.main_stage.spec.match_histograms
     )
     preprocessing = settings.preprocessing.model_copy(update={"match_histograms": match})
-    return settings.model_copy(update={"stages": (*earlier, method.stage), "preprocessing": preprocessing})
+    return settings.model_copy(update={"stages": (*earlier, Stage.of(name)), "preprocessing": preprocessing})
 
 
-def _freedom(model: str) -> int:
-    return LINEAR_MODELS.index(model) if model in LINEAR_MODELS else len(LINEAR_MODELS)
+def _freedom(model: str) -> float:
+    """Linear models are ranked by their degrees of freedom."""
+    return MODELS[model].rank if MODELS[model].is_linear else float("inf")
+
+
+def applies(field: str, choice: str) -> bool:
+    """Whether a setting bears on `choice`: a model for a field of a stage or its regulariser, else a metric."""
+    if field == "least_volume":
+        return not MODELS[choice].is_linear and not MODELS[choice].can_fold
+    if field in _DEFORMABLE_ONLY:
+        return not MODELS[choice].is_linear
+    specs = (*METRICS.values(), *MODELS.values())
+    takers = [spec.name for spec in specs if any(each.name == field for each in spec.parameters)]
+    return choice in takers or not takers
+
+
+@dataclass(frozen=True)
+class Entry:  # MOVED
+    title: str
+    help: str
+
+
+@dataclass(frozen=True)
+class Method(Entry):  # MOVED
+    stage: Stage
+    can_fold: bool = False
+    match_histograms: bool = False
+
+
+def methods() -> dict[str, Method]:  # MOVED
+    return {n: Method(s.title, s.help, Stage.of(n), s.can_fold, s.match_histograms) for n, s in MODELS.items()}
+
+
+def metrics() -> dict[str, MetricSpec]:  # MOVED
+    return dict(METRICS)

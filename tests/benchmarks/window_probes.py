@@ -54,7 +54,7 @@ def start(started):
     runpy.run_module("regviewer", run_name="__main__")
 
 
-class Driver:
+class MetricTerm:
     def __init__(self):
         from regviewer.ui.app import application, show_window
 
@@ -145,7 +145,7 @@ class Driver:
 
 def compile_kernels(_):
     """The first run on a computer compiles the engine. That is not what is measured."""
-    driver = Driver()
+    driver = MetricTerm()
     driver.load("heads")
     driver.register()
     driver.export()
@@ -154,7 +154,7 @@ def compile_kernels(_):
 
 
 def job(_):
-    driver, previews = Driver(), []
+    driver, previews = MetricTerm(), []
     context = driver.context
     context.workspace.watch(lambda: context.scene.preview and previews.append(None), "scene")
     stalls = {"two scans and labels load": driver.load("brains")}
@@ -175,7 +175,7 @@ def memory(_):
     from regviewer.api.presets import preset
     from regviewer.model.workspace import HISTORY_RUNS
 
-    driver, sizes, registrations = Driver(), [], []
+    driver, sizes, registrations = MetricTerm(), [], []
     driver.load("heads")
     driver.context.workspace.settings = preset("fast")
     for _ in range(RUNS):

@@ -4,8 +4,8 @@ from scipy import ndimage
 
 from engine.image import Volume
 from engine.io import read_volume
+from engine.registration.suggestion import suggest_preset
 from regviewer.api.presets import shipped_presets
-from regviewer.model.suggestion import suggest_preset
 from tests.truth import centred_grid, motion, phantom_scan, relabelled, world_points
 
 GRID = centred_grid((56, 68, 50), 2)

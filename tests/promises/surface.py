@@ -5,14 +5,14 @@
 
 import dataclasses
 import inspect
-import typing
 from pathlib import Path
 
 import typer
 from pydantic import BaseModel
 
 import regviewer
-from regviewer.api.methods import methods, metrics
+from engine.declarations import METRICS, MODELS
+from engine.registration.settings import choices
 from regviewer.api.presets import shipped_presets
 from regviewer.cli import _app
 
@@ -37,8 +37,7 @@ def _of_class(name, kind):
     if issubclass(kind, BaseModel):
         for field, facts in kind.model_fields.items():
             yield f"{name} takes {field}{'' if facts.is_required() else ', optionally'}"
-            if typing.get_origin(facts.annotation) is typing.Literal:
-                yield from (f"{name}.{field} may be {choice}" for choice in typing.get_args(facts.annotation))
+            yield from (f"{name}.{field} may be {choice}" for choice in choices(facts))
         return
     manual = _MANUAL.read_text(encoding="utf-8")
     if f"`{name}(" in manual:
@@ -71,7 +70,7 @@ def surface():
         facts.update((_of_class if inspect.isclass(member) else _of_function)(name, member))
     for arguments in ([], ["--help"]):
         facts.update(_of_command("$ regviewer", typer.main.get_command(_app(arguments))))
-    for kind, names in (("preset", shipped_presets()), ("method", methods()), ("metric", metrics())):
+    for kind, names in (("preset", shipped_presets()), ("method", MODELS), ("metric", METRICS)):
         facts.update(f"{kind} {name}" for name in names)
     return facts
 

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from engine.declarations import MODELS
 from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
-from engine.registration.models.choice import DEFORMABLE
 from engine.registration.run import register
 from engine.registration.settings import IMAGE_METRICS, Term
-from regviewer.api.methods import methods, with_method
+from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
 from tests.truth import carry, distances, sampled, waves, world_points
 
 
-def thinned(scan, step):
+def downsampled_grid(scan, step):
     values = scan.data[::step, ::step, ::step]
     return Volume(values, Grid(values.shape, scan.grid.world_from_ijk * (step, step, step, 1)))
 
@@ -41,7 +41,7 @@ def known(request, data):
         pixels = np.asarray(Image.open(data / "slices/BrainT1SliceBorder20.png").convert("L")).T
         moving, size = Volume(pixels, Grid((*pixels.shape, 1), np.eye(4))), 2.5
     else:
-        moving, size = thinned(read_volume(data / "brains/1000_t1.nii.gz"), 2), 4.5
+        moving, size = downsampled_grid(read_volume(data / "brains/1000_t1.nii.gz"), 2), 4.5
 
     def truth(points):
         return waves(points, size, 130, flat=moving.grid.is_2d)
@@ -49,13 +49,12 @@ def known(request, data):
     return warped(moving, truth), moving, truth
 
 
-@pytest.mark.parametrize("name", DEFORMABLE)
+@pytest.mark.parametrize("name", [name for name, spec in MODELS.items() if not spec.is_linear])
 def test_every_model_recovers_a_known_warp(known, name):
     fixed, moving, truth = known
     result = register(fixed, moving, only_the_warp(with_method(preset(), name)))
     assert error_vox(result, fixed, truth) < 0.5
-    assert methods()[name].can_fold == DEFORMABLE[name].can_fold
-    assert methods()[name].can_fold or result.jacobian(include_affine=False).data.min() > 0
+    assert MODELS[name].can_fold or result.jacobian(include_affine=False).data.min() > 0
     assert (result.velocity is not None) == (name in ("exponential", "log-demons", "lcc-demons"))
 
 
@@ -90,7 +89,9 @@ def test_three_channels_beat_one(data):
     def truth(points):
         return waves(points, 4, 80)
 
-    scans = [thinned(read_volume(data / f"multimodal/ms07/{kind}.nii.gz"), 2) for kind in ("T1", "T2", "FLAIR")]
+    scans = [
+        downsampled_grid(read_volume(data / f"multimodal/ms07/{kind}.nii.gz"), 2) for kind in ("T1", "T2", "FLAIR")
+    ]
     t1, *others = [(noisy(warped(scan, truth)), noisy(scan)) for scan in scans]
     guidance = Guidance(channels=tuple(Channel(*pair, Term()) for pair in others))
     alone, three = (register(*t1, only_the_warp(preset()), guidance=given) for given in (None, guidance))

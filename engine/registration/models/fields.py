@@ -7,49 +7,64 @@ from typing import Self
 import numpy as np
 
 from engine.arrays import Bools, Doubles, Floats
-from engine.image import Grid
+from engine.image import Grid, Volume
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import pull
 from engine.kernels.shrinking import mix_along
 from engine.kernels.smoothing import gaussian
 from engine.registration.pyramid import Pyramid, box_around
-from engine.registration.regularisers.gaussian import relax, unfold
-from engine.transforms import Affine, Warp
+from engine.registration.regularisers.folding import relax, unfold
+from engine.registration.stage import StageResult
+from engine.transforms import Affine, Transform, Warp, resample
 
 _HALVED_FROM_VOXELS = 400_000
 _MOST_REPAIRS = 12
 # Where a voxel is less than this share of the fields', every second one is solved for, and a cubic gives the rest.
-# At a half, that would double the error of the round trip.
+# At a half, that would double the inverse consistency error.
 _SOLVED_EVERY = 0.4
 _CUBIC = (-1 / 16, 9 / 16, 9 / 16, -1 / 16)
 
 
 @dataclass(frozen=True)
-class Arena:
+class VirtualDomain:
     """Where a deformable stage works: `box`, in one scan, and the affines from there into each scan's world.
 
-    `anatomy` holds points that fill that one scan's anatomy.
+    `anatomy` holds (n, 3) points that fill that one scan's anatomy, and `masks` the weight of each scan in its own
+    world. `earlier_warp` comes before `to_moving`.
     """
 
     box: Grid
     to_fixed: Affine
     to_moving: Affine
     anatomy: Doubles
+    masks: tuple[Volume | None, Volume | None] = (None, None)
+    earlier_warp: Warp | None = None
 
     @classmethod
-    def of(cls, fixed: Pyramid, moving: Pyramid, affine: Affine, *, symmetric: bool) -> Self:
+    def of(cls, fixed: Pyramid, moving: Pyramid, start: StageResult, *, symmetric: bool) -> Self:
         """In the fixed scan. A `symmetric` model takes the same one of two like scans, whichever of them is fixed."""
+        affine, still, masks = start.affine, Affine.identity(), (fixed.weight, moving.weight)
         alike = np.allclose(np.sort(fixed.grid.spacing_mm), np.sort(moving.grid.spacing_mm), rtol=0.1)
-        if symmetric and alike and 0.999 * moving.anatomy_size > fixed.anatomy_size:
-            return cls(_box(moving, fixed, affine), affine.inverse, Affine.identity(), moving.outline)
-        return cls(_box(fixed, moving, affine.inverse), Affine.identity(), affine, fixed.outline)
+        if symmetric and alike and start.warp is None and 0.999 * moving.anatomy_size > fixed.anatomy_size:
+            return cls(_box(moving, fixed, affine), affine.inverse, still, moving.outline, masks)
+        return cls(
+            _box(fixed, moving, start.moving_from_fixed.inverse), still, affine, fixed.outline, masks, start.warp
+        )
 
     def in_fixed(self, grid: Grid) -> Grid:
+        """A grid of this domain, placed in the fixed scan's world."""
         return Grid(grid.shape, self.to_fixed.matrix @ grid.world_from_ijk)
 
+    def mask(self, grid: Grid, side: int) -> Floats | None:
+        """The weight of the fixed (0) or moving (1) scan, as (z, y, x) on a grid of this domain."""
+        if (weight := self.masks[side]) is None:
+            return None
+        to_scan = StageResult(self.to_moving, self.earlier_warp).moving_from_fixed if side else self.to_fixed
+        return resample(weight, to_scan, onto=grid, fill=0).data.T
 
-def _box(own: Pyramid, other: Pyramid, own_from_other: Affine) -> Grid:
+
+def _box(own: Pyramid, other: Pyramid, own_from_other: Transform) -> Grid:
     """The part of one scan's grid that holds either scan's anatomy, with room to move."""
     points = np.concatenate([own.outline, own_from_other.map_points(other.outline)])
     return box_around(points, own.grid, 0.04 * np.ptp(own.outline, axis=0).max())
@@ -122,3 +137,6 @@ def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid:
         relax(to_fixed, places, attempt)
         relax(to_moving, places, attempt)
     return Warp(forward, displacement_through(to_moving, to_fixed, fields_grid, grid), grid)
+
+
+Arena = VirtualDomain  # MOVED

@@ -2,15 +2,18 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from engine.arrays import Doubles, Floats
+from engine.declarations import MODELS, ModelSpec
 from engine.image import Grid
 from engine.kernels.forces import force_moments
-from engine.registration.frame import STILL, Evaluation, Frame, Pose, Pull
-from engine.registration.models.model import Evaluate, Found
-from engine.registration.pyramid import Pyramid, box_around, thinned
+from engine.registration.pyramid import Pyramid, box_around, downsampled_grid
+from engine.registration.sampling import IDENTITY_MAP, Evaluation, LevelGrids, Pose, SamplingMap
+from engine.registration.solvers.gradient import Evaluate, descend
+from engine.registration.stage import StageContext, StageResult
 from engine.transforms import Affine
 
 _SHORTEST_STEP_VOX = 0.002
@@ -31,8 +34,8 @@ class LinearDomain:
     in_moving: bool
 
     @classmethod
-    def of(cls, fixed: Pyramid, moving: Pyramid) -> "LinearDomain":
-        in_moving = moving.anatomy_size < 0.999 * fixed.anatomy_size
+    def of(cls, fixed: Pyramid, moving: Pyramid, *, in_fixed: bool = False) -> "LinearDomain":
+        in_moving = not in_fixed and moving.anatomy_size < 0.999 * fixed.anatomy_size
         scan = moving if in_moving else fixed
         return cls(box_around(scan.outline, scan.grid, 0.06 * np.ptp(scan.outline, axis=0).max()), in_moving)
 
@@ -64,18 +67,26 @@ def _generators(domain: Grid, rigid: bool) -> Doubles:
 
 
 class Linear:
+    """A rigid or affine model. `start` maps fixed points to moving points."""
+
     def __init__(self, start: Affine, domain: LinearDomain, *, rigid: bool, step_vox: float) -> None:
         self._domain, self._rigid, self._step_vox = domain, rigid, step_vox
         self._best, self.box = domain.own_matrix(start.matrix), domain.box
         self.is_stuck = False
 
-    def enter_level(self, spacing_mm: float) -> Frame:
-        grid = thinned(self._domain.box, spacing_mm)
+    @classmethod
+    def solve(cls, context: StageContext, *, rigid: bool) -> StageResult:
+        """Run a stage with this model. An earlier warp starts in the fixed scan, and so the domain then lies there."""
+        domain = LinearDomain.of(context.fixed, context.moving, in_fixed=context.start.warp is not None)
+        return descend(cls(context.start.affine, domain, rigid=rigid, step_vox=context.stage.step_vox), context)
+
+    def enter_level(self, spacing_mm: float) -> LevelGrids:
+        grid = downsampled_grid(self._domain.box, spacing_mm)
         self._generators = _generators(grid, self._rigid)
         self._in_voxels = (grid.ijk_from_world @ self._generators @ grid.world_from_ijk)[:, :3]
         self._inverse_curvature: Doubles | None = None
         self._settle()
-        return Frame(grid, grid)
+        return LevelGrids(grid, grid, is_linear=True)
 
     def _settle(self) -> None:
         self._value = -np.inf
@@ -90,9 +101,9 @@ class Linear:
         return np.asarray(np.linalg.solve(np.eye(4) - half, np.eye(4) + half), dtype=np.float64)
 
     def _pose(self, settles: bool) -> Pose:
-        moved, in_moving = Pull(self._trial()), self._domain.in_moving
-        pulls = (moved, STILL) if in_moving else (STILL, moved)
-        return Pose(*pulls, settles=settles, moves=(in_moving, not in_moving))
+        moved, in_moving = SamplingMap(self._trial()), self._domain.in_moving
+        maps = (moved, IDENTITY_MAP) if in_moving else (IDENTITY_MAP, moved)
+        return Pose(*maps, settles=settles, moves=(in_moving, not in_moving))
 
     def _moments(self, forces: Floats) -> Doubles:
         return force_moments(forces[int(not self._domain.in_moving)])
@@ -142,8 +153,8 @@ class Linear:
     def preview(self) -> Affine:
         return Affine(self._domain.own_matrix(self._best))
 
-    def result(self, grid: Grid) -> Found:
-        return Found(self.preview())
+    def result(self, grid: Grid) -> StageResult:
+        return StageResult(self.preview())
 
 
 class HalfwayLinear(Linear):
@@ -158,7 +169,7 @@ class HalfwayLinear(Linear):
 
     def _pose(self, settles: bool) -> Pose:
         half = Affine(square_root(self._trial()))
-        return Pose(Pull(half.inverse.matrix), Pull(half.matrix), settles)
+        return Pose(SamplingMap(half.inverse.matrix), SamplingMap(half.matrix), settles)
 
     def _moments(self, forces: Floats) -> Doubles:
         return (force_moments(forces[1]) - force_moments(forces[0])) / 2
@@ -170,3 +181,35 @@ def square_root(matrix: Doubles) -> Doubles:
     for _ in range(12):
         root, inverse = (root + np.linalg.inv(inverse)) / 2, (inverse + np.linalg.inv(root)) / 2
     return root
+
+
+MODELS.add(
+    ModelSpec(
+        name="rigid",
+        title="Rigid",
+        help="One person who moved. Shape and size are kept.",
+        phrase="a rigid stage",
+        rank=10,
+        solve=partial(Linear.solve, rigid=True),
+        metric="mi",
+        schedule=((4, 1.5, 50), (2, 0.8, 30), (1, 0, 8)),
+        defaults={"most_megavoxels": 1.2},
+        is_linear=True,
+        is_symmetric=True,
+    )
+)
+MODELS.add(
+    ModelSpec(
+        name="affine",
+        title="Affine",
+        help="Overall size and slant as well, with no local warping.",
+        phrase="an affine stage",
+        rank=20,
+        solve=partial(Linear.solve, rigid=False),
+        metric="mi",
+        schedule=((4, 1.5, 60), (2, 0.8, 30), (1, 0, 8)),
+        defaults={"most_megavoxels": 1.2},
+        is_linear=True,
+        is_symmetric=True,
+    )
+)

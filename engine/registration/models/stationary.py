@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.declarations import GRADIENT, MODELS, ModelSpec
 from engine.image import Grid
 from engine.kernels.forces import add_force
-from engine.registration.frame import Evaluation, Rule
 from engine.registration.models.deformable import Deformable
-from engine.registration.models.model import Evaluate, Found
-from engine.registration.regularisers.gaussian import crushed, relax
+from engine.registration.regularisers.folding import near_folding, relax
+from engine.registration.sampling import Evaluation, Rule
+from engine.registration.solvers.gradient import Evaluate
+from engine.registration.stage import StageResult
 from engine.transforms.velocity import Velocity, exponential
 
 _MOST_REPAIRS = 50
+_VELOCITY_BYTES = 40
 
 
 class Exponential(Deformable):
@@ -35,21 +38,19 @@ class Exponential(Deformable):
     def mend_folds(self) -> None:
         """In the velocity, so that the warp stays its flow."""
         for attempt in range(_MOST_REPAIRS):
-            places = np.logical_or(*(crushed(half, self.least_volume) for half in self.halves()))
+            places = np.logical_or(*(near_folding(half, self.least_volume) for half in self.halves()))
             if not places.any():
                 break
             relax(self.fields[0], places, attempt)
 
-    def result(self, grid: Grid) -> Found:
+    def result(self, grid: Grid) -> StageResult:
         self.mend_folds()
-        velocity = Velocity.from_voxels(self.fields[0], self.arena.in_fixed(self.grid)).onto(grid)
+        velocity = Velocity.from_voxels(self.fields[0], self.domain.in_fixed(self.grid)).onto(grid)
         return replace(super().result(grid), velocity=velocity)
 
 
 class LogDemons(Exponential):
     """Symmetric log-Demons (Vercauteren et al. 2008): a demons step at each end, joined to the velocity by BCH."""
-
-    is_symmetric = True
 
     def rule(self) -> Rule:
         return "demons-fixed" if self.stage.gradient == "fixed" else "demons-symmetric"
@@ -69,8 +70,6 @@ class LogDemons(Exponential):
 class LccDemons(Exponential):
     """Lorenzi et al. 2013. The scans meet half way, where the first bracket of the BCH series cancels."""
 
-    is_symmetric = True
-
     def rule(self) -> Rule:
         return "lcc-demons"
 
@@ -89,3 +88,61 @@ def lie_bracket(first: Floats, second: Floats) -> Floats:
             add_force(field[component], ones, sign, False, slopes)
             out[component] += np.einsum("czyx,czyx->zyx", slopes, along)
     return out
+
+
+MODELS.add(
+    ModelSpec(
+        name="exponential",
+        title="Exponential",
+        help="When you need one velocity field, to average or to scale warps.",
+        phrase="the exponential of one stationary velocity field",
+        paper="avants2011",
+        rank=70,
+        solve=Exponential.solve,
+        schedule=((4, 1.5, 40), (2, 0.7, 40), (1, 0, 20)),
+        defaults={"regulariser": {"update_sigma_vox": 1.5, "total_sigma_vox": 0.7, "volume_stiffness": 0.5}},
+        extra_bytes=_VELOCITY_BYTES,
+    )
+)
+MODELS.add(
+    ModelSpec(
+        name="log-demons",
+        title="Log-Demons",
+        help="As Demons, but symmetric, without folds, and with one velocity field.",
+        phrase="symmetric log-Demons with one stationary velocity field",
+        paper="lorenzi2013",
+        rank=100,
+        solve=LogDemons.solve,
+        metric="msq",
+        schedule=((4, 1.5, 30), (2, 0.7, 30), (1, 0, 15)),
+        defaults={"regulariser": {"update_sigma_vox": 1, "total_sigma_vox": 1, "volume_stiffness": 0}, "momentum": 0},
+        step_rule="the Demons force",
+        parameters=(GRADIENT,),
+        is_symmetric=True,
+        ignores=("volume_stiffness",),
+        extra_bytes=_VELOCITY_BYTES,
+        match_histograms=True,
+    )
+)
+MODELS.add(
+    ModelSpec(
+        name="lcc-demons",
+        title="LCC-Demons",
+        help="Change in one person over time, under uneven brightness. Symmetric, with one velocity field.",
+        phrase="LCC-Demons with one stationary velocity field",
+        paper="lorenzi2013",
+        rank=110,
+        solve=LccDemons.solve,
+        metric="lcc",
+        schedule=((4, 1.5, 40), (2, 0.7, 40), (1, 0.5, 20)),
+        defaults={
+            "regulariser": {"update_sigma_vox": 0.5, "total_sigma_vox": 0.7, "volume_stiffness": 0},
+            "momentum": 0,
+            "step_vox": 0.7,
+        },
+        step_rule="the closed-form update",
+        is_symmetric=True,
+        ignores=("volume_stiffness",),
+        extra_bytes=_VELOCITY_BYTES,
+    )
+)

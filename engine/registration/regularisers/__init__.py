@@ -1,1 +1,1 @@
-"""What keeps a deformable model's fields smooth: one file a regulariser."""
+"""What keeps a deformable model's fields smooth and free of folds."""

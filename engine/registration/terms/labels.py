@@ -9,18 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.declarations import METRICS, MetricSpec
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.kernels.forces import add_force, vector_lengths
-from engine.metrics import MeanSquares
-from engine.preprocess.masks import painted_over
+from engine.metrics.msq import MeanSquares
+from engine.preprocess.masks import inpainted
 from engine.registration.channels import ROLES
-from engine.registration.frame import STILL, Pose, Pull
+from engine.registration.objective import LevelContext, Maps, MetricTerm, Weight, WeightedTerm
 from engine.registration.pair import Pair
 from engine.registration.pyramid import Pyramid, shrunk
+from engine.registration.sampling import IDENTITY_MAP, Pose, SamplingMap
 from engine.registration.settings import Term
-from engine.registration.terms.clouds import shared_labels
-from engine.registration.terms.term import Bench, Driver, Maps, Signal, Weight
+from engine.registration.terms.points import shared_labels
 
 _CHANNELS = 6
 _SWEEPS = 6
@@ -70,12 +71,14 @@ def label_codes(maps: Sequence[LabelMap], count: int) -> Floats:
     return codes.astype(np.float32)
 
 
-class LabelDriver(Driver):
+class LabelTerm(MetricTerm):
     """One less the squared difference over the volume of both maps' regions: Dice, where edges are sharp."""
 
-    def __init__(self, channels: Sequence[Sequence[Volume]], bench: Bench, validity: Maps = (None, None)) -> None:
-        self._channels, self._bench, self.validity = channels, bench, validity
-        self._images = np.empty((2, *bench.shape), np.float32)
+    def __init__(
+        self, channels: Sequence[Sequence[Volume]], level: LevelContext, validity: Maps = (None, None)
+    ) -> None:
+        self._channels, self._level, self.validity = channels, level, validity
+        self._images = np.empty((2, *level.shape), np.float32)
         self._volume = 0.0
 
     def __call__(self, pose: Pose, weight: Weight, scale: float, keep: bool, forces: Floats) -> float:
@@ -87,10 +90,10 @@ class LabelDriver(Driver):
     def _compare(
         self, channels: Sequence[Sequence[Volume]], pose: Pose, weight: Weight, scale: float, keep: bool, forces: Floats
     ) -> float:
-        total, images, derivatives = 0.0, self._images, self._bench.derivatives
+        total, images, derivatives = 0.0, self._images, self._level.derivatives
         for number, channel in enumerate(channels):
-            for codes, pull, image in zip(channel, pose.pulls, images, strict=True):
-                pull.sample(codes, self._bench.frame.domain, image)
+            for codes, pull, image in zip(channel, pose.maps, images, strict=True):
+                pull.sample(codes, self._level.grids.domain, image)
             total += MeanSquares()(images[0], images[1], weight.image, derivatives)
             for side in pose.sides:
                 add_force(images[side], derivatives[side], scale, keep or number > 0, forces[side])
@@ -98,41 +101,56 @@ class LabelDriver(Driver):
 
     def _measure(self, pose: Pose, weight: Weight) -> None:
         """The regions' volume, and the force between the fixed map and a copy of it that is slightly off."""
-        frame, volume = self._bench.frame, 0.0
+        grids, volume = self._level.grids, 0.0
         for channel in self._channels:
-            for codes, pull in zip(channel, pose.pulls, strict=True):
-                image = pull.sample(codes, frame.domain, self._images[0])
+            for codes, pull in zip(channel, pose.maps, strict=True):
+                image = pull.sample(codes, grids.domain, self._images[0])
                 volume += float(np.sum(image * image * weight.image, dtype=np.float64))
         self._volume = max(volume, 1.0)
-        shift, axes = np.eye(4), frame.domain.directions[:, np.array(frame.domain.shape) > 1].sum(axis=1)
-        shift[:3, 3] = axes * (_EVEN_GAP_VOX * frame.domain.finest_spacing_mm / np.linalg.norm(axes))
-        off = Pose(pose.fixed, Pull(pose.fixed.matrix @ shift, pose.fixed.field), False, (False, True))
-        forces = np.empty((2, 3, *frame.force_grid.shape[::-1]), np.float32)
+        shift, axes = np.eye(4), grids.domain.directions[:, np.array(grids.domain.shape) > 1].sum(axis=1)
+        shift[:3, 3] = axes * (_EVEN_GAP_VOX * grids.domain.finest_spacing_mm / np.linalg.norm(axes))
+        off = Pose(pose.fixed, SamplingMap(pose.fixed.matrix @ shift, pose.fixed.field), False, (False, True))
+        forces = np.empty((2, 3, *grids.force_grid.shape[::-1]), np.float32)
         self._compare([(codes, codes) for codes, _ in self._channels], off, weight, 1, False, forces)
         self.least_strength = len(pose.sides) * vector_lengths(forces[1], np.ones(3))[1] / self._volume
 
 
 def _code_images(regions: LabelMap, codes: Floats, scan: Pyramid, role: str) -> list[Volume]:
-    """What the scan's masks leave out is painted over, so that no blur can carry it back in."""
+    """What the scan's masks leave out is inpainted, so that no blur can carry it back in."""
     images = [Volume(column[regions.data.T].T, regions.grid) for column in codes.T]
     if scan.weight is None:
         return images
-    hidden = STILL.sample(scan.weight, regions.grid, np.empty(regions.grid.shape[::-1], np.float32)).T < 0.5
+    hidden = IDENTITY_MAP.sample(scan.weight, regions.grid, np.empty(regions.grid.shape[::-1], np.float32)).T < 0.5
     if not regions.data[~hidden].any():
         raise InputError(f"The metric labels has nothing to compare: the masks leave out all the {role} labels.")
-    return [painted_over(image, hidden) for image in images] if hidden.any() else images
+    return [inpainted(image, hidden) for image in images] if hidden.any() else images
 
 
-def label_signal(fixed: LabelMap, moving: LabelMap, term: Term, pair: Pair) -> Signal:
+def label_term(fixed: LabelMap, moving: LabelMap, term: Term, pair: Pair, _: Maps = (None, None)) -> WeightedTerm:
+    """The term that compares the labels that both maps have. The masks of `pair` say where they count."""
     shared, scans = shared_labels(fixed, moving), (pair.fixed, pair.moving)
     maps = [numbered(regions, shared) for regions in (fixed, moving)]
     codes = label_codes(maps, len(shared))
     images = [_code_images(each, codes, scan, role) for each, scan, role in zip(maps, scans, ROLES, strict=True)]
 
-    def at(bench: Bench) -> Driver:
-        sigma_mm = max(bench.sigma_mm, _LEAST_SIGMA_VOX * bench.frame.domain.finest_spacing_mm)
-        channels = [[shrunk(image, bench.spacing_mm, sigma_mm) for image in both] for both in zip(*images, strict=True)]
-        weights = [scan.layer(bench.spacing_mm, bench.sigma_mm).weight for scan in scans]
-        return LabelDriver(channels, bench, (weights[0], weights[1]))
+    def at(level: LevelContext) -> MetricTerm:
+        sigma_mm = max(level.sigma_mm, _LEAST_SIGMA_VOX * level.grids.domain.finest_spacing_mm)
+        channels = [[shrunk(image, level.spacing_mm, sigma_mm) for image in both] for both in zip(*images, strict=True)]
+        weights = [scan.level(level.spacing_mm, level.sigma_mm).weight for scan in scans]
+        return LabelTerm(channels, level, (weights[0], weights[1]))
 
-    return Signal(term.weight, at)
+    return WeightedTerm(term.weight, at)
+
+
+METRICS.add(
+    MetricSpec(
+        name="labels",
+        title="Label overlap",
+        help="Both scans are labelled, and the regions are what has to match.",
+        phrase="the overlap of labels",
+        rank=110,
+        compares="labels",
+        extra_bytes=100,
+        build=label_term,
+    )
+)

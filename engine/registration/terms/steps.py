@@ -14,7 +14,7 @@ from engine.kernels.blocks import block_sums, demons_coefficients
 from engine.kernels.forces import add_force
 from engine.kernels.smoothing import gaussian
 from engine.metrics.cc import VARIANCE_FLOOR
-from engine.registration.frame import Frame, Pose
+from engine.registration.sampling import LevelGrids, Pose
 from engine.registration.settings import Term
 
 Steps: TypeAlias = tuple[float, dict[int, Floats]]
@@ -28,33 +28,33 @@ def _per_axis(values: AnyArray) -> Floats:
     return values.astype(np.float32)[:, None, None, None]
 
 
-def _block_force(image: Floats, factor: Floats, frame: Frame) -> Floats:
+def _block_force(image: Floats, factor: Floats, grids: LevelGrids) -> Floats:
     """The mean of factor · ∇image in each voxel of the force grid, by domain voxel."""
-    out = np.empty((3, *frame.force_grid.shape[::-1]), np.float32)
-    add_force(image, factor, frame.domain.voxel_ml / frame.force_grid.voxel_ml, False, out)
+    out = np.empty((3, *grids.force_grid.shape[::-1]), np.float32)
+    add_force(image, factor, grids.domain.voxel_ml / grids.force_grid.voxel_ml, False, out)
     return out
 
 
-def demons(images: Sequence[Floats], weight: Floats, pose: Pose, frame: Frame, _: Term) -> Steps:
+def demons(images: Sequence[Floats], weight: Floats, pose: Pose, grids: LevelGrids, _: Term) -> Steps:
     """Thirion's optical flow: d ∇ / (|∇|² + d²/σ²), whose longest step is σ/2."""
     steps, total = {}, 0.0
     for side in pose.sides:
         own, other = images[side], images[1 - side]
-        sloped = other if frame.rule == "demons-fixed" else (own + other) * np.float32(0.5)
+        sloped = other if grids.rule == "demons-fixed" else (own + other) * np.float32(0.5)
         coefficients = np.empty_like(own)
-        limits = 1 / (2 * frame.step_mm) ** 2, (_NOISE / frame.domain.finest_spacing_mm) ** 2
-        total = demons_coefficients(own, other, sloped, weight, 1 / frame.domain.spacing_mm, *limits, coefficients)
-        steps[side] = _block_force(sloped, coefficients, frame)
+        limits = 1 / (2 * grids.step_mm) ** 2, (_NOISE / grids.domain.finest_spacing_mm) ** 2
+        total = demons_coefficients(own, other, sloped, weight, 1 / grids.domain.spacing_mm, *limits, coefficients)
+        steps[side] = _block_force(sloped, coefficients, grids)
     return -total / max(float(weight.sum()), 1), steps
 
 
 class _Windows:
     """Weighted Gaussian means, on the force grid."""
 
-    def __init__(self, weight: Floats, frame: Frame, sigma_vox: float) -> None:
-        self._frame, self.weight = frame, weight
-        self._sigmas = list(sigma_vox * frame.domain.finest_spacing_mm / frame.force_grid.spacing_mm)
-        self._shape = frame.force_grid.shape[::-1]
+    def __init__(self, weight: Floats, grids: LevelGrids, sigma_vox: float) -> None:
+        self._grids, self.weight = grids, weight
+        self._sigmas = list(sigma_vox * grids.domain.finest_spacing_mm / grids.force_grid.spacing_mm)
+        self._shape = grids.force_grid.shape[::-1]
         self._ones = np.ones_like(weight)
         self.mass = block_sums(weight, self._ones, (0, 0, 0), self._shape)
         self._over_mass = 1 / (gaussian(self.mass, self._sigmas) + _TINY)
@@ -69,18 +69,18 @@ class _Windows:
         sums = np.empty((3, *self._shape), np.float32)
         add_force(image, weighted, 1, False, sums)
         means = gaussian(sums, self._sigmas) * self._over_mass
-        return np.asarray(means / _per_axis(self._frame.domain.spacing_mm), dtype=np.float32)
+        return np.asarray(means / _per_axis(self._grids.domain.spacing_mm), dtype=np.float32)
 
     def average(self, values: Floats) -> float:
         return float(np.sum(values * self.mass, dtype=np.float64) / max(self.mass.sum(dtype=np.float64), 1))
 
 
-def lcc_demons(images: Sequence[Floats], weight: Floats, pose: Pose, frame: Frame, term: Term) -> Steps:
+def lcc_demons(images: Sequence[Floats], weight: Floats, pose: Pose, grids: LevelGrids, term: Term) -> Steps:
     """Lorenzi's closed form, with local means taken out: 2Λ / (|Λ|² + 4σᵢ²/(ρ²σₓ²)), in the half-way space.
 
     Λ is the derivative of log ρ² as the scans move half a step each, in opposite directions.
     """
-    (f, g), windows = images, _Windows(weight, frame, term.radius_vox)
+    (f, g), windows = images, _Windows(weight, grids, term.radius_vox)
     wf, wg = weight * f, weight * g
     mean_f, mean_g = windows.mean(wf), windows.mean(wg)
     spread_f = np.abs(windows.mean(wf, f) - mean_f**2) + np.float32(VARIANCE_FLOOR)
@@ -94,21 +94,21 @@ def lcc_demons(images: Sequence[Floats], weight: Floats, pose: Pose, frame: Fram
     norm = np.sqrt(spread_f * spread_g)
     rho = cross / norm
     scaled = of_cross / norm + rho * of_spreads
-    step = scaled * (2 * rho / (np.sum(scaled**2, axis=0) + np.float32(1 / frame.step_mm**2)))
-    step *= _per_axis(frame.domain.spacing_mm)
+    step = scaled * (2 * rho / (np.sum(scaled**2, axis=0) + np.float32(1 / grids.step_mm**2)))
+    step *= _per_axis(grids.domain.spacing_mm)
     return windows.average(rho**2), {side: step if side else -step for side in pose.sides}
 
 
-def search(images: Sequence[Floats], weight: Floats, pose: Pose, frame: Frame, term: Term) -> Steps:
+def search(images: Sequence[Floats], weight: Floats, pose: Pose, grids: LevelGrids, term: Term) -> Steps:
     """ANIMAL: each node tries its 26 neighbouring shifts, and refines the one that correlates best by parabolas."""
-    (f, g), windows = images, _Windows(weight, frame, term.radius_vox)
+    (f, g), windows = images, _Windows(weight, grids, term.radius_vox)
     wf, squares = weight * f, g * g
     mean_f = windows.mean(wf)
     spread_f = np.abs(windows.mean(wf, f) - mean_f**2) + np.float32(VARIANCE_FLOOR)
     shifts = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
     scores = np.full((len(shifts), *mean_f.shape), -2, np.float32)
     for score, shift in zip(scores, map(tuple, shifts.tolist()), strict=True):
-        if all(size > 1 or not move for size, move in zip(frame.domain.shape, shift, strict=True)):
+        if all(size > 1 or not move for size, move in zip(grids.domain.shape, shift, strict=True)):
             mean_g = windows.mean(weight, g, shift)
             spread_g = np.abs(windows.mean(weight, squares, shift) - mean_g**2) + np.float32(VARIANCE_FLOOR)
             score[:] = (windows.mean(wf, g, shift) - mean_f * mean_g) / np.sqrt(spread_f * spread_g)
@@ -123,12 +123,12 @@ def search(images: Sequence[Floats], weight: Floats, pose: Pose, frame: Frame, t
         before, middle, after = score_at(centre - stride), score_at(centre), score_at(centre + stride)
         bend = 2 * middle - before - after
         step[axis] = np.where(bend > 1e-3, np.clip((after - before) / (2 * bend + _TINY), -1, 1), step[axis])
-    spacing = frame.domain.spacing_mm
-    step *= np.maximum(peak, 0) * _per_axis(spacing * frame.step_mm)
+    spacing = grids.domain.spacing_mm
+    step *= np.maximum(peak, 0) * _per_axis(spacing * grids.step_mm)
     return windows.average(scores[len(shifts) // 2]), {1: step}
 
 
-STEP_RULES: dict[tuple[str, str], Callable[[Sequence[Floats], Floats, Pose, Frame, Term], Steps]] = {
+STEP_RULES: dict[tuple[str, str], Callable[[Sequence[Floats], Floats, Pose, LevelGrids, Term], Steps]] = {
     ("demons-fixed", "msq"): demons,
     ("demons-symmetric", "msq"): demons,
     ("lcc-demons", "lcc"): lcc_demons,

@@ -23,10 +23,10 @@ from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import painted_over
 from engine.preprocess.shapes import blurred, depth_mm, without_cavities
 from engine.progress import Steps
-from engine.registration.frame import Pull
 from engine.registration.models.linear import square_root
 from engine.registration.pyramid import Pyramid, shrunk
 from engine.registration.run import register
+from engine.registration.sampling import SamplingMap
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.transforms import Affine, Transform, resample
 from engine.workflows.brain import is_stripped
@@ -217,7 +217,7 @@ class FinePair:
         for side, own_to_other in enumerate((half.matrix @ half.matrix, half.inverse.matrix @ half.inverse.matrix)):
             other = Volume(counted[1 - side].astype(np.float32), grid)
             counted.append(
-                counted[side] & (Pull(own_to_other).sample(other, grid, np.empty_like(other.data.T)).T > 0.5)
+                counted[side] & (SamplingMap(own_to_other).sample(other, grid, np.empty_like(other.data.T)).T > 0.5)
             )
         pair = _normalised_pair(scans, coarse.backgrounds, counted[2:], correct_bias=correct_bias)
         return cls(halfway, pair, counted[2:], half, brain, scanned[0] & scanned[1])
@@ -240,7 +240,7 @@ class FinePair:
         grid, images = brain.grid, []
         weight = _inside_of(brain.data > 0.5, grid, _DEEP_MM / _JUDGED_MM * spacing_mm).T.astype(np.float32)
         for scan, to_scan in zip(self.scans, to_scans, strict=True):
-            layer = scan.layer(spacing_mm, 0)
+            layer = scan.level(spacing_mm, 0)
             assert layer.weight is not None
             images.append(resample(layer.image, to_scan, onto=grid).data.T)
             weight = weight * resample(layer.weight, to_scan, onto=grid).data.T

@@ -10,16 +10,16 @@ from engine.arrays import Floats
 from engine.image import Grid, Volume
 from engine.kernels.pulling import pull
 from engine.progress import Steps
-from engine.registration.frame import STILL, Evaluation, Frame
-from engine.registration.models.fields import Arena
+from engine.registration.models.fields import VirtualDomain
 from engine.registration.models.linear import HalfwayLinear, square_root
-from engine.registration.models.model import Evaluate, Found, Model
 from engine.registration.models.stationary import LccDemons
 from engine.registration.pyramid import Pyramid, shrunk
 from engine.registration.reporter import Reporter
-from engine.registration.run import run_stage
+from engine.registration.sampling import IDENTITY_MAP, Evaluation, LevelGrids
 from engine.registration.settings import Level, Regulariser, Settings, Stage, Term
-from engine.registration.terms.images import image_signal
+from engine.registration.solvers.gradient import Evaluate, Model, descend
+from engine.registration.stage import StageContext, StageResult
+from engine.registration.terms.images import image_term
 from engine.transforms import Affine, Transform, Velocity, Warp
 
 AFFINE = Stage(model="affine", schedule=(Level(shrink=2, smoothing=0.8, iterations=30),), step_vox=0.4, tolerance=0)
@@ -92,13 +92,13 @@ class _MaskedDemons(LccDemons):
 
     def __init__(self, scans: tuple[Pyramid, Pyramid], half: Affine) -> None:
         grid = scans[0].grid
-        super().__init__(Affine.identity(), Arena(grid, half.inverse, half, grid.corners), DEMONS)
+        super().__init__(Affine.identity(), VirtualDomain(grid, half.inverse, half, grid.corners), DEMONS)
         self._known = Volume(np.prod([scan.weight.data for scan in scans if scan.weight], axis=0), grid)
 
-    def enter_level(self, spacing_mm: float) -> Frame:
+    def enter_level(self, spacing_mm: float) -> LevelGrids:
         frame = super().enter_level(spacing_mm)
         known = shrunk(self._known, self.grid.finest_spacing_mm, 0)
-        self._fit_inside = PolynomialFit(STILL.sample(known, self.grid, np.empty_like(self.fields[0][0])))
+        self._fit_inside = PolynomialFit(IDENTITY_MAP.sample(known, self.grid, np.empty_like(self.fields[0][0])))
         return frame
 
     def step(self, evaluate: Evaluate) -> Evaluation:
@@ -106,14 +106,18 @@ class _MaskedDemons(LccDemons):
         self._fit_inside.extrapolate(self.fields[0])
         return evaluation
 
-    def result(self, grid: Grid) -> Found:
+    def result(self, grid: Grid) -> StageResult:
         self.mend_folds()
-        return Found(self.affine)
+        return StageResult(self.affine)
 
 
-def _run(stage: Stage, model: Model, scans: tuple[Pyramid, Pyramid], steps: Steps) -> Found:
+def _run(stage: Stage, model: Model, scans: tuple[Pyramid, Pyramid], steps: Steps) -> StageResult:
     reporter = Reporter(Settings(stages=(stage,)), steps, steps.cancel, previews=False)
-    return run_stage(0, stage, model, [image_signal(*scans, term) for term in stage.terms], scans[0].grid, reporter)
+    terms, start = [image_term(*scans, term) for term in stage.terms], StageResult(Affine.identity())
+    context = StageContext(
+        number=0, stage=stage, fixed=scans[0], moving=scans[1], terms=terms, start=start, reporter=reporter
+    )
+    return descend(model, context)
 
 
 class PolynomialFit:

@@ -99,7 +99,9 @@ class Plan:
     def registration(self, number: int) -> Settings:
         """The settings of one round's registrations. The working copies have already lost their bias field."""
         whole = with_preprocessing(self.settings.registration, correct_bias=False)
-        return whole.model_copy(update={"stages": self.rounds[number].stages})
+        # The template's own voxel size sets the cost of a round.
+        stages = tuple(stage.model_copy(update={"most_megavoxels": 0.0}) for stage in self.rounds[number].stages)
+        return whole.model_copy(update={"stages": stages})
 
 
 def plan_template(checkpoints: Checkpoints, subjects: Sequence[PreparedSubject], settings: TemplateSettings) -> Plan:

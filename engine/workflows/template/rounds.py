@@ -6,7 +6,7 @@ round updates one or the other. In a checkpoint a field is (3, z, y, x), in voxe
 
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
@@ -32,14 +32,12 @@ from engine.progress import Steps
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.memory import check_memory
-from engine.registration.models.choice import deformable_for, model_for
 from engine.registration.models.fields import displacement_through, fold_free_warp
-from engine.registration.models.model import Model
 from engine.registration.pair import Pair
 from engine.registration.regularisers.gaussian import unfold
-from engine.registration.signals import stage_signals
-from engine.registration.solvers.gradient import iterate
-from engine.registration.start import find_start
+from engine.registration.reporter import Reporter
+from engine.registration.run import run_stages
+from engine.registration.stage import StageOptions
 from engine.transforms import Affine, Transform, Velocity, Warp, resample
 from engine.transforms.reorientation import from_logarithms, logarithms
 from engine.transforms.velocity import exponential
@@ -212,29 +210,16 @@ def register_subject(plan: Plan, number: int, subject: int) -> None:
         channels=tuple(Channel(target[column], own[column], plan.term(column)) for column in columns),
     )
     check_memory(fixed, moving, settings, guidance)
-    pair = Pair.of(fixed, moving, guidance, settings.preprocessing)
-    signals = stage_signals(settings, (fixed, moving), pair, guidance, lambda: steps.say(""))
-    if plan.rounds[number].is_fresh:
-        found = SubjectTransform(find_start(pair.fixed, pair.moving, settings.start, lambda: steps.say("")))
-    else:
-        found = _updated_transform(plan, number - 1, subject)
-
-    for stage, of_stage in zip(settings.stages, signals, strict=True):
-        model: Model
-        if stage.is_linear:
-            model = model_for(stage, pair.fixed, pair.moving, found.affine)
-        else:
-            model = warping = deformable_for(stage, pair.fixed, pair.moving, found.affine, in_fixed=True)
-            if found.field is not None:
-                warping.resume(found.field, plan.level_mm(number))
-        for level in (level for level in stage.schedule if level.iterations):
-            spacing_mm, sigma_mm = (length * plan.grid.finest_spacing_mm for length in (level.shrink, level.smoothing))
-            for _ in iterate(model, of_stage, spacing_mm, sigma_mm, level.iterations, stage.tolerance):
-                steps.say("")
-        result = model.result(plan.grid if stage.is_linear else plan.field_grid(number))
-        field = None if result.warp is None else Velocity(result.warp.displacement, result.warp.grid)
-        found = SubjectTransform(result.affine, result.velocity or field)
-    _write_transform(plan, number, subject, found)
+    pair = Pair.of(fixed, moving, guidance, settings.preprocessing, settings.profile)
+    last = None if plan.rounds[number].is_fresh else _updated_transform(plan, number - 1, subject)
+    options = StageOptions()
+    if not settings.is_linear:
+        resume = (last.field, plan.level_mm(number)) if last and last.field else None
+        options = StageOptions(in_fixed=True, warp_grid=plan.field_grid(number), resume=resume)
+    reporter = Reporter(settings, lambda _: steps.say(""), steps.cancel, previews=False)
+    result = run_stages(pair, settings, replace(guidance, start=last.affine if last else None), reporter, options)
+    field = None if result.warp is None else Velocity(result.warp.displacement, result.warp.grid)
+    _write_transform(plan, number, subject, SubjectTransform(result.affine, result.velocity or field))
 
 
 def _write_transform(plan: Plan, number: int, subject: int, found: SubjectTransform) -> None:

@@ -1,13 +1,14 @@
 """An editor for each number, switch or choice in a settings model."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from PySide6.QtCore import QLocale
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QWidget
 
+from engine.registration.settings import choices
 from regviewer.ui.help_box import HelpBox
 from regviewer.ui.names import TIPS, title_of
 
@@ -41,12 +42,8 @@ def editable_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
     return {
         name: field
         for name, field in model.model_fields.items()
-        if field.annotation in (int, float, bool) or len(_choices(field)) > 1
+        if field.annotation in (int, float, bool) or len(choices(field)) > 1
     }
-
-
-def _choices(field: FieldInfo) -> tuple[str, ...]:
-    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
 
 
 class Editors:
@@ -83,13 +80,13 @@ def _editor(name: str, field: FieldInfo, value: Any) -> QWidget:
         if name == "model":
             helped.offer_models()
         else:
-            helped.offer_metrics(_choices(field))
+            helped.offer_metrics(choices(field))
         helped.choose(value)
         return helped
-    if not _choices(field):
+    if not choices(field):
         return _Number(field, value)
     box = QComboBox()
-    for choice in _choices(field):
+    for choice in choices(field):
         box.addItem(title_of(choice), choice)
     box.setCurrentIndex(box.findData(value))
     return box

@@ -6,9 +6,7 @@ from scipy import special, stats
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.measure.boundary_shift import boundary_shift_ml
-from engine.measure.flux import flux_percent
-from engine.measure.mask_evolution import evolved
+from engine.measure.atrophy import boundary_shift_ml, evolved, flux_percent
 from engine.measure.sample_size import sample_size
 from tests.truth import centred_grid, world_points
 

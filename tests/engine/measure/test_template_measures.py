@@ -9,9 +9,8 @@ from scipy.spatial.distance import jaccard
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.measure.harmonic_energy import harmonic_energy
-from engine.measure.sharpness import sharpness
-from engine.measure.tanimoto import Tanimoto, by_pair, tanimoto
+from engine.measure.gradients import harmonic_energy, sharpness
+from engine.measure.overlap import Tanimoto, by_pair, tanimoto
 from engine.transforms import Warp
 
 SHEARED = np.array([[0, -2.0, 0.3, 5], [1.5, 0, 0, -7], [0.2, 0, 3.0, 1], [0, 0, 0, 1]])

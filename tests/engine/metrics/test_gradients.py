@@ -7,13 +7,12 @@ import pytest
 from scipy import ndimage
 
 from engine.image import Volume
-from engine.metrics import MutualInformation
-from engine.registration.frame import Frame, Pose, Pull
-from engine.registration.objective import Objective
-from engine.registration.pyramid import Layer
+from engine.metrics.mi import MutualInformation
+from engine.registration.objective import LevelContext, Objective, WeightedTerm
+from engine.registration.pyramid import PyramidLevel
+from engine.registration.sampling import LevelGrids, Pose, SamplingMap
 from engine.registration.settings import IMAGE_METRICS, Term
-from engine.registration.terms.images import ImageDriver, image_metric
-from engine.registration.terms.term import Bench, Signal
+from engine.registration.terms.images import ImageTerm, image_metric
 from tests.truth import centred_grid, phantom, world_points
 
 METRICS = {name: image_metric(Term(metric=name, bins=16), centred_grid((9, 9, 9), (1, 1, 3))) for name in IMAGE_METRICS}
@@ -42,12 +41,12 @@ def test_force_by_position(names, side):
     grid = centred_grid((56, 60, 48), (1.0, 1.0, 1.2), (10, 0, 20))
     points = world_points(grid)
     images = [ndimage.gaussian_filter(phantom(points + shift, 80), 1) / 100 for shift in (0, (1.5, -1, 1))]
-    layers = [Layer(Volume(image, grid), None) for image in images]
-    signals = [Signal(1, partial(ImageDriver, *layers, Term(metric=name))) for name in names]
-    objective = Objective(signals, Bench(Frame(grid, grid), 1, 0))
+    layers = [PyramidLevel(Volume(image, grid), None) for image in images]
+    signals = [WeightedTerm(1, partial(ImageTerm, *layers, Term(metric=name))) for name in names]
+    objective = Objective(signals, LevelContext(LevelGrids(grid, grid), 1, 0))
 
     def evaluate(field):
-        pulls = [Pull(np.eye(4), field if n == side else None) for n in (0, 1)]
+        pulls = [SamplingMap(np.eye(4), field if n == side else None) for n in (0, 1)]
         return objective(Pose(*pulls, settles=True))
 
     force = evaluate(None).forces[side].copy()

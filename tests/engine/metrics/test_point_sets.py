@@ -10,15 +10,13 @@ from engine.kernels.neighbours import Neighbours
 from engine.kernels.pool import using_threads
 from engine.kernels.scattered import splat, undone
 from engine.metrics.point_sets import Divergence, Expectation, paired_distance
-from engine.registration.frame import STILL, Frame, Pose, Pull
 from engine.registration.guidance import Guidance
-from engine.registration.objective import Objective
+from engine.registration.objective import LevelContext, Objective
 from engine.registration.pair import Pair
+from engine.registration.sampling import IDENTITY_MAP, LevelGrids, Pose, SamplingMap
 from engine.registration.settings import Term
-from engine.registration.terms.clouds import surface
-from engine.registration.terms.labels import label_codes, label_signal
-from engine.registration.terms.points import on_force_grid, point_signal
-from engine.registration.terms.term import Bench
+from engine.registration.terms.labels import label_codes, label_term
+from engine.registration.terms.points import on_force_grid, point_term, surface
 from tests.truth import carry, centred_grid, motion, phantom_scan, world_points
 
 
@@ -63,8 +61,8 @@ def test_undoing_a_field_finds_where_points_came_from():
 
 def test_a_point_lands_where_a_half_resolution_pull_finds_it():
     domain = centred_grid((24, 28, 20), (2, 2, 3), (10, 20, 30))
-    frame, scan = Frame(domain, domain.coarsened((2, 2, 1))), phantom_scan(centred_grid((60, 60, 60), 3))
-    pull = Pull(motion((5, 0, 9), (3, 1, -2)), smooth_field((20, 14, 12)))
+    frame, scan = LevelGrids(domain, domain.coarsened((2, 2, 1))), phantom_scan(centred_grid((60, 60, 60), 3))
+    pull = SamplingMap(motion((5, 0, 9), (3, 1, -2)), smooth_field((20, 14, 12)))
     ramps = [type(scan)(ramp, scan.grid) for ramp in np.moveaxis(world_points(scan.grid), -1, 0)]
     seen = [pull.sample(ramp, domain, np.empty((20, 28, 24), np.float32))[7, 9, 15] for ramp in ramps]
     found = carry(domain.ijk_from_world @ frame.force_grid.world_from_ijk, on_force_grid(np.array([seen]), pull, frame))
@@ -105,14 +103,14 @@ def test_forces_are_the_derivative_by_an_affine_motion(metric):
     if metric == "landmarks":  # Some lie beyond the domain.
         points = np.random.default_rng(0).uniform(-70, 70, (20, 3))
         data = [PointSet(each, np.zeros(20)) for each in (points, carry(moved, points))]
-    make = label_signal if metric == "labels" else point_signal
+    make = label_term if metric == "labels" else point_term
     objective = Objective(
-        [make(*data, Term(metric=metric), Pair.of(scan, scan, Guidance()))], Bench(Frame(grid, grid), 3, 5)
+        [make(*data, Term(metric=metric), Pair.of(scan, scan, Guidance()))], LevelContext(LevelGrids(grid, grid), 3, 5)
     )
 
     def evaluated(step):
         matrix = grid.world_from_ijk @ (np.eye(4) + np.vstack([step, np.zeros(4)])) @ grid.ijk_from_world
-        return objective(Pose(STILL, Pull(matrix), False, (False, True)))
+        return objective(Pose(IDENTITY_MAP, SamplingMap(matrix), False, (False, True)))
 
     moments = force_moments(evaluated(np.zeros((3, 4))).forces[1])
     steps = np.eye(12).reshape(12, 3, 4) * (1e-3, 1e-3, 1e-3, 2e-2)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from engine.image import Volume
-from engine.preprocess.matching import matched
+from engine.preprocess.intensity import matched
 from tests.truth import centred_grid, phantom_scan
 
 GRID = centred_grid((40, 44, 36), 3)

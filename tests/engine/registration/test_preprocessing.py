@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from engine.image import LabelMap, Volume
-from engine.registration.frame import STILL, Frame, Pose, Pull
 from engine.registration.guidance import Guidance
+from engine.registration.objective import LevelContext, Weight
 from engine.registration.pair import Pair, skipped_steps
 from engine.registration.run import register
+from engine.registration.sampling import IDENTITY_MAP, LevelGrids, Pose, SamplingMap
 from engine.registration.settings import Level, Preprocessing, Settings, Stage, Term
-from engine.registration.terms.term import Bench, Weight
-from engine.registration.terms.tissues import tissue_signal
+from engine.registration.terms.tissues import tissue_term
 from tests.truth import centred_grid, distances, motion, phantom_scan, waves, world_points
 
 GRID, SLICE = centred_grid((40, 46, 36), 3), centred_grid((110, 130, 1), 1)
@@ -67,19 +67,19 @@ def test_what_is_ignored_affects_no_step():
     assert distances(first, points).max() > 0.5
 
 
-def tissue_term(moving):
-    driver = tissue_signal(Pair.of(SCAN, moving, Guidance()), 1).at(Bench(Frame(GRID, GRID), 3, 6))
+def tissue_match(moving):
+    term = tissue_term(Pair.of(SCAN, moving, Guidance()), 1).at(LevelContext(LevelGrids(GRID, GRID), 3, 6))
     weight = Weight(np.ones(GRID.shape[::-1], np.float32), GRID.size)
 
     def at(shift_mm):
         forces = np.empty((2, 3, *GRID.shape[::-1]), np.float32)
-        return driver(Pose(STILL, Pull(motion(shift=shift_mm)), True), weight, 1, False, forces), forces
+        return term(Pose(IDENTITY_MAP, SamplingMap(motion(shift=shift_mm)), True), weight, 1, False, forces), forces
 
     return at
 
 
 def test_the_tissue_force_is_the_derivative_of_its_value():
-    at, shift = tissue_term(SCAN), np.array([3.0, -3.0, 3.0])
+    at, shift = tissue_match(SCAN), np.array([3.0, -3.0, 3.0])
     force = at(shift)[1][1].sum(axis=(1, 2, 3))
     slopes = [(at(shift + step)[0] - at(shift - step)[0]) / 0.2 for step in 0.3 * np.eye(3)]
     np.testing.assert_allclose(force, slopes, rtol=0.05)
@@ -87,7 +87,7 @@ def test_the_tissue_force_is_the_derivative_of_its_value():
 
 def test_classes_are_paired_across_contrasts():
     inverted = Volume(np.where(SCAN.data > 0, 130 - SCAN.data, 0), GRID)
-    at = tissue_term(inverted)
+    at = tissue_match(inverted)
     assert at((0, 0, 0))[0] > at((6, 0, 0))[0] / 5
 
 

@@ -12,12 +12,12 @@ from engine.image.tensors import COLUMNS, ROWS, matrices
 from engine.kernels.forces import force_moments
 from engine.kernels.pulling import compose
 from engine.kernels.tensors import add_stress_force, reorient
-from engine.registration.frame import Frame, Pose, Pull
 from engine.registration.guidance import Guidance
+from engine.registration.objective import LevelContext, Weight
 from engine.registration.run import register
+from engine.registration.sampling import LevelGrids, Pose, SamplingMap
 from engine.registration.settings import Level, Settings, Stage, Term
-from engine.registration.terms.tensors import TensorDriver, compared_components, relocated
-from engine.registration.terms.term import Bench, Weight
+from engine.registration.terms.tensors import TensorTerm, compared_components, relocated
 from engine.transforms import Affine
 
 
@@ -83,18 +83,18 @@ def components(request):
 
 
 def evaluated(components, pulls, force_grid=DOMAIN):
-    bench = Bench(Frame(DOMAIN, force_grid), 1, 0)
+    bench = LevelContext(LevelGrids(DOMAIN, force_grid), 1, 0)
     image = np.einsum("z,y,x->zyx", *map(np.hanning, bench.shape)).astype(np.float32, order="C")
     forces = np.full((2, 3, *force_grid.shape[::-1]), np.nan, np.float32)
-    driver = TensorDriver(components, bench, (None, None), (None, None))
+    driver = TensorTerm(components, bench, (None, None), (None, None))
     return driver(Pose(*pulls, settles=True), Weight(image, float(image.sum())), 1, False, forces), forces
 
 
 @pytest.mark.parametrize("side", [0, 1])
 def test_the_force_is_the_derivative_by_an_affine_step(components, side):
     def value(step):
-        pulls = [Pull(matrix) for matrix in MATRICES]
-        pulls[side] = Pull(MATRICES[side] @ expm(step))
+        pulls = [SamplingMap(matrix) for matrix in MATRICES]
+        pulls[side] = SamplingMap(MATRICES[side] @ expm(step))
         return evaluated(components, pulls)
 
     moments = force_moments(value(np.zeros((4, 4)))[1][side])
@@ -111,8 +111,8 @@ def test_the_force_is_the_derivative_by_a_deformable_step(components, side, rati
     fields = [smooth_field(rng, grid.shape[::-1], 5 / ratio, 1.5 / ratio) for _ in MATRICES]
 
     def value(step, length):
-        pulls = [Pull(matrix, field) for matrix, field in zip(MATRICES, fields, strict=True)]
-        pulls[side] = Pull(MATRICES[side], compose(fields[side], step, length / ratio, np.empty_like(step)))
+        pulls = [SamplingMap(matrix, field) for matrix, field in zip(MATRICES, fields, strict=True)]
+        pulls[side] = SamplingMap(MATRICES[side], compose(fields[side], step, length / ratio, np.empty_like(step)))
         return evaluated(components, pulls, grid)
 
     steps = [smooth_field(rng, grid.shape[::-1], 5 / ratio, 1) for _ in range(5)]

@@ -19,10 +19,13 @@ from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.image.tensors import COLUMNS, ROWS, matrices
 from engine.io import read_volume, write_image
 from engine.registration.guidance import Guidance
-from engine.registration.models.choice import deformable_for
 from engine.registration.pair import Pair
+from engine.registration.reporter import Reporter
+from engine.registration.run import run_stages
+from engine.registration.settings import Level, Settings
+from engine.registration.stage import StageOptions
 from engine.results.registration import load_result
-from engine.transforms import Affine, Velocity
+from engine.transforms import Velocity
 from engine.workflows.template.folder import copy_template
 from engine.workflows.template.rounds import Votes, affine_update
 from regviewer.api.template import (
@@ -269,10 +272,9 @@ def test_a_model_resumes_from_an_earlier_field(method):
     points = world_points(SOLID)
     scan, field = Volume(phantom(points), SOLID), displacement(points, 0, 4, 90).astype(np.float32)
     pair, stage = Pair.of(scan, scan, Guidance()), template_settings(method).registration.stages[-1]
-    model = deformable_for(stage, pair.fixed, pair.moving, Affine.identity(), in_fixed=True)
-    model.resume(Velocity(np.asfortranarray(field), SOLID), 4)
-    model.enter_level(4)
-    found = model.result(SOLID)
+    idle = Settings(start="header", stages=(stage.model_copy(update={"schedule": (Level(shrink=1, iterations=0),)}),))
+    options = StageOptions(in_fixed=True, resume=(Velocity(np.asfortranarray(field), SOLID), 4))
+    found = run_stages(pair, idle, Guidance(), Reporter(idle, None, None, False), options)
     kept = found.warp.displacement if found.velocity is None else found.velocity.field
     assert distances(kept, field)[scan.data > 5].mean() < 0.15
 

@@ -1,17 +1,19 @@
-"""A quick look at two scans, rigidly aligned on small copies: do they show one anatomy, and in one contrast?"""
-
-from dataclasses import dataclass
+"""Which preset suits two scans, from a quick rigid alignment of small copies of them."""
 
 import numpy as np
 
+from engine.anatomy import HEAD, AnatomyProfile
+from engine.anatomy.profile import Similarity, Suggestion
 from engine.arrays import Floats
+from engine.errors import InputError
 from engine.image import Grid, Volume
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_moments
 from engine.preprocess.intensity import normalised
+from engine.preprocess.modality import is_ct, seems_pet
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
-from engine.registration.pyramid import Pyramid, box_around, shrunk, spacing_for, thinned
+from engine.registration.pyramid import Pyramid, box_around, downsampled_grid, shrunk, spacing_for
 from engine.registration.start import Search, rough_starts
 from engine.transforms import Affine, resample
 
@@ -20,41 +22,41 @@ _WINDOW_VOX = (2, 2, 2)
 # Windows with less variance than this count less.
 _FLAT = np.float32(1e-3)
 _DEPTH_MM = 12
+_IN_DOUBT = Suggestion("default", "Nothing in the scans calls for another preset.")
 
 
-@dataclass(frozen=True)
-class Likeness:
-    """Means of local correlations, inside the anatomy that both scans hold.
+def suggest_preset(fixed: Volume, moving: Volume, profile: AnatomyProfile = HEAD) -> Suggestion:
+    """From the scans alone; the default when in doubt. It takes up to a second, so call it off the window's thread."""
+    for kind, seems in (("CT", is_ct), ("PET", seems_pet)):
+        if seems(fixed) != seems(moving):
+            reason = f"Only one scan looks like {kind}, so they are taken for two kinds of scan of one person."
+            return Suggestion("multimodal", reason)
+    try:
+        similarity = _similarity(fixed, moving, profile)
+    except InputError:  # The registration itself will say why.
+        return _IN_DOUBT
+    return profile.suggest(fixed, moving, similarity) or _IN_DOUBT
 
-    `contrast`, from −1 to 1, is signed: it is high where the same things are bright in both. `detail`, from 0 to 1,
-    is squared and leaves out all but the finest structure, which no two people share. `fluid` is the share of each
-    scan's depth that is far darker or brighter than the rest: in a brain, mostly the ventricles.
-    """
 
-    contrast: float
-    detail: float
-    fluid: tuple[float, float]
-
-
-def likeness(fixed: Volume, moving: Volume) -> Likeness:
-    pair = Pair.of(_small(fixed, "fixed"), _small(moving, "moving"), Guidance())
+def _similarity(fixed: Volume, moving: Volume, profile: AnatomyProfile) -> Similarity:
+    pair = Pair.of(_small(fixed, "fixed"), _small(moving, "moving"), Guidance(), profile=profile)
     rough = rough_starts(pair.fixed, pair.moving, lambda: None)[0][1]
     placed = Affine(Search(pair.fixed, pair.moving, lambda: None, fine=True).refined(rough))
     box = box_around(pair.fixed.outline, pair.fixed.grid, 0)
     finest = [scan.grid.finest_spacing_mm for scan in (pair.fixed, pair.moving)]
     spacing_mm = max(spacing_for(box, _COMPARED_VOXELS // (16 if box.is_2d else 1)), *finest)
-    grid = thinned(box, spacing_mm)
-    first, in_first = _seen(pair.fixed, Affine.identity(), grid, spacing_mm)
-    second, in_second = _seen(pair.moving, placed, grid, spacing_mm)
+    grid = downsampled_grid(box, spacing_mm)
+    first, in_first = _sampled(pair.fixed, Affine.identity(), grid, spacing_mm)
+    second, in_second = _sampled(pair.moving, placed, grid, spacing_mm)
     both = (np.minimum(in_first, in_second) > 0.5).astype(np.float32)
     # Any two outlines correlate, so they are left out.
     inner = (gaussian(both, (1.5, 1.5, 1.5)) > 0.9).astype(np.float32)
     deep = gaussian(both, list(_DEPTH_MM / grid.spacing_mm)) > 0.95
     fine = [4 * (image - gaussian(image, (1, 1, 1))) for image in (first, second)]
-    return Likeness(
+    return Similarity(
         contrast=_mean_correlation(first, second, inner, power=1),
         detail=_mean_correlation(fine[0], fine[1], inner, power=2),
-        fluid=(_outlying(first[deep]), _outlying(second[deep])),
+        outlying=(_outlying(first[deep]), _outlying(second[deep])),
     )
 
 
@@ -62,8 +64,8 @@ def _small(scan: Volume, role: str) -> Volume:
     return shrunk(normalised(scan, role), spacing_for(scan.grid, _COPY_VOXELS), 0)
 
 
-def _seen(scan: Pyramid, scan_from_fixed: Affine, grid: Grid, spacing_mm: float) -> list[Floats]:
-    parts = scan.layer(spacing_mm, 0).image, scan.anatomy(spacing_mm)
+def _sampled(scan: Pyramid, scan_from_fixed: Affine, grid: Grid, spacing_mm: float) -> list[Floats]:
+    parts = scan.level(spacing_mm, 0).image, scan.foreground_mask(spacing_mm)
     return [resample(part, scan_from_fixed, onto=grid, fill=0).data.T for part in parts]
 
 

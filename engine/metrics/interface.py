@@ -5,7 +5,7 @@ from typing import Protocol
 from engine.arrays import Floats
 
 
-class Metric(Protocol):
+class ImageMetric(Protocol):
     def __call__(self, fixed: Floats, moving: Floats, weight: Floats, derivatives: Floats) -> float:
         """The similarity of two (z, y, x) images in 0..1, summed over voxels with `weight`. Higher is better.
 
