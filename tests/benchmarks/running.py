@@ -50,12 +50,12 @@ def compile_sources():
         compileall.compile_dir(ROOT / package, quiet=1)
 
 
-def run_command(*arguments):
+def run_command(*arguments, tree=ROOT):
     """Wall time and peak memory of the whole command, on the peers' two threads."""
     compile_sources()
     command = [sys.executable, "-m", "regviewer", *arguments, "--threads", "2"]
     started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=ROOT)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=tree)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")
