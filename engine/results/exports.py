@@ -17,15 +17,16 @@ from engine.io.labels.tables import write_label_table
 from engine.io.transforms.formats import write_transform
 from engine.measure.overlap import shared_dice
 from engine.registration.result import Registration
-from engine.results.channel_files import data_of, source_files
-from engine.results.extra_files import (
+from engine.results.guidance import data_of, source_files
+from engine.results.registration import (
     EXTRAS_RECORD,
+    carried_labels,
+    check_scans,
     exchanging,
     read_extras,
     refuse_replacing_series,
     write_extras,
 )
-from engine.results.registration import carried_labels, check_scans
 from engine.results.volume_table import write_volumes
 from engine.transforms import resample
 

@@ -23,7 +23,7 @@ from engine.io.text import read_json, write_json
 from engine.io.validation import read_model
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Place, Reason, Verdict
-from engine.results.run_record import software_versions
+from engine.results.run_record import RunRecord, software_versions
 
 RECORD, LOCK = "run.json", ".lock"
 REPORTS = ("report.html", "report.pdf")
@@ -84,7 +84,7 @@ class WorkflowRecord(BaseModel):
     files: tuple[str, ...] = ()
 
 
-Record = TypeVar("Record", bound=WorkflowRecord)
+Record = TypeVar("Record", bound=WorkflowRecord | RunRecord)
 
 
 class ResultFolder(Generic[Record]):

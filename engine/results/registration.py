@@ -1,8 +1,14 @@
-"""A registration as a folder of files that ANTs and ITK read too."""
+"""A registration as a folder of files that ANTs and ITK read too.
 
+`run.json` lists its own files, and `extras.json` any further exports, so that a later result can clear both away.
+"""
+
+import os
 import statistics
+import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,8 +20,8 @@ from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.grid import apply_matrix
 from engine.io import write_image
-from engine.io.files import PathLike, refuse_overwriting, staging
-from engine.io.text import read_json
+from engine.io.files import PathLike, refuse_overwriting
+from engine.io.text import read_json, write_json
 from engine.io.transforms.formats import ANTS_NAMES, height_mm, itk_axes, write_transform
 from engine.io.transforms.itk_affine import read_affine
 from engine.io.transforms.itk_warp import read_field, write_field
@@ -26,9 +32,16 @@ from engine.quality.verdict import Review
 from engine.registration.channels import Data
 from engine.registration.result import Registration
 from engine.registration.steering import labels_steered
-from engine.results.channel_files import channel_files_in, data_of, source_files, write_channels
-from engine.results.extra_files import exchanging, extra_files_in, refuse_replacing_series
-from engine.results.guidance_files import GUIDANCE_FILES, read_guidance, write_guidance
+from engine.results import folder as result_folder
+from engine.results.folder import ResultFolder, kind_of, refuse_other_kind
+from engine.results.guidance import (
+    GUIDANCE_FILES,
+    channel_files_in,
+    data_of,
+    read_guidance,
+    source_files,
+    write_guidance,
+)
 from engine.results.run_record import (
     VERSION,
     GridRecord,
@@ -37,51 +50,62 @@ from engine.results.run_record import (
     RunRecord,
     read_record,
     software_versions,
-    write_record,
 )
 from engine.results.volume_table import write_volumes
 from engine.transforms import Affine, Velocity, Warp, resample
 
 AFFINE, WARP, INVERSE_WARP = ANTS_NAMES
-WARPED, LABELS, LABEL_NAMES, VOLUMES, RECORD = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv", "run.json"
+WARPED, LABELS, LABEL_NAMES, VOLUMES = "Warped.nii.gz", "labels.nii.gz", "labels.tsv", "volumes.csv"
 VELOCITY, WARPED_TENSORS = "1Velocity.nii.gz", "WarpedTensors.nii.gz"
 # Those that would pass for a part of any result that they lay beside.
 _OF_ONE_RESULT = (WARP, INVERSE_WARP, VELOCITY, WARPED_TENSORS)
-FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
-REPORTS = ("report.html", "report.pdf")
-# What a report says of its maker, as HTML and as PDF.
-_REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (RegViewer)")
-_LARGEST_REPORT_BYTES = 50_000_000
+FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, result_folder.RECORD)
+EXTRAS_RECORD, _EXTRAS_VERSION = "extras.json", 1
+RECORD, REPORTS, reports_in = result_folder.RECORD, result_folder.REPORTS, result_folder.reports_in  # MOVED
+
+
+class _RegistrationFolder(ResultFolder[RunRecord]):
+    def __init__(self, path: PathLike) -> None:
+        super().__init__(path, RunRecord)
+
+    def read_record(self) -> RunRecord:
+        return read_record(self / RECORD)
+
+    def earlier_record(self) -> RunRecord | None:
+        """Registering again is how a damaged result is mended, so a record that cannot be read is in nobody's way."""
+        try:
+            kind_of(self.path)
+        except InputError:
+            return None
+        refuse_other_kind(self.path, self.kind)
+        with suppress(InputError):
+            return self.read_record()
+        return None
+
+    def replaceable(self) -> list[str]:
+        return [*FILES, *channel_files_in(self.path), *extra_files_in(self.path)]
+
+    def stale(self) -> set[str]:
+        """A warp or channel would pass for a part of the new result. Labels that no record claims may be the user's."""
+        claimed = earlier.files if (earlier := self.earlier_record()) else ()
+        return {*_OF_ONE_RESULT, *channel_files_in(self.path), *(set(claimed) & set(FILES)), *reports_in(self.path)}
 
 
 def replaceable(folder: PathLike) -> list[Path]:
     """Every path that saving a result in `folder` could replace or remove."""
-    return [Path(folder, name) for name in (*FILES, *channel_files_in(Path(folder)), *extra_files_in(Path(folder)))]
+    return [Path(folder, name) for name in _RegistrationFolder(folder).replaceable()]
 
 
 def check_writable(folder: PathLike, *inputs: Data | None) -> None:
     """Raise now if a result could not be saved in `folder`, or would replace the file of one of `inputs`."""
-    _refuse_study(Path(folder))
-    refuse_overwriting(source_files(*inputs), replaceable(folder))
-    refuse_replacing_series(source_files(*inputs), Path(folder), extra_files_in(Path(folder)))
-    with staging(Path(folder)):
-        for path in replaceable(folder):
-            if path.is_dir():
-                raise InputError(f"Cannot write {path}: a folder has that name.")
-
-
-def _refuse_study(folder: Path) -> None:
-    """A study's record names its kind. Its other files would pass for parts of a registration."""
-    try:
-        kind = read_json(folder / RECORD).get("kind", "register")
-    except InputError:
-        return
-    if kind != "register":
-        raise InputError(f"{folder} holds a result of `{kind}`. Choose another folder.")
+    place, files = _RegistrationFolder(folder), source_files(*inputs)
+    names = place.replaceable()
+    place.check_writable(names, files, claimed=names)
+    refuse_replacing_series(files, place.path, extra_files_in(place.path))
 
 
 def check_labels(labels: LabelMap, scan: Volume) -> None:
-    """Labels may lie on any grid, so long as some of them are inside the scan's field of view."""
+    """Raise `InputError` unless some of the labels, which may lie on any grid, are in the scan's field of view."""
     if labels.grid.matches(scan.grid):
         return
     scan_from_labels = scan.grid.ijk_from_world @ labels.grid.world_from_ijk
@@ -99,6 +123,7 @@ def check_labels(labels: LabelMap, scan: Volume) -> None:
 
 
 def check_scans(result: Registration, fixed: Volume, moving: Volume) -> None:
+    """Raise `InputError` unless the scans lie on the grids that `result` was found for."""
     if not (fixed.grid.matches(result.fixed_grid) and moving.grid.matches(result.moving_grid)):
         raise InputError("These are not the fixed and moving scans of this registration: their grids differ.")
 
@@ -138,16 +163,17 @@ def save_result(
             check_labels(labels, scan)
 
     def write_images(scratch: Path) -> None:
-        write_transforms(scratch, result)
+        _write_transforms(scratch, result)
         write_image(scratch / WARPED, resample(moving, result.moving_from_fixed, onto=fixed.grid))
         if moving_tensors is not None:
             write_image(scratch / WARPED_TENSORS, resample(moving_tensors, result.moving_from_fixed, onto=fixed.grid))
 
     judge = partial(assess, result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
-    with ExitStack() as last, staging(folder, stale=_earlier_files(folder)) as scratch:
+    place = _RegistrationFolder(folder)
+    with ExitStack() as last, place.replacing(place.stale()) as new:
+        scratch = new.path
         judged, _ = both(judge, partial(write_images, scratch), fixed.grid.size)
-        write_guidance(scratch, result.guidance)
-        steering = write_channels(scratch, result)
+        steering = write_guidance(scratch, result)
         figures: dict[str, Any] = dict(judged.figures)
         if moving_labels is not None:
             figures |= _write_labels(scratch, result, moving_labels, fixed_labels, corrected_labels)
@@ -170,33 +196,12 @@ def save_result(
             seconds={**result.seconds, "saving": time.perf_counter() - started},
             files=tuple(name for name in names if name == RECORD or (scratch / name).exists()),
         )
-        write_record(scratch / RECORD, record)
+        new.write_record(record)
         last.enter_context(exchanging(folder, extra_files_in(folder), {}))
     return record
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    """A warp or channel would pass for a part of the new result. Labels that no record claims may be the user's."""
-    try:
-        claimed = read_record(folder / RECORD).files
-    except InputError:
-        claimed = ()
-    return {*_OF_ONE_RESULT, *channel_files_in(folder), *(set(claimed) & set(FILES)), *reports_in(folder)}
-
-
-def reports_in(folder: Path) -> list[str]:
-    """Those of `REPORTS` that RegViewer wrote. Any other file of that name is the user's own."""
-    return [name for name, mark in zip(REPORTS, _REPORT_MARKS, strict=True) if _holds(folder / name, mark)]
-
-
-def _holds(path: Path, mark: bytes) -> bool:
-    try:
-        return path.is_file() and path.stat().st_size < _LARGEST_REPORT_BYTES and mark in path.read_bytes()
-    except OSError:
-        return False
-
-
-def write_transforms(folder: Path, result: Registration) -> None:
+def _write_transforms(folder: Path, result: Registration) -> None:
     write_transform(folder / AFFINE, result.affine, result.warp, result.fixed_grid, result.moving_grid, "itk")
     if result.velocity is not None:
         axes = itk_axes(result.fixed_grid, result.moving_grid)
@@ -204,7 +209,7 @@ def write_transforms(folder: Path, result: Registration) -> None:
 
 
 def carried_labels(result: Registration, moving: LabelMap, corrected: LabelMap | None) -> LabelMap:
-    """On the fixed grid, with their names and colours."""
+    """The moving labels on the fixed grid, or the `corrected` ones in their place, with names and colours."""
     if corrected is not None and not corrected.grid.matches(result.fixed_grid):
         raise InputError("Corrected labels must lie on the fixed scan's grid.")
     carried = corrected or resample(moving, result.moving_from_fixed, onto=result.fixed_grid)
@@ -233,7 +238,7 @@ def files_behind(folder: Path) -> list[Path]:
 
 
 def refuse_unaligned_channel(folder: Path, given: Data) -> None:
-    """A channel that had to be aligned within its subject would be carried to the wrong place as it is."""
+    """Raise if `given` is a channel that had to be aligned within its subject: it would land in the wrong place."""
     for number, channel in enumerate(read_record(folder / RECORD).channels, 1):
         sides = ("Fixed", channel.fixed, channel.fixed_alignment), ("Moving", channel.moving, channel.moving_alignment)
         for role, file, alignment in sides:
@@ -267,7 +272,70 @@ def load_result(folder: PathLike) -> Registration:
         fixed_grid=fixed_grid,
         moving_grid=moving_grid,
         settings=record.settings,
-        guidance=read_guidance(folder, record.files),
+        guidance=read_guidance(folder, record),
         seconds=record.seconds,
         imported_from=tuple(map(Path, record.imported_from or ())),
     )
+
+
+def read_extras(folder: Path) -> dict[str, list[str]]:
+    """The files of each kind that are still there. A name that leads out of the folder is passed over."""
+    try:
+        kinds = read_json(folder / EXTRAS_RECORD).get("extras")
+    except InputError:
+        return {}
+    if not isinstance(kinds, dict):
+        return {}
+    listed = {kind: names for kind, names in kinds.items() if isinstance(names, list)}
+    return {kind: [name for name in names if _lies_in(folder, name)] for kind, names in listed.items()}
+
+
+def _lies_in(folder: Path, name: object) -> bool:
+    if not isinstance(name, str) or Path(name).anchor or ".." in Path(name).parts:
+        return False
+    return os.path.isfile(folder / name) and (folder / name).resolve().is_relative_to(folder.resolve())  # noqa: PTH113
+
+
+def write_extras(folder: Path, kinds: Mapping[str, Sequence[str]]) -> None:
+    """Write the list of further exports into `folder`: for each kind, its files' names within the folder."""
+    write_json(folder / EXTRAS_RECORD, {"version": _EXTRAS_VERSION, "extras": kinds})
+
+
+def extra_files_in(folder: Path) -> list[str]:
+    """The names of all further exports in `folder`, and that of their list."""
+    kinds = read_extras(folder)
+    return sorted({*(name for names in kinds.values() for name in names), EXTRAS_RECORD}) if kinds else []
+
+
+def refuse_replacing_series(inputs: Iterable[Path], folder: Path, names: Iterable[str]) -> None:
+    """Raise if any of `names` lies in a subfolder that is an input: an exported series may be opened again."""
+    opened = {path.resolve() for path in inputs}
+    for inner in {(folder / name).parent for name in names} - {folder}:
+        if inner.resolve() in opened:
+            raise InputError(f"Cannot write {inner}: it is one of the inputs. Choose another place to write to.")
+
+
+@contextmanager
+def exchanging(folder: Path, old: Iterable[str], new: Mapping[str, Path]) -> Iterator[None]:
+    """The `old` files of `folder` leave and the `new` arrive, in subfolders too. If the block fails, that is undone."""
+    leaving = [folder / name for name in sorted({*old, *new}) if os.path.lexists(folder / name)]
+    if blocking := [path for path in leaving if path.is_dir()]:
+        raise InputError(f"Cannot write {blocking[0]}: a folder has that name.")
+    with tempfile.TemporaryDirectory(prefix=".regviewer-earlier-", dir=folder) as kept:
+        moves = [(path, Path(kept, str(number))) for number, path in enumerate(leaving)]
+        moves += [(path, folder / name) for name, path in new.items()]
+        done = []
+        try:
+            for source, target in moves:
+                target.parent.mkdir(exist_ok=True)
+                source.replace(target)
+                done.append((source, target))
+            yield
+        except BaseException:
+            for source, target in reversed(done):
+                target.replace(source)
+            raise
+        finally:
+            for inner in {path.parent for path in (*leaving, *(folder / name for name in new))} - {folder}:
+                with suppress(OSError):  # Only an empty folder goes.
+                    inner.rmdir()

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.image import Grid, TensorVolume
+from engine.image import Grid, TensorVolume, Volume
 from engine.io import TensorLayout
-from engine.io.text import read_json, write_json
+from engine.io.text import read_json
 from engine.io.validation import in_plain_words, refuse_newer
 from engine.quality.verdict import Assessment, Place, Reason, Review, Verdict
 from engine.registration.channels import Data
@@ -29,17 +29,21 @@ class _Frozen(BaseModel):
 
 
 class GridRecord(_Frozen):
+    """A `Grid` as it is stored. `world_from_ijk` is its 4 x 4 matrix, from voxel centres to RAS+ millimetres."""
+
     shape: tuple[int, int, int]
     world_from_ijk: tuple[_Row, ...]
     stored_axes: Literal[2, 3] = 3
 
     @classmethod
     def of(cls, grid: Grid) -> Self:
+        """The record of `grid`."""
         return cls.model_validate(
             {"shape": grid.shape, "world_from_ijk": grid.world_from_ijk.tolist(), "stored_axes": grid.stored_axes}
         )
 
     def grid(self) -> Grid:
+        """The grid that this was made of."""
         return Grid(**self.model_dump())
 
     @model_validator(mode="after")
@@ -61,6 +65,7 @@ class InputRecord(_Frozen):
 
     @classmethod
     def of(cls, data: Data) -> Self:
+        """The record of where `data` was read from."""
         source, layout = data.source, data.layout if isinstance(data, TensorVolume) else None
         if source is None:
             return cls(layout=layout)
@@ -110,6 +115,7 @@ class Quality(_Frozen):
 
     @classmethod
     def of(cls, assessment: Assessment, figures: Mapping[str, Any]) -> Self:
+        """The record of a verdict, with `figures` in place of the assessment's own."""
         good = assessment.verdict == "good"
         return cls(
             verdict=assessment.verdict,
@@ -126,6 +132,10 @@ class RunRecord(_Frozen):
     With `imported_from`, the transform was read from those files, and `settings` did not make it.
     """
 
+    noun: ClassVar[str] = "registration"
+
+    # Not written: a record that names no kind has always been a registration's.
+    kind: str = Field(default="register", exclude=True)
     version: int = Field(ge=1)
     settings: Settings
     versions: dict[str, str]
@@ -144,6 +154,11 @@ class RunRecord(_Frozen):
     seconds: Mapping[str, float]
     files: tuple[str, ...]
 
+    def had(self, role: str, scan: Volume) -> bool:
+        """Whether this very scan, by the hash of its file and the volume chosen, was the "fixed" or "moving" one."""
+        entry, source = self.inputs.get(role), scan.source
+        return bool(entry and source and (entry.sha256, entry.volume) == (source.sha256, source.volume))
+
     def entries(self) -> Iterator[InputRecord]:
         """Every file that the result was made from."""
         of_channels = (each for channel in self.channels for each in (channel.fixed, channel.moving, channel.weighting))
@@ -152,6 +167,7 @@ class RunRecord(_Frozen):
 
 
 def software_versions() -> dict[str, str]:
+    """The version of Python and of each installed package that bears on a result, by name."""
     versions = {"python": platform.python_version()}
     for package in ("regviewer", "numpy", "numba", "scipy", "SimpleITK"):
         with suppress(metadata.PackageNotFoundError):
@@ -159,11 +175,8 @@ def software_versions() -> dict[str, str]:
     return versions
 
 
-def write_record(path: Path, record: RunRecord) -> None:
-    write_json(path, record.model_dump(mode="json", exclude_none=True))
-
-
 def read_record(path: Path) -> RunRecord:
+    """The record in the file at `path`, of any name. Raises `InputError` if it is damaged or too new."""
     content = read_json(path)
     try:
         refuse_newer(content, VERSION)

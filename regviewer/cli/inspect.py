@@ -59,21 +59,23 @@ def inspect(
         from engine.kernels.pool import using_threads
         from engine.registration.imported import imported
         from engine.results.registration import replaceable
+        from engine.workflows.register import RegistrationRequest, RegistrationRun
         from regviewer.cli import sources
-        from regviewer.cli.running import Outputs, Subject, check_outputs, save, show_outcome
+        from regviewer.cli.register_outputs import Outputs
 
         outputs = Outputs.of(output, export, report=report, anonymous=anonymous)
         refuse_overwriting(transform_files(transforms), replaceable(output))
         paths = fixed, moving
         chosen = sources.choices(paths, (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume))
         with using_threads(threads):
-            scans = [choice.read(read_volume, path, form) for choice, path in zip(chosen, paths, strict=True)]
-            labels = sources.label_pair(fixed_labels, moving_labels, label_table, form)
-            first, second = (Subject(scan, None, each) for scan, each in zip(scans, labels, strict=True))
+            first, second = (choice.read(read_volume, path, form) for choice, path in zip(chosen, paths, strict=True))
+            on_fixed, on_moving = sources.label_pair(fixed_labels, moving_labels, label_table, form)
             with sources.naming_kind_option():
-                result = imported(transforms, first.scan, second.scan, kind=transform_kind)
-            check_outputs(outputs, first, second)
+                found = imported(transforms, first, second, kind=transform_kind)
+            request = RegistrationRequest(first, second, found.settings, fixed_labels=on_fixed, moving_labels=on_moving)
+            request.check()
+            outputs.check(request)
             with progress_bar() as show:
-                record = save(outputs, result, first, second, show)
+                record = outputs.save(RegistrationRun(request, found), show)
     print(f"The result is in {output}")
-    show_outcome(outputs, record)
+    outputs.show(record)

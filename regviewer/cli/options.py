@@ -1,12 +1,16 @@
-"""Options that several subcommands declare alike."""
+"""What several subcommands declare alike: their options, and a help page that lists them in groups."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
+from typer.core import TyperCommand
 
 from engine.errors import InputError
 
+# Joins the words of an option that takes several and may be repeated, which typer lacks. No argument can hold it.
+JOINT = "\0"
 _SOURCES, LABELS = "DICOM and 4-D", "Labels and points"
 # `engine.results.exports.EXTRAS` decides. Importing it would slow `--help` down.
 EXPORT_KINDS = (
@@ -15,14 +19,17 @@ EXPORT_KINDS = (
 
 
 def option(group: str, metavar: str | None, text: str, *names: str) -> Any:
+    """An option that `--help` lists under the heading `group`."""
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
 
 
 def switch(group: str, name: str, text: str) -> Any:
+    """The pair of options `--NAME` and `--no-NAME`."""
     return option(group, None, text, f"--{name}/--no-{name}")
 
 
 def check_anonymous(*, report: bool, anonymous: bool) -> None:
+    """Refuse `--anonymous` without `--report`."""
     if anonymous and not report:
         raise InputError("--anonymous applies only to the report. Add --report.")
 
@@ -55,3 +62,23 @@ Report: TypeAlias = Annotated[bool, typer.Option("--report", help="Write report.
 Anonymous: TypeAlias = Annotated[
     bool, typer.Option("--anonymous", help="Leave file names, paths, checksums and dates out of the report.")
 ]
+
+
+class GroupedCommand(TyperCommand):
+    """Its help lists the options in groups. Contexts and formatters are click's or typer's own, by typer's version."""
+
+    def appendix(self) -> dict[str, list[tuple[str, str]]]:
+        """Further sections of the help, by heading."""
+        return {}
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                if usual == "Arguments":  # Some versions of typer add the Python type.
+                    row = row[0].partition(" <")[0], row[1]
+                groups[getattr(parameter, "rich_help_panel", None) or usual].append(row)
+        for heading, rows in (groups | self.appendix()).items():
+            with formatter.section(heading):
+                formatter.write_dl(rows, col_max=24)

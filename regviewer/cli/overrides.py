@@ -1,13 +1,13 @@
 """From a preset or a settings file, and the options that amend it, to one `Settings`."""
 
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 from engine.errors import InputError
 from engine.image import Volume
-from engine.image.background import finite_sample, looks_like_ct
 from engine.registration.settings import LINEAR_MODELS, MetricName, ModelName, Settings, StartName
 from engine.registration.settings_file import read_settings, settings_from
+from engine.workflows.register.settings import histogram_matching, with_metric, with_preprocessing
 from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
 
@@ -23,22 +23,23 @@ def chosen_settings(
     linear_metric: str | None = None,
     start: str | None = None,
 ) -> Settings:
+    """The preset or the settings file, with these options applied. None stands for an option that was not given.
+
+    No scan is known yet, so a metric that needs matched histograms turns them on. A request that names it among
+    its `chosen_metrics` decides again.
+    """
     if preset_name is not None and file is not None:
         raise InputError("Give --preset or --settings, not both.")
     settings = preset(preset_name or "default") if file is None else read_settings(file)
     if method is not None:
         settings = with_method(settings, known("--method", method, ModelName))
-    content = settings.model_dump(mode="json")
     if linear_metric is not None:
-        name = known("--linear-metric", linear_metric, MetricName)
-        for stage in content["stages"]:
-            if stage["model"] in LINEAR_MODELS:
-                _drive_by(stage, name)
+        settings = with_metric(settings, known("--linear-metric", linear_metric, MetricName), linear=True)
     if metric is not None:
-        _drive_by(content["stages"][-1], known("--metric", metric, MetricName))
+        settings = with_metric(settings, known("--metric", metric, MetricName))
     if start is not None:
-        content["start"] = known("--start", start, StartName)
-    return settings_from(content)
+        settings = settings.model_copy(update={"start": known("--start", start, StartName)})
+    return settings
 
 
 def with_deformation(
@@ -72,26 +73,15 @@ def with_deformation(
     return settings_from(content)
 
 
-def with_switches(settings: Settings, **switches: bool | None) -> Settings:
-    """By the names in `Preprocessing`. None leaves a switch as it is."""
-    given = {name: value for name, value in switches.items() if value is not None}
-    return settings.model_copy(update={"preprocessing": settings.preprocessing.model_copy(update=given)})
+with_switches = with_preprocessing  # MOVED
 
 
-def matching_for(metrics: tuple[str | None, ...], fixed: Volume, moving: Volume) -> bool | None:
-    """Whether to match histograms for metrics asked for by name. Squared differences need it, unless both are CT."""
-    if "msq" not in (name and name.lower() for name in metrics):
-        return None
-    return not all(looks_like_ct(finite_sample(scan.data)) for scan in (fixed, moving))
+def matching_for(metrics: tuple[str | None, ...], fixed: Volume, moving: Volume) -> bool | None:  # MOVED
+    return histogram_matching(filter(None, metrics), fixed, moving)
 
 
 def known(option: str, name: str, choices: object) -> str:
+    """`name` in lower case, if it is among the `Literal` of `choices`. If not, the error names `option` and them."""
     if name.lower() not in get_args(choices):
         raise InputError(f"{option} cannot be {name!r}. Choose from {', '.join(get_args(choices))}.")
     return name.lower()
-
-
-def _drive_by(stage: dict[str, Any], metric: str) -> None:
-    """Leave the stage one term, with the window or bins that it had for this metric."""
-    own: dict[str, Any] = next((term for term in stage["terms"] if term["metric"] == metric), {})
-    stage["terms"] = [own | {"metric": metric, "weight": 1}]

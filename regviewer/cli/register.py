@@ -3,16 +3,20 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
 
+from engine.errors import InputError
+from regviewer.cli.catalogue import Rows, choices
 from regviewer.cli.options import (
+    JOINT,
     LABELS,
     Anonymous,
     Exports,
     FrameOfOne,
     FrameOfPair,
+    GroupedCommand,
     LabelTable,
     Report,
     ResultFolder,
@@ -27,6 +31,7 @@ from regviewer.cli.terminal import HeaderForm, Threads, interruptible
 
 _METHOD, _WARP, _CHANNELS, _PREPARING = "Method", "The warp", "Channels and tensors", "Preprocessing"
 _GUIDING = "Masks and the start"
+_CHANNEL, _WEIGHTING, _WORDS = "--channel", "--channel-weighting", 4
 
 
 _Focus: TypeAlias = Annotated[Path | None, option(_GUIDING, "FILE", "Focus on this part of that scan.")]
@@ -34,6 +39,44 @@ _Ignore: TypeAlias = Annotated[
     Path | None, option(_GUIDING, "FILE", "Ignore this part of that scan, such as a lesion.")
 ]
 _Points: TypeAlias = Annotated[Path | None, option(LABELS, "FILE", "Points of that scan, for pse or jhct.")]
+
+
+class RegisterCommand(GroupedCommand):
+    """Typer has no repeated option of four words, so each `--channel` gets its four as one value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, _joined_channels(args))
+
+    def appendix(self) -> dict[str, Rows]:
+        return choices()
+
+
+def _joined_channels(arguments: list[str]) -> list[str]:
+    """Each `--channel` gets one value: its four words, and then any `--channel-weighting` that follows it."""
+    joined: list[str] = []
+    rest, latest = list(arguments), None
+    while rest and rest[0] != "--":
+        word = rest.pop(0)
+        option, equals, first = word.partition("=")
+        if option not in (_CHANNEL, _WEIGHTING):
+            joined.append(word)
+            continue
+        count, rest = _WORDS if option == _CHANNEL else 1, [first, *rest] if equals else rest
+        words, rest = rest[:count], rest[count:]
+        if len(words) < count or any(each.startswith("--") or each == "-o" for each in words):
+            needs = "four words: FIXED MOVING METRIC WEIGHT" if option == _CHANNEL else "uniform, signal, fa or a file"
+            raise InputError(f"{option} needs {needs}.")
+        if option == _CHANNEL:
+            joined += [option, JOINT.join(words)]
+            latest = len(joined) - 1
+        elif latest is None:
+            raise InputError(
+                f"Each {_WEIGHTING} must follow its own {_CHANNEL}. For FIXED and MOVING, use --weighting."
+            )
+        else:
+            joined[latest] += JOINT + words[0]
+            latest = None
+    return joined + rest
 
 
 def register(
@@ -79,7 +122,7 @@ def register(
             "More scans, tensors, labels or points of the same two subjects. The main pair weighs 1. Repeatable.",
         ),
     ] = None,
-    # Declared for the help. `joined_channels` hands its value to the channel.
+    # Declared for the help. `_joined_channels` hands its value to the channel.
     channel_weighting: Annotated[
         str | None, option(_CHANNELS, "KIND", "As --weighting, for the --channel before it.")
     ] = None,
@@ -146,12 +189,10 @@ def register(
         collect_rarely()
         import_nibabel_alone()
         from engine.kernels.pool import using_threads
-        from engine.registration.guidance import Guidance
-        from engine.registration.steering import wants_labels
-        from regviewer.cli import guidance as guides
+        from engine.workflows.register.settings import with_preprocessing
         from regviewer.cli import overrides, sources
-        from regviewer.cli.inputs import Reader
-        from regviewer.cli.running import Outputs, Subject, check_run, run_and_save, show_outcome
+        from regviewer.cli.register_inputs import GuidanceOptions, Reader, check_request
+        from regviewer.cli.register_outputs import Outputs
 
         outputs = Outputs.of(output, export, report=report, anonymous=anonymous)
         if voxel_size is not None:
@@ -167,47 +208,36 @@ def register(
             gradient=gradient,
             along=along,
         )
+        chosen = with_preprocessing(
+            chosen,
+            winsorise=winsorise,
+            match_histograms=match_histograms,
+            correct_bias=correct_bias,
+            tissue_classes=tissue_classes,
+        )
+        guides = GuidanceOptions(
+            masks=(fixed_mask, moving_mask, fixed_ignore, moving_ignore),
+            initial=initial,
+            transform_kind=transform_kind,
+            landmarks=landmarks,
+            channels=channel or (),
+            weighting=weighting,
+            points=(fixed_points, moving_points),
+            labels=(fixed_labels, moving_labels),
+            label_table=label_table,
+        )
+        paths = fixed, moving
+        picks = sources.choices(paths, (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume))
         with using_threads(threads):
-            reader = Reader(form, tensor_layout, guides.earlier_run(settings))
-            of_fixed, of_moving = sources.choices(
-                (fixed, moving), (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume)
-            )
-            fixed_scan, fixed_tensors = reader.scan("fixed", fixed, of_fixed)
-            moving_scan, moving_tensors = reader.scan("moving", moving, of_moving)
-            on_fixed, on_moving = sources.label_pair(fixed_labels, moving_labels, label_table, form)
+            request = Reader(form, tensor_layout, settings).request(paths, picks, chosen, guides, output)
             if match_histograms is None:
-                match_histograms = overrides.matching_for((metric, linear_metric), fixed_scan, moving_scan)
-            chosen = overrides.with_switches(
-                chosen,
-                winsorise=winsorise,
-                match_histograms=match_histograms,
-                correct_bias=correct_bias,
-                tissue_classes=tissue_classes,
-            )
-
-            masks = fixed_mask, moving_mask, fixed_ignore, moving_ignore
-            given = guides.given_masks_and_start(
-                output, fixed_scan, moving_scan, masks, initial, transform_kind, landmarks, form
-            )
-            given |= guides.given_data(reader, channel or (), weighting, (fixed_points, moving_points))
-            if fixed_tensors and moving_tensors:
-                given["tensors"] = fixed_tensors, moving_tensors
-            if on_fixed and on_moving:
-                given["labels"] = on_fixed, on_moving
-            if settings and reader.earlier and guides.is_repeat(settings, reader.earlier, fixed_scan, moving_scan):
-                guidance = guides.repeated_guidance(settings, reader.earlier, chosen, given, form)
-            else:
-                guidance = Guidance(**given)
-            if not wants_labels(chosen, has_points=guidance.points is not None):
-                guidance = replace(guidance, labels=None)
-
-            first = Subject(fixed_scan, fixed_tensors, on_fixed).coarser(voxel_size)
-            second = Subject(moving_scan, moving_tensors, on_moving).coarser(voxel_size)
-            del fixed_scan, moving_scan  # A coarser run needs their memory.
-            check_run(outputs, first, second, chosen, guidance)
-            record = run_and_save(outputs, first, second, chosen, guidance, cancel)
+                request = replace(request, chosen_metrics=tuple(filter(None, (metric, linear_metric))))
+            request = request.coarser(voxel_size)
+            check_request(request)
+            outputs.check(request)
+            record = outputs.run_and_save(request, cancel)
     print(f"Registered in {time.perf_counter() - started:.1f} s. The result is in {output}")
     if voxel_size is not None:
-        edges = " x ".join(f"{edge:.3g}" for edge in first.scan.grid.spacing_mm)
+        edges = " x ".join(f"{edge:.3g}" for edge in request.fixed.grid.spacing_mm)
         print(f"Its images and volumes are on voxels of {edges} mm.")
-    show_outcome(outputs, record)
+    outputs.show(record)

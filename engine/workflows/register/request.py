@@ -11,7 +11,7 @@ from engine.registration.memory import coarser
 from engine.registration.settings import Settings
 from engine.registration.signals import own_channel
 from engine.registration.steering import active_channels, wants_labels
-from engine.results.channel_files import data_of
+from engine.results.guidance import data_of
 from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
 from engine.workflows.register.settings import histogram_matching, with_preprocessing
@@ -59,6 +59,7 @@ class RegistrationRequest:
     def inputs(self) -> tuple[Data, ...]:
         """The scans, labels, channels, weight maps and points, whose files no output may replace."""
         given = self.fixed, self.moving, self.fixed_labels, self.moving_labels, *data_of(self.guidance)
+        given += self.fixed_tensors, self.moving_tensors
         return tuple(each for each in given if each is not None)
 
     def resolved(self) -> Self:

@@ -17,7 +17,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume, write_image
 from engine.registration.result import Registration
 from engine.registration.settings_file import read_settings
-from engine.results import registration as result_folder
+from engine.results.folder import ResultFolder
 from engine.results.registration import check_labels, check_writable, load_result, save_result
 from engine.transforms import Affine, Warp
 from regviewer.api.presets import preset
@@ -164,6 +164,16 @@ def test_a_new_result_clears_the_old_one_away_and_nothing_else(tmp_path):
     assert (tmp_path / "volumes.csv").read_text() == "mine"
 
 
+@pytest.mark.parametrize("damaged", ["", '{"version": 1}'])
+def test_a_damaged_result_is_replaced_but_another_workflows_is_not(tmp_path, damaged):
+    (tmp_path / "run.json").write_text(damaged)
+    save_result(tmp_path, *case(PLAIN, PLAIN, np.eye(4), warped=False))
+    assert "kind" not in json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text('{"kind": "label"}')
+    with pytest.raises(InputError, match="`label`"):
+        check_writable(tmp_path)
+
+
 def test_a_full_disk_leaves_the_earlier_result_whole_and_no_new_folder(tmp_path, monkeypatch):
     save_result(tmp_path / "old", *case(PLAIN, PLAIN, np.eye(4)), moving_labels=block_labels())
     before = contents(tmp_path / "old")
@@ -171,7 +181,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole_and_no_new_folder(tmp_path,
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(result_folder, "write_record", full)
+    monkeypatch.setattr(ResultFolder, "write_record", full)
     for folder in ("old", "new/deeper"):
         with pytest.raises(InputError, match=f"{folder}: no space left"):
             save_result(tmp_path / folder, *case(*GEOMETRIES["plain"]))
