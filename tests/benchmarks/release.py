@@ -80,7 +80,7 @@ def unpack(commit):
 
 def run_afresh(arguments, folder, tree):
     shutil.rmtree(folder, ignore_errors=True)
-    return run_command(*arguments, "-o", folder, "--quiet", tree=tree)
+    return run_command(*arguments, "-o", folder, tree=tree)
 
 
 def main():
