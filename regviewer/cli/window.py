@@ -29,6 +29,6 @@ def window(
             "There is no display to open the window on (DISPLAY is not set). "
             "`regviewer --help` lists the commands that need none."
         )
-    from regviewer.ui.app import run_window
+    from regviewer.ui.shell.app import run_window
 
     raise typer.Exit(run_window(files or [], sample=sample))

@@ -1,11 +1,23 @@
-"""Text over a view."""
+"""What is drawn over a view: letters, notes, polylines and the scale bar."""
 
 from collections.abc import Mapping, Sequence
 
-from vtkmodules.vtkRenderingCore import vtkRenderer, vtkTextActor, vtkTextRenderer
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
+from vtkmodules.vtkRenderingCore import (
+    vtkActor2D,
+    vtkCoordinate,
+    vtkPolyDataMapper2D,
+    vtkRenderer,
+    vtkTextActor,
+    vtkTextRenderer,
+)
 
 from regviewer.model.colours import Colour
-from regviewer.model.picture import Note
+from regviewer.model.picture import Lines, Note
+from regviewer.model.viewport import Viewport
+from regviewer.render.windows import to_vtk
 
 LETTER_COLOUR: Colour = (1.0, 0.84, 0.3)
 DOUBT_COLOUR: Colour = (1.0, 0.45, 0.3)
@@ -87,3 +99,66 @@ class Notes:
             left = x + gap if x + gap + size[0] <= width else x - gap - size[0]
             bottom = y + gap if y + gap + size[1] <= height else y - gap - size[1]
             actor.SetPosition(round(left), round(bottom))
+
+
+class LineActor:
+    """Drawn in the overlay pass, in the order of adding, so that translucent lines need no depth sorting."""
+
+    def __init__(self) -> None:
+        self._data = vtkPolyData()
+        in_world = vtkCoordinate()
+        in_world.SetCoordinateSystemToWorld()
+        mapper = vtkPolyDataMapper2D()
+        mapper.SetInputData(self._data)
+        mapper.SetTransformCoordinate(in_world)
+        mapper.SetTransformCoordinateUseDouble(True)
+        self.actor = vtkActor2D()
+        self.actor.SetMapper(mapper)
+
+    def show(self, lines: Lines | None, width: float = 1.0) -> None:
+        self.actor.SetVisibility(lines is not None)
+        if lines is None:
+            return
+        count, length, _ = lines.points_mm.shape
+        xyz = np.zeros((count * length, 3))
+        xyz[:, :2] = lines.points_mm.reshape(-1, 2)
+        points, cells = vtkPoints(), vtkCellArray()
+        points.SetData(to_vtk(xyz))
+        cells.SetData(length, to_vtk(np.arange(len(xyz), dtype=np.int64)))
+        self._data.SetPoints(points)
+        self._data.SetLines(cells)
+        look = self.actor.GetProperty()
+        look.SetColor(*lines.colour)
+        look.SetOpacity(lines.opacity)
+        look.SetLineWidth(width)
+
+
+_TICK_PIXELS = 5
+
+
+class ScaleBar:
+    def __init__(self, renderer: vtkRenderer) -> None:
+        self._backing, self._bar = LineActor(), LineActor()
+        for line in (self._backing, self._bar):
+            line.show(None)
+            line.actor.SetLayerNumber(2)
+            renderer.AddViewProp(line.actor)
+        self._label = text_actor(renderer, 2, 0)
+
+    def show(self, viewport: Viewport | None, scale: float, *, warm: bool = False) -> None:
+        """`scale` is device pixels to a logical one."""
+        self._label.SetVisibility(viewport is not None)
+        if viewport is None:
+            # Black on black, to compile the shader for wide lines ahead of need.
+            self._backing.show(Lines(np.eye(2)[np.newaxis], (0, 0, 0), 0.8) if warm else None, 3 * scale)
+            self._bar.show(None)
+            return
+        length_mm, pixel_mm, inset = viewport.scale_bar_mm, viewport.pixel_mm, round(INSET * scale)
+        (_, bottom), (right, _) = viewport.bounds_mm
+        corner = np.array([right, bottom]) + np.array([-1, 1]) * (inset + 0.5) * pixel_mm
+        tick = _TICK_PIXELS * scale * pixel_mm
+        self._backing.show(Lines(corner + np.array([[(-length_mm, 0), (0, 0)]]), (0, 0, 0), 0.8), 3 * scale)
+        outline = np.array([[(-length_mm, tick), (-length_mm, 0), (0, 0), (0, tick)]])
+        self._bar.show(Lines(corner + outline, NOTE_COLOUR), scale)
+        self._label.SetInput(f"{length_mm:g} mm")
+        self._label.SetPosition(viewport.size[0] - inset, inset + round((_TICK_PIXELS + 3) * scale))

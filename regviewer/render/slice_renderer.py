@@ -10,11 +10,8 @@ from vtkmodules.vtkRenderingCore import vtkImageActor, vtkRenderWindow
 from regviewer.model.picture import Lines, Picture
 from regviewer.model.planes import Point
 from regviewer.model.viewport import Viewport
-from regviewer.render.annotations import Annotations, Notes
-from regviewer.render.arrays import to_vtk
-from regviewer.render.lines import LineActor
-from regviewer.render.scale_bar import ScaleBar
-from regviewer.render.windows import add_renderer, pixel_ratio
+from regviewer.render.annotations import Annotations, LineActor, Notes, ScaleBar
+from regviewer.render.windows import add_renderer, pixel_ratio, to_vtk
 
 CROSSHAIR_COLOUR = (0.25, 0.8, 1.0)
 _CROSSHAIR_GAP_PIXELS = 9

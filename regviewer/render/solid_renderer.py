@@ -17,8 +17,7 @@ from regviewer.model.orbit import Orbit
 from regviewer.model.picture import Picture
 from regviewer.model.planes import Point
 from regviewer.render.annotations import Annotations, show_letter, text_actor
-from regviewer.render.arrays import to_vtk
-from regviewer.render.windows import add_renderer, pixel_ratio
+from regviewer.render.windows import add_renderer, pixel_ratio, to_vtk
 
 if TYPE_CHECKING:
     from regviewer.render.surface import Surface

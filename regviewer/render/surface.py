@@ -11,7 +11,7 @@ from engine.arrays import AnyArray, Doubles, Floats
 from engine.image import Volume
 from engine.image.grid import apply_matrix
 from regviewer.model.layers import ScanLayer
-from regviewer.render.arrays import from_vtk, to_vtk
+from regviewer.render.windows import from_vtk, to_vtk
 
 LEVEL = 0.5
 _SMOOTHING_VOX = 1.2

@@ -1,1 +1,1 @@
-"""The Qt window."""
+"""The Qt window. Imports run one way: `shell > tasks > views > (services, widgets)`."""

@@ -59,7 +59,7 @@ def rehearse():
     """Prints where each click falls. The installed window cannot be asked, so this tree's is, with the same fonts."""
     from PySide6.QtWidgets import QPushButton
 
-    from regviewer.ui.app import application, show_window
+    from regviewer.ui.shell.app import application, show_window
     from tests.manual.screenshots import settle
 
     application()

@@ -25,7 +25,7 @@ def finish(figures):
 
 def start(started):
     """The whole `regviewer` command, until the window has been painted."""
-    from regviewer.ui import app
+    from regviewer.ui.shell import app
 
     show_window, figures = app.show_window, {}
 
@@ -36,7 +36,7 @@ def start(started):
 
         def poll():
             figures.setdefault("up", time.time() - started)
-            if window.views.is_warm:
+            if window.switch.front.views.is_warm:
                 finish(figures | {"ready": time.time() - started})
             QTimer.singleShot(5, poll)
 
@@ -47,20 +47,20 @@ def start(started):
                     QTimer.singleShot(0, poll)
                 return False
 
-        window.views.welcome.installEventFilter(FirstPaint(window))
+        window.switch.front.views.welcome.installEventFilter(FirstPaint(window))
         return window
 
     app.show_window, sys.argv = watched, ["regviewer"]
     runpy.run_module("regviewer", run_name="__main__")
 
 
-class MetricTerm:
+class WindowDriver:
     def __init__(self):
-        from regviewer.ui.app import application, show_window
+        from regviewer.ui.shell.app import application, show_window
 
         self.app, self.window = application(), show_window()
-        self.context = self.window.context
-        self.context.jobs.failed.connect(lambda title, cause: (print(title, cause, file=sys.stderr), os._exit(1)))
+        self.task, self.model = self.window.register, self.window.register.model
+        self.task.jobs.failed.connect(lambda title, cause: (print(title, cause, file=sys.stderr), os._exit(1)))
         self.stall(lambda: None)
 
     def spin(self, tick, interval_ms):
@@ -82,7 +82,7 @@ class MetricTerm:
         def tick():
             nonlocal busy_at
             turns.append((time.perf_counter(), time.thread_time()))
-            if self.context.jobs.running or self.context.repaints.waiting:
+            if self.task.jobs.running or self.window.services.repaints.waiting:
                 busy_at = turns[-1][0]
             return turns[-1][0] - busy_at > SETTLING_S
 
@@ -91,19 +91,19 @@ class MetricTerm:
         return 1000 * gaps[0], 1000 * gaps[1], busy_at - turns[0][0]
 
     def trigger(self, name):
-        assert self.context.actions[name].isEnabled(), name
-        self.context.actions[name].trigger()
+        assert self.task.actions[name].isEnabled(), name
+        self.task.actions[name].trigger()
 
     def load(self, group):
         pair = PAIRS[group][0]
-        return self.stall(lambda: self.context.open_paths([*files(group, pair, "t1"), files(group, pair, "labels")[1]]))
+        return self.stall(lambda: self.task.open_paths([*files(group, pair, "t1"), files(group, pair, "labels")[1]]))
 
     def register(self):
         return self.stall(lambda: self.trigger("registration.run"))
 
     def export(self):
         with tempfile.TemporaryDirectory() as folder:
-            self.context.dialogs.choose_folder = lambda title, then: then(Path(folder))
+            self.task.dialogs.choose_folder = lambda title, then: then(Path(folder))
             figures = self.stall(lambda: self.trigger("export.result"))
             assert (Path(folder) / "Warped.nii.gz").exists()
         return figures
@@ -112,7 +112,7 @@ class MetricTerm:
         from PySide6.QtWidgets import QAbstractButton
 
         with tempfile.TemporaryDirectory() as folder:
-            path, dialogs = Path(folder) / "report.pdf", self.context.dialogs
+            path, dialogs = Path(folder) / "report.pdf", self.task.dialogs
             dialogs.choose_new_file = lambda title, kinds, suffix, then: then(path)
             dialogs.inform = lambda title, text: None
             self.stall(lambda: self.trigger("export.report"))
@@ -126,12 +126,12 @@ class MetricTerm:
         from PySide6.QtGui import QWheelEvent
 
         self.stall(lambda: None)
-        view, place = self.window.views.slices["axial"], QPointF(50, 50)
+        view, place = self.window.switch.front.views.slices["axial"], QPointF(50, 50)
         notches = [1] * (SWEEP // 2) + ([-1] * SWEEP + [1] * SWEEP) * (SWEEPS // 2) + [-1] * (SWEEP // 2)
         count, started = len(notches), time.perf_counter()
 
         def tick():
-            if view in self.context.repaints.waiting:
+            if view in self.window.services.repaints.waiting:
                 return False
             if not notches:
                 return True
@@ -145,7 +145,7 @@ class MetricTerm:
 
 def compile_kernels(_):
     """The first run on a computer compiles the engine. That is not what is measured."""
-    driver = MetricTerm()
+    driver = WindowDriver()
     driver.load("heads")
     driver.register()
     driver.export()
@@ -154,12 +154,12 @@ def compile_kernels(_):
 
 
 def job(_):
-    driver, previews = MetricTerm(), []
-    context = driver.context
-    context.workspace.watch(lambda: context.scene.preview and previews.append(None), "scene")
+    driver, previews = WindowDriver(), []
+    model = driver.model
+    model.workspace.watch(lambda: model.scene.preview and previews.append(None), "scene")
     stalls = {"two scans and labels load": driver.load("brains")}
     stalls["the engine runs"] = driver.register()
-    context.view.comparison = "blend"
+    model.view.comparison = "blend"
     rates = {"three planes, blend and labels": driver.slices_a_second()}
     driver.trigger("overlay.moving_labels")
     driver.trigger("overlay.jacobian")
@@ -175,12 +175,12 @@ def memory(_):
     from regviewer.api.presets import preset
     from regviewer.model.workspace import HISTORY_RUNS
 
-    driver, sizes, registrations = MetricTerm(), [], []
+    driver, sizes, registrations = WindowDriver(), [], []
     driver.load("heads")
-    driver.context.workspace.settings = preset("fast")
+    driver.model.workspace.settings = preset("fast")
     for _ in range(RUNS):
         driver.register()
-        registrations.append(weakref.ref(driver.context.scene.result.registration))
+        registrations.append(weakref.ref(driver.model.scene.result.registration))
         sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20)
     finish({"megabytes": sizes, "history": HISTORY_RUNS, "alive": sum(each() is not None for each in registrations)})
 

@@ -54,7 +54,7 @@ def test_anything_but_a_command_opens_the_window(regviewer, monkeypatch, argumen
         return 7
 
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    monkeypatch.setitem(sys.modules, "regviewer.ui.app", SimpleNamespace(run_window=run_window))
+    monkeypatch.setitem(sys.modules, "regviewer.ui.shell.app", SimpleNamespace(run_window=run_window))
     assert regviewer(*arguments).code == 7
     assert calls == [(paths, sample)]
 

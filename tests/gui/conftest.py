@@ -11,7 +11,7 @@ from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QWheelEvent
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QLineEdit, QMessageBox
 
-from regviewer.ui.app import application
+from regviewer.ui.shell.app import application
 
 # Generous, because the first registration compiles its kernels.
 PATIENCE_MS = 180_000
@@ -33,27 +33,33 @@ class User:
         self.window, self.qtbot = window, qtbot
 
     @property
-    def context(self):
-        """Of the task in front."""
-        return self.window.switch.front.context
+    def front(self):
+        """The task in front."""
+        return self.window.switch.front.task
+
+    @property
+    def model(self):
+        return self.front.model
+
+    @property
+    def actions(self):
+        return self.front.actions
 
     def task(self, name):
-        """Click a task's tab, and return its context."""
+        """Click a task's tab, and return the task."""
         bar = self.window.switch.bar
         index = [bar.tabText(index).lower() for index in range(bar.count())].index(name)
         self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())
         self.qtbot.waitUntil(lambda: self.window.switch.name == name)
         QApplication.processEvents()
-        return self.context
+        return self.front
 
     def button(self, name):
         own = self.window.switch.front.widget.findChild(QAbstractButton, name)
         return (
             own
             or self.window.findChild(QAbstractButton, name)
-            or next(
-                owner for owner in self.context.actions[name].associatedObjects() if isinstance(owner, QAbstractButton)
-            )
+            or next(owner for owner in self.actions[name].associatedObjects() if isinstance(owner, QAbstractButton))
         )
 
     def click(self, name):
@@ -62,7 +68,7 @@ class User:
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=QPoint(8, button.height() // 2))
 
     def wait(self):
-        self.qtbot.waitUntil(lambda: not self.context.jobs.running, timeout=PATIENCE_MS)
+        self.qtbot.waitUntil(lambda: not self.front.jobs.running, timeout=PATIENCE_MS)
 
     def dialogs(self, kind):
         return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
@@ -88,7 +94,7 @@ class User:
         self.wait()
 
     def register(self, preset="fast"):
-        from regviewer.ui.panels.register import RegisterPanel
+        from regviewer.ui.tasks.register.panels import RegisterPanel
 
         presets = self.window.findChild(RegisterPanel).presets
         presets.setCurrentIndex(presets.findData(preset))
@@ -108,7 +114,7 @@ class User:
 
     def tab(self, name):
         """Bring a tab of the right-hand pane to the front, and return it."""
-        self.context.view.tab = name
+        self.model.view.tab = name
         QApplication.processEvents()
         return self.window.switch.front.views.side_pane.currentWidget().widget()
 
@@ -119,7 +125,7 @@ class User:
 
     def pixels(self, orientation="axial"):
         """A view as the screen shows it: (rows, columns, 3), top row first."""
-        self.qtbot.waitUntil(lambda: not self.context.repaints.waiting)
+        self.qtbot.waitUntil(lambda: not self.window.services.repaints.waiting)
         self.view(orientation).repaint()
         view = self.view(orientation)
         image = view.screen().grabWindow(view.winId()).toImage().convertToFormat(QImage.Format.Format_RGBX8888)
@@ -145,7 +151,7 @@ class User:
 
 @pytest.fixture
 def user(qapp, qtbot, tmp_path_factory, monkeypatch):
-    from regviewer.ui.window import MainWindow
+    from regviewer.ui.shell.window import MainWindow
 
     home = tmp_path_factory.mktemp("user")
     for kind in ("CONFIG", "DATA", "STATE"):

@@ -7,12 +7,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QTextDocument
 from PySide6.QtWidgets import QLabel
 
-from regviewer.ui.panels.load import Slot
+from regviewer.ui.widgets.panels import FileSlot
 
 
 def test_each_bad_file_gets_a_dialog(user, ball, tmp_path):
     user.drop(ball("good.nii.gz"))
-    scene = user.context.scene
+    scene = user.model.scene
     (tmp_path / "a.nii").touch()
     (tmp_path / "b.nii.gz").write_bytes((tmp_path / "good.nii.gz").read_bytes()[:2000])
     (tmp_path / "c.nii").write_text("Dear colleague,\n" * 100)
@@ -23,22 +23,22 @@ def test_each_bad_file_gets_a_dialog(user, ball, tmp_path):
         text = user.answer()
         assert text.startswith("Could not open the moving scan")
         assert cause in text.partition(name)[2].lower(), text
-        assert user.context.scene is scene
+        assert user.model.scene is scene
 
 
 def test_labels_of_a_scan_that_failed_do_not_land_on_the_earlier_one(user, heads, tmp_path):
     user.drop(heads["fixed"], heads["moving"])
-    user.context.loader.open({"moving": tmp_path / "gone.nii", "moving_labels": heads["fixed_labels"]})
+    user.front.loader.open_layers({"moving": tmp_path / "gone.nii", "moving_labels": heads["fixed_labels"]})
     user.wait()
     assert "gone.nii" in user.answer()
-    assert user.context.scene.moving_labels is None
+    assert user.model.scene.moving_labels is None
 
 
 def test_labels_need_a_scan_that_they_overlap(user, ball, tmp_path):
     far = np.eye(4)
     far[0, 3] = 900
     nibabel.save(nibabel.Nifti1Image(np.arange(64, dtype=np.uint8).reshape(4, 4, 4), far), tmp_path / "far.nii")
-    slot = next(slot for slot in user.window.findChildren(Slot) if slot.role == "fixed_labels")
+    slot = next(slot for slot in user.window.findChildren(FileSlot) if slot.role == "fixed_labels")
     user.drop(tmp_path / "far.nii", on=slot)
     assert "Open the fixed scan first" in user.answer()
     user.drop(ball("ball.nii"))

@@ -75,7 +75,7 @@ def test_a_batch_is_run_reviewed_by_keys_and_opened_again(user, tmp_path):
     user.tab("review")
     user.click("subject.open")
     user.wait()
-    scene = user.context.scene
+    scene = user.model.scene
     assert (user.window.switch.name, scene.moving.name) == ("register", f"{three}.nii")
     assert scene.result.assessment.verdict == found[three]["verdict"]
 

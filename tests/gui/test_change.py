@@ -83,7 +83,7 @@ def measure(user, *paths):
         user.drop(*paths)
     user.click("change.run")
     user.wait()
-    return user.context
+    return user.model
 
 
 def type_date(user, index, text):
@@ -275,7 +275,7 @@ def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tm
     assert study.result is None and listed(user) == []
     user.task("register")
     user.drop(folder)
-    assert user.context is study and listed(user) == ["first.nii", "second.nii"]
+    assert user.model is study and listed(user) == ["first.nii", "second.nii"]
     assert cells(user.tab("regions").table) == table
     assert warmth(user.pixels()[user.pixel_of((-19, 5, 1))]) < -70
     user.click("change.report")

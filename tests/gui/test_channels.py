@@ -12,7 +12,7 @@ from engine.registration.settings import IMAGE_METRICS, Level, Settings, Stage, 
 from regviewer.model.project.autosaves import INDEX, write_autosave
 from regviewer.model.project.opening import read_project
 from regviewer.model.project.snapshot import snapshot
-from regviewer.ui.layout_dialog import LayoutDialog
+from regviewer.ui.services.loader import LayoutDialog
 
 SHAPE = (32, 32, 32)
 AFFINE = np.array([[3.0, 0, 0, -46.5], [0, 3, 0, -46.5], [0, 0, 3, -46.5], [0, 0, 0, 1]])
@@ -70,15 +70,15 @@ def add(user, kind, fixed, moving):
 
 
 def run(user, settings):
-    user.context.workspace.settings = settings
+    user.model.workspace.settings = settings
     user.click("registration.run")
     user.wait()
-    return user.context.scene.result.registration
+    return user.model.scene.result.registration
 
 
 def mark_error_mm(user):
     """How far the brightest patch of the axial view lies from where the mark belongs."""
-    user.context.view.update(crosshair=(0.0, 0.0, 0.0), show_crosshair=False)
+    user.model.view.update(crosshair=(0.0, 0.0, 0.0), show_crosshair=False)
     pixels = user.pixels()[40:-40, 40:-40].min(axis=-1)
     found = np.argwhere(pixels > 0.8 * pixels.max()).mean(axis=0) + 40
     assert found[1] > user.view().width() / 2  # Radiological: the patient's left is on the right.
@@ -86,13 +86,13 @@ def mark_error_mm(user):
 
 
 def save_project(user, path):
-    user.context.keeper.save_as()
+    user.front.project.save_as()
     user.choose(path)
     user.wait()
 
 
 def test_a_channel_steers_is_shown_through_the_result_and_is_kept(user, save, tmp_path):
-    shift, context = (6, -6, 0), user.context
+    shift, model = (6, -6, 0), user.model
     user.drop(save("a.nii", head()), save("b.nii", head(shift)))
     # The moving channel's header is 7 mm off within its subject.
     card = add(user, "scans", save("a2.nii", marked()), save("<b>b2.nii", marked(shift), offset=(0, -7, 0)))
@@ -118,20 +118,20 @@ def test_a_channel_steers_is_shown_through_the_result_and_is_kept(user, save, tm
     term = np.array([each.terms[1] for each in before.history if each.stage == 1])
     assert np.corrcoef(plot.term_curves[1][1].getData()[1], term)[0, 1] > 0.999
 
-    write_autosave(tmp_path, snapshot(context.workspace, context.view), None, None)
+    write_autosave(tmp_path, snapshot(model.workspace, model.view), None, None)
     recovered = read_project(tmp_path / INDEX, in_pieces=True).work
     assert np.array_equal(recovered.history[0].registration.velocity.field, before.velocity.field)
     assert recovered.scene.channels[0].weighting.source.path.name == "weights.nii"
 
     save_project(user, tmp_path / "study" / "work.regviewer")
-    context.keeper.new()
+    user.front.project.new()
     moved = shutil.move(tmp_path / "study", tmp_path / "moved")
     user.drop(moved / "work.regviewer")
-    assert mark_error_mm(user) < 2 and "Warped: <b>b2.nii" in user.text() and not context.keeper.project.modified
-    assert context.scene.channels[0].term == channel.term
+    assert mark_error_mm(user) < 2 and "Warped: <b>b2.nii" in user.text() and not user.front.project.file.modified
+    assert model.scene.channels[0].term == channel.term
 
     (tmp_path / "out").mkdir()
-    context.actions["export.result"].trigger()
+    user.actions["export.result"].trigger()
     user.choose(tmp_path / "out")
     user.wait()
     assert "b2.nii" in json.dumps(json.loads((tmp_path / "out" / "run.json").read_text()))
@@ -140,11 +140,11 @@ def test_a_channel_steers_is_shown_through_the_result_and_is_kept(user, save, tm
     user.drop(moved / "work.regviewer")
     assert "fixed file of a channel has changed" in user.answer("Open without those runs")
     user.wait()
-    assert context.scene.result is None and not context.workspace.history and len(context.scene.channels) == 1
+    assert model.scene.result is None and not model.workspace.history and len(model.scene.channels) == 1
 
 
 def test_channels_are_edited_undoably_and_follow_their_subjects(user, save):
-    workspace = user.context.workspace
+    workspace = user.model.workspace
     user.drop(save("a.nii", head()), save("b.nii", head()))
     card = add(user, "scans", save("a2.nii", marked()), save("b2.nii", marked()))
     user.drop(save("b3.nii", marked()), on=card.files["moving"])
@@ -173,7 +173,7 @@ def test_what_makes_no_sense_is_refused_with_the_reason(user, save):
 
     def refusal():
         user.click("registration.run")
-        assert not user.context.busy("register")
+        assert not user.model.busy("register")
         return user.answer()
 
     for metric, needs in (("tensor", "tensors"), ("labels", "labels on both"), ("landmarks", "landmark pairs")):
@@ -182,7 +182,7 @@ def test_what_makes_no_sense_is_refused_with_the_reason(user, save):
     pick(main.metrics, "cc")
     pick(main.weighting, "fa")
     assert "FA needs tensors" in refusal()
-    user.context.workspace.undo()
+    user.model.workspace.undo()
     user.click("channel.scans")
     assert "Channel 1: Open its fixed and moving files" in refusal()
     pick(main.weighting, "choose")
@@ -192,7 +192,7 @@ def test_what_makes_no_sense_is_refused_with_the_reason(user, save):
 
 
 def test_labels_and_points_steer_only_when_asked(user, save, tmp_path):
-    context = user.context
+    model = user.model
     user.drop(save("a.nii", head()), save("b.nii", head()))
     labels = save("la.nii", inside(0, 14) > 0.5), save("lb.nii", inside((4, 0, 0), 14) > 0.5)
     user.open("fixed_labels", labels[0])
@@ -216,7 +216,7 @@ def test_labels_and_points_steer_only_when_asked(user, save, tmp_path):
     first, second, third = (each.registration for each in work.history)
     assert first.path_mm == plain.path_mm and second.guidance.labels[0] is work.scene.fixed_labels.image
     assert third.guidance.points[1] is work.scene.channels[1].moving
-    assert np.array_equal(work.scene.channels[1].moving.points, context.scene.channels[1].moving.points)
+    assert np.array_equal(work.scene.channels[1].moving.points, model.scene.channels[1].moving.points)
 
 
 def test_six_volumes_get_a_question_and_the_answer_is_kept(user, save, tmp_path):
@@ -224,12 +224,12 @@ def test_six_volumes_get_a_question_and_the_answer_is_kept(user, save, tmp_path)
     tensors[inside(MARK, 8) > 0.5] = (1.7e-3, 0, 0, 0.3e-3, 0, 0.3e-3)
     user.drop(save("dti.nii", tensors), save("other.nii", tensors))
     (dialog,) = user.dialogs(LayoutDialog)
-    assert dialog.choices["fsl"].isChecked() and "dti.nii does not say" in user.text() and not user.context.scene.fixed
+    assert dialog.choices["fsl"].isChecked() and "dti.nii does not say" in user.text() and not user.model.scene.fixed
     dialog.accept()
     user.wait()
     user.dialogs(LayoutDialog)[0].reject()
     user.wait()
-    scene = user.context.scene
+    scene = user.model.scene
     assert scene.moving is None and scene.fixed.image.data.max() == pytest.approx(0.799, abs=0.002)
     assert mark_error_mm(user) < 2
 
@@ -239,7 +239,7 @@ def test_six_volumes_get_a_question_and_the_answer_is_kept(user, save, tmp_path)
     np.savetxt(dwi.with_suffix(".bval"), [[0] + [1000] * 6])
     np.savetxt(dwi.with_suffix(".bvec"), directions.T)
     user.open("moving", dwi)
-    assert user.context.scene.moving.image.data.max() == pytest.approx(0.799, abs=0.01)
+    assert user.model.scene.moving.image.data.max() == pytest.approx(0.799, abs=0.01)
     user.tab("channels")
     user.click("channel.scans")
     card = user.tab("channels").cards[2]

@@ -10,7 +10,8 @@ from PySide6.QtWidgets import QDialogButtonBox
 
 from engine.cohort import Cohort, Columns
 from engine.quality.verdict import Assessment, Reason
-from regviewer.ui.studies import REGISTER, Entry, switch
+from engine.workflows.registry import WORKFLOWS, Workflow
+from regviewer.ui.shell import switch
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy, SchedulerField
 from regviewer.ui.studies.cohort.scheduler import TlsDialog
 from regviewer.ui.studies.panels import RunPanel
@@ -18,7 +19,8 @@ from regviewer.ui.studies.quality import QualityTab
 
 
 class Roll(CohortStudy):
-    name, verb, noun, invitation, steps, exported, tabs = "roll", "Call", "roll", "Drop", (), "", (QualityTab,)
+    name, verb, noun, invitation, steps, exported, tab_kinds = "roll", "Call", "roll", "Drop", (), "", (QualityTab,)
+    manual_page = ""
     save = load = write_report = None
 
     def columns(self):
@@ -42,13 +44,14 @@ class Roll(CohortStudy):
 
 @pytest.fixture
 def with_the_task(monkeypatch):
-    monkeypatch.setattr(switch, "TASKS", (REGISTER, Entry("roll", "Roll", "", "roll:Roll")))
-    monkeypatch.setattr(switch, "resolve_name", lambda _: Roll)
+    monkeypatch.setitem(WORKFLOWS, "roll", Workflow("roll", "Roll", ""))
+    find = switch.task_class
+    monkeypatch.setattr(switch, "task_class", lambda each: Roll if each.name == "roll" else find(each))
 
 
 @pytest.fixture
 def panel(with_the_task, user):
-    user.window.switch.choose("roll")
+    user.window.switch.show_task("roll")
     return user.window.findChild(CohortPanel)
 
 
@@ -67,24 +70,24 @@ def test_dropped_scans_meet_their_labels_and_can_be_looked_at(panel, user, ball)
     user.drop(small, large, labels_of(large, "s10_seg.nii"), labels_of(small, "s7_seg.nii"))
     assert listed(panel) == [["s1_t1", "scan"], ["s10_t1", "scan, labels"]]
     assert "whose labels they are (a table can): s7_seg.nii" in user.text()
-    assert user.context.scene.fixed.image.source.path == small and user.context.scene.fixed_labels is None
+    assert user.model.scene.fixed.image.source.path == small and user.model.scene.fixed_labels is None
     user.qtbot.keyClick(panel.table, Qt.Key.Key_Down)
     user.wait()
-    assert user.context.scene.fixed.image.source.path == large and user.context.scene.fixed_labels
-    assert user.context.view.overlays["regions"].visible
+    assert user.model.scene.fixed.image.source.path == large and user.model.scene.fixed_labels
+    assert user.model.view.overlays["regions"].visible
     user.click("cohort.remove")
     user.wait()
-    assert listed(panel) == [["s1_t1", "scan"]] and user.context.scene.fixed.image.source.path == small
+    assert listed(panel) == [["s1_t1", "scan"]] and user.model.scene.fixed.image.source.path == small
 
     user.click("roll.run")
     user.wait()
     user.click("cohort.clear")
     assert "not exported" in user.answer("Cancel")
-    assert user.context.result == ["s1_t1"] and len(listed(panel)) == 1
+    assert user.front.result == ["s1_t1"] and len(listed(panel)) == 1
     user.click("cohort.clear")
     user.answer("Discard")
     user.wait()
-    assert (user.context.result, user.context.scene.fixed, listed(panel)) == (None, None, [])
+    assert (user.front.result, user.model.scene.fixed, listed(panel)) == (None, None, [])
 
 
 def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball, tmp_path):
@@ -108,14 +111,14 @@ def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball,
 
     panel.table.setCurrentCell(2, 0)
     user.wait()
-    assert "s3: Cannot read" in user.text() and user.context.scene.fixed is None
+    assert "s3: Cannot read" in user.text() and user.model.scene.fixed is None
     for name in ("cohort.remove", "cohort.reload", "roll.run"):
         user.click(name)
         user.wait()
-    assert user.context.result == ["s1", "s2"] and "1 left out" in user.text()
-    user.context.adopt(Cohort(user.context.cohort.subjects[:1], source=table))
+    assert user.front.result == ["s1", "s2"] and "1 left out" in user.text()
+    user.front.adopt(Cohort(user.front.cohort.subjects[:1], source=table))
     assert len(listed(panel)) == 1
-    user.context.read_again()
+    user.front.read_again()
     user.answer("Discard")
     user.wait()
     assert [row[0] for row in listed(panel)] == ["s1", "s2"]
@@ -129,12 +132,12 @@ def test_a_bids_folder_offers_its_filter(panel, user, ball, tmp_path):
     user.qtbot.keyClicks(panel.bids_filter, "T2w")
     user.qtbot.keyClick(panel.bids_filter, Qt.Key.Key_Return)
     user.wait()
-    assert [each.files for each in user.context.cohort] == [{"scan": scan}]
+    assert [each.files for each in user.front.cohort] == [{"scan": scan}]
 
 
 def test_drops_in_quick_succession_all_count(panel, user, ball):
     for name in "abc":
-        user.context.open_dropped([ball(f"{name}.nii")])
+        user.front.open_dropped([ball(f"{name}.nii")])
     user.wait()
     assert [row[0] for row in listed(panel)] == ["a", "b", "c"]
 
@@ -145,11 +148,11 @@ def test_the_scheduler_and_its_certificates_are_checked(panel, user, tmp_path):
     user.qtbot.keyClick(field.address, Qt.Key.Key_Return)
     assert "not the address" in user.text()
     user.qtbot.keyClicks(field.address, ":8786")
-    assert user.context.cluster.address == "localhost:8786" and "not the address" not in user.text()
+    assert user.front.cluster.address == "localhost:8786" and "not the address" not in user.text()
     user.click("cohort.tls")
     (dialog,) = user.dialogs(TlsDialog)
     for name in ("authority", "certificate"):
         dialog.fields[name].setText(str(tmp_path / "gone.pem"))
     dialog.findChild(QDialogButtonBox).accepted.emit()
-    assert "does not exist" in dialog.fault.text() and user.context.cluster.tls is None
+    assert "does not exist" in dialog.fault.text() and user.front.cluster.tls is None
     dialog.reject()

@@ -5,7 +5,7 @@ import pytest
 import SimpleITK as sitk
 from PySide6.QtWidgets import QMessageBox
 
-from regviewer.ui.extras_dialog import ExtrasDialog
+from regviewer.ui.tasks.register.export import ExtrasDialog
 
 # Of the moving ball, in RAS+.
 SHIFT = np.array([14.0, -6, 0])
@@ -24,13 +24,13 @@ def transform(user, ball, tmp_path):
 
 
 def core_is_centred(user):
-    user.context.view.update(comparison="moving", crosshair=(0.0, 0.0, 0.0))
+    user.model.view.update(comparison="moving", crosshair=(0.0, 0.0, 0.0))
     pixels = user.pixels()
     return pixels[user.pixel_of((-5, 3, 0))].mean() > pixels[user.pixel_of((15, -6, 0))].mean() + 40
 
 
 def run(user, name):
-    user.context.actions[name].trigger()
+    user.actions[name].trigger()
     assert not user.dialogs(QMessageBox)
 
 
@@ -46,7 +46,7 @@ def test_a_transform_is_inspected_as_imported_and_stays_so_in_a_project(user, tr
     run(user, "project.save_as")
     user.choose(tmp_path / "work.regviewer")
     user.wait()
-    user.context.keeper.new()
+    user.front.project.new()
     user.drop(tmp_path / "work.regviewer")
     assert core_is_centred(user)
     assert user.tab("quality").card.verdict.text().endswith("Good")
@@ -71,7 +71,7 @@ def test_a_dropped_transform_can_be_the_start_unless_it_mirrors(user, transform)
     user.drop(transform)
     user.answer("Use as the start")
     user.wait()
-    assert core_is_centred(user) and user.context.scene.result is None
+    assert core_is_centred(user) and user.model.scene.result is None
     sitk.WriteTransform(sitk.AffineTransform([-1, 0, 0, 0, 1, 0, 0, 0, 1], (0, 0, 0)), str(transform))
     user.drop(transform)
     user.answer("Use as the start")
@@ -118,7 +118,7 @@ def test_a_run_too_large_for_memory_goes_ahead_on_a_coarser_grid(user, transform
     run(user, "project.save_as")
     user.choose(tmp_path / "work.regviewer")
     user.wait()
-    user.context.keeper.new()
+    user.front.project.new()
     user.drop(tmp_path / "work.regviewer")
-    assert user.context.scene.result.fixed.grid.spacing_mm.min() > 2.5
+    assert user.model.scene.result.fixed.grid.spacing_mm.min() > 2.5
     assert core_is_centred(user) and "To fit in memory" in user.text()

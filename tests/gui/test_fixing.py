@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFileDialog, QTableWidget, QToolTip
 from engine.image.grid import apply_matrix
 from engine.io import read_labels, read_mask
 from engine.io.landmarks import COLUMNS, read_landmarks
-from regviewer.ui.fixing.brush import BrushSection
+from regviewer.ui.tasks.register.fix import BrushSection
 
 MARK = np.array([-20.0, 10, 0])
 SHIFT = np.array([8.0, -6, 0])
@@ -39,8 +39,8 @@ def files(tmp_path):
 @pytest.fixture
 def user(user, files):
     user.drop(*files.values())
-    user.context.view.update(crosshair=(0.0, 0.0, 0.0), show_crosshair=False)
-    user.context.view.overlays["moving_labels"].visible = False
+    user.model.view.update(crosshair=(0.0, 0.0, 0.0), show_crosshair=False)
+    user.model.view.overlays["moving_labels"].visible = False
     user.tab("fix")
     user.wait()
     return user
@@ -63,12 +63,12 @@ def colour_at(user, point):
 
 
 def mark_is_at(user, point):
-    user.context.view.comparison = "moving"
+    user.model.view.comparison = "moving"
     return colour_at(user, point).min() > 170
 
 
 def run(user, command):
-    action = user.context.actions[command]
+    action = user.actions[command]
     assert action.isEnabled(), command
     title = action.text()
     action.trigger()
@@ -79,9 +79,9 @@ def run(user, command):
 def registered(user):
     user.register("rigid")
     user.wait()
-    user.context.view.crosshair = (0.0, 0.0, 0.0)
+    user.model.view.crosshair = (0.0, 0.0, 0.0)
     user.tab("fix")
-    return user.context.scene.result
+    return user.model.scene.result
 
 
 def cells(table):
@@ -98,9 +98,9 @@ def test_the_moving_scan_follows_the_mouse_and_a_drag_is_one_step(user):
     user.click("tool.drag_scan")
     trace(user, MARK + SHIFT, MARK + SHIFT / 2, MARK)
     assert mark_is_at(user, MARK)
-    np.testing.assert_allclose(user.context.scene.start.map_points(MARK), MARK + SHIFT, atol=0.6)
+    np.testing.assert_allclose(user.model.scene.start.map_points(MARK), MARK + SHIFT, atol=0.6)
     assert run(user, "edit.undo") == "Undo dragging the moving scan"
-    assert user.context.scene.start is None and mark_is_at(user, MARK + SHIFT)
+    assert user.model.scene.start is None and mark_is_at(user, MARK + SHIFT)
     assert run(user, "edit.redo") == "Redo dragging the moving scan"
 
     user.click("tool.rotate_scan")
@@ -108,30 +108,30 @@ def test_the_moving_scan_follows_the_mouse_and_a_drag_is_one_step(user):
         "radiological": ((30, 0, 0), (0, 30, 0), (-10, -20, 0)),
         "neurological": ((0, 30, 0), (30, 0, 0), MARK),
     }.items():
-        user.context.view.convention = convention
+        user.model.view.convention = convention
         trace(user, start, (21, 21, 0), end)
-        assert mark_is_at(user, mark) and user.context.scene.start.determinant == pytest.approx(1)
-    assert registered(user).registration.guidance.start is user.context.scene.start
+        assert mark_is_at(user, mark) and user.model.scene.start.determinant == pytest.approx(1)
+    assert registered(user).registration.guidance.start is user.model.scene.start
 
 
 def test_a_result_makes_way_for_a_new_start_but_not_for_a_click(user):
     result = registered(user)
     user.click("tool.drag_scan")
     trace(user, MARK)
-    assert user.context.scene.result is result
+    assert user.model.scene.result is result
     trace(user, MARK, (0, 25, 0))
-    assert mark_is_at(user, (0, 25, 0)) and user.context.workspace.history == (result,)
+    assert mark_is_at(user, (0, 25, 0)) and user.model.workspace.history == (result,)
     assert "not registered; at your start" in user.text() and "Run 1 is kept under History" in user.text()
     run(user, "edit.undo")
-    assert user.context.scene.result is result and mark_is_at(user, MARK)
+    assert user.model.scene.result is result and mark_is_at(user, MARK)
 
 
 def test_landmarks_lie_in_each_scans_own_world(user, tmp_path):
-    view, table = user.context.view, user.window.findChild(QTableWidget, "landmarks")
+    view, table = user.model.view, user.window.findChild(QTableWidget, "landmarks")
     user.click("tool.landmarks")
     view.comparison = "blend"
     trace(user, MARK)
-    assert user.context.scene.unpaired is None and "one scan alone" in QToolTip.text()
+    assert user.model.scene.unpaired is None and "one scan alone" in QToolTip.text()
     QToolTip.hideText()
     assert view.comparison == "fixed" and "Pair 1: click a point on the fixed scan" in user.text()
     trace(user, MARK)
@@ -139,7 +139,7 @@ def test_landmarks_lie_in_each_scans_own_world(user, tmp_path):
     trace(user, MARK + SHIFT)
     trace(user, (20, -20, 0))
     trace(user, (22, -20, 0))  # The first pair has brought the scans together, so this is 2 mm out.
-    landmarks = user.context.scene.landmarks
+    landmarks = user.model.scene.landmarks
     np.testing.assert_allclose(landmarks.fixed, [MARK, (20, -20, 0)], atol=0.6)
     np.testing.assert_allclose(landmarks.moving - landmarks.fixed, [SHIFT, np.add(SHIFT, (2, 0, 0))], atol=0.8)
 
@@ -158,10 +158,10 @@ def test_landmarks_lie_in_each_scans_own_world(user, tmp_path):
     click_cell(user, table, 0, 1)
     np.testing.assert_allclose(view.crosshair, MARK)
     user.click("pair.delete")
-    np.testing.assert_array_equal(user.context.scene.landmarks.fixed, landmarks.fixed[1:])
+    np.testing.assert_array_equal(user.model.scene.landmarks.fixed, landmarks.fixed[1:])
     assert "On show: run 1, not this start" in user.text()
     user.click("landmarks.clear")
-    assert user.context.scene.landmarks is None
+    assert user.model.scene.landmarks is None
     user.drop(tmp_path / "pairs.csv")
     assert len(cells(table)) == 2 and run(user, "edit.undo") == "Undo opening landmarks"
 
@@ -173,7 +173,7 @@ def test_masks_are_painted_on_their_own_scan_saved_and_opened(user, tmp_path):
 
     user.click("target.moving_mask")
     trace(user, (-25, -16, 0), (-10, -16, 0))
-    assert user.context.view.comparison == "moving" and is_cyan((-18, -16, 0)) and not is_cyan((18, -16, 0))
+    assert user.model.view.comparison == "moving" and is_cyan((-18, -16, 0)) and not is_cyan((18, -16, 0))
     user.click("save.moving_mask")
     user.choose(tmp_path / "drawn.nii.gz")
     user.wait()
@@ -181,19 +181,19 @@ def test_masks_are_painted_on_their_own_scan_saved_and_opened(user, tmp_path):
     middle = apply_matrix(saved.grid.world_from_ijk, np.argwhere(saved.data)).mean(axis=0)
     np.testing.assert_allclose(middle, (-17.5, -16, 0), atol=0.8)
 
-    user.context.view.comparison = "fixed"
+    user.model.view.comparison = "fixed"
     assert not is_cyan((-18, -16, 0))
     user.click("tool.erase")
     user.window.findChild(BrushSection).radius.setValue(9)
     trace(user, (-25, -16, 0), (-10, -16, 0))
-    assert user.context.scene.moving_mask is None
+    assert user.model.scene.moving_mask is None
     assert run(user, "edit.undo") == "Undo erasing in the moving scan's focus mask" and is_cyan((-18, -16, 0))
     user.click("remove.moving_mask")
 
     user.open("fixed_ignore", tmp_path / "drawn.nii.gz")
     red, _, blue = colour_at(user, (-18, -16, 0))
     assert red > blue + 10
-    assert registered(user).registration.guidance.fixed_ignore is user.context.scene.fixed_ignore.image
+    assert registered(user).registration.guidance.fixed_ignore is user.model.scene.fixed_ignore.image
 
 
 def test_the_mouse_has_the_brushs_size_and_a_stroke_shows_at_once(user):
@@ -202,22 +202,22 @@ def test_the_mouse_has_the_brushs_size_and_a_stroke_shows_at_once(user):
     place = QPoint(*user.pixel_of((20, 15, 0))[::-1])
     QCursor.setPos(user.view().mapToGlobal(place))
     run(user, "brush.larger")
-    ring_pixels = 2 * user.context.workspace.brush.radius_mm / user.view().viewport.pixel_mm
+    ring_pixels = 2 * user.model.workspace.brush.radius_mm / user.view().viewport.pixel_mm
     assert user.view().cursor().pixmap().width() == pytest.approx(ring_pixels + 5, abs=1)
     user.qtbot.mousePress(user.view(), LEFT, pos=place)
     red, _, blue = colour_at(user, (20, 15, 0))
-    assert blue > red + 50 and user.context.scene.fixed_mask is None
+    assert blue > red + 50 and user.model.scene.fixed_mask is None
     user.qtbot.mouseRelease(user.view(), LEFT, pos=place)
     user.wait()
-    assert user.context.scene.fixed_mask is not None
+    assert user.model.scene.fixed_mask is not None
 
 
 def test_a_hidden_scan_is_shown_before_it_is_painted(user):
     user.click("target.moving_ignore")
-    user.context.view.hidden = ("moving",)
+    user.model.view.hidden = ("moving",)
     trace(user, MARK)
     QToolTip.hideText()
-    assert user.context.scene.moving_ignore is None and not user.context.view.hidden
+    assert user.model.scene.moving_ignore is None and not user.model.view.hidden
 
 
 def test_volumes_follow_the_brush_and_lead_to_their_region(user, tmp_path):
@@ -227,11 +227,11 @@ def test_volumes_follow_the_brush_and_lead_to_their_region(user, tmp_path):
     registered(user)
     user.click("tool.pick_label")
     trace(user, MARK)
-    assert user.context.workspace.brush.label == 3 and user.context.view.tool == "paint"
+    assert user.model.workspace.brush.label == 3 and user.model.view.tool == "paint"
     user.tab("volumes")
     user.wait()
     assert cells(table)[0][2:] == ["1.43", "1.43"]
-    user.context.workspace.brush.radius_mm = 5.1
+    user.model.workspace.brush.radius_mm = 5.1
     trace(user, (16, 22, 0))
     assert cells(table)[0][2:] == ["1.43", "1.60"] and "with your corrections" in user.text()
     assert np.ptp(colour_at(user, (16, 22, 0))) > 10 > np.ptp(colour_at(user, (-16, 22, 0)))
@@ -241,19 +241,19 @@ def test_volumes_follow_the_brush_and_lead_to_their_region(user, tmp_path):
     user.wait()
     assert read_labels(tmp_path / "corrected.nii.gz").data[32, 35, 24] == 3
     assert run(user, "edit.undo") == "Undo painting label 3 in run 1"
-    assert cells(table)[0][3] == "1.43" and user.context.scene.result.corrected_labels is None
+    assert cells(table)[0][3] == "1.43" and user.model.scene.result.corrected_labels is None
 
     user.qtbot.mouseClick(table.horizontalHeader().viewport(), LEFT, pos=QPoint(8, 8))
     assert table.columnWidth(1) > 90 and table.horizontalHeader().length() <= table.viewport().width()
     assert [row[0] for row in cells(table)] == ["12", "3"]
     click_cell(user, table, 1, 1)
-    np.testing.assert_allclose(user.context.view.crosshair, MARK)
+    np.testing.assert_allclose(user.model.view.crosshair, MARK)
 
 
 def test_files_that_do_not_fit_change_nothing(user, files, tmp_path):
     user.click("target.fixed_mask")
     trace(user, MARK)
-    scene, given = user.context.scene, files["fixed"].read_bytes()
+    scene, given = user.model.scene, files["fixed"].read_bytes()
     (tmp_path / "far.csv").write_text(",".join(COLUMNS) + "\n0,0,0,0,900,0\n")
     user.drop(tmp_path / "far.csv")
     assert "moving point of pair 1 lies outside moving.nii" in user.answer()
@@ -268,7 +268,7 @@ def test_files_that_do_not_fit_change_nothing(user, files, tmp_path):
     user.choose(files["fixed"])
     user.wait()
     assert "one of the inputs" in user.answer()
-    assert user.context.scene is scene and files["fixed"].read_bytes() == given
+    assert user.model.scene is scene and files["fixed"].read_bytes() == given
 
 
 def test_a_dropped_project_is_opened_as_one(user, tmp_path):

@@ -12,9 +12,8 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 
 from regviewer.model.installation.fault_log import log_path
 from regviewer.model.project.autosaves import INDEX, autosaves_folder
-from regviewer.ui.doctor_dialog import DoctorDialog
-from regviewer.ui.faults import Faults
-from regviewer.ui.manual_window import ManualWindow
+from regviewer.ui.shell.manual import ManualWindow
+from regviewer.ui.shell.menus import DoctorDialog
 
 
 def test_f1_opens_the_page_of_the_task_and_links_and_search_work(user, qtbot):
@@ -42,7 +41,7 @@ def test_f1_opens_the_page_of_the_task_and_links_and_search_work(user, qtbot):
 
 
 def test_the_doctor_finds_opengl_and_registers(user):
-    user.context.actions["help.doctor"].trigger()
+    user.actions["help.doctor"].trigger()
     (dialog,) = user.dialogs(DoctorDialog)
     user.wait()
     assert dialog.outcome.text() == "No problem was found."
@@ -54,11 +53,11 @@ def test_an_unexpected_error_is_shown_once_and_logged_and_the_work_is_kept(user,
     user.drop(ball("a.nii"), ball("b.nii", 26))
     user.register("rigid")
     user.wait()
-    user.context.recovery.timer.stop()
+    user.front.autosave.timer.stop()
     for owner in (sys, threading):
         monkeypatch.setattr(owner, "excepthook", owner.excepthook)
     monkeypatch.setattr("faulthandler.enable", lambda log: log.close())
-    Faults(user.context).install()
+    user.window.faults.install()
     for _ in range(3):
         QTimer.singleShot(0, lambda: {}["<b>lost</b>"])
     qtbot.waitUntil(lambda: bool(user.dialogs(QMessageBox)))
@@ -66,7 +65,7 @@ def test_an_unexpected_error_is_shown_once_and_logged_and_the_work_is_kept(user,
     assert "KeyError: '<b>lost</b>'" in (text := user.answer()) and str(log_path()) in text
     assert log_path().read_text().count("Traceback") == 1
     qtbot.waitUntil(lambda: any(autosaves_folder().glob(f"*/{INDEX}")))
-    assert user.context.scene.result is not None
+    assert user.model.scene.result is not None
     threading.Thread(target=lambda: 1 / 0).start()
     qtbot.waitUntil(lambda: bool(user.dialogs(QMessageBox)))
     assert "ZeroDivisionError" in user.answer()

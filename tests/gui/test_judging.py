@@ -15,9 +15,8 @@ from engine.image import LabelMap
 from engine.progress import Iteration, Progress
 from engine.quality.verdict import Place, Reason
 from engine.transforms import Affine
-from regviewer.ui.commands import register as commands
-from regviewer.ui.commands.report import ReportDialog
-from regviewer.ui.convergence import gains
+from regviewer.ui.services.export import ReportDialog
+from regviewer.ui.tasks.register.quality import gains
 
 MARK = (-15.0, 11.0, 9.0)
 LEFT = Qt.MouseButton.LeftButton
@@ -60,8 +59,8 @@ def click_row(user, entries, row):
 
 
 def amend_assessment(user, **changes):
-    result = user.context.scene.result
-    user.context.workspace.amend(result.number, assessment=replace(result.assessment, **changes))
+    result = user.model.scene.result
+    user.model.workspace.amend(result.number, assessment=replace(result.assessment, **changes))
 
 
 def test_two_dropped_scans_reach_a_verdict_in_one_click(user, files):
@@ -69,10 +68,10 @@ def test_two_dropped_scans_reach_a_verdict_in_one_click(user, files):
     user.click("registration.run")
     user.wait()
     assert "✓ Good" in user.text()
-    assert user.context.scene.result.assessment.reasons[0].text in user.text()
+    assert user.model.scene.result.assessment.reasons[0].text in user.text()
     plot = user.tab("quality").plot
     user.qtbot.waitUntil(lambda: len(plot.curves) == 3 and len(plot.curves[2].getData()[1]) > 0, timeout=20_000)
-    assert len(plot.curves[0].getData()[1]) == sum(each.stage == 0 for each in user.context.workspace.trace.iterations)
+    assert len(plot.curves[0].getData()[1]) == sum(each.stage == 0 for each in user.model.workspace.trace.iterations)
 
 
 @pytest.mark.parametrize("ending", ["cancelled", "failed"])
@@ -90,12 +89,12 @@ def test_the_slices_follow_the_run_and_go_back_if_it_stops(user, files, monkeypa
         green = pixels[..., 1] - np.maximum(pixels[..., 0], pixels[..., 2]) > 70
         return np.nonzero(green)[1]
 
-    monkeypatch.setattr(commands, "register", engine)
+    monkeypatch.setattr("engine.workflows.register.run.register", engine)
     user.drop(files["fixed"], files["moving"], files["moving_labels"])
     user.tab("history")
     at_rest = user.pixels()
     user.click("registration.run")
-    assert user.context.view.tab == "quality" and "Registering…" in user.text()
+    assert user.model.view.tab == "quality" and "Registering…" in user.text()
     apart = fringes()
     assert len(apart) > 500 and apart.mean() < user.pixel_of((0, 0, 0))[1], "green lies to the patient's right"
     gate.release()
@@ -107,8 +106,8 @@ def test_the_slices_follow_the_run_and_go_back_if_it_stops(user, files, monkeypa
     user.wait()
     if ending == "failed":
         assert "It broke." in user.answer()
-    assert user.context.scene.preview is None and "No verdict yet" in user.text()
-    assert user.context.view.overlays["moving_labels"].visible
+    assert user.model.scene.preview is None and "No verdict yet" in user.text()
+    assert user.model.view.overlays["moving_labels"].visible
     user.qtbot.waitUntil(lambda: np.array_equal(user.pixels(), at_rest))
 
 
@@ -131,7 +130,7 @@ def test_every_doubt_is_in_sight_and_passed_checks_are_a_click_away(judged):
 
 
 def test_a_click_on_a_place_brings_it_into_view(judged):
-    view = judged.context.view
+    view = judged.model.view
     amend_assessment(judged, places=(Place((21.0, -21.0, -9.0), "Elsewhere"), Place(MARK, "The mark")))
     view.overlays["moving_labels"].visible = False
     view.update(zoom=8.0, focus=(25.0, -25.0, -25.0))
@@ -146,12 +145,12 @@ def test_a_click_on_a_place_brings_it_into_view(judged):
 
 def test_the_verdict_follows_the_labels_in_every_run(judged, files):
     def dice():
-        return [run.assessment.figures.get("mean_dice") for run in judged.context.workspace.history]
+        return [run.assessment.figures.get("mean_dice") for run in judged.model.workspace.history]
 
     judged.open("fixed_labels", files["fixed_labels"])
     judged.register("rigid")
-    judged.qtbot.waitUntil(lambda: not judged.context.busy("register"), timeout=60_000)
-    assert not judged.context.busy("assess") and dice() == pytest.approx([1, 1], abs=0.05)
+    judged.qtbot.waitUntil(lambda: not judged.model.busy("register"), timeout=60_000)
+    assert not judged.model.busy("assess") and dice() == pytest.approx([1, 1], abs=0.05)
     judged.open("fixed_labels", files["wrong_labels"])
     assert dice() == [0, 0] and "✕ Failed" in judged.text() and "mean Dice of 0.00" in judged.text()
     judged.click("remove.fixed_labels")
@@ -161,17 +160,17 @@ def test_the_verdict_follows_the_labels_in_every_run(judged, files):
 
 
 def test_the_review_and_the_corrections_are_exported(judged, tmp_path):
-    comment, grid = judged.tab("quality").review.comment, judged.context.scene.grid
+    comment, grid = judged.tab("quality").review.comment, judged.model.scene.grid
     judged.qtbot.keyClicks(comment, "<b>1</b>")
     judged.window.activateWindow()
     judged.qtbot.waitUntil(judged.window.isActiveWindow)
     judged.qtbot.keyClick(comment, Qt.Key.Key_Return, Qt.KeyboardModifier.ControlModifier)
-    assert judged.context.scene.result.review.decision == "accepted"
+    assert judged.model.scene.result.review.decision == "accepted"
     judged.click("review.accept")
-    assert judged.context.scene.result.review is None
+    assert judged.model.scene.result.review is None
     judged.click("review.reject")
     judged.qtbot.keyClicks(comment, " moved")
-    judged.context.workspace.amend(1, corrected_labels=LabelMap(np.full(grid.shape, 5), grid))
+    judged.model.workspace.amend(1, corrected_labels=LabelMap(np.full(grid.shape, 5), grid))
     judged.click("export.result")
     assert "You rejected this result" in judged.answer("Export anyway")
     (tmp_path / "out").mkdir()
@@ -190,13 +189,13 @@ def test_exporting_a_failed_result_says_why_first(judged):
 
 
 def test_runs_come_back_and_are_compared(judged):
-    context, first = judged.context, judged.context.scene.result
+    model, first = judged.model, judged.model.scene.result
     judged.qtbot.keyClicks(judged.tab("quality").review.comment, "first")
     judged.click("review.accept")
-    context.view.overlays["moving_labels"].visible = False
-    context.view.point_at(context.scene.grid, MARK)
+    model.view.overlays["moving_labels"].visible = False
+    model.view.point_at(model.scene.grid, MARK)
     settings = first.registration.settings.model_copy(update={"start": "header"})
-    context.workspace.accept(
+    model.workspace.accept(
         replace(first, registration=replace(first.registration, affine=shifted(-7), settings=settings))
     )
     assert judged.tab("quality").review.comment.toPlainText() == ""
@@ -208,18 +207,18 @@ def test_runs_come_back_and_are_compared(judged):
     spot = judged.pixel_of(np.add(MARK, (-3, 3, 0)))
     assert judged.pixels()[spot].max() < 170
     judged.click("history.settings")
-    assert context.workspace.settings == settings
+    assert model.workspace.settings == settings
     click_row(judged, tab.runs, 1)
-    assert context.scene.result.number == 1 and judged.pixels()[spot].min() > 170
+    assert model.scene.result.number == 1 and judged.pixels()[spot].min() > 170
     judged.click("history.largest")
-    assert context.view.crosshair == pytest.approx(tab.comparison.gap.where)
+    assert model.view.crosshair == pytest.approx(tab.comparison.gap.where)
     assert judged.tab("quality").review.comment.toPlainText() == "first"
 
 
 def test_the_report_is_written_in_the_background_and_asks_before_replacing(judged, tmp_path):
     (tmp_path / "case.html").write_text("earlier")
-    judged.context.view.convention = "neurological"
-    judged.context.view.point_at(judged.context.scene.grid, MARK)
+    judged.model.view.convention = "neurological"
+    judged.model.view.point_at(judged.model.scene.grid, MARK)
     judged.click("export.report")
     (dialog,) = judged.dialogs(ReportDialog)
     dialog.anonymous.click()
@@ -227,7 +226,7 @@ def test_the_report_is_written_in_the_background_and_asks_before_replacing(judge
     judged.click("report.save")
     judged.choose(tmp_path / "case")
     assert "already holds case.html" in judged.answer("Replace")
-    assert judged.context.busy("report")
+    assert judged.model.busy("report")
     judged.wait()
     assert "case.pdf" in judged.answer()
     page = (tmp_path / "case.html").read_text("utf-8")

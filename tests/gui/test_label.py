@@ -152,7 +152,7 @@ def test_regions_maps_and_the_table_agree_on_the_side(user, engine, scan):
 
 
 def test_keys_reach_only_the_task_in_front_and_a_run_can_be_cancelled(user, engine, scan, ball):
-    home = user.context
+    home = user.model
     user.drop(ball("a.nii"), ball("b.nii"))
     scene, crosshair, window = home.scene, home.view.crosshair, home.scene.fixed.style.window
     study = user.task("label")
@@ -176,7 +176,7 @@ def test_keys_reach_only_the_task_in_front_and_a_run_can_be_cancelled(user, engi
     assert study.scene.fixed.style.window != before[1]
     user.click("convention.neurological")
     key(user, "1", Qt.KeyboardModifier.AltModifier)
-    assert user.context is home and home.scene is scene and home.view.convention == "neurological"
+    assert user.model is home and home.scene is scene and home.view.convention == "neurological"
     assert (home.view.tool, home.view.crosshair, scene.fixed.style.window) == ("crosshair", crosshair, window)
     key(user, "Z")
     assert (home.view.tool, study.view.tool) == ("zoom", "pan")
@@ -189,7 +189,7 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
     user.drop(other)
     assert "not exported" in user.answer("Cancel") and study.scene.fixed.name == "scan.nii"
     user.task("register")
-    assert not user.window.close() and user.context is study
+    assert not user.window.close() and user.model is study
     user.answer("Cancel")
     user.drop(other)
     user.answer("Export…")
@@ -203,7 +203,7 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
 
     user.task("register")
     user.drop(out)
-    assert user.context is study and study.scene.fixed.name == "scan.nii" and not study.is_unexported
+    assert user.model is study and study.scene.fixed.name == "scan.nii" and not study.is_unexported
     assert rows(user.tab("volumes").table)[1][1:3] == ["Right Putamen", "1.00"] and "Do not use" in user.text()
     scan.rename(moved := tmp_path / "moved.nii")
     user.drop(other)
@@ -271,4 +271,4 @@ def test_atlases_are_added_chosen_and_removed_and_dicom_opens(user, engine, scan
     user.answer("Discard")
     user.wait()
     assert sorted(study.scene.grid.shape) == [4, 10, 12] and user.button("label.run").isEnabled()
-    assert user.window.context.scene.fixed is None
+    assert user.window.register.model.scene.fixed is None

@@ -17,7 +17,7 @@ LEFT = Qt.MouseButton.LeftButton
 @pytest.fixture
 def marked(user, tmp_path):
     user.drop(write_marked(tmp_path / "marked.nii", (1, 2, 0), (-1, 1, -1)))
-    user.context.view.show_crosshair = False
+    user.model.view.show_crosshair = False
     return user
 
 
@@ -50,9 +50,12 @@ def test_before_and_after_side_by_side(user, ball):
     assert "No result yet" in user.text()
     user.register("affine")
     user.wait()
-    user.context.view.update(show_crosshair=False, comparison="moving")
+    user.model.view.update(show_crosshair=False, comparison="moving")
     assert user.view("before").x() < user.view().x()
-    assert [heading.text() for heading in user.window.views.headings] == ["Before: not registered", "After: registered"]
+    assert [heading.text() for heading in user.window.switch.front.views.headings] == [
+        "Before: not registered",
+        "After: registered",
+    ]
     for name, x in (("before", -10), ("axial", 0)):
         rows, columns = np.nonzero(bright(user.pixels(name)))
         found = user.view(name).viewport.world_at(columns.mean() + 0.5, rows.mean() + 0.5)
@@ -63,8 +66,8 @@ def test_before_and_after_side_by_side(user, ball):
         user.qtbot.mouseMove(user.view(name), QPoint(column, row))
         user.qtbot.waitUntil(lambda start=start: user.window.status.readout.text().startswith(start))
         assert value in user.window.status.readout.text()
-    user.context.actions["warp.before"].trigger()
-    assert "After" not in user.window.views.headings[1].text()
+    user.actions["warp.before"].trigger()
+    assert "After" not in user.window.switch.front.views.headings[1].text()
 
 
 @pytest.mark.parametrize("convention", ["radiological", "neurological"])
@@ -89,7 +92,7 @@ def test_a_click_in_the_lightbox_goes_to_that_slice_and_the_wheel_shifts_them_al
     numbers, tile = [tile.number for tile in view.tiles], view.tiles[2]
     place = QPoint(tile.corner[0] + tile.viewport.size[0] * 3 // 4, tile.corner[1] + tile.viewport.size[1] // 2)
     user.qtbot.mouseClick(view, LEFT, pos=place)
-    x, _, z = user.context.view.crosshair
+    x, _, z = user.model.view.crosshair
     assert x < -10 and z == 2 * tile.number - 49
     assert [tile.number for tile in view.tiles] == numbers
     user.turn_wheel(1, "lightbox")
@@ -98,7 +101,7 @@ def test_a_click_in_the_lightbox_goes_to_that_slice_and_the_wheel_shifts_them_al
 
 @pytest.mark.parametrize("zoom", [1, 7])
 def test_the_scale_bar_is_as_long_as_it_says(marked, zoom):
-    marked.context.view.zoom = zoom
+    marked.model.view.zoom = zoom
     pixels, viewport = marked.pixels(), marked.view().viewport
     corner = pixels[-9:-4, pixels.shape[1] // 2 + 20 :]
     drawn = (np.abs(corner - (184, 196, 214)).max(axis=-1) < 4).sum(axis=1).max()
@@ -119,7 +122,7 @@ def test_letters_are_marked_as_guesses_while_a_scan_without_orientation_is_on_sh
     assert "The letters are a guess: there is no orientation in the header of bare.nii." in marked.text()
     marked.click("show.fixed")
     assert ink() == [True, False]
-    marked.context.actions["load.swap"].trigger()
+    marked.actions["load.swap"].trigger()
     marked.click("show.moving")
     assert ink() == [False, True]
 
@@ -133,10 +136,10 @@ def test_a_pictures_text_is_drawn_beside_its_point(marked):
         def paint(self, section, picture):
             picture.texts.append(Note(picture.plane.facing.flatten((20, -20, 0)), "$a|b$", (0, 1, 0)))
 
-    marked.context.view.overlays["tag"] = Tag(visible=True)
+    marked.model.view.overlays["tag"] = Tag(visible=True)
     marked.view().redraw()
     pixels, (row, column) = marked.pixels(), marked.pixel_of((20, -20, 0))
     rows, columns = np.nonzero(pixels[..., 1] > pixels[..., 0] + 100)
     assert 0 < row - rows.max() < 14 and 0 < columns.min() - column < 14
     assert np.ptp(columns) > 28  # All five characters.
-    del marked.context.view.overlays["tag"]
+    del marked.model.view.overlays["tag"]

@@ -22,7 +22,7 @@ def test_a_click_takes_the_other_views_there(viewer):
     row, column = viewer.pixel_of((-25, 11, 1))
     assert column > viewer.view().width() / 2 and row < viewer.view().height() / 2
     viewer.qtbot.mouseClick(viewer.view(), Qt.MouseButton.LeftButton, pos=QPoint(column, row))
-    assert viewer.context.view.crosshair[:2] == (-25, 11)
+    assert viewer.model.view.crosshair[:2] == (-25, 11)
     assert "x −25.0  y 11.0" in viewer.text()
     assert viewer.pixels("sagittal")[40:-40, 40:-40, 0].max() < 185
     assert core(viewer.pixels("coronal"))[1] > 500
@@ -31,7 +31,7 @@ def test_a_click_takes_the_other_views_there(viewer):
 
 
 def test_the_wheel_and_keys_step_whole_slices_and_stop_at_the_end(viewer):
-    view, (x, y, z) = viewer.context.view, viewer.context.view.crosshair
+    view, (x, y, z) = viewer.model.view, viewer.model.view.crosshair
     _, before = core(viewer.pixels())
     for _ in range(10):
         viewer.turn_wheel(0.5)
@@ -43,7 +43,7 @@ def test_the_wheel_and_keys_step_whole_slices_and_stop_at_the_end(viewer):
 
 
 def test_zoom_pan_window_and_reset(viewer):
-    viewer.context.actions["view.crosshair"].trigger()
+    viewer.actions["view.crosshair"].trigger()
     first = viewer.pixels()
     centre, area = core(first)
     viewer.drag((100, 100), (140, 80), Qt.MouseButton.MiddleButton)
@@ -63,6 +63,6 @@ def test_an_oblique_single_slice_is_seen_whole(user, ball):
     tilt = np.eye(4)
     tilt[:3, :3] = Rotation.from_euler("x", 20, degrees=True).as_matrix()
     user.drop(ball("slice.nii", radius_mm=16, shape=(48, 48, 1), world_from_box=tilt))
-    user.context.actions["view.crosshair"].trigger()
+    user.actions["view.crosshair"].trigger()
     area_mm2 = core(user.pixels())[1] * user.view().viewport.pixel_mm ** 2
     assert area_mm2 == pytest.approx(np.pi * 16**2, rel=0.1)

@@ -6,7 +6,7 @@ import sys
 PARSE_SIDE_BY_SIDE = """
 import ast
 from concurrent.futures import ThreadPoolExecutor
-from regviewer.ui.responsiveness import keep_responsive
+from regviewer.ui.shell.process import keep_responsive
 
 def parsed(depth):
     rows = [[n] for n in range(300)]

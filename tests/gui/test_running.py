@@ -9,7 +9,7 @@ import pytest
 from PySide6.QtCore import QTimer
 
 from engine.registration.settings import Level, Settings, Stage
-from regviewer.ui.jobs import Job
+from regviewer.model.jobs import Job
 
 ENDLESS = Settings(stages=(Stage(model="syn", tolerance=0, schedule=(Level(shrink=1, iterations=100_000),)),))
 
@@ -17,9 +17,9 @@ ENDLESS = Settings(stages=(Stage(model="syn", tolerance=0, schedule=(Level(shrin
 @pytest.fixture
 def running(user, heads):
     user.drop(heads["fixed"], heads["moving"])
-    user.context.workspace.settings = ENDLESS
+    user.model.workspace.settings = ENDLESS
     user.click("registration.run")
-    user.qtbot.waitUntil(lambda: len(user.context.workspace.running.iterations) > 2, timeout=180_000)
+    user.qtbot.waitUntil(lambda: len(user.model.workspace.running.iterations) > 2, timeout=180_000)
     return user
 
 
@@ -27,7 +27,7 @@ def test_the_window_stays_live_and_cancel_answers_within_a_second(running):
     plot = running.tab("quality").plot
     running.qtbot.waitUntil(lambda: bool(plot.curves), timeout=20_000)
     curve = plot.curves[0]
-    assert running.context.scene.preview is not None
+    assert running.model.scene.preview is not None
     drawn, before, ticks = len(curve.getData()[1]), running.pixels(), []
     timer = QTimer(interval=10)
     timer.timeout.connect(lambda: (ticks.append(time.perf_counter()), running.turn_wheel(0.25)))
@@ -39,14 +39,14 @@ def test_the_window_stays_live_and_cancel_answers_within_a_second(running):
     assert running.button("registration.run").isEnabled()
     running.qtbot.waitUntil(lambda: all(each.name != "register" for each in threading.enumerate()), timeout=1000)
     running.qtbot.wait(20)
-    assert running.context.scene.result is None and running.context.workspace.running is None
+    assert running.model.scene.result is None and running.model.workspace.running is None
 
 
 @pytest.mark.parametrize("change", ["remove.moving", "load.swap"])
 def test_changing_a_scan_ends_the_run(running, change):
     running.click(change)
-    assert not running.context.busy("register")
-    assert running.context.scene.result is None and running.context.scene.preview is None
+    assert not running.model.busy("register")
+    assert running.model.scene.result is None and running.model.scene.preview is None
 
 
 def test_a_result_leaves_with_its_scan(user, ball):
@@ -67,7 +67,7 @@ def test_a_result_leaves_with_its_scan(user, ball):
 
 
 def test_a_job_that_finished_just_before_its_cancelling_is_not_heard(user):
-    heard, jobs = [], user.context.jobs
+    heard, jobs = [], user.front.jobs
     jobs.start("test", Job("test", "", lambda _: "late", heard.append))
     for thread in threading.enumerate():
         if thread.name == "test":
@@ -81,15 +81,15 @@ CLOSE_WHEN_RUNNING = """
 import sys, time
 from pathlib import Path
 from PySide6.QtCore import QTimer
-from regviewer.ui.app import application, run_window
+from regviewer.ui.shell.app import application, run_window
 
 def step():
     (window,) = (each for each in app.topLevelWidgets() if each.windowTitle() == "RegViewer")
-    if window.context.busy("register") or not sys.argv[1:]:
+    if window.register.model.busy("register") or not sys.argv[1:]:
         print(time.time())
         window.close_without_asking()
     else:
-        window.context.actions["registration.run"].trigger()
+        window.register.actions["registration.run"].trigger()
 
 app, timer = application(), QTimer(interval=400 if sys.argv[1:] else 0)
 timer.timeout.connect(step)

@@ -14,7 +14,7 @@ from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.section import warm_kernels
-from regviewer.ui.histogram import HistogramPlot
+from regviewer.ui.tasks.register.layers import HistogramPlot
 
 GRID = Grid((45, 45, 45), np.array([[-2.0, 0, 0, 44], [0, 2, 0, -44], [0, 0, 2, -44], [0, 0, 0, 1]]))
 WORLD = apply_matrix(GRID.world_from_ijk, np.moveaxis(np.indices(GRID.shape), 0, -1))
@@ -46,17 +46,17 @@ def result():
 def pair(user, result):
     """Mid-grey balls with white marks, not yet registered."""
     for role, scan in (("fixed", result.fixed), ("moving", result.moving)):
-        user.context.workspace.put(role, layer := scan_layer(scan))
+        user.model.workspace.put(role, layer := scan_layer(scan))
         layer.style.window = (0.0, float(scan.data.max()))
-    user.context.view.update(show_crosshair=False)
+    user.model.view.update(show_crosshair=False)
     return user
 
 
 @pytest.fixture
 def registered(pair, result):
     labels = LabelMap(5 * within(MOVED, 5), GRID, names={5: "<b>mark</b>"})
-    pair.context.workspace.put("moving_labels", label_layer(labels))
-    pair.context.workspace.accept(result)
+    pair.model.workspace.put("moving_labels", label_layer(labels))
+    pair.model.workspace.accept(result)
     pair.click("show.moving")
     return pair
 
@@ -153,8 +153,8 @@ def test_before_and_the_played_warp_show_no_figures_of_the_result(registered):
     user = registered
     assert bright(user) == [True, False, False]
     user.click("overlay.jacobian")
-    user.context.actions["warp.before"].trigger()
-    assert user.context.actions["warp.before"].shortcut().toString() == "T"
+    user.actions["warp.before"].trigger()
+    assert user.actions["warp.before"].shortcut().toString() == "T"
     assert bright(user) == [False, True, False]
     assert "not registered" in words(user) and "anatomy is larger" not in words(user)
     user.click("warp.before")
@@ -166,15 +166,15 @@ def test_before_and_the_played_warp_show_no_figures_of_the_result(registered):
         assert f"{percent}% of the warp" in words(user) and "anatomy is larger" not in words(user)
 
     user.click("warp.play")
-    user.qtbot.waitUntil(lambda: user.context.view.played > 0.3, timeout=20_000)
+    user.qtbot.waitUntil(lambda: user.model.view.played > 0.3, timeout=20_000)
     user.click("warp.play")
-    assert "Warped:" in words(user) and not user.context.view.playing
+    assert "Warped:" in words(user) and not user.model.view.playing
 
 
 def test_a_new_result_is_shown_whole(registered, result):
     registered.click("warp.before")
     again = derive_result(Registration(**vars(result.registration)), result.fixed, result.moving)
-    registered.context.workspace.accept(again)
+    registered.model.workspace.accept(again)
     assert bright(registered) == [True, False, False]
 
 
@@ -186,7 +186,7 @@ def test_views_of_the_warp_have_the_right_sign_and_side(registered):
         larger, smaller, same = colours(user, (-16, -20, 0), (-16, 8, 0), (30, -6, 0))
         assert larger[0] > larger[2] + 50 and smaller[2] > smaller[0] + 50 and np.ptp(same) < 6
         assert legend in words(user)
-    user.context.view.point_at(GRID, (-16, 8, 0))
+    user.model.view.point_at(GRID, (-16, 8, 0))
     assert "Log-Jacobian −0.7" in user.window.status.readout.text()
 
     user.click("overlay.magnitude")
@@ -194,7 +194,8 @@ def test_views_of_the_warp_have_the_right_sign_and_side(registered):
     most, least = colours(user, MARK, (30, -6, 0))
     assert most[0] > most[2] + 100 and np.ptp(least) < 10
     user.click("overlay.round_trip")
-    assert np.ptp(colours(user, PLAIN)) < 10 and "Round-trip error" in words(user)
+    legend = user.model.view.overlays["round_trip"].legend(user.model.scene)
+    assert np.ptp(colours(user, PLAIN)) < 10 and legend.title in words(user)
     user.click("overlay.round_trip")
     user.click("overlay.folds")
     assert "Folds: none" in words(user)
@@ -242,17 +243,17 @@ def test_the_ruler_measures_and_goes_with_its_scan(pair, result):
     pair.click("tool.ruler")
     measure()
     np.testing.assert_allclose(drawn()[drawn()[:, 1] < -19].mean(axis=0), (20, -20, 0), atol=1.5)
-    ((start, end),) = pair.context.view.overlays["rulers"].ends
+    ((start, end),) = pair.model.view.overlays["rulers"].ends
     assert np.linalg.norm(np.subtract(end, start)) == pytest.approx(50, abs=0.7)
     pair.turn_wheel(1)
     assert not len(drawn())
     measure()
     assert len(drawn())
-    pair.context.actions["rulers.clear"].trigger()
+    pair.actions["rulers.clear"].trigger()
     assert not len(drawn())
     measure()
-    pair.context.workspace.put("fixed", scan_layer(result.moving))
-    assert not pair.context.view.overlays["rulers"].ends
+    pair.model.workspace.put("fixed", scan_layer(result.moving))
+    assert not pair.model.view.overlays["rulers"].ends
 
 
 def test_the_layers_tab_sets_visibility_opacity_and_colour(pair):
@@ -274,8 +275,8 @@ def test_the_layers_tab_sets_visibility_opacity_and_colour(pair):
 
 def test_a_ct_has_named_windows_and_a_histogram_that_sets_them(user, result):
     ct = np.where(within(MARK, 5), 60.0, np.where(within(0, 38), 20, -1000))
-    user.context.workspace.put("fixed", layer := scan_layer(Volume(ct, GRID)))
-    user.context.workspace.put("moving", scan_layer(result.moving))
+    user.model.workspace.put("fixed", layer := scan_layer(Volume(ct, GRID)))
+    user.model.workspace.put("moving", scan_layer(result.moving))
     tab = user.tab("layers")
     assert control(user, "layers.moving.preset").findText("CT brain") < 0
     choose(user, "layers.fixed.preset", "CT brain")

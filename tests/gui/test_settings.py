@@ -10,8 +10,8 @@ from engine.registration.settings import MetricName, ModelName
 from regviewer.api.methods import methods, metrics
 from regviewer.api.presets import presets, shipped_presets, user_presets_folder
 from regviewer.model.suggestion import suggest_preset
-from regviewer.ui.expert.dialog import SettingsDialog
-from regviewer.ui.panels.register import RegisterPanel
+from regviewer.ui.tasks.register.expert import SettingsDialog
+from regviewer.ui.tasks.register.panels import RegisterPanel
 
 
 def expert(user):
@@ -26,9 +26,9 @@ def choices(box):
 
 def test_every_preset_survives_the_dialog_unchanged(user):
     for preset in presets().values():
-        user.context.workspace.settings = preset.settings
+        user.model.workspace.settings = preset.settings
         expert(user).accept()
-        assert user.context.workspace.settings == preset.settings
+        assert user.model.workspace.settings == preset.settings
         assert preset.description in user.text()
 
 
@@ -48,14 +48,14 @@ def test_edited_terms_and_schedule_reach_the_engine(user, ball):
     assert "Your own settings" in user.text()
     user.click("registration.run")
     user.wait()
-    registration = user.context.scene.result.registration
+    registration = user.model.scene.result.registration
     term = registration.settings.stages[-1].terms[-1]
     assert (term.metric, term.weight) == ("msq", 0.25)
     assert [len(each.terms) for each in registration.history if each.stage == len(dialog.pages) - 1] == [2, 2]
 
 
 def test_invalid_settings_are_explained_and_not_taken(user):
-    before, dialog = user.context.workspace.settings, expert(user)
+    before, dialog = user.model.workspace.settings, expert(user)
     dialog.add_stage.click()
     dialog.accept()
     assert dialog.isVisible() and "only the last stage may be deformable" in dialog.problem.text()
@@ -64,34 +64,34 @@ def test_invalid_settings_are_explained_and_not_taken(user):
     dialog.accept()
     assert "weight above 0" in dialog.problem.text()
     dialog.reject()
-    assert user.context.workspace.settings is before
+    assert user.model.workspace.settings is before
 
 
 def test_settings_are_saved_and_opened(user, tmp_path):
-    workspace = user.context.workspace
+    workspace = user.model.workspace
     saved = workspace.settings
-    user.context.actions["settings.save"].trigger()
+    user.actions["settings.save"].trigger()
     user.choose(tmp_path / "mine")
     workspace.settings = presets()["rigid"].settings
-    user.context.actions["settings.open"].trigger()
+    user.actions["settings.open"].trigger()
     user.choose(tmp_path / "mine.json")
     assert workspace.settings == saved
 
 
 def test_no_two_commands_share_a_shortcut(user):
-    keys = [key for action in user.context.actions.values() if (key := action.shortcut().toString())]
+    keys = [key for action in user.actions.values() if (key := action.shortcut().toString())]
     assert len(keys) == len(set(keys)) > 10
 
 
 def save_as_preset(user, name):
-    user.context.actions["settings.save_preset"].trigger()
+    user.actions["settings.save_preset"].trigger()
     (box,) = user.dialogs(QInputDialog)
     box.setTextValue(name)
     box.accept()
 
 
 def test_a_preset_of_ones_own_is_listed_last_chosen_and_deleted(user):
-    workspace, box = user.context.workspace, user.window.findChild(RegisterPanel).presets
+    workspace, box = user.model.workspace, user.window.findChild(RegisterPanel).presets
     mine = workspace.settings = presets()["rigid"].settings.model_copy(update={"start": "header"})
     save_as_preset(user, "Fast")
     assert "comes with RegViewer" in user.answer()
@@ -113,8 +113,8 @@ def test_a_preset_of_ones_own_is_listed_last_chosen_and_deleted(user):
 def test_a_damaged_preset_is_named_and_explained(user):
     user_presets_folder().mkdir(parents=True)
     (user_presets_folder() / "knee.json").write_text('{"stages": []}')
-    panel = RegisterPanel(user.context)
-    user.qtbot.addWidget(panel)
+    user.model.list_presets()
+    panel = user.window.findChild(RegisterPanel)
     panel.presets.setCurrentText("knee (cannot be read)")
     panel.presets.activated.emit(panel.presets.currentIndex())
     assert "knee.json: stages needs at least one entry" in user.answer()
@@ -132,7 +132,7 @@ def in_sight(editors):
 
 
 def test_a_model_is_one_click_away_with_its_own_settings_and_its_help(user):
-    box, workspace = user.window.findChild(RegisterPanel).models, user.context.workspace
+    box, workspace = user.window.findChild(RegisterPanel).models, user.model.workspace
     assert choices(box) == get_args(ModelName)
     for name in reversed(choices(box)):
         pick(box, name)
@@ -164,7 +164,7 @@ def test_the_dialog_shows_only_what_applies(user):
     assert len(in_sight(dialog.preprocessing)) == 4
     dialog.preprocessing.widgets["correct_bias"].click()
     dialog.accept()
-    settings = user.context.workspace.settings
+    settings = user.model.workspace.settings
     last = settings.stages[-1]
     assert (last.model, last.terms[0].metric, last.regulariser.kind) == ("demons", "msq", "bspline")
     assert last.regulariser.update_knots_vox == 0 < last.regulariser.total_knots_vox
@@ -175,14 +175,14 @@ def test_a_preset_is_suggested_and_taken_only_by_a_click(user, ball, tmp_path):
     scan = nibabel.load(ball("mr.nii"))
     ct = np.interp(scan.get_fdata(), (0, 30, 60, 100), (-1000, 800, 40, 20)).astype(np.float32)
     nibabel.save(nibabel.Nifti1Image(ct, scan.affine), tmp_path / "ct.nii")
-    chosen = user.context.workspace.settings = presets()["fast"].settings
+    chosen = user.model.workspace.settings = presets()["fast"].settings
     user.drop(tmp_path / "ct.nii", tmp_path / "mr.nii")
-    suggestion = suggest_preset(user.context.scene.fixed.image, user.context.scene.moving.image)
+    suggestion = suggest_preset(user.model.scene.fixed.image, user.model.scene.moving.image)
     assert suggestion.name == "multimodal" and suggestion.reason in user.text()
-    assert user.context.workspace.settings is chosen
+    assert user.model.workspace.settings is chosen
     user.pixels()
-    assert user.window.tasks.findChild(QScrollArea).verticalScrollBar().maximum() == 0
+    assert user.window.switch.front.column.findChild(QScrollArea).verticalScrollBar().maximum() == 0
     user.click("preset.suggested")
-    assert user.context.workspace.settings == presets()["multimodal"].settings
+    assert user.model.workspace.settings == presets()["multimodal"].settings
     user.click("remove.moving")
     assert suggestion.reason not in user.text()

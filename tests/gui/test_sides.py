@@ -49,7 +49,7 @@ def marker_side(pixels):
 def check_both_conventions(user):
     for convention, on_the_right in (("radiological", True), ("neurological", False)):
         user.click(f"convention.{convention}")
-        assert user.window.views.convention.text().startswith(convention.capitalize())
+        assert user.window.switch.front.views.convention.text().startswith(convention.capitalize())
         assert marker_side(user.pixels("axial")) == ("L", on_the_right, True)
         assert marker_side(user.pixels("coronal")) == ("L", on_the_right, True)
         assert marker_side(user.pixels("sagittal")) == ("A", False, True)
@@ -60,7 +60,7 @@ def test_all_48_axis_orders(user, tmp_path):
     for order, signs in AXIS_ORDERS:
         path = write_marked(tmp_path / "marked.nii", order, signs)
         codes.add(nibabel.aff2axcodes(nibabel.load(path).affine))
-        user.context.loader.open({"fixed": path})
+        user.front.loader.open_layers({"fixed": path})
         user.wait()
         check_both_conventions(user)
     assert len(codes) == 48

@@ -59,7 +59,7 @@ def test_the_left_is_at_the_letter_l_from_the_front_and_from_behind(user, tmp_pa
 
 def test_the_cut_shows_the_slices_at_the_crosshair_once_scrolling_pauses(user, tmp_path):
     user.drop(write_lopsided(tmp_path / "scan.nii", False))
-    user.context.view.crosshair = (300, 0, 0)
+    user.model.view.crosshair = (300, 0, 0)
     solid = user.view("solid")
     solid.orbit = Orbit(5, 80)
     pixels = settled(user)
@@ -67,7 +67,7 @@ def test_the_cut_shows_the_slices_at_the_crosshair_once_scrolling_pauses(user, t
     # From above and in front, the patient's left is on the right and the front is at the bottom.
     assert rows.size > 200 and columns.mean() > pixels.shape[1] / 2 + 10 and rows.mean() > pixels.shape[0] / 2 + 10
     user.turn_wheel(8)
-    assert not solid.is_current and solid not in user.context.repaints.waiting
+    assert not solid.is_current and solid not in user.window.services.repaints.waiting
     assert spot(settled(user)).sum() < 10
 
 
@@ -87,8 +87,8 @@ def test_dragging_turns_it_and_a_double_click_puts_it_back(user, tmp_path):
 def test_another_scan_takes_the_surface_with_it(user, tmp_path, ball):
     user.drop(write_lopsided(tmp_path / "scan.nii", False))
     assert skin(settled(user)).sum() > 3000
-    user.context.loader.open({"fixed": ball("slice.nii", 16, shape=(48, 48, 1))})
+    user.front.loader.open_layers({"fixed": ball("slice.nii", 16, shape=(48, 48, 1))})
     user.wait()
     assert spot(settled(user)).sum() > 50
-    user.context.actions["remove.fixed"].trigger()
+    user.actions["remove.fixed"].trigger()
     assert not user.view("solid").isVisible() and "Drop two scans here" in user.text()

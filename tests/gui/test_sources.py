@@ -16,8 +16,8 @@ from engine.image import LabelMap
 from engine.io import read_volume
 from engine.io.dicom_export import write_segmentation
 from regviewer.model.origins import Origin
-from regviewer.ui.series_browser import SeriesBrowser
-from regviewer.ui.volume_dialog import VolumeDialog
+from regviewer.ui.services.loader import VolumeDialog
+from regviewer.ui.services.series_browser import SeriesBrowser
 
 LEFT, RIGHT = (-16, 0, 0), (16, 0, 0)
 CENTRED = np.array([[2.0, 0, 0, -31], [0, 2, 0, -31], [0, 0, 2, -15], [0, 0, 0, 1]])
@@ -55,7 +55,7 @@ def study(tmp_path):
 
 
 def marker_on_show(user, scan):
-    user.context.view.update(comparison=scan, crosshair=(0.0, 0.0, 0.0))
+    user.model.view.update(comparison=scan, crosshair=(0.0, 0.0, 0.0))
     pixels = user.pixels()
     left, right = (np.median(pixels[user.pixel_of(np.add(side, (0, 2, 0)))]) for side in (LEFT, RIGHT))
     assert abs(left - right) > 80
@@ -78,17 +78,17 @@ def pick_both(user, study):
 
 
 def save(user, path):
-    user.context.actions["project.save_as"].trigger()
+    user.actions["project.save_as"].trigger()
     user.choose(path)
     user.wait()
-    user.context.keeper.new()
-    assert user.context.scene.fixed is None
+    user.front.project.new()
+    assert user.model.scene.fixed is None
 
 
 def reopen_latest(user):
     menu = user.window.findChild(QMenu, "recent")
     menu.aboutToShow.emit()
-    menu.actions()[len(user.context.preferences.recent_projects) * 2].trigger()
+    menu.actions()[len(user.window.services.preferences.recent_projects) * 2].trigger()
     user.wait()
 
 
@@ -102,7 +102,7 @@ def test_the_browser_shows_each_series_and_opens_two_in_one_go(user, study):
     assert not any(browser.table.cellWidget(row, 0).pixmap().isNull() for row in range(2))
     assert all(each.toolTip() for each in browser.findChildren(QAbstractButton) if each.isVisible())
     press(user, browser, QDialogButtonBox.StandardButton.Cancel)
-    assert user.context.scene.fixed is None
+    assert user.model.scene.fixed is None
 
     pick_both(user, study)
     assert (marker_on_show(user, "fixed"), marker_on_show(user, "moving")) == (LEFT, RIGHT)
@@ -111,7 +111,7 @@ def test_the_browser_shows_each_series_and_opens_two_in_one_go(user, study):
 
 def test_one_file_or_a_folder_of_one_series_needs_no_question(user, study, tmp_path):
     write_series(tmp_path / "only", 1, "T1", LEFT, "Phantom^Two")
-    user.context.open_paths([study / "IM5007", tmp_path / "only"])
+    user.front.open_paths([study / "IM5007", tmp_path / "only"])
     user.wait()
     assert (marker_on_show(user, "fixed"), marker_on_show(user, "moving")) == (RIGHT, LEFT)
     assert "different patients" not in user.text()
@@ -129,8 +129,8 @@ def test_a_segmentation_in_the_folder_opens_as_labels_in_the_same_go(user, study
     press(user, browser)
     save(user, study.parent / "work.regviewer")
     user.drop(study.parent / "work.regviewer")
-    user.context.view.overlays["fixed_labels"].fill = 1.0
-    user.context.view.crosshair = (0.0, 0.0, 0.0)
+    user.model.view.overlays["fixed_labels"].fill = 1.0
+    user.model.view.crosshair = (0.0, 0.0, 0.0)
     assert np.allclose(user.pixels()[user.pixel_of(np.add(LEFT, (0, 2, 0)))], (0, 200, 0), atol=4)
     assert "has changed" not in user.text() and "different patients" not in user.text()
 
@@ -145,10 +145,10 @@ def test_a_listing_shows_its_progress_and_can_be_cancelled(user, study, monkeypa
         raise Cancelled
 
     monkeypatch.setattr("engine.io.dicom.list_series", endless)
-    user.context.open_paths([study])
+    user.front.open_paths([study])
     user.qtbot.waitUntil(lambda: [each.progress.value() for each in user.dialogs(SeriesBrowser)] == [40])
     user.qtbot.keyClick(user.dialogs(SeriesBrowser)[0], Qt.Key.Key_Escape)
-    assert ended.wait(30) and not user.context.jobs.running and user.context.scene.fixed is None
+    assert ended.wait(30) and not user.front.jobs.running and user.model.scene.fixed is None
 
 
 def test_projects_and_recent_files_find_their_series_in_a_folder_that_moved(user, study, tmp_path_factory):
@@ -158,9 +158,9 @@ def test_projects_and_recent_files_find_their_series_in_a_folder_that_moved(user
     renamed = study.rename(study.with_name("renamed"))
     user.drop(project)
     assert (marker_on_show(user, "fixed"), marker_on_show(user, "moving")) == (LEFT, RIGHT)
-    assert user.context.scene.moving.name == "Series 5: right"
+    assert user.model.scene.moving.name == "Series 5: right"
 
-    user.context.keeper.new()
+    user.front.project.new()
     far = renamed.rename(tmp_path_factory.mktemp("far") / "away")
     user.drop(project)
     assert "cannot be found" in user.answer("Locate…")
@@ -168,7 +168,7 @@ def test_projects_and_recent_files_find_their_series_in_a_folder_that_moved(user
     user.wait()
     assert (marker_on_show(user, "fixed"), marker_on_show(user, "moving")) == (LEFT, RIGHT)
 
-    user.context.keeper.new()
+    user.front.project.new()
     user.answer("Discard")
     farther = far.rename(far.with_name("farther"))
     reopen_latest(user)
@@ -193,8 +193,8 @@ def test_a_volume_and_an_orientation_are_asked_for_and_remembered(user, tmp_path
     save(user, tmp_path / "work.regviewer")
     for reopen in (lambda: user.drop(tmp_path / "work.regviewer"), lambda: reopen_latest(user)):
         reopen()
-        assert marker_on_show(user, "fixed") == LEFT and user.context.scene.fixed.name == "bold.nii (volume 2)"
-        user.context.keeper.new()
+        assert marker_on_show(user, "fixed") == LEFT and user.model.scene.fixed.name == "bold.nii (volume 2)"
+        user.front.project.new()
 
     user.open("fixed", tmp_path / "bold.nii")
     (dialog,) = user.dialogs(VolumeDialog)
@@ -202,7 +202,7 @@ def test_a_volume_and_an_orientation_are_asked_for_and_remembered(user, tmp_path
     press(user, dialog)
     user.answer("Use the sform")
     user.wait()
-    assert user.context.scene.fixed.image.data.max() == 300
+    assert user.model.scene.fixed.image.data.max() == 300
 
 
 def test_a_label_table_colours_the_views_and_stays_in_the_project(user, tmp_path):
@@ -212,17 +212,17 @@ def test_a_label_table_colours_the_views_and_stays_in_the_project(user, tmp_path
     (tmp_path / "snap.txt").write_text('70000 250 10 20 1 1 1 "Left ball"\n2 0 40 240 1 1 1 "Right ball"\n')
     user.open("fixed", tmp_path / "scan.nii")
     user.open("fixed_labels", tmp_path / "labels.nii")
-    user.context.actions["table.fixed_labels"].trigger()
+    user.actions["table.fixed_labels"].trigger()
     user.choose(tmp_path / "snap.txt")
     user.wait()
     save(user, tmp_path / "work.regviewer")
     user.drop(tmp_path / "work.regviewer")
-    user.context.view.overlays["fixed_labels"].fill = 1.0
-    user.context.view.crosshair = (0.0, 0.0, 0.0)
+    user.model.view.overlays["fixed_labels"].fill = 1.0
+    user.model.view.crosshair = (0.0, 0.0, 0.0)
     pixels = user.pixels()
     shown = [pixels[user.pixel_of(np.add(side, (0, 2, 0)))] for side in (LEFT, RIGHT)]
     assert np.allclose(shown, [(250, 10, 20), (0, 40, 240)], atol=2)
-    assert user.context.scene.fixed_labels.image.names[70000] == "Left ball"
+    assert user.model.scene.fixed_labels.image.names[70000] == "Left ball"
 
 
 @pytest.mark.parametrize("text", ["{", "{}", '{"path": 3}', '{"path": "a", "volume": "x"}'])

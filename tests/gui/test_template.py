@@ -75,7 +75,7 @@ def test_a_cancelled_build_goes_on_and_gives_the_commands_template(user, built, 
 
 def test_the_tabs_show_the_folders_figures_and_the_maps_keep_their_side(user, built):
     user.drop(built)
-    study, rounds = user.context, rows(built / "rounds.csv")
+    study, rounds = user.model, rows(built / "rounds.csv")
     user.wait()
     assert f"{float(rounds[-1]['overlap']):.3f}  (linear average: {float(rounds[1]['overlap']):.3f})" in user.text()
     plots = user.tab("rounds").plots
@@ -117,7 +117,7 @@ def test_a_copy_opens_without_the_first_and_is_an_atlas(user, built, tmp_path):
     listed = [{path.relative_to(at): path.read_bytes() for path in at.rglob("*.*")} for at in (built, second)]
     assert listed[0] == listed[1]
     user.drop(second)
-    assert [each.name for each in user.context.cohort] == list(SUBJECTS)
+    assert [each.name for each in user.front.cohort] == list(SUBJECTS)
     user.click("template.atlas")
     (dialog,) = user.dialogs(QInputDialog)
     dialog.setTextValue("Our own")
@@ -153,4 +153,4 @@ def test_cross_validation_runs_from_the_task_and_reopens(user, built, tmp_path, 
     assert tab.tables[0].isVisible() and len(study.cohort) == 4
     user.click("validation.evaluate")
     user.wait()
-    assert user.window.switch.name == "evaluate" and user.context.held.folder == tmp_path / "warp"
+    assert user.window.switch.name == "evaluate" and user.front.held.folder == tmp_path / "warp"

@@ -37,17 +37,17 @@ def phantom(turn):
 def pair(user):
     warm_kernels()
     for role, turn in (("fixed", np.eye(3)), ("moving", TURN)):
-        user.context.workspace.put(role, layer := scan_layer(phantom(turn)))
+        user.model.workspace.put(role, layer := scan_layer(phantom(turn)))
         layer.style.window = (0.0, 1.0)
-    user.context.view.update(show_crosshair=False, crosshair=(0.0, 0.0, 0.0))
+    user.model.view.update(show_crosshair=False, crosshair=(0.0, 0.0, 0.0))
     return user
 
 
 def accept_the_turn(user):
-    scene, matrix = user.context.scene, np.eye(4)
+    scene, matrix = user.model.scene, np.eye(4)
     matrix[:3, :3] = TURN
     run = Registration(affine=Affine(matrix), warp=None, fixed_grid=GRID, moving_grid=GRID, settings=preset())
-    user.context.workspace.accept(derive_result(run, scene.fixed.image, scene.moving.image))
+    user.model.workspace.accept(derive_result(run, scene.fixed.image, scene.moving.image))
 
 
 def colour(user, point):
@@ -84,8 +84,8 @@ def test_the_moving_maps_move_and_turn_with_the_result(pair):
     accept_the_turn(pair)
     pair.click("show.colour_fa")
     np.testing.assert_allclose(colour(pair, LEFT), TRACT, atol=0.02)
-    assert "Colour FA of the moving scan" in pair.context.view.comparisons["colour_fa"].caption(pair.context.scene)
-    pair.context.view.comparisons["md"].of_moving = True
+    assert "Colour FA of the moving scan" in pair.model.view.comparisons["colour_fa"].caption(pair.model.scene)
+    pair.model.view.comparisons["md"].of_moving = True
     pair.click("show.md")
     np.testing.assert_allclose(colour(pair, RIGHT), 1, atol=0.02)
 
@@ -93,9 +93,9 @@ def test_the_moving_maps_move_and_turn_with_the_result(pair):
 @pytest.mark.parametrize(("convention", "expected"), [("radiological", -30), ("neurological", 30)])
 def test_lines_lean_as_the_tract_does(pair, convention, expected):
     accept_the_turn(pair)
-    pair.context.view.update(convention=convention, comparison="fixed")
+    pair.model.view.update(convention=convention, comparison="fixed")
     for role in ("fixed", "moving"):
-        pair.context.actions[f"overlay.{role}_directions"].trigger()
+        pair.actions[f"overlay.{role}_directions"].trigger()
         assert slope_degrees(pair, LEFT, warm=role == "fixed") == pytest.approx(expected, abs=4)
         assert f"{role.capitalize()} directions:" in pair.text()
     row, column = pair.pixel_of(RIGHT)
@@ -103,8 +103,8 @@ def test_lines_lean_as_the_tract_does(pair, convention, expected):
 
 
 def test_a_scan_without_tensors_never_shows_the_other_scans(pair):
-    pair.context.workspace.put("fixed", scan_layer(phantom(np.eye(3)).md))
+    pair.model.workspace.put("fixed", scan_layer(phantom(np.eye(3)).md))
     pair.click("show.colour_fa")
     assert not colour(pair, TURN @ LEFT).any()
     assert "No fixed tensors" in pair.text()
-    assert not pair.context.actions["overlay.fixed_directions"].isEnabled()
+    assert not pair.actions["overlay.fixed_directions"].isEnabled()

@@ -22,7 +22,7 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
     assert not user.button("registration.run").isEnabled()
     for role in ("fixed", "moving", "moving_labels"):
         user.open(role, heads[role])
-    user.context.actions["view.crosshair"].trigger()
+    user.actions["view.crosshair"].trigger()
     user.click("overlay.moving_labels")
 
     def inner():
@@ -45,7 +45,7 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
     assert "Warped: ixi013_t1.nii.gz, registered onto ixi012_t1.nii.gz" in user.text()
     warped = inner()
     assert correlation(warped, fixed) > max(0.7, correlation(moving, fixed) + 0.15)
-    history, curves = user.context.scene.result.registration.history, user.tab("quality").plot.curves
+    history, curves = user.model.scene.result.registration.history, user.tab("quality").plot.curves
     user.qtbot.waitUntil(lambda: sum(len(curve.getData()[1]) for curve in curves) == len(history) > 0)
 
     assert np.abs(shown("difference") - 128).mean() < 0.7 * np.abs(difference_before - 128).mean()
@@ -73,9 +73,9 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
     user.wait()
     assert f"Written to {folder}" in user.text()
     user.pixels()
-    assert not user.window.tasks.findChild(QScrollArea).verticalScrollBar().isVisible()
+    assert not user.window.switch.front.column.findChild(QScrollArea).verticalScrollBar().isVisible()
     assert {"0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz"} < {path.name for path in folder.iterdir()}
-    assert json.loads((folder / "run.json").read_text())["settings"] == user.context.workspace.settings.model_dump(
+    assert json.loads((folder / "run.json").read_text())["settings"] == user.model.workspace.settings.model_dump(
         mode="json"
     )
     scan, written = nibabel.load(heads["fixed"]), nibabel.load(folder / "Warped.nii.gz")
@@ -90,14 +90,14 @@ def test_from_an_empty_window_to_exported_files(user, heads, tmp_path):
     user.click("export.result")
     user.choose(folder)
     assert "already holds" in user.answer("Cancel")
-    assert not user.context.busy("export") and (folder / "run.json").stat().st_mtime_ns == stamp
+    assert not user.model.busy("export") and (folder / "run.json").stat().st_mtime_ns == stamp
 
 
 def test_the_sample_opens_from_the_empty_window(user):
     user.click("load.sample")
     user.wait()
     assert user.button("registration.run").isEnabled()
-    assert user.context.scene.moving_labels is not None
+    assert user.model.scene.moving_labels is not None
     assert all(user.pixels(name).mean() > 15 for name in ("axial", "coronal", "sagittal"))
 
 
@@ -106,7 +106,7 @@ def test_a_larger_core_reads_as_larger(user, ball):
     user.register("default")
     user.wait()
     user.click("overlay.jacobian")
-    user.context.view.point_at(user.context.scene.grid, (9, 9, 1))
+    user.model.view.point_at(user.model.scene.grid, (9, 9, 1))
     red, _, blue = user.pixels()[user.pixel_of((-8, -8, 1))]
     assert red > blue + 50
     assert "% larger" in user.window.status.readout.text()

@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 from PySide6.QtCore import QEventLoop, QTimer
 
-from regviewer.ui.app import application, show_window
+from regviewer.ui.shell.app import application, show_window
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 SIZE = 1366, 800
@@ -24,9 +24,9 @@ def wait(milliseconds):
 
 
 def settle(window):
-    context = window.switch.front.context
+    task = window.switch.front.task
     wait(300)
-    while context.jobs.running or context.repaints.waiting:
+    while task.jobs.running or window.services.repaints.waiting:
         wait(100)
     wait(700)
 
@@ -42,7 +42,7 @@ def shoot(window, name):
 
 def take(window):
     def do(name):
-        window.switch.front.context.actions[name].trigger()
+        window.switch.front.task.actions[name].trigger()
         settle(window)
 
     do("load.sample")
@@ -50,9 +50,9 @@ def take(window):
     do("registration.run")
     do("show.moving")
     shoot(window, "verdict")
-    window.context.view.tab = "volumes"
+    window.register.model.view.tab = "volumes"
     shoot(window, "volumes")
-    window.context.view.tab = "quality"
+    window.register.model.view.tab = "quality"
     do("overlay.moving_labels")
     do("overlay.jacobian")
     shoot(window, "window")

@@ -85,7 +85,7 @@ class OpenGlTrial:
 
 def _try(answers: Connection) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # VTK's complaints would bury the advice.
-    answers.send(resolve_name("regviewer.render.support:opengl_renderer")())
+    answers.send(resolve_name("regviewer.render.windows:opengl_renderer")())
 
 
 def _advice() -> str:

@@ -1,23 +1,15 @@
 """The commands that every study has."""
 
-from dataclasses import replace
 from typing import Any
 
-from regviewer.model.drawing import Comparison, Overlay
-from regviewer.ui.commands import about, layout, view
-from regviewer.ui.commands.command import Command
 from regviewer.ui.studies.exporting import export, report
+from regviewer.ui.studies.parts import Command
 from regviewer.ui.studies.study import Study
-from regviewer.ui.tools.fixing import FIXING_TOOLS
-
-_REGISTERS_OWN = ("show.", "overlay.", "warp.", "layout.before_after", *(f"tool.{kind.name}" for kind in FIXING_TOOLS))
 
 
 def commands_of(study: Study[Any]) -> list[Command]:
     """Keys mean here what they mean in Register."""
-    name, own = study.name, study.commands()
-    scans = [view.show_command(kind) for kind in study.displays if issubclass(kind, Comparison)]
-    shared = (*view.COMMANDS, *layout.COMMANDS)
+    name, own = study.name, study.own_commands()
     return [
         *(each for each in own if each.menu == "File"),
         Command(
@@ -71,12 +63,4 @@ def commands_of(study: Study[Any]) -> list[Command]:
             enabled=lambda _: study.busy("run"),
         ),
         *(each for each in own if each.menu != "File"),
-        *(scans if len(scans) > 1 else ()),
-        *(view.overlay_command(kind) for kind in study.displays if issubclass(kind, Overlay) and kind.listed),
-        *(_reworded(each) for each in shared if not each.name.startswith(_REGISTERS_OWN)),
-        *about.COMMANDS,
     ]
-
-
-def _reworded(command: Command) -> Command:
-    return replace(command, tip=command.tip.replace(", before and after,", ""))

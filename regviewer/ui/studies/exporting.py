@@ -6,11 +6,10 @@ from typing import Any
 
 from engine.errors import InputError
 from engine.results.folder import kind_of, refuse_other_kind
+from regviewer.model.jobs import Job
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.export import failures_of
-from regviewer.ui.commands.report import ReportDialog
-from regviewer.ui.dialogs import open_dialog
-from regviewer.ui.jobs import Job
+from regviewer.ui.services.dialogs import open_dialog
+from regviewer.ui.services.export import ReportDialog, failures_of
 from regviewer.ui.studies.study import Study
 
 
@@ -54,4 +53,4 @@ def report(study: Study[Any]) -> None:
     def write(paths: list[Path], options: ReportOptions) -> None:
         study.write_report(paths, result, options)
 
-    open_dialog(ReportDialog(study, write, offer_crosshair=False))
+    open_dialog(ReportDialog(study.dialogs, study, write, offer_crosshair=False))

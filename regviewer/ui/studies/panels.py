@@ -6,10 +6,10 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QProgressBar, QVBoxLayout,
 
 from regviewer.model.drawing import Overlay
 from regviewer.model.wording import VERDICT_WORDS
-from regviewer.ui.option_controls import option_controls
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.studies.parts import Panel
 from regviewer.ui.studies.study import Study
 from regviewer.ui.widgets import ElidedText, Text, follow, plain_tip, push_button, row
+from regviewer.ui.widgets.binding import option_controls, track
 
 _PROGRESS_STEPS, _TICKS_A_ROW = 1000, 2
 
@@ -34,7 +34,7 @@ class RunPanel(Panel):
         self.body.addWidget(self._settings)
         self.body.addLayout(row(self._run, self.progress, self._cancel))
         self.body.addWidget(self.activity)
-        study.track(self, self._refresh_run, "study")
+        track(self, study, self._refresh_run, "study")
         for signal in (study.jobs.changed, study.jobs.progressed):
             signal.connect(self._refresh_run)
 
@@ -74,7 +74,7 @@ class ShowPanel(Panel):
             if overlay.options:
                 self._options[overlay] = option_controls(overlay, overlay.options, overlay.name, in_a_row=True)
                 self.body.addWidget(self._options[overlay])
-        study.track(self, self._refresh_options, "scene", "options")
+        track(self, study, self._refresh_options, "scene", "options")
 
     def _refresh_options(self) -> None:
         shown = self.context.view.shown_overlays(self.context.scene)
@@ -93,7 +93,7 @@ class ExportPanel(Panel):
         self._contents, self.folder = Text("", "muted", wrap=True), ElidedText()
         self.body.addWidget(self._contents)
         self.body.addWidget(self.folder)
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     def _refresh(self) -> None:
         held = self._study.held

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.studies.study import Study
-from regviewer.ui.tabs.quality import Places
-from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.verdict_card import VerdictCard
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.verdict import Places, VerdictCard
 
 
 class QualityTab(Tab):
@@ -16,12 +16,12 @@ class QualityTab(Tab):
     def __init__(self, study: Study[Any]) -> None:
         super().__init__(study)
         self._study = study
-        self.card, self.places = VerdictCard(), Places(study, "Where to look: click a place")
+        self.card, self.places = VerdictCard(), Places(study.centre_on, "Where to look: click a place")
         self.body.setSpacing(10)
         self.body.addWidget(self.card)
         self.body.addWidget(self.places)
         self.body.addStretch(1)
-        study.track(self, self._refresh_verdict, "study")
+        track(self, study, self._refresh_verdict, "study")
         study.jobs.changed.connect(self._refresh_verdict)
 
     def _refresh_verdict(self) -> None:

@@ -1,18 +1,19 @@
 """What every study does: run in the background, hold one result, and not lose it."""
 
 import importlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment
 from engine.results.folder import kind_of
 from regviewer.model.drawing import Comparison, Display, Overlay
+from regviewer.model.jobs import Control, Job
 from regviewer.model.layers import ScanLayer, label_layer, scan_layer
 from regviewer.model.observable import Observable
 from regviewer.model.origins import Origin
@@ -22,15 +23,16 @@ from regviewer.model.reading import read_scan
 from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.section import warm_kernels
 from regviewer.model.study_displays import FirstScan, Regions
+from regviewer.model.tasks import TaskModel
 from regviewer.model.view_state import ViewState
 from regviewer.report import ReportOptions
-from regviewer.ui.context import Context
-from regviewer.ui.jobs import Control, Job
+from regviewer.ui.services import Services
+from regviewer.ui.tasks.base import Task
+from regviewer.ui.views.commands import comparison_command, overlay_command
+from regviewer.ui.widgets.panels import TabPage, Welcome
 
 if TYPE_CHECKING:
-    from regviewer.ui.commands.command import Command
-    from regviewer.ui.panels.task import Panel
-    from regviewer.ui.tabs.tab import Tab
+    from regviewer.ui.studies.parts import Command, Panel, Tab
 
 Outcome = TypeVar("Outcome")
 Shown = TypeVar("Shown", bound=Display)
@@ -44,7 +46,7 @@ class Held(Observable, Generic[Outcome]):
     folder: Path | None = None
 
 
-class Study(Context, ABC, Generic[Outcome]):
+class Study(Task, TaskModel, Generic[Outcome]):
     """`Outcome` is the engine's result, with whatever the views need of it that is slow to make.
 
     `verb` is on the button that runs it, and `noun` names its result. The empty window shows `invitation` and `steps`,
@@ -52,23 +54,26 @@ class Study(Context, ABC, Generic[Outcome]):
     overlays lie on top. The run is the job "run".
     """
 
+    jobs: Any
     name: ClassVar[str]
     verb: ClassVar[str]
     noun: ClassVar[str]
     invitation: ClassVar[str]
     steps: ClassVar[tuple[tuple[str, str], ...]]
     exported: ClassVar[str]
-    tabs: ClassVar[tuple[type["Tab"], ...]]
+    tab_kinds: ClassVar[tuple[type["Tab"], ...]]
     tabs_width: ClassVar[int] = 380
     displays: ClassVar[tuple[type[Display], ...]] = (FirstScan, Regions)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         made = [*(kind() for kind in self.displays), Rulers()]
         view = ViewState(
             comparisons={each.name: each for each in made if isinstance(each, Comparison)},
             overlays={each.name: each for each in made if isinstance(each, Overlay)},
         )
-        super().__init__(home.window, home, view)
+        Task.__init__(self, home)
+        TaskModel.__init__(self, self.jobs, view)
+        self.model = self
         self.held: Held[Outcome] = Held()
         self.follow(self.held)
 
@@ -104,9 +109,27 @@ class Study(Context, ABC, Generic[Outcome]):
     def open_dropped(self, paths: Sequence[Path]) -> None:
         """Files dropped on the window while this task is in front. Results and projects never come here."""
 
-    def commands(self) -> Sequence["Command"]:
+    def own_commands(self) -> Sequence["Command"]:
         """Its own. Those for the File menu come first there, and the menu named by `verb` holds Run and Cancel."""
         return ()
+
+    def commands(self) -> list[Any]:
+        from regviewer.ui.studies.commands import commands_of
+
+        scans = [comparison_command(self, kind) for kind in self.displays if issubclass(kind, Comparison)]
+        overlays = [overlay_command(self, kind) for kind in self.displays if issubclass(kind, Overlay) and kind.listed]
+        return [*(each.bound(self) for each in commands_of(self)), *(scans if len(scans) > 1 else ()), *overlays]
+
+    def tabs(self) -> list[TabPage]:
+        return [TabPage(kind.name, kind.title, kind.tip(), partial(kind, self)) for kind in self.tab_kinds]
+
+    def welcome(self) -> Welcome:
+        offer = ("Have an earlier result?", self.actions[f"{self.name}.open_result"])
+        return Welcome(self.invitation, "or use the first step, on the left", self.steps, offer)
+
+    @property
+    def is_unsettled(self) -> bool:
+        return self.is_unexported or self.busy("run")
 
     def next_step(self) -> list[Legend]:
         return []
@@ -128,7 +151,7 @@ class Study(Context, ABC, Generic[Outcome]):
 
     def open_scan(self, path: Path, take: Callable[[ScanLayer], object], title: str = "the scan") -> None:
         """In the background and in its turn, asking which series or volume if need be."""
-        self.loader.open_other(title, path, _read_scan, take)
+        self.loader.open(title, path, _read_scan, take)
 
     @property
     def result(self) -> Outcome | None:
@@ -188,7 +211,7 @@ class Study(Context, ABC, Generic[Outcome]):
         def start() -> None:
             self.loader.stop()
             self.jobs.cancel("run")
-            job = Job("open the result", f"Reading {folder.name}…", read, done, on_stop=lambda: self.loader.open({}))
+            job = Job("open the result", f"Reading {folder.name}…", read, done, on_stop=lambda: self.loader.resume())
             self.jobs.start("load", job)
 
         self.settle(start)

@@ -4,21 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from engine.workflows.batch.plan import RegisterEach
-from engine.workflows.batch.result import Row
 from engine.workflows.batch.table import write_batch_table
 from regviewer.model.batch import opened_registration
-from regviewer.model.comparisons.single import MovingScan
-from regviewer.model.result import Result
-from regviewer.model.scene import ROLE_TITLES, Scene
-from regviewer.ui.commands.command import Command
-from regviewer.ui.jobs import Job
+from regviewer.model.jobs import Job
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.batch.study import BatchStudy
-    from regviewer.ui.window import MainWindow
 
 _TABLES = "Excel workbook (*.xlsx);;CSV (*.csv)"
 
@@ -100,29 +95,9 @@ def _save(study: "BatchStudy", path: Path) -> None:
 
 
 def _open(study: "BatchStudy") -> None:
-    batch, row, window = study.result, study.reviewing.row, cast("MainWindow", study.window)
+    batch, row = study.result, study.reviewing.row
     assert batch and row
-    if isinstance(batch.plan, RegisterEach):
-        _open_registration(window, batch.plan, row)
+    if isinstance(plan := batch.plan, RegisterEach):
+        study.services.navigator.open_registration(row.name, lambda: opened_registration(plan, row))
     else:
-        window.switch.study(batch.plan.task).open_result(row.folder)
-
-
-def _open_registration(window: "MainWindow", plan: RegisterEach, row: Row) -> None:
-    home = window.context
-
-    def done(found: tuple[Scene, Result]) -> None:
-        scene, result = found
-        home.loader.stop()
-        for role in ROLE_TITLES:
-            if layer := scene.layer(role):
-                home.workspace.put(role, layer)
-        home.workspace.accept(result)
-        home.view.update(tab="quality", comparison=MovingScan.name, before=False, played=1.0)
-
-    def start() -> None:
-        job = Job("open the result", f"Reading {row.name}…", lambda _: opened_registration(plan, row), done)
-        home.jobs.start("import", job)
-
-    window.switch.choose("register")
-    home.before_changing_scans(start)
+        study.services.navigator.open_result(plan.task, row.folder)

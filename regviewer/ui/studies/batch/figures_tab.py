@@ -10,9 +10,10 @@ from engine.workflows.batch.figures import HEADLINES, in_digits, parts_of
 from engine.workflows.batch.result import STATES, Batch, Row
 from engine.workflows.batch.table import Layout, meaning_of
 from regviewer.ui.studies.batch.subject_list import Index, standing
-from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.theme import colour
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import Text, named, plain_tip, push_button, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.theme import colour
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.batch.study import BatchStudy
@@ -102,7 +103,7 @@ class FiguresTab(Tab):
         self.body.addWidget(self.table, 1)
         note = "Grey rows are not usable: failed, rejected, or doubtful and not yet accepted. Click a row to see it."
         self.body.addWidget(Text(note, "muted", wrap=True))
-        study.track(self, self._refresh, "study", "tab")
+        track(self, study, self._refresh, "study", "tab")
 
     def _refresh(self) -> None:
         """Only while in front, or each decision would wait for it."""

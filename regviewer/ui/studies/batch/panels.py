@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
 from regviewer.api.presets import presets
-from regviewer.ui.binding import track
-from regviewer.ui.file_kinds import IMAGES
-from regviewer.ui.option_controls import titled
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services.dialogs import IMAGES
 from regviewer.ui.studies.batch.choices import TASK_TITLES
 from regviewer.ui.studies.cohort import SchedulerField
 from regviewer.ui.studies.label.choices import FUSION_TITLES
 from regviewer.ui.studies.panels import RunPanel
-from regviewer.ui.theme import icon
+from regviewer.ui.studies.parts import Panel
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, row, tool_button
+from regviewer.ui.widgets.binding import titled, track
+from regviewer.ui.widgets.theme import icon
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.batch.study import BatchStudy

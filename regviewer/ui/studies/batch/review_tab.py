@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QListView, QPlainTextEdit
 
 from regviewer.ui.studies.batch.reviewing import FILTERS
 from regviewer.ui.studies.batch.subject_list import THUMBNAIL, SubjectList, kind_of_state, standing
-from regviewer.ui.tabs.quality import Places
-from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.verdict_card import VerdictCard
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import ElidedText, Text, icon_button, named, push_button, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.verdict import Places, VerdictCard
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.batch.study import BatchStudy
@@ -59,7 +59,7 @@ class ReviewTab(Tab):
         self.body.addWidget(self.comment)
         self.body.addLayout(buttons)
         self.body.addWidget(Text("A accepts, R rejects, N is next, Shift+N is back.", "muted"))
-        study.track(self, self._refresh, "study", "convention")
+        track(self, study, self._refresh, "study", "convention")
 
     def _marked(self, index: QModelIndex) -> None:
         if index.isValid() and not self._is_refreshing:
@@ -97,11 +97,11 @@ class SubjectTab(Tab):
     def __init__(self, study: "BatchStudy") -> None:
         super().__init__(study)
         self._study, self.heading = study, ElidedText("", "heading")
-        self.card, self.places = VerdictCard(), Places(study, "Where to look: click a place")
+        self.card, self.places = VerdictCard(), Places(study.centre_on, "Where to look: click a place")
         for widget in (self.heading, self.card, self.places):
             self.body.addWidget(widget)
         self.body.addStretch(1)
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     @classmethod
     def tip(cls) -> str:

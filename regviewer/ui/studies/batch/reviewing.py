@@ -12,9 +12,9 @@ from engine.quality.verdict import Review
 from engine.workflows.batch.folder import gather_again, store_reviews
 from engine.workflows.batch.result import Batch, Row
 from regviewer.model.batch import FIXED, Shown, shown_of
+from regviewer.model.jobs import Control, Job
 from regviewer.model.observable import Observable
 from regviewer.model.section import warm_kernels
-from regviewer.ui.jobs import Control, Job
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.batch.study import BatchStudy

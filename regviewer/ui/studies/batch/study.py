@@ -15,13 +15,11 @@ from engine.workflows.batch.result import Batch
 from engine.workflows.batch.run import REDONE, Agenda
 from regviewer.model.batch import Outlined
 from regviewer.model.change.displays import Growth, VisitFlicker
+from regviewer.model.jobs import Control, Job
 from regviewer.model.picture import Legend
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
 from regviewer.ui.studies.batch.choices import Choices
 from regviewer.ui.studies.batch.commands import batch_commands
 from regviewer.ui.studies.batch.figures_tab import FiguresTab
@@ -32,6 +30,7 @@ from regviewer.ui.studies.batch.subject_list import STATE_WORDS
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
 from regviewer.ui.studies.label.choices import atlases_by_library, libraries
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.quality import QualityTab
 
 
@@ -54,10 +53,10 @@ class BatchStudy(CohortStudy[Batch]):
         ("Review", "Worst first. Accept or reject each with one key."),
     )
     exported = "The figures are in results.csv."
-    tabs, tabs_width = (QualityTab, ReviewTab, SubjectTab, FiguresTab), 420
+    tab_kinds, tabs_width = (QualityTab, ReviewTab, SubjectTab, FiguresTab), 420
     displays = (FirstScan, SecondScan, Outlined, PairFlicker, Growth, Regions)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices, self.reviewing = Choices(), Reviewing(self)
         for state in (self.choices, self.reviewing.state):
@@ -73,8 +72,8 @@ class BatchStudy(CohortStudy[Batch]):
     def panels(self) -> Sequence[Panel]:
         return TaskPanel(self), CohortPanel(self), BatchPanel(self), ShowPanel(self), ExportPanel(self)
 
-    def commands(self) -> Sequence[Command]:
-        return *super().commands(), *batch_commands(self)
+    def own_commands(self) -> Sequence[Command]:
+        return *super().own_commands(), *batch_commands(self)
 
     def next_step(self) -> list[Legend]:
         if self.result or self.busy("run") or self.cohort is None:

@@ -12,11 +12,10 @@ from engine.workflows.batch.figures import headline
 from engine.workflows.batch.plan import TaskName
 from engine.workflows.batch.result import Row, State
 from regviewer.model.batch import thumbnail_name
+from regviewer.model.jobs import Control, Job
 from regviewer.model.wording import VERDICT_MARKS
-from regviewer.ui.context import Context
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.theme import colour
 from regviewer.ui.widgets import plain_tip
+from regviewer.ui.widgets.theme import colour
 
 Index: TypeAlias = QModelIndex | QPersistentModelIndex
 
@@ -40,7 +39,7 @@ def standing(row: Row) -> str:
 
 
 class SubjectList(QAbstractListModel):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: "Any") -> None:
         super().__init__()
         self._context, self.rows = context, list[Row]()
         self._task: TaskName = "label"

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 from engine.workflows.change.settings import ChangeSettings
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.study_displays import FirstScan, SecondScan
-from regviewer.ui.commands.command import Command
-from regviewer.ui.dialogs import open_dialog
-from regviewer.ui.file_kinds import IMAGES
+from regviewer.ui.services.dialogs import IMAGES, open_dialog
 from regviewer.ui.studies.change.opening import PARTS, Part, open_part, open_visits
 from regviewer.ui.studies.change.sample_size import SampleSizeDialog
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.change.study import ChangeStudy

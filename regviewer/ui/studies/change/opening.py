@@ -76,4 +76,4 @@ def _read_part(study: "ChangeStudy", part: Part, path: Path) -> None:
             study.take(replace(inputs, mask=image) if isinstance(image, Volume) else replace(inputs, labels=image), 0)
             study.display(MaskOutline if part == "mask" else Regions).visible = True
 
-    study.loader.open_other(f"the {part}", path, read, take, is_scan=False)
+    study.loader.open(f"the {part}", path, read, take, is_scan=False)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout
 
-from regviewer.ui.playback import Playback
 from regviewer.ui.studies.change.commands import OPTIONS
 from regviewer.ui.studies.panels import RunPanel, ShowPanel
+from regviewer.ui.views.playback import Playback
 from regviewer.ui.widgets import follow, push_button
 
 if TYPE_CHECKING:
@@ -34,4 +34,4 @@ class InspectPanel(ShowPanel):
     def __init__(self, study: "ChangeStudy") -> None:
         super().__init__(study)
         self.header.addWidget(push_button(study.actions["visits.flip"], "small"))
-        Playback(study, self)
+        Playback(study, study.services.repaints, self)

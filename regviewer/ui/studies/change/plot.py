@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QWheelEvent
 from PySide6.QtWidgets import QSizePolicy
 
 from engine.workflows.change.trend import Point, Trend
-from regviewer.ui.theme import colour
+from regviewer.ui.widgets.theme import colour
 
 
 class VisitPlot(pg.PlotWidget):  # type: ignore[misc]

@@ -10,8 +10,8 @@ from engine.workflows.change.trend import points_of, trend_of
 from engine.workflows.change.wording import trend_in_words
 from regviewer.model.change.figures import OF_BOUNDARY, OF_JACOBIAN, headline
 from regviewer.model.change.measured import Measured
-from regviewer.ui.region_table import ml_cell
 from regviewer.ui.widgets import Text
+from regviewer.ui.widgets.tables import ml_cell
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.change.plot import VisitPlot

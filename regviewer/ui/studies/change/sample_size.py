@@ -1,16 +1,14 @@
 """How many patients a trial needs, from a table of patients' and controls' changes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QDoubleSpinBox, QFormLayout, QLineEdit, QPushButton
 
 from engine.errors import InputError
-from regviewer.ui.context import Context
-from regviewer.ui.drops import DropTarget
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, row
+from regviewer.model.jobs import Control, Job
+from regviewer.ui.widgets import DropTarget, ElidedText, Text, named, plain_tip, row
 
 if TYPE_CHECKING:
     from engine.measure.sample_size import Group
@@ -31,8 +29,8 @@ _JOB, _TYPING_MS = "sample_size", 250
 class SampleSizeDialog(QDialog):
     """The answer follows the fields, and goes as soon as one changes."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context.window)
+    def __init__(self, context: "Any") -> None:
+        super().__init__(context.dialogs.parent)
         self.setWindowTitle("Sample size")
         self.setMinimumWidth(500)
         self._context = context

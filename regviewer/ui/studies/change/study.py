@@ -12,22 +12,20 @@ from engine.workflows.change.result import RegionChange
 from regviewer.model.change.displays import ChosenRegion, Growth, MaskOutline, VisitFlicker
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.change.measured import Measured
+from regviewer.model.jobs import Control
 from regviewer.model.observable import Observable
 from regviewer.model.picture import Legend
 from regviewer.model.scene import ScanRole
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.jobs import Control
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
 from regviewer.ui.studies.change.commands import change_commands
 from regviewer.ui.studies.change.opening import open_dropped
 from regviewer.ui.studies.change.panels import InspectPanel, MeasurePanel
 from regviewer.ui.studies.change.tabs import RegionsTab, SummaryTab
 from regviewer.ui.studies.change.visits import VisitsPanel
 from regviewer.ui.studies.panels import ExportPanel
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.quality import QualityTab
 from regviewer.ui.studies.study import Study, ready_to_plot
 
@@ -55,10 +53,10 @@ class ChangeStudy(Study[Measured]):
         ("Export", "The table, the maps and a report."),
     )
     exported = "change.csv, Jacobians, aligned scans and mask."
-    tabs, tabs_width = (SummaryTab, RegionsTab, QualityTab), 420
+    tab_kinds, tabs_width = (SummaryTab, RegionsTab, QualityTab), 420
     displays = (FirstScan, SecondScan, VisitFlicker, Growth, Regions, MaskOutline, ChosenRegion)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices = Choices()
         self.follow(self.choices)
@@ -85,7 +83,7 @@ class ChangeStudy(Study[Measured]):
     def panels(self) -> Sequence[Panel]:
         return VisitsPanel(self), MeasurePanel(self), InspectPanel(self), ExportPanel(self)
 
-    def commands(self) -> Sequence[Command]:
+    def own_commands(self) -> Sequence[Command]:
         return change_commands(self)
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
@@ -117,7 +115,7 @@ class ChangeStudy(Study[Measured]):
 
     def choose_region(self, label: int) -> None:
         self.choices.label = label
-        go_to(self, self.regions[label].point)
+        self.go_to(self.regions[label].point)
 
     def can_run(self) -> bool:
         return len(self.inputs.visits) > 1

@@ -10,11 +10,12 @@ from engine.workflows.change.result import RegionChange
 from engine.workflows.change.wording import amounts
 from regviewer.model.change.figures import KEY, OF_BOUNDARY, OF_JACOBIAN, Figure, Measure
 from regviewer.model.change.measured import Measured
-from regviewer.ui.region_table import Cell, RegionTable, Row
 from regviewer.ui.studies.change.region_card import FigureGrid, RegionCard
-from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.theme import colour
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import Text, named, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row
+from regviewer.ui.widgets.theme import colour
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.change.study import ChangeStudy
@@ -39,7 +40,7 @@ class _FiguresTab(Tab):
         self.body.addWidget(self.notice)
         self.body.addWidget(self._content, 1)
         self.body.addStretch()
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     def fill(self, result: Measured, visit: int, regions: dict[int, RegionChange]) -> None:
         raise NotImplementedError

@@ -9,11 +9,11 @@ from engine.errors import InputError
 from engine.workflows.change.dates import parse_date
 from regviewer.model.change.inputs import Inputs
 from regviewer.model.origins import origin_of
-from regviewer.ui.drops import DropTarget
-from regviewer.ui.panels.task import Panel
 from regviewer.ui.studies.change.opening import PARTS, Part, open_part
-from regviewer.ui.table import table
-from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip, push_button, row
+from regviewer.ui.studies.parts import Panel
+from regviewer.ui.widgets import DropTarget, ElidedText, Text, icon_button, named, plain_tip, push_button, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import table
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.change.study import ChangeStudy
@@ -48,7 +48,7 @@ class _PartRow(QFrame):
         layout.setContentsMargins(7, 0, 1, 0)
         self.setLayout(layout)
         DropTarget(self, lambda paths: open_part(study, part, paths))
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     def _refresh(self) -> None:
         image = getattr(self._study.inputs, self._part)
@@ -85,7 +85,7 @@ class VisitsPanel(Panel):
         for widget in (self.table, self._bad_date, self._warnings, self._sort, *self.rows.values()):
             self.body.addWidget(widget)
         self._bad_date.say("")
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
         study.jobs.changed.connect(self._lock_dates)
 
     def _refresh(self) -> None:

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from regviewer.model.roster import Roster
-from regviewer.ui.commands.command import Command
-from regviewer.ui.file_kinds import IMAGES
+from regviewer.ui.services.dialogs import IMAGES
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.cohort.study import CohortStudy

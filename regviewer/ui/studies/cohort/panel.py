@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QPushButton, QTableWidg
 
 from engine.cohort import Subject
 from regviewer.model.roster import Roster
-from regviewer.ui.drops import DropTarget
-from regviewer.ui.panels.task import Panel
 from regviewer.ui.studies.cohort.study import CohortStudy
-from regviewer.ui.table import table
-from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip, row
+from regviewer.ui.studies.parts import Panel
+from regviewer.ui.widgets import DropTarget, ElidedText, Text, icon_button, named, plain_tip, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import table
 
 _COLUMNS = {"Subject": "Click a subject to see it", "Has": "The values and the files that were given for it"}
 _OFFERS = {"add": "Scans…", "table": "Table…", "folder": "Folder…"}
@@ -52,7 +52,7 @@ class CohortPanel(Panel):
         self.body.addWidget(self._offers)
         for widget in (self.table, self.summary, self.hint, self.bids_filter, self.refusal, self.faults, self.notices):
             self.body.addWidget(widget)
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     def _refresh(self) -> None:
         subjects = self._study.subjects

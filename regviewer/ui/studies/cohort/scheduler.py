@@ -9,12 +9,11 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit,
 from engine.cohort.running import Tls
 from engine.cohort.running.opening import scheduler_address
 from engine.errors import InputError
-from regviewer.ui.binding import track
-from regviewer.ui.dialogs import Dialogs, open_dialog
-from regviewer.ui.option_controls import titled
+from regviewer.ui.services.dialogs import Dialogs, open_dialog
 from regviewer.ui.studies.cohort.study import CohortStudy
-from regviewer.ui.theme import icon
 from regviewer.ui.widgets import Text, named, row, tool_button
+from regviewer.ui.widgets.binding import titled, track
+from regviewer.ui.widgets.theme import icon
 
 _FILES = {"authority": "Authority's certificate", "certificate": "Your certificate", "key": "Its key, if apart"}
 
@@ -59,7 +58,7 @@ class SchedulerField(QWidget):
 
 class TlsDialog(QDialog):
     def __init__(self, study: CohortStudy[Any]) -> None:
-        super().__init__(study.window)
+        super().__init__(study.dialogs.parent)
         self._study, self._dialogs = study, Dialogs(self)
         self.setWindowTitle("Certificates for the cluster")
         self.setMinimumWidth(520)

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from engine.cohort import Cohort, Columns, Subject
 from engine.cohort.running import Runner, Tls, open_runner
+from regviewer.model.jobs import Control, Job
 from regviewer.model.observable import Observable
 from regviewer.model.roster import Roster
 from regviewer.model.section import warm_kernels
 from regviewer.model.study_displays import FirstScan, Regions
 from regviewer.model.subject_preview import Preview, read_preview
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.jobs import Control, Job
+from regviewer.ui.services import Services
 from regviewer.ui.studies.cohort.commands import cohort_commands
+from regviewer.ui.studies.parts import Command
 from regviewer.ui.studies.study import Outcome, Study
 
 
@@ -45,7 +45,7 @@ class Subjects(Observable):
 class CohortStudy(Study[Outcome]):
     """The subjects are read by the job "load", and a subject's scan by "preview"."""
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.subjects = Subjects()
         self._edits: list[Callable[[Roster, Columns], Roster]] = []
@@ -67,7 +67,7 @@ class CohortStudy(Study[Outcome]):
     def can_run(self) -> bool:
         return self.cohort is not None
 
-    def commands(self) -> Sequence[Command]:
+    def own_commands(self) -> Sequence[Command]:
         """A subclass adds its own to these."""
         return cohort_commands(self)
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QDialogButtonBox, QDoubleSpinBox, QFormLayout, QSpinBox
 
 from regviewer.api.presets import presets
-from regviewer.ui.dialogs import Dialogs
-from regviewer.ui.file_kinds import IMAGES
+from regviewer.ui.services.dialogs import IMAGES, Dialogs
 from regviewer.ui.studies.compare.panels import PathField
 from regviewer.ui.widgets import Text
 
@@ -20,7 +19,7 @@ _VOXEL_P = (0.05, 0.01, 0.005, 0.001, 0.0001)
 
 class OptionsDialog(QDialog):
     def __init__(self, study: "CompareStudy") -> None:
-        super().__init__(study.window)
+        super().__init__(study.dialogs.parent)
         self._choices, self._dialogs, test = study.choices, Dialogs(self), study.choices.test
         self.setWindowTitle("Options of the comparison")
         self.setMinimumWidth(440)

@@ -10,14 +10,13 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QVBoxLayout, QWidget
 
 from engine.workflows.compare.grouping import group_names
 from regviewer.model.group_choices import FILE_ROLES, ROLES, STARTS
-from regviewer.ui.binding import bind
-from regviewer.ui.file_kinds import IMAGES
-from regviewer.ui.option_controls import titled
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services.dialogs import IMAGES
 from regviewer.ui.studies.cohort import SchedulerField
 from regviewer.ui.studies.panels import RunPanel
-from regviewer.ui.theme import icon
+from regviewer.ui.studies.parts import Panel
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, push_button, row, tool_button
+from regviewer.ui.widgets.binding import bind, titled, track
+from regviewer.ui.widgets.theme import icon
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.compare.study import CompareStudy
@@ -95,7 +94,7 @@ class GroupsPanel(Panel):
         self._list.addLayout(pair)
         self.body.addWidget(self._fields)
         self.body.addWidget(self.hint)
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
         study.jobs.changed.connect(lambda: self.setEnabled(not study.busy("run")))
 
     def _take_column(self, column: str) -> None:
@@ -175,7 +174,7 @@ class ComparePanel(RunPanel):
         for widget in (self.template, self.folder, self._scheduler):
             self.choices.addWidget(widget)
         self.choices.addLayout(row(self._volume, self._affine))
-        study.track(self, self._refresh_choices, "study")
+        track(self, study, self._refresh_choices, "study")
 
     def _take_start(self, name: str) -> None:
         self._start_from(next(each for each in STARTS if each == name))

@@ -20,21 +20,19 @@ from regviewer.model.group_displays import (
     Significant,
     Uncorrected,
 )
+from regviewer.model.jobs import Control
 from regviewer.model.picture import Legend
 from regviewer.model.section import warm_kernels
 from regviewer.model.study_displays import FirstScan, Regions
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.dialogs import open_dialog
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.jobs import Control
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
+from regviewer.ui.services.dialogs import open_dialog
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
 from regviewer.ui.studies.compare.dialog import OptionsDialog
 from regviewer.ui.studies.compare.panels import ComparePanel, GroupsPanel
 from regviewer.ui.studies.compare.tabs import ClustersTab, RegionsTab
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.quality import QualityTab
 
 # Those of other registrations would lie in the wrong place.
@@ -51,10 +49,10 @@ class CompareStudy(CohortStudy[Compared]):
         ("Export", "The maps, the tables and a report."),
     )
     exported = "Maps, clusters.csv, regions.csv and subjects.csv."
-    tabs, tabs_width = (QualityTab, ClustersTab, RegionsTab), 420
+    tab_kinds, tabs_width = (QualityTab, ClustersTab, RegionsTab), 420
     displays = (FirstScan, Regions, Searched, Uncorrected, Discoveries, Significant, ChosenCluster)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices = Choices()
         self.follow(self.choices)
@@ -65,7 +63,7 @@ class CompareStudy(CohortStudy[Compared]):
     def panels(self) -> Sequence[Panel]:
         return CohortPanel(self), GroupsPanel(self), ComparePanel(self), ShowPanel(self), ExportPanel(self)
 
-    def commands(self) -> Sequence[Command]:
+    def own_commands(self) -> Sequence[Command]:
         options = Command(
             "compare.options",
             "Options…",
@@ -77,7 +75,9 @@ class CompareStudy(CohortStudy[Compared]):
         )
         # A list of scans names no groups.
         unfit = {"cohort.add", "cohort.labels"}
-        shared = (replace(each, enabled=lambda _: False) if each.name in unfit else each for each in super().commands())
+        shared = (
+            replace(each, enabled=lambda _: False) if each.name in unfit else each for each in super().own_commands()
+        )
         return *shared, options
 
     def can_run(self) -> bool:
@@ -197,7 +197,7 @@ class CompareStudy(CohortStudy[Compared]):
     def show_cluster(self, number: int) -> None:
         outline = self.display(ChosenCluster)
         outline.number = number
-        go_to(self, outline.held.found.clusters[number - 1].peak)
+        self.go_to(outline.held.found.clusters[number - 1].peak)
 
     def assessment(self, result: Compared) -> Assessment:
         return result.found.assessment

@@ -13,11 +13,10 @@ from engine.workflows.compare import wording
 from engine.workflows.compare.result import GroupComparison
 from regviewer.model.group_displays import ChosenCluster
 from regviewer.model.wording import VERDICT_WORDS, position_text
-from regviewer.ui.binding import track
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell
-from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import Text, named
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row, ml_cell
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.compare.study import CompareStudy
@@ -47,7 +46,7 @@ class _Findings(Tab):
             self.body.addWidget(widget, 100 * (widget is self.table))
         self.body.addStretch(1)
         self._list()
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     @abstractmethod
     def words(self, found: GroupComparison) -> tuple[str, str]:
@@ -97,7 +96,7 @@ class ClustersTab(_Findings):
     def __init__(self, study: "CompareStudy") -> None:
         super().__init__(study)
         track(self, study.display(ChosenCluster), self.follow, "number")
-        study.track(self, self._follow_crosshair, "crosshair")
+        track(self, study, self._follow_crosshair, "crosshair")
 
     def words(self, found: GroupComparison) -> tuple[str, str]:
         return wording.summary(found), wording.design_text(found)
@@ -180,4 +179,4 @@ class RegionsTab(_Findings):
             f"The 95% interval is {interval} mL."
         )
         if region.point is not None:
-            go_to(self.context, region.point)
+            self.context.go_to(region.point)

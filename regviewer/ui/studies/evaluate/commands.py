@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from engine.registration.settings_file import read_settings
 from engine.workflows.evaluate.settings import name_of_file
-from regviewer.ui.commands.command import Command
 from regviewer.ui.studies.evaluate.choices import files_by_subject
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy

@@ -12,13 +12,13 @@ from engine.workflows.evaluate.settings import Candidate
 from regviewer.api.methods import methods, with_method
 from regviewer.api.presets import preset, presets
 from regviewer.model.wording import model_title
-from regviewer.ui.option_controls import titled
 from regviewer.ui.studies.cohort import SchedulerField
 from regviewer.ui.studies.evaluate.commands import ADDING
 from regviewer.ui.studies.panels import RunPanel
-from regviewer.ui.table import table
-from regviewer.ui.theme import icon
 from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip, row, tool_button
+from regviewer.ui.widgets.binding import titled, track
+from regviewer.ui.widgets.tables import table
+from regviewer.ui.widgets.theme import icon
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy
@@ -67,7 +67,7 @@ class MethodsPanel(RunPanel):
         self.choices.addLayout(titled("Regions", self.regions))
         self.choices.addWidget(SchedulerField(study))
         self.choices.addLayout(row(self.folder, icon_button(study.actions["evaluate.folder"]), stretch=self.folder))
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
         study.jobs.changed.connect(self._refresh_buttons)
 
     def _offer(self) -> None:

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QToolTip, QWidget
 from engine.workflows.evaluate.measures import MEASURES, Measure
 from engine.workflows.evaluate.statistics import Spread
 from regviewer.model.evaluation.figures import scatter, ticks
-from regviewer.ui.theme import colour
 from regviewer.ui.widgets import plain_tip
+from regviewer.ui.widgets.theme import colour
 
 _ROW, _AXIS, _MARGIN, _NEAR = 46, 36, 12, 8
 _CENTRED, _RIGHT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

@@ -6,10 +6,9 @@ from engine.workflows.evaluate.measures import MEASURES, OF_REGIONS, Measure
 from engine.workflows.evaluate.scores import RegionScore
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell
 from regviewer.ui.studies.evaluate.tab import FiguresTab, figure_cell
 from regviewer.ui.widgets import ElidedText, named, push_button, row
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row, ml_cell
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy
@@ -57,7 +56,7 @@ class RegionsTab(FiguresTab):
 
     def _go(self, index: int) -> None:
         assert self._viewed
-        go_to(self.context, self._viewed.scores.landmarks[index].reference)
+        self.context.go_to(self._viewed.scores.landmarks[index].reference)
 
 
 def _cells(region: RegionScore, titles: dict[int, str]) -> tuple[Cell, ...]:

@@ -16,15 +16,12 @@ from regviewer.api.evaluate import Method, evaluate, evaluation_settings
 from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed, view_case
+from regviewer.model.jobs import Control, Job
 from regviewer.model.picture import Legend
 from regviewer.model.roster import Roster
 from regviewer.model.study_displays import FirstScan
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
 from regviewer.ui.studies.evaluate.choices import Choices, Looking, as_evaluated
 from regviewer.ui.studies.evaluate.commands import evaluate_commands
@@ -34,6 +31,7 @@ from regviewer.ui.studies.evaluate.scores import ScoresTab
 from regviewer.ui.studies.evaluate.subjects import SubjectsTab
 from regviewer.ui.studies.evaluate.volumes import VolumesTab
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.quality import QualityTab
 
 
@@ -49,11 +47,11 @@ class EvaluateStudy(CohortStudy[Evaluated]):
         ("Export", "Every figure as a table, and a report."),
     )
     exported = "The tables are in the folder. Export makes a copy."
-    tabs = (QualityTab, ScoresTab, SubjectsTab, RegionsTab, VolumesTab)
+    tab_kinds = (QualityTab, ScoresTab, SubjectsTab, RegionsTab, VolumesTab)
     tabs_width = 420
     displays = (FirstScan, Errors, Found, Reference, LandmarkErrors)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices, self.looking = Choices(), Looking()
         self.follow(self.choices)
@@ -68,8 +66,8 @@ class EvaluateStudy(CohortStudy[Evaluated]):
     def panels(self) -> Sequence[Panel]:
         return CohortPanel(self), MethodsPanel(self), ShowPanel(self), ExportPanel(self)
 
-    def commands(self) -> Sequence[Command]:
-        return *super().commands(), *evaluate_commands(self)
+    def own_commands(self) -> Sequence[Command]:
+        return *super().own_commands(), *evaluate_commands(self)
 
     def next_step(self) -> list[Legend]:
         if self.result or self.busy("run"):
@@ -189,7 +187,7 @@ class EvaluateStudy(CohortStudy[Evaluated]):
             job = Job("show the subject", f"Reading {subject}…", lambda _: view_case(evaluation, case), self._draw)
             self.jobs.start("case", job)
         else:
-            self.window.statusBar().showMessage(f"{subject} is an atlas, and was not scored", 5000)
+            self.dialogs.status(f"{subject} is an atlas, and was not scored")
 
     def show_region(self, label: int | None) -> None:
         """Its errors alone, at the place where they are worst."""
@@ -200,7 +198,7 @@ class EvaluateStudy(CohortStudy[Evaluated]):
             if not errors.visible:
                 self.view.switch(errors)
             self.view.show_crosshair = True
-            go_to(self, region.point)
+            self.go_to(region.point)
 
     def _draw(self, viewed: Viewed | None) -> None:
         """Another method on the same subject keeps the views as they are, so that the two can be compared."""

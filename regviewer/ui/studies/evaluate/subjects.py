@@ -9,9 +9,9 @@ from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.wording import VERDICT_MARKS
 from regviewer.report.text import shortened
-from regviewer.ui.region_table import Cell, RegionTable, Row
 from regviewer.ui.studies.evaluate.tab import FiguresTab, figure_cell
 from regviewer.ui.widgets import Text, named
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy

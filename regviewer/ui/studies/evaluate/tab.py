@@ -9,9 +9,10 @@ from engine.workflows.evaluate.measures import Measure
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.wording import VERDICT_WORDS
-from regviewer.ui.region_table import Cell
-from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import Text, named
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import Cell
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy
@@ -48,7 +49,7 @@ class FiguresTab(Tab):
         return box
 
     def start(self) -> None:
-        self.study.track(self, self._refresh, "study")
+        track(self, self.study, self._refresh, "study")
 
     def fill(self, result: Evaluated, viewed: Viewed, measure: Measure) -> None:
         raise NotImplementedError

@@ -11,10 +11,10 @@ from engine.workflows.evaluate.statistics import RegionSummary, median_correlati
 from engine.workflows.evaluate.wording import correlation_text
 from regviewer.model.evaluation.figures import Evaluated
 from regviewer.model.evaluation.viewed import Viewed
-from regviewer.ui.region_table import Cell, RegionTable, Row
 from regviewer.ui.studies.evaluate.plots import VolumePlot
 from regviewer.ui.studies.evaluate.tab import FiguresTab, figure_cell
 from regviewer.ui.widgets import ElidedText, Text, named
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.evaluate.study import EvaluateStudy

@@ -19,13 +19,11 @@ from PySide6.QtWidgets import (
 from engine.progress import Steps
 from engine.wording import some_of
 from engine.workflows.label.atlas import Atlas
-from regviewer.ui.binding import track
-from regviewer.ui.dialogs import Dialogs
-from regviewer.ui.file_kinds import IMAGES, LABEL_TABLES
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.option_controls import titled
+from regviewer.model.jobs import Control, Job
+from regviewer.ui.services.dialogs import IMAGES, LABEL_TABLES, Dialogs
 from regviewer.ui.studies.label.choices import libraries
 from regviewer.ui.widgets import ElidedText, Text, named, row
+from regviewer.ui.widgets.binding import titled, track
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.label.study import LabelStudy
@@ -39,7 +37,7 @@ class LibraryDialog(QDialog):
     """The library on show becomes the task's. One that is only named does not exist until it is added to."""
 
     def __init__(self, study: "LabelStudy") -> None:
-        super().__init__(study.window)
+        super().__init__(study.dialogs.parent)
         self.setWindowTitle("Atlases")
         self._study, self._dialogs = study, Dialogs(self)
         self._name = study.choices.library or next(iter(self._study.choices.libraries), _FIRST_NAME)

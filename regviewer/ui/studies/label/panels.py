@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QComboBox
 
-from regviewer.ui.binding import bind, track
-from regviewer.ui.option_controls import titled
-from regviewer.ui.panels.load import Slot
-from regviewer.ui.panels.task import Panel
 from regviewer.ui.studies.label.choices import FUSION_TITLES
 from regviewer.ui.studies.panels import RunPanel
+from regviewer.ui.studies.parts import Panel
 from regviewer.ui.widgets import Text, icon_button, named, push_button
+from regviewer.ui.widgets.binding import bind, titled, track
+from regviewer.ui.widgets.panels import FileSlot
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.label.study import LabelStudy
@@ -23,7 +22,9 @@ class ScanPanel(Panel):
         super().__init__(study)
         for name in ("label.folder", "label.open_result"):
             self.header.addWidget(icon_button(study.actions[name]))
-        self.body.addWidget(Slot(study, "fixed", "Scan to label", ("label.remove", "label.open")))
+        self.body.addWidget(
+            FileSlot(study, "fixed", "Scan to label", study.actions["label.remove"], study.actions["label.open"])
+        )
 
 
 class LabelPanel(RunPanel):

@@ -7,6 +7,7 @@ from engine.workflows.label.result import Labelling
 from regviewer.ui.studies.label.choices import FUSION_TITLES
 from regviewer.ui.studies.quality import QualityTab
 from regviewer.ui.widgets import Text
+from regviewer.ui.widgets.binding import track
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.label.study import LabelStudy
@@ -17,7 +18,7 @@ class LabelQualityTab(QualityTab):
         super().__init__(study)
         self.method = Text("", "muted", wrap=True)
         self.body.insertWidget(self.body.count() - 1, self.method)
-        study.track(self, self._refresh_method, "study")
+        track(self, study, self._refresh_method, "study")
         study.jobs.changed.connect(self._refresh_method)
 
     def _refresh_method(self) -> None:

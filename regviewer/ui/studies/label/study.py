@@ -6,23 +6,21 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.quality.verdict import Assessment
+from regviewer.model.jobs import Control, Job
 from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.picture import Legend
 from regviewer.model.study_displays import FirstScan, Regions
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.dialogs import open_dialog
-from regviewer.ui.file_kinds import IMAGES
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
+from regviewer.ui.services.dialogs import IMAGES, open_dialog
 from regviewer.ui.studies.label.choices import Choices, Labelled, atlases_by_library, libraries
 from regviewer.ui.studies.label.library_dialog import LibraryDialog
 from regviewer.ui.studies.label.panels import LabelPanel, ScanPanel
 from regviewer.ui.studies.label.quality import LabelQualityTab
 from regviewer.ui.studies.label.volumes import VolumesTab
 from regviewer.ui.studies.panels import ExportPanel, ShowPanel
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.study import Study
 
 
@@ -36,10 +34,10 @@ class LabelStudy(Study[Labelled]):
         ("Export", "The labels, the brain mask, the volumes and a report."),
     )
     exported = "Labels, brain mask, tissue maps and volumes.csv."
-    tabs = (LabelQualityTab, VolumesTab)
+    tab_kinds = (LabelQualityTab, VolumesTab)
     displays = (FirstScan, Agreement, Tissues, BrainMask, Regions)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices = Choices()
         self.follow(self.choices)
@@ -48,7 +46,7 @@ class LabelStudy(Study[Labelled]):
     def panels(self) -> Sequence[Panel]:
         return ScanPanel(self), LabelPanel(self), ShowPanel(self), ExportPanel(self)
 
-    def commands(self) -> Sequence[Command]:
+    def own_commands(self) -> Sequence[Command]:
         return (
             Command(
                 "label.open",

@@ -14,11 +14,10 @@ from engine.workflows.label.tables import TISSUE_TITLES
 from engine.workflows.sides import Side
 from regviewer.model.study_displays import Regions
 from regviewer.model.wording import VERDICT_MEANINGS, VERDICT_WORDS
-from regviewer.ui.fixing.brush import swatch
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell
-from regviewer.ui.tabs.tab import Tab
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.widgets import Text, named, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row, ml_cell, swatch
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.label.study import LabelStudy
@@ -66,8 +65,8 @@ class VolumesTab(Tab):
             self.body.addWidget(widget, 100 * (widget is self.table))
         self.body.addStretch(1)
         self._show(None)
-        study.track(self, self._refresh, "study")
-        study.track(self, self._follow_crosshair, "crosshair")
+        track(self, study, self._refresh, "study")
+        track(self, study, self._follow_crosshair, "crosshair")
 
     def _refresh(self) -> None:
         found = self._study.result.labelling if self._study.result else None
@@ -111,10 +110,10 @@ class VolumesTab(Tab):
         assert self._shown
         region = next(each for each in self._shown.regions if each.value == value)
         if region.point is None:
-            self.context.window.statusBar().showMessage(f"{region.name} has no voxel in this scan", 5000)
+            self.context.dialogs.status(f"{region.name} has no voxel in this scan")
             return
         self._study.display(Regions).visible = self.context.view.show_crosshair = True
-        go_to(self.context, region.point)
+        self.context.go_to(region.point)
 
 
 def _cells(region: Region, labels: LabelMap, in_atlas: Mapping[int, float]) -> tuple[Cell, ...]:

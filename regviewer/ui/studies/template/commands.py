@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from engine.progress import Steps
 from regviewer.api.template import read_template_settings, template_atlas
-from regviewer.ui.commands.command import Command
-from regviewer.ui.jobs import Control, Job
+from regviewer.model.jobs import Control, Job
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.template.study import TemplateStudy

@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QWidget
 from engine.io import TensorLayout
 from regviewer.api.template import amended, builders, template_settings
 from regviewer.model.template.built import LINEAR
-from regviewer.ui.option_controls import titled
-from regviewer.ui.playback import Playback
 from regviewer.ui.studies.cohort import SchedulerField
 from regviewer.ui.studies.panels import ExportPanel, RunPanel, ShowPanel
+from regviewer.ui.views.playback import Playback
 from regviewer.ui.widgets import ElidedText, Text, icon_button, named, plain_tip, push_button
+from regviewer.ui.widgets.binding import titled, track
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.template.study import TemplateStudy
@@ -57,7 +57,7 @@ class BuildPanel(RunPanel):
         self.choices.addWidget(self._tensors)
         self.choices.addLayout(folder)
         self.choices.addWidget(SchedulerField(study))
-        study.track(self, self._refresh_choices, "study")
+        track(self, study, self._refresh_choices, "study")
 
     def _change(self, **fields: object) -> None:
         self.study.choices.settings = self.study.choices.settings.model_copy(update=fields)
@@ -95,8 +95,8 @@ class InspectPanel(ShowPanel):
         self.other.activated.connect(self._choose)
         self._line.setLayout(titled("Against", self.other))
         self.body.insertWidget(2, self._line)
-        Playback(study, self)
-        study.track(self, self._refresh_other, "study")
+        Playback(study, study.services.repaints, self)
+        track(self, study, self._refresh_other, "study")
 
     def _choose(self) -> None:
         if name := self.other.currentData():

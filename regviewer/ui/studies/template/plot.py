@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QSizePolicy
 
 from engine.workflows.template.result import Round
 from regviewer.model.template.figures import Curve, phases
-from regviewer.ui.theme import colour
+from regviewer.ui.widgets.theme import colour
 
 _HEIGHT, _AXIS_WIDTH, _MOST_TICKS = 112, 42, 12
 

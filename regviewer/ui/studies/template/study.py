@@ -12,6 +12,7 @@ from engine.image.grid import apply_matrix
 from engine.quality.verdict import Assessment
 from engine.results.folder import kind_of, refuse_other_kind
 from regviewer.api import template as templates
+from regviewer.model.jobs import Control, Job
 from regviewer.model.picture import Legend
 from regviewer.model.planes import Point, as_point
 from regviewer.model.study_displays import FirstScan, Regions, SecondScan
@@ -19,12 +20,9 @@ from regviewer.model.template.built import LINEAR, Built, Other, peak_of
 from regviewer.model.template.copying import copy_template
 from regviewer.model.template.displays import LabelOverlap, Probability, Spread, TemplateFlicker
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.context import Context
-from regviewer.ui.fixing.tables import go_to
-from regviewer.ui.jobs import Control, Job
-from regviewer.ui.panels.task import Panel
+from regviewer.ui.services import Services
 from regviewer.ui.studies.cohort import CohortPanel, CohortStudy
+from regviewer.ui.studies.parts import Command, Panel
 from regviewer.ui.studies.study import ready_to_plot
 from regviewer.ui.studies.template.choices import Choices, Looking
 from regviewer.ui.studies.template.commands import template_commands
@@ -46,10 +44,10 @@ class TemplateStudy(CohortStudy[Built]):
         ("Export", "A report, or the template as an atlas for Label."),
     )
     exported = "Export copies the folder, with all warps."
-    tabs, tabs_width = (TemplateQualityTab, RoundsTab, SubjectsTab, RegionsTab, ValidationTab), 420
+    tab_kinds, tabs_width = (TemplateQualityTab, RoundsTab, SubjectsTab, RegionsTab, ValidationTab), 420
     displays = (FirstScan, SecondScan, TemplateFlicker, Probability, LabelOverlap, Spread, Regions)
 
-    def __init__(self, home: Context) -> None:
+    def __init__(self, home: Services) -> None:
         super().__init__(home)
         self.choices, self.looking, self.validating = Choices(), Looking(), Validating(self)
         for state in (self.choices, self.looking, self.validating.state):
@@ -64,8 +62,8 @@ class TemplateStudy(CohortStudy[Built]):
     def panels(self) -> Sequence[Panel]:
         return CohortPanel(self), BuildPanel(self), InspectPanel(self), UsePanel(self)
 
-    def commands(self) -> Sequence[Command]:
-        return *super().commands(), *template_commands(self), *self.validating.commands()
+    def own_commands(self) -> Sequence[Command]:
+        return *super().own_commands(), *template_commands(self), *self.validating.commands()
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
         if len(paths) == 1 and self.validating.lies_in(paths[0]):
@@ -197,7 +195,7 @@ class TemplateStudy(CohortStudy[Built]):
             overlay.update(image=found[0], region=name)
             if not overlay.visible:
                 self.view.switch(overlay)
-            go_to(self, found[1])
+            self.go_to(found[1])
 
         self.jobs.start("probability", Job("show the region", f"Reading {name}…", read, done))
 

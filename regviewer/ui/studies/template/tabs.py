@@ -8,10 +8,11 @@ from PySide6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
 from engine.quality.verdict import VERDICTS
 from regviewer.model.template.built import Built
 from regviewer.model.template.figures import CURVES, curves_of, headlines, partners_text, phases, size_text, worst_first
-from regviewer.ui.region_table import Cell, RegionTable, Row, ml_cell
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.studies.quality import QualityTab
-from regviewer.ui.tabs.tab import Tab
 from regviewer.ui.widgets import Text, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import Cell, RegionTable, Row, ml_cell
 
 if TYPE_CHECKING:
     from regviewer.ui.studies.template.plot import RoundPlot
@@ -29,7 +30,7 @@ class TemplateQualityTab(QualityTab):
         self._form.setContentsMargins(0, 0, 0, 0)
         self._listed: Built | None = None
         self.body.insertWidget(1, self._figures)
-        study.track(self, self._refresh_figures, "study")
+        track(self, study, self._refresh_figures, "study")
         study.jobs.changed.connect(self._refresh_figures)
 
     def _refresh_figures(self) -> None:
@@ -54,7 +55,7 @@ class _ResultTab(Tab):
         self.body.addWidget(self.notice)
         self.body.addWidget(self._content, 1)
         self.body.addStretch()
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
 
     def lack(self, built: Built) -> str:
         """Why this template has nothing for this tab."""

@@ -10,12 +10,12 @@ from engine.results.folder import kind_of
 from engine.workflows.cross_validate.folds import split
 from engine.workflows.cross_validate.settings import PAPER_PAIRS
 from regviewer.api.template import COLUMNS
+from regviewer.model.jobs import Control, Job
 from regviewer.model.observable import Observable
 from regviewer.report import ReportOptions
-from regviewer.ui.commands.command import Command
-from regviewer.ui.commands.report import ReportDialog
-from regviewer.ui.dialogs import open_dialog
-from regviewer.ui.jobs import Control, Job
+from regviewer.ui.services.dialogs import open_dialog
+from regviewer.ui.services.export import ReportDialog
+from regviewer.ui.studies.parts import Command
 
 if TYPE_CHECKING:
     from engine.workflows.cross_validate.result import CrossValidation
@@ -181,11 +181,8 @@ class Validating:
 
             write_cross_validation_report(paths, found, anonymous=options.anonymous, convention=options.convention)
 
-        open_dialog(ReportDialog(self._study, write, offer_crosshair=False))
+        open_dialog(ReportDialog(self._study.dialogs, self._study, write, offer_crosshair=False))
 
     def _evaluate(self) -> None:
-        from regviewer.ui.studies.switch import TaskSwitch
-
-        switch = self._study.window.findChild(TaskSwitch)
-        assert switch and self.state.result
-        switch.open_result([self.state.result.found.evaluations["warp"].folder])
+        assert self.state.result
+        self._study.services.navigator.open_result("evaluate", self.state.result.found.evaluations["warp"].folder)

@@ -7,11 +7,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QTableWidget, QTableWidgetItem
 
 from engine.workflows.cross_validate.settings import PAPER_PAIRS
+from regviewer.ui.studies.parts import Tab
 from regviewer.ui.studies.template.validating import TAB, Validated
-from regviewer.ui.table import table
-from regviewer.ui.tabs.tab import Tab
-from regviewer.ui.verdict_card import VerdictCard
 from regviewer.ui.widgets import Text, named, push_button, row
+from regviewer.ui.widgets.binding import track
+from regviewer.ui.widgets.tables import table
+from regviewer.ui.widgets.verdict import VerdictCard
 
 if TYPE_CHECKING:
     from engine.workflows.cross_validate.tables import Listing
@@ -51,7 +52,7 @@ class ValidationTab(Tab):
         self.body.insertWidget(self.body.indexOf(self._titles[1]), self.findings)
         self.body.addStretch(1)
         self._list(None)
-        study.track(self, self._refresh, "study")
+        track(self, study, self._refresh, "study")
         study.jobs.changed.connect(self._refresh)
 
     def _tick(self, pair: str, *_: object) -> None:

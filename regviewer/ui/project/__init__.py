@@ -1,1 +1,0 @@
-"""Keeping the work: saving and opening projects, autosaves, and the menus of recent files and presets."""

@@ -1,0 +1,7 @@
+"""Batch."""
+
+from regviewer.ui.studies.batch.study import BatchStudy
+
+
+class BatchTask(BatchStudy):
+    manual_page = "batch"

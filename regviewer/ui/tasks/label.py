@@ -1,0 +1,7 @@
+"""Label."""
+
+from regviewer.ui.studies.label.study import LabelStudy
+
+
+class LabelTask(LabelStudy):
+    manual_page = "label-window"
