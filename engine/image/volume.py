@@ -23,7 +23,8 @@ class Source:
     """The file that an image came from, and what its reader wants the user to know.
 
     `series` is the UID of a DICOM series, and `volume` the choice made in a 4-D source, counted from 0. `companions`
-    are the other files that the image is made of, such as the `.img` of a `.hdr`.
+    are the other files that the image is made of, such as the `.img` of a `.hdr`. `patient` and `date` repeat the
+    image's `Metadata` for programs that were written against them.
     """
 
     path: Path
@@ -31,9 +32,9 @@ class Source:
     notices: tuple[str, ...] = ()
     series: str | None = None
     volume: VolumeChoice | None = None
-    patient: str | None = None  # MOVED to Metadata
+    patient: str | None = None
     companions: tuple[Path, ...] = ()
-    date: str | None = field(default=None, repr=False, compare=False, kw_only=True)  # MOVED to Metadata
+    date: str | None = field(default=None, repr=False, compare=False, kw_only=True)
 
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:

@@ -7,7 +7,7 @@ import errno
 import os
 import sys
 import time
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import ClassVar, Generic, Self, TypeVar
@@ -136,11 +136,14 @@ class ResultFolder(Generic[Record]):
         earlier, inputs = self.earlier_record(), list(inputs)
         ours = {*claimed, *(name.partition("/")[0] for name in (earlier.files if earlier else ()))}
         refuse_overwriting(inputs, (self / name for name in files))
-        refuse_inputs_under(self.path, subfolders, inputs)
+        _refuse_inputs_under(self.path, subfolders, inputs)
         for name in (*subfolders, *files):
             is_usable = name in ours and (name in subfolders or not (self / name).is_dir())
             if os.path.lexists(self / name) and not is_usable:
-                raise in_the_way(self / name, self._model.noun)
+                raise InputError(
+                    f"Cannot write {self / name}: it exists, and is no part of an earlier {self._model.noun}. "
+                    "Move it away, or choose another folder."
+                )
 
     def check_writable(
         self,
@@ -243,44 +246,9 @@ def _take_lock(descriptor: int) -> bool:
     return True
 
 
-# Below: what workflows that do not yet use ResultFolder still call.
-StudyQuality = AssessmentRecord  # MOVED
-StudyRecord = WorkflowRecord  # MOVED
-
-
-def write_study(folder: Path, record: WorkflowRecord) -> None:
-    ResultFolder(folder, type(record)).write_record(record)
-
-
-def read_study(folder: Path, model: type[Record], kind: str, version: int = 1) -> Record:
-    return ResultFolder(folder, model).read_record()
-
-
-def refuse_unclaimed(folder: Path, names: Iterable[str], claimed: Container[str], noun: str) -> None:
-    """Each of `names` must be free, or a file that an earlier result has `claimed`."""
-    for name in names:
-        if os.path.lexists(folder / name) and (name not in claimed or (folder / name).is_dir()):
-            raise in_the_way(folder / name, noun)
-
-
-def refuse_inputs_under(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+def _refuse_inputs_under(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
     """No input may be one of `names`, or lie inside one."""
     ours = {path for name in names for path in (folder.resolve() / name, (folder / name).resolve())}
     for path in inputs:
         if not ours.isdisjoint((path.resolve(), *path.resolve().parents)):
             raise InputError(f"Cannot write to {folder}: that would replace {path}, an input. Choose another folder.")
-
-
-def in_the_way(path: Path, noun: str) -> InputError:
-    return InputError(
-        f"Cannot write {path}: it exists, and is no part of an earlier {noun}. Move it away, or choose another folder."
-    )
-
-
-def read_map(path: Path, grid: Grid, which_grid: str) -> Volume:
-    """`which_grid` names `grid` to the user, if the file lies on another."""
-    with reading(path) as file:
-        stored, source = load_volumes(path, file, "sform")
-        if not stored.grid.matches(grid):
-            raise InputError(f"it is not on {which_grid}.")
-    return Volume(stored.data[..., 0], grid, source=source)

@@ -31,17 +31,20 @@ from engine.io.images.stored import Form
 from engine.io.landmarks import read_landmarks, write_landmarks
 from engine.io.points import read_points, write_points
 from engine.io.transforms.itk_affine import read_affine, write_affine
+from engine.io.transforms.itk_warp import read_field, write_field
 from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting
 from engine.registration.guidance import MASKS, Guidance
 from engine.registration.result import Registration
 from engine.registration.settings import Settings
 from engine.registration.steering import wants_labels, wants_points
 from engine.results.run_record import ChannelRecord, InputRecord, RunRecord, WeightingRecord
-from engine.transforms import resample
+from engine.transforms import Transform, Warp, resample
+from engine.transforms.composition import affine_and_warp
 
 START, LANDMARKS = "used_start.mat", "used_landmarks.csv"
 _MASK_FILES = {name: f"used_{name}.nii.gz" for name in MASKS}
-GUIDANCE_FILES = (START, LANDMARKS, *_MASK_FILES.values())
+_START_WARPS = ("used_start_warp.nii.gz", "used_start_inverse_warp.nii.gz")
+GUIDANCE_FILES = (START, *_START_WARPS, LANDMARKS, *_MASK_FILES.values())
 _CHANNEL_FILES = re.compile(
     r"(Channel\d+(Warped|FixedAligned|MovingAligned)"
     r"|used_(channel\d+_(fixed|moving|weights)|(fixed|moving)_(points|labels)|weights))\.(nii\.gz|tsv|csv)"
@@ -76,7 +79,11 @@ def write_guidance(folder: Path, result: Registration) -> dict[str, Any]:
     """Write what guided the run, and each channel carried onto the fixed grid. Returns the entries for `run.json`."""
     guidance, settings = result.guidance, result.settings
     if guidance.start is not None:
-        write_affine(folder / START, guidance.start)
+        affine, warp = affine_and_warp(guidance.start, result.fixed_grid)
+        write_affine(folder / START, affine)
+        if warp is not None:
+            for name, field in zip(_START_WARPS, (warp.displacement, warp.inverse_displacement), strict=True):
+                write_field(folder / name, field, warp.grid)
     if guidance.landmarks is not None:
         write_landmarks(folder / LANDMARKS, guidance.landmarks)
     for name, file in _MASK_FILES.items():
@@ -159,11 +166,13 @@ def read_guidance(folder: Path, record: RunRecord) -> Guidance:
     """The start, the landmarks and the masks of the run in `folder`, which are all in the folder itself."""
     files = record.files
     masks: dict[str, Any] = {name: read_mask(folder / file) for name, file in _MASK_FILES.items() if file in files}
-    return Guidance(
-        start=read_affine(folder / START)[0] if START in files else None,
-        landmarks=read_landmarks(folder / LANDMARKS) if LANDMARKS in files else None,
-        **masks,
-    )
+    start: Transform | None = read_affine(folder / START)[0] if START in files else None
+    if start is not None and _START_WARPS[0] in files:
+        grid = record.fixed_grid.grid()
+        forward, inverse = (read_field(folder / name, onto=grid)[0] for name in _START_WARPS)
+        start = start @ Warp(forward, inverse, grid)
+    landmarks = read_landmarks(folder / LANDMARKS) if LANDMARKS in files else None
+    return Guidance(start=start, landmarks=landmarks, **masks)
 
 
 def repeated_guidance(

@@ -122,7 +122,7 @@ def _register(
     grouping, how = grouped(cohort, settings), settings.registration or preset()
     if failures := [reason.text for reason in of_design(grouping, settings) if reason.verdict == "failed"]:
         raise InputError(" ".join(failures))
-    if settings.jacobian and how.stages[-1].is_linear:
+    if settings.jacobian and how.is_linear:
         raise InputError("A linear registration says nothing of local volume. Choose one that warps.")
     read_template(replace(given, image=given.image or _colin27(stripped=False)))
     if lacking := [f"{each.name}: it has no scan." for each in grouping.subjects if "scan" not in each.files]:

@@ -23,7 +23,7 @@ from engine.workflows.template.inputs import COLUMNS
 from engine.workflows.template.result import Template
 from engine.workflows.template.run import build
 from engine.workflows.template.settings import TemplateSettings
-from regviewer.api.methods import Entry, with_method
+from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
 from regviewer.api.resources import resource
 
@@ -42,9 +42,11 @@ __all__ = [
 
 
 @dataclass(frozen=True)
-class Builder(Entry):
+class Builder:
     """A method of building templates. Each level of `schedule` is one round's work. The linear builder has none."""
 
+    title: str
+    help: str
     schedule: tuple[Level, ...] = ()
     rounds_per_level: int = 1
 

@@ -17,10 +17,11 @@ from regviewer.cli.batch import review
 from regviewer.cli.catalogue import methods
 from regviewer.cli.convert import convert
 from regviewer.cli.doctor import doctor
-from regviewer.cli.grouped import GroupedCommand, RegisterCommand
 from regviewer.cli.inspect import inspect
 from regviewer.cli.label import LabelCommand
 from regviewer.cli.listing import Listing
+from regviewer.cli.options import GroupedCommand
+from regviewer.cli.register import RegisterCommand
 from regviewer.cli.sample_size import sample_size
 from regviewer.cli.startup import tune_process
 from regviewer.cli.window import window

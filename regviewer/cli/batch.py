@@ -149,14 +149,14 @@ def _plan_from(task: str, options: Mapping[str, Any], form: "Form") -> "Plan":
 
 def _registering(options: Mapping[str, Any], form: "Form") -> "RegisterEach":
     from engine.io.validation import validating
-    from engine.workflows.register.batch import RegisterEach, read_scan
-    from engine.workflows.register.settings import histogram_matching, with_preprocessing
+    from engine.workflows.register.batch import RegisterEach
+    from engine.workflows.register.inputs import read_scan
+    from engine.workflows.register.settings import histogram_matching
     from regviewer.cli.overrides import chosen_settings
 
     metric, fixed = options["metric"], options["fixed"]
     settings = chosen_settings(options["preset"], options["settings"], method=options["method"], metric=metric)
     metrics = [metric] if metric else []
-    settings = with_preprocessing(settings, match_histograms=histogram_matching(metrics))
     # Histograms are matched unless both scans are CT, so a shared fixed scan that is none decides for every subject.
     is_open = histogram_matching(metrics) and not (fixed and histogram_matching(metrics, read_scan(fixed, form)[0]))
     chosen_metric = metric.lower() if is_open else None

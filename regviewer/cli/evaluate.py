@@ -143,7 +143,7 @@ def _methods(
     """Every preset and settings file is tried with every model and every metric."""
     from engine.workflows.evaluate.inputs import given_methods
     from engine.workflows.evaluate.settings import name_of_file, named_apart
-    from regviewer.cli.overrides import chosen_settings, with_switches
+    from regviewer.cli.overrides import chosen_settings
 
     bases: list[tuple[str, str | None, Path | None]] = [(name, name, None) for name in dict.fromkeys(presets)]
     bases += [(name_of_file(path), None, path) for path in dict.fromkeys(files)]
@@ -153,8 +153,6 @@ def _methods(
     tried: list[list[str | None]] = [[*dict.fromkeys(map(str.lower, each))] or [None] for each in (models, metrics)]
     for (base, preset, file), model, metric in product(bases, tried[0], tried[1]):
         settings = chosen_settings(preset, file, method=model, metric=metric)
-        # As in `register`: squared differences mean nothing between scans of different brightness.
-        settings = with_switches(settings, match_histograms=True if metric == "msq" else None)
         wanted.append((" ".join(filter(None, (base, model, metric))), settings))
     names = given_methods(cohort)
     for name, _ in wanted:

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -138,7 +138,10 @@ def label_settings_from(
     if preset is not None and file is not None:
         raise InputError("Give --preset or --settings, not both.")
     settings = label_settings(preset or "default") if file is None else read_label_settings(file)
-    given = {"fusion": None if fusion is None else known("--fusion", fusion, FusionName), "trim_csf": trim_csf}
+    given = {
+        "fusion": None if fusion is None else known("--fusion", fusion, get_args(FusionName)),
+        "trim_csf": trim_csf,
+    }
     return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
 
 

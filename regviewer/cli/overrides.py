@@ -1,17 +1,16 @@
 """From a preset or a settings file, and the options that amend it, to one `Settings`."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import get_args
 
+from engine.declarations import GRADIENT, METRICS, MODELS
 from engine.errors import InputError
-from engine.image import Volume
-from engine.registration.settings import LINEAR_MODELS, MetricName, ModelName, Settings, StartName
+from engine.registration.settings import Settings, StartName
 from engine.registration.settings_file import read_settings, settings_from
-from engine.workflows.register.settings import histogram_matching, with_metric, with_preprocessing
+from engine.workflows.register.settings import with_metric
 from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
-
-_DEMONS = ("demons", "diffeomorphic-demons", "log-demons")
 
 
 def chosen_settings(
@@ -32,13 +31,13 @@ def chosen_settings(
         raise InputError("Give --preset or --settings, not both.")
     settings = preset(preset_name or "default") if file is None else read_settings(file)
     if method is not None:
-        settings = with_method(settings, known("--method", method, ModelName))
+        settings = with_method(settings, known("--method", method, MODELS))
     if linear_metric is not None:
-        settings = with_metric(settings, known("--linear-metric", linear_metric, MetricName), linear=True)
+        settings = with_metric(settings, known("--linear-metric", linear_metric, METRICS), linear=True)
     if metric is not None:
-        settings = with_metric(settings, known("--metric", metric, MetricName))
+        settings = with_metric(settings, known("--metric", metric, METRICS))
     if start is not None:
-        settings = settings.model_copy(update={"start": known("--start", start, StartName)})
+        settings = settings.model_copy(update={"start": known("--start", start, get_args(StartName))})
     return settings
 
 
@@ -51,21 +50,31 @@ def with_deformation(
     gradient: str | None = None,
     along: str | None = None,
 ) -> Settings:
-    """Amend the deformable stage. A smoothing is a sigma or a spacing of control points, as the regulariser has it."""
-    content = settings.model_dump(mode="json")
-    stage = content["stages"][-1]
+    """Amend the last deformable stage. `along` holds for all of them, or an earlier one would leave the axis.
+
+    A smoothing is a sigma or a spacing of control points, as the regulariser has it.
+    """
+    content, main = settings.model_dump(mode="json"), settings.main_stage
+    warps = [entry for entry, each in zip(content["stages"], settings.stages, strict=True) if not each.is_linear]
     options: dict[str, object] = {"--regulariser": regulariser, "--gradient": gradient, "--along": along}
     options |= {"--update-smoothing": update_smoothing, "--total-smoothing": total_smoothing}
     given = [name for name, value in options.items() if value is not None]
-    if given and stage["model"] in LINEAR_MODELS:
+    if not given:
+        return settings
+    if not warps:
         raise InputError(
-            f"{given[0]} applies to a warp, but the last stage is {stage['model']}. Add a --method such as syn."
+            f"{given[0]} applies to a warp, but the last stage is {main.model}. Add a --method such as syn."
         )
-    if gradient is not None and not (stage["model"] in _DEMONS and any(t["metric"] == "msq" for t in stage["terms"])):
-        raise InputError(f"--gradient applies only to {', '.join(_DEMONS)}, with the metric msq.")
+    stage, takers = warps[-1], [name for name, model in MODELS.items() if GRADIENT in model.parameters]
+    if gradient is not None and not (
+        main.model in takers and any(term.metric == main.spec.metric for term in main.terms)
+    ):
+        raise InputError(f"--gradient applies only to {', '.join(takers)}, with the metric {MODELS[takers[0]].metric}.")
     if regulariser == "gaussian" and stage["model"] == "bspline":
         raise InputError("The model bspline is made of B-splines. With a Gaussian regulariser it is --method elastic.")
-    stage |= {name: value for name, value in (("gradient", gradient), ("along", along)) if value is not None}
+    stage["gradient"] = gradient or main.gradient
+    for each in warps:
+        each["along"] = along or each["along"]
     stage["regulariser"]["kind"] = kind = regulariser or stage["regulariser"]["kind"]
     for part, length in (("update", update_smoothing), ("total", total_smoothing)):
         if length is not None:
@@ -73,15 +82,8 @@ def with_deformation(
     return settings_from(content)
 
 
-with_switches = with_preprocessing  # MOVED
-
-
-def matching_for(metrics: tuple[str | None, ...], fixed: Volume, moving: Volume) -> bool | None:  # MOVED
-    return histogram_matching(filter(None, metrics), fixed, moving)
-
-
-def known(option: str, name: str, choices: object) -> str:
-    """`name` in lower case, if it is among the `Literal` of `choices`. If not, the error names `option` and them."""
-    if name.lower() not in get_args(choices):
-        raise InputError(f"{option} cannot be {name!r}. Choose from {', '.join(get_args(choices))}.")
+def known(option: str, name: str, choices: Collection[str]) -> str:
+    """`name` in lower case, if it is among `choices`. If not, the error names `option` and them."""
+    if name.lower() not in choices:
+        raise InputError(f"{option} cannot be {name!r}. Choose from {', '.join(choices)}.")
     return name.lower()

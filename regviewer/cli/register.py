@@ -164,7 +164,7 @@ def register(
     start: Annotated[str | None, option(_GUIDING, "NAME", "How to find the start: search, centres or header.")] = None,
     initial: Annotated[
         Path | None,
-        option(_GUIDING, "FILE", "A linear transform to start from: of ANTs, ITK, Slicer, FLIRT or greedy."),
+        option(_GUIDING, "PATH", "Start from a result folder, or a transform of ANTs, ITK, Slicer, FLIRT or greedy."),
     ] = None,
     transform_kind: TransformKind = None,
     series: SeriesOfPair = None,

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
+from engine.declarations import METRICS
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
@@ -14,15 +15,15 @@ from engine.io.images.stored import Form
 from engine.io.landmarks import read_landmarks
 from engine.io.points import is_point_file, read_points
 from engine.io.text import read_json
-from engine.registration.channels import KINDS, METRICS_FOR, ROLES, Channel, Data, Weighting
+from engine.io.transforms.formats import transform_files
+from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting, metrics_for
 from engine.registration.guidance import MASKS, Guidance
-from engine.registration.settings import MetricName, Settings, Term
+from engine.registration.settings import Settings, Term
 from engine.registration.steering import wants_points
 from engine.results.guidance import GUIDANCE_FILES, file_hash, read_data, repeated_guidance
 from engine.results.registration import replaceable
 from engine.results.run_record import read_record
-from engine.transforms import Affine
-from engine.workflows.register import ChannelError, MissingInput, RegistrationRequest
+from engine.workflows.register import ChannelError, MissingInput, RegistrationRequest, read_start
 from regviewer.cli.listing import Listing
 from regviewer.cli.options import JOINT
 from regviewer.cli.overrides import known
@@ -34,10 +35,10 @@ _LARGEST_WEIGHT = 1e6
 
 # How each kind of data that a stage's own metric may compare is given.
 _OPTIONS_FOR = {
-    "tensor": "tensors or DWI as both FIXED and MOVING. Beside other scans, use --channel",
+    "tensors": "tensors or DWI as both FIXED and MOVING. Beside other scans, use --channel",
     "landmarks": "pairs of points: add --landmarks FILE",
     "labels": "both --fixed-labels and --moving-labels",
-    **dict.fromkeys(("pse", "jhct"), "--fixed-points and --moving-points, or --fixed-labels and --moving-labels"),
+    "points": "--fixed-points and --moving-points, or --fixed-labels and --moving-labels",
 }
 
 
@@ -61,7 +62,7 @@ def check_request(request: RegistrationRequest) -> None:
     try:
         request.check()
     except MissingInput as error:
-        raise InputError(f"The metric {error.metric} needs {_OPTIONS_FOR[error.metric]}.") from error
+        raise InputError(f"The metric {error.metric} needs {_OPTIONS_FOR[METRICS[error.metric].compares]}.") from error
     except ChannelError as error:
         raise InputError(f"In --channel {error.number}: {error.cause}") from error
     if request.guidance.points and not wants_points(request.settings):
@@ -110,12 +111,14 @@ class Reader:
 
     def _masks_and_start(self, options: GuidanceOptions, fixed: Volume, moving: Volume, output: Path) -> dict[str, Any]:
         """The fields of a `Guidance` that were given, and that a result folder keeps copies of."""
-        refuse_overwriting(filter(None, (*options.masks, options.initial, options.landmarks)), replaceable(output))
+        starts = transform_files([options.initial]) if options.initial else ()
+        refuse_overwriting(filter(None, (*options.masks, *starts, options.landmarks)), replaceable(output))
         masks = zip(MASKS, options.masks, strict=True)
         given: dict[str, Any] = {name: UNCHOSEN.read(read_mask, path, self.form) for name, path in masks if path}
         show_notices(*given.values())
         if options.initial:
-            given["start"] = _start(options.initial, options.transform_kind, fixed, moving)
+            with naming_kind_option():
+                given["start"] = read_start(options.initial, fixed, moving, options.transform_kind)
         elif options.transform_kind:
             raise InputError("--transform-kind says whose the --initial transform is. Add that, or leave it out.")
         if options.landmarks:
@@ -188,7 +191,7 @@ class Reader:
         """From what `RegisterCommand` made of one `--channel`."""
         fixed, moving, metric, weight, *weighting = value.split(JOINT)
         try:
-            term = Term.model_validate({"metric": known("METRIC", metric, MetricName), "weight": _weight(weight)})
+            term = Term.model_validate({"metric": known("METRIC", metric, METRICS), "weight": _weight(weight)})
             paths = Path(fixed), Path(moving)
             kinds = [_kind(path, term.metric) for path in paths]
             first, second = (self._data(path, kind) for path, kind in zip(paths, kinds, strict=True))
@@ -211,13 +214,13 @@ def _gives_tensors(path: Path) -> bool:
 
 
 def _kind(path: Path, metric: str) -> type:
-    kind: type = LabelMap if metric in METRICS_FOR[LabelMap] else Volume
+    kind: type = LabelMap if metric in metrics_for(LabelMap) else Volume
     kind = PointSet if is_point_file(path) else TensorVolume if _gives_tensors(path) else kind
-    if metric not in METRICS_FOR[kind]:
+    if metric not in metrics_for(kind):
         if not path.is_dir():
             file_hash(path)  # A file that cannot be read holds nothing, and that is the error to give.
-        held, suited = "a scan" if kind is Volume else KINDS[kind], METRICS_FOR[kind]
-        choices = ", ".join(name for name in get_args(MetricName) if name in suited)
+        held, suited = "a scan" if kind is Volume else KINDS[kind], metrics_for(kind)
+        choices = ", ".join(name for name in METRICS if name in suited)
         raise InputError(f"{path} holds {held}, which {metric} cannot compare. Choose from {choices}.")
     return kind
 
@@ -230,16 +233,3 @@ def _weight(word: str) -> float:
     if not 0 <= weight <= _LARGEST_WEIGHT:
         raise InputError(f"WEIGHT must be a number from 0 to a million, not {word!r}.")
     return weight
-
-
-def _start(path: Path, kind: str | None, fixed: Volume, moving: Volume) -> Affine:
-    from engine.io.transforms.formats import read_transform
-
-    with naming_kind_option():
-        affine, warp = read_transform([path], fixed.grid, moving.grid, kind=kind)
-    if warp is not None:
-        raise InputError(
-            f"{path} holds a warp, and --initial takes a linear transform. "
-            "Give its affine alone, or judge the whole with `regviewer inspect`."
-        )
-    return affine

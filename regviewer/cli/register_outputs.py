@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Self
 
 from engine.errors import Cancelled, InputError
+from engine.image import different_patients
 from engine.registration.memory import TooLarge
-from engine.registration.pyramid import keeping_pyramids
+from engine.registration.pyramid import cached_pyramids
 from engine.results.exports import EXTRAS, export_extras, unavailable
 from engine.results.registration import check_writable, read_extras
 from engine.results.run_record import RunRecord
 from engine.workflows.register import RegistrationRequest, RegistrationRun, run_registration
 from regviewer.cli.options import check_anonymous
-from regviewer.cli.sources import differ_in_patient, warn_of_pair
 from regviewer.cli.terminal import progress_bar, show_notices, verdict_lines, warn
 
 _SHARE_BEFORE_SAVING, _SHARE_BEFORE_EXPORTS, _SHARE_BEFORE_REPORT = 0.9, 0.93, 0.95
@@ -53,7 +53,7 @@ class Outputs:
             if reason := unavailable(kind, request.fixed, request.moving, moving_labels=request.moving_labels):
                 raise InputError(f"Cannot --export {kind}. {reason}")
             filed = request.moving_labels if kind == "dicom-seg" else request.moving
-            if "dicom" in EXTRAS[kind].needs and differ_in_patient(request.fixed, filed):
+            if "dicom" in EXTRAS[kind].needs and different_patients(request.fixed, filed):
                 raise InputError(
                     f"Cannot --export {kind}: the inputs name different patients, and it would be filed under the "
                     "fixed scan's. If you mean that, make it from the result with `regviewer convert --other-patient`."
@@ -64,15 +64,15 @@ class Outputs:
 
             check_report_names(self.folder)
         show_notices(*request.inputs)
-        warn_of_pair(request.fixed, request.moving)
+        for warning in request.warnings:
+            warn(warning)
         if request.fixed_labels is not None and request.moving_labels is None:
             warn("Without --moving-labels there is nothing to score against --fixed-labels.")
 
     def run_and_save(self, request: RegistrationRequest, cancel: threading.Event) -> RunRecord:
         """Run the request under a progress bar, and write everything. Returns the record that was written."""
         # Beside a warp, kept pyramids would raise the peak of memory, and save little of the whole.
-        is_linear = all(stage.is_linear for stage in request.settings.stages)
-        with progress_bar() as show, keeping_pyramids() if is_linear else nullcontext():
+        with progress_bar() as show, cached_pyramids() if request.settings.is_linear else nullcontext():
             try:
                 run = run_registration(
                     request, on_progress=lambda at: show(_SHARE_BEFORE_SAVING * at.fraction, at.message), cancel=cancel

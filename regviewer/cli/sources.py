@@ -192,22 +192,3 @@ def label_pair(
         with_label_table(UNCHOSEN.read(read_labels, path, form), table) if path else None for path in (fixed, moving)
     )
     return first, second
-
-
-def differ_in_patient(*images: Volume | LabelMap | None) -> bool:
-    from engine.image import different_patients
-
-    return different_patients(*images)
-
-
-def warn_of_pair(fixed: Volume, moving: Volume) -> None:
-    """The names themselves stay out of what may be logged."""
-    if differ_in_patient(fixed, moving):
-        warn("The two scans name different patients. Check that this is what you mean.")
-    first, second = fixed.source, moving.source
-    if first and second and first.series and (first.series, first.volume) == (second.series, second.volume):
-        warn("The fixed and the moving scan are the same series.")
-
-
-named = with_label_table  # MOVED
-picked = parse_volume  # MOVED

@@ -9,6 +9,7 @@ count, which leaves out compiling. With `--runs 0` only this tree is run, agains
 import argparse
 import compileall
 import json
+import re
 import shutil
 import subprocess
 
@@ -46,6 +47,8 @@ def leaves(value, path=""):
         for key, each in value.items() if isinstance(value, dict) else enumerate(value):
             if not any(word in str(key) for word in UNSTEADY):
                 yield from leaves(each, f"{path}.{key}")
+    elif ".reasons." in path or path.endswith(".text"):  # Of a sentence, its figures count and not its wording.
+        yield path, re.findall(r"\d+", value)
     else:
         yield path, value
 

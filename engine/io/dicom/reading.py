@@ -40,7 +40,7 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[StoredImage, 
     files = tuple(member.path.absolute() for member in chosen.members if member.inside is None and member.path != path)
     notices = chosen.notices + stored.notices + geometry_notices(stored.grid)
     source = Source(path.absolute(), digest, notices, series=chosen.uid, companions=files)
-    return stored, replace(source, patient=stored.metadata.patient, date=chosen.date or None)  # MOVED to Metadata
+    return stored, replace(source, patient=stored.metadata.patient, date=chosen.date or None)
 
 
 def source_datasets(source: Source) -> list["Dataset"]:

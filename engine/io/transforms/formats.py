@@ -1,5 +1,6 @@
 """Other tools' transforms, in and out. All that is handed over maps fixed points to moving points, in RAS+."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,8 +40,8 @@ def read_transform(
 ) -> tuple[Affine, Warp | None]:
     """The map `affine(warp(x))`, with the warp on the fixed grid.
 
-    `paths` are one file, a folder of results, or in any order a linear transform, a warp and its inverse, as ANTs and
-    greedy pair them. An inverse that is not given is computed. `kind` says whose a plain 4 x 4 matrix is.
+    `paths` are one file, a folder of results, ANTs' prefix, or in any order a linear transform, a warp and its inverse,
+    as ANTs and greedy pair them. An inverse that is not given is computed. `kind` says whose a plain 4 x 4 matrix is.
     """
     if kind is not None and kind not in get_args(ReadKind):
         raise InputError(f"Unknown kind of transform {kind!r}. Choose from {', '.join(get_args(ReadKind))}.")
@@ -74,11 +75,12 @@ def read_transform(
 
 
 def transform_files(paths: Sequence[PathLike]) -> list[Path]:
-    """The files that `read_transform` reads. A folder stands for those in it that are named as ANTs names them."""
+    """The files that `read_transform` reads. A folder or a prefix stands for those with ANTs' names."""
     files = []
     for path in map(Path, paths):
         if not path.is_dir():
-            files.append(path)
+            of_prefix = [file for name in ANTS_NAMES if os.path.isfile(file := Path(f"{path}{name}"))]  # noqa: PTH113
+            files += [path] if os.path.lexists(path) or not of_prefix else of_prefix
             continue
         found = [file for name in ANTS_NAMES for file in sorted(path.glob("*" + name)) if file.name[0] != "."]
         prefixes = {file.name.removesuffix(name) for file in found for name in ANTS_NAMES if file.name.endswith(name)}

@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from engine.registration.settings import IMAGE_METRICS
+from engine.registration.settings import image_metrics
 from engine.workflows.register.settings import with_metric, with_preprocessing
 from engine.workflows.template.settings import TemplateSettings
 
@@ -34,8 +34,8 @@ class CrossValidationSettings(BaseModel):
         pairs = []
         for text in given:
             names = re.split(r"\s*[-,]\s*", text.strip().lower())
-            if len(names) != 2 or not set(names) <= set(IMAGE_METRICS):
-                choices = ", ".join(IMAGE_METRICS)
+            if len(names) != 2 or not set(names) <= set(image_metrics()):
+                choices = ", ".join(image_metrics())
                 raise ValueError(f"{text!r:.40} is not a linear and a deformable metric, as in mi-cc. Use {choices}")
             if (pair := "-".join(names).upper()) in pairs:
                 raise ValueError(f"{pair} is given twice")

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from engine.errors import InputError
-from engine.registration.settings import IMAGE_METRICS, Settings
+from engine.registration.settings import Settings, image_metrics
 
 _LONGEST_RANGE = 20_000
 
@@ -31,7 +31,7 @@ class Candidate(BaseModel):
         if self.registration is None:
             return self
         terms = (term for stage in self.registration.stages for term in stage.terms if term.weight)
-        if others := [term.metric for term in terms if term.metric not in IMAGE_METRICS]:
+        if others := [term.metric for term in terms if term.metric not in image_metrics()]:
             raise ValueError(
                 f"{self.name} uses the metric {others[0]}, but a registration under test sees the scans alone: "
                 "what steered it could not judge it"

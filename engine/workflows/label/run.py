@@ -14,7 +14,7 @@ from engine.image import LabelMap, Volume
 from engine.preprocess.intensity import name_of
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Place, Reason
-from engine.registration.settings import IMAGE_METRICS
+from engine.registration.settings import image_metrics
 from engine.workflows.brain import Brain, BrainModel, extract_brain, tissues_of
 from engine.workflows.label import verdict
 from engine.workflows.label.atlas import Atlas, CheckedAtlas, check_atlases
@@ -92,7 +92,7 @@ def _check(scan: Volume, settings: LabelSettings) -> None:
     if scan.grid.is_2d:
         raise InputError(f"{name_of(scan, 'given')} is a single slice. Labelling needs a volume of the whole brain.")
     terms = (term for stage in settings.registration.stages for term in stage.terms if term.weight)
-    if others := [term.metric for term in terms if term.metric not in IMAGE_METRICS]:
+    if others := [term.metric for term in terms if term.metric not in image_metrics()]:
         raise InputError(f"An atlas is registered by its image alone, so the metric {others[0]} cannot be used.")
 
 

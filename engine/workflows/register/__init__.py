@@ -1,5 +1,6 @@
 """Registering one pair of scans: the one way from a request to a result, for every front."""
 
+from engine.workflows.register.inputs import read_start
 from engine.workflows.register.request import ChannelError, MissingInput, RegistrationRequest
 from engine.workflows.register.run import RegistrationRun, run_registration
 from engine.workflows.register.settings import histogram_matching, with_metric
@@ -10,6 +11,7 @@ __all__ = [
     "RegistrationRequest",
     "RegistrationRun",
     "histogram_matching",
+    "read_start",
     "run_registration",
     "with_metric",
 ]

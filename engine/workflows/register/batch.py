@@ -7,10 +7,10 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from engine.cohort import Cohort, Columns, Subject
+from engine.declarations import METRICS
 from engine.errors import InputError
-from engine.image import LabelMap, TensorVolume, Volume
-from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
-from engine.io.images.stored import Form
+from engine.image import LabelMap
+from engine.io import read_labels, read_mask
 from engine.io.labels.tables import read_label_table
 from engine.measure.volumes import volumes_ml
 from engine.progress import Steps
@@ -21,6 +21,7 @@ from engine.results.registration import check_labels
 from engine.results.run_record import Quality
 from engine.workflows.batch.columns import MATCH, Figures, known, of_region
 from engine.workflows.batch.settings import Plan, SharedFile, read_named_labels
+from engine.workflows.register.inputs import read_scan
 from engine.workflows.register.request import RegistrationRequest
 
 _FIXED_COLUMNS = ("fixed", "fixed_labels", "fixed_mask")
@@ -98,8 +99,8 @@ class RegisterEach(Plan):
             raise InputError(
                 "Labels or a mask for the fixed scan need that scan too. A table can give them row by row."
             )
-        if "landmarks" in own_metrics(self.settings):
-            raise InputError("The metric landmarks needs pairs of points, which a batch does not take.")
+        if paired := sorted(name for name in own_metrics(self.settings) if METRICS[name].compares == "landmarks"):
+            raise InputError(f"The metric {paired[0]} needs pairs of points, which a batch does not take.")
 
     def faults(self, subject: Subject) -> Iterator[str]:
         """A subject also needs a fixed scan, and labels on both sides if the metric compares them."""
@@ -110,14 +111,6 @@ class RegisterEach(Plan):
             yield "it has no fixed scan"
         elif wants_labels(self.settings, has_points=False) and not has_labels:
             yield "the metric compares labels, so it needs labels and fixed labels"
-
-
-def read_scan(path: Path, form: Form) -> tuple[Volume, TensorVolume | None]:
-    """The scan at `path`, and None; or, of tensors and DWI, their FA and the tensors."""
-    if holds_tensors(path) or is_dwi(path):
-        tensors = read_tensors(path, form=form)
-        return tensors.fa, tensors
-    return read_volume(path, form=form), None
 
 
 def figures_of(quality: Quality, labels: LabelMap | None) -> Figures:

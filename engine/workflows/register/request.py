@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from engine.errors import InputError
-from engine.image import LabelMap, PointSet, TensorVolume, Volume
+from engine.image import LabelMap, PointSet, TensorVolume, Volume, different_patients
 from engine.registration.channels import ROLES, Channel, Data, Weighting
 from engine.registration.guidance import MASKS, Guidance
 from engine.registration.memory import coarser
@@ -61,6 +61,16 @@ class RegistrationRequest:
         given = self.fixed, self.moving, self.fixed_labels, self.moving_labels, *data_of(self.guidance)
         given += self.fixed_tensors, self.moving_tensors
         return tuple(each for each in given if each is not None)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Sentences on what is allowed but may be a slip. They name no patient, since they may be logged."""
+        first, second, found = self.fixed.source, self.moving.source, []
+        if different_patients(self.fixed, self.moving):
+            found.append("The two scans name different patients. Check that this is what you mean.")
+        if first and second and first.series and (first.series, first.volume) == (second.series, second.volume):
+            found.append("The fixed and the moving scan are the same series.")
+        return tuple(found)
 
     def resolved(self) -> Self:
         """The same request with nothing left to decide: its settings and guidance are those that run and are saved."""
@@ -127,7 +137,7 @@ def check_channel(channel: Channel, fixed: Volume | None, moving: Volume | None,
         if scan and isinstance(data, Volume | TensorVolume) and data.grid.is_2d != scan.grid.is_2d:
             raise InputError(f"Of its {role} file and the {role} scan, one is a single slice and the other a volume.")
     counts = [len(data) for data in (channel.fixed, channel.moving) if isinstance(data, PointSet)]
-    if channel.term.metric == "landmarks" and counts[0] != counts[1]:
+    if channel.term.spec.compares == "landmarks" and counts[0] != counts[1]:
         raise InputError(
             f"Landmarks come in pairs, but there are {counts[0]} fixed points and {counts[1]} moving ones. "
             "For sets of unequal size, use pse or jhct."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from engine.declarations import METRICS
 from engine.errors import InputError
 from engine.image import Volume
 from engine.preprocess.kinds import is_ct
@@ -16,7 +17,7 @@ def histogram_matching(metrics: Iterable[str], *scans: Volume) -> bool | None:
     A metric that compares raw intensities needs one histogram, unless all of `scans` are CT, whose values are
     calibrated. Where no scan is known yet, it is taken to need one.
     """
-    if "msq" not in (name.lower() for name in metrics):
+    if not any(spec.match_histograms for name in metrics if (spec := METRICS.get(name.lower()))):
         return None
     return not (scans and all(map(is_ct, scans)))
 

@@ -55,7 +55,6 @@ from engine.workflows.template.inputs import LABELS, MASK, SCAN, PreparedSubject
 from engine.workflows.template.plan import Plan, mean_centre
 from engine.workflows.template.result import Round
 
-_FOLDING = ("demons", "animal")
 _LEAST_MEAN_VOLUME = 0.1
 # A scan that is turned further than this has a wrong header, or lay on its side. It must not tilt the template.
 _UPRIGHT_RADIANS = np.pi / 4
@@ -310,7 +309,7 @@ def final_transform(plan: Plan, subject: int, grid: Grid) -> tuple[Affine, Warp 
         with arrays_in(plan.checkpoints.update(plan.last)) as update:
             undone = update["mean"]
         applied = _read_transform(plan, plan.last, subject, "field")
-    if plan.settings.method in _FOLDING:
+    if plan.settings.registration.main_stage.spec.can_fold:
         there = displacement_through(undone, applied, fields_grid, grid)
         return last.affine, Warp(there, displacement_through(applied, undone, fields_grid, grid), grid), None
     # The setting is for half a warp, and `applied` may be nearly the whole.

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias, cast, get_args
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from engine.io import TensorLayout
-from engine.registration.settings import IMAGE_METRICS, Settings
+from engine.registration.settings import Settings, image_metrics
 
 BuilderName: TypeAlias = Literal["syn", "linear", "animal", "demons", "diffeomorphic-demons", "log-demons"]
 
@@ -47,6 +47,6 @@ class TemplateSettings(BaseModel):
             raise ValueError("a template has at most one deformable stage, which comes last")
         if not any(level.iterations for level in stages[-1].schedule):
             raise ValueError("the last stage has no iterations")
-        if other := {term.metric for stage in stages for term in stage.terms} - set(IMAGE_METRICS):
-            raise ValueError(f"the metric {min(other)} cannot compare scans. Choose from {', '.join(IMAGE_METRICS)}")
+        if other := {term.metric for stage in stages for term in stage.terms} - set(image_metrics()):
+            raise ValueError(f"the metric {min(other)} cannot compare scans. Choose from {', '.join(image_metrics())}")
         return self

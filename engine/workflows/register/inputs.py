@@ -1,0 +1,41 @@
+"""Reading the scans and the start of a registration."""
+
+from pathlib import Path
+
+from engine.errors import InputError
+from engine.image import TensorVolume, Volume
+from engine.io import holds_tensors, is_dwi, read_tensors, read_volume
+from engine.io.files import PathLike
+from engine.io.images.stored import Form
+from engine.io.transforms.formats import ANTS_NAMES, read_transform
+from engine.results.folder import RECORD, kind_of
+from engine.results.run_record import read_record
+from engine.transforms import Transform
+
+
+def read_scan(path: Path, form: Form) -> tuple[Volume, TensorVolume | None]:
+    """The scan at `path`, and None; or, of tensors and DWI, their FA and the tensors."""
+    if holds_tensors(path) or is_dwi(path):
+        tensors = read_tensors(path, form=form)
+        return tensors.fa, tensors
+    return read_volume(path, form=form), None
+
+
+def read_start(path: PathLike, fixed: Volume, moving: Volume, kind: str | None = None) -> Transform:
+    """A transform to start from, which maps fixed points to moving points in RAS+ millimetres and may hold a warp.
+
+    `path` is a transform file, a result folder, or the prefix of ANTs' files. `kind` is as for `read_transform`.
+    """
+    path = Path(path)
+    affine_name, warp_name, _ = ANTS_NAMES
+    if path.name.endswith(warp_name) and path.with_name(path.name.removesuffix(warp_name) + affine_name).is_file():
+        raise InputError(
+            f"{path} is only a part of a registration: its affine lies beside it. "
+            "Give the folder, or the prefix that the files' names share."
+        )
+    if path.is_dir() and kind_of(path) == "register":
+        record = read_record(path / RECORD)
+        if record.had("fixed", moving) and record.had("moving", fixed) and not record.had("fixed", fixed):
+            raise InputError(f"{path} registered these scans the other way round. Swap the fixed and the moving scan.")
+    affine, warp = read_transform([path], fixed.grid, moving.grid, kind=kind)
+    return affine if warp is None else affine @ warp
