@@ -150,7 +150,7 @@ def _choices(paths: Sequence[Path], series: Sequence[str], volumes: Sequence[str
     """An option that is given once goes to each scan that needs it."""
     from engine.io.dicom import is_dicom, list_series
     from engine.io.images.reading import volume_count
-    from regviewer.cli.sources import Choice, picked
+    from regviewer.cli.sources import Choice, parse_volume
 
     for name, words in (("series", series), ("volume", volumes)):
         if len(words) not in (0, 1, len(paths)):
@@ -162,17 +162,17 @@ def _choices(paths: Sequence[Path], series: Sequence[str], volumes: Sequence[str
         takers = next((each for each in (several, dicom) if any(each)), [True] * len(paths))
         chosen = [series[0] if takes else None for takes in takers]
     spare = len(volumes) == 1 and any(is_dicom(path) or volume_count(path) > 1 for path in paths)
-    picks = [picked(volumes[number % len(volumes)]) if volumes else None for number in range(len(paths))]
+    picks = [parse_volume(volumes[number % len(volumes)]) if volumes else None for number in range(len(paths))]
     return [Choice(one, pick, spare=spare) for one, pick in zip(chosen, picks, strict=True)]
 
 
 def _read_regions(labels: Path | None, table: Path | None, form: "Form") -> "LabelMap | None":
     from engine.io import read_labels
-    from regviewer.cli.sources import UNCHOSEN, named
+    from regviewer.cli.sources import UNCHOSEN, with_label_table
 
     if table is not None and labels is None:
         raise InputError("--label-table names labels, and there are none. Add --labels.")
-    return named(UNCHOSEN.read(read_labels, labels, form), table) if labels else None
+    return with_label_table(UNCHOSEN.read(read_labels, labels, form), table) if labels else None
 
 
 def _show_change(change: "Change") -> None:

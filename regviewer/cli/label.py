@@ -84,13 +84,13 @@ def label(
         from engine.kernels.pool import using_threads
         from engine.results.folder import REPORTS
         from regviewer.api.label import check_writable, label_brain, save_labelling
-        from regviewer.cli.sources import Choice, picked
+        from regviewer.cli.sources import Choice, parse_volume
 
         check_anonymous(report=report, anonymous=anonymous)
         chosen = label_settings_from(preset, settings, fusion, trim_csf)
         atlases = atlases_from(atlas or [], library or [], template or [], label_table)
         with using_threads(threads):
-            image = Choice(series, picked(volume)).read(read_volume, scan, form)
+            image = Choice(series, parse_volume(volume)).read(read_volume, scan, form)
             check_writable(output, image, atlases)
             if report:
                 from regviewer.report.saved import check_report_names
