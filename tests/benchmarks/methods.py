@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from statistics import fmean
 
-from regviewer.api.methods import methods
+from engine.declarations import MODELS
 from tests.benchmarks.running import PAIRS, files, print_head, print_row, run_ours, score
 
 
@@ -17,7 +17,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--group", choices=PAIRS, default="heads")
     group = parser.parse_args().group
-    rows = {name: [] for name in methods() if name != "rigid"}
+    rows = {name: [] for name in MODELS if name != "rigid"}
     with tempfile.TemporaryDirectory() as scratch:
         for name in rows:  # Compiles the kernels.
             run_ours(*files("heads", PAIRS["heads"][0], "t1"), Path(scratch, name), "--method", name)
@@ -43,7 +43,7 @@ def main():
         print_row(f"`{name}`", *figures, f"{mean(name, 'seconds'):.1f}", f"{ratio:.1f}")
         if name != "affine":
             missed |= gain < 0.05 or ratio > (8 if name == "geodesic-syn" else 3)
-            missed |= folded > 0 and not methods()[name].can_fold
+            missed |= folded > 0 and not MODELS[name].can_fold
     return int(missed)
 
 

@@ -26,8 +26,7 @@ from engine.kernels.forces import add_force
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.pulling import compose, pull
 from engine.kernels.smoothing import gaussian, smooth_field
-from engine.registration.settings import Level
-from regviewer.api.methods import methods
+from engine.registration.settings import Level, Stage
 from tests.benchmarks.running import PAIRS, ROOT, files, print_head, print_row, run_ours
 
 PATHS = files("brains", PAIRS["brains"][0], "t1")
@@ -143,7 +142,7 @@ def demons():
     }
     for name, kind in filters.items():
         schedule = (Level(shrink=1, iterations=DEMONS_ITERATIONS),)
-        stage = methods()[name].stage.model_copy(update={"schedule": schedule, "tolerance": 0})
+        stage = Stage.of(name).model_copy(update={"schedule": schedule, "tolerance": 0})
         settings, peer = rv.Settings(start="header", stages=(stage,)), kind()
         peer.SetNumberOfIterations(DEMONS_ITERATIONS)
         peer.SetMaximumRMSError(0)

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from regviewer.api.methods import methods, metrics
+from engine.declarations import METRICS, MODELS
+from engine.registration.settings import Stage
 from regviewer.api.presets import preset, shipped_presets
 from regviewer.cli.overrides import chosen_settings, with_deformation
 
@@ -128,7 +129,7 @@ def test_a_bad_option_is_explained(regviewer, heads, tmp_path, options, message)
 def test_the_method_is_the_last_stage(name, method, models):
     stages = chosen_settings(name, None, method=method).stages
     assert [stage.model for stage in stages] == models
-    assert stages[-1] == (preset(name).stages[-1] if name == "fast" else methods()[method.lower()].stage)
+    assert stages[-1] == (preset(name).stages[-1] if name == "fast" else Stage.of(method.lower()))
 
 
 def test_the_warp_is_amended_in_the_regularisers_own_terms():
@@ -145,7 +146,7 @@ def test_the_warp_is_amended_in_the_regularisers_own_terms():
 
 def test_the_help_and_the_list_offer_every_model_metric_and_preset(regviewer):
     helped, listed = ("".join(regviewer(*words).out.split()) for words in (("register", "--help"), ("methods",)))
-    for name, entry in (methods() | metrics()).items():
+    for name, entry in {**MODELS, **METRICS}.items():
         line = "".join((name + entry.help).split())
         assert line in helped and line in listed
     assert all("".join((name + each.description).split()) in listed for name, each in shipped_presets().items())

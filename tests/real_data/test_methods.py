@@ -10,7 +10,7 @@ from engine.io import read_labels, read_volume
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.run import register
-from engine.registration.settings import IMAGE_METRICS, Term
+from engine.registration.settings import Term, image_metrics
 from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
 from tests.truth import carry, distances, sampled, waves, world_points
@@ -58,7 +58,7 @@ def test_every_model_recovers_a_known_warp(known, name):
     assert (result.velocity is not None) == (name in ("exponential", "log-demons", "lcc-demons"))
 
 
-@pytest.mark.parametrize("metric", IMAGE_METRICS)
+@pytest.mark.parametrize("metric", image_metrics())
 def test_every_metric_recovers_a_known_warp(known, metric):
     fixed, moving, truth = known
     settings = only_the_warp(preset("fast"))

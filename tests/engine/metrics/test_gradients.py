@@ -11,11 +11,13 @@ from engine.metrics.mi import MutualInformation
 from engine.registration.objective import LevelContext, Objective, WeightedTerm
 from engine.registration.pyramid import PyramidLevel
 from engine.registration.sampling import LevelGrids, Pose, SamplingMap
-from engine.registration.settings import IMAGE_METRICS, Term
+from engine.registration.settings import Term, image_metrics
 from engine.registration.terms.images import ImageTerm, image_metric
 from tests.truth import centred_grid, phantom, world_points
 
-METRICS = {name: image_metric(Term(metric=name, bins=16), centred_grid((9, 9, 9), (1, 1, 3))) for name in IMAGE_METRICS}
+METRICS = {
+    name: image_metric(Term(metric=name, bins=16), centred_grid((9, 9, 9), (1, 1, 3))) for name in image_metrics()
+}
 
 
 @pytest.mark.parametrize("name", METRICS)

@@ -1,7 +1,6 @@
 """Pieces of the models, channels and presets, against analytic answers."""
 
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -15,9 +14,9 @@ from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.models.stationary import lie_bracket
 from engine.registration.run import register
-from engine.registration.settings import Level, MetricName, ModelName, Regulariser, Settings, Stage, Term
+from engine.registration.settings import Level, Regulariser, Settings, Stage, Term
 from engine.transforms.velocity import Velocity, exponential
-from regviewer.api.methods import methods, metrics, with_method
+from regviewer.api.methods import with_method
 from regviewer.api.presets import preset, shipped_presets
 from tests.truth import carry, centred_grid, distances, motion, phantom, phantom_scan, relabelled, waves, world_points
 
@@ -45,11 +44,6 @@ def wavy(points):
 
 def error_mm(result, truth=wavy, points=INSIDE):
     return distances(result.moving_from_fixed.map_points(points), truth(points)).mean()
-
-
-def test_every_name_has_its_help():
-    assert (tuple(methods()), set(metrics())) == (get_args(ModelName), set(get_args(MetricName)))
-    assert all(method.stage.model == name for name, method in methods().items())
 
 
 def test_the_exponential_of_a_linear_velocity_is_the_matrix_exponential():

@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+from engine.declarations import MODELS
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.run import register
-from engine.registration.settings import Settings, Term
+from engine.registration.settings import Settings, Stage, Term
 from engine.transforms import Affine
-from regviewer.api.methods import methods
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, waves, world_points
 
 FLAT, SOLID = centred_grid((76, 80, 1), 1.8, (0, 0, 20)), centred_grid((32, 36, 24), (4, 4, 5), (10, 0, 20))
@@ -46,17 +46,17 @@ def scan_on(grid):
 
 def run(model, metric, data, grid=FLAT, beside=None, weight=1.0, **masks):
     """Two identical scans, so that only the data can move them. `beside` is the metric of an image term."""
-    stage = methods()[model].stage
+    stage = Stage.of(model)
     stage = stage.model_copy(update={"terms": (Term(metric=beside or "cc", weight=1.0 if beside else 0.0),)})
     channel = Channel(*data, Term(metric=metric, weight=weight))
     guidance = Guidance(start=Affine.identity(), channels=(channel,), **masks)
-    settings = Settings(stages=(methods()[model].stage,)).model_copy(update={"stages": (stage,)})
+    settings = Settings(stages=(Stage.of(model),)).model_copy(update={"stages": (stage,)})
     return register(scan_on(grid), scan_on(grid), settings, guidance=guidance).moving_from_fixed.map_points
 
 
 def error_vox(model, metric, grid):
     matrix = motion((0, 0, 8), (5, -4, 0)) if grid.is_2d else motion((4, -5, 6), (5, -4, 3))
-    is_linear = methods()[model].stage.is_linear
+    is_linear = Stage.of(model).is_linear
 
     def truth(points):
         return carry(matrix, points) if is_linear else waves(points, 8, 130, grid.is_2d)
@@ -66,7 +66,7 @@ def error_vox(model, metric, grid):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("model", list(methods()))
+@pytest.mark.parametrize("model", list(MODELS))
 def test_every_model_recovers_a_known_motion_of_a_slice(model, metric):
     assert error_vox(model, metric, FLAT) < (0.25 if metric == "landmarks" else 1)
 
@@ -96,9 +96,7 @@ def test_a_matched_term_does_not_silence_the_images(metric):
         else LabelMap(regions(world) * (world[..., 0] > 15), FLAT)
     )
     guidance = Guidance(start=Affine.identity(), channels=(Channel(same, same, Term(metric=metric)),))
-    found = register(
-        phantom_scan(FLAT, truth), scan_on(FLAT), Settings(stages=(methods()["syn"].stage,)), guidance=guidance
-    )
+    found = register(phantom_scan(FLAT, truth), scan_on(FLAT), Settings(stages=(Stage.of("syn"),)), guidance=guidance)
     probe = np.array([[-25.0, 0, 0]])
     assert distances(found.moving_from_fixed.map_points(probe), truth(probe)) < 1.5
 
