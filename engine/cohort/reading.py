@@ -11,7 +11,7 @@ from engine.cohort.columns import USUAL_VALUES, Columns, Draft, Row, checked
 from engine.cohort.subjects import Cohort, name_of, names_of
 from engine.cohort.table import from_table
 from engine.errors import InputError
-from engine.io.dicom.members import is_dicom
+from engine.io.dicom.series import is_dicom
 from engine.io.files import PathLike
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")

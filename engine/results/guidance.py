@@ -28,15 +28,13 @@ from engine.io import (
 from engine.io.files import reading
 from engine.io.images.reading import files_of
 from engine.io.images.stored import Form
-from engine.io.landmarks import read_landmarks, write_landmarks
-from engine.io.points import read_points, write_points
-from engine.io.transforms.itk_affine import read_affine, write_affine
+from engine.io.points import read_landmarks, read_points, write_landmarks, write_points
+from engine.io.transforms.itk_containers import read_affine, write_affine
 from engine.io.transforms.itk_warp import read_field, write_field
 from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting
-from engine.registration.guidance import MASKS, Guidance
+from engine.registration.guidance import MASKS, Guidance, wants_labels, wants_points
 from engine.registration.result import Registration
 from engine.registration.settings import Settings
-from engine.registration.steering import wants_labels, wants_points
 from engine.results.run_record import ChannelRecord, InputRecord, RunRecord, WeightingRecord
 from engine.transforms import Transform, Warp, resample
 from engine.transforms.composition import affine_and_warp

@@ -23,15 +23,15 @@ from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting
 from engine.io.text import read_json, write_json
 from engine.io.transforms.formats import ANTS_NAMES, height_mm, itk_axes, write_transform
-from engine.io.transforms.itk_affine import read_affine
+from engine.io.transforms.itk_containers import read_affine
 from engine.io.transforms.itk_warp import read_field, write_field
 from engine.kernels.pool import both
 from engine.measure.overlap import shared_dice
 from engine.quality.assessment import assess
 from engine.quality.verdict import Review
 from engine.registration.channels import Data
+from engine.registration.guidance import labels_steered
 from engine.registration.result import Registration
-from engine.registration.steering import labels_steered
 from engine.results import folder as result_folder
 from engine.results.folder import ResultFolder, kind_of, refuse_other_kind
 from engine.results.guidance import (

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from engine.image import LabelMap
 from engine.io.files import PathLike
-from engine.io.spreadsheets import write_xlsx
-from engine.io.tables import Cell, write_csv
+from engine.io.tables import Cell, write_csv, write_xlsx
 from engine.measure.volumes import volumes_ml
 
 _VANISHED = "vanished: no voxel of it lands on the fixed scan"

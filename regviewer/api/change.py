@@ -8,7 +8,7 @@ from pathlib import Path
 from engine.cohort import Subject
 from engine.image import LabelMap, Volume
 from engine.io import read_volume
-from engine.io.images.shares import read_shares
+from engine.io.images.reading import read_shares
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Assessment
 from engine.workflows.batch.settings import read_named_labels

@@ -18,7 +18,7 @@ from engine.results.folder import kind_of
 from engine.wording import some_of
 from engine.workflows.batch.folder import load_batch
 from engine.workflows.batch.plan import RegisterEach
-from engine.workflows.brain.stripped import is_stripped
+from engine.workflows.brain.stripping import is_stripped
 from engine.workflows.compare.folder import REGISTRATIONS, check_writable, load_comparison, save_comparison
 from engine.workflows.compare.inputs import columns_for as compare_columns
 from engine.workflows.compare.inputs import grouped
@@ -29,8 +29,7 @@ from engine.workflows.compare.settings import CompareSettings
 from engine.workflows.compare.verdict import of_design
 from regviewer.api.batch import run_batch
 from regviewer.api.presets import preset
-from regviewer.api.resources import resource
-from regviewer.api.sample import sample_paths
+from regviewer.api.resources import resource, sample_paths
 
 __all__ = [
     "CompareSettings",

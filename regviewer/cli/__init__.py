@@ -19,10 +19,10 @@ from regviewer.cli.convert import convert
 from regviewer.cli.doctor import doctor
 from regviewer.cli.inspect import inspect
 from regviewer.cli.label import LabelCommand
-from regviewer.cli.listing import Listing
 from regviewer.cli.options import GroupedCommand
 from regviewer.cli.register import RegisterCommand
 from regviewer.cli.sample_size import sample_size
+from regviewer.cli.sources import Listing
 from regviewer.cli.startup import tune_process
 from regviewer.cli.window import window
 

@@ -65,7 +65,7 @@ def change(
     """
     started = time.perf_counter()
     with interruptible() as cancel:
-        from engine.io.images.shares import read_shares
+        from engine.io.images.reading import read_shares
         from engine.kernels.pool import using_threads
         from engine.progress import Steps
         from engine.results.folder import REPORTS

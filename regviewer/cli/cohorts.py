@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.listing import Listing
 from regviewer.cli.options import check_anonymous, option
+from regviewer.cli.sources import Listing
 from regviewer.cli.terminal import interruptible, progress_bar, warn
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from regviewer.cli.cohorts import (
     cohort_from,
     runner_from,
 )
-from regviewer.cli.listing import Listing
 from regviewer.cli.options import Anonymous, Report, ResultFolder, option, switch
+from regviewer.cli.sources import Listing
 from regviewer.cli.terminal import Threads, show_verdict
 
 if TYPE_CHECKING:

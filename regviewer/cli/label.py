@@ -8,8 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.grouped import JOINT, GroupedCommand
-from regviewer.cli.options import Anonymous, Frame, Report, ResultFolder, Series, check_anonymous, option, switch
+from regviewer.cli.options import (
+    JOINT,
+    Anonymous,
+    Frame,
+    GroupedCommand,
+    Report,
+    ResultFolder,
+    Series,
+    check_anonymous,
+    option,
+    switch,
+)
 from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
 
 if TYPE_CHECKING:

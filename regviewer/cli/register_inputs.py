@@ -12,22 +12,19 @@ from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.io.files import refuse_overwriting
 from engine.io.images.stored import Form
-from engine.io.landmarks import read_landmarks
-from engine.io.points import is_point_file, read_points
+from engine.io.points import is_point_file, read_landmarks, read_points
 from engine.io.text import read_json
 from engine.io.transforms.formats import transform_files
 from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting, metrics_for
-from engine.registration.guidance import MASKS, Guidance
+from engine.registration.guidance import MASKS, Guidance, wants_points
 from engine.registration.settings import Settings, Term
-from engine.registration.steering import wants_points
 from engine.results.guidance import GUIDANCE_FILES, file_hash, read_data, repeated_guidance
 from engine.results.registration import replaceable
 from engine.results.run_record import read_record
 from engine.workflows.register import ChannelError, MissingInput, RegistrationRequest, read_start
-from regviewer.cli.listing import Listing
 from regviewer.cli.options import JOINT
 from regviewer.cli.overrides import known
-from regviewer.cli.sources import UNCHOSEN, Choice, label_pair, naming_kind_option
+from regviewer.cli.sources import UNCHOSEN, Choice, Listing, label_pair, naming_kind_option
 from regviewer.cli.terminal import show_notices, warn
 
 _LARGEST_WEIGHT = 1e6

@@ -19,7 +19,7 @@ from engine.measure.cluster_test import cluster_test
 from engine.measure.linear_model import Design, fit_groups
 from engine.registration.memory import coarser
 from regviewer.api.compare import load_comparison
-from regviewer.api.sample import sample_paths
+from regviewer.api.resources import sample_paths
 from tests.benchmarks.running import DATA, print_head, print_row, run_command
 from tests.benchmarks.simulated_loss import shrinking
 from tests.truth import sampled, world_points

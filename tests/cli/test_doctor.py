@@ -36,7 +36,7 @@ def test_an_engine_that_does_not_warp_and_a_cache_that_cannot_be_written_are_fou
 
 def test_a_missing_library_is_named_with_its_package(regviewer, monkeypatch):
     monkeypatch.setenv("DISPLAY", ":999")
-    monkeypatch.setattr("regviewer.model.installation.graphics._loads", lambda name: name != "libxcb-cursor.so.0")
+    monkeypatch.setattr("regviewer.model.installation.startup._loads", lambda name: name != "libxcb-cursor.so.0")
     outcome = regviewer("--sample")
     assert outcome.code == 2 and outcome.err.endswith("sudo apt install libxcb-cursor0\n")
 

@@ -11,8 +11,7 @@ import pytest
 import SimpleITK as sitk
 
 import regviewer as rv
-from regviewer.api.compare import load_comparison
-from regviewer.api.compare_settings import read_compare_settings
+from regviewer.api.compare import load_comparison, read_compare_settings
 from regviewer.api.cross_validate import load_cross_validation, read_cross_validation_settings
 from regviewer.api.evaluate import load_evaluation
 from regviewer.api.label import atlas_libraries, read_label_settings

@@ -9,12 +9,12 @@ from pydantic_core import to_jsonable_python
 
 from engine.errors import InputError
 from engine.io.dicom import list_series
-from engine.io.dicom.members import Member, is_dicom, is_zip, members_of
+from engine.io.dicom.series import Member, is_dicom, is_zip, members_of
 from engine.io.files import reading
 from engine.io.images.gradients import gradient_files
 from engine.io.images.reading import READ_SUFFIXES, load_volumes, names_path
-from engine.io.labels.sidecars import tables_beside
-from engine.results.channel_files import file_hash
+from engine.io.labels.tables import tables_beside
+from engine.results.guidance import file_hash
 
 _TWO_FILES = (".nhdr", ".mhd", ".hdr", ".img", ".hdr.gz", ".img.gz")
 

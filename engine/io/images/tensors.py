@@ -111,8 +111,7 @@ def _layout_of(path: Path, stored: StoredImage, given: TensorLayout | None) -> t
 def _fitted(
     path: Path, stored: StoredImage, tables: tuple[Path, Path], layout: TensorLayout
 ) -> tuple[TensorVolume, list[str]]:
-    from engine.preprocess.scalp import without_scalp
-    from engine.preprocess.tensor_fit import fit_tensors, usable_volumes
+    from engine.preprocess.diffusion import fit_tensors, usable_volumes, without_scalp
 
     b_values, directions = read_gradients(*tables, stored.data.shape[3])
     try:

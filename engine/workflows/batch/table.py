@@ -7,8 +7,7 @@ from typing import Self
 
 from engine.errors import InputError
 from engine.io.files import PathLike, refuse_overwriting
-from engine.io.spreadsheets import write_xlsx
-from engine.io.tables import Cell, write_csv
+from engine.io.tables import Cell, write_csv, write_xlsx
 from engine.workflows.batch.columns import MATCH, parts_of
 from engine.workflows.batch.result import Batch, Row
 from engine.workflows.batch.settings import plan_class

@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Bools, Doubles, Floats
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.preprocess.shapes import blurred, height_over_mm, local_mean
+from engine.preprocess.morphology import blurred, height_over_mm, local_mean
 from engine.progress import Steps
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair

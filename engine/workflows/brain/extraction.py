@@ -10,8 +10,8 @@ from engine.arrays import Bools
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.preprocess.bias import without_bias
-from engine.preprocess.kinds import is_ct
-from engine.preprocess.shapes import blurred, depth_mm, height_over_mm, largest_part
+from engine.preprocess.modality import is_ct
+from engine.preprocess.morphology import blurred, depth_mm, height_over_mm, largest_part
 from engine.preprocess.tissues import tissue_probabilities, tissue_region
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Reason

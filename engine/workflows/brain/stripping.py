@@ -9,7 +9,7 @@ from engine.arrays import Bools, Floats
 from engine.image import Volume
 from engine.preprocess.foreground import empty_level
 from engine.preprocess.intensity import normalised
-from engine.preprocess.shapes import blurred, height_over_mm, largest_part, without_cavities
+from engine.preprocess.morphology import blurred, height_over_mm, largest_part, without_cavities
 from engine.registration.pyramid import shrunk
 from engine.transforms import Affine, resample
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from engine.image import Volume
-from engine.preprocess.kinds import is_ct
+from engine.preprocess.modality import is_ct
 from engine.quality.verdict import VERDICTS, Reason
 from engine.transforms import resample
 from engine.workflows.brain.alignment import SURE_MATCH, BrainModel, ModelAlignment

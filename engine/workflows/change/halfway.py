@@ -21,7 +21,7 @@ from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_similarity
 from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import painted_over
-from engine.preprocess.shapes import blurred, depth_mm, without_cavities
+from engine.preprocess.morphology import blurred, depth_mm, without_cavities
 from engine.progress import Steps
 from engine.registration.models.linear import square_root
 from engine.registration.pyramid import Pyramid, shrunk

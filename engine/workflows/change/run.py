@@ -9,8 +9,8 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.image import LabelMap, Volume
-from engine.measure.mask_evolution import evolved
-from engine.preprocess.shapes import blurred
+from engine.measure.atrophy import evolved
+from engine.preprocess.morphology import blurred
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Reason
 from engine.transforms import Affine, resample

@@ -12,8 +12,7 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.measure.boundary_shift import boundary_shift_ml
-from engine.measure.flux import flux_percent
+from engine.measure.atrophy import boundary_shift_ml, flux_percent
 from engine.preprocess.tissues import tissue_probabilities
 from engine.transforms import Transform, resample
 from engine.workflows.change.halfway import Midpoint

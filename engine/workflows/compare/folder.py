@@ -12,8 +12,7 @@ import numpy as np
 from engine.image import LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.io.files import PathLike
-from engine.io.spreadsheets import write_xlsx
-from engine.io.tables import Cell, write_csv
+from engine.io.tables import Cell, write_csv, write_xlsx
 from engine.results.folder import (
     RECORD,
     AssessmentRecord,

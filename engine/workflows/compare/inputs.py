@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.cohort import BadCohort, Cohort, Columns, Subject
-from engine.cohort.names import identity
+from engine.cohort.subjects import identity
 from engine.errors import InputError
 from engine.io import read_volume
 from engine.measure.linear_model import Design, independent

@@ -15,8 +15,7 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import read_labels, read_volume, write_image
 from engine.io.text import read_json, write_json
-from engine.measure.overlap import overlaps
-from engine.measure.tanimoto import tanimoto
+from engine.measure.overlap import overlaps, tanimoto
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Verdict
 from engine.registration.settings import Settings

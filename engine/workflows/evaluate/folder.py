@@ -16,8 +16,7 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import write_image
 from engine.io.files import PathLike, staging
-from engine.io.spreadsheets import write_xlsx
-from engine.io.tables import Cell, write_csv
+from engine.io.tables import Cell, write_csv, write_xlsx
 from engine.io.text import write_json
 from engine.io.validation import read_model
 from engine.quality.verdict import worst_first

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from engine.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject, is_bids, is_table, name_of, read_cohort
-from engine.cohort.checking import checked
-from engine.cohort.listed import from_list
-from engine.cohort.names import identity, name_fault, natural
+from engine.cohort.columns import checked
+from engine.cohort.reading import from_list
+from engine.cohort.subjects import identity, name_fault, natural
 from engine.errors import InputError
 from engine.io.files import PathLike, cause_of
 from engine.io.images.reading import READ_SUFFIXES

@@ -12,8 +12,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.io.files import PathLike
 from engine.io.images.reading import files_of
-from engine.io.spreadsheets import write_xlsx
-from engine.io.tables import Cell, write_csv
+from engine.io.tables import Cell, write_csv, write_xlsx
 from engine.results.folder import RECORD, AssessmentRecord, ResultFolder, WorkflowRecord
 from engine.results.registration import LABEL_NAMES, LABELS, VOLUMES
 from engine.results.run_record import GridRecord, InputRecord

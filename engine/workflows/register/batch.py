@@ -14,9 +14,8 @@ from engine.io import read_labels, read_mask
 from engine.io.labels.tables import read_label_table
 from engine.measure.volumes import volumes_ml
 from engine.progress import Steps
-from engine.registration.guidance import Guidance
+from engine.registration.guidance import Guidance, own_metrics, wants_labels
 from engine.registration.settings import Settings
-from engine.registration.steering import own_metrics, wants_labels
 from engine.results.registration import check_labels
 from engine.results.run_record import Quality
 from engine.workflows.batch.columns import MATCH, Figures, known, of_region

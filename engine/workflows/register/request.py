@@ -6,11 +6,10 @@ from typing import Self
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume, different_patients
 from engine.registration.channels import ROLES, Channel, Data, Weighting
-from engine.registration.guidance import MASKS, Guidance
+from engine.registration.guidance import MASKS, Guidance, active_channels, wants_labels
 from engine.registration.memory import coarser
 from engine.registration.settings import Settings
-from engine.registration.signals import own_channel
-from engine.registration.steering import active_channels, wants_labels
+from engine.registration.terms.stage_terms import own_channel
 from engine.results.guidance import data_of
 from engine.results.registration import check_labels
 from engine.transforms import Affine, resample

@@ -6,7 +6,7 @@ from typing import Any
 from engine.declarations import METRICS
 from engine.errors import InputError
 from engine.image import Volume
-from engine.preprocess.kinds import is_ct
+from engine.preprocess.modality import is_ct
 from engine.registration.settings import Settings
 from engine.registration.settings_file import settings_from
 

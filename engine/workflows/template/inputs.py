@@ -17,8 +17,8 @@ from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mas
 from engine.measure.volumes import voxel_counts
 from engine.preprocess.bias import without_bias
 from engine.preprocess.foreground import foreground
-from engine.preprocess.kinds import is_ct
 from engine.preprocess.masks import region_of
+from engine.preprocess.modality import is_ct
 from engine.progress import Steps
 from engine.registration.memory import coarser
 from engine.registration.pyramid import Pyramid

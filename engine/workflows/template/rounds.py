@@ -22,9 +22,8 @@ from engine.image.tensors import nearest_rotation
 from engine.kernels.inversion import undo_then_apply
 from engine.kernels.pulling import compose
 from engine.kernels.smoothing import gaussian
-from engine.measure.harmonic_energy import harmonic_energy
-from engine.measure.sharpness import sharpness
-from engine.measure.tanimoto import Tanimoto
+from engine.measure.gradients import harmonic_energy, sharpness
+from engine.measure.overlap import Tanimoto
 from engine.preprocess.foreground import filled_foreground
 from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import bounds_of, mask_on
@@ -34,7 +33,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.memory import check_memory
 from engine.registration.models.fields import displacement_through, fold_free_warp
 from engine.registration.pair import Pair
-from engine.registration.regularisers.gaussian import unfold
+from engine.registration.regularisers.folding import unfold
 from engine.registration.reporter import Reporter
 from engine.registration.run import run_stages
 from engine.registration.stage import StageOptions

@@ -13,16 +13,16 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.cohort import Cohort, Subject
-from engine.cohort.names import natural
 from engine.cohort.running import Runner, Task, current_steps, fingerprint
+from engine.cohort.subjects import natural
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume, write_image
 from engine.io.tables import Cell, write_csv
 from engine.io.text import read_json, write_json
 from engine.io.transforms.itk_warp import read_field
-from engine.measure.harmonic_energy import harmonic_energy
-from engine.measure.tanimoto import by_pair
+from engine.measure.gradients import harmonic_energy
+from engine.measure.overlap import by_pair
 from engine.measure.volumes import volumes_ml
 from engine.progress import Steps
 from engine.registration.channels import Channel

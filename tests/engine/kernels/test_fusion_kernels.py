@@ -6,8 +6,7 @@ import pytest
 from engine.kernels.joint_weights import joint_weights
 from engine.kernels.patch_search import best_shifts
 from engine.kernels.voting import Brightness, Matches, majority, patch_vote
-from engine.workflows.label.brightness import VARIANCE_FLOOR, with_moments
-from engine.workflows.label.joint import flat_steps, offsets_within
+from engine.workflows.label.joint_fusion import VARIANCE_FLOOR, flat_steps, offsets_within, with_moments
 
 SHAPE, ATLASES = (14, 19, 23), 5
 VOXELS = np.arange(np.prod(SHAPE), dtype=np.int32).reshape(SHAPE)[4:-4, 4:-4, 4:-4].ravel()[::3].copy()

@@ -7,8 +7,8 @@ import pytest
 
 from engine.errors import Cancelled
 from engine.image import Grid, LabelMap, Volume
-from engine.preprocess.scalp import without_scalp
-from engine.preprocess.shapes import height_over_mm
+from engine.preprocess.diffusion import without_scalp
+from engine.preprocess.morphology import height_over_mm
 from engine.results.volume_table import left_right_pairs
 from engine.transforms import Affine
 from engine.workflows.brain import Brain, extract_brain, is_stripped, tissues_of
