@@ -15,7 +15,7 @@ from engine.cohort.columns import SUBJECT, Columns, Draft, Row
 from engine.cohort.subjects import names_of
 from engine.errors import InputError
 from engine.io.files import reading
-from engine.io.text import decoded
+from engine.io.text import decode_text
 
 Lines: TypeAlias = list[tuple[int, list[str]]]
 
@@ -101,7 +101,7 @@ def read_cells(path: Path, is_heading: Callable[[str], object]) -> Lines:
     The header is the first row with the most headings. That also settles the delimiter, or the sheet.
     """
     with reading(path) as file:
-        readings = _sheets(file) if path.suffix.lower() == ".xlsx" else _delimited(decoded(file))
+        readings = _sheets(file) if path.suffix.lower() == ".xlsx" else _delimited(decode_text(file))
         best, found = (-1, False), Lines()
         for rows in readings:
             lines = [(number, [_trimmed(cell) for cell in row]) for number, row in enumerate(rows, 1)]

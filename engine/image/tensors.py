@@ -145,6 +145,3 @@ class TensorVolume:
         """The median over the tensors, as a scale that holds in any unit and any tissue."""
         values = self.md.data[self.md.data > 0]
         return float(np.median(values)) if values.size else 1.0
-
-
-turned = rotate_tensors  # MOVED

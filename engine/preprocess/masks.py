@@ -53,6 +53,3 @@ def _filled(sums: Floats, weights: Floats) -> Floats:
     matrix[:3, 3] = (ratios - 1) / 2
     coarse = pull(_filled(small_sums * boost, small_weights * boost), matrix, None, np.empty_like(sums))
     return np.asarray(sums + (1 - weights) * coarse, dtype=np.float32)
-
-
-painted_over = inpainted  # MOVED

@@ -185,7 +185,3 @@ def _measured_voxels(scan: Volume, image: Volume) -> Volume | None:
         return None
     # Stray voxels were filled from their neighbours, and count.
     return Volume(~missing | (scan.finite_data != np.float32(scan.background)), scan.grid)
-
-
-thinned = downsampled_grid  # MOVED
-keeping_pyramids = cached_pyramids  # MOVED

@@ -35,9 +35,8 @@ def test_two_deformable_stages_are_judged_saved_reloaded_and_read_by_itk(registe
     *linear, syn = rv.preset("fast").stages
     rough = Stage.of("elastic").model_copy(update={"schedule": (Level(shrink=4, smoothing=2, iterations=20),)})
     options = ("--settings", settings_file(tmp_path / "two.json", *linear, rough, syn))
-    assert (
-        register(out := tmp_path / "out", *options, "--fixed-labels", heads[2], "--moving-labels", heads[3]).code == 0
-    )
+    out = tmp_path / "out"
+    assert register(out, *options, "--fixed-labels", heads[2], "--moving-labels", heads[3]).code == 0
 
     quality = record_of(out)["quality"]
     assert (quality["verdict"], quality["folded_percent"]) == ("good", 0)

@@ -137,6 +137,3 @@ def fold_free_warp(to_fixed: Floats, to_moving: Floats, fields_grid: Grid, grid:
         relax(to_fixed, places, attempt)
         relax(to_moving, places, attempt)
     return Warp(forward, displacement_through(to_moving, to_fixed, fields_grid, grid), grid)
-
-
-Arena = VirtualDomain  # MOVED

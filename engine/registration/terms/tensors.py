@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Doubles, Floats
 from engine.declarations import METRICS, MetricSpec
 from engine.image import Grid, TensorVolume, Volume
-from engine.image.tensors import COLUMNS, MULTIPLICITY, ROWS, is_positive, matrices, nearest_rotation, turned
+from engine.image.tensors import COLUMNS, MULTIPLICITY, ROWS, is_positive, matrices, nearest_rotation, rotate_tensors
 from engine.kernels.forces import add_force
 from engine.kernels.tensors import add_stress_force, reorient, turning_stress
 from engine.registration.objective import LevelContext, Maps, MetricTerm, Weight, WeightedTerm
@@ -25,7 +25,7 @@ _LARGEST_EIGENVALUE = 5.0
 def relocated(tensors: TensorVolume, rigid: Affine) -> TensorVolume:
     """The same voxels, moved by `rigid`, with their tensors turned to match."""
     grid = Grid(tensors.grid.shape, rigid.matrix @ tensors.grid.world_from_ijk)
-    return replace(tensors, data=turned(tensors.data, nearest_rotation(rigid.matrix[:3, :3])), grid=grid)
+    return replace(tensors, data=rotate_tensors(tensors.data, nearest_rotation(rigid.matrix[:3, :3])), grid=grid)
 
 
 def compared_components(tensors: TensorVolume) -> list[Volume]:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from engine.errors import InputError
 from engine.io.files import PathLike, reading
 from engine.io.tables import read_number
-from engine.io.text import decoded
+from engine.io.text import decode_text
 
 _GROUP_COLUMNS = ("group", "diagnosis", "dx", "cohort", "status")
 _PATIENTS = ("patient", "patients", "case", "cases")
@@ -45,7 +45,7 @@ def read_groups(
         if file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             raise InputError("it is a workbook. Save the sheet as CSV.")
         file.seek(0)
-        lines = unicodedata.normalize("NFKC", decoded(file)).replace("−", "-").split("\n")
+        lines = unicodedata.normalize("NFKC", decode_text(file)).replace("−", "-").split("\n")
         ill, well = (_key(patients),) if patients else _PATIENTS, (_key(controls),) if controls else _CONTROLS
         try:
             header, rows = _table(lines, ill, well)

@@ -20,7 +20,7 @@ from engine.kernels.pulling import pull
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_similarity
 from engine.preprocess.intensity import normalised
-from engine.preprocess.masks import painted_over
+from engine.preprocess.masks import inpainted
 from engine.preprocess.morphology import blurred, depth_mm, without_cavities
 from engine.progress import Steps
 from engine.registration.models.linear import square_root
@@ -321,7 +321,7 @@ def _normalised_pair(
         half = _half_bias(images, counted[0] & counted[1], grid)
         images = [np.multiply(images[0], half), np.divide(images[1], half)]
     first, second = (
-        Pyramid(painted_over(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), _UNCUT)
+        Pyramid(inpainted(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), _UNCUT)
         for image, region in zip(images, counted, strict=True)
     )
     return first, second

@@ -20,7 +20,7 @@ from engine.measure.volumes import volumes_ml
 from engine.preprocess.foreground import filled_foreground, foreground
 from engine.preprocess.intensity import normalised
 from engine.progress import Steps
-from engine.registration.pyramid import shrunk, spacing_for, thinned
+from engine.registration.pyramid import downsampled_grid, shrunk, spacing_for
 from engine.registration.result import Registration
 from engine.registration.run import register
 from engine.registration.within_subject import WITHIN_SUBJECT
@@ -196,7 +196,7 @@ class AnalysisSpace:
         if not inside.any():
             raise InputError("The template and its mask do not lie where the maps do. Check that they belong together.")
         factor = math.ceil((np.count_nonzero(inside) / _MOST_VOXELS) ** (1 / (2 if fine.is_2d else 3)))
-        grid = thinned(fine, settings.voxel_mm or factor * fine.finest_spacing_mm)
+        grid = downsampled_grid(fine, settings.voxel_mm or factor * fine.finest_spacing_mm)
         usual = float(f"{_SMOOTHING_VOXELS * grid.finest_spacing_mm:.2g}")
         space = cls(fine, inside, grid, usual if settings.smoothing_mm is None else settings.smoothing_mm)
         if not space.mask.any():

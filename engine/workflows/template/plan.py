@@ -11,7 +11,7 @@ from engine.image import Grid
 from engine.io.images.voxels import free_bytes
 from engine.registration.guidance import Guidance
 from engine.registration.memory import predicted_bytes
-from engine.registration.pyramid import thinned
+from engine.registration.pyramid import downsampled_grid
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.workflows.register.settings import with_preprocessing
 from engine.workflows.template.folder import Checkpoints
@@ -85,7 +85,7 @@ class Plan:
 
     def field_grid(self, number: int) -> Grid:
         """The grid of a round's fields. Those of a coarse round are smooth, so they are kept on fewer voxels."""
-        return thinned(self.grid, self.level_mm(number) / 2)
+        return downsampled_grid(self.grid, self.level_mm(number) / 2)
 
     def term(self, column: str) -> Term:
         """The metric term of a channel. A scan is compared as the main one is, and weighed against all its terms."""

@@ -9,7 +9,7 @@ from engine.errors import Cancelled, InputError
 from engine.image import Grid, Volume
 from engine.kernels.jacobian import least_corner_volumes
 from engine.kernels.pool import using_threads
-from engine.registration.regularisers.smoothing import unfold
+from engine.registration.regularisers.folding import unfold
 from engine.registration.run import register
 from engine.registration.settings import Level, Regulariser, Settings, Stage, Term
 from regviewer.api.presets import preset
