@@ -40,14 +40,14 @@ class Spec:
     `name` stands in settings and on the command line, `title` in the window, and `phrase` in a report's sentences.
     `help` says in a line when to choose it. Lists run in the order of `rank`. `extra_bytes` is the memory that it
     takes for each fixed voxel, beyond that of a plain stage. `match_histograms` says that it takes equal values in
-    both scans to mean equal tissue.
+    both scans to mean equal tissue. `paper` is one that reports know, or else a whole reference.
     """
 
     name: str
     title: str
     help: str
     phrase: str
-    paper: Paper | None = None
+    paper: Paper | str | None = None
     parameters: tuple[Parameter, ...] = ()
     rank: int = 1000
     extra_bytes: int = 0

@@ -28,12 +28,12 @@ analysis = Analysis(
         *collect_submodules("regviewer"),
         *collect_submodules("pydicom.pixels"),
         *collect_submodules("highdicom"),
-        *(f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")),
+        "matplotlib.backends.backend_agg",
         "jpeg_ls",
     ],
     # readline is under the GPL.
     excludes=["readline", "tkinter", "dask", "distributed", "pip", "PyInstaller", "numba.tests", "vtk", "vtkmodules.all"],
-    hooksconfig={"matplotlib": {"backends": ["Agg", "pdf"]}},
+    hooksconfig={"matplotlib": {"backends": ["Agg"]}},
     # numba keeps a kernel only if it can find its source, and --help reads the declarations from theirs.
     module_collection_mode=dict.fromkeys(
         ("engine.kernels", "regviewer.model.colours", "engine.metrics", "engine.registration"), "pyz+py"

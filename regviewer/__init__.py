@@ -58,7 +58,7 @@ __version__ = "0.1.0"
 
 _forwarding.install()
 # Here, because every front and every Dask worker imports this first. What draws is imported on first use.
-api.SUBJECT_LISTENERS.append(lambda *saved: pkgutil.resolve_name("regviewer.report.batch_thumbnails:on_saved")(*saved))
+api.SUBJECT_LISTENERS.append(lambda *saved: pkgutil.resolve_name("regviewer.report.batch:write_thumbnails")(*saved))
 
 __all__ = [
     "Affine",

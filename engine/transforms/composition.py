@@ -22,6 +22,11 @@ def affine_part(transform: Transform) -> Affine:
     return Affine(matrix)
 
 
+def has_warp(transform: Transform) -> bool:
+    """Whether any step of the transform is a warp."""
+    return any(isinstance(step, Warp) for step in _steps(transform))
+
+
 def affine_and_warp(transform: Transform, grid: Grid) -> tuple[Affine, Warp | None]:
     """The same map as `affine(warp(x))`, with the warp and its inverse on `grid`, which lies where the map starts.
 

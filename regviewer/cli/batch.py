@@ -221,16 +221,15 @@ def review(
 def _check_report(folder: Path, *, report: bool, anonymous: bool) -> None:
     check_anonymous(report=report, anonymous=anonymous)
     if report:
-        from regviewer.report.saved import check_report_names
+        from regviewer.report import check_report_names
 
         check_report_names(folder)
 
 
 def _write_report(found: "Batch", *, anonymous: bool) -> None:
-    from engine.results.folder import REPORTS
-    from regviewer.report.batch import write_batch_report
+    from regviewer.report import add_report
 
-    write_batch_report([found.folder / name for name in REPORTS], found, anonymous=anonymous)
+    add_report("batch", found, found.folder, anonymous=anonymous)
 
 
 def _show_agenda(agenda: "Agenda", *, with_names: bool) -> None:

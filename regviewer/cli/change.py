@@ -68,7 +68,6 @@ def change(
         from engine.io.images.reading import read_shares
         from engine.kernels.pool import using_threads
         from engine.progress import Steps
-        from engine.results.folder import REPORTS
         from engine.workflows.change.folder import check_writable, save_change
         from engine.workflows.change.settings import ChangeSettings
         from regviewer.api.change import measure_change
@@ -85,7 +84,7 @@ def change(
             inputs = *(visit.scan for visit in visits), shares, parts
             check_writable(output, *inputs)
             if report:
-                from regviewer.report.saved import check_report_names
+                from regviewer.report import check_report_names
 
                 check_report_names(output)
             show_notices(*inputs)
@@ -98,10 +97,10 @@ def change(
                 steps.say("Saving", _SHARE_BEFORE_SAVING)
                 save_change(output, found, mask=shares, labels=parts)
                 if report:
-                    from regviewer.report.studies import write_change_report
+                    from regviewer.report import add_report
 
                     steps.say("Writing the report", _SHARE_BEFORE_REPORT)
-                    write_change_report([output / name for name in REPORTS], found, anonymous=anonymous)
+                    add_report("change", found, output, anonymous=anonymous)
     print(f"Compared in {time.perf_counter() - started:.1f} s. The result is in {output}")
     _show_change(found)
 

@@ -105,7 +105,7 @@ class CohortCommand:
         from engine.kernels.pool import using_threads
 
         if self.report:
-            from regviewer.report.saved import check_report_names
+            from regviewer.report import check_report_names
 
             check_report_names(self.output)
         self._open.enter_context(using_threads(threads))
@@ -122,12 +122,12 @@ class CohortCommand:
         if self._show is not None:
             self._show(_SHARE_OF_WORK, message)
 
-    def write_report(self, write: Callable[..., object], result: object) -> None:
-        """Call `write(paths, result, anonymous=)` for the HTML and the PDF report in the output folder."""
-        from engine.results.folder import REPORTS
+    def write_report(self, task: str, result: object) -> None:
+        """Add the HTML and the PDF report on this workflow's result to the output folder."""
+        from regviewer.report import add_report
 
         self.say("Writing the report")
-        write([self.output / name for name in REPORTS], result, anonymous=self.anonymous)
+        add_report(task, result, self.output, anonymous=self.anonymous)
 
 
 @contextmanager

@@ -122,9 +122,7 @@ def compare(
         command.say("Saving")
         save_comparison(output, found)
         if report:
-            from regviewer.report.groups import write_comparison_report
-
-            command.write_report(write_comparison_report, found)
+            command.write_report("compare", found)
     _show_outcome(found)
 
 

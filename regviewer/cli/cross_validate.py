@@ -66,9 +66,7 @@ def cross_validate(
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         found = command.run(partial(api.cross_validate, cohort, output, settings=chosen), cluster, threads)
         if report:
-            from regviewer.report.cross_validation import write_cross_validation_report
-
-            command.write_report(write_cross_validation_report, found)
+            command.write_report("cross-validate", found)
     _show_outcome(found)
 
 

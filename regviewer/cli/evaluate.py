@@ -96,9 +96,7 @@ def evaluate(
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         result = command.run(partial(api.evaluate, cohort, output, chosen), cluster, threads)
         if report:
-            from regviewer.report.evaluation import write_evaluation_report
-
-            command.write_report(write_evaluation_report, result)
+            command.write_report("evaluate", result)
     _show_outcome(result)
 
 

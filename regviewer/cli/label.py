@@ -92,7 +92,6 @@ def label(
     with interruptible() as cancel:
         from engine.io import read_volume
         from engine.kernels.pool import using_threads
-        from engine.results.folder import REPORTS
         from regviewer.api.label import check_writable, label_brain, save_labelling
         from regviewer.cli.sources import Choice, parse_volume
 
@@ -103,8 +102,7 @@ def label(
             image = Choice(series, parse_volume(volume)).read(read_volume, scan, form)
             check_writable(output, image, atlases)
             if report:
-                from regviewer.report.saved import check_report_names
-                from regviewer.report.studies import write_label_report
+                from regviewer.report import add_report, check_report_names
 
                 check_report_names(output)
             show_notices(image)
@@ -120,7 +118,7 @@ def label(
                 save_labelling(output, found)
                 if report:
                     show(_SHARE_BEFORE_REPORT, "Writing the report")
-                    write_label_report([output / name for name in REPORTS], found, anonymous=anonymous)
+                    add_report("label", found, output, anonymous=anonymous)
     print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
     _show_outcome(found)
 

@@ -60,7 +60,7 @@ class Outputs:
                 )
         check_writable(self.folder, *request.inputs)
         if self.report:
-            from regviewer.report.saved import check_report_names
+            from regviewer.report import check_report_names
 
             check_report_names(self.folder)
         show_notices(*request.inputs)
@@ -93,10 +93,11 @@ class Outputs:
             show(_SHARE_BEFORE_EXPORTS, "Exporting")
             export_extras(self.folder, result, *scans, self.extras, moving_labels=on_moving, fixed_labels=on_fixed)
         if self.report:
-            from regviewer.report.saved import report_on
+            from regviewer.report import add_report
+            from regviewer.report.register import saved_scene
 
             show(_SHARE_BEFORE_REPORT, "Writing the report")
-            report_on(self.folder, record, result, *scans, on_fixed, on_moving, anonymous=self.anonymous)
+            add_report("register", saved_scene(run, record), self.folder, anonymous=self.anonymous)
         return record
 
     def show(self, record: RunRecord) -> None:

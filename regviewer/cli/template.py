@@ -83,9 +83,7 @@ def template(
         cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
         built = command.run(partial(build_template, cohort, output, settings=chosen), cluster, threads)
         if report:
-            from regviewer.report.template import write_template_report
-
-            command.write_report(write_template_report, built)
+            command.write_report("template", built)
     _show_outcome(built)
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from engine.declarations import MODELS, Parameter
 from engine.quality.verdict import Verdict
 from engine.registration.channels import Channel, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings, Stage, Term
-from regviewer.api.methods import methods
-from regviewer.model.applicable import SMOOTHING_FIELDS, applies
+from regviewer.api.methods import SMOOTHING_FIELDS, applies
 from regviewer.model.channels import file_name
 from regviewer.model.planes import Point
 
@@ -70,26 +70,36 @@ def position_text(point: Point) -> str:
 
 def model_title(stage: Stage) -> str:
     """The name of a stage's transformation model, such as "SyN"."""
-    return methods()[stage.model].title
+    return stage.spec.title
 
 
 def model_help(name: str) -> str:
     """A line of help on a model, which says so if it can fold."""
-    method = methods()[name]
-    return f"{method.help} It can fold." if method.can_fold and "can fold" not in method.help else method.help
+    spec = MODELS[name]
+    return f"{spec.help} It can fold." if spec.can_fold and "can fold" not in spec.help else spec.help
 
 
 def metric_name(term: Term) -> str:
     """The short name of a term's metric, such as "CC"."""
-    return term.metric.capitalize() if term.metric in ("landmarks", "labels", "tensor") else term.metric.upper()
+    return term.metric.upper() if term.spec.compares in ("scans", "points") else term.metric.capitalize()
+
+
+def parameter_text(parameter: Parameter, value: float | str) -> str:
+    """A value in the parameter's own phrase, such as "32 bins", or else after its title without the unit."""
+    text = value if isinstance(value, str) else f"{value:g}"
+    if parameter.phrase:
+        return parameter.phrase.format(text)
+    return f"{parameter.title.lower().removesuffix(' (voxels)')} {text}"
 
 
 def term_names(settings: Settings, channels: Sequence[Channel]) -> list[list[str]]:
     """For each stage, in the order of `Iteration.terms`."""
-    names = [[metric_name(term) for term in active_terms(stage)] for stage in settings.stages]
-    names[-1] += [f"{metric_name(each.term)} of {file_name(each.moving)}" for each in channels if each.term.weight]
-    names[-1] += ["Tissue classes"] * settings.preprocessing.tissue_classes
-    return names
+    further = [f"{metric_name(each.term)} of {file_name(each.moving)}" for each in channels if each.term.weight]
+    further += ["Tissue classes"] * settings.preprocessing.tissue_classes
+    return [
+        [metric_name(term) for term in active_terms(stage)] + further * settings.takes_channels(number)
+        for number, stage in enumerate(settings.stages)
+    ]
 
 
 def weighting_text(weighting: Weighting) -> str:
@@ -130,19 +140,12 @@ def stage_facts(stage: Stage) -> dict[str, str]:
         }
     if applies("least_volume", stage.model):
         facts["Fold guard"] = f"{stage.regulariser.least_volume:g}"
-    for name in ("momentum", "gradient", "time_points", "along"):
-        if applies(name, stage.model):
-            facts[name.replace("_", " ").capitalize()] = str(getattr(stage, name))
-    return facts
+    own = {each.title: str(stage.values[each.name]) for each in stage.spec.parameters}
+    return facts | (own if stage.is_linear else {"Momentum": str(stage.momentum), **own, "Along": stage.along})
 
 
 def _term_text(term: Term, *, weighted: bool) -> str:
-    texts = {
-        "radius_vox": f"radius {term.radius_vox}",
-        "bins": f"{term.bins} bins",
-        "sigma_vox": f"σ {term.sigma_vox:g}",
-    }
-    details = [text for name, text in texts.items() if applies(name, term.metric)]
+    details = [parameter_text(each, term.values[each.name]) for each in term.spec.parameters]
     details += [f"weight {term.weight:g}"] if weighted else []
     return metric_name(term) + (f" ({', '.join(details)})" if details else "")
 

@@ -1,60 +1,69 @@
-"""Reports, as HTML and as PDF. Needs no display; matplotlib and jinja2 are imported on use.
+"""Reports, as HTML and as PDF. Needs no display; matplotlib, jinja2 and ReportLab are imported on use.
 
-`frame` says how to add one.
+Each workflow's report is the module that `Workflow.module` names here. `document` says how to write one.
 """
 
+import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import TypeAlias
 
 from engine.errors import InputError
 from engine.io.files import refuse_overwriting, staging
-from engine.io.images.reading import files_of
-from regviewer.model.planes import Convention, Point
-from regviewer.model.scene import ROLE_TITLES, Scene
-from regviewer.report.frame import Report
+from engine.results.folder import REPORTS, reports_in
+from engine.workflows.registry import WORKFLOWS
+from regviewer.report.document import ReportOptions as ReportOptions
+
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 SUFFIXES = (".pdf", ".html")
-# matplotlib's settings and fonts belong to the whole process.
+# matplotlib's settings and ReportLab's fonts belong to the whole process.
 _DRAWING = threading.Lock()
 
 
-@dataclass(frozen=True)
-class ReportOptions:
-    """The slices pass `through` a point of the fixed scan, or else near the middle of its anatomy."""
-
-    anonymous: bool = False
-    convention: Convention = "radiological"
-    through: Point | None = None
+def report_module(task: str) -> ModuleType:
+    """The module that holds the report of the workflow with this name."""
+    return import_module(f"{__name__}.{WORKFLOWS[task].module}")
 
 
-def write_report(scene: Scene, paths: Sequence[Path], options: ReportOptions) -> None:
-    """Report on the scene's registration."""
+def save_report(task: str, result: object, paths: Paths, options: ReportOptions | None = None) -> None:
+    """Write the report on a `result` of the workflow named `task`. For "register", the result is a `Scene`.
 
-    def compose() -> Report:
-        from regviewer.report.registration import registration_report
-
-        return registration_report(scene, options)
-
-    publish(compose, paths, files_of(*(layer.image for role in ROLE_TITLES if (layer := scene.layer(role)))))
-
-
-def publish(compose: Callable[[], Report], paths: Sequence[Path], inputs: Iterable[Path]) -> None:
-    """`paths` lie in one folder, and all are written or none. None may be one of the `inputs`."""
-    if len({path.parent for path in paths}) != 1:
+    The end of each path's name, .pdf or .html, chooses the form. They lie in one folder, and all are written or none.
+    Raises `InputError` if one cannot be written, or is a file that the result was made from.
+    """
+    targets = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if len({path.parent for path in targets}) != 1:
         raise InputError("Give at least one name for the report, and all of them in one folder.")
-    if unknown := [path for path in paths if path.suffix.lower() not in SUFFIXES]:
+    if unknown := [path for path in targets if path.suffix.lower() not in SUFFIXES]:
         raise InputError(f"Cannot write {unknown[0]}: the name of a report ends in .pdf or .html.")
-    refuse_overwriting(inputs, paths)
+    module = report_module(task)
+    refuse_overwriting(module.input_files(result), targets)
 
     from matplotlib import style
 
     from regviewer.report.html import as_html
     from regviewer.report.pdf import as_pdf
 
-    settings = {"text.parse_math": False, "pdf.fonttype": 42}
-    with _DRAWING, style.context(["default", settings]), staging(paths[0].parent) as scratch:
-        report = compose()
-        for path in paths:
+    with _DRAWING, style.context(["default", {"text.parse_math": False}]), staging(targets[0].parent) as scratch:
+        report = module.compose(result, options or ReportOptions())
+        for path in targets:
             (scratch / path.name).write_bytes(as_pdf(report) if path.suffix.lower() == ".pdf" else as_html(report))
+
+
+def check_report_names(folder: Path) -> None:
+    """Raise `InputError` now if `add_report` would replace anything in this folder but an earlier report."""
+    for name in REPORTS:
+        if os.path.lexists(folder / name) and name not in reports_in(folder):
+            raise InputError(
+                f"Cannot write {folder / name}: it exists, and RegViewer did not write it. "
+                "Move it away, or choose another folder."
+            )
+
+
+def add_report(task: str, result: object, folder: Path, *, anonymous: bool = False) -> None:
+    """Write `report.html` and `report.pdf` into the result's folder."""
+    save_report(task, result, [folder / name for name in REPORTS], ReportOptions(anonymous))

@@ -1,43 +1,55 @@
-"""The report on a batch: how the cohort stands, each subject's verdict and figures, and the worst in pictures."""
+"""The report on a batch: how the cohort stands, each subject's verdict and figures, and the worst in thumbnails."""
 
 import itertools
 import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
+from engine.cohort import Subject
+from engine.image import Grid
 from engine.workflows.batch.figures import HEADLINES, headline, in_digits
-from engine.workflows.batch.plan import LabelEach, RegisterEach
 from engine.workflows.batch.result import Batch, Row
+from engine.workflows.batch.settings import Plan
 from regviewer import __version__
-from regviewer.model.batch import THUMBNAIL_NOTES, thumbnail_name
-from regviewer.model.planes import CONVENTION_NOTES, Convention
-from regviewer.report import ReportOptions, publish
-from regviewer.report.frame import INKS, Facts, Gallery, Headlines, Panel, Plots, Report, Section, Table, Text
+from regviewer.model.batch import THUMBNAIL_NOTES, Shown, read_shown, thumbnail_name
+from regviewer.model.layers import anatomy_box
+from regviewer.model.planes import CONVENTION_NOTES, Convention, Orientation, Plane, facing, field_of_view
+from regviewer.report import Paths, report_module, save_report
+from regviewer.report.document import (
+    INKS,
+    Facts,
+    Gallery,
+    Headlines,
+    Panel,
+    Plots,
+    Report,
+    ReportOptions,
+    Section,
+    Table,
+    Text,
+)
 from regviewer.report.inputs import byline, path_text, written_now
-from regviewer.report.methods import model_text
-from regviewer.report.references import LCC_DEMONS, Citations
-from regviewer.report.studies import Paths, _listed
+from regviewer.report.methods import Citations
+from regviewer.report.pictures import Plot, anatomy_centre, beside_the_midline
 from regviewer.report.text import printable, shortened
 
 _MOST_PICTURED, _MOST_LISTED, _MOST_EXPLAINED, _NAME_LETTERS = 12, 200, 30, 40
-_TITLES = {"register": "Registration", "label": "Labelling", "change": "Change"}
-_PLOTTED = {
-    "register": ("match", "mean_dice"),
-    "label": ("match", "grey_ml", "white_ml"),
-    "change": ("match", "change_percent", "change_percent_a_year"),
-}
+_PIXELS, _LETTER_PIXELS, _ROOM = 220, 17, 1.18
+_LETTER_PLACES = {"left": ((0.02, 0.5), "lm"), "right": ((0.98, 0.5), "rm"), "top": ((0.5, 0.01), "mt")}
 
 
-def write_batch_report(
-    path: Paths, batch: Batch, *, anonymous: bool = False, convention: Convention = "radiological"
-) -> None:
-    """An anonymous one numbers the subjects in the cohort's order, and leaves out comments and the text of errors."""
-    publish(lambda: batch_report(batch, ReportOptions(anonymous, convention)), _listed(path), batch.inputs)
+def input_files(batch: Batch) -> list[Path]:
+    """The files of the subjects, and those that they share."""
+    return list(batch.inputs)
 
 
-def batch_report(batch: Batch, options: ReportOptions) -> Report:
+def compose(batch: Batch, options: ReportOptions) -> Report:
+    """The report. An anonymous one numbers the subjects in order, and leaves out comments and the text of errors."""
     anonymous, written, cite = options.anonymous, written_now(options.anonymous), Citations()
     batch = _nameless(batch) if anonymous else batch
     methods = " ".join(_methods(batch, cite))
@@ -50,7 +62,7 @@ def batch_report(batch: Batch, options: ReportOptions) -> Report:
         *(() if anonymous else (_inputs(batch),)),
     )
     return Report(
-        title=f"Batch report: {_TITLES[batch.plan.task].lower()}",
+        title=f"Batch report: {report_module(batch.plan.task).BATCH_TITLE}",
         byline=byline("Written", written),
         written=written,
         assessment=batch.assessment,
@@ -84,10 +96,8 @@ def _counts(batch: Batch) -> Headlines:
 
 
 def _plots(batch: Batch) -> Iterator[Plots]:
-    from regviewer.report.plots import Plot
-
     task, panels = batch.plan.task, []
-    names = [name for name in _PLOTTED[task] if any(name in row.figures for row in batch.rows)]
+    names = [name for name in report_module(task).BATCH_PLOTS if any(name in row.figures for row in batch.rows)]
     for name in names:
         plot, title = Plot(0.22 * len(names), len(names)), HEADLINES[task][name]
         with plot.axes() as axes:
@@ -101,7 +111,7 @@ def _plots(batch: Batch) -> Iterator[Plots]:
         panels.append(plot.panel(f"{title}, for each subject"))
     if panels:
         caption = "Green is good, brown is check and red is failed. A dot is usable, and a cross is not."
-        yield Plots(tuple(panels), caption + " Negative is loss." * (task == "change"))
+        yield Plots(tuple(panels), caption + " Negative is loss." * ("change_percent" in names))
 
 
 def _summary(batch: Batch) -> Iterator[Section]:
@@ -170,22 +180,57 @@ def _inputs(batch: Batch) -> Section:
 
 
 def _methods(batch: Batch, cite: Citations) -> Iterator[str]:
-    plan = batch.plan
     versions = sorted({row.entry.software for row in batch.rows if row.entry and row.entry.software}) or [__version__]
-    software = f"RegViewer {' and '.join(versions)}"
-    if isinstance(plan, RegisterEach | LabelEach):
-        last = (plan.settings if isinstance(plan, RegisterEach) else plan.settings.registration).stages[-1]
-        model = f"the {last.model} model" if last.is_linear else model_text(last, cite)
-        if isinstance(plan, RegisterEach):
-            yield f"Each subject's scan was registered to its fixed scan with {software}, ending in {model}."
-            yield f"Both were first brought to voxels of about {plan.voxel_mm or 0:g} mm." * bool(plan.voxel_mm)
-        else:
-            count = len(plan.atlases)
-            source = f"{count} atlases, by {plan.settings.fusion} fusion" if count > 1 else "one atlas"
-            yield f"Each subject was labelled with {software} from {source}. Registration ended in {model}."
-    else:
-        yield f"Later visits were compared with the first by LCC-Demons{cite(LCC_DEMONS)}, with {software}."
-        yield "Change is the integral of the Jacobian from the first visit to the last. Negative is loss."
+    yield from report_module(batch.plan.task).batch_methods(batch.plan, f"RegViewer {' and '.join(versions)}", cite)
     yield "All subjects had the same settings, which run.json holds. Each result was checked on its own."
     yield "Match is the local similarity of the scans after registration, from 0 to 1."
     yield f"{sum(row.review is not None for row in batch.rows)} of {len(batch.rows)} were then accepted or rejected."
+
+
+def write_thumbnails(plan: Plan, subject: Subject, folder: Path) -> None:
+    """Write a subject's result as three small slices with their side letters, one PNG for each convention.
+
+    `regviewer/__init__.py` has batches call this by its name, once the subject's `folder` is saved.
+    """
+    shown = read_shown(plan, subject, folder)
+    for convention in get_args(Convention):
+        _thumbnail(shown, convention).save(folder / thumbnail_name(convention))
+
+
+def _thumbnail(shown: Shown, convention: Convention) -> Image.Image:
+    """Axial, coronal and sagittal, on one scale. A single slice has one plane."""
+    grid, strip = shown.first.image.grid, Image.new("RGB", (3 * _PIXELS, _PIXELS))
+    font, doubt = ImageFont.load_default(_LETTER_PIXELS), "?" * shown.sides_are_a_guess
+    for number, plane in enumerate(_planes(grid, shown, convention)):
+        tile = Image.fromarray(shown.picture(plane).to_bytes()[::-1])
+        for edge, ((across, down), anchor) in _LETTER_PLACES.items():
+            place, letters = (across * _PIXELS, down * _PIXELS), plane.facing.edge_letters[edge] + doubt
+            ImageDraw.Draw(tile).text(place, letters, "white", font, anchor, stroke_width=2, stroke_fill="black")
+        if number:  # Or one slice's letter would pass for its neighbour's.
+            ImageDraw.Draw(tile).line((0, 0, 0, _PIXELS), "grey", 3)
+        strip.paste(tile, (number * _PIXELS, 0))
+    return strip
+
+
+def _planes(grid: Grid, shown: Shown, convention: Convention) -> list[Plane]:
+    box = anatomy_box(shown.subject_matter)
+    middle = anatomy_centre(shown.first.anatomy) if shown.subject_matter is shown.first.anatomy else box.centre
+    facings = [facing(grid, name, convention) for name in get_args(Orientation)]
+    facings = [each for each in facings if not grid.is_2d or grid.shape[each.voxel_axis] == 1]
+    outlines, through = (
+        [field_of_view(box, each) for each in facings],
+        beside_the_midline(box, middle),
+    )
+    pixel_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines) / _PIXELS
+    corners = [outline.mean(axis=0) - pixel_mm * (_PIXELS - 1) / 2 for outline in outlines]
+    return [
+        Plane(each, float(each.through @ through), (float(x), float(y)), pixel_mm, _PIXELS, _PIXELS)
+        for each, (x, y) in zip(facings, corners, strict=True)
+    ]
+
+
+def write_batch_report(  # MOVED
+    path: Paths, result: object, *, anonymous: bool = False, convention: Convention = "radiological"
+) -> None:
+    """Use `regviewer.report.save_report("batch", ...)`."""
+    save_report("batch", result, path, ReportOptions(anonymous, convention))

@@ -7,11 +7,12 @@ import jinja2
 from matplotlib.colors import to_hex
 
 from regviewer.model.wording import VERDICT_MARKS, VERDICT_MEANINGS
-from regviewer.report.frame import DISCLAIMER, INKS, Report
+from regviewer.report.document import DISCLAIMER, INKS, Report
 from regviewer.report.text import printable
 
 
 def as_html(report: Report) -> bytes:
+    """The page in UTF-8, with its pictures inside it and all text escaped."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -1,4 +1,4 @@
-"""What a report says of its inputs, and of when it was made."""
+"""What every report says of its inputs and of when it was made, and what an anonymous one leaves out."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -6,22 +6,25 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from engine.image import LabelMap, PointSet, Volume
-from engine.quality.verdict import Assessment
+from engine.image import Grid, LabelMap, PointSet, Volume
+from engine.quality.verdict import Assessment, Place
 from engine.registration.channels import Data
 from regviewer import __version__
 from regviewer.model.drawing import unoriented_scans
 from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import origin_of
 from regviewer.model.scene import Scene
-from regviewer.report.frame import Facts, Section, Text
-from regviewer.report.pictures import Alone
+from regviewer.model.wording import position_text
+from regviewer.report.document import Facts, Section, Text
+from regviewer.report.pictures import GreyScan
 from regviewer.report.text import printable, shortened
 
 _PATH_LETTERS, _NAME_LETTERS = 200, 50
+_PLACES = 3
 
 
 def written_now(anonymous: bool) -> datetime | None:
+    """The time for a report's byline, or None for an anonymous one."""
     return None if anonymous else datetime.now().astimezone()
 
 
@@ -31,16 +34,25 @@ def byline(done: str, when: datetime | None) -> str:
 
 
 def subject_of(image: Volume | LabelMap, anonymous: bool) -> str:
+    """The name at the foot of each page: that of the image's file or series."""
     return (
         "" if anonymous or image.source is None else shortened(printable(origin_of(image.source).name), _NAME_LETTERS)
     )
 
 
 def path_text(path: Path) -> str:
+    """A path that is fit to print."""
     return shortened(printable(str(path)), _PATH_LETTERS)
 
 
+def grid_text(grid: Grid) -> str:
+    """Such as "48 × 48 × 48 voxels of 2 × 2 × 2 mm"."""
+    edges = " × ".join(f"{edge:.3g}" for edge in grid.spacing_mm)
+    return f"{' × '.join(map(str, grid.shape))} voxels of {edges} mm"
+
+
 def inputs_section(inputs: Iterable[tuple[str, Data]], anonymous: bool, *more: tuple[str, str]) -> Section:
+    """A row for each titled input, with its path, grid and checksum, and then `more` rows as they are."""
     return Section("Inputs", (Facts((*((title, _described(data, anonymous)) for title, data in inputs), *more)),))
 
 
@@ -72,7 +84,7 @@ def without_findings(assessment: Assessment, unit: str) -> Assessment:
 
 def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
     """On paper, nothing else would tell that the letters are a guess."""
-    if any(unoriented_scans(Scene(scan), Alone("fixed")) for scan in scans):
+    if any(unoriented_scans(Scene(scan), GreyScan("fixed")) for scan in scans):
         yield Text(
             "A scan's header gives no orientation, so left and right are a guess: do not trust the side letters, "
             "or the side in a region's name.",
@@ -84,8 +96,7 @@ def _described(image: Data, anonymous: bool) -> str:
     if isinstance(image, PointSet):
         size = f"{len(image)} point{'s' if len(image) > 1 else ''}"
     else:
-        edges = " × ".join(f"{edge:.3g}" for edge in image.grid.spacing_mm)
-        size = f"{' × '.join(map(str, image.grid.shape))} voxels of {edges} mm"
+        size = grid_text(image.grid)
     if image.source is not None and (volume := image.source.volume) is not None:
         size += " · the mean of its volumes" if volume == "mean" else f" · volume {volume}, counted from 0"
     if anonymous or image.source is None:
@@ -93,3 +104,9 @@ def _described(image: Data, anonymous: bool) -> str:
     if image.source.series is not None:
         size += f" · series {printable(image.source.series)}"
     return f"{path_text(image.source.path)} · {size} · SHA-256 {image.source.sha256[:12]}"
+
+
+def places_section(places: Sequence[Place]) -> tuple[Section, ...]:
+    """The first places to look at, or no section if there are none."""
+    rows = tuple((position_text(place.point), printable(place.text)) for place in places[:_PLACES])
+    return (Section("Places to look at first", (Facts(rows),)),) if rows else ()

@@ -1,55 +1,62 @@
-"""The report on a template."""
+"""The report on a template: its slices, its figures round by round, and how each subject fits."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
 from engine.image import TensorVolume
 from engine.measure.volumes import volumes_ml
 from engine.wording import listed
-from engine.workflows.template.result import Template
+from engine.workflows.template.result import PairOverlap, Round, Template
 from engine.workflows.template.settings import TemplateSettings
 from regviewer import __version__
 from regviewer.model.layers import scan_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.template.displays import LabelOverlap, Spread, labelled_overlap, relative_sd
-from regviewer.model.template.figures import CURVES, headlines, size_text, worst_first
+from regviewer.model.template.figures import CURVES, Curve, curves_of, headlines, phases, size_text, worst_first
 from regviewer.model.wording import active_terms, metric_name
-from regviewer.report import ReportOptions, publish
-from regviewer.report.frame import Facts, Headlines, Report, Section, Table, Text
-from regviewer.report.inputs import anonymised, byline, numbered, path_text, written_now
-from regviewer.report.methods import model_text
-from regviewer.report.pictures import slice_series, three_planes
-from regviewer.report.references import ANTS, TEMPLATES, Citations
-from regviewer.report.studies import Paths, _listed
-from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
-from regviewer.report.template_plots import pair_plots, round_plots
-from regviewer.report.text import decimal, places_section, printable
+from regviewer.report import Paths, save_report
+from regviewer.report.document import Facts, Headlines, Panel, Plots, Report, ReportOptions, Section, Table, Text
+from regviewer.report.fonts import drawable, families
+from regviewer.report.inputs import anonymised, byline, grid_text, numbered, path_text, places_section, written_now
+from regviewer.report.methods import ANTS, TEMPLATES, Citations, final_models_text, final_stages
+from regviewer.report.pictures import (
+    REGIONS,
+    Plot,
+    box_around,
+    shown,
+    slice_series,
+    three_planes,
+    windowed,
+    with_labels,
+)
+from regviewer.report.text import decimal, printable, shortened
 
 _MOST_SUBJECTS = 120
 _FAILED = "The template failed its checks. Do not use it: the figures and pictures are here to show what went wrong."
+_INK, _BANDS = "#1a1d23", ("#e4e8ee", "#f1f3f6")
+_ACROSS, _MOST_IN_A_MATRIX, _NAME_LETTERS = 3, 30, 20
 
 
-def write_template_report(
-    path: Paths, template: Template, *, anonymous: bool = False, convention: Convention = "radiological"
-) -> None:
-    """The end of a path's name, .pdf or .html, chooses the form; several lie in one folder."""
-    files = [Path(name) for member in template.members for name in member.files.values()]
-    publish(lambda: template_report(template, files, ReportOptions(anonymous, convention)), _listed(path), files)
+def input_files(template: Template) -> list[Path]:
+    """The subjects' files."""
+    return [Path(name) for member in template.members for name in member.files.values()]
 
 
-def template_report(template: Template, files: Sequence[Path], options: ReportOptions) -> Report:
+def compose(template: Template, options: ReportOptions) -> Report:
+    """The report. After a failed verdict it gives no volume."""
     anonymous, written, cite = options.anonymous, written_now(options.anonymous), Citations()
     names, assessment = [member.name for member in template.members], template.assessment
     titles = {name: printable(name) for name in names}
     if anonymous:
         titles, secrets = numbered(names)
-        assessment = anonymised(assessment, [*files, template.folder], secrets)
-    grid = template.image.grid
-    edges = " × ".join(f"{edge:.3g}" for edge in grid.spacing_mm)
-    facts = [("Grid", f"{' × '.join(map(str, grid.shape))} voxels of {edges} mm")]
+        assessment = anonymised(assessment, [*input_files(template), template.folder], secrets)
+    facts = [("Grid", grid_text(template.image.grid))]
     facts += [] if anonymous else [("Folder", path_text(template.folder))]
-    pairs = (pair_plots(template.pairs, titles),) if len(template.pairs) > 1 else ()
+    pairs = (_pair_plots(template.pairs, titles),) if len(template.pairs) > 1 else ()
     methods = " ".join(_methods(template, cite))
     return Report(
         title="Template report",
@@ -61,7 +68,7 @@ def template_report(template: Template, files: Sequence[Path], options: ReportOp
             Section("The template", (Headlines(tuple(headlines(template))), Facts(tuple(facts)))),
             *_pictures(template, options),
             *places_section(() if anonymous else assessment.places),
-            Section("Round by round", tuple(round_plots(template.rounds))),
+            Section("Round by round", tuple(_round_plots(template.rounds))),
             Section("Subjects", (_subjects(template, titles), *pairs)),
             *_regions(template),
         ),
@@ -138,23 +145,23 @@ def _regions(template: Template) -> Iterator[Section]:
     yield Section("Regions", (Table(("Region", "mL", CURVES[1].title), rows, note, across=1 + (len(rows) > 12)),))
 
 
-def builder_text(settings: TemplateSettings, cite: Citations) -> str:
+def _builder_text(settings: TemplateSettings, cite: Citations) -> str:
     """Completes "The template was built by"."""
-    last = settings.registration.stages[-1]
-    metrics = listed([metric_name(term) for term in active_terms(last)])
+    terms = [term for stage in final_stages(settings.registration) for term in active_terms(stage)]
+    metrics = listed(list(dict.fromkeys(map(metric_name, terms))))
     if settings.method == "linear":
         return f"linear registration and averaging, with the metric {metrics}"
     scheme = f"symmetric group-wise normalisation{cite(ANTS)}"
     if settings.method != "syn":
         scheme = f"iterative minimum-deformation averaging{cite(TEMPLATES)}"
-    return f"{scheme}, with {model_text(last, cite)} and the metric {metrics}"
+    return f"{scheme}, with {final_models_text(settings.registration, cite)} and the metric {metrics}"
 
 
 def _methods(template: Template, cite: Citations) -> Iterator[str]:
     settings, kinds = template.settings, [each.kind for each in template.rounds]
     yield (
         f"A template of {len(template.members)} subjects was built with RegViewer {__version__}, by "
-        f"{builder_text(settings, cite)}."
+        f"{_builder_text(settings, cite)}."
     )
     counts = [f"{kinds.count(kind)} {kind}" for kind in ("rigid", "affine") if kind in kinds]
     counts += [f"{kinds.count('warp')} deformable"] * ("warp" in kinds)
@@ -169,3 +176,71 @@ def _methods(template: Template, cite: Citations) -> Iterator[str]:
     if template.labels is not None:
         yield "It was labelled by majority voting."
     yield f"It was judged by sharpness, harmonic energy and generalised Tanimoto overlap{cite(TEMPLATES)}."
+
+
+def _round_plots(rounds: Sequence[Round]) -> Iterator[Plots]:
+    curves = curves_of(rounds)
+    for start in range(0, len(curves), _ACROSS):
+        shown = curves[start : start + _ACROSS]
+        caption = " ".join(f"{curve.title.partition(',')[0]}: {curve.meaning}" for curve in shown)
+        if not start:
+            bands = " Bands mark the levels of the warp, by voxel size." if phases(rounds) else ""
+            caption = f"Round 0 is the plain average.{bands} {caption}"
+        yield Plots(tuple(_by_round(curve, rounds, len(shown)) for curve in shown), caption)
+
+
+def _by_round(curve: Curve, rounds: Sequence[Round], across: int) -> Panel:
+    plot, levels = Plot(0.23 * across, across), phases(rounds)
+    with plot.axes() as axes:
+        for number, (first, last, title) in enumerate(levels):
+            axes.axvspan(first - 0.5, last + 0.5, color=_BANDS[number % 2], linewidth=0)
+            axes.text(
+                (first + last) / 2, 0.97, title, transform=axes.get_xaxis_transform(), ha="center", va="top", size=5
+            )
+        axes.plot(*curve.points(rounds), "o-", color=_INK, markersize=2.5)
+        axes.set(title=curve.title, xlabel="Round", xlim=(-0.5, rounds[-1].number + 0.5), ymargin=0.16)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return plot.panel(f"{curve.title} after each round")
+
+
+def _pair_plots(pairs: Sequence[PairOverlap], titles: Mapping[str, str]) -> Plots:
+    """`titles` are what to call the subjects."""
+    values, spread = [pair.overlap for pair in pairs], Plot(0.7, 2)
+    with spread.axes() as axes:
+        axes.hist(values, bins=min(20, 2 + len(values) // 2), color="#5b6b85", edgecolor="white", linewidth=0.4)
+        axes.set(title="All measured pairs", xlabel="Overlap", ylabel="Pairs")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    caption = (
+        f"The median of {len(values)} pairs is {np.median(values):.3f}, from {min(values):.3f} to {max(values):.3f}."
+    )
+    panels = [spread.panel("A histogram of the pairs' overlaps")]
+    paired = {name for pair in pairs for name in (pair.first, pair.second)}
+    if len(paired) <= _MOST_IN_A_MATRIX:
+        panels.insert(0, _matrix(pairs, {name: title for name, title in titles.items() if name in paired}))
+        caption += " A dark row is a subject that fits poorly."
+    return Plots(tuple(panels), caption)
+
+
+def _matrix(pairs: Sequence[PairOverlap], titles: Mapping[str, str]) -> Panel:
+    places, plot = {name: at for at, name in enumerate(titles)}, Plot(0.7, 2)
+    matrix = np.full((len(places), len(places)), np.nan)
+    for pair in pairs:
+        one, other = places[pair.first], places[pair.second]
+        matrix[one, other] = matrix[other, one] = pair.overlap
+    names = [drawable(shortened(title, _NAME_LETTERS), False) for title in titles.values()]
+    font = {"size": 6 if len(names) < 16 else 4, "family": families("".join(names), False)}
+    with plot.axes() as axes:
+        low, high = float(np.nanmin(matrix)), float(np.nanmax(matrix))
+        # A scale that hugged the values would make one of many good subjects look poor.
+        axes.figure.colorbar(axes.imshow(matrix, cmap="viridis", vmin=min(low, 0.7 * high), vmax=high), ax=axes)
+        axes.set_yticks(range(len(names)), names, fontdict=font)
+        axes.set_xticks(range(len(names)), names, fontdict=font, rotation=90)
+        axes.set_title("Overlap by pair")
+    return plot.panel("The overlap of each pair of subjects")
+
+
+def write_template_report(  # MOVED
+    path: Paths, result: object, *, anonymous: bool = False, convention: Convention = "radiological"
+) -> None:
+    """Use `regviewer.report.save_report("template", ...)`."""
+    save_report("template", result, path, ReportOptions(anonymous, convention))

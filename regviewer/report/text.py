@@ -1,15 +1,9 @@
-"""Users' text, numbers and places, made fit to print."""
+"""Users' text and numbers, made fit to print."""
 
 import unicodedata
-from collections.abc import Sequence
-
-from engine.quality.verdict import Place
-from regviewer.model.wording import position_text
-from regviewer.report.frame import Facts, Section
 
 # Overrides and isolates, with which a name could reorder the text around it.
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-_PLACES = 3
 
 
 def printable(text: str) -> str:
@@ -28,9 +22,3 @@ def shortened(text: str, most: int) -> str:
 def decimal(value: float) -> str:
     """Two decimals, so that a column lines up. What is there, however small, never reads as 0."""
     return "<0.01" if 0 < value < 0.005 else f"{value:.2f}"
-
-
-def places_section(places: Sequence[Place]) -> tuple[Section, ...]:
-    """None without places."""
-    rows = tuple((position_text(place.point), printable(place.text)) for place in places[:_PLACES])
-    return (Section("Places to look at first", (Facts(rows),)),) if rows else ()

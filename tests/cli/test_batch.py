@@ -25,7 +25,7 @@ from engine.results.folder import ResultFolder
 from engine.workflows.batch.folder import BatchRecord, copy_batch
 from regviewer.api.batch import RegisterEach, batch_columns, load_batch, run_batch
 from regviewer.api.shipped import shipped_atlas
-from regviewer.report.batch import write_batch_report
+from regviewer.report import ReportOptions, save_report
 from tests.batches import QUICK, SHIFTS_VOX, records, results, write_cohort, write_subject, write_table
 from tests.cli.phantoms import head, nifti
 from tests.truth import sampled, world_points
@@ -250,7 +250,7 @@ def test_review_writes_tables_and_reports_and_refuses_what_makes_no_sense(regvie
     assert "Mrs&amp;Smith" in page and "&lt;b&gt;copy" in page
     assert (out / "report.pdf").read_bytes().startswith(b"%PDF")
 
-    write_batch_report("anonymous.html", load_batch(out), anonymous=True)
+    save_report("batch", load_batch(out), "anonymous.html", ReportOptions(anonymous=True))
     page = (out.parent / "anonymous.html").read_text()
     assert "No. 2" in page
     assert [

@@ -17,7 +17,7 @@ from engine.workflows.cross_validate import run
 from engine.workflows.cross_validate.inputs import split
 from engine.workflows.cross_validate.verdict import judge
 from regviewer.api.cross_validate import cross_validation_settings, load_cross_validation
-from regviewer.report.cross_validation import write_cross_validation_report
+from regviewer.report import ReportOptions, save_report
 from tests.labelled_phantoms import PAIRS, SUBJECTS, result_of, write_cohort, write_subject
 from tests.report.reading import words
 
@@ -172,7 +172,7 @@ def test_the_report_has_the_tables_and_can_leave_the_subjects_out(done, tmp_path
     found = load_cross_validation(done / "out")
     trials = (replace(found.trials[0], verdict="failed"), *found.trials[1:])
     found = replace(found, assessment=judge(replace(found, trials=trials)))
-    write_cross_validation_report(tmp_path / "report.html", found, anonymous=True)
+    save_report("cross-validate", found, tmp_path / "report.html", ReportOptions(anonymous=True))
     text = words((tmp_path / "report.html").read_text())
     assert all(f"{float(row['regions_jaccard_warp']):.3f} ±" in text for row in rows(done / "out/summary.csv"))
     assert re.search(r"did not register[^.]*No\. 1\b", text)

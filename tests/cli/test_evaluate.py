@@ -318,12 +318,12 @@ def test_the_report_shows_the_error_on_its_side_and_keeps_text_as_text(regviewer
 
 
 def test_an_anonymous_report_names_nobody_and_a_failed_one_gives_no_score(regviewer, tmp_path, out):
-    from regviewer.report.evaluation import write_evaluation_report
+    from regviewer.report import ReportOptions, save_report
 
     reference = save(tmp_path / "Lovelace.nii", boxes())
     save(tmp_path / "Babbage" / "Lovelace_seg.nii", np.ascontiguousarray(boxes()[::-1]))
     regviewer("evaluate", "--reference", reference, "--found", tmp_path / "Babbage", "-o", out)
-    write_evaluation_report(out / "shared.html", load_evaluation(out), anonymous=True)
+    save_report("evaluate", load_evaluation(out), out / "shared.html", ReportOptions(anonymous=True))
     text = words((out / "shared.html").read_text())
     assert "No. 1" in text and "gives no score" in text
     assert not any(word in text for word in ("Lovelace", "Babbage", "Jaccard", tmp_path.name))

@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,8 @@ from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
-from regviewer.report import ReportOptions, write_report
+from regviewer.report import ReportOptions, save_report
+from tests.report.reading import pdf_pages
 
 
 @pytest.fixture(scope="session")
@@ -43,34 +43,21 @@ def marked():
 
 
 class Written:
-    """Both forms of one report."""
+    """Both forms of one report. `printed` is the text of the PDF, and `by_page` that of each page."""
 
     def __init__(self, folder):
         self.html, self.pdf = (folder / "report.html").read_text("utf-8"), (folder / "report.pdf").read_bytes()
-        self.pages = len(re.findall(rb"/Type /Page\b", self.pdf))
+        self.by_page = pdf_pages(self.pdf)
+        self.pages, self.printed = len(self.by_page), " ".join(self.by_page)
 
 
 @pytest.fixture
-def published(tmp_path, monkeypatch):
-    """Writes both forms with a report's own function. `printed` is the text that was drawn into the PDF."""
-    from matplotlib.backends.backend_pdf import RendererPdf
+def published(tmp_path):
+    """Writes both forms of a workflow's report."""
 
-    drawn, draw_text = [], RendererPdf.draw_text
-
-    def recording(renderer, context, x, y, text, font, angle, ismath=False, mtext=None):
-        assert not ismath
-        assert 0 < x < 595 and 0 < y < 842
-        drawn.append(text)
-        draw_text(renderer, context, x, y, text, font, angle, ismath, mtext)
-
-    monkeypatch.setattr(RendererPdf, "draw_text", recording)
-
-    def publish(write, result, **options):
-        drawn.clear()
-        write([tmp_path / "report.html", tmp_path / "report.pdf"], result, **options)
-        report = Written(tmp_path)
-        report.printed = " ".join(drawn)
-        return report
+    def publish(task, result, **options):
+        save_report(task, result, [tmp_path / "report.html", tmp_path / "report.pdf"], ReportOptions(**options))
+        return Written(tmp_path)
 
     return publish
 
@@ -81,6 +68,6 @@ def written(published):
 
     def write(scene, options=None, **changes):
         scene = replace(scene, result=replace(scene.result, **changes))
-        return published(lambda paths, scene: write_report(scene, paths, options or ReportOptions()), scene)
+        return published("register", scene, **vars(options or ReportOptions()))
 
     return write

@@ -2,20 +2,19 @@
 
 import re
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pytest
 
+from engine.declarations import METRICS, MODELS, Parameter
 from engine.image import PointSet, TensorVolume
 from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
-from engine.registration.settings import MetricName, Preprocessing, Term
+from engine.registration.settings import Preprocessing, Settings, Stage, Term
 from engine.transforms import Velocity
 from regviewer.cli.overrides import chosen_settings, with_deformation
 from regviewer.report import ReportOptions
-from regviewer.report.methods import methods
-from regviewer.report.terms import term_text
+from regviewer.report.methods import Citations, final_models_text, methods, term_text
 
 
 def paragraph(marked, **changes):
@@ -48,7 +47,7 @@ def test_each_model_is_named_and_cited_and_says_if_it_can_fold(marked, method, w
 
 
 def test_no_two_metrics_read_alike():
-    assert len({term_text(Term(metric=name), weighted=False) for name in get_args(MetricName)}) == 12
+    assert len({term_text(Term(metric=name), weighted=False) for name in METRICS}) == len(METRICS)
 
 
 def test_departures_from_a_models_own_settings_are_told(marked):
@@ -79,3 +78,35 @@ def test_channels_and_switches_reach_both_forms_and_stay_anonymous(marked, writt
             assert words in text
         assert not re.search("Channel 1|self-similarity|winsoris|Doe_Jane|baseline", text)
     assert report.pages <= 2
+
+
+def test_a_chain_names_every_warp_and_gives_the_channels_to_each_stage_that_took_them(marked):
+    syn = Stage.of("syn")
+    settings = Settings(stages=(Stage.of("rigid"), Stage.of("bspline"), syn, Stage.of("affine")))
+    channel = Channel(marked.fixed.image, marked.moving.image, Term(metric="mind"))
+    text, _ = paragraph(marked, settings=settings, guidance=Guidance(channels=(channel,)))
+    assert re.search("rigid stage.*free-form.*can fold.*SyN.*affine stage.*2 deformable stages were composed", text)
+    assert text.count("further channels") == 3 and text.index("free-form") < text.index("further channels")
+    assert re.fullmatch(".*free-form.*SyN.*the affine model", final_models_text(settings, Citations()))
+
+
+def test_a_deformable_start_is_told_even_if_every_stage_is_linear(marked, written):
+    run = marked.result.registration
+    linear = Settings(stages=(Stage.of("affine"),))
+    assert "deformable" not in paragraph(marked, settings=linear, guidance=Guidance(start=run.affine))[0]
+    report = written(marked, registration=replace(run, settings=linear, guidance=Guidance(start=run.moving_from_fixed)))
+    for words in ("deformable start", "its Jacobian include it", "Start given, with a warp", "Warped, with grid"):
+        assert words in report.printed
+
+
+def test_a_new_metric_and_model_are_reported_from_their_declarations(marked, written, monkeypatch):
+    reach = Parameter(name="reach_vox", title="Reach (voxels)", help="", default=1.5)
+    passes = Parameter(name="passes", title="Passes", help="", default=3, phrase="{} passes")
+    metric = replace(METRICS["cc"], name="ngf", phrase="gradient fields", parameters=(reach,), paper="Roe R. A paper.")
+    model = replace(MODELS["syn"], name="tps", title="TPS", phrase="thin plates", parameters=(passes,), paper=None)
+    monkeypatch.setitem(METRICS._specs, "ngf", metric)
+    monkeypatch.setitem(MODELS._specs, "tps", model)
+    stage = Stage.of("tps").model_copy(update={"terms": (Term(metric="ngf"),)})
+    report = written(marked, registration=replace(marked.result.registration, settings=Settings(stages=(stage,))))
+    assert "thin plates (3 passes), optimised gradient fields (reach 1.5 voxels) [1]" in report.printed
+    assert "[1] Roe R. A paper." in report.printed and re.search(r"TPS NGF \(reach 1.5\);.*passes 3", report.printed)

@@ -19,9 +19,9 @@ from regviewer.api.presets import preset
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
-from regviewer.report import ReportOptions, pictures, write_report
+from regviewer.report import ReportOptions, pictures, save_report
 from regviewer.report.methods import methods
-from regviewer.report.volumes import volume_table
+from regviewer.report.register import volume_table
 from tests.report.reading import centre_of, panels, words
 
 MARK = (-14.0, 10.0, 8.0)
@@ -162,7 +162,7 @@ def test_a_report_that_cannot_be_written_changes_nothing(marked, tmp_path):
     (tmp_path / "r.html").write_text("earlier")
     (tmp_path / "r.pdf").mkdir()
     with pytest.raises(InputError, match="a folder has that name"):
-        write_report(marked, [tmp_path / "r.html", tmp_path / "r.pdf"], ReportOptions())
+        save_report("register", marked, [tmp_path / "r.html", tmp_path / "r.pdf"], ReportOptions())
     with pytest.raises(InputError, match=r"ends in \.pdf or \.html"):
-        write_report(marked, [tmp_path / "r.docx"], ReportOptions())
+        save_report("register", marked, [tmp_path / "r.docx"], ReportOptions())
     assert (tmp_path / "r.html").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2

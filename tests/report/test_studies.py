@@ -15,8 +15,8 @@ from engine.workflows.change.result import Change, Interval, RegionChange, Visit
 from engine.workflows.change.settings import ChangeSettings
 from engine.workflows.label.result import AtlasUse, Labelling, Region
 from regviewer.api.label import label_settings
-from regviewer.report.change_figures import in_words
-from regviewer.report.studies import write_change_report, write_label_report
+from regviewer.report import ReportOptions, save_report
+from regviewer.report.change import in_words
 from tests.report.reading import centre_of, panels, words
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -85,7 +85,7 @@ def labelling(marked, sides):
 
 
 def test_every_figure_of_change_has_its_error_and_loss_is_on_its_side(change, published):
-    report = published(write_change_report, change)
+    report = published("change", change)
     for text in (words(report.html), report.printed):
         for part in (
             "−1.50% rescan error ± 0.30%",
@@ -110,7 +110,7 @@ def test_a_failed_verdict_leaves_no_figure_of_change_even_of_a_visit_that_passed
     failure = replace(change.intervals[0], brain=None, regions=(), assessment=FAILED)
     visits = (*change.visits, Visit(change.visits[1].scan, datetime.date(2002, 3, 4)))
     failed = replace(change, visits=visits, intervals=(*change.intervals, failure), assessment=FAILED)
-    report = published(write_change_report, failed, anonymous=True)
+    report = published("change", failed, anonymous=True)
     for text in (words(report.html), report.printed):
         assert "gives no figure of change" in text and "Visits 1 and 3" in text
         assert not re.search(r"%|mL|a year|±|Growth|Doe|baseline\.nii|1999|2002-|5eed", text)
@@ -132,7 +132,7 @@ def test_the_finding_claims_no_more_than_the_figures(change, percent, bsi_ml, sa
 def test_without_dates_there_is_no_rate(change, tmp_path):
     visits = tuple(Visit(visit.scan) for visit in change.visits)
     undated = replace(change, visits=visits, intervals=(replace(change.intervals[0], years=None, regions=()),))
-    write_change_report(str(tmp_path / "r.html"), undated, convention="neurological")
+    save_report("change", undated, str(tmp_path / "r.html"), ReportOptions(convention="neurological"))
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "−1.50%" in words(page) and "% a year" not in words(page)
     description, pixels = panels(page)["Slice 1, axial"]
@@ -140,7 +140,7 @@ def test_without_dates_there_is_no_rate(change, tmp_path):
 
 
 def test_a_labelling_sets_left_beside_right_and_names_no_atlas_if_anonymous(labelling, published):
-    report = published(write_label_report, labelling, anonymous=True)
+    report = published("label", labelling, anonymous=True)
     for text in (words(report.html), report.printed):
         assert "Left, mL Right, mL Asymmetry Atlases' own" in text
         assert "Hippocampus 5.00 3.00 +50% −20% 0.42% 0.25% 70% 90%" in text
@@ -156,9 +156,9 @@ def test_a_labelling_sets_left_beside_right_and_names_no_atlas_if_anonymous(labe
 def test_a_failed_labelling_gives_no_volume_and_doubts_the_sides_of_a_bare_header(labelling, tmp_path):
     source = replace(labelling.scan.source, notices=("Its header gives no orientation.",))
     failed = replace(labelling, scan=replace(labelling.scan, source=source), assessment=FAILED, regions=(), atlases=())
-    write_label_report(tmp_path / "r.html", replace(failed, tissues={}, tissue_ml={}, agreement=None))
+    save_report("label", replace(failed, tissues={}, tissue_ml={}, agreement=None), tmp_path / "r.html")
     text = words((tmp_path / "r.html").read_text("utf-8"))
     assert "gives no volume" in text and "mL" not in text and "left and right are a guess" in text
     for paths, cause in (([], "at least one"), ([tmp_path / "a.pdf", tmp_path / "b" / "b.pdf"], "one folder")):
         with pytest.raises(InputError, match=cause):
-            write_label_report(paths, failed)
+            save_report("label", failed, paths)

@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.quality.verdict import Assessment, Reason
 from regviewer.api.template import load_template
 from regviewer.model.template.copying import copy_template
-from regviewer.report.template import write_template_report
+from regviewer.report import ReportOptions, save_report
 from tests.labelled_phantoms import SUBJECTS, result_of
 from tests.report.reading import centre_of, panels, words
 
@@ -20,7 +20,7 @@ def template(tmp_path_factory):
 
 
 def test_it_gives_the_folders_figures_and_keeps_the_sides(template, tmp_path):
-    write_template_report([tmp_path / "a.html", tmp_path / "a.pdf"], template)
+    save_report("template", template, [tmp_path / "a.html", tmp_path / "a.pdf"])
     page = (tmp_path / "a.html").read_text()
     text = words(page)
     for row in csv.DictReader((template.folder / "subjects.csv").read_text().splitlines()):
@@ -35,7 +35,7 @@ def test_it_gives_the_folders_figures_and_keeps_the_sides(template, tmp_path):
 
 def test_a_failed_anonymous_report_has_no_name_and_no_volume(template, tmp_path):
     failed = Assessment((Reason("failed", f"It failed for bob, in {template.members[1].files['scan']}."),), (), {})
-    write_template_report(tmp_path / "a.html", replace(template, assessment=failed), anonymous=True)
+    save_report("template", replace(template, assessment=failed), tmp_path / "a.html", ReportOptions(anonymous=True))
     text = words((tmp_path / "a.html").read_text())
     assert "It failed for No. 2, in [a file]." in text and "Left nucleus" not in text
     assert not set(SUBJECTS) & {word.strip(",.:") for word in text.split()} and template.folder.parent.name not in text

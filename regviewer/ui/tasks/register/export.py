@@ -19,7 +19,7 @@ from regviewer.model.result import Result
 from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.tasks.register import RegisterModel, labels_of
 from regviewer.model.workspace import Export
-from regviewer.report import write_report
+from regviewer.report import save_report
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import POINTS, Dialogs, open_dialog
 from regviewer.ui.services.export import ReportDialog, confirm_export, failures_of
@@ -177,7 +177,7 @@ class Exporter:
         # Styles are the one part of a scene that the user could change while the job draws.
         scene = self._model.scene
         fixed, moving = (scan and replace(scan, style=replace(scan.style)) for scan in (scene.fixed, scene.moving))
-        write = partial(write_report, scene.updated(fixed=fixed, moving=moving))
+        write = partial(save_report, "register", scene.updated(fixed=fixed, moving=moving))
         open_dialog(ReportDialog(self._dialogs, self._model, write))
 
 

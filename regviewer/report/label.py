@@ -1,5 +1,6 @@
 """The report on a labelling."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,42 +8,61 @@ from pathlib import Path
 import numpy as np
 
 from engine.image import Volume
-from engine.wording import listed
-from engine.workflows.label.result import Labelling
+from engine.io.images.reading import files_of
+from engine.wording import signed
+from engine.workflows.label.batch import LabelEach
+from engine.workflows.label.result import Labelling, Region
 from engine.workflows.label.tables import TISSUE_TITLES
 from regviewer import __version__
 from regviewer.api.shipped import shipped_atlas
 from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
-from regviewer.model.wording import model_title
-from regviewer.report import ReportOptions
-from regviewer.report.frame import Headlines, Report, Section, Table, Text
+from regviewer.report.document import Headlines, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.inputs import (
     anonymised,
     byline,
     inputs_section,
+    places_section,
     side_warnings,
     subject_of,
     without_findings,
     written_now,
 )
-from regviewer.report.methods import model_text
-from regviewer.report.pictures import slice_series, three_planes
-from regviewer.report.references import AAL, JOINT_FUSION, SYN, Citations
-from regviewer.report.region_tables import region_tables
-from regviewer.report.study_pictures import REGIONS, box_around, shown, windowed, with_labels
-from regviewer.report.text import places_section, printable
+from regviewer.report.methods import AAL, JOINT_FUSION, SYN, Citations, final_models_text, stages_text
+from regviewer.report.pictures import (
+    REGIONS,
+    box_around,
+    shown,
+    slice_series,
+    three_planes,
+    windowed,
+    with_labels,
+)
+from regviewer.report.text import decimal, printable
 
 _NO_NORMS = (
     "Volumes follow the atlases' own borders: do not read them against a normal range from another atlas or tool."
 )
 _CSF = "The brain mask is no intracranial volume: CSF outside it is not counted."
 _WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
+_SIDE = re.compile(r"^(left|lh|l)[\W_]+|[\W_]+(left|lh|l)$", re.IGNORECASE)
+_AGREEMENT = " Agree is the share of the atlases that gave the final label."
+_PAIRED = (
+    "Left and right are the patient's. Asymmetry is left less right, as a share of their mean: + where the left is "
+    "larger. Read it against the atlases' own, which it inherits. Shares are of the brain mask."
+)
+BATCH_TITLE, BATCH_PLOTS = "labelling", ("match", "grey_ml", "white_ml")
 
 
-def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOptions) -> Report:
-    """`files` are those that it was made from."""
+def input_files(labelling: Labelling) -> list[Path]:
+    """The files of the scan and of the atlases."""
+    atlases = [Path(name) for atlas in labelling.atlases for name in (atlas.image, atlas.labels)]
+    return [*files_of(labelling.scan), *atlases]
+
+
+def compose(labelling: Labelling, options: ReportOptions) -> Report:
+    """The report. After a failed verdict it gives no volume."""
     anonymous, failed = options.anonymous, labelling.assessment.verdict == "failed"
     scan, written, cite = windowed(labelling.scan, labelling.brain_mask), written_now(anonymous), Citations()
     # An atlas is often named after its subject.
@@ -51,8 +71,8 @@ def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOpt
         for number, atlas in enumerate(labelling.atlases, 1)
         if anonymous and len(atlas.name) > 2 and not _is_shipped(atlas.labels)
     }
-    assessment = anonymised(labelling.assessment, files, names) if anonymous else labelling.assessment
-    tables = () if failed else region_tables(labelling.regions)
+    assessment = anonymised(labelling.assessment, input_files(labelling), names) if anonymous else labelling.assessment
+    tables = () if failed else _region_tables(labelling.regions)
     methods = " ".join(_methods(labelling, cite))
     return Report(
         title="Brain volumes report",
@@ -75,6 +95,13 @@ def label_report(labelling: Labelling, files: Sequence[Path], options: ReportOpt
         references=tuple(cite.references),
         subject=subject_of(labelling.scan, anonymous),
     )
+
+
+def batch_methods(plan: LabelEach, software: str, cite: Citations) -> Iterator[str]:
+    """What a batch did to each subject, in sentences."""
+    count, model = len(plan.atlases), final_models_text(plan.settings.registration, cite)
+    source = f"{count} atlases, by {plan.settings.fusion} fusion" if count > 1 else "one atlas"
+    yield f"Each subject was labelled with {software} from {source}. Registration ended in {model}."
 
 
 def _is_shipped(labels: str) -> bool:
@@ -134,11 +161,8 @@ def _methods(labelling: Labelling, cite: Citations) -> Iterator[str]:
     if not labelling.atlases:
         return
     yield "Tissue volumes are sums of the probabilities of a three-class model of the intensities inside the mask."
-    stages = [
-        f"{model_title(stage).lower()} alignment" if stage.is_linear else model_text(stage, cite)
-        for stage in settings.registration.stages
-    ]
-    yield f"{'Each' if len(labelling.atlases) > 1 else 'The'} atlas was registered to the scan by {listed(stages)}."
+    stages = stages_text(settings.registration, cite)
+    yield f"{'Each' if len(labelling.atlases) > 1 else 'The'} atlas was registered to the scan by {stages}."
     if any(_is_shipped(atlas.labels) for atlas in used):
         yield f"The Colin27 atlas holds the AAL regions{cite(AAL)}, which take in some white matter and CSF."
     if len(used) > 1:
@@ -147,3 +171,59 @@ def _methods(labelling: Labelling, cite: Citations) -> Iterator[str]:
     if settings.trim_csf:
         yield f"CSF was taken out of the cortical regions{cite(SYN)}."
     yield "Regional volumes are voxel counts times the voxel's volume."
+
+
+def _region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
+    """The volumes: left beside right, and then the regions that have no partner."""
+    by_value, agreed = {region.value: region for region in regions}, any(each.agreement is not None for each in regions)
+    pairs = [(each, by_value[each.partner]) for each in regions if each.side == "left" and each.partner in by_value]
+    paired = {each.value for pair in pairs for each in pair}
+    singles = [each for each in regions if each.value not in paired]
+    tables = []
+    if pairs:
+        headings = ("Region", "Left, mL", "Right, mL", "Asymmetry", "Atlases' own", "Left, share", "Right, share")
+        headings_too = ("Left, agree", "Right, agree") if agreed else ()
+        rows = tuple(_pair(left, right, agreed) for left, right in sorted(pairs, key=lambda pair: _both(*pair).lower()))
+        tables.append(Table((*headings, *headings_too), rows, _PAIRED + _AGREEMENT * agreed + _missing(pairs)))
+    if singles:
+        rows = tuple(
+            (printable(each.name), decimal(each.volume_ml), _share(each), *[_agreement(each)] * agreed)
+            for each in singles
+        )
+        note = "Regions without a partner on the other side." if pairs else "Shares are of the brain mask."
+        note += _AGREEMENT * (agreed and not pairs)
+        across = 2 if 4 < len(rows) <= 140 else 1
+        columns = ("Region", "mL", "Share", *["Agree"] * agreed)
+        tables.append(Table(columns, rows, note + _missing([singles]), across=across))
+    return tuple(tables)
+
+
+def _both(left: Region, right: Region) -> str:
+    """The name without its side, or if the side is not at an end, both names."""
+    name, found = _SIDE.subn("", left.name, count=1)
+    return printable(name[:1].upper() + name[1:] if found else f"{left.name} / {right.name}")
+
+
+def _pair(left: Region, right: Region, agreed: bool) -> Row:
+    own = (
+        200 * (left.atlas_ml - right.atlas_ml) / (left.atlas_ml + right.atlas_ml)
+        if left.atlas_ml and right.atlas_ml
+        else None
+    )
+    asymmetries = ("–" if each is None else f"{signed(each, 0)}%" for each in (left.asymmetry_percent, own))
+    volumes, more = (decimal(left.volume_ml), decimal(right.volume_ml)), (_agreement(left), _agreement(right))
+    return (_both(left, right), *volumes, *asymmetries, _share(left), _share(right), *(more if agreed else ()))
+
+
+def _share(region: Region) -> str:
+    return f"{decimal(region.percent_of_brain)}%"
+
+
+def _agreement(region: Region) -> str:
+    return "–" if region.agreement is None else f"{region.agreement:.0%}"
+
+
+def _missing(rows: Sequence[Sequence[Region]]) -> str:
+    if any(region.volume_ml == 0 for row in rows for region in row):
+        return " A volume of 0 means that the region was not found, not that it is absent."
+    return ""

@@ -1,13 +1,14 @@
-"""All that a report can say, as plain text and pictures. The HTML and the PDF only lay it out.
+"""All that a report can say, as plain text and pictures. `html` and `pdf` only lay it out.
 
-To add a report:
+To give a workflow a report, add a module of its name, as `change` is, with two functions:
 
-1. Write a module with a function that returns a `Report`, as `change.py` does. `inputs` gives the rows that describe
-   files, `pictures` the slices, `plots` the plots and `references` the citations. Pass users' text through
-   `text.printable`, and leave names of files, subjects and dates out of an anonymous report.
-2. Add a function to `studies.py` that hands it to `regviewer.report.publish`, which writes either form atomically.
+- `compose(result, options)` returns the `Report`. `inputs` gives the rows that describe files, `pictures` the slices
+  and plots, and `methods` the citations. Pass users' text through `text.printable`, and leave names of files, subjects
+  and dates out of an anonymous report.
+- `input_files(result)` lists the files that the report must never replace.
 
-A new kind of `Part` needs a macro of its name in `report.html.j2`, and a function in `pdf_parts.py`.
+A workflow that a batch can run has `BATCH_TITLE`, `BATCH_PLOTS` and `batch_methods` too. A new kind of `Part` needs a
+macro of its name in `report.html.j2`, and a case in `pdf`.
 """
 
 import math
@@ -17,12 +18,25 @@ from typing import Literal, TypeAlias
 
 from engine.quality.verdict import Assessment, Verdict
 from regviewer.model.drawing import Legend
+from regviewer.model.planes import Convention, Point
 
 DISCLAIMER = "RegViewer is research software, not a certified medical device."
 # For white paper.
 INKS: dict[Verdict, str] = {"good": "#17703c", "check": "#985c00", "failed": "#b8231c"}
 
 Row: TypeAlias = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    """What the user chooses. An `anonymous` report names no file, subject or date.
+
+    The slices pass `through` a point of the fixed scan, in RAS millimetres, or else near the middle of its anatomy.
+    """
+
+    anonymous: bool = False
+    convention: Convention = "radiological"
+    through: Point | None = None
 
 
 @dataclass(frozen=True)
@@ -71,16 +85,18 @@ class Table:
 
     @property
     def height(self) -> int:
+        """The number of rows in each block."""
         return max(1, math.ceil(len(self.rows) / self.across))
 
     @property
     def blocks(self) -> tuple[tuple[Row, ...], ...]:
+        """The rows, block by block from the left."""
         return tuple(self.rows[start : start + self.height] for start in range(0, len(self.rows), self.height))
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`description` is for those who cannot see it. `aspect` is its height over its width."""
+    """One picture. `description` is for those who cannot see it. `aspect` is its height over its width."""
 
     png: bytes
     description: str
@@ -110,13 +126,17 @@ Part: TypeAlias = Text | Facts | Figures | Headlines | Table | Gallery | Plots
 
 @dataclass(frozen=True)
 class Section:
+    """A heading, and the parts below it."""
+
     title: str
     parts: tuple[Part, ...]
 
 
 @dataclass(frozen=True)
 class Report:
-    """`written` is None in an anonymous report. `remarks` stand between the verdict and its reasons.
+    """A whole report: the verdict comes first, and the methods last.
+
+    `written` is None in an anonymous report. `remarks` stand between the verdict and its reasons.
 
     `subject` is at the foot of each page, so that a loose one can be told from another patient's. The PDF is set
     smaller until it fits `most_pages`, if that is given.
