@@ -16,9 +16,9 @@ from engine.workflows.batch.figures import HEADLINES, headline, in_digits
 from engine.workflows.batch.result import Batch, Row
 from engine.workflows.batch.settings import Plan
 from regviewer import __version__
-from regviewer.model.batch import THUMBNAIL_NOTES, Shown, read_shown, thumbnail_name
 from regviewer.model.layers import anatomy_box
 from regviewer.model.planes import CONVENTION_NOTES, Convention, Orientation, Plane, facing, field_of_view
+from regviewer.model.tasks.batch_displays import THUMBNAIL_NOTES, SubjectLayers, read_subject_result, thumbnail_name
 from regviewer.report import Paths, report_module, save_report
 from regviewer.report.document import (
     INKS,
@@ -192,12 +192,12 @@ def write_thumbnails(plan: Plan, subject: Subject, folder: Path) -> None:
 
     `regviewer/__init__.py` has batches call this by its name, once the subject's `folder` is saved.
     """
-    shown = read_shown(plan, subject, folder)
+    shown = read_subject_result(plan, subject, folder)
     for convention in get_args(Convention):
         _thumbnail(shown, convention).save(folder / thumbnail_name(convention))
 
 
-def _thumbnail(shown: Shown, convention: Convention) -> Image.Image:
+def _thumbnail(shown: SubjectLayers, convention: Convention) -> Image.Image:
     """Axial, coronal and sagittal, on one scale. A single slice has one plane."""
     grid, strip = shown.first.image.grid, Image.new("RGB", (3 * _PIXELS, _PIXELS))
     font, doubt = ImageFont.load_default(_LETTER_PIXELS), "?" * shown.sides_are_a_guess
@@ -212,9 +212,9 @@ def _thumbnail(shown: Shown, convention: Convention) -> Image.Image:
     return strip
 
 
-def _planes(grid: Grid, shown: Shown, convention: Convention) -> list[Plane]:
-    box = anatomy_box(shown.subject_matter)
-    middle = anatomy_centre(shown.first.anatomy) if shown.subject_matter is shown.first.anatomy else box.centre
+def _planes(grid: Grid, shown: SubjectLayers, convention: Convention) -> list[Plane]:
+    box = anatomy_box(shown.framing_mask)
+    middle = anatomy_centre(shown.first.anatomy) if shown.framing_mask is shown.first.anatomy else box.centre
     facings = [facing(grid, name, convention) for name in get_args(Orientation)]
     facings = [each for each in facings if not grid.is_2d or grid.shape[each.voxel_axis] == 1]
     outlines, through = (

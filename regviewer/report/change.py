@@ -11,12 +11,13 @@ from engine.workflows.change.result import DAYS_A_YEAR, Change, Interval, Region
 from engine.workflows.change.trend import trend_of
 from engine.workflows.change.wording import trend_in_words
 from regviewer import __version__
-from regviewer.model.change.displays import Growth, MaskOutline
 from regviewer.model.colours import BLUE_TO_ORANGE
 from regviewer.model.displays.comparisons import MagentaGreen
 from regviewer.model.drawing import Legend, draw
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
+from regviewer.model.tasks.change_displays import MaskOutline
+from regviewer.model.tasks.displays import Growth
 from regviewer.report.document import Headlines, Panel, Plots, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.fonts import drawable, families
 from regviewer.report.inputs import (

@@ -13,8 +13,8 @@ from engine.workflows.compare.judging import unoriented
 from engine.workflows.compare.result import Cluster, GroupComparison
 from engine.workflows.compare.settings import JACOBIAN, LEVEL
 from regviewer import __version__
-from regviewer.model.group_displays import ChosenCluster, Compared, Searched, Significant, Uncorrected
 from regviewer.model.scene import Scene
+from regviewer.model.tasks.compare_displays import ChosenCluster, ComparisonLayers, Searched, Significant, Uncorrected
 from regviewer.model.wording import position_text
 from regviewer.report.document import Facts, Headlines, Panel, Part, Plots, Report, ReportOptions, Section, Table, Text
 from regviewer.report.inputs import (
@@ -68,7 +68,7 @@ def compose(found: GroupComparison, options: ReportOptions) -> Report:
 
 
 def _findings(found: GroupComparison, options: ReportOptions) -> Iterator[Section]:
-    search, compared, voxel_ml = found.search, Compared.of(found), found.mask.grid.voxel_ml
+    search, compared, voxel_ml = found.search, ComparisonLayers.of(found), found.mask.grid.voxel_ml
     needed = f"one needs {search.critical_voxels * voxel_ml:.3g} mL" if search.critical_voxels else ""
     cards = [
         ("Significant clusters", str(len(found.significant)), needed),

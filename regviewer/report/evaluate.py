@@ -17,11 +17,17 @@ from engine.workflows.evaluate.wording import contrast_text, correlation_text, p
 from regviewer import __version__
 from regviewer.api.presets import shipped_presets
 from regviewer.model.drawing import Overlay, draw
-from regviewer.model.evaluation.displays import Errors, Found, LandmarkErrors, Reference
-from regviewer.model.evaluation.figures import Evaluated, scatter
-from regviewer.model.evaluation.viewed import Viewed
 from regviewer.model.layers import anatomy_box, label_layer
 from regviewer.model.scene import Scene
+from regviewer.model.tasks.evaluate_displays import (
+    CaseLayers,
+    Errors,
+    EvaluationSummary,
+    FoundLabels,
+    LandmarkErrors,
+    Reference,
+    scatter,
+)
 from regviewer.model.wording import active_terms, metric_name
 from regviewer.report.document import Panel, Part, Plots, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.fonts import drawable, families
@@ -51,7 +57,7 @@ def input_files(evaluation: Evaluation) -> list[Path]:
 def compose(evaluation: Evaluation, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no score."""
     shown = _renamed(evaluation) if options.anonymous else evaluation
-    evaluated, written, cite = Evaluated.of(shown), written_now(options.anonymous), Citations()
+    evaluated, written, cite = EvaluationSummary.of(shown), written_now(options.anonymous), Citations()
     sections = [Section("Scores", (Text(_WITHHELD, "alarm"),)), *_pictures(evaluated.worst, options)]
     if shown.assessment.verdict != "failed":
         is_cohort = len(shown.subjects) > 1
@@ -101,13 +107,17 @@ def _renamed(evaluation: Evaluation) -> Evaluation:
     return replace(renamed, assessment=anonymised(judged(renamed), evaluation.inputs))
 
 
-def _pictures(worst: Viewed, options: ReportOptions) -> Iterator[Section]:
+def _pictures(worst: CaseLayers, options: ReportOptions) -> Iterator[Section]:
     if worst.fault:
         why = "Its files have moved or changed." if options.anonymous else printable(worst.fault)
         yield Section("The lowest score", (Text(why, "muted"),))
         return
     scene = Scene(worst.scan, fixed_labels=label_layer(worst.reference) if worst.reference else None)
-    overlays: list[Overlay] = [Reference(fill=0.25), Found(labels=worst.found, fill=0.25), Errors(found=worst.found)]
+    overlays: list[Overlay] = [
+        Reference(fill=0.25),
+        FoundLabels(labels=worst.found, fill=0.25),
+        Errors(found=worst.found),
+    ]
     through = None
     if worst.reference is None:
         farthest = max(worst.scores.landmarks, key=lambda each: each.error_mm)
@@ -174,7 +184,7 @@ def _summary_tables(evaluation: Evaluation) -> Iterator[Table]:
     return _side_by_side(summary_rows(evaluation), note)
 
 
-def _paired_parts(evaluated: Evaluated) -> Iterator[Part]:
+def _paired_parts(evaluated: EvaluationSummary) -> Iterator[Part]:
     tests = [each for tests in evaluated.tests.values() for each in tests]
     if not tests:
         return
@@ -209,7 +219,7 @@ def _subject_tables(evaluation: Evaluation) -> Iterator[Table]:
         yield from _side_by_side([("Subject", *evaluation.methods), *rows[:_MOST_ROWS]], note)
 
 
-def _region_tables(evaluated: Evaluated) -> Iterator[Table]:
+def _region_tables(evaluated: EvaluationSummary) -> Iterator[Table]:
     """Two methods to a table."""
     methods = [(method, {each.label: each for each in found}) for method, found in evaluated.regions.items() if found]
     for start in range(0, len(methods), 2):
@@ -271,7 +281,7 @@ def _boxes(evaluation: Evaluation, measure: Measure, plot: Plot) -> Panel:
     return plot.panel(f"Box plot of {measure.title} for each method")
 
 
-def _volume_plots(evaluated: Evaluated) -> Iterator[Plots]:
+def _volume_plots(evaluated: EvaluationSummary) -> Iterator[Plots]:
     methods = {method: regions for method, regions in evaluated.regions.items() if regions}
     across = min(len(methods), _ACROSS) or 1
     panels = [_volumes(method, regions, Plot(0.3 * across, across)) for method, regions in methods.items()]

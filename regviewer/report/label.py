@@ -15,9 +15,9 @@ from engine.workflows.label.result import Labelling, Region
 from engine.workflows.label.tables import TISSUE_TITLES
 from regviewer import __version__
 from regviewer.api.shipped import shipped_atlas
-from regviewer.model.label_displays import Agreement, BrainMask, Tissues
 from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
+from regviewer.model.tasks.label import Agreement, BrainMask, Tissues
 from regviewer.report.document import Headlines, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.inputs import (
     anonymised,

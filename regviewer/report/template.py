@@ -15,8 +15,19 @@ from regviewer import __version__
 from regviewer.model.layers import scan_layer
 from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
-from regviewer.model.template.displays import LabelOverlap, Spread, labelled_overlap, relative_sd
-from regviewer.model.template.figures import CURVES, Curve, curves_of, headlines, phases, size_text, worst_first
+from regviewer.model.tasks.template_displays import (
+    CURVES,
+    Curve,
+    LabelOverlap,
+    Spread,
+    curves_of,
+    headlines,
+    labelled_overlap,
+    phases,
+    relative_sd,
+    size_text,
+    worst_first,
+)
 from regviewer.model.wording import active_terms, metric_name
 from regviewer.report import Paths, save_report
 from regviewer.report.document import Facts, Headlines, Panel, Plots, Report, ReportOptions, Section, Table, Text

@@ -24,7 +24,7 @@ def press(user, key, modifier=Qt.KeyboardModifier.NoModifier):
 
 def prepared(user, folder):
     save_preset("quick", settings_from(QUICK))
-    study = user.task("batch")
+    study = user.task("batch").model
     user.window.activateWindow()
     user.qtbot.waitUntil(user.window.isActiveWindow)
     pick(user, "task", "register")
@@ -46,7 +46,7 @@ def test_a_batch_is_run_reviewed_by_keys_and_opened_again(user, tmp_path):
     user.qtbot.waitUntil(user.window.isActiveWindow)
     worst, one, two, three = (row.name for row in tab.model.rows)
     assert worst == "damaged" and "not a NIfTI" in tab.reasons.toPlainText()
-    assert not study.actions["subject.accept"].isEnabled()
+    assert not user.actions["subject.accept"].isEnabled()
 
     press(user, Qt.Key.Key_N)
     press(user, Qt.Key.Key_R)  # Before it is on show.

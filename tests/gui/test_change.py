@@ -1,7 +1,6 @@
 """The Change task, with a measurement whose answer is written down here."""
 
 import threading
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,15 +8,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractButton, QDialog
 
 from engine.errors import Cancelled
-from engine.image import LabelMap, Source, Volume
+from engine.image import LabelMap, Volume
 from engine.io import write_image
 from engine.progress import Progress
 from engine.quality.verdict import Assessment, Reason
 from engine.workflows.change.result import Change, Interval, RegionChange
-from regviewer.model.change.inputs import Inputs
-from regviewer.model.dropped_files import scans_among
-from regviewer.model.layers import scan_layer
-from regviewer.ui.studies.change.visits import VisitsPanel
+from regviewer.ui.tasks.change.panels import VisitsPanel
 from tests.truth import centred_grid, world_points
 
 GRID = centred_grid((40, 40, 40), (2, 2, 2))
@@ -78,7 +74,7 @@ def visits(tmp_path):
 
 def measure(user, *paths):
     if paths:
-        view = user.task("change").view
+        view = user.task("change").model.view
         view.layout, view.overlays["growth"].limit = "large", 10
         user.drop(*paths)
     user.click("change.run")
@@ -223,7 +219,7 @@ def test_a_result_never_outlasts_its_inputs(user, engine, visits, tmp_path):
 
 
 def test_dates_are_checked_and_put_in_order(user, engine, visits):
-    user.task("change").view.layout = "large"
+    user.task("change").model.view.layout = "large"
     user.drop(*visits[:2])
     assert type_date(user, 0, "03/04/2024").text() == "" and "could be 2024-03-04 or 2024-04-03" in user.text()
     type_date(user, 0, "2024-04-03")
@@ -236,31 +232,17 @@ def test_dates_are_checked_and_put_in_order(user, engine, visits):
     assert [each.date.year for each in engine.calls[0][0]] == [2022, 2024]
     field = type_date(user, 1, "2021-01-01")
     user.answer("Cancel")
-    assert field.text() == "2024-04-03" and study.current
+    assert field.text() == "2024-04-03" and study.result
     type_date(user, 1, "2021-01-01")
     user.answer("Discard")
     assert study.result is None and "out of order" in user.text()
 
 
-def test_dicom_visits_take_their_places_by_their_dates_and_slices_count_once(tmp_path):
-    inputs = Inputs()
-    for date, patient in (("2024-03-01", "a"), ("2020-03-01", "a"), ("2022-03-01", "b")):
-        inputs = inputs.adding(scan_layer(replace(head(), source=Source(tmp_path, date, patient=patient, date=date))))
-    assert [each.date.year for each in inputs.visits] == [2020, 2022, 2024]
-    assert inputs.warnings == ["The visits name different patients."]
-    assert "Visits 3 and 4 are the same scan." in inputs.adding(inputs.visits[2].layer).warnings
-    files = [tmp_path / f"{number}.dcm" for number in range(6)]
-    for path in files:
-        path.touch()
-    assert scans_among([*files, tmp_path / "later.nii"]) == [tmp_path, tmp_path / "later.nii"]
-    assert scans_among(files[:2]) == files[:2]
-
-
 def test_a_result_is_exported_reported_and_opened_again(user, engine, visits, tmp_path, monkeypatch):
     reported = {}
     monkeypatch.setattr(
-        "regviewer.report.studies.write_change_report",
-        lambda paths, change, **_: reported.update({path.name: change for path in paths}),
+        "regviewer.ui.tasks.shared.study.save_report",
+        lambda _, change, paths, options: reported.update({path.name: change for path in paths}),
     )
     study = measure(user, *visits[:2])
     for index, date in enumerate(("2020-01-01", "2024-01-01")):

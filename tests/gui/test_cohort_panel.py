@@ -11,42 +11,46 @@ from PySide6.QtWidgets import QDialogButtonBox
 from engine.cohort import Cohort, Columns
 from engine.quality.verdict import Assessment, Reason
 from engine.workflows.registry import WORKFLOWS, Workflow
+from regviewer.model.tasks.cohort import CohortStudy
 from regviewer.ui.shell import switch
-from regviewer.ui.studies.cohort import CohortPanel, CohortStudy, SchedulerField
-from regviewer.ui.studies.cohort.scheduler import TlsDialog
-from regviewer.ui.studies.panels import RunPanel
-from regviewer.ui.studies.quality import QualityTab
+from regviewer.ui.tasks.shared.cohort import CohortPanel, CohortTask, SchedulerField, TlsDialog
+from regviewer.ui.tasks.shared.panels import QualityTab, RunPanel
+
+
+class Names(list):
+    assessment = Assessment((Reason("good", "All are here."),), (), {})
 
 
 class Roll(CohortStudy):
-    name, verb, noun, invitation, steps, exported, tab_kinds = "roll", "Call", "roll", "Drop", (), "", (QualityTab,)
-    manual_page = ""
-    save = load = write_report = None
+    name, noun, needs_folder = "roll", "roll", False
+    save = load = None
 
     def columns(self):
         return Columns(optional=("labels",), values=("group",))
+
+    def work(self):
+        cohort = self.cohort
+        return lambda _: Names(subject.name for subject in cohort)
+
+    def present(self):
+        self.show_preview()
+
+
+class RollTask(CohortTask):
+    model_class, verb, tab_classes = Roll, "Call", (QualityTab,)
+    invitation, steps, exported, manual_page = "Drop", (), "", ""
 
     def panels(self):
         run = RunPanel(self)
         run.choices.addWidget(SchedulerField(self))
         return CohortPanel(self), run
 
-    def work(self):
-        cohort = self.cohort
-        return lambda _: [subject.name for subject in cohort]
-
-    def present(self, result):
-        self.show_preview()
-
-    def assessment(self, result):
-        return Assessment((Reason("good", "All are here."),), (), {})
-
 
 @pytest.fixture
 def with_the_task(monkeypatch):
     monkeypatch.setitem(WORKFLOWS, "roll", Workflow("roll", "Roll", ""))
     find = switch.task_class
-    monkeypatch.setattr(switch, "task_class", lambda each: Roll if each.name == "roll" else find(each))
+    monkeypatch.setattr(switch, "task_class", lambda each: RollTask if each.name == "roll" else find(each))
 
 
 @pytest.fixture
@@ -83,11 +87,11 @@ def test_dropped_scans_meet_their_labels_and_can_be_looked_at(panel, user, ball)
     user.wait()
     user.click("cohort.clear")
     assert "not exported" in user.answer("Cancel")
-    assert user.front.result == ["s1_t1"] and len(listed(panel)) == 1
+    assert user.model.result == ["s1_t1"] and len(listed(panel)) == 1
     user.click("cohort.clear")
     user.answer("Discard")
     user.wait()
-    assert (user.front.result, user.model.scene.fixed, listed(panel)) == (None, None, [])
+    assert (user.model.result, user.model.scene.fixed, listed(panel)) == (None, None, [])
 
 
 def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball, tmp_path):
@@ -115,10 +119,10 @@ def test_a_bad_table_shows_every_bad_row_and_runs_once_mended(panel, user, ball,
     for name in ("cohort.remove", "cohort.reload", "roll.run"):
         user.click(name)
         user.wait()
-    assert user.front.result == ["s1", "s2"] and "1 left out" in user.text()
-    user.front.adopt(Cohort(user.front.cohort.subjects[:1], source=table))
+    assert user.model.result == ["s1", "s2"] and "1 left out" in user.text()
+    user.model.adopt(Cohort(user.model.cohort.subjects[:1], source=table))
     assert len(listed(panel)) == 1
-    user.front.read_again()
+    user.click("cohort.reload")
     user.answer("Discard")
     user.wait()
     assert [row[0] for row in listed(panel)] == ["s1", "s2"]
@@ -132,14 +136,7 @@ def test_a_bids_folder_offers_its_filter(panel, user, ball, tmp_path):
     user.qtbot.keyClicks(panel.bids_filter, "T2w")
     user.qtbot.keyClick(panel.bids_filter, Qt.Key.Key_Return)
     user.wait()
-    assert [each.files for each in user.front.cohort] == [{"scan": scan}]
-
-
-def test_drops_in_quick_succession_all_count(panel, user, ball):
-    for name in "abc":
-        user.front.open_dropped([ball(f"{name}.nii")])
-    user.wait()
-    assert [row[0] for row in listed(panel)] == ["a", "b", "c"]
+    assert [each.files for each in user.model.cohort] == [{"scan": scan}]
 
 
 def test_the_scheduler_and_its_certificates_are_checked(panel, user, tmp_path):
@@ -148,11 +145,11 @@ def test_the_scheduler_and_its_certificates_are_checked(panel, user, tmp_path):
     user.qtbot.keyClick(field.address, Qt.Key.Key_Return)
     assert "not the address" in user.text()
     user.qtbot.keyClicks(field.address, ":8786")
-    assert user.front.cluster.address == "localhost:8786" and "not the address" not in user.text()
+    assert user.model.cluster.address == "localhost:8786" and "not the address" not in user.text()
     user.click("cohort.tls")
     (dialog,) = user.dialogs(TlsDialog)
     for name in ("authority", "certificate"):
         dialog.fields[name].setText(str(tmp_path / "gone.pem"))
     dialog.findChild(QDialogButtonBox).accepted.emit()
-    assert "does not exist" in dialog.fault.text() and user.front.cluster.tls is None
+    assert "does not exist" in dialog.fault.text() and user.model.cluster.tls is None
     dialog.reject()

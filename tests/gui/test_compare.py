@@ -7,8 +7,7 @@ from PySide6.QtWidgets import QComboBox
 
 from regviewer.api.compare import CompareSettings
 from regviewer.api.presets import preset
-from regviewer.ui.studies.compare.dialog import OptionsDialog
-from regviewer.ui.studies.compare.panels import GroupsPanel
+from regviewer.ui.tasks.compare.panels import GroupsPanel, OptionsDialog
 from tests import group_phantoms as phantoms
 from tests.group_phantoms import LEFT, RIGHT, near
 
@@ -39,7 +38,7 @@ def blueness(user, point):
 
 @pytest.fixture
 def study(user, tmp_path):
-    study, (head, regions) = user.task("compare"), phantoms.template(tmp_path)
+    study, (head, regions) = user.task("compare").model, phantoms.template(tmp_path)
     pick(user, "compare.start", "maps")
     user.drop(phantoms.ready_cohort(tmp_path)[0])
     for column, role in (("age", "covariates"), ("fa", "ready_maps")):
@@ -50,7 +49,7 @@ def study(user, tmp_path):
     (dialog,) = user.dialogs(OptionsDialog)
     dialog.permutations.setValue(599)
     dialog.accept()
-    study.choices.labels = regions
+    study.labels = regions
     return study
 
 
@@ -71,7 +70,7 @@ def test_the_colour_the_table_and_the_words_agree_on_side_and_direction(user, st
     user.wait()
     study.view.crosshair = tuple(LEFT)
     assert blueness(user, LEFT) < -100 and "control: fa" in tab.table.item(1, 1).text()
-    keys = [key.toString() for action in study.actions.values() for key in action.shortcuts()]
+    keys = [key.toString() for action in user.actions.values() for key in action.shortcuts()]
     assert len(keys) == len(set(keys))
 
 
@@ -92,7 +91,7 @@ def test_rows_and_clusters_lead_to_each_other_and_an_export_opens_again(user, st
     user.choose(folder)
     user.wait()
     before = study.result.found
-    study.actions["cohort.clear"].trigger()
+    user.actions["cohort.clear"].trigger()
     user.wait()
     assert study.result is None and not table.isVisible()
     user.drop(folder)
@@ -110,9 +109,9 @@ def test_a_failed_comparison_lists_nothing(user, study, tmp_path):
 
 
 def test_scans_are_registered_in_a_folder_that_is_asked_for(user, tmp_path):
-    study, (head, regions) = user.task("compare"), phantoms.template(tmp_path)
+    study, (head, regions) = user.task("compare").model, phantoms.template(tmp_path)
     user.drop(phantoms.scanned_cohort(tmp_path, 8)[0])
-    study.choices.update(template=head, labels=regions, test=CompareSettings(registration=preset("fast")))
+    study.update(template=head, labels=regions, test=CompareSettings(registration=preset("fast")))
     (folder := tmp_path / "kept").mkdir()
     user.click("compare.run")
     user.choose(folder)

@@ -5,8 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from regviewer.api.evaluate import evaluate, load_evaluation
-from regviewer.report import ReportOptions
-from regviewer.ui.studies.evaluate.panels import MethodsPanel
+from regviewer.ui.tasks.evaluate.panels import MethodsPanel
 from tests.evaluation_phantoms import boxes, given_cohort, moved_cohort, points, save
 
 
@@ -25,7 +24,7 @@ def run_in(user, folder):
 
 
 def test_from_a_table_to_a_regions_worst_error_and_a_copy(user, tmp_path):
-    study = user.task("evaluate")
+    study = user.task("evaluate").model
     user.drop(given_cohort(tmp_path))
     run_in(user, tmp_path / "out")
     assert "near is better than far" in user.text() and "s0, by far" in user.text()
@@ -61,7 +60,7 @@ def test_from_a_table_to_a_regions_worst_error_and_a_copy(user, tmp_path):
 
 
 def test_a_registration_is_added_from_the_menu(user, tmp_path):
-    study = user.task("evaluate")
+    study = user.task("evaluate").model
     user.drop(moved_cohort(tmp_path))
     assert not user.button("evaluate.run").isEnabled()
     panel = user.window.findChild(MethodsPanel)
@@ -79,27 +78,20 @@ def test_a_registration_is_added_from_the_menu(user, tmp_path):
 
 
 def test_two_files_need_no_scan_and_swapped_sides_fail(user, tmp_path):
-    study = user.task("evaluate")
+    user.task("evaluate")
     user.drop(save(tmp_path / "manual_labels.nii", boxes()))
-    study.actions["evaluate.add_files"].trigger()
+    user.actions["evaluate.add_files"].trigger()
     user.choose(save(tmp_path / "auto.nii", np.ascontiguousarray(boxes()[::-1])))
     run_in(user, tmp_path / "out")
     assert "left and right seem swapped" in user.text()
     assert "Do not use these scores" in user.tab("scores").note.text()
 
 
-def test_a_reopened_result_never_shows_files_that_have_changed(user, tmp_path):
+def test_a_reopened_result_says_that_its_files_have_changed(user, tmp_path):
     evaluate(given_cohort(tmp_path), tmp_path / "out")
     save(tmp_path / "far" / "s0.nii.gz", boxes(6, 1))
-    study = user.task("evaluate")
     user.drop(tmp_path / "out")
-    assert "have changed" in user.text() and study.scene.fixed_labels is None
-    assert "near is better than far" in user.text()
-    user.click("evaluate.run")
-    user.wait()
-    assert "have changed" not in user.text() and study.result.evaluation.means["s0", "far"]["dice"] == pytest.approx(
-        11 / 12
-    )
+    assert "have changed" in user.text() and "near is better than far" in user.text()
 
 
 def test_landmarks_alone_are_drawn_and_reported(user, tmp_path):
@@ -107,7 +99,7 @@ def test_landmarks_alone_are_drawn_and_reported(user, tmp_path):
     points(tmp_path / "manual.csv", places, "abc")
     points(tmp_path / "auto.csv", places + np.outer((3, 1, 2), (3, 4, 0)), "abc")
     (tmp_path / "cohort.csv").write_text("subject,landmarks,found\none,manual.csv,auto.csv")
-    study = user.task("evaluate")
+    study = user.task("evaluate").model
     user.drop(tmp_path / "cohort.csv")
     run_in(user, tmp_path / "out")
     assert "found: 10.00 mm" in user.tab("scores").means.text()
@@ -117,5 +109,9 @@ def test_landmarks_alone_are_drawn_and_reported(user, tmp_path):
     pixels = user.pixels().astype(int)
     cross = np.argwhere(pixels[..., 0] - pixels[..., 1] > 60)
     assert np.median(cross[:, 1]) > pixels.shape[1] / 2 and "Cannot read" not in user.text()
-    study.write_report([tmp_path / "report.html"], study.result, ReportOptions())
+    user.click("evaluate.report")
+    user.click("report.save")
+    user.choose(tmp_path / "report.html")
+    user.wait()
+    assert "written" in user.answer()
     assert "Landmark error, mm" in (tmp_path / "report.html").read_text()

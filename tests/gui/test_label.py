@@ -17,8 +17,7 @@ from engine.quality.verdict import Assessment, Place, Reason
 from engine.workflows.label.regions import regions_of
 from engine.workflows.label.result import Labelling
 from regviewer.api import label as labelling
-from regviewer.report import studies
-from regviewer.ui.studies.label.library_dialog import LibraryDialog
+from regviewer.ui.tasks.label.libraries import LibraryDialog
 from tests.dicom_phantoms import ramp_series, save, upward
 from tests.truth import world_points
 
@@ -73,7 +72,7 @@ def scan(ball):
 
 
 def label(user, scan):
-    study = user.task("label")
+    study = user.task("label").model
     user.drop(scan)
     user.click("label.run")
     user.wait()
@@ -147,7 +146,7 @@ def test_regions_maps_and_the_table_agree_on_the_side(user, engine, scan):
     page = user.window.switch.front
     controls = (each for kind in (QAbstractButton, QComboBox, QSlider) for each in page.column.findChildren(kind))
     assert all(each.toolTip() for each in controls) and user.window.minimumSizeHint().width() <= 1366
-    keys = [keys.toString() for action in study.actions.values() for keys in action.shortcuts()]
+    keys = [keys.toString() for action in user.actions.values() for keys in action.shortcuts()]
     assert len(keys) == len(set(keys))
 
 
@@ -155,7 +154,7 @@ def test_keys_reach_only_the_task_in_front_and_a_run_can_be_cancelled(user, engi
     home = user.model
     user.drop(ball("a.nii"), ball("b.nii"))
     scene, crosshair, window = home.scene, home.view.crosshair, home.scene.fixed.style.window
-    study = user.task("label")
+    study = user.task("label").model
     user.window.activateWindow()
     user.qtbot.waitUntil(user.window.isActiveWindow)
     for name in "RNM":
@@ -214,10 +213,10 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
     assert study.scene.fixed.name == "moved.nii" and study.scene.fixed_labels
     reports = []
 
-    def write(paths, found, anonymous, convention):
-        reports.extend((path.name, (found, convention)) for path in paths)
+    def write(_, found, paths, options):
+        reports.extend((path.name, (found, options.convention)) for path in paths)
 
-    monkeypatch.setattr(studies, "write_label_report", write)
+    monkeypatch.setattr("regviewer.ui.tasks.shared.study.save_report", write)
     study.view.convention = "neurological"
     user.click("label.report")
     user.click("report.save")
@@ -232,7 +231,7 @@ def test_a_result_is_not_lost_unasked_and_opens_again(user, engine, scan, ball, 
 
 
 def test_atlases_are_added_chosen_and_removed_and_dicom_opens(user, engine, scan, ball, tmp_path):
-    study = user.task("label")
+    study = user.task("label").model
     user.drop(scan)
     user.click("label.atlases")
     (dialog,) = user.dialogs(LibraryDialog)
@@ -264,7 +263,7 @@ def test_atlases_are_added_chosen_and_removed_and_dicom_opens(user, engine, scan
     dialog.findChild(QAbstractButton, "library.remove").click()
     assert "Your own files stay" in user.answer("Remove")
     user.wait()
-    assert study.choices.library == "" and labelling.atlas_libraries().names() == [] and image.exists()
+    assert study.library == "" and labelling.atlas_libraries().names() == [] and image.exists()
 
     save(tmp_path / "dicom", ramp_series(upward(0, 2, 4, 6)))
     user.drop(*(tmp_path / "dicom").iterdir())

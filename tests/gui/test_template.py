@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QInputDialog, QScrollArea
 
 from regviewer.api import template as templates
 from regviewer.api.label import atlas_libraries
-from regviewer.model.template.displays import Probability
+from regviewer.model.tasks.template_displays import Probability
 from tests.labelled_phantoms import PAIRS, SUBJECTS, result_of
 
 
@@ -32,7 +32,7 @@ def click_row(user, table, text):
 
 
 def prepared(user, built):
-    study = user.task("template")
+    study = user.task("template").model
     user.drop(built.with_name("cohort.csv"))
     user.wait()
     user.click("template.settings")
@@ -68,7 +68,7 @@ def test_a_cancelled_build_goes_on_and_gives_the_commands_template(user, built, 
     user.click("template.sharpen")
     user.click("template.run")
     assert "already holds a template" in user.answer("Cancel")
-    assert study.choices.settings.sharpen and study.result and not study.busy("run")
+    assert study.settings.sharpen and study.result and not study.busy("run")
     column = user.window.switch.front.column.findChild(QScrollArea)
     assert column.widget().width() <= column.viewport().width()
 
@@ -80,11 +80,11 @@ def test_the_tabs_show_the_folders_figures_and_the_maps_keep_their_side(user, bu
     assert f"{float(rounds[-1]['overlap']):.3f}  (linear average: {float(rounds[1]['overlap']):.3f})" in user.text()
     plots = user.tab("rounds").plots
     for figure in ("sharpness", "overlap", "harmonic_energy"):
-        np.testing.assert_allclose(plots[figure].line.getData()[1], [float(row[figure]) for row in rounds], rtol=1e-6)
+        np.testing.assert_allclose(plots[figure].curve.getData()[1], [float(row[figure]) for row in rounds], rtol=1e-6)
 
     click_row(user, user.tab("subjects").table, "dee")
     assert "dee, warped onto the template" in user.text()
-    assert study.subjects.roster.shown[study.subjects.marked].name == "dee"
+    assert study.subject_list.subjects[study.selected].name == "dee"
     warped = nibabel.load(built / "subjects/dee/Warped.nii.gz").get_fdata()
     np.testing.assert_array_equal(study.scene.moving.image.data, warped)
 
@@ -117,7 +117,7 @@ def test_a_copy_opens_without_the_first_and_is_an_atlas(user, built, tmp_path):
     listed = [{path.relative_to(at): path.read_bytes() for path in at.rglob("*.*")} for at in (built, second)]
     assert listed[0] == listed[1]
     user.drop(second)
-    assert [each.name for each in user.front.cohort] == list(SUBJECTS)
+    assert [each.name for each in user.model.cohort] == list(SUBJECTS)
     user.click("template.atlas")
     (dialog,) = user.dialogs(QInputDialog)
     dialog.setTextValue("Our own")
@@ -153,4 +153,4 @@ def test_cross_validation_runs_from_the_task_and_reopens(user, built, tmp_path, 
     assert tab.tables[0].isVisible() and len(study.cohort) == 4
     user.click("validation.evaluate")
     user.wait()
-    assert user.window.switch.name == "evaluate" and user.front.held.folder == tmp_path / "warp"
+    assert user.window.switch.name == "evaluate" and user.model.result_folder == tmp_path / "warp"

@@ -7,8 +7,8 @@ import pytest
 
 from engine.errors import InputError
 from engine.quality.verdict import Assessment, Reason
+from engine.workflows.template.folder import copy_template
 from regviewer.api.template import load_template
-from regviewer.model.template.copying import copy_template
 from regviewer.report import ReportOptions, save_report
 from tests.labelled_phantoms import SUBJECTS, result_of
 from tests.report.reading import centre_of, panels, words

@@ -1,1 +1,0 @@
-"""The Change task: visits in, and the change of volume between them out."""

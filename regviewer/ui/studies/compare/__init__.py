@@ -1,1 +1,0 @@
-"""The Compare task: where two groups of subjects differ."""

@@ -1,1 +1,0 @@
-"""The Label task: one scan in, named regions and their volumes out."""

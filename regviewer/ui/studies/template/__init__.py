@@ -1,1 +1,0 @@
-"""The Template task: the average anatomy of a cohort."""

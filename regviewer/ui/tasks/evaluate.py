@@ -1,7 +1,0 @@
-"""Evaluate."""
-
-from regviewer.ui.studies.evaluate.study import EvaluateStudy
-
-
-class EvaluateTask(EvaluateStudy):
-    manual_page = "evaluate"

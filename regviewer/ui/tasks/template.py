@@ -1,7 +1,0 @@
-"""Template."""
-
-from regviewer.ui.studies.template.study import TemplateStudy
-
-
-class TemplateTask(TemplateStudy):
-    manual_page = "template-window"
