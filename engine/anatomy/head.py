@@ -1,12 +1,14 @@
 """The head, whole or skull-stripped."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from engine.anatomy.profile import AnatomyProfile, AutomaticMask, Foreground, Limits, Similarity, Suggestion
 from engine.image import Volume
 from engine.kernels.smoothing import gaussian
 from engine.preprocess.foreground import foreground, is_masked
-from engine.preprocess.modality import seems_epi
+from engine.preprocess.modality import is_ct, seems_epi, seems_pet
 
 # Above the noise in the air around a head, and below every tissue but bone and fluid.
 _CONTRAST = 0.06
@@ -18,7 +20,7 @@ _ONE_ANATOMY, _RESCAN = 0.15, 0.5
 # Signed correlation. Two people in one contrast have over the first, and one person in two is under the second.
 _SIMILAR_CONTRAST, _SAME_CONTRAST = 0.2, 0.6
 # What stands out deep in a brain is mostly the ventricles. The default copes with four times their volume.
-_FLUID_RATIO, _FLUID_GAP = 5, 0.08
+_DEPTH_MM, _FLUID_RATIO, _FLUID_GAP = 12, 5, 0.08
 
 
 def _skull_stripped(fixed: Foreground, moving: Foreground) -> AutomaticMask | None:
@@ -33,7 +35,12 @@ def _skull_stripped(fixed: Foreground, moving: Foreground) -> AutomaticMask | No
     return AutomaticMask(role, near, note)
 
 
-def _suggest(fixed: Volume, moving: Volume, similarity: Similarity) -> Suggestion | None:
+def _suggest(fixed: Volume, moving: Volume, measure: Callable[[float], Similarity]) -> Suggestion | None:
+    for kind, seems in (("CT", is_ct), ("PET", seems_pet)):
+        if seems(fixed) != seems(moving):
+            reason = f"Only one scan looks like {kind}, so they are taken for two kinds of scan of one person."
+            return Suggestion("multimodal", reason)
+    similarity = measure(_DEPTH_MM)
     is_one_contrast = similarity.contrast >= _SIMILAR_CONTRAST
     if not is_one_contrast and (_is_epi_beside(fixed, moving) or _is_epi_beside(moving, fixed)):
         return Suggestion("epi", "One scan has an EPI's voxels, and the other is taken for the same person's anatomy.")

@@ -101,6 +101,7 @@ class AnatomyProfile:
     """A start that is turned by over 45 degrees from the headers must score this many times better to be taken."""
     automatic_mask: Callable[[Foreground, Foreground], AutomaticMask | None]
     """For a fixed and a moving scan that the user gave no mask to focus on."""
-    suggest: Callable[[Volume, Volume, Similarity], Suggestion | None]
-    """The preset for a fixed and a moving scan, or None when in doubt."""
+    suggest: Callable[[Volume, Volume, Callable[[float], Similarity]], Suggestion | None]
+    """The preset for a fixed and a moving scan, or None when in doubt. The function that it is given measures their
+    similarity, and takes the depth in millimetres from which anatomy counts as deep."""
     limits: Limits

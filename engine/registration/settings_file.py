@@ -47,4 +47,5 @@ def read_settings(path: PathLike) -> Settings:
 
 
 def write_settings(path: PathLike, settings: Settings) -> None:
+    """As JSON that `read_settings` reads, with every default written out."""
     write_json(Path(path), settings.model_dump(mode="json"))

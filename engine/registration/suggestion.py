@@ -1,5 +1,7 @@
 """Which preset suits two scans, from a quick rigid alignment of small copies of them."""
 
+from functools import partial
+
 import numpy as np
 
 from engine.anatomy import HEAD, AnatomyProfile
@@ -10,7 +12,6 @@ from engine.image import Grid, Volume
 from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_moments
 from engine.preprocess.intensity import normalised
-from engine.preprocess.modality import is_ct, seems_pet
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
 from engine.registration.pyramid import Pyramid, box_around, downsampled_grid, shrunk, spacing_for
@@ -21,24 +22,18 @@ _COPY_VOXELS, _COMPARED_VOXELS = 1_200_000, 400_000
 _WINDOW_VOX = (2, 2, 2)
 # Windows with less variance than this count less.
 _FLAT = np.float32(1e-3)
-_DEPTH_MM = 12
 _IN_DOUBT = Suggestion("default", "Nothing in the scans calls for another preset.")
 
 
 def suggest_preset(fixed: Volume, moving: Volume, profile: AnatomyProfile = HEAD) -> Suggestion:
     """From the scans alone; the default when in doubt. It takes up to a second, so call it off the window's thread."""
-    for kind, seems in (("CT", is_ct), ("PET", seems_pet)):
-        if seems(fixed) != seems(moving):
-            reason = f"Only one scan looks like {kind}, so they are taken for two kinds of scan of one person."
-            return Suggestion("multimodal", reason)
     try:
-        similarity = _similarity(fixed, moving, profile)
+        return profile.suggest(fixed, moving, partial(_similarity, fixed, moving, profile)) or _IN_DOUBT
     except InputError:  # The registration itself will say why.
         return _IN_DOUBT
-    return profile.suggest(fixed, moving, similarity) or _IN_DOUBT
 
 
-def _similarity(fixed: Volume, moving: Volume, profile: AnatomyProfile) -> Similarity:
+def _similarity(fixed: Volume, moving: Volume, profile: AnatomyProfile, depth_mm: float) -> Similarity:
     pair = Pair.of(_small(fixed, "fixed"), _small(moving, "moving"), Guidance(), profile=profile)
     rough = rough_starts(pair.fixed, pair.moving, lambda: None)[0][1]
     placed = Affine(Search(pair.fixed, pair.moving, lambda: None, fine=True).refined(rough))
@@ -51,7 +46,7 @@ def _similarity(fixed: Volume, moving: Volume, profile: AnatomyProfile) -> Simil
     both = (np.minimum(in_first, in_second) > 0.5).astype(np.float32)
     # Any two outlines correlate, so they are left out.
     inner = (gaussian(both, (1.5, 1.5, 1.5)) > 0.9).astype(np.float32)
-    deep = gaussian(both, list(_DEPTH_MM / grid.spacing_mm)) > 0.95
+    deep = gaussian(both, list(depth_mm / grid.spacing_mm)) > 0.95
     fine = [4 * (image - gaussian(image, (1, 1, 1))) for image in (first, second)]
     return Similarity(
         contrast=_mean_correlation(first, second, inner, power=1),

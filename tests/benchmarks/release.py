@@ -15,6 +15,7 @@ import subprocess
 
 import nibabel
 import numpy as np
+import openpyxl
 import scipy.io
 
 from tests.benchmarks.running import DATA, PAIRS, ROOT, files, print_head, print_row, run_command
@@ -53,8 +54,8 @@ def leaves(value, path=""):
         yield path, value
 
 
-def difference(old, new):
-    """In a few words, or nothing if the new file holds all that the old one does."""
+def difference(old, new, places):
+    """In a few words, or nothing if the new file holds all that the old one does. `places` is a pattern of paths."""
     if not new.exists():
         return "missing"
     if old.name.endswith(".nii.gz"):
@@ -64,8 +65,11 @@ def difference(old, new):
         a, b = scipy.io.loadmat(old), scipy.io.loadmat(new)
         same = all(np.array_equal(a[key], b[key]) for key in a if not key.startswith("__"))
     elif old.suffix == ".json":
-        a, b = (dict(leaves(json.loads(path.read_text().replace(str(path.parent), "")))) for path in (old, new))
+        a, b = (dict(leaves(json.loads(re.sub(places, "", path.read_text())))) for path in (old, new))
         return ", ".join([key for key in a if key not in b or a[key] != b[key]][:5])
+    elif old.suffix == ".xlsx":
+        a, b = ([list(sheet.values) for sheet in openpyxl.load_workbook(path)] for path in (old, new))
+        same = a == b
     else:
         same = old.read_bytes() == new.read_bytes()
     return "" if same else "differs"
@@ -108,7 +112,8 @@ def main():
                 run_afresh(arguments, old, tree)
             run_afresh(arguments, new, ROOT)
         written = sorted(path.relative_to(old) for path in old.rglob("*") if path.is_file())
-        found = [f"{path}: {words}" for path in written if (words := difference(old / path, new / path))]
+        places = "|".join(re.escape(str(each)) for each in (old, new, tree.resolve(), ROOT))
+        found = [f"{path}: {words}" for path in written if (words := difference(old / path, new / path, places))]
         print_row(name, len(written), "; ".join(found[:6]) or "none", *ratios)
 
 

@@ -25,12 +25,13 @@ def last_json_line(*command):
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1])
 
 
-def peer_python():
+def peer_python(name="peers", *packages):
     """The peers get an environment of their own: their licences and their pins are not ours."""
-    folder = ROOT / "build" / "peers"
+    folder = ROOT / "build" / name
     if not (folder / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([folder / "bin/pip", "install", "-q", "picsl_greedy==1.4.0.3", "SimpleITK", "numpy"], check=True)
+        packages = packages or ("picsl_greedy==1.4.0.3", "SimpleITK", "numpy")
+        subprocess.run([folder / "bin/pip", "install", "-q", *packages], check=True)
         (folder / "ready").touch()
     return folder / "bin/python"
 
