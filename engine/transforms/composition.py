@@ -16,7 +16,7 @@ def affine_part(transform: Transform) -> Affine:
     if isinstance(transform, Affine):
         return transform
     matrix = np.eye(4)
-    for step in _steps(transform):
+    for step in steps_of(transform):
         if isinstance(step, Affine):
             matrix = step.matrix @ matrix
     return Affine(matrix)
@@ -24,7 +24,7 @@ def affine_part(transform: Transform) -> Affine:
 
 def has_warp(transform: Transform) -> bool:
     """Whether any step of the transform is a warp."""
-    return any(isinstance(step, Warp) for step in _steps(transform))
+    return any(isinstance(step, Warp) for step in steps_of(transform))
 
 
 def affine_and_warp(transform: Transform, grid: Grid) -> tuple[Affine, Warp | None]:
@@ -34,7 +34,7 @@ def affine_and_warp(transform: Transform, grid: Grid) -> tuple[Affine, Warp | No
     edge: ending there abruptly, it would fold wherever another warp leads over that edge.
     """
     matrix, warps = np.eye(4), []
-    for step in _steps(transform):
+    for step in steps_of(transform):
         if isinstance(step, Affine):
             matrix = step.matrix @ matrix
         else:
@@ -64,10 +64,11 @@ def transformed_vectors(matrix: Doubles, field: Floats) -> Floats:
     return np.asarray(np.einsum("ab,bzyx->azyx", matrix[:3, :3].astype(np.float32), field, order="C"), dtype=np.float32)
 
 
-def _steps(transform: Transform) -> Iterator[Affine | Warp]:
+def steps_of(transform: Transform) -> Iterator[Affine | Warp]:
+    """The affines and warps of a transform, in the order in which a point takes them."""
     if isinstance(transform, Chain):
         for step in transform.steps:
-            yield from _steps(step)
+            yield from steps_of(step)
     elif isinstance(transform, Affine | Warp):
         yield transform
     else:

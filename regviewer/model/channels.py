@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
-from engine.registration.channels import METRICS_FOR, Channel, Data, Weighting
+from engine.registration.channels import Channel, Data, Weighting, metrics_for
 from engine.registration.result import Registration
 from engine.registration.settings import Term
 from regviewer.model.layers import Layer, ScanLayer
@@ -50,7 +50,7 @@ class ChannelRow:
     @classmethod
     def empty(cls, kind: Kind, others: Iterable["ChannelRow"]) -> "ChannelRow":
         """A row without files, numbered after the `others`, with the usual metric of its kind."""
-        term = Term.model_validate({"metric": METRICS_FOR[_TYPES[kind]][0]})
+        term = Term.model_validate({"metric": metrics_for(_TYPES[kind])[0]})
         return cls(1 + max((row.number for row in others), default=MAIN_CHANNEL), kind, term)
 
     def member(self, side: Side) -> Member | None:
@@ -70,7 +70,7 @@ class ChannelRow:
     @property
     def metrics(self) -> tuple[str, ...]:
         """The names of the metrics that can compare its files, the usual one first."""
-        return METRICS_FOR[TensorVolume if self.has_tensors else _TYPES[self.kind]]
+        return metrics_for(TensorVolume if self.has_tensors else _TYPES[self.kind])
 
     @property
     def can_be_shown(self) -> bool:
@@ -108,10 +108,3 @@ def aligned_data(data: Data, side: Side, run: Registration | None) -> Data:
     pairs = zip(run.guidance.channels, run.aligned_channels, strict=False) if run else ()
     found = (getattr(used, side) for given, used in pairs if getattr(given, side) is data)
     return next((each for each in found if each is not data), data)
-
-
-def preload_aligned(run: Registration) -> None:
-    """Reads every voxel of the aligned scans, so that drawing never has to: call it off the window's thread."""
-    for data in (getattr(channel, side) for channel in run.aligned_channels for side in SIDES):
-        if isinstance(data, Volume | TensorVolume):
-            _ = (data.fa if isinstance(data, TensorVolume) else data).finite_data

@@ -14,6 +14,7 @@ from engine.image import Grid, Landmarks
 from engine.image.grid import apply_matrix
 from engine.registration.start import header_position, plane_normal
 from engine.transforms import Affine
+from engine.transforms.composition import affine_part, has_warp
 from regviewer.model.planes import as_point, contains
 from regviewer.model.scene import ScanRole, Scene, UnpairedLandmark
 from regviewer.model.workspace import Workspace
@@ -68,13 +69,24 @@ def check_landmarks(landmarks: Landmarks, scene: Scene) -> None:
                 )
 
 
+def manual_refusal(scene: Scene) -> str:
+    """Why the moving scan cannot be moved by hand. It is empty if it can."""
+    if scene.start is not None and has_warp(scene.start):
+        return "The start has a warp, which moving the scan by hand would lose. Forget the start first."
+    return ""
+
+
 def rigid_position(scene: Scene) -> Affine:
-    """Where the moving scan is on show, less any warp, scale or shear. A single slice lies in the other's plane."""
+    """Where the moving scan is on show, less scale, shear and a result's warp. A slice lies in the other's plane.
+
+    Raises `InputError` if there is a `manual_refusal`.
+    """
+    if refusal := manual_refusal(scene):
+        raise InputError(refusal)
     first, second = scene.main("fixed"), scene.main("moving")
     assert first and second
     fixed, moving = first.image.grid, second.image.grid
-    shown = scene.result.registration.affine if scene.result else scene.unregistered.moving_from_view
-    assert isinstance(shown, Affine)
+    shown = scene.result.registration.affine if scene.result else affine_part(scene.unregistered.moving_from_view)
     linear, target = shown.matrix[:3, :3], apply_matrix(shown.matrix, fixed.centre)
     if fixed.is_2d and moving.is_2d:
         own = plane_normal(fixed)

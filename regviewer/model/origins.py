@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
 from engine.image.tensors import TensorLayout
 from engine.io.images.stored import Form
+from engine.registration.memory import coarser
 
 Image = TypeVar("Image", bound=Volume | LabelMap | TensorVolume)
 
@@ -86,6 +87,18 @@ def with_origin(image: Image, origin: Origin) -> Image:
         return image
     source = replace(ChosenSource.of(image.source), title=origin.title, chosen_form=origin.form)
     return replace(image, source=source)
+
+
+def coarsened(scan: Volume, voxel_mm: float) -> Volume:
+    """The scan on voxels of about `voxel_mm`, with that noted in its source, so that a project can make it again.
+
+    Reads every voxel: call it off the window's thread.
+    """
+    small = coarser(scan, voxel_mm)
+    if small is scan or scan.source is None:
+        return small
+    source = ChosenSource.of(scan.source)
+    return replace(small, source=replace(source, coarsened_mm=(*source.coarsened_mm, voxel_mm)))
 
 
 def forms_differ(source: Source | None) -> str:

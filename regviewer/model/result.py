@@ -7,13 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, TensorVolume, Volume
 from engine.image.grid import apply_matrix
 from engine.quality.assessment import assess
 from engine.quality.verdict import Assessment, Review
 from engine.registration.guidance import MASKS
 from engine.registration.result import Registration
-from regviewer.model.channels import preload_aligned
+from engine.transforms import Affine, Transform, Warp
+from engine.transforms.composition import has_warp, steps_of
 from regviewer.model.planes import Point, as_point
 from regviewer.model.wording import channel_text, model_title, stage_facts, weighting_text
 
@@ -59,6 +60,15 @@ def label_pair(moving: LabelMap | None, fixed: LabelMap | None) -> LabelPair | N
     return None if moving is None or fixed is None else (moving, fixed)
 
 
+def jacobian_for_drawing(run: Registration) -> Volume:
+    """The Jacobian without the affine part. It and the aligned channels are read whole, so that no slice has to."""
+    jacobian = run.jacobian(include_affine=False)
+    for data in (jacobian, *(each for channel in run.aligned_channels for each in (channel.fixed, channel.moving))):
+        if isinstance(data, Volume | TensorVolume):
+            _ = (data.fa if isinstance(data, TensorVolume) else data).finite_data
+    return jacobian
+
+
 def derive_result(
     registration: Registration,
     fixed: Volume,
@@ -72,9 +82,7 @@ def derive_result(
 
     Computes whole volumes: call it off the window's thread.
     """
-    jacobian = registration.jacobian(include_affine=False)
-    _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
-    preload_aligned(registration)
+    jacobian = jacobian_for_drawing(registration)
     assessment = assess(registration, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
     scored = label_pair(moving_labels, fixed_labels)
     return Result(registration, fixed, moving, jacobian, assessment, seconds, scored_labels=scored)
@@ -110,6 +118,21 @@ def transform_distance(first: Registration, second: Registration, anatomy: Volum
     )
 
 
+def same_transform(first: Transform, second: Transform) -> bool:
+    """Whether the two are made of the same affines and warps, but for rounding in a matrix."""
+
+    def same_step(one: Affine | Warp | None, other: Affine | Warp | None) -> bool:
+        if isinstance(one, Warp) and isinstance(other, Warp):
+            return one is other or (
+                one.grid.matches(other.grid) and np.array_equal(one.displacement, other.displacement)
+            )
+        return (
+            isinstance(one, Affine) and isinstance(other, Affine) and np.allclose(one.matrix, other.matrix, atol=1e-4)
+        )
+
+    return all(same_step(*pair) for pair in zip_longest(steps_of(first), steps_of(second)))
+
+
 def setting_differences(first: Registration, second: Registration) -> list[tuple[str, str, str]]:
     """A title and both values for each setting, mask or start that differs. Stages pair up by their model."""
     ours, theirs = _facts(first), _facts(second)
@@ -123,7 +146,12 @@ def setting_differences(first: Registration, second: Registration) -> list[tuple
         if not _same_mask(*masks):
             rows.append(_given(name.replace("_", " ").replace("mask", "focus").capitalize() + " mask", *masks))
     starts = first.guidance.start, second.guidance.start
-    if starts[0] and starts[1] and not np.allclose(starts[0].matrix, starts[1].matrix):
+    if (
+        starts[0]
+        and starts[1]
+        and ours.get("Start") == theirs.get("Start")
+        and not same_transform(starts[0], starts[1])
+    ):
         rows.append(_given("Start", *starts))
     pairs = first.guidance.landmarks, second.guidance.landmarks
     points = [np.hstack([each.fixed, each.moving]).tolist() if each else None for each in pairs]
@@ -136,8 +164,9 @@ def _facts(run: Registration) -> dict[str, str]:
     if run.imported_from:
         return {"Stages": "imported from " + ", ".join(path.name for path in run.imported_from)}
     guidance, titles = run.guidance, [model_title(stage) for stage in run.settings.stages]
+    given = "given, with a warp" if guidance.start and has_warp(guidance.start) else "given"
     facts = {
-        "Start": "given" if guidance.start else "landmarks" if guidance.landmarks else run.settings.start,
+        "Start": given if guidance.start else "landmarks" if guidance.landmarks else run.settings.start,
         "Stages": ", ".join(titles),
         "Weighting": weighting_text(guidance.weighting),
     }

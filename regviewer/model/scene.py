@@ -19,6 +19,7 @@ from engine.io.images.reading import files_of
 from engine.registration.channels import Data, Weighting
 from engine.registration.guidance import Guidance
 from engine.transforms import Affine, Transform, Warp
+from engine.transforms.composition import has_warp
 from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow, aligned_data, data_of, without_weight_map
 from regviewer.model.layers import Layer, ScanLayer, Style
 from regviewer.model.planes import Point, contains
@@ -108,7 +109,8 @@ class Scene:
 
     `layers` lists every scan, label map, mask and channel's file. `channel_settings` are the rows of the further
     channels without their files, and `weighting` is that of the main pair. The masks, `start` and `landmarks` guide
-    the next run. `preview` is the map of the run under way, and is shown in place of the result's.
+    the next run, and `start` may hold warps. `preview` is the map of the run under way, and is shown in place of the
+    result's.
 
     Only a scene that is made for drawing has `mains`: the main pair, while a channel stands in its place.
     """
@@ -117,7 +119,7 @@ class Scene:
     channel_settings: tuple[ChannelRow, ...]
     weighting: Weighting
     result: Result | None
-    start: Affine | None
+    start: Transform | None
     landmarks: Landmarks | None
     unpaired: UnpairedLandmark | None
     preview: Transform | None
@@ -136,7 +138,7 @@ class Scene:
         channel_settings: tuple[ChannelRow, ...] = (),
         weighting: Weighting = "uniform",
         result: Result | None = None,
-        start: Affine | None = None,
+        start: Transform | None = None,
         landmarks: Landmarks | None = None,
         unpaired: UnpairedLandmark | None = None,
         preview: Transform | None = None,
@@ -307,7 +309,7 @@ class Scene:
         return Guidance(start=self.start, landmarks=self.landmarks, **masks)
 
     @cached_property
-    def given_start(self) -> Affine | None:
+    def given_start(self) -> Transform | None:
         """The user's start, or else the rigid fit to the landmarks, as a map from fixed to moving points."""
         fixed, moving = map(self.main, SIDES)
         return self.guidance.given_start(fixed.image.grid, moving.image.grid) if fixed and moving else None
@@ -366,7 +368,7 @@ class Scene:
         if self.result is not None:
             return "registered by an imported transform" if self.result.imported_from else "registered"
         if self.given_start is not None:
-            return "not registered; at your start"
+            return "not registered; at your start" + ", with its warp" * has_warp(self.given_start)
         return "not registered; centred for display" if self.is_centred else "not registered"
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from engine.arrays import AnyArray, Ints
 from engine.image import Grid, LabelMap, PointSet, Source, Volume
+from engine.transforms import Affine, Warp
+from engine.transforms.composition import steps_of
 from regviewer.model.layers import Layer, Style
 from regviewer.model.result import Result
 from regviewer.model.scene import MaskRole, Scene
@@ -70,6 +72,9 @@ class Change(Step):
         values = [value for pair in (*self.fields.values(), *self.corrections.values()) for value in pair]
         images = [value.image if isinstance(value, Layer) else value for value in values]
         held = sum(image.data.nbytes for image in images if isinstance(image, LabelMap | Volume))
+        # The start that a step brings in is the scene's, until the next step holds it as its own start before.
+        earlier = self.fields.get("start", (None,))[0] or Affine.identity()
+        held += sum(2 * step.displacement.nbytes for step in steps_of(earlier) if isinstance(step, Warp))
         before, after = ({data for row in rows for data in row.data} for rows in self.fields.get("channels", ((), ())))
         return held + sum(data.data.nbytes for data in before - after if not isinstance(data, PointSet))
 

@@ -13,11 +13,13 @@ import pytest
 from engine.errors import InputError
 from engine.image import LabelMap, Landmarks
 from engine.image.grid import apply_matrix
+from engine.image.metadata import Metadata
 from engine.io import read_labels, read_volume
 from engine.progress import Iteration
 from engine.quality.verdict import Assessment, Place, Reason, Review
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
+from engine.registration.settings import Settings, Stage
 from engine.transforms import Affine, Warp
 from regviewer.api.presets import preset
 from regviewer.model.drawing import Section
@@ -26,7 +28,8 @@ from regviewer.model.planes import Plane, facing
 from regviewer.model.project.opening import Answers, Question, read_project
 from regviewer.model.project.saving import INDEX, lost_by_saving, save_project, write_autosave
 from regviewer.model.project.snapshot import fingerprint, restore_view, snapshot
-from regviewer.model.result import Result
+from regviewer.model.request import request_warnings
+from regviewer.model.result import Result, setting_differences
 from regviewer.model.scene import LAYER_TITLES, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
@@ -147,6 +150,65 @@ def test_a_project_of_the_first_format_opens():
     check_phantom(read_project(STORED).work)
 
 
+def chained_work(folder):
+    """A third run, of two warps, started from the first. The next start is that map after a shift of 1 mm in x."""
+    workspace, view = phantom_work(folder)
+    first = workspace.history[0]
+    start = first.registration.moving_from_fixed
+    chain = Settings(stages=(Stage.of("bspline"), Stage.of("syn")))
+    run = replace(first.registration, settings=chain, guidance=Guidance(start=start))
+    workspace.accept(replace(first, registration=run))
+    workspace.edit("opening a start", start=start @ shift(1, 0, 0))
+    return snapshot(workspace, view)
+
+
+def check_chained(work):
+    first, _, third = (run.registration for run in work.history)
+    assert work.scene.start.map_points([-11, 2, 2]) == pytest.approx([-9, 2, 2])
+    assert work.scene.swapped().start.map_points([-9, 2, 2]) == pytest.approx([-11, 2, 2], abs=1e-5)
+    assert third.guidance.start.map_points([-10, 2, 2]) == pytest.approx([-9, 2, 2])
+    assert third.guidance.start.steps[0] is first.warp
+    assert [stage.model for stage in third.settings.stages] == ["bspline", "syn"]
+    assert ("Start", "given", "given, with a warp") in setting_differences(first, third)
+
+
+def stored_version(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("project.json"))["version"]
+
+
+def test_a_start_with_a_warp_comes_back_whole_from_a_project_and_an_autosave(tmp_path):
+    work, path = chained_work(tmp_path), tmp_path / "a.regviewer"
+    save_project(path, work)
+    write_autosave(tmp_path, work, None, None)
+    for opened in (read_project(path), read_project(tmp_path / INDEX, in_pieces=True)):
+        check_chained(opened.work)
+        assert not opened.has_additions
+
+
+def test_a_project_of_the_second_format_opens():
+    check_chained(read_project(STORED.parents[1] / "version-2" / STORED.name).work)
+
+
+def test_the_version_rises_only_for_what_the_first_release_would_misread(work, saved):
+    assert stored_version(saved) == 1
+    warped = replace(work.scene, start=work.history[0].registration.moving_from_fixed)
+    chain = Settings(stages=(Stage.of("syn"), Stage.of("affine")))
+    for newer in (replace(work, scene=warped), replace(work, settings=chain)):
+        save_project(saved, newer)
+        assert stored_version(saved) == 2
+
+
+def test_copied_labels_still_name_their_patient(work, saved):
+    labels = replace(work.scene.moving_labels.image, metadata=Metadata(patient="one"))
+    save_project(saved, replace(work, scene=work.scene.with_layer("moving_labels", label_layer(labels))))
+    scene = replace(read_project(saved).work.scene, result=None)
+    assert not request_warnings(scene, work.settings)
+    other = scan_layer(replace(scene.moving.image, metadata=Metadata(patient="another")))
+    (warning,) = request_warnings(scene.updated(moving=other), work.settings)
+    assert "moving labels" in warning and "different patients" in warning
+
+
 def test_scans_that_moved_with_it_come_before_those_at_the_old_place(saved, tmp_path):
     copy = shutil.copytree(saved.parent, tmp_path / "copy ü %41")
     scene = read_project(copy / saved.name).work.scene
@@ -223,7 +285,7 @@ def labels_of(content):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda content: content.update(version=2), "a newer RegViewer wrote it"),
+        (lambda content: content.update(version=3), "a newer RegViewer wrote it"),
         (lambda content: content.update(task="template"), "Update RegViewer"),
         (lambda content: content.pop("format"), "not a RegViewer project"),
         (lambda content: content.pop("settings"), "damaged: settings is missing"),

@@ -20,7 +20,8 @@ from regviewer.model.scene import LAYER_TITLES, MaskRole, Role, ScanRole
 SUFFIX = ".regviewer"
 FORMAT = "RegViewer project"
 # Raise this only when an older RegViewer would misread the file. It passes over entries that it does not know.
-VERSION = 1
+# Version 2 adds starts with a warp, and stages that follow a deformable one. Other projects are written as version 1.
+VERSION = 2
 
 SCANS: tuple[ScanRole, ...] = ("fixed", "moving")
 
@@ -128,19 +129,23 @@ class LandmarksRecord(_Record):
     moving: _Points
 
 
-class StartRecord(_Record):
-    """Where a run starts. `matrix` maps fixed points to moving points, in RAS millimetres."""
-
-    matrix: _Matrix | None = None
-    landmarks: LandmarksRecord | None = None
-
-
 class WarpRecord(_Record):
     """A warp, by the names of its two arrays of shape (*grid, 3), in RAS millimetres."""
 
     grid: GridRecord
     displacement: str
     inverse_displacement: str
+
+
+class StartRecord(_Record):
+    """Where a run starts. `matrix` maps fixed points to moving points, in RAS millimetres.
+
+    A start with a warp has `steps` instead: its matrices and warps, in the order in which a point takes them.
+    """
+
+    matrix: _Matrix | None = None
+    steps: tuple[_Matrix | WarpRecord, ...] = Field(default=(), max_length=20)
+    landmarks: LandmarksRecord | None = None
 
 
 class RunRecord(_WithChannels):

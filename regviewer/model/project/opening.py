@@ -8,15 +8,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.errors import InputError
-from engine.image import LabelMap, Landmarks, PointSet, TensorVolume, Volume
+from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
+from engine.image.metadata import Metadata
 from engine.quality.verdict import Assessment
 from engine.registration.channels import Channel, Data, Weighting
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.within_subject import moved_rigidly
-from engine.transforms import Affine, Velocity, Warp
-from regviewer.model.channels import SIDES, ChannelRow, Member, preload_aligned
+from engine.transforms import Affine, Chain, Transform, Velocity, Warp
+from regviewer.model.channels import SIDES, ChannelRow, Member
 from regviewer.model.layers import Layer, ScanLayer, label_layer, scan_layer
 from regviewer.model.project.archive import Archive, damaged, open_archive
 from regviewer.model.project.manifest import (
@@ -31,7 +33,7 @@ from regviewer.model.project.manifest import (
 )
 from regviewer.model.project.snapshot import Snapshot, restore_style
 from regviewer.model.project.sources import MissingScan, find_copied, find_scan, folders_near, places, unquoted
-from regviewer.model.result import Result
+from regviewer.model.result import Result, jacobian_for_drawing
 from regviewer.model.scene import LAYER_TITLES, Role, ScanRole, Scene, SceneLayer, side_of
 
 Scan: TypeAlias = Volume | TensorVolume
@@ -92,6 +94,7 @@ class _Reader:
         self._archive, self._manifest, self._folder = archive, manifest, folder
         self._label_maps: dict[str, LabelMap] = {}
         self._point_sets: dict[str, PointSet] = {}
+        self._warps: dict[tuple[str, str], Warp] = {}
         self._scans: dict[str, Scan] = {}
         self.lost: dict[str, Scan | None] = {}
 
@@ -171,7 +174,10 @@ class _Reader:
             for place, run in enumerate(manifest.runs)
             if self.lost.keys().isdisjoint(run.channel_images)
         }
-        start, shown = _guidance(manifest.start), runs.get(-1 if manifest.shown_run is None else manifest.shown_run)
+        start, shown = (
+            self._guidance(manifest.start),
+            runs.get(-1 if manifest.shown_run is None else manifest.shown_run),
+        )
         scene = replace(scene, result=shown, start=start.start, landmarks=start.landmarks)
         return Snapshot(scene, manifest.settings, tuple(runs.values()), view=manifest.view)
 
@@ -195,7 +201,10 @@ class _Reader:
             record = self._manifest.image(name)
             grid, source = record.grid.grid(), find_copied(record.source, self._folder) if record.source else None
             voxels = self._archive.array(record.voxels or "", "<i4", grid.shape)
-            self._label_maps[name] = LabelMap(voxels, grid, names=record.names, colours=record.colours, source=source)
+            metadata = Metadata(patient=record.source.patient if record.source else None)
+            self._label_maps[name] = LabelMap(
+                voxels, grid, names=record.names, colours=record.colours, source=source, metadata=metadata
+            )
         return self._label_maps[name]
 
     def _weighting(self, record: WeightingRecord) -> Weighting:
@@ -238,35 +247,49 @@ class _Reader:
             moved[side] = moved_rigidly(data, Affine(np.array(matrix)))
         return channel, replace(channel, **moved)
 
-    def _warp(self, record: WarpRecord, fixed: Volume) -> Warp:
-        if not (grid := record.grid.grid()).matches(fixed.grid):
-            raise damaged("a warp does not lie on the fixed scan.")
-        forward, inverse = (
-            self._archive.array(name, "<f4", (*grid.shape, 3))
-            for name in (record.displacement, record.inverse_displacement)
-        )
-        if not (np.isfinite(forward).all() and np.isfinite(inverse).all()):
-            raise damaged("a warp holds values that are not numbers.")
-        return Warp(forward, inverse, fixed.grid)
+    def _field(self, name: str, grid: Grid, kind: str) -> Floats:
+        vectors = self._archive.array(name, "<f4", (*grid.shape, 3))
+        if not np.isfinite(vectors).all():
+            raise damaged(f"a {kind} holds values that are not numbers.")
+        return vectors
 
-    def _velocity(self, name: str, fixed: Volume) -> Velocity:
-        velocity = self._archive.array(name, "<f4", (*fixed.grid.shape, 3))
-        if not np.isfinite(velocity).all():
-            raise damaged("a velocity holds values that are not numbers.")
-        return Velocity(velocity, fixed.grid)
+    def _warp(self, record: WarpRecord, fixed: Grid | None = None) -> Warp:
+        """A run's warp must lie on the `fixed` grid. One that is also part of a start is read once."""
+        grid, names = record.grid.grid(), (record.displacement, record.inverse_displacement)
+        if fixed and not grid.matches(fixed):
+            raise damaged("a warp does not lie on the fixed scan.")
+        if names not in self._warps or not self._warps[names].grid.matches(grid):
+            forward, inverse = (self._field(name, grid, "warp") for name in names)
+            self._warps[names] = Warp(forward, inverse, fixed or grid)
+        return self._warps[names]
+
+    def _guidance(self, record: StartRecord) -> Guidance:
+        start: Transform | None = Affine(np.array(record.matrix)) if record.matrix else None
+        if record.steps:
+            steps = (
+                self._warp(each) if isinstance(each, WarpRecord) else Affine(np.array(each)) for each in record.steps
+            )
+            start = Chain(tuple(steps))
+        pairs = record.landmarks
+        return Guidance(
+            start=start, landmarks=Landmarks(np.array(pairs.fixed), np.array(pairs.moving)) if pairs else None
+        )
 
     def _run(self, record: RunRecord, first: ScanLayer, second: ScanLayer) -> Result:
         fixed, moving = first.image, second.image
         channels = [self._channel(each) for each in record.channels]
         masks: dict[str, Any] = {role: self._labels(name) for role, name in record.masks.items()}
+        velocity = (
+            Velocity(self._field(record.velocity, fixed.grid, "velocity"), fixed.grid) if record.velocity else None
+        )
         registration = Registration(
             affine=Affine(np.array(record.affine)),
-            warp=self._warp(record.warp, fixed) if record.warp else None,
+            warp=self._warp(record.warp, fixed.grid) if record.warp else None,
             fixed_grid=fixed.grid,
             moving_grid=moving.grid,
             settings=record.settings,
             guidance=replace(
-                _guidance(record.start),
+                self._guidance(record.start),
                 channels=tuple(given for given, _ in channels),
                 weighting=self._weighting(record.weighting),
                 labels=record.labels and (self._labels(record.labels[0]), self._labels(record.labels[1])),
@@ -275,7 +298,7 @@ class _Reader:
                 **masks,
             ),
             aligned_channels=tuple(aligned for _, aligned in channels),
-            velocity=self._velocity(record.velocity, fixed) if record.velocity else None,
+            velocity=velocity,
             path_mm=record.path_mm,
             imported_from=tuple(map(unquoted, record.imported_from)),
             history=record.iterations,
@@ -291,16 +314,13 @@ class _Reader:
         if corrected and not corrected.grid.matches(fixed.grid):
             raise damaged("the corrected labels do not lie on the fixed scan.")
         scored = record.scored_labels
-        jacobian = registration.jacobian(include_affine=False)
-        _ = jacobian.finite_data  # Cached now, or the first slice would have to read every voxel.
-        preload_aligned(registration)
         # The verdict is the one that the user saw and reviewed, whatever this release's rules would say.
         assessment = Assessment(record.reasons, record.places, record.figures)
         return Result(
             registration,
             fixed,
             moving,
-            jacobian,
+            jacobian_for_drawing(registration),
             assessment,
             record.seconds,
             number=record.number,
@@ -309,11 +329,3 @@ class _Reader:
             corrected_labels=corrected,
             scored_labels=scored and (self._labels(scored[0]), self._labels(scored[1])),
         )
-
-
-def _guidance(record: StartRecord) -> Guidance:
-    pairs = record.landmarks
-    return Guidance(
-        start=Affine(np.array(record.matrix)) if record.matrix else None,
-        landmarks=Landmarks(np.array(pairs.fixed), np.array(pairs.moving)) if pairs else None,
-    )

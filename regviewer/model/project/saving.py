@@ -20,7 +20,8 @@ from engine.io.files import refuse_overwriting
 from engine.registration.channels import Channel, Data, Weighting
 from engine.registration.guidance import MASKS
 from engine.results.run_record import GridRecord
-from engine.transforms import Affine, Velocity, Warp
+from engine.transforms import Transform, Velocity, Warp
+from engine.transforms.composition import affine_part, has_warp, steps_of
 from engine.wording import counted
 from regviewer import __version__
 from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow, data_of
@@ -63,7 +64,7 @@ def lost_by_saving(path: Path, work: Snapshot, revision: str | None) -> str:
         return "work from a newer RegViewer, which this one cannot keep"
     if count := len(stored.runs):
         held = counted(count, "result")
-    elif stored.start.matrix or stored.start.landmarks or set(stored.layers) & set(MASKS):
+    elif stored.start.matrix or stored.start.steps or stored.start.landmarks or set(stored.layers) & set(MASKS):
         held = "masks, landmarks or a start"
     elif stored.channels:
         held = "channels"
@@ -122,7 +123,7 @@ class _Contents:
         scene = work.scene
         self.manifest: dict[str, Any] = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": _version(work),
             "written_by": __version__,
             "task": "register",
             "images": self._images,
@@ -133,7 +134,7 @@ class _Contents:
                 if each.channel == MAIN_CHANNEL
             },
             "settings": work.settings.model_dump(mode="json"),
-            "start": _start(scene.start, scene.landmarks),
+            "start": self._start(scene.start, scene.landmarks),
             "channels": [self._channel_row(row, work) for row in scene.channels],
             "weighting": self._weighting(scene.weighting),
             "runs": [self._run(run) for run in work.history],
@@ -149,12 +150,12 @@ class _Contents:
                 "points": image.points.tolist(),
                 "labels": image.labels.tolist(),
                 "names": image.names,
-                "source": image.source and dict(source_record(image.source, self._folder)),
+                "source": image.source and dict(source_record(image.source, image.metadata, self._folder)),
             }
             return name
         record = self._images[name] = {"grid": GridRecord.of(image.grid).model_dump(mode="json")}
         if image.source is not None:
-            record["source"] = dict(source_record(image.source, self._folder))
+            record["source"] = dict(source_record(image.source, image.metadata, self._folder))
         if isinstance(image, LabelMap):
             record["names"] = {str(value): text for value, text in image.names.items()}
             record["colours"] = {str(value): list(map(int, colour)) for value, colour in image.colours.items()}
@@ -178,6 +179,13 @@ class _Contents:
             "displacement": self._array(_name_of(warp), warp.displacement),
             "inverse_displacement": self._array(f"{_name_of(warp)}-inverse", warp.inverse_displacement),
         }
+
+    def _start(self, start: Transform | None, landmarks: Landmarks | None) -> dict[str, Any]:
+        pairs = landmarks and {"fixed": landmarks.fixed.tolist(), "moving": landmarks.moving.tolist()}
+        if start is None or not has_warp(start):
+            return {"matrix": start and affine_part(start).matrix.tolist(), "landmarks": pairs}
+        steps = [self._warp(step) if isinstance(step, Warp) else step.matrix.tolist() for step in steps_of(start)]
+        return {"steps": steps, "landmarks": pairs}
 
     def _weighting(self, weighting: Weighting) -> object:
         return {"image": self._image(weighting)} if isinstance(weighting, Volume) else weighting
@@ -215,7 +223,7 @@ class _Contents:
             "seconds": run.seconds,
             "timings": dict(registration.seconds),
             "settings": registration.settings.model_dump(mode="json"),
-            "start": _start(guidance.start, guidance.landmarks),
+            "start": self._start(guidance.start, guidance.landmarks),
             "masks": {role: self._image(mask) for role in MASKS if (mask := getattr(guidance, role))},
             "affine": registration.affine.matrix.tolist(),
             "warp": registration.warp and self._warp(registration.warp),
@@ -236,12 +244,13 @@ class _Contents:
         }
 
 
+def _version(work: Snapshot) -> int:
+    """The oldest format that holds the work, so that older releases still open what they can read."""
+    runs = [run.registration for run in work.history]
+    starts = filter(None, (work.scene.start, *(run.guidance.start for run in runs)))
+    followed = (stage for each in (work.settings, *(run.settings for run in runs)) for stage in each.stages[:-1])
+    return VERSION if any(map(has_warp, starts)) or not all(stage.is_linear for stage in followed) else 1
+
+
 def _name_of(holder: Data | Warp | Velocity) -> str:
     return _NAMES.setdefault(holder, uuid.uuid4().hex)
-
-
-def _start(start: Affine | None, landmarks: Landmarks | None) -> dict[str, Any]:
-    return {
-        "matrix": start and start.matrix.tolist(),
-        "landmarks": landmarks and {"fixed": landmarks.fixed.tolist(), "moving": landmarks.moving.tolist()},
-    }

@@ -11,11 +11,11 @@ from urllib.parse import quote, unquote_to_bytes
 
 from engine.errors import InputError
 from engine.image import Grid, Source, TensorVolume, Volume
+from engine.image.metadata import Metadata
 from engine.io import TensorLayout, read_image, read_tensors, read_volume
 from engine.io.files import reading
 from engine.io.images.reading import gradient_tables
-from regviewer.model.coarsening import coarsened
-from regviewer.model.origins import ChosenSource, Origin, with_origin
+from regviewer.model.origins import ChosenSource, Origin, coarsened, with_origin
 from regviewer.model.project.manifest import SourceRecord
 
 _MOST_NEARBY = 30
@@ -41,7 +41,7 @@ def unquoted(text: str) -> Path:
     return Path(os.fsdecode(unquote_to_bytes(text)))
 
 
-def source_record(source: Source, folder: Path | None) -> SourceRecord:
+def source_record(source: Source, metadata: Metadata, folder: Path | None) -> SourceRecord:
     """What a project in `folder` keeps of a file, to find and recognise it again."""
     try:
         relative = quoted(Path(os.path.relpath(source.path, folder))) if folder else None
@@ -57,7 +57,7 @@ def source_record(source: Source, folder: Path | None) -> SourceRecord:
         title=chosen.title,
         volume=source.volume,
         form=chosen.chosen_form,
-        patient=source.patient,
+        patient=metadata.patient,
         coarsened_mm=chosen.coarsened_mm,
     )
 

@@ -20,7 +20,6 @@ from engine.workflows.register import run_registration
 from regviewer.api.presets import Preset, preset, presets
 from regviewer.model.brush import Stroke, scan_of
 from regviewer.model.channels import ChannelRow, Kind
-from regviewer.model.coarsening import coarsened_layer
 from regviewer.model.comparisons.blend import Blend
 from regviewer.model.comparisons.magenta_green import MagentaGreen
 from regviewer.model.comparisons.single import FixedScan, MovingScan
@@ -29,9 +28,9 @@ from regviewer.model.layers import Layer, ScanLayer
 from regviewer.model.overlays.guidance import Masks
 from regviewer.model.painting import painted
 from regviewer.model.picture import Legend
+from regviewer.model.request import coarsened_layer, request_for, with_main_metric
 from regviewer.model.result import LabelPair, Result, derive_result, label_pair
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, Role, Scene
-from regviewer.model.steering import request_for, with_main_metric
 from regviewer.model.suggestion import Suggestion, suggest_preset
 from regviewer.model.tasks import TaskModel
 from regviewer.model.undo import Change, Step, Work

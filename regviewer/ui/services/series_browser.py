@@ -27,7 +27,6 @@ from engine.wording import counted
 from regviewer.model.channels import SIDES
 from regviewer.model.jobs import Control, Job
 from regviewer.model.origins import Origin
-from regviewer.model.patients import DIFFERENT_PATIENTS
 from regviewer.ui.services.jobs import Jobs
 from regviewer.ui.widgets import Text, plain_tip
 from regviewer.ui.widgets.tables import table
@@ -206,7 +205,7 @@ class SeriesBrowser(QDialog):
         marked = self._marked()
         patients = {(each.patient_name, each.patient_id) for part, each in marked.items() if part in SIDES}
         self._open.setEnabled(bool(marked))
-        self.warning.say(DIFFERENT_PATIENTS * (len(patients) > 1))
+        self.warning.say("The fixed and the moving scan name different patients." * (len(patients) > 1))
 
     def _finish(self, code: int) -> None:
         self._is_over = True

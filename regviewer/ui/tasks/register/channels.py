@@ -25,7 +25,7 @@ from regviewer.api.methods import metrics
 from regviewer.model.channels import SIDES, ChannelRow, Kind, Member, Side, data_of, file_name
 from regviewer.model.layers import ScanLayer
 from regviewer.model.reading import read_member, read_weight_map
-from regviewer.model.steering import main_refusal, row_refusal
+from regviewer.model.request import main_refusal, row_refusal
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.undo import Step
 from regviewer.model.wording import metric_name

@@ -19,7 +19,7 @@ from regviewer.api.presets import shipped_presets, user_preset_files
 from regviewer.model.comparisons import TENSOR_MAPS
 from regviewer.model.drawing import Display, Overlay
 from regviewer.model.overlays import MAIN_OVERLAYS, TENSOR_OVERLAYS
-from regviewer.model.patients import patient_warnings
+from regviewer.model.request import request_warnings
 from regviewer.model.scene import ROLE_TITLES
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.wording import VERDICT_WORDS, model_title
@@ -55,7 +55,12 @@ class LoadPanel(Panel):
             self.body.addWidget(FileSlot(model, role, title, *buttons, partial(loader.open_as, role)))
         self.patients = Text("", "warning", wrap=True)
         self.body.addWidget(self.patients)
-        track(self, model, lambda: self.patients.say(" ".join(patient_warnings(model.scene))), "scene")
+        track(
+            self,
+            model,
+            lambda: self.patients.say(" ".join(request_warnings(model.scene, model.workspace.settings))),
+            "scene",
+        )
 
 
 class RegisterPanel(Panel):

@@ -1,19 +1,19 @@
-"""From a scene to a `RegistrationRequest`, and why a run of it would make no sense."""
+"""From a scene to a `RegistrationRequest`, and what speaks against running it."""
 
 from dataclasses import replace
 
 from engine.errors import InputError
 from engine.image import PointSet
-from engine.registration.guidance import Guidance
+from engine.image.metadata import different_patients
+from engine.registration.guidance import own_metrics, wants_points
 from engine.registration.settings import Settings
-from engine.registration.steering import own_metrics, wants_points
 from engine.workflows.register import RegistrationRequest, histogram_matching
 from engine.workflows.register.request import check_channel
 from engine.workflows.register.settings import with_preprocessing
-from regviewer.api.methods import methods
-from regviewer.model.channels import SIDES, ChannelRow
-from regviewer.model.layers import ScanLayer
-from regviewer.model.scene import Scene
+from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow
+from regviewer.model.layers import ScanLayer, scan_layer
+from regviewer.model.origins import coarsened
+from regviewer.model.scene import LAYER_TITLES, Scene, side_of
 
 
 def request_for(scene: Scene, settings: Settings) -> RegistrationRequest:
@@ -28,8 +28,16 @@ def request_for(scene: Scene, settings: Settings) -> RegistrationRequest:
     return _request(scene, settings).resolved()
 
 
-def guidance_for(scene: Scene, settings: Settings) -> Guidance:  # MOVED
-    return request_for(scene, settings).guidance
+def request_warnings(scene: Scene, settings: Settings) -> list[str]:
+    """The request's own warnings, and one for each file that names another patient than its scan does."""
+    warnings = list(_request(scene, settings).warnings) if scene.has_pair else []
+    for each in scene.layers:
+        side = side_of(each.role)
+        if (scan := scene.scan(side)) and different_patients(scan.image, each.data):
+            is_main = each.channel == MAIN_CHANNEL
+            what = LAYER_TITLES[each.role].lower() if is_main else f"{side} file of {scene.channel_name(each.channel)}"
+            warnings.append(f"The {side} scan and the {what} name different patients.")
+    return warnings
 
 
 def main_refusal(scene: Scene, settings: Settings) -> str:
@@ -57,21 +65,33 @@ def row_refusal(scene: Scene, row: ChannelRow) -> str:
     return ""
 
 
+def with_main_term(settings: Settings, **changes: object) -> Settings:
+    """The settings with these fields changed in the main stage's first term, which the window calls channel 1."""
+    main, stages = settings.main_stage, list(settings.stages)
+    terms = (main.terms[0].model_copy(update=changes), *main.terms[1:])
+    # A chain may hold the same stage twice, and the main one is the later.
+    stages[-1 - stages[::-1].index(main)] = main.model_copy(update={"terms": terms})
+    return settings.model_copy(update={"stages": tuple(stages)})
+
+
 def with_main_metric(scene: Scene, settings: Settings, metric: str) -> Settings:
-    """The settings once the user has chosen `metric` for the first term of the last stage.
+    """The settings once the user has chosen `metric` for the main stage's first term.
 
     Histogram matching follows as it does on the command line. Unlike there, a choice can be taken back: matching
     then goes off again, unless a stage's metric or model still needs it.
     """
-    *earlier, last = settings.stages
-    first, *others = last.terms
-    last = last.model_copy(update={"terms": (first.model_copy(update={"metric": metric}), *others)})
-    chosen = settings.model_copy(update={"stages": (*earlier, last)})
+    chosen = with_main_term(settings, metric=metric)
     matching = histogram_matching([metric], *(scan.image for scan in (scene.fixed, scene.moving) if scan))
-    is_needed = histogram_matching(own_metrics(chosen)) or methods()[last.model].match_histograms
-    if histogram_matching([first.metric]) and not is_needed:
+    is_needed = histogram_matching(own_metrics(chosen)) or any(each.spec.match_histograms for each in chosen.stages)
+    if histogram_matching([settings.main_stage.terms[0].metric]) and not is_needed:
         matching = False
     return with_preprocessing(chosen, match_histograms=matching)
+
+
+def coarsened_layer(layer: ScanLayer, voxel_mm: float) -> ScanLayer:
+    """The layer of the `coarsened` scan, in the same style."""
+    small = coarsened(layer.image, voxel_mm)
+    return layer if small is layer.image else replace(scan_layer(small), style=layer.style)
 
 
 def _has_tensors(scene: Scene) -> bool:
