@@ -15,7 +15,7 @@ from vtkmodules.vtkRenderingCore import (
 )
 
 from regviewer.model.colours import Colour
-from regviewer.model.picture import Lines, Note
+from regviewer.model.drawing import Lines, Note
 from regviewer.model.viewport import Viewport
 from regviewer.render.windows import to_vtk
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkRenderingCore import vtkImageActor, vtkRenderWindow
 
-from regviewer.model.picture import Lines, Picture
+from regviewer.model.drawing import Lines, Picture
 from regviewer.model.planes import Point
 from regviewer.model.viewport import Viewport
 from regviewer.render.annotations import Annotations, LineActor, Notes, ScaleBar

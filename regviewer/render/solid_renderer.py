@@ -13,9 +13,9 @@ from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper, vtkRenderer
 
 from engine.arrays import AnyArray, Bools, Doubles
 from engine.image import Grid
-from regviewer.model.orbit import Orbit
-from regviewer.model.picture import Picture
+from regviewer.model.drawing import Picture
 from regviewer.model.planes import Point
+from regviewer.model.viewport import Orbit
 from regviewer.render.annotations import Annotations, show_letter, text_actor
 from regviewer.render.windows import add_renderer, pixel_ratio, to_vtk
 

@@ -93,13 +93,37 @@ class User:
         QApplication.sendEvent(on or self.window, QDropEvent(QPointF(5, 5), *rest))
         self.wait()
 
-    def register(self, preset="fast"):
+    def pick(self, box, name):
+        """Choose the item of a combo box whose data is `name`."""
+        assert box.findData(name) >= 0, name
+        box.setCurrentIndex(box.findData(name))
+        box.activated.emit(box.currentIndex())
+
+    def register(self, preset="fast", *, model=None, metric=None):
+        """Choose a preset's name or a settings file, then any model and metric, and click Register."""
         from regviewer.ui.tasks.register.panels import RegisterPanel
 
-        presets = self.window.findChild(RegisterPanel).presets
-        presets.setCurrentIndex(presets.findData(preset))
-        presets.activated.emit(presets.currentIndex())
+        panel = self.window.findChild(RegisterPanel)
+        if isinstance(preset, Path):
+            self.actions["settings.open"].trigger()
+            self.choose(preset)
+        else:
+            self.pick(panel.presets, preset)
+        if model:
+            self.pick(panel.models, model)
+        if metric:
+            self.pick(self.tab("channels").cards[1].metrics, metric)
         self.click("registration.run")
+
+    def export(self, folder):
+        """Wait for the run, and write its result folder, whatever the verdict."""
+        self.wait()
+        folder.mkdir(exist_ok=True)
+        self.click("export.result")
+        if self.dialogs(QMessageBox):
+            self.answer("Export anyway")
+        self.choose(folder)
+        self.wait()
 
     def answer(self, button="OK"):
         """The text of the one message on show, which is then answered."""

@@ -62,7 +62,7 @@ def test_a_folder_that_cannot_be_written(user, ball, tmp_path):
     user.choose(tmp_path / "out")
     user.answer("Replace")
     user.wait()
-    assert "Warped.nii.gz: a folder has that name" in user.answer()
+    assert f"Cannot write {tmp_path / 'out' / 'Warped.nii.gz'}: it exists" in user.answer()
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["Warped.nii.gz"]
     assert "Written to" not in user.text()
 

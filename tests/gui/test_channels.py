@@ -9,8 +9,8 @@ import pytest
 from PySide6.QtCore import Qt
 
 from engine.registration.settings import IMAGE_METRICS, Level, Settings, Stage, Term
-from regviewer.model.project.autosaves import INDEX, write_autosave
 from regviewer.model.project.opening import read_project
+from regviewer.model.project.saving import INDEX, write_autosave
 from regviewer.model.project.snapshot import snapshot
 from regviewer.ui.services.loader import LayoutDialog
 

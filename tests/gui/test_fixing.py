@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFileDialog, QTableWidget, QToolTip
 
 from engine.image.grid import apply_matrix
 from engine.io import read_labels, read_mask
-from engine.io.landmarks import COLUMNS, read_landmarks
+from engine.io.points import COLUMNS, read_landmarks
 from regviewer.ui.tasks.register.fix import BrushSection
 
 MARK = np.array([-20.0, 10, 0])

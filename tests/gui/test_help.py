@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt, QTimer, QUrl
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from regviewer.model.installation.fault_log import log_path
-from regviewer.model.project.autosaves import INDEX, autosaves_folder
+from regviewer.model.project.saving import INDEX, autosaves_folder
 from regviewer.ui.shell.manual import ManualWindow
 from regviewer.ui.shell.menus import DoctorDialog
 

@@ -202,7 +202,7 @@ def test_runs_come_back_and_are_compared(judged):
     tab = judged.tab("history")
     judged.wait()
     assert "accepted" in tab.runs.item(1).text() and "accepted" not in tab.runs.item(0).text()
-    assert tab.comparison.gap.mean_mm == pytest.approx(15, abs=0.3)
+    assert tab.comparison.distance.mean_mm == pytest.approx(15, abs=0.3)
     assert "Start\n   Run 1: search\n   Run 2: header" in judged.text() and "Match after" in judged.text()
     spot = judged.pixel_of(np.add(MARK, (-3, 3, 0)))
     assert judged.pixels()[spot].max() < 170
@@ -211,7 +211,7 @@ def test_runs_come_back_and_are_compared(judged):
     click_row(judged, tab.runs, 1)
     assert model.scene.result.number == 1 and judged.pixels()[spot].min() > 170
     judged.click("history.largest")
-    assert model.view.crosshair == pytest.approx(tab.comparison.gap.where)
+    assert model.view.crosshair == pytest.approx(tab.comparison.distance.where)
     assert judged.tab("quality").review.comment.toPlainText() == "first"
 
 

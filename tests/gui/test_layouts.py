@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 
-from regviewer.model.drawing import Overlay
-from regviewer.model.picture import Note
+from regviewer.model.drawing import Note, Overlay
 from tests.gui.test_sides import marker_side, write_marked
 
 LEFT = Qt.MouseButton.LeftButton

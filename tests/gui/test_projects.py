@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QMenu, QMessageBox
 
 from engine.quality.verdict import Review
 from engine.registration.settings import Level, Settings, Stage
-from regviewer.model.project.autosaves import INDEX, autosaves_folder
 from regviewer.model.project.opening import read_project
+from regviewer.model.project.saving import INDEX, autosaves_folder
 from regviewer.ui.shell.window import MainWindow
 
 STORED = Path(__file__).parents[1] / "model" / "stored_projects" / "version-1"

@@ -11,9 +11,9 @@ from engine.image.grid import apply_matrix
 from engine.registration.result import Registration
 from engine.transforms import Affine, Warp
 from regviewer.api.presets import preset
+from regviewer.model.drawing import warm_kernels
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
-from regviewer.model.section import warm_kernels
 from regviewer.ui.tasks.register.layers import HistogramPlot
 
 GRID = Grid((45, 45, 45), np.array([[-2.0, 0, 0, 44], [0, 2, 0, -44], [0, 0, 2, -44], [0, 0, 0, 1]]))

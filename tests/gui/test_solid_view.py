@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 
-from regviewer.model.orbit import Orbit
+from regviewer.model.viewport import Orbit
 from tests.gui.test_sides import letter_in
 
 

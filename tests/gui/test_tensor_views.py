@@ -11,9 +11,9 @@ from engine.image.tensors import COLUMNS, ROWS
 from engine.registration.result import Registration
 from engine.transforms import Affine
 from regviewer.api.presets import preset
+from regviewer.model.drawing import warm_kernels
 from regviewer.model.layers import scan_layer
 from regviewer.model.result import derive_result
-from regviewer.model.section import warm_kernels
 
 GRID = Grid((13, 13, 13), np.array([[-8.0, 0, 0, 48], [0, 8, 0, -48], [0, 0, 8, -48], [0, 0, 0, 1]]))
 WORLD = apply_matrix(GRID.world_from_ijk, np.moveaxis(np.indices(GRID.shape), 0, -1))

@@ -8,7 +8,7 @@ import pytest
 from vtkmodules.vtkRenderingCore import vtkRenderWindow
 
 from engine.image import Grid
-from regviewer.model.picture import Lines, Picture
+from regviewer.model.drawing import Lines, Picture
 from regviewer.model.view_state import ViewState
 from regviewer.model.viewport import Viewport
 from regviewer.render.slice_renderer import SliceRenderer

@@ -1,5 +1,7 @@
 """Reading the scans and the start of a registration."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from engine.errors import InputError
@@ -21,21 +23,26 @@ def read_scan(path: Path, form: Form) -> tuple[Volume, TensorVolume | None]:
     return read_volume(path, form=form), None
 
 
-def read_start(path: PathLike, fixed: Volume, moving: Volume, kind: str | None = None) -> Transform:
+def read_start(
+    path: PathLike | Sequence[PathLike], fixed: Volume, moving: Volume, kind: str | None = None
+) -> Transform:
     """A transform to start from, which maps fixed points to moving points in RAS+ millimetres and may hold a warp.
 
-    `path` is a transform file, a result folder, or the prefix of ANTs' files. `kind` is as for `read_transform`.
+    `path` is a transform file, a result folder, the prefix of ANTs' files, or several files that make one transform.
+    `kind` is as for `read_transform`.
     """
-    path = Path(path)
+    first, *others = map(Path, [path] if isinstance(path, str | os.PathLike) else path)
     affine_name, warp_name, _ = ANTS_NAMES
-    if path.name.endswith(warp_name) and path.with_name(path.name.removesuffix(warp_name) + affine_name).is_file():
+    is_lone_warp = not others and first.name.endswith(warp_name)
+    if is_lone_warp and first.with_name(first.name.removesuffix(warp_name) + affine_name).is_file():
         raise InputError(
-            f"{path} is only a part of a registration: its affine lies beside it. "
-            "Give the folder, or the prefix that the files' names share."
+            f"{first} is only a part of a registration: its affine lies beside it. "
+            "Give both files, the folder, or the prefix that the files' names share."
         )
-    if path.is_dir() and kind_of(path) == "register":
-        record = read_record(path / RECORD)
+    folder = first.parent if first.name in ANTS_NAMES else first
+    if folder.is_dir() and kind_of(folder) == "register":
+        record = read_record(folder / RECORD)
         if record.had("fixed", moving) and record.had("moving", fixed) and not record.had("fixed", fixed):
-            raise InputError(f"{path} registered these scans the other way round. Swap the fixed and the moving scan.")
-    affine, warp = read_transform([path], fixed.grid, moving.grid, kind=kind)
+            raise InputError(f"{first} registered these scans the other way round. Swap the fixed and the moving scan.")
+    affine, warp = read_transform([first, *others], fixed.grid, moving.grid, kind=kind)
     return affine if warp is None else affine @ warp

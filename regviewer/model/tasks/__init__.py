@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from regviewer.model.displays.annotations import Rulers
+from regviewer.model.drawing import Legend
 from regviewer.model.jobs import JobRunner
 from regviewer.model.observable import Observable
-from regviewer.model.overlays.rulers import Rulers
-from regviewer.model.picture import Legend
 from regviewer.model.scene import ScanRole, Scene
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
+from engine.anatomy.profile import Suggestion
 from engine.errors import InputError
 from engine.image import Colour, LabelMap, Volume
 from engine.progress import Progress
@@ -16,22 +17,20 @@ from engine.registration.channels import Weighting
 from engine.registration.memory import TooLarge
 from engine.registration.result import Registration
 from engine.registration.settings import Settings
+from engine.registration.suggestion import suggest_preset
 from engine.workflows.register import run_registration
+from regviewer.api.methods import with_method
 from regviewer.api.presets import Preset, preset, presets
-from regviewer.model.brush import Stroke, scan_of
+from regviewer.model.brush import Stroke, apply_stroke, scan_of
 from regviewer.model.channels import ChannelRow, Kind
-from regviewer.model.comparisons.blend import Blend
-from regviewer.model.comparisons.magenta_green import MagentaGreen
-from regviewer.model.comparisons.single import FixedScan, MovingScan
+from regviewer.model.displays.annotations import Masks
+from regviewer.model.displays.comparisons import Blend, FixedScan, MagentaGreen, MovingScan
+from regviewer.model.drawing import Legend
 from regviewer.model.jobs import Control, Job, JobRunner
 from regviewer.model.layers import Layer, ScanLayer
-from regviewer.model.overlays.guidance import Masks
-from regviewer.model.painting import painted
-from regviewer.model.picture import Legend
-from regviewer.model.request import coarsened_layer, request_for, with_main_metric
+from regviewer.model.request import coarsened_layer, request_for, with_main_metric, with_main_term
 from regviewer.model.result import LabelPair, Result, derive_result, label_pair
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, Role, Scene
-from regviewer.model.suggestion import Suggestion, suggest_preset
 from regviewer.model.tasks import TaskModel
 from regviewer.model.undo import Change, Step, Work
 from regviewer.model.view_state import ViewState
@@ -124,6 +123,11 @@ class RegisterModel(TaskModel):
         settings, self._chosen_preset = preset(name), name
         self.workspace.settings = settings
 
+    def choose_model(self, name: str) -> None:
+        """End the chain in this model's own stage, unless the main stage has that model already."""
+        if name != self.workspace.settings.main_stage.model:
+            self.workspace.settings = with_method(self.workspace.settings, name)
+
     def preset_name(self, settings: Settings) -> str | None:
         """The preset with these settings. Of several, it is the one that was chosen."""
         names = (name for name in (self._chosen_preset, *self.presets) if name in self.presets)
@@ -147,7 +151,7 @@ class RegisterModel(TaskModel):
                 job = Job("suggest a preset", "", lambda _: work(*pair), lambda found: self.update(suggestion=found))
                 self.jobs.start("suggest", job)
 
-    # The channels. Number 1 is the main pair, whose metric and weight are those of the last stage's first term.
+    # The channels. Number 1 is the main pair, whose metric and weight are those of the main stage's first term.
 
     def add_channel(self, kind: Kind) -> None:
         """Add an empty channel, and show its card."""
@@ -178,9 +182,7 @@ class RegisterModel(TaskModel):
         """Set a channel's weight. A slider gives back the step that this returned, so that a drag is undone whole."""
         if number != 1:
             return self._edit_term(number, "weight", weight, continuing)
-        *earlier, last = self.workspace.settings.stages
-        last = last.model_copy(update={"terms": (last.terms[0].model_copy(update={"weight": weight}), *last.terms[1:])})
-        self.workspace.settings = self.workspace.settings.model_copy(update={"stages": (*earlier, last)})
+        self.workspace.settings = with_main_term(self.workspace.settings, weight=weight)
         return None
 
     def _edit_term(self, number: int, field: str, value: object, continuing: Step | None = None) -> Step | None:
@@ -386,7 +388,9 @@ class RegisterModel(TaskModel):
             self._paint_next()
 
         stopped = partial(self._show_strokes, waiting=())
-        self.jobs.start("paint", Job("paint the stroke", "", lambda _: painted(work, stroke), done, on_stop=stopped))
+        self.jobs.start(
+            "paint", Job("paint the stroke", "", lambda _: apply_stroke(work, stroke), done, on_stop=stopped)
+        )
 
 
 def labels_of(scene: Scene) -> dict[str, Any]:

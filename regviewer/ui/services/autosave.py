@@ -10,7 +10,7 @@ from PySide6.QtCore import QLockFile, QTimer
 
 from engine.errors import InputError
 from regviewer.model.jobs import Job
-from regviewer.model.project.autosaves import INDEX, autosaves_folder, describe_autosave, write_autosave
+from regviewer.model.project.saving import INDEX, autosaves_folder, describe_autosave, write_autosave
 from regviewer.model.project.snapshot import snapshot
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.services.dialogs import Dialogs

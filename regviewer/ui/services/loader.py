@@ -13,18 +13,18 @@ from engine.image import VolumeChoice
 from engine.io import SeveralVolumes, TensorLayout, UnknownLayout
 from engine.kernels.jit import when_compiling
 from engine.progress import Progress
+from regviewer.model.drawing import warm_kernels
 from regviewer.model.jobs import Control, Job
 from regviewer.model.origins import Origin
-from regviewer.model.reading import TwoForms, needs_series
+from regviewer.model.reading import ConflictingForms, needs_series
 from regviewer.model.scene import Role
-from regviewer.model.section import warm_kernels
 from regviewer.ui.services.dialogs import Dialogs, open_dialog
 from regviewer.ui.services.jobs import Jobs
 from regviewer.ui.services.series_browser import SeriesBrowser
 from regviewer.ui.widgets import Text, row
 
 _COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
-_Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | TwoForms
+_Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | ConflictingForms
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Loader:
                 return None
             try:
                 outcome = request.read(request.origin)
-            except (UnknownLayout, SeveralVolumes, TwoForms) as ambiguity:
+            except (UnknownLayout, SeveralVolumes, ConflictingForms) as ambiguity:
                 return ambiguity
             compile_display(control)  # No image is shown until it can be drawn without compiling.
             return outcome

@@ -8,16 +8,15 @@ from pathlib import Path
 
 from regviewer.api.presets import preset, presets
 from regviewer.api.resources import resource
+from regviewer.model.drawing import warm_kernels
 from regviewer.model.jobs import Control, Job
 from regviewer.model.observable import Observable
 from regviewer.model.preferences import Preferences
 from regviewer.model.project.manifest import SCANS, SUFFIX
 from regviewer.model.project.opening import Answers, Opened, Question, read_project
 from regviewer.model.project.saving import lost_by_saving, save_project
-from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, snapshot
-from regviewer.model.project.views import reset_view, restore_view
+from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, reset_view, restore_view, snapshot
 from regviewer.model.scene import Scene
-from regviewer.model.section import warm_kernels
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.services.dialogs import IMAGES, Dialogs
 from regviewer.ui.services.loader import Loader, announcing_compilation

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from engine.errors import InputError
-from regviewer.model.installation.graphics import OpenGlTrial, has_display, missing_libraries
-from regviewer.model.installation.precompiling import compile_in_background
+from regviewer.model.installation.startup import OpenGlTrial, compile_in_background, has_display, missing_libraries
 from regviewer.ui.shell.process import give_back, keep_responsive, share_arenas
 
 if TYPE_CHECKING:

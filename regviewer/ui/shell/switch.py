@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QMainWindow, QStackedWidget, QTabBar, QWidget
 
 from engine.errors import InputError
 from engine.workflows.registry import WORKFLOWS, Workflow, workflow_of
-from regviewer.model.dropped_files import is_project
 from regviewer.model.origins import origin_of
 from regviewer.model.preferences import Preferences, stored_preferences
+from regviewer.model.reading import is_project
 from regviewer.model.result import Result
 from regviewer.model.scene import Scene
 from regviewer.model.tasks import TaskModel
@@ -132,8 +132,10 @@ class TaskSwitch(QStackedWidget):
         except InputError as error:
             self.services.dialogs.error("Could not open the result", str(error))
             return True
-        if workflow is None or workflow.name == HOME or not workflow.in_window:
+        if workflow is None or not workflow.in_window:
             return False
+        if workflow.name == HOME and not (self.name == HOME and self.register.model.scene.has_pair):
+            return False  # A registration's folder opens only as a transform between the scans on show.
         self.open_result(workflow.name, folder)
         return True
 

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QProgressBar, QSizePoli
 
 from regviewer.model.installation.fault_log import logged, open_log
 from regviewer.model.jobs import Job
-from regviewer.model.readout import readout
+from regviewer.model.view_state import readout
 from regviewer.ui.services.dialogs import Dialogs
 from regviewer.ui.services.loader import compile_display
 from regviewer.ui.shell.switch import TaskSwitch

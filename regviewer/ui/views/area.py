@@ -8,7 +8,6 @@ from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QPainter, QShowEvent
 from PySide6.QtWidgets import QApplication, QGridLayout, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from regviewer.model.partway import placement
 from regviewer.model.planes import Orientation
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.services.jobs import Repaints
@@ -188,8 +187,8 @@ class ViewArea(QWidget):
     def _name_sides(self) -> None:
         scene = self._model.scene
         shown = self._model.view.shown_scene(scene)
-        self.headings[0].setText(f"Before: {placement(scene.unregistered)}")
+        self.headings[0].setText(f"Before: {scene.unregistered.alignment}")
         if shown.result or shown.preview:
-            self.headings[1].setText(f"After: {placement(shown)}")
+            self.headings[1].setText(f"After: {shown.alignment}")
         else:
             self.headings[1].setText("Before, here too" if scene.result or scene.preview else "No result yet")

@@ -4,9 +4,8 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from regviewer.model.picture import Legend
+from regviewer.model.drawing import Legend, unoriented_scans
 from regviewer.model.planes import CONVENTION_NOTES
-from regviewer.model.sides import doubtful_scans
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.views.tools import Tools
 from regviewer.ui.widgets import ElidedText, Text, plain_tip, row
@@ -47,7 +46,7 @@ class Caption(QWidget):
         needed = self.title.sizeHint().width() + self.convention.fontMetrics().horizontalAdvance(note)
         self.convention.setText(note if needed <= self.width() - 2 * _MARGIN - _GAP else view.convention.capitalize())
         self.convention.setToolTip(note)
-        names = " or ".join(scan.name for scan in doubtful_scans(scene, comparison)) if comparison else ""
+        names = " or ".join(scan.name for scan in unoriented_scans(scene, comparison)) if comparison else ""
         doubt = names and f"The letters are a guess: there is no orientation in the header of {names}."
         loose = " and ".join(scan.name for scan in scene.placed_by_header(view.channel))
         placed = loose and f"Placed by the header alone, until a run aligns it within its subject: {loose}."

@@ -5,7 +5,7 @@ import weakref
 
 from PySide6.QtCore import QElapsedTimer, QObject, QTimer
 
-from regviewer.model.comparisons.flicker import Flicker
+from regviewer.model.displays.comparisons import Flicker
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.services.jobs import Repaints
 from regviewer.ui.widgets.binding import track

@@ -7,14 +7,12 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from engine.image import Grid
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.drawing import Comparison, draw
-from regviewer.model.lightbox import TILES, Tile, tiles
+from regviewer.model.drawing import Comparison, draw, unoriented_scans
+from regviewer.model.layers import anatomy_box
 from regviewer.model.planes import Orientation, as_point
 from regviewer.model.scene import Scene
-from regviewer.model.sides import doubtful_scans
 from regviewer.model.tasks import TaskModel
-from regviewer.model.viewport import Viewport
+from regviewer.model.viewport import TILES, Tile, Viewport, tiles
 from regviewer.render.slice_renderer import SliceRenderer
 from regviewer.ui.services.jobs import Repaints
 from regviewer.ui.views.tools import Pointer, Tool, Tools
@@ -94,7 +92,9 @@ class SliceView(VtkView):
             "top right": _window_note(scene, comparison),
             "bottom left": f"{view.slice_number(viewport.grid, viewport.facing)} / {viewport.slice_count}",
         }
-        self.renderer.show_text(viewport.facing.edge_letters | notes, doubtful=bool(doubtful_scans(scene, comparison)))
+        self.renderer.show_text(
+            viewport.facing.edge_letters | notes, doubtful=bool(unoriented_scans(scene, comparison))
+        )
 
     def _is_drawn(self, renderer: SliceRenderer, viewport: Viewport) -> bool:
         return self._drawn.get(renderer) == _picture_key(viewport)
@@ -246,7 +246,7 @@ class LightboxView(SliceView):
             here = view.show_crosshair and tile.number == view.slice_number(viewport.grid, viewport.facing)
             renderer.show_crosshair(view.crosshair if here else None, viewport)
             renderer.show_scale(viewport if index == len(shown) - 1 else None)
-            renderer.show_text(self._texts(shown, index), doubtful=bool(doubtful_scans(scene, comparison)))
+            renderer.show_text(self._texts(shown, index), doubtful=bool(unoriented_scans(scene, comparison)))
 
     def _texts(self, shown: list[Tile], index: int) -> dict[str, str]:
         """Letters stand only around the whole. Between two tiles, a letter would seem to belong to both."""

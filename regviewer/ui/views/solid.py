@@ -9,16 +9,12 @@ from PySide6.QtWidgets import QWidget
 
 from engine.arrays import Bools
 from engine.image import Grid
-from regviewer.model.anatomy import anatomy_box
-from regviewer.model.drawing import draw
+from regviewer.model.drawing import Picture, Section, draw, unoriented_scans
 from regviewer.model.jobs import Job
-from regviewer.model.layers import ScanLayer
-from regviewer.model.orbit import Orbit
-from regviewer.model.picture import Picture
+from regviewer.model.layers import ScanLayer, anatomy_box
 from regviewer.model.planes import Orientation, Plane, Point, facing, field_of_view
-from regviewer.model.section import Section
-from regviewer.model.sides import doubtful_scans
 from regviewer.model.tasks import TaskModel
+from regviewer.model.viewport import Orbit
 from regviewer.render.solid_renderer import SolidRenderer
 from regviewer.ui.services.jobs import Repaints
 from regviewer.ui.views.vtk_view import WHEEL_NOTCH, ZOOM_A_NOTCH, VtkView
@@ -127,7 +123,7 @@ class SolidView(VtkView):
         if self._held is None:  # The cut would jump about under the hand.
             axes = np.array([facing(scene.grid, name, view.convention).through for name in _PLANES])
             self.renderer.cut(self._corner, axes * np.where(axes @ self.orbit.towards_eye < 0, -1, 1)[:, np.newaxis])
-        self.renderer.look(self.orbit, self._shape[1], doubtful=bool(doubtful_scans(scene, comparison)))
+        self.renderer.look(self.orbit, self._shape[1], doubtful=bool(unoriented_scans(scene, comparison)))
         whose = self._model.scan_title("fixed" if scene.fixed else "moving").lower().removesuffix("scan").strip()
         self.renderer.show_text({"top left": "3-D", "bottom left": f"surface of the\n{f'{whose} scan'.strip()}"})
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from regviewer.model.dropped_files import is_project, is_table, is_transform
 from regviewer.model.jobs import Job
 from regviewer.model.origins import Origin
+from regviewer.model.reading import is_project, is_table, is_transform
 from regviewer.model.result import Result
 from regviewer.model.scene import ROLE_TITLES, Role, Scene
 from regviewer.model.tasks.register import RegisterModel

@@ -18,10 +18,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from engine.declarations import METRICS
 from engine.image import TensorVolume, Volume
 from engine.registration.channels import Data, Weighting
 from engine.wording import listed
-from regviewer.api.methods import metrics
 from regviewer.model.channels import SIDES, ChannelRow, Kind, Member, Side, data_of, file_name
 from regviewer.model.layers import ScanLayer
 from regviewer.model.reading import read_member, read_weight_map
@@ -140,7 +140,7 @@ class _File(QWidget):
 
 
 class ChannelCard(QFrame):
-    """Number 1 is the main pair, whose metric and weight are those of the last stage's first term."""
+    """Number 1 is the main pair, whose metric and weight are those of the main stage's first term."""
 
     def __init__(self, model: RegisterModel, dialogs: Dialogs, loader: SceneLoader, number: int) -> None:
         super().__init__()
@@ -198,7 +198,7 @@ class ChannelCard(QFrame):
 
     def refresh(self) -> None:
         scene, settings, is_main = self._model.scene, self._model.workspace.settings, self.number == 1
-        own = settings.stages[-1].terms
+        own = settings.main_stage.terms
         line = scene.row(self.number) or ChannelRow(1, "scans", own[0], scene.fixed, scene.moving, scene.weighting)
         others = [metric_name(term) for term in own[1:] if is_main and term.weight]
         kind = "tensors" if line.has_tensors else line.kind
@@ -211,7 +211,7 @@ class ChannelCard(QFrame):
         for side, file in self.files.items():
             member = line.member(side)
             file.show_file(None if member is None else data_of(member))
-        self.metrics.offer_metrics(metrics() if is_main else line.metrics)
+        self.metrics.offer_metrics(METRICS if is_main else line.metrics)
         self.metrics.choose(line.term.metric)
         self.metrics.setToolTip(self.metrics.help)
         self._help.setText(self.metrics.help + f" Expert settings add {listed(others)}." * bool(others))

@@ -14,9 +14,8 @@ from engine.errors import InputError
 from engine.registration.memory import TooLarge
 from engine.registration.settings_file import read_settings, write_settings
 from regviewer.api.presets import delete_preset, save_preset, user_preset_files, user_preset_like
-from regviewer.model.comparisons import COMPARISONS
+from regviewer.model.displays import COMPARISONS, OVERLAYS
 from regviewer.model.origins import Origin
-from regviewer.model.overlays import OVERLAYS
 from regviewer.model.preferences import Preferences
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.ui.services.commands import Command

@@ -17,23 +17,22 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from engine.registration.settings import choices
-from regviewer.api.methods import methods, metrics
+from engine.declarations import METRICS, MODELS, Spec
+from engine.registration.settings import choices, parameter_model
+from regviewer.api.methods import applies
 from regviewer.model.wording import model_help
 from regviewer.ui.widgets.theme import colour
 
 _NO_LIMIT = 1e9
 
-HELP = Qt.ItemDataRole.ToolTipRole
+_HELP = Qt.ItemDataRole.ToolTipRole
 _MARGIN, _PADDING = 8, 3
 
+# For the settings, and the values of a choice, that have no title of their own.
 _TITLES = {
     "search": "Search over rotations",
     "centres": "Centres of mass",
     "header": "Header position",
-    "radius_vox": "Radius (voxels)",
-    "bins": "Bins",
-    "sigma_vox": "Reach σ (voxels)",
     "bspline": "B-spline",
     "update_knots_vox": "Update knots (voxels)",
     "total_knots_vox": "Total knots (voxels)",
@@ -48,22 +47,25 @@ _TITLES = {
     "kind": "Regulariser",
 }
 # For the settings that do not describe themselves.
-TIPS = {
+_TIPS = {
     "start": "Where the moving scan is put before the first stage",
     "model": "How freely this stage may move the scan",
-    "metric": "How the likeness of the two scans is measured",
+    "metric": "How the similarity of the two scans is measured",
     "weight": "This term's share of the stage's force; 0 leaves it out",
 }
 
+# The fields that name a declaration.
+_REGISTRIES: dict[str, Mapping[str, Spec]] = {"model": MODELS, "metric": METRICS}
 
-def title_of(name: str) -> str:
+
+def _title(name: str) -> str:
     return _TITLES.get(name) or name.replace("_", " ").capitalize()
 
 
 class _TwoLines(QStyledItemDelegate):
     def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex) -> QSize:
         font = option.fontMetrics
-        return QSize(font.horizontalAdvance(index.data(HELP)) + 2 * _MARGIN, 2 * (font.height() + _PADDING))
+        return QSize(font.horizontalAdvance(index.data(_HELP)) + 2 * _MARGIN, 2 * (font.height() + _PADDING))
 
     def paint(
         self, painter: QPainter, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
@@ -75,7 +77,7 @@ class _TwoLines(QStyledItemDelegate):
         painter.fillRect(option.rect, QColor(colour("accent" if chosen else "raised")))
         for text, font, ink, edge in (
             (index.data(), bold, "text", Qt.AlignmentFlag.AlignTop),
-            (index.data(HELP), option.font, "muted", Qt.AlignmentFlag.AlignBottom),
+            (index.data(_HELP), option.font, "muted", Qt.AlignmentFlag.AlignBottom),
         ):
             painter.setFont(font)
             painter.setPen(QColor(colour("on_accent" if chosen else ink)))
@@ -84,7 +86,7 @@ class _TwoLines(QStyledItemDelegate):
 
 
 class HelpBox(QComboBox):
-    """Each item's data is its name."""
+    """Chooses a metric or a model, and shows its help beneath each title. An item's data is its name."""
 
     def __init__(self) -> None:
         super().__init__(maxVisibleItems=20)
@@ -94,13 +96,15 @@ class HelpBox(QComboBox):
 
     @property
     def help(self) -> str:
-        return str(self.currentData(HELP) or "")
+        return str(self.currentData(_HELP) or "")
 
     def offer_models(self) -> None:
-        self._offer([(name, method.title, model_help(name)) for name, method in methods().items()])
+        """List every transformation model."""
+        self._offer([(name, spec.title, model_help(name)) for name, spec in MODELS.items()])
 
     def offer_metrics(self, names: Iterable[str]) -> None:
-        self._offer([(name, metrics()[name].title, metrics()[name].help) for name in names])
+        """List these metrics."""
+        self._offer([(name, METRICS[name].title, METRICS[name].help) for name in names])
 
     def choose(self, name: str) -> None:
         self.setCurrentIndex(self.findData(name))
@@ -110,7 +114,7 @@ class HelpBox(QComboBox):
             self.clear()
             for index, (name, title, text) in enumerate(entries):
                 self.addItem(title, name)
-                self.setItemData(index, text, HELP)
+                self.setItemData(index, text, _HELP)
 
     def showPopup(self) -> None:
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + _MARGIN)
@@ -144,26 +148,54 @@ class _Number(QDoubleSpinBox):
         return round(self.value()) if self._whole else self.value()
 
 
-def editable_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    return {
-        name: field
-        for name, field in model.model_fields.items()
-        if field.annotation in (int, float, bool) or len(choices(field)) > 1
-    }
-
-
 class Editors:
-    """`values` are as `model_dump` gives them. Those that have no editor pass through unchanged."""
+    """A widget for each number, switch and choice of a settings model. `values` are as `model_dump` gives them.
+
+    Those that have no editor pass through unchanged. A term or a stage also has a widget for each parameter that some
+    metric or model declares, under the name "metric.parameter" or "model.parameter".
+    """
 
     def __init__(self, model: type[BaseModel], values: Mapping[str, Any]) -> None:
         self._values = dict(values)
-        self.widgets = {name: _editor(name, field, values[name]) for name, field in editable_fields(model).items()}
+        self._chooser = next((name for name in _REGISTRIES if name in model.model_fields), "")
+        fields = {
+            name: field
+            for name, field in model.model_fields.items()
+            if field.annotation in (int, float, bool) or len(choices(field)) > 1
+        }
+        for spec in _REGISTRIES.get(self._chooser, {}).values():
+            declared = parameter_model(*(each for each in spec.parameters if each.name not in model.model_fields))
+            fields |= {f"{spec.name}.{name}": field for name, field in declared.model_fields.items()}
+        parameters = values.get("parameters", {})
+        given = {**values, **{f"{values[self._chooser]}.{name}": value for name, value in parameters.items()}}
+        self.titles = {name: field.title or _title(name) for name, field in fields.items()}
+        self.widgets = {name: _editor(name, field, given.get(name, field.default)) for name, field in fields.items()}
         for name, widget in self.widgets.items():
             widget.setObjectName(name)
-            widget.setToolTip(model.model_fields[name].description or TIPS.get(name, title_of(name)))
+            widget.setToolTip(fields[name].description or _TIPS.get(name, self.titles[name]))
+
+    @property
+    def chooser(self) -> HelpBox | None:
+        """The box of a term's metric or of a stage's model."""
+        widget = self.widgets.get(self._chooser)
+        return widget if isinstance(widget, HelpBox) else None
+
+    def applies(self, name: str) -> bool:
+        """Whether a widget's setting bears on the metric or model that is chosen."""
+        if self.chooser is None:
+            return True
+        owner, chosen = name.rpartition(".")[0], self.chooser.currentData()
+        return owner == chosen if owner else applies(name, chosen)
 
     def values(self) -> dict[str, Any]:
-        return self._values | {name: _value(widget) for name, widget in self.widgets.items()}
+        """The settings as the widgets now show them. They are not checked."""
+        shown = {name: _value(widget) for name, widget in self.widgets.items()}
+        values = self._values | {name: value for name, value in shown.items() if "." not in name}
+        if self._chooser:
+            kept = values.get("parameters", {}) if values[self._chooser] == self._values[self._chooser] else {}
+            own = (name for name in shown if "." in name and self.applies(name))
+            values["parameters"] = kept | {name.rpartition(".")[2]: shown[name] for name in own}
+        return values
 
     def box(self, name: str) -> QComboBox:
         widget = self.widgets[name]
@@ -178,10 +210,10 @@ class Editors:
 
 def _editor(name: str, field: FieldInfo, value: Any) -> QWidget:
     if field.annotation is bool:
-        switch = QCheckBox(title_of(name))
+        switch = QCheckBox(field.title or _title(name))
         switch.setChecked(value)
         return switch
-    if name in ("model", "metric"):
+    if name in _REGISTRIES:
         helped = HelpBox()
         if name == "model":
             helped.offer_models()
@@ -193,7 +225,7 @@ def _editor(name: str, field: FieldInfo, value: Any) -> QWidget:
         return _Number(field, value)
     box = QComboBox()
     for choice in choices(field):
-        box.addItem(title_of(choice), choice)
+        box.addItem(_title(choice), choice)
     box.setCurrentIndex(box.findData(value))
     return box
 

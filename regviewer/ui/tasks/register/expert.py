@@ -1,7 +1,7 @@
 """The expert settings, one tab a stage."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 from PySide6.QtWidgets import (
@@ -20,13 +20,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from engine.declarations import MODELS
 from engine.errors import InputError
 from engine.registration.settings import Level, Preprocessing, Regulariser, Settings, Stage, Term
 from engine.registration.settings_file import settings_from
-from regviewer.api.methods import methods
-from regviewer.model.applicable import SMOOTHING_FIELDS, applies
+from regviewer.api.methods import SMOOTHING_FIELDS, applies
 from regviewer.model.workspace import Workspace
-from regviewer.ui.tasks.register.editors import HELP, Editors, HelpBox, editable_fields, title_of
+from regviewer.ui.tasks.register.editors import Editors
 from regviewer.ui.widgets import Text, row, tool_button
 from regviewer.ui.widgets.theme import icon
 
@@ -44,93 +44,16 @@ _CHOICE_WIDTH = 230
 _TERMS_IN_SIGHT = 3
 
 
-class SettingsDialog(QDialog):
-    """The workspace changes only on OK, and only to settings that are valid."""
-
-    def __init__(self, parent: QWidget, workspace: Workspace) -> None:
-        super().__init__(parent)
-        self.setWindowTitle("Expert settings")
-        self._workspace = workspace
-        values = workspace.settings.model_dump()
-        self._general = Editors(Settings, values)
-        self.preprocessing = Editors(Preprocessing, values["preprocessing"])
-        self.pages: list[StagePage] = []
-        self._tabs = QTabWidget()
-        self.add_stage = QPushButton("Duplicate stage", autoDefault=False)
-        self.add_stage.setToolTip("Add a copy of this stage after it")
-        self.remove_stage = QPushButton("Remove stage", autoDefault=False)
-        self.remove_stage.setToolTip("Leave this stage out")
-        self.add_stage.clicked.connect(self._duplicate)
-        self.remove_stage.clicked.connect(self._remove)
-        self.problem = Text("", "warning", wrap=True)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
-        top = row(Form(self._general), self.add_stage, self.remove_stage)
-        top.insertStretch(1)
-        layout = QVBoxLayout(self)
-        layout.addLayout(top)
-        layout.addLayout(switches := row(Text("Preprocessing"), *self.preprocessing.widgets.values(), spacing=14))
-        switches.addStretch()
-        layout.addWidget(self._tabs, 1)
-        layout.addLayout(row(self.problem, buttons, stretch=self.problem))
-        for stage in values["stages"]:
-            self._insert(len(self.pages), stage)
-        self.resize(720, 660)
-
-    def accept(self) -> None:
-        try:
-            values = self._general.values() | {"stages": [page.values() for page in self.pages]}
-            self._workspace.settings = settings_from(values | {"preprocessing": self.preprocessing.values()})
-        except InputError as error:
-            self.problem.setText(str(error))
-        else:
-            super().accept()
-
-    def _insert(self, index: int, values: Mapping[str, Any]) -> None:
-        page = StagePage(values)
-        page.model.currentIndexChanged.connect(self._refresh)
-        page.model.activated.connect(lambda: self._take_model(page, values["model"]))
-        self.pages.insert(index, page)
-        self._tabs.setCurrentIndex(self._tabs.insertTab(index, page, ""))
-        self._refresh()
-
-    def _take_model(self, page: "StagePage", before: str) -> None:
-        """A newly chosen model comes with its own metric, regulariser and schedule."""
-        method, index = methods()[page.model.currentData()], self.pages.index(page)
-        if method.stage.model == before:
-            return
-        matching = self.preprocessing.widgets["match_histograms"]
-        if isinstance(matching, QCheckBox) and (method.match_histograms or methods()[before].match_histograms):
-            matching.setChecked(method.match_histograms)
-        self._remove()
-        self._insert(index, method.stage.model_dump())
-        self.pages[index].model.setFocus()
-
-    def _duplicate(self) -> None:
-        index = self._tabs.currentIndex()
-        self._insert(index + 1, self.pages[index].values())
-
-    def _remove(self) -> None:
-        index = self._tabs.currentIndex()
-        self._tabs.removeTab(index)
-        self.pages.pop(index).deleteLater()
-        self._refresh()
-
-    def _refresh(self) -> None:
-        for index, page in enumerate(self.pages):
-            self._tabs.setTabText(index, f"{index + 1}. {page.model.currentText()}")
-        self.remove_stage.setEnabled(len(self.pages) > 1)
-
-
 class Form(QWidget):
+    """Editors, one to a line, each beside its title."""
+
     def __init__(self, editors: Editors) -> None:
         super().__init__()
         self._editors, self.rows = editors, QFormLayout(self)
         self.rows.setContentsMargins(0, 0, 0, 0)
         self.rows.setVerticalSpacing(4)
         for name, widget in editors.widgets.items():
-            self.rows.addRow(title_of(name), widget)
+            self.rows.addRow(editors.titles[name], widget)
 
     def show_only(self, wanted: Callable[[str], bool]) -> None:
         for name, widget in self._editors.widgets.items():
@@ -140,20 +63,20 @@ class Form(QWidget):
 class RegulariserForm(Form):
     """Of the four lengths it shows those of the chosen kind and target. A target that is left out has a length of 0."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
+    def __init__(self, values: Mapping[str, Any], model: str) -> None:
         self.editors = Editors(Regulariser, values)
         super().__init__(self.editors)
         self.kind, self.target = self.editors.box("kind"), QComboBox()
         self.target.addItems(list(_TARGETS))
         self.target.setToolTip("Smoothing each update is fluid-like, and smoothing the total field is elastic-like")
         self.rows.insertRow(1, "Applied to", self.target)
-        self._model = "syn"
+        self._model = model
         self._set_aside: dict[str, float] = {}
         self.kind.currentIndexChanged.connect(self._refresh)
         self.target.activated.connect(self._choose_target)
         self._refresh()
 
-    def serve(self, model: str) -> None:
+    def set_model(self, model: str) -> None:
         self._model = model
         self._refresh()
 
@@ -178,10 +101,9 @@ class StagePage(QWidget):
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         super().__init__()
-        self.stage, self.regulariser = Editors(Stage, values), RegulariserForm(values["regulariser"])
-        model = self.stage.widgets["model"]
-        assert isinstance(model, HelpBox)
-        self.model, self._form, self._help = model, Form(self.stage), Text("", "muted", wrap=True)
+        self.stage, self.regulariser = Editors(Stage, values), RegulariserForm(values["regulariser"], values["model"])
+        assert self.stage.chooser
+        self.model, self._form, self._help = self.stage.chooser, Form(self.stage), Text("", "muted", wrap=True)
         self.terms = RowsTable("Metric terms", "only the ratios of the weights matter", Term, values["terms"])
         self.schedule = RowsTable("Schedule", "coarse to fine; lengths in fixed voxels", Level, values["schedule"])
         forms = QHBoxLayout()
@@ -200,8 +122,8 @@ class StagePage(QWidget):
     def _refresh(self) -> None:
         model = self.model.currentData()
         self._help.setText(self.model.help)
-        self._form.show_only(lambda name: applies(name, model))
-        self.regulariser.serve(model)
+        self._form.show_only(self.stage.applies)
+        self.regulariser.set_model(model)
         self.regulariser.setVisible(applies("regulariser", model))
 
     def values(self) -> dict[str, Any]:
@@ -210,26 +132,27 @@ class StagePage(QWidget):
 
 
 class RowsTable(QWidget):
+    """The terms or the levels of a stage, one to a row. A column shows while it bears on some row."""
+
     def __init__(self, title: str, note: str, model: type[BaseModel], rows: Sequence[Mapping[str, Any]]) -> None:
         super().__init__()
-        self._model = model
         self.rows: list[Editors] = []
         self._removers: list[QToolButton] = []
-        fields = editable_fields(model)
-        self._table = QTableWidget(0, len(fields) + 1)
-        self._table.setHorizontalHeaderLabels([*map(title_of, fields), ""])
+        first, *others = (Editors(model, values) for values in rows)
+        self._table = QTableWidget(0, len(first.widgets) + 1)
+        self._table.setHorizontalHeaderLabels([*first.titles.values(), ""])
         self._table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self._table.setTabKeyNavigation(False)
         self._table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         header = self._table.horizontalHeader()
-        for column, field in enumerate(fields.values()):
-            if field.annotation in (int, float):
-                header.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
-            else:
+        for column, widget in enumerate(first.widgets.values()):
+            if widget is first.chooser:
                 header.resizeSection(column, _CHOICE_WIDTH)
-        header.resizeSection(len(fields), _ROW_HEIGHT)
+            else:
+                header.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
+        header.resizeSection(len(first.widgets), _ROW_HEIGHT)
         self.add = tool_button(icon("plus"), "Add a row")
-        self.add.clicked.connect(lambda: self._append(self.rows[-1].values()))
+        self.add.clicked.connect(lambda: self._append(Editors(model, self.rows[-1].values())))
         explanation = Text(note, "muted")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -237,22 +160,22 @@ class RowsTable(QWidget):
         layout.addWidget(self._table)
         self._help = Text("", "muted", wrap=True)
         layout.addWidget(self._help)
-        for values in rows:
-            self._append(values)
+        for editors in (first, *others):
+            self._append(editors)
 
     def values(self) -> list[dict[str, Any]]:
         return [editors.values() for editors in self.rows]
 
-    def _append(self, values: Mapping[str, Any]) -> None:
-        editors, remove = Editors(self._model, values), tool_button(icon("close"), "Remove this row")
+    def _append(self, editors: Editors) -> None:
+        remove = tool_button(icon("close"), "Remove this row")
         remove.clicked.connect(lambda: self._remove(self.rows.index(editors)))
         self._table.insertRow(len(self.rows))
         for column, widget in enumerate((*editors.widgets.values(), remove)):
             cell = QWidget()  # The table would show again a hidden widget of its own.
             cell.setLayout(row(widget))
             self._table.setCellWidget(len(self.rows), column, cell)
-        if "metric" in editors.widgets:
-            editors.box("metric").currentIndexChanged.connect(self._refresh)
+        if editors.chooser:
+            editors.chooser.currentIndexChanged.connect(self._refresh)
         self.rows.append(editors)
         self._removers.append(remove)
         self._refresh()
@@ -265,12 +188,105 @@ class RowsTable(QWidget):
     def _refresh(self) -> None:
         for remove in self._removers:
             remove.setEnabled(len(self.rows) > 1)
-        metrics = {each: each.box("metric") for each in self.rows if "metric" in each.widgets}
-        self._help.say("\n".join({f"{box.currentText()}: {box.currentData(HELP)}": 0 for box in metrics.values()}))
+        metrics = [each.chooser for each in self.rows if each.chooser]
+        self._help.say("\n".join(dict.fromkeys(f"{box.currentText()}: {box.help}" for box in metrics)))
         if metrics:
             self._table.setFixedHeight(_ROW_HEIGHT * (1 + min(len(self.rows), _TERMS_IN_SIGHT)))
-        for column, name in enumerate(editable_fields(self._model) if metrics else ()):
-            wanted = {each.widgets[name]: applies(name, box.currentData()) for each, box in metrics.items()}
+        for column, name in enumerate(self.rows[0].widgets):
+            wanted = {each.widgets[name]: each.applies(name) for each in self.rows}
             self._table.setColumnHidden(column, not any(wanted.values()))
             for widget, is_wanted in wanted.items():
                 widget.setVisible(is_wanted)
+
+
+class SettingsDialog(QDialog):
+    """A chain of any stages, in any order. The workspace changes only on OK, and only to settings that are valid."""
+
+    def __init__(self, parent: QWidget, workspace: Workspace) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Expert settings")
+        self._workspace = workspace
+        values = workspace.settings.model_dump()
+        self._general = Editors(Settings, values)
+        self.preprocessing = Editors(Preprocessing, values["preprocessing"])
+        self.tabs = QTabWidget(movable=True)
+        self.add_stage = QPushButton("Duplicate stage", autoDefault=False)
+        self.add_stage.setToolTip("Add a copy of this stage after it. Then choose any model for the copy")
+        self.remove_stage = QPushButton("Remove stage", autoDefault=False)
+        self.remove_stage.setToolTip("Leave this stage out")
+        self.earlier = tool_button(icon("arrow-left"), "Run this stage earlier")
+        self.later = tool_button(icon("arrow-right"), "Run this stage later")
+        self.add_stage.clicked.connect(self._duplicate)
+        self.remove_stage.clicked.connect(self._remove)
+        self.earlier.clicked.connect(lambda: self._move(-1))
+        self.later.clicked.connect(lambda: self._move(1))
+        self.problem = Text("", "warning", wrap=True)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        top = row(Form(self._general), self.earlier, self.later, self.add_stage, self.remove_stage)
+        top.insertStretch(1)
+        layout = QVBoxLayout(self)
+        layout.addLayout(top)
+        layout.addLayout(switches := row(Text("Preprocessing"), *self.preprocessing.widgets.values(), spacing=14))
+        switches.addStretch()
+        layout.addWidget(self.tabs, 1)
+        layout.addLayout(row(self.problem, buttons, stretch=self.problem))
+        for index, stage in enumerate(values["stages"]):
+            self._insert(index, stage)
+        self.tabs.currentChanged.connect(self._refresh)
+        self.tabs.tabBar().tabMoved.connect(self._refresh)
+        self.resize(720, 660)
+
+    @property
+    def pages(self) -> list[StagePage]:
+        """In the order in which the stages run."""
+        return [cast(StagePage, self.tabs.widget(index)) for index in range(self.tabs.count())]
+
+    def accept(self) -> None:
+        try:
+            values = self._general.values() | {"stages": [page.values() for page in self.pages]}
+            self._workspace.settings = settings_from(values | {"preprocessing": self.preprocessing.values()})
+        except InputError as error:
+            self.problem.setText(str(error))
+        else:
+            super().accept()
+
+    def _insert(self, index: int, values: Mapping[str, Any]) -> None:
+        page = StagePage(values)
+        page.model.currentIndexChanged.connect(self._refresh)
+        page.model.activated.connect(lambda: self._take_model(page, values["model"]))
+        self.tabs.setCurrentIndex(self.tabs.insertTab(index, page, ""))
+        self._refresh()
+
+    def _take_model(self, page: StagePage, before: str) -> None:
+        """A newly chosen model comes with its own metric, regulariser and schedule."""
+        model, index = page.model.currentData(), self.tabs.indexOf(page)
+        if model == before:
+            return
+        matching = self.preprocessing.widgets["match_histograms"]
+        if isinstance(matching, QCheckBox) and (MODELS[model].match_histograms or MODELS[before].match_histograms):
+            matching.setChecked(any(MODELS[each.model.currentData()].match_histograms for each in self.pages))
+        self.tabs.removeTab(index)
+        page.deleteLater()
+        self._insert(index, Stage.of(model).model_dump())
+        self.pages[index].model.setFocus()
+
+    def _duplicate(self) -> None:
+        index = self.tabs.currentIndex()
+        self._insert(index + 1, self.pages[index].values())
+
+    def _remove(self) -> None:
+        self.tabs.currentWidget().deleteLater()
+        self.tabs.removeTab(self.tabs.currentIndex())
+        self._refresh()
+
+    def _move(self, by: int) -> None:
+        self.tabs.tabBar().moveTab(self.tabs.currentIndex(), self.tabs.currentIndex() + by)
+
+    def _refresh(self) -> None:
+        for index, page in enumerate(self.pages):
+            self.tabs.setTabText(index, f"{index + 1}. {page.model.currentText()}")
+        self.remove_stage.setEnabled(self.tabs.count() > 1)
+        self.earlier.setEnabled(self.tabs.currentIndex() > 0)
+        self.later.setEnabled(self.tabs.currentIndex() < self.tabs.count() - 1)

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout,
 from engine.image import PointSet
 from engine.io.files import refuse_overwriting
 from engine.io.points import is_point_file, read_points, write_points
-from engine.results.extra_files import read_extras
-from engine.results.registration import FILES, reports_in, save_result
+from engine.results.folder import RECORD, reports_in
+from engine.results.registration import FILES, read_extras, save_result
 from engine.results.run_record import RunRecord
 from regviewer.model.jobs import Control, Job
 from regviewer.model.result import Result
@@ -130,7 +130,7 @@ class Exporter:
             export, then = model.workspace.export, partial(write, kinds, folder)
             if taken := _extras_in(folder, kinds):
                 dialogs.confirm(f"{folder} already holds {', '.join(taken)}.\n\nReplace them?", "Replace", then)
-            elif os.path.lexists(folder / "run.json") and not (export and export.folder == folder):
+            elif os.path.lexists(folder / RECORD) and not (export and export.folder == folder):
                 question = f"{folder} holds a result that may be another run's.\n\nAdd these formats to it anyway?"
                 dialogs.confirm(question, "Add anyway", then)
             else:

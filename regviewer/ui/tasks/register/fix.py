@@ -1,6 +1,5 @@
 """The Fix tab: where the next run starts, its landmarks and masks, and corrections to the carried labels."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QKeySequence, QShortcut
@@ -19,11 +18,12 @@ from PySide6.QtWidgets import (
 
 from engine.image import LabelMap
 from engine.measure.volumes import voxel_counts
-from regviewer.model import pairs
+from engine.transforms import Affine
 from regviewer.model.brush import RADIUS_LIMITS_MM, Target, scan_of
+from regviewer.model.initialisation import delete_landmark, landmark_errors_mm, next_landmark_scan, start_magnitude
 from regviewer.model.jobs import Job
-from regviewer.model.placing import size_of
 from regviewer.model.planes import as_point
+from regviewer.model.result import same_transform
 from regviewer.model.scene import MASK_TITLES, ScanRole
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.workspace import Workspace
@@ -133,8 +133,10 @@ class StartSection(_Section):
 def _next_start(workspace: Workspace) -> str:
     scene = workspace.scene
     if scene.start and scene.grid:
-        shift_mm, degrees = size_of(scene.start, scene.grid)
         unused = " Forget it (×) to start from the landmarks." if scene.landmarks else ""
+        if not isinstance(scene.start, Affine):
+            return f"The next run starts from the transform that you opened, with its warp.{unused}"
+        shift_mm, degrees = start_magnitude(scene.start, scene.grid)
         return f"The next run starts where you put the scan: shifted {shift_mm:.1f} mm, turned {degrees:.1f}°.{unused}"
     if scene.landmarks:
         more = " Three pairs or more also set the rotation." if len(scene.landmarks) < 3 else ""
@@ -151,7 +153,7 @@ def _on_show(workspace: Workspace) -> str:
         return f"On show: your start, not a result. Run {kept[0].number} is kept under History." if kept else ""
     run = scene.result.registration
     used = run.guidance.given_start(run.fixed_grid, run.moving_grid)
-    if used is not None and np.allclose(used.matrix, scene.given_start.matrix, atol=1e-4):
+    if used is not None and same_transform(used, scene.given_start):
         return ""
     return f"On show: run {scene.result.number}, not this start. Register to use it."
 
@@ -190,7 +192,7 @@ class LandmarkSection(_Section):
         scene = self._model.scene
         if (listed := (scene.landmarks, scene.unpaired, scene.result and scene.result.finished)) == self._listed:
             return
-        self._listed, points, errors = listed, self._points(), pairs.errors_mm(scene)
+        self._listed, points, errors = listed, self._points(), landmark_errors_mm(scene)
         self.table.clearSelection()
         self.table.setRowCount(len(points))
         for index, pair in enumerate(points):
@@ -213,7 +215,7 @@ class LandmarkSection(_Section):
 
     def _say_next(self) -> None:
         scene, scans = self._model.scene, self._model.shown_scans
-        number, scan = len(scene.landmarks or ()) + 1, scans[0] if len(scans) == 1 else pairs.awaited(scene)
+        number, scan = len(scene.landmarks or ()) + 1, scans[0] if len(scans) == 1 else next_landmark_scan(scene)
         if not scene.has_pair or self._model.view.tool != PlaceLandmarks.name:
             self._prompt.say("")
         elif scene.unpaired and scene.unpaired.scan == scan:
@@ -230,7 +232,7 @@ class LandmarkSection(_Section):
 
     def _delete_chosen(self) -> None:
         if chosen := self.table.selectedItems():
-            pairs.delete(self._model.workspace, chosen[0].row())
+            delete_landmark(self._model.workspace, chosen[0].row())
 
 
 def _place(point: ArrayLike | None) -> str:

@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QListWidgetItem, QPushButt
 
 from engine.registration.result import Registration
 from regviewer.model.jobs import Job
-from regviewer.model.result import Result
-from regviewer.model.run_comparison import Gap, differences, gap_between
+from regviewer.model.result import Result, TransformDistance, setting_differences, transform_distance
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.wording import FIGURES, VERDICT_MARKS, VERDICT_MEANINGS, model_title
 from regviewer.model.workspace import HISTORY_RUNS
@@ -162,17 +161,17 @@ class RunComparison(QWidget):
         super().__init__()
         self._model = model
         self._measured: tuple[Registration, ...] = ()
-        self.gap: Gap | None = None
+        self.distance: TransformDistance | None = None
         self.figures = _Table()
-        self._settings, self._distance = Text(wrap=True), Text(wrap=True)
+        self._settings, self._distance_text = Text(wrap=True), Text(wrap=True)
         self._visit = named(QPushButton("Go to the largest difference"), "history.largest")
         self._visit.setToolTip("Take the crosshair to where the two runs disagree most")
-        self._visit.clicked.connect(lambda: self.gap and model.centre_on(self.gap.where))
+        self._visit.clicked.connect(lambda: self.distance and model.centre_on(self.distance.where))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.figures)
         for title, *widgets in (
-            (Text("How far apart their maps are", "strong"), self._distance, self._visit),
+            (Text("How far apart their maps are", "strong"), self._distance_text, self._visit),
             (Text("Settings that differ", "strong"), self._settings),
         ):
             layout.addSpacing(6)
@@ -186,10 +185,10 @@ class RunComparison(QWidget):
             self._list_figures(*runs)
         if maps == self._measured:
             return
-        self._measured, self.gap = maps, None
+        self._measured, self.distance = maps, None
         self._model.jobs.cancel("compare")
         if runs is not None and (fixed := self._model.scene.fixed):
-            self._distance.setText("Measuring…")
+            self._distance_text.setText("Measuring…")
             self._visit.setEnabled(False)
             (first, second), names = maps, [run.title for run in runs]
             self._model.jobs.start(
@@ -197,7 +196,7 @@ class RunComparison(QWidget):
                 Job(
                     "compare the runs",
                     "",
-                    lambda _: (gap_between(first, second, fixed.anatomy), differences(first, second)),
+                    lambda _: (transform_distance(first, second, fixed.anatomy), setting_differences(first, second)),
                     lambda found: self._show(found[0], found[1], names),
                 ),
             )
@@ -222,14 +221,14 @@ class RunComparison(QWidget):
             self.figures.cells[1][column].set_kind(verdict)
             self.figures.cells[1][column].setToolTip(VERDICT_MEANINGS[verdict])
 
-    def _show(self, gap: Gap, settings: Sequence[_Row], names: Sequence[str]) -> None:
-        self.gap = gap
-        self._distance.setText(
-            f"Over the anatomy: {gap.mean_mm:.2f}\xa0mm on average, {gap.largest_mm:.2f}\xa0mm at most, "
-            f"and within {gap.percentile_95_mm:.2f}\xa0mm for 95% of it."
-            if gap.largest_mm
+    def _show(self, distance: TransformDistance, settings: Sequence[_Row], names: Sequence[str]) -> None:
+        self.distance = distance
+        self._distance_text.setText(
+            f"Over the anatomy: {distance.mean_mm:.2f}\xa0mm on average, {distance.largest_mm:.2f}\xa0mm at most, "
+            f"and within {distance.percentile_95_mm:.2f}\xa0mm for 95% of it."
+            if distance.largest_mm
             else "The two maps are the same throughout the anatomy."
         )
-        self._visit.setEnabled(gap.largest_mm > 0)
+        self._visit.setEnabled(distance.largest_mm > 0)
         lines = (f"{title}\n   {names[0]}: {ours}\n   {names[1]}: {theirs}" for title, ours, theirs in settings)
         self._settings.setText("\n".join(lines) or "None: the settings, masks and start are the same.")

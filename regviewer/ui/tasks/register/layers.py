@@ -9,10 +9,9 @@ from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QDoubleSpi
 
 from regviewer.model.colours import COLOUR_MAPS
 from regviewer.model.drawing import Overlay
-from regviewer.model.layers import ScanLayer
+from regviewer.model.layers import CT_WINDOWS, Histogram, ScanLayer, window_at
 from regviewer.model.scene import ROLE_TITLES, ScanRole
 from regviewer.model.tasks.register import RegisterModel
-from regviewer.model.windows import CT_WINDOWS, Histogram, window_at
 from regviewer.ui.services.commands import Actions
 from regviewer.ui.widgets import ElidedText, Text, WheelGuard, follow, named, plain_tip, push_button, row
 from regviewer.ui.widgets.binding import option_controls, slider, titled, track

@@ -7,16 +7,17 @@ from typing import Any
 
 from engine.errors import InputError
 from engine.image import Colour, Landmarks
-from engine.io.landmarks import read_landmarks
-from engine.transforms import Affine
-from regviewer.api.sample import sample_paths
+from engine.io.points import read_landmarks
+from engine.registration.guidance import Guidance
+from engine.transforms import Transform
+from engine.workflows.register import read_start
+from regviewer.api.resources import sample_paths
 from regviewer.model.channels import SIDES
-from regviewer.model.dropped_files import is_project, roles_for
+from regviewer.model.initialisation import check_landmarks
 from regviewer.model.jobs import Control, Job, Outcome
 from regviewer.model.layers import Layer, label_layer, scan_layer
 from regviewer.model.origins import Origin
-from regviewer.model.pairs import check_landmarks
-from regviewer.model.reading import read_regions, read_scan
+from regviewer.model.reading import is_project, read_regions, read_scan, roles_for
 from regviewer.model.result import Result
 from regviewer.model.scene import BELONGS_TO, LAYER_TITLES, MASK_TITLES, ROLE_TITLES, Role, Scene
 from regviewer.model.tasks.register import RegisterModel, result_on
@@ -29,7 +30,6 @@ from regviewer.ui.services.series_browser import SeriesBrowser
 _SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
 
 _WHOSE_MATRIX = "Which tool wrote this matrix? FLIRT and greedy write the same kind of file, with different meanings."
-_LINEAR_ONLY = "A start is linear, so the warp was left out. To see it too, use File > Inspect a transform."
 
 
 class SceneLoader(Loader):
@@ -256,13 +256,13 @@ class TransformImport:
 
     def commands(self) -> list[Command]:
         """Those of the File menu."""
-        model = self._model
+        model, dialogs = self._model, self._dialogs
 
-        def command(name: str, title: str, tip: str, take: Callable[[Sequence[Path]], None]) -> Command:
+        def command(name: str, title: str, tip: str, choose: Callable[[str], None]) -> Command:
             return Command(
                 f"transform.{name}",
                 f"{title}…",
-                lambda: self._dialogs.choose_files(title, TRANSFORMS, take),
+                lambda: choose(title),
                 menu="File",
                 tip=tip,
                 enabled=lambda: model.scene.has_pair and not model.busy("register", "load", "import"),
@@ -273,13 +273,19 @@ class TransformImport:
                 "inspect",
                 "Inspect a transform",
                 "See and judge what ANTs, ITK, FLIRT or greedy found. Select the affine and the warp files together",
-                self.inspect,
+                lambda title: dialogs.choose_files(title, TRANSFORMS, self.inspect),
             ),
             command(
                 "start",
                 "Start from a transform",
-                "Start the next run from another tool's linear transform",
-                self.start_from,
+                "Start the next run from another tool's transform. To keep a warp, select it with its affine file",
+                lambda title: dialogs.choose_files(title, TRANSFORMS, self.start_from),
+            ),
+            command(
+                "start_folder",
+                "Start from a result folder",
+                "Start the next run from the affine and the warp that RegViewer or ANTs wrote to a folder",
+                lambda title: dialogs.choose_folder(title, lambda folder: self.start_from([folder])),
             ),
         ]
 
@@ -305,26 +311,19 @@ class TransformImport:
         self._import("inspect the transform", read, self._model.show_imported)
 
     def start_from(self, paths: Sequence[Path]) -> None:
-        """Make the transform in these files the start of the next run."""
+        """Make the transform in these files, or in this folder, the start of the next run. It may hold a warp."""
         model, fixed, moving = self._model, self._model.scene.fixed, self._model.scene.moving
         assert fixed and moving
 
-        def read(kind: str | None) -> tuple[Affine, bool]:
-            from engine.io.transforms.formats import read_transform
+        def read(kind: str | None) -> Transform:
+            start = read_start(paths, fixed.image, moving.image, kind)
+            Guidance(start=start)  # It refuses a mirror, which must not come on show.
+            return start
 
-            affine, warp = read_transform(paths, fixed.image.grid, moving.image.grid, kind=kind)
-            if affine.determinant <= 0:
-                raise InputError("It mirrors the moving scan, so a run from it would swap left and right.")
-            if warp is not None and (affine.matrix == Affine.identity().matrix).all():
-                raise InputError("It is a warp alone, and a start is linear. Inspect it, or open its affine file.")
-            return affine, warp is not None
-
-        def done(outcome: tuple[Affine, bool]) -> None:
+        def done(start: Transform) -> None:
             if model.scene.fixed is fixed and model.scene.moving is moving:
-                model.workspace.edit("opening a start", hide_result=True, start=outcome[0])
+                model.workspace.edit("opening a start", hide_result=True, start=start)
                 model.view.tab = "fix"
-                if outcome[1]:
-                    self._dialogs.inform("Start from a transform", _LINEAR_ONLY)
 
         self._import("start from the transform", read, done)
 

@@ -6,7 +6,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QGridLayout,
     QMenu,
     QProgressBar,
     QPushButton,
@@ -14,11 +13,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from regviewer.api.methods import with_method
 from regviewer.api.presets import shipped_presets, user_preset_files
-from regviewer.model.comparisons import TENSOR_MAPS
+from regviewer.model.displays import MAIN_OVERLAYS, TENSOR_MAPS, TENSOR_OVERLAYS
 from regviewer.model.drawing import Display, Overlay
-from regviewer.model.overlays import MAIN_OVERLAYS, TENSOR_OVERLAYS
 from regviewer.model.request import request_warnings
 from regviewer.model.scene import ROLE_TITLES
 from regviewer.model.tasks.register import RegisterModel
@@ -35,6 +32,7 @@ from regviewer.ui.widgets.theme import icon
 _PROGRESS_STEPS, _MODEL_SIZE = 1000, (188, 21)
 
 _BUTTONS_A_ROW, _TICKS_A_ROW = 4, 3
+_TICK_SHARES = (11, 10, 9)
 _PLAY_WIDTH = 100
 
 _MOST_NAMED = 8
@@ -77,7 +75,7 @@ class RegisterPanel(Panel):
         self.models = HelpBox()
         self.models.offer_models()
         self.models.setFixedSize(*_MODEL_SIZE)
-        self.models.activated.connect(self._choose_model)
+        self.models.activated.connect(lambda: model.choose_model(self.models.currentData()))
         self.header.addWidget(self.models)
         self.suggestion = Text(wrap=True)
         self._take = named(QPushButton(), "preset.suggested")
@@ -114,10 +112,6 @@ class RegisterPanel(Panel):
             self._model.choose_preset(name)
         self._refresh_settings()
 
-    def _choose_model(self) -> None:
-        workspace = self._model.workspace
-        workspace.settings = with_method(workspace.settings, self.models.currentData())
-
     def _refresh_suggestion(self) -> None:
         """Until there is a result, whose line takes its place. After that it stays in the presets' tooltip."""
         suggestion, model = self._model.suggestion, self._model
@@ -136,9 +130,9 @@ class RegisterPanel(Panel):
         settings = self._model.workspace.settings
         name = self._model.preset_name(settings)
         self.presets.setCurrentIndex(self.presets.findData(name) if name else -1)
-        self.models.choose(settings.stages[-1].model)
+        self.models.choose(settings.main_stage.model)
         stages = ", then ".join(map(model_title, settings.stages))
-        self.models.setToolTip(plain_tip(f"The last stage's transformation model. Now: {stages}.\n{self.models.help}"))
+        self.models.setToolTip(plain_tip(f"The main stage's transformation model. Now: {stages}.\n{self.models.help}"))
         shipped = None if name in user_preset_files() else shipped_presets().get(name or "")
         self.description.setText(shipped.description if shipped else f"Your own settings. {self.models.help}")
         self._refresh_suggestion()
@@ -219,12 +213,12 @@ class InspectPanel(Panel):
         self.body.addWidget(self._tensor_row)
         self.body.addWidget(self._comparison_options)
 
-        ticks = QGridLayout()
-        ticks.setHorizontalSpacing(8)
-        ticks.setVerticalSpacing(2)
-        for index, kind in enumerate(MAIN_OVERLAYS):
-            ticks.addWidget(follow(QCheckBox(), actions[f"overlay.{kind.name}"]), *divmod(index, _TICKS_A_ROW))
-        self.body.addLayout(ticks)
+        ticks = [follow(QCheckBox(), actions[f"overlay.{kind.name}"]) for kind in MAIN_OVERLAYS]
+        for first in range(0, len(ticks), _TICKS_A_ROW):
+            # Not a grid, in which one long title would widen the whole column of steps.
+            self.body.addLayout(line := row(spacing=2))
+            for tick, share in zip(ticks[first : first + _TICKS_A_ROW], _TICK_SHARES, strict=False):
+                line.addWidget(tick, share)
         self._latest = Text()
         self.body.addLayout(row(self._latest, self._overlay_options, stretch=self._overlay_options, spacing=10))
 

@@ -15,12 +15,21 @@ from PySide6.QtWidgets import QApplication, QToolTip
 from engine.image import Grid
 from engine.io import write_image
 from engine.io.files import refuse_overwriting
-from engine.io.landmarks import write_landmarks
+from engine.io.points import write_landmarks
 from engine.transforms import Affine, resample
-from regviewer.model import pairs, placing
 from regviewer.model.brush import RADIUS_LIMITS_MM, Stroke, scan_of
-from regviewer.model.carried import carried_labels
+from regviewer.model.initialisation import (
+    can_rotate,
+    manual_refusal,
+    next_landmark_scan,
+    place_landmark,
+    rigid_position,
+    rotated,
+    translated,
+)
 from regviewer.model.jobs import Control, Job
+from regviewer.model.label_propagation import propagated_labels
+from regviewer.model.planes import contains
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole, ScanRole, Scene
 from regviewer.model.tasks import TaskModel
 from regviewer.model.tasks.register import RegisterModel
@@ -111,12 +120,12 @@ class _ManualAlignment(EditingTool):
     def refusal(self, pointer: Pointer) -> str:
         if self.model.busy("register"):
             return "Wait for the run to end, or cancel it, before you move the scan."
-        return super().refusal(pointer)
+        return manual_refusal(self.model.scene) or super().refusal(pointer)
 
     def begin(self, pointer: Pointer) -> None:
         if "moving" not in self.model.shown_scans:
             self.prepare(self.model)
-        self._first, self._start = pointer, placing.rigid_position(pointer.scene)
+        self._first, self._start = pointer, rigid_position(pointer.scene)
 
     def moved(self, pointer: Pointer, previous: Pointer, gain: float) -> Affine:
         raise NotImplementedError
@@ -140,7 +149,7 @@ class DragScan(_ManualAlignment):
     def moved(self, pointer: Pointer, previous: Pointer, gain: float) -> Affine:
         facing = pointer.viewport.facing  # Within the view's plane, even if the wheel turns meanwhile.
         by_mm = facing.lift(facing.flatten(pointer.world - previous.world), 0)
-        return placing.shifted(self._start, pointer.viewport.grid, gain * by_mm)
+        return translated(self._start, pointer.viewport.grid, gain * by_mm)
 
 
 class RotateScan(_ManualAlignment):
@@ -149,7 +158,7 @@ class RotateScan(_ManualAlignment):
     cursor, doing = Qt.CursorShape.OpenHandCursor, "rotating"
 
     def refusal(self, pointer: Pointer) -> str:
-        if not placing.can_turn(pointer.viewport.grid, pointer.viewport.facing.through):
+        if not can_rotate(pointer.viewport.grid, pointer.viewport.facing.through):
             return "A single slice turns only in its own plane. Use the view that shows it whole."
         return super().refusal(pointer)
 
@@ -158,7 +167,7 @@ class RotateScan(_ManualAlignment):
         old, new = (complex(*facing.flatten(each.world - pivot)) for each in (previous, pointer))
         if min(abs(old), abs(new)) < _PIVOT_PIXELS * pointer.viewport.pixel_mm:
             return self._start
-        return placing.turned(self._start, pivot, np.cross(facing.right, facing.up), gain * float(np.angle(new / old)))
+        return rotated(self._start, pivot, np.cross(facing.right, facing.up), gain * float(np.angle(new / old)))
 
 
 class PlaceLandmarks(EditingTool):
@@ -169,19 +178,19 @@ class PlaceLandmarks(EditingTool):
 
     @classmethod
     def prepare(cls, model: TaskModel) -> None:
-        _show_alone(model, pairs.awaited(model.scene), "landmarks")
+        _show_alone(model, next_landmark_scan(model.scene), "landmarks")
 
     def refusal(self, pointer: Pointer) -> str:
         if refusal := super().refusal(pointer):
             return refusal
         if len(scans := self.model.shown_scans) != 1:
-            return f"A point needs one scan alone. Click again, now on the {pairs.awaited(self.model.scene)} scan."
+            return f"A point needs one scan alone. Click again, now on the {next_landmark_scan(self.model.scene)} scan."
         scan = pointer.scene.main(scans[0])
         self._point = pointer.scene.image_from_view(scans[0]).map_points(pointer.world)
-        return "" if scan and pairs.holds(scan.image.grid, self._point) else f"That is outside the {scans[0]} scan."
+        return "" if scan and contains(scan.image.grid, self._point) else f"That is outside the {scans[0]} scan."
 
     def begin(self, pointer: Pointer) -> None:
-        pairs.place(self.model.workspace, self.model.shown_scans[0], self._point)
+        place_landmark(self.model.workspace, self.model.shown_scans[0], self._point)
         self.prepare(self.model)
 
 
@@ -393,7 +402,7 @@ def edit_commands(model: RegisterModel, dialogs: Dialogs, loader: SceneLoader) -
         ),
         command(
             "start.reset",
-            "Forget the start set by hand",
+            "Forget the start",
             lambda: workspace.edit("forgetting the start", start=None),
             icon="close",
             enabled=lambda: model.scene.start is not None,
@@ -453,4 +462,4 @@ def _write_mask(role: MaskRole, path: Path, scene: Scene) -> None:
 
 def _write_carried_labels(path: Path, scene: Scene) -> None:
     assert scene.result and scene.moving_labels
-    write_image(path, carried_labels(scene.result, scene.moving_labels.image))
+    write_image(path, propagated_labels(scene.result, scene.moving_labels.image))

@@ -3,8 +3,8 @@
 from PySide6.QtGui import QShowEvent
 
 from engine.arrays import Doubles
-from regviewer.model.carried import Region, place_of, regions
 from regviewer.model.jobs import Job
+from regviewer.model.label_propagation import RegionVolume, region_centre, region_volumes
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.ui.widgets import ElidedText, Text, named, plain_tip
@@ -58,10 +58,10 @@ class VolumesTab(Tab):
             self._note.setText("Open the moving scan's labels to see their volumes.")
         elif self.isVisible():
             self._note.setText("Counting…")
-            job = Job("count the volumes", "", lambda _: regions(scene), lambda found: self._fill(scene, found))
+            job = Job("count the volumes", "", lambda _: region_volumes(scene), lambda found: self._fill(scene, found))
             self._model.jobs.start("volumes", job)
 
-    def _fill(self, scene: Scene, found: list[Region]) -> None:
+    def _fill(self, scene: Scene, found: list[RegionVolume]) -> None:
         assert scene.grid and scene.moving_labels
         labels = scene.moving_labels.image
         decimals = 2 if min(scene.grid.voxel_ml, labels.grid.voxel_ml) > 1e-4 else 4
@@ -83,10 +83,10 @@ class VolumesTab(Tab):
                 model.view.update(before=False, played=1.0)
                 model.go_to(point)
 
-        model.jobs.start("find", Job("find the region", "", lambda _: place_of(scene, label), done))
+        model.jobs.start("find", Job("find the region", "", lambda _: region_centre(scene, label), done))
 
 
-def _note(scene: Scene, found: list[Region]) -> str:
+def _note(scene: Scene, found: list[RegionVolume]) -> str:
     if scene.result is None:
         return "No result is on show, so nothing is carried."
     notes = [
