@@ -11,8 +11,8 @@ class Metadata:
 
     `modality` is DICOM's code, such as "CT", "MR" or "PT". `unit` is that of the voxel values, such as "HU", "Bq/ml"
     or "Gy". `patient` is a hash of the name and the ID, good only for telling whether two images name the same
-    patient. `date` is the day of the series, and `time` the local time on that day at which its acquisition began.
-    `frame_of_reference` is the DICOM UID of the world that the grid lies in.
+    patient. `date` is the day of the series, or else of its study, and `time` the local time on that day at which its
+    acquisition began. `frame_of_reference` is the DICOM UID of the world that the grid lies in.
 
     What could identify a patient is left out of the repr, and no writer of images stores any of this.
     """

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 SAME_COSINE = 1e-3
 _PHILIPS_SCALE, _PHILIPS_FRAME = 0x2005100E, 0x2005140F
+_ORDER = ("InstanceNumber", "AcquisitionDate", "AcquisitionTime", "AcquisitionNumber")
 _MOST_FRAMES = 200_000
 _SAME_PLACE_MM = 0.01
 # Headers round positions. A slice within this share of a step from a plane of the grid lies on it.
@@ -103,6 +104,8 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
     )
     kind = text(functional_group(dataset, index, "MRImageFrameTypeSequence"), "FrameType") or text(dataset, "ImageType")
     time = number(functional_group(dataset, index, "FrameContentSequence"), "TemporalPositionIndex")
+    # Where instance numbers start anew with each volume, or are left out, the acquisition decides.
+    sequence = [number(dataset, keyword) for keyword in _ORDER]
     return Frame(
         dataset,
         index,
@@ -113,7 +116,7 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
         abs(number(measures, "SliceThickness")),
         *_rescale(dataset, index),
         (kind, echo),
-        (time or number(dataset, "TemporalPositionIdentifier"), number(dataset, "InstanceNumber"), index),
+        (time or number(dataset, "TemporalPositionIdentifier"), *sequence, index),
     )
 
 

@@ -6,7 +6,6 @@ None of this is needed to show an image, so an element that is damaged counts as
 import datetime
 import hashlib
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -25,13 +24,12 @@ _UNITS = {
     **{"GY": "Gy", "RELATIVE": "relative", "PCT": "%", "PCNT": "%", "1CM": "1/cm"},
     **dict.fromkeys(("", "US", "NONE")),  # US stands for unspecified.
 }
-_DATE = re.compile(r"(\d{4})\D?(\d\d)\D?(\d\d)")  # Old files part the numbers with points, and times with colons.
-_TIME = re.compile(r"(\d\d):?(\d\d)(?::?(\d\d)(\.\d+)?)?([+-]\d{4})?")
 
 
 def metadata_of(series: Series, datasets: Sequence["Dataset"]) -> Metadata:
     """From the headers of all the files of `series`. What they disagree on is unknown."""
-    date, name = _date(series.date), f"{series.patient_id}\n{series.patient_name}".casefold()
+    midnight, name = _date_time(series.date, "00"), f"{series.patient_id}\n{series.patient_name}".casefold()
+    date = midnight.date() if midnight else None
     return Metadata(
         modality=series.modality or None,
         unit=None if series.holds_labels else _agreed(map(_unit, datasets)),
@@ -88,18 +86,10 @@ def _frames_of_reference(dataset: "Dataset") -> list[str]:
     return named or [_stated(dataset, "FrameOfReferenceUID")]
 
 
-def _date(stated: str) -> datetime.date | None:
-    with suppress(ValueError):
-        if found := _DATE.fullmatch(stated):
-            return datetime.date(*map(int, found.groups()))
-    return None
-
-
 def _date_time(day: str, clock: str) -> datetime.datetime | None:
-    with suppress(ValueError, OverflowError):
-        if (date := _date(day)) and (found := _TIME.fullmatch(clock)):
-            time = datetime.time(int(found[1]), int(found[2]), int(found[3] or 0))
-            return datetime.datetime.combine(date, time) + datetime.timedelta(seconds=float(found[4] or 0))
+    """In local time. Old files part the numbers of a date with points, and those of a time with colons."""
+    with suppress(ValueError):
+        return datetime.datetime.fromisoformat(f"{day.replace('.', '')}T{clock}").replace(tzinfo=None)
     return None
 
 

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 
 _FLAT_MM = 0.1
 _FINEST_PIXEL_MM, _MOST_PIXELS = 0.25, 512
+_ABSENT = (
+    "The scan that its contours were drawn on is not beside it",
+    "For the scan's own voxels, keep both in one folder.",
+)
+_OFF_SLICES = "Some of its contours lie on no slice of the scan beside it", "Check that the scan is complete."
 
 
 def referenced_series(dataset: "Dataset") -> list[str]:
@@ -52,10 +57,11 @@ def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> StoredImage:
 
     notices = []
     if scan is None or not all(_lies_on(scan, points) for _, points in contours):
+        cause, advice = _ABSENT if scan is None else _OFF_SLICES
         scan = _own_stack([points for _, points in contours])
         notices.append(
-            "The scan that its contours were drawn on is not beside it, so they are filled on a grid of their own, "
-            f"with slices {scan.grid.spacing_mm[2]:.3g} mm apart. For the scan's own voxels, keep both in one folder."
+            f"{cause}, so they are filled on a grid of their own, with slices {scan.grid.spacing_mm[2]:.3g} mm apart. "
+            + advice
         )
     outlines = defaultdict(list)
     for label, points in contours:

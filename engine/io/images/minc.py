@@ -11,11 +11,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid
+from engine.image import Grid, Metadata
 from engine.io.images.stored import Form, ImageFormat, StoredImage, even_times
 from engine.io.images.voxels import BEST_RATIO, check_fits, decompressed, free_bytes, too_short
 
 _SPACE = ("xspace", "yspace", "zspace")
+_MODALITIES = {"MRI": "MR", "MRA": "MR", "MRS": "MR", "PET": "PT", "SPECT": "NM", "CT": "CT"}
 _WORKING_BYTES = 24  # nibabel scales each voxel in float64, and holds copies meanwhile.
 
 
@@ -93,21 +94,36 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
         lengths = _lengths(minc)
         check_fits([*lengths.values()][::-1], _WORKING_BYTES)
         data, matrix = np.asarray(minc.get_scaled_data()), minc.get_affine()
-        times_s = _times(minc, lengths)
+        times_s, metadata = _times(minc, lengths), _metadata(minc)
     spatial = [axis for axis, name in enumerate(lengths) if name in _SPACE][::-1]
     data = np.moveaxis(data, spatial, (0, 1, 2))
     nx, ny, nz = data.shape[:3]
     grid = Grid((nx, ny, nz), matrix[:, [2, 1, 0, 3]])
-    return StoredImage(data.reshape(nx, ny, nz, -1, order="F"), grid, times_s=times_s)
+    return StoredImage(data.reshape(nx, ny, nz, -1, order="F"), grid, metadata=metadata, times_s=times_s)
 
 
 def _times(minc: Any, lengths: dict[str, int]) -> tuple[float, ...] | None:
     if set(lengths) != {"time", *_SPACE}:
         return None
     axis = minc._dims[list(lengths).index("time")]
-    unit = getattr(axis, "units", b"")
-    unit = unit.decode("latin-1") if isinstance(unit, bytes) else str(unit)
-    return even_times(lengths["time"], float(getattr(axis, "step", 0)), unit)
+    return even_times(lengths["time"], float(getattr(axis, "step", 0)), _text(axis, "units"))
+
+
+def _metadata(minc: Any) -> Metadata:
+    """A patient is not taken: MINC spells the name otherwise than DICOM, so one person would pass for two."""
+    file = minc._mincfile
+    if hasattr(file, "variables"):
+        study, image = file.variables.get("study"), file.variables["image"]
+    else:
+        study, image = file.get("minc-2.0/info/study"), file["minc-2.0/image/0/image"]
+    return Metadata(modality=_MODALITIES.get(_text(study, "modality").strip("_")), unit=_text(image, "units") or None)
+
+
+def _text(variable: Any, name: str) -> str:
+    """An attribute in either version. Empty if it is not there, or is not text."""
+    value = variable.attrs.get(name) if hasattr(variable, "attrs") else getattr(variable, name, None)
+    value = value.decode("latin-1") if isinstance(value, bytes) else value
+    return value.strip("\0 ") if isinstance(value, str) else ""
 
 
 MINC = ImageFormat("MINC", (".mnc", ".mnc.gz"), _read, _count_volumes)

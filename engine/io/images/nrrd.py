@@ -168,7 +168,8 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
     content = "vector" in header.kinds and header.volumes in (2, 3)
     stored = StoredImage(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
-    metadata = Metadata(unit=fields.get("sampleunits", "").strip('" ') or None)
+    modality = "MR" if header.notes.get("modality") == "DWMRI" else None  # The one value that is agreed on.
+    metadata = Metadata(modality=modality, unit=fields.get("sampleunits", "").strip('" ') or None)
     stored = _with_segments(replace(stored, metadata=metadata, times_s=_times(header)), header.notes)
     return replace(stored, companions=(detached,) if detached else ())
 

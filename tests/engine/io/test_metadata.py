@@ -13,10 +13,12 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
+from matplotlib.path import Path as Polygon
 from pydicom.valuerep import DA, DT, TM
 
 from engine.errors import InputError
 from engine.image import Grid, Metadata, VolumeSeries, different_patients
+from engine.image.grid import apply_matrix
 from engine.io import read_labels, read_structures, read_volume, read_volume_series, write_image
 from engine.io.images.reading import WRITE_SUFFIXES
 from tests.dicom_phantoms import ramp_series, save, upward
@@ -88,6 +90,57 @@ def test_real_structures_keep_the_volumes_that_their_planning_system_stored(unzi
             assert each.voxel_count * structures.grid.voxel_ml == pytest.approx(stored_ml[each.value], rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("name", "notice"),
+    [
+        ("radiotherapy/breast.zip/rtss.dcm", "grid of their own"),
+        ("radiotherapy/pancreas.zip/planning/", "lie on no slice of the scan"),  # The scan ends above the bowel's end.
+        ("radiotherapy/pancreas.zip/cbct/", None),
+    ],
+)
+def test_real_structures_have_the_volumes_and_centres_of_their_polygons(unzipped, name, notice):
+    path = unzipped(name) / "rtstruct.dcm" if name.endswith("/") else unzipped(name)
+    structures = read_structures(path)
+    told = [each for each in structures.source.notices if "grid of their own" in each]
+    assert [notice in each for each in told] == [True] * bool(notice)
+    regions = {each.ReferencedROINumber: each for each in pydicom.dcmread(path).ROIContourSequence}
+    large = [each for each in structures if 10 < each.voxel_count * structures.grid.voxel_ml < 5000]
+    assert len(large) >= 4
+    for each in large:
+        volume_ml, centre_lps = polygon_moments(regions[each.value].ContourSequence, slice_mm=3)
+        assert each.voxel_count * structures.grid.voxel_ml == pytest.approx(volume_ml, rel=0.015), each.name
+        centre = apply_matrix(structures.grid.world_from_ijk, np.argwhere(structures.mask(each)).mean(axis=0))
+        np.testing.assert_allclose(centre, centre_lps * (-1, -1, 1), atol=0.5, err_msg=each.name)
+        if side := {"Lt Lung": -1, "LUNG_L": -1, "LUNG_R": 1}.get(each.name):
+            assert side * centre[0] > 30
+
+
+def polygon_moments(contours, slice_mm):
+    """The volume in ml and the centroid of axial contours, by the shoelace formula. One inside another is a hole."""
+    polygons = [np.reshape(each.ContourData, (-1, 3)).astype(float) for each in contours]
+    areas, centres = [], []
+    for points in polygons:
+        following = np.roll(points, -1, axis=0)
+        cross = points[:, 0] * following[:, 1] - following[:, 0] * points[:, 1]
+        around = [other for other in polygons if other is not points and other[0, 2] == points[0, 2]]
+        depth = sum(Polygon(other[:, :2]).contains_points(points[:, :2]).mean() > 0.5 for other in around)
+        if cross.sum():
+            areas.append((-1) ** depth * abs(cross.sum()) / 2)
+            centres.append([*(cross @ (points + following)[:, :2] / (3 * cross.sum())), points[0, 2]])
+    return sum(areas) * slice_mm / 1000, np.average(centres, axis=0, weights=areas)
+
+
+def test_contours_say_when_their_scan_is_not_there(unzipped):
+    (notice,) = read_structures(unzipped("pet/sarcoma.zip/PET/mask")).source.notices
+    assert "is not beside it" in notice
+
+
+def test_a_real_tumour_bed_lies_in_its_block_and_takes_nothing_from_it(unzipped):
+    structures = read_structures(unzipped("radiotherapy/breast.zip/rtss.dcm"))
+    bed, block = (structures.mask(each) for each in structures if each.name.startswith("Tumor Bed"))
+    assert block[bed].mean() > 0.99
+
+
 def test_a_real_contrast_series_has_its_phases_at_their_times(unzipped):
     folder = unzipped("dicom/breast-dce.zip/image_dce_3dfgre_orig")
     series, files = read_volume_series(folder), [pydicom.dcmread(each) for each in folder.iterdir()]
@@ -118,6 +171,24 @@ def test_dicom_volumes_have_times_only_if_they_follow_each_other(tmp_path, echoe
     assert (len(series), series.times_s) == (2, times_s)
 
 
+@pytest.mark.parametrize("keyword", ["AcquisitionTime", "AcquisitionNumber"])
+def test_volumes_that_each_number_their_slices_from_one_are_not_mixed(tmp_path, keyword):
+    for n in range(6):
+        own = {"AcquisitionDate": "20200131", keyword: f"12000{n}", "RescaleIntercept": 1000 * n, "RescaleSlope": 1e-3}
+        save(tmp_path, ramp_series(upward(0, 3, 6), **own))
+    series = read_volume_series(tmp_path)
+    assert (np.rint(series.data / 1000) == np.arange(6)).all()
+    assert series.times_s == (tuple(range(6)) if keyword == "AcquisitionTime" else None)
+
+
+@pytest.mark.filterwarnings("ignore:Invalid value")
+@pytest.mark.parametrize(("day", "clock"), [("20200131", "123000.5"), ("2020.01.31", "12:30:00.5")])
+def test_dates_and_times_may_be_in_the_old_form(tmp_path, day, clock):
+    save(tmp_path, ramp_series(upward(0, 3), SeriesDate=day, SeriesTime=clock))
+    found = read_volume(tmp_path).metadata
+    assert (found.date, found.time) == (datetime.date(2020, 1, 31), datetime.time(12, 30, 0, 500_000))
+
+
 @pytest.mark.filterwarnings("ignore:Invalid value")
 @pytest.mark.parametrize(
     ("elements", "unknown"),
@@ -127,6 +198,7 @@ def test_dicom_volumes_have_times_only_if_they_follow_each_other(tmp_path, echoe
         ({"PatientName": "", "PatientID": ""}, "patient"),
         ({"StudyDate": "20201341"}, "date"),
         ({"AcquisitionDate": "20200131", "AcquisitionTime": "256100"}, "time"),
+        ({"AcquisitionDate": "20200131", "AcquisitionTime": ""}, "time"),
         ({"AcquisitionDate": "20200202", "AcquisitionTime": "120000"}, "time"),
         ({"FrameOfReferenceUID": ""}, "frame_of_reference"),
     ],
@@ -204,13 +276,23 @@ def test_minc_gives_its_time_step_if_that_has_a_unit(tmp_path):
     assert read_volume_series(path).times_s == (0, 2.5)
 
 
+def test_minc_gives_its_modality_and_unit(tmp_path):
+    samples = Path(nibabel.__file__).parent / "tests/data"
+    assert b"MRI__" in (samples / "tiny.mnc").read_bytes()
+    assert read_volume(samples / "tiny.mnc").metadata == Metadata(modality="MR")
+    with h5py.File(path := shutil.copyfile(samples / "small.mnc", tmp_path / "a.mnc"), "r+") as file:
+        file.create_dataset("minc-2.0/info/study", data=0).attrs["modality"] = np.bytes_("PET__")
+        file["minc-2.0/image/0/image"].attrs["units"] = np.bytes_("nCi/cc")
+    assert read_volume(path).metadata == Metadata(modality="PT", unit="nCi/cc")
+
+
 def test_metaimage_gives_its_modality(tmp_path):
     sitk.WriteImage(sitk.GetImageFromArray(VOXELS[..., 0]), path := tmp_path / "a.mha")
     path.write_bytes(path.read_bytes().replace(b"DimSize", b"Modality = MET_MOD_CT\nDimSize"))
     assert sitk.ReadImage(path).GetMetaData("Modality") == "MET_MOD_CT" and read_volume(path).metadata.modality == "CT"
 
 
-def test_nrrd_gives_its_unit_and_its_time_step(tmp_path):
+def test_nrrd_gives_its_modality_unit_and_time_step(tmp_path):
     lines = ["NRRD0005", "type: short", "dimension: 4", "sizes: 4 5 6 3", "kinds: domain domain domain time"]
     lines += [
         "spacings: 1 1 1 250",
@@ -218,10 +300,12 @@ def test_nrrd_gives_its_unit_and_its_time_step(tmp_path):
         "sample units: HU",
         "endian: little",
         "encoding: raw",
+        "modality:=DWMRI",
     ]
     (tmp_path / "a.nrrd").write_bytes("\n".join([*lines, "", ""]).encode() + VOXELS.tobytes(order="F"))
     series = read_volume_series(tmp_path / "a.nrrd")
-    assert np.array_equal(series.data, VOXELS) and (series.metadata.unit, series.times_s) == ("HU", (0, 0.25, 0.5))
+    assert np.array_equal(series.data, VOXELS) and series.times_s == (0, 0.25, 0.5)
+    assert series.metadata == Metadata(modality="MR", unit="HU")
 
 
 def test_a_series_must_fit_its_grid_and_its_times():
