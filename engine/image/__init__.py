@@ -3,10 +3,9 @@
 from engine.image.grid import Grid
 from engine.image.metadata import Metadata, different_patients
 from engine.image.points import Landmarks, PointSet
-from engine.image.series import VolumeSeries
 from engine.image.structures import Structure, StructureSet
 from engine.image.tensors import TensorVolume
-from engine.image.volume import Colour, LabelMap, Source, Volume, VolumeChoice
+from engine.image.volume import Colour, LabelMap, Source, Volume, VolumeChoice, VolumeSeries
 
 __all__ = [
     "Colour",

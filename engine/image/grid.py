@@ -13,7 +13,7 @@ from engine.errors import InputError
 
 
 def apply_matrix(matrix: Doubles, points: ArrayLike) -> Doubles:
-    """Carry points of shape (..., 3) through a 4 x 4 matrix."""
+    """Map points of shape (..., 3) through a 4 x 4 matrix."""
     return np.asarray(points, dtype=np.float64) @ matrix[:3, :3].T + matrix[:3, 3]
 
 
@@ -99,6 +99,14 @@ class Grid:
     def matches(self, other: "Grid", tolerance_mm: float = 1e-3) -> bool:
         """Whether both grids have the same voxels in the same places."""
         return self.shape == other.shape and bool(np.abs(self.corners - other.corners).max() <= tolerance_mm)
+
+    def covered_by(self, world_from_ijk: Doubles, slack_vox: float) -> "Grid":
+        """The voxels of the lattice `world_from_ijk` that cover this grid, but for `slack_vox` at each face."""
+        corners = apply_matrix(Grid(self.shape, world_from_ijk).ijk_from_world, self.corners)
+        first, last = np.floor(corners.min(axis=0) + 0.5 + slack_vox), np.ceil(corners.max(axis=0) - 0.5 - slack_vox)
+        matrix = world_from_ijk.copy()
+        matrix[:3, 3] = apply_matrix(matrix, first)
+        return Grid(tuple((last - first + 1).astype(int)), matrix)
 
     def coarsened(self, factors: ArrayLike) -> "Grid":
         """Voxels `factors` times as large along each axis, enough to cover this grid, from the same outer corner."""

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -105,13 +106,6 @@ def _table_lines(file: BinaryIO) -> Iterator[list[str]]:
         raise InputError(f"it is not a table: {error}.") from error
 
 
-def _cells(row: list[str], names: list[str], line: int) -> dict[str, str]:
-    """By column name. A short row lacks its last columns."""
-    if "".join(row[len(names) :]).strip():
-        raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
-    return dict(zip(names, map(str.strip, row), strict=False))
-
-
 def _label(text: str) -> int | None:
     """None for a name."""
     if not re.fullmatch(r"([+-]?\d+([.,]0*)?|\d\.\d+[eE]\+?\d\d?)?", text):
@@ -149,41 +143,43 @@ def _fiducials(lines: list[str]) -> list[_Row]:
     if any(names.count(axis) != 1 for axis in "xyz"):
         raise InputError("its line of columns does not name each of x, y and z once.")
     # Slicer 5 adds two cells that its header does not name.
-    return _rows(lines, 0, delimiter, [*names, "status", "created"], "xyz", _signs(system))
+    return _rows(lines, 0, delimiter, [*names, "status", "created"], dict(zip("xyz", _signs(system), strict=True)))
+
+
+def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line with each delimiter: its number from 1, the delimiter, and its cells."""
+    for (number, line), delimiter in itertools.product(enumerate(lines, 1), ",;\t"):
+        yield number, delimiter, next(csv.reader([line.lstrip("# ")], delimiter=delimiter), [])
 
 
 def _table(lines: list[str]) -> list[_Row]:
-    for start, line in enumerate(lines):
-        for delimiter in ",;\t":
-            names = _names(next(csv.reader([line.lstrip("# ")], delimiter=delimiter), []))
-            for axes, system in _AXES.items():
-                if all(names.count(axis) == 1 for axis in axes):
-                    names = [{"description": "comment"}.get(name, name) for name in names]
-                    return _rows(lines, start + 1, delimiter, names, axes, _TO_RAS[system])
+    for start, delimiter, cells in _possible_headers(lines):
+        names = [{"description": "comment"}.get(name, name) for name in _names(cells)]
+        for axes, system in _AXES.items():
+            if all(names.count(axis) == 1 for axis in axes):
+                return _rows(lines, start, delimiter, names, dict(zip(axes, _TO_RAS[system], strict=True)))
     raise InputError("no row names each of the columns x, y and z once. ANTs' point files start with x,y,z,t.")
 
 
-def _rows(
-    lines: list[str], start: int, delimiter: str, names: list[str], axes: str, signs: Sequence[float]
-) -> list[_Row]:
+def _rows(lines: list[str], start: int, delimiter: str, names: list[str], axes: dict[str, float]) -> list[_Row]:
+    """Those after line `start`. `axes` are the columns of the position, each with the sign that makes it RAS."""
     if names.count("label") > 1:
         raise InputError("it has more than one column of labels.")
     table = {}
     reader = csv.reader((line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        if not "".join(cells).strip() or _is_comment(cells):
+        if not "".join(cells).strip() or (len(axes) == 3 and _is_comment(cells)):  # Landmark tables have none.
             continue
         line = start + reader.line_num
-        table[line] = row = _cells(cells, names, line)
+        if "".join(cells[len(names) :]).strip():
+            raise InputError(f"line {line} has more cells than there are columns. Are its decimal commas quoted?")
+        table[line] = row = dict(zip(names, map(str.strip, cells), strict=False))  # A short row lacks its last columns.
         if row.get("defined") == "0" or ("created" in row and row.get("status") in ("0", "1", "3")):
             raise InputError(f"the point on line {line} {_UNPLACED}")
     has_points = any("." in row.get(axis, "") for row in table.values() for axis in axes)
     return [
         _Row(
-            [
-                sign * read_number(row.get(axis, ""), axis, line, has_points)
-                for axis, sign in zip(axes, signs, strict=True)
-            ],
+            [sign * read_number(row.get(axis, ""), axis, line, has_points) for axis, sign in axes.items()],
             *(re.sub(r"^'(?=\s*[=+@-])", "", row.get(column, "")) for column in ("label", "comment")),
         )
         for line, row in table.items()
@@ -232,25 +228,10 @@ def write_landmarks(path: PathLike, landmarks: Landmarks) -> None:
 def read_landmarks(path: PathLike) -> Landmarks:
     """The pairs of a table that has the `COLUMNS`, in any order, in RAS+ millimetres."""
     with reading(Path(path)) as file, _table_lines(file) as lines:
-        points = np.array(_landmark_rows(lines))
-        if not len(points):
-            raise InputError("it holds no landmarks.")
-        return Landmarks(points[:, :3], points[:, 3:])
-
-
-def _landmark_rows(lines: list[str]) -> list[list[float]]:
-    for start, line in enumerate(lines):
-        for delimiter in ",;\t":
-            names = [
-                "_".join(re.findall(r"[^\W_]+", cell.lower()))
-                for cell in next(csv.reader([line], delimiter=delimiter), [])
-            ]
+        for start, delimiter, cells in _possible_headers(lines):
+            names = ["_".join(re.findall(r"[^\W_]+", cell.lower())) for cell in cells]
             if all(names.count(column) == 1 for column in COLUMNS):
-                rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
-                table = {number: _cells(row, names, number) for number, row in rows if "".join(row).strip()}
-                points = any("." in cells.get(column, "") for cells in table.values() for column in COLUMNS)
-                return [
-                    [read_number(cells.get(column, ""), column, number, points) for column in COLUMNS]
-                    for number, cells in table.items()
-                ]
-    raise InputError(f"no row names each of these columns once: {', '.join(COLUMNS)}.")
+                if not (rows := _rows(lines, start, delimiter, names, dict.fromkeys(COLUMNS, 1.0))):
+                    raise InputError("it holds no landmarks.")
+                return Landmarks(*np.hsplit(np.array([row.position for row in rows]), 2))
+        raise InputError(f"no row names each of these columns once: {', '.join(COLUMNS)}.")

@@ -60,6 +60,8 @@ def _hint(error: json.JSONDecodeError) -> str:
     before, after = error.doc[max(error.pos - 2, 0) : error.pos], error.doc[error.pos : error.pos + 1]
     if re.fullmatch(r"\d,\d", before + after):
         return " Write numbers with a decimal point, not a comma."
+    if re.search(r",\s*[]}]\Z", error.doc[: error.pos + 1]):
+        return " Take out the comma after the last entry."
     if after and after in "“”„‘’'":
         return ' Use straight double quotation marks (").'
     return " JSON has no comments." if after in ("#", "/") else ""

@@ -50,16 +50,16 @@ def boundary_shift_ml(
     if not (inside := brain.data > brain.data.max() / 2).any():
         return 0.0, by_region
     box = bounds_of(inside, margin=_MARGIN_VOX)
-    inside, labels = _cut(inside, box), _cut(regions.data, box)
-    scans = [_cut(scan.finite_data, box) - np.float32(scan.background) for scan in (first, second)]
-    seen = ~_grown(_unseen(scans[0], inside) | _unseen(scans[1], inside))
-    near = _grown(inside)
-    if (tissues := _tissues(scans, inside & seen, _grown(near) & seen)) is None:
+    inside, labels = _cropped(inside, box), _cropped(regions.data, box)
+    scans = [_cropped(scan.finite_data, box) - np.float32(scan.background) for scan in (first, second)]
+    seen = ~_dilated(_unseen(scans[0], inside) | _unseen(scans[1], inside))
+    near = _dilated(inside)
+    if (tissues := _tissues(scans, inside & seen, _dilated(near) & seen)) is None:
         return 0.0, by_region
 
     before, after = map(tissues.scaled, scans)
     was, has_become = (before > 0.5) & near, (after > 0.5) & near
-    boundary = _grown(was | has_become) & ~_shrunk(was & has_become) & seen
+    boundary = _dilated(was | has_become) & ~_eroded(was & has_become) & seen
     gains = (after[boundary].clip(*_WINDOW) - before[boundary].clip(*_WINDOW)).astype(np.float64)
     gains *= grid.voxel_ml / (_WINDOW[1] - _WINDOW[0])
 
@@ -75,32 +75,32 @@ def boundary_shift_ml(
     return float(gains.sum()), dict(zip(by_region, totals[1:].tolist(), strict=True))
 
 
-def _cut(data: AnyArray, box: tuple[slice, ...]) -> AnyArray:
+def _cropped(data: AnyArray, box: tuple[slice, ...]) -> AnyArray:
     return np.ascontiguousarray(data[box].T)
 
 
-def _grown(region: Bools, steps: int = 1) -> Bools:
+def _dilated(region: Bools, steps: int = 1) -> Bools:
     """By a cube. Shifted copies take a twentieth of the time of SciPy's dilation."""
-    grown = region.copy()
+    dilated = region.copy()
     for _, axis in itertools.product(range(steps), range(3)):
-        along = np.moveaxis(grown, axis, 0)
+        along = np.moveaxis(dilated, axis, 0)
         pairs = along[1:] | along[:-1]
         along[1:] |= pairs
         along[:-1] |= pairs
-    return grown
+    return dilated
 
 
-def _shrunk(region: Bools, steps: int = 1) -> Bools:
-    return ~_grown(~region, steps)
+def _eroded(region: Bools, steps: int = 1) -> Bools:
+    return ~_dilated(~region, steps)
 
 
 def _unseen(scan: Floats, inside: Bools) -> Bools:
     """What was stripped away or lies beyond the field of view. Dark fluid and bone are noisy, and so are not."""
     brightness = float(np.abs(scan[inside]).mean())
-    unseen = _shrunk(np.abs(scan) <= _EMPTY * brightness)
+    unseen = _eroded(np.abs(scan) <= _EMPTY * brightness)
     dark = scan <= _RINGING * brightness
     for _ in range(_MARGIN_VOX):
-        unseen = _grown(unseen) & dark
+        unseen = _dilated(unseen) & dark
     return unseen
 
 
@@ -117,7 +117,7 @@ def _tissues(scans: list[Floats], inside: Bools, around: Bools) -> _Tissues | No
     fluid = mean < (low + middle) / 2
     grey = inside & ~fluid & (mean <= (middle + high) / 2)
     # A boundary that has moved would pass for a change of brightness, and be scaled away.
-    plain_fluid, tissue = _first_of(_shrunk(fluid) & around, fluid & around), inside & ~_grown(fluid)
+    plain_fluid, tissue = _first_of(_eroded(fluid) & around, fluid & around), inside & ~_dilated(fluid)
     if plain_fluid is None:
         return None
     if (plain_grey := _first_of(grey & tissue)) is None:  # The middle class is only the blur of the boundary.
@@ -129,7 +129,7 @@ def _tissues(scans: list[Floats], inside: Bools, around: Bools) -> _Tissues | No
 def _is_fluid_bright(mean: Floats, inside: Bools, around: Bools) -> bool:
     """As in a T2. Fluid is the class least like the commonest tissue or, if that lies midway, the rarer of the two."""
     low, middle, high = _three_means(mean[around], hold_lowest=False)
-    deep = mean[core if (core := _shrunk(inside, 2)).any() else inside]
+    deep = mean[core if (core := _eroded(inside, 2)).any() else inside]
     counts, edges = np.histogram(deep, 24)
     commonest = edges[counts.argmax() : counts.argmax() + 2].mean()
     if abs(place := (commonest - low) / ((high - low) or 1) - 0.5) > 1 / 6:
@@ -159,7 +159,7 @@ def _nearest(numbers: Ints, boundary: Bools) -> Ints:
     padded = np.pad(numbers, _REACH_VOX)
     places, flat = np.flatnonzero(np.pad(boundary, _REACH_VOX)), padded.ravel()
     found = np.zeros(places.size, np.int32)
-    waiting = np.flatnonzero(_grown(numbers != 0, _REACH_VOX)[boundary])
+    waiting = np.flatnonzero(_dilated(numbers != 0, _REACH_VOX)[boundary])
     offsets = itertools.product(range(-_REACH_VOX, _REACH_VOX + 1), repeat=3)
     for offset in sorted(offsets, key=lambda offset: sum(each**2 for each in offset)):
         found[waiting] = flat[places[waiting] + np.dot(offset, padded.strides) // padded.itemsize]
@@ -181,7 +181,7 @@ _MM_FOR_UNIT_LOG = 1.0
 _LONGEST_STEP_VOX = 0.5  # An upwind scheme in three dimensions is stable up to 1/√3.
 
 
-def evolved(mask: Volume, log_jacobian: Volume) -> Volume:
+def evolve_mask(mask: Volume, log_jacobian: Volume) -> Volume:
     """`mask`, of shares from 0 to 1, after its edge has moved along its normal at the speed of the log-Jacobian.
 
     It takes in what changes as the mask does on the whole, and gives up what changes the other way. So the flux grows

@@ -13,7 +13,7 @@ from engine.kernels.smoothing import gaussian
 from engine.transforms import Warp
 
 
-def squared_slope(values: Floats, grid: Grid, inside: Bools | None = None) -> Floats:
+def _squared_gradient(values: Floats, grid: Grid, inside: Bools | None = None) -> Floats:
     """|∇ values|² at each voxel `inside`, in a flat array. Both are indexed [i, j, k].
 
     Differences are central, and one-sided at the edges. Nothing changes across a single slice.
@@ -36,7 +36,7 @@ def harmonic_energy(warp: Warp, inside: Bools | None = None) -> float:
     """
     if inside is not None and not inside.any():
         raise InputError("Harmonic energy cannot be measured inside an empty mask.")
-    slopes = (squared_slope(warp.displacement[..., axis], warp.grid, inside) for axis in range(3))
+    slopes = (_squared_gradient(warp.displacement[..., axis], warp.grid, inside) for axis in range(3))
     return sum(float(slope.mean(dtype=np.float64)) for slope in slopes)
 
 
@@ -49,7 +49,7 @@ def sharpness(image: Volume, inside: Bools | None = None) -> float:
     Compare images on one scale of intensity and over one mask. Without a mask, the median is mostly that of the air.
     """
     smooth = gaussian(image.finite_data.T, (_SIGMA_MM / image.grid.spacing_mm).tolist()).T
-    slopes = squared_slope(smooth, image.grid, inside)
+    slopes = _squared_gradient(smooth, image.grid, inside)
     if not slopes.size:
         raise InputError("Sharpness cannot be measured inside an empty mask.")
     return float(np.median(np.sqrt(slopes)))

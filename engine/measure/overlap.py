@@ -71,10 +71,10 @@ def dice(reference: LabelMap, found: LabelMap) -> dict[int, float]:
     return {label: overlap.dice for label, overlap in overlaps(reference, found).items()}
 
 
-def shared_dice(reference: LabelMap, carried: LabelMap, source: LabelMap) -> dict[int, float]:
-    """Of the labels that both the reference and the map that was carried have. One that vanished scores 0."""
+def shared_dice(reference: LabelMap, warped: LabelMap, source: LabelMap) -> dict[int, float]:
+    """Of the labels that both `reference` and `source` have, once that is `warped`. One that vanished scores 0."""
     shared = voxel_counts(reference.data).keys() & voxel_counts(source.data).keys()
-    return {label: score for label, score in dice(reference, carried).items() if label in shared}
+    return {label: score for label, score in dice(reference, warped).items() if label in shared}
 
 
 _LABEL_BITS = 32

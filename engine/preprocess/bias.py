@@ -1,6 +1,7 @@
 """Slow changes of brightness across an MR scan, found by SimpleITK's N4."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,12 +61,7 @@ def without_bias(scan: Volume, mask: LabelMap | None = None, *, role: str = "giv
     """The scan over its bias field, in its own unit. Empty space keeps its value."""
     field, darkest = bias_field(scan, mask, role=role).data, np.float32(intensity_range(scan)[0])
     is_empty = scan.data == empty_level(Volume(scan.finite_data, scan.grid))
-    return Volume(
-        np.where(is_empty, scan.data, darkest + (scan.data - darkest) / field),
-        scan.grid,
-        source=scan.source,
-        metadata=scan.metadata,
-    )
+    return replace(scan, data=np.where(is_empty, scan.data, darkest + (scan.data - darkest) / field))
 
 
 def _check_enough(tissue: Bools, scan: Volume, role: str) -> None:

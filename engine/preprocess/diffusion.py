@@ -6,7 +6,7 @@ from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
 from engine.image import Volume
 from engine.image.tensors import COLUMNS, MULTIPLICITY, ROWS
-from engine.preprocess.morphology import depth_mm, height_over_mm, largest_part, local_mean
+from engine.preprocess.morphology import depth_mm, height_over_mm, largest_component, local_mean
 
 # Beyond this the signal is no longer near one exponential, so such shells are left out where lower ones suffice.
 HIGHEST_B = 1500.0
@@ -71,7 +71,7 @@ def without_scalp(unweighted: Volume, anatomy: Bools) -> Bools:
     usual = np.median(values[deep])
     level = usual + local_mean(np.minimum(values - usual, usual / 2), deep, grid.spacing_mm, _BIAS_SIGMA_MM)
     bright = anatomy & (values > _DARKEST * level)
-    core = largest_part(depth_mm(bright, grid.spacing_mm) > _BRIDGE_MM)
+    core = largest_component(depth_mm(bright, grid.spacing_mm) > _BRIDGE_MM)
     tissue = bright & (depth_mm(~core, grid.spacing_mm) <= _BRIDGE_MM + 3)
     brain = anatomy & (height_over_mm(tissue, grid.spacing_mm, _BALL_MM) < _FLUID_MM)
     is_brain = _BRAIN_ML[0] < brain.sum() * grid.voxel_ml < _BRAIN_ML[1] and brain.sum() < 0.97 * anatomy.sum()

@@ -18,27 +18,27 @@ def height_over_mm(region: Bools, spacing_mm: Doubles, radius_mm: float) -> Floa
     """The distance, negative inside, from the surface that a ball traces as it rolls over the region."""
     margin = int(radius_mm / spacing_mm.min()) + 1
     away = depth_mm(~np.pad(region, margin, "edge"), spacing_mm)
-    grown = without_cavities(away <= radius_mm)
-    return np.where(grown, np.float32(radius_mm) - depth_mm(grown, spacing_mm), away)[(slice(margin, -margin),) * 3]
+    dilated = fill_holes(away <= radius_mm)
+    return np.where(dilated, np.float32(radius_mm) - depth_mm(dilated, spacing_mm), away)[(slice(margin, -margin),) * 3]
 
 
-def blurred(values: Floats | Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
-    """By a Gaussian."""
+def smoothed(values: Floats | Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
+    """`values` as float32, smoothed by a Gaussian of `sigma_mm`."""
     return gaussian(np.ascontiguousarray(values.T, np.float32), list(sigma_mm / spacing_mm)).T
 
 
 def local_mean(values: Floats, region: Bools, spacing_mm: Doubles, sigma_mm: float) -> Floats:
     """The Gaussian mean of the region's values alone."""
-    return blurred(values * region, spacing_mm, sigma_mm) / (blurred(region, spacing_mm, sigma_mm) + np.float32(1e-6))
+    return smoothed(values * region, spacing_mm, sigma_mm) / (smoothed(region, spacing_mm, sigma_mm) + np.float32(1e-6))
 
 
-def without_cavities(region: Bools) -> Bools:
+def fill_holes(region: Bools) -> Bools:
     """With all that cannot be reached from outside filled in."""
     parts = ndimage.label(~np.pad(region, 1))[0]
     return np.asarray(parts != parts[0, 0, 0])[1:-1, 1:-1, 1:-1]
 
 
-def largest_part(region: Bools) -> Bools:
+def largest_component(region: Bools) -> Bools:
     """The largest connected component."""
     parts, count = ndimage.label(region)
     return np.asarray(parts == 1 + np.bincount(parts.ravel())[1:].argmax()) if count else region

@@ -11,9 +11,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import Grid, LabelMap, TensorVolume, Volume, different_patients
+from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io.dicom import is_dicom
 from engine.io.dicom_export import write_segmentation, write_series, write_spatial_registration
+from engine.io.dicom_export.reference import refuse_other_patient
 from engine.io.files import reading, refuse_overwriting, replacing, staging
 from engine.io.images.reading import WRITE_SUFFIXES, files_of, names_path, write_image
 from engine.io.labels.surfaces import write_surfaces
@@ -38,6 +39,8 @@ _TRANSFORM_SUFFIXES = (".mat", ".tfm", ".h5", ".hdf5")
 _TRANSFORM_TARGETS = {"itk": "ANTs and ITK", "slicer": "Slicer and ANTs", "fsl": "FSL", "dicom-registration": "DICOM"}
 _TRANSFORM_TARGET_BY_SUFFIX = {".h5": "slicer", ".hdf5": "slicer", ".dcm": "dicom-registration"}
 _ADD_SCANS = "Name the two scans with --fixed and --moving."
+_ADD_OTHER_PATIENT = " If that is what you mean, add --other-patient."
+_ONE_SURFACE = "One STL file holds one surface. Choose a label with --label, or give a folder and --to stl for each."
 _OPENING_BYTES = 4096
 
 
@@ -128,13 +131,8 @@ def image_target(request: ConversionRequest, *, has_reference: bool) -> str:
     is_image = request.output.name.lower().endswith(WRITE_SUFFIXES)
     if is_image and request.to is not None:
         raise InputError(f"{request.output} is the name of an image, and that chooses its format. Leave out --to.")
-    target = (
-        "image"
-        if is_image
-        else "table"
-        if request.asks_for_table
-        else request.to or _IMAGE_TARGET_BY_SUFFIX.get(request.suffix)
-    )
+    target = "table" if request.asks_for_table else request.to or _IMAGE_TARGET_BY_SUFFIX.get(request.suffix)
+    target = "image" if is_image else target
     if target is None and not has_reference:
         raise InputError(
             f"Cannot tell what to write as {request.output}. End its name in {', '.join(WRITE_SUFFIXES)}; for labels "
@@ -169,7 +167,7 @@ def convert_image(
         _write_image(request.output, image, inputs, renamed=table is not None)
         size = " x ".join(map(str, image.grid.shape))
         if isinstance(image, LabelMap):
-            return f"{counted(len(_values(image)), 'label')} on {size} voxels"
+            return f"{counted(len(voxel_counts(image.data)), 'label')} on {size} voxels"
         return f"{'a scan' if isinstance(image, Volume) else 'tensors'} of {size} voxels"
     if reference is not None and not isinstance(image, TensorVolume):
         return _write_dicom(request, target, image, reference)
@@ -177,16 +175,12 @@ def convert_image(
         raise InputError(f"{request.source} holds tensors, which can be written only as NIfTI.")
     if target == "volumes":
         write_label_volumes(request.output, image)
-        return f"the volumes of {counted(len(_values(image)), 'label')}"
+        return f"the volumes of {counted(len(voxel_counts(image.data)), 'label')}"
     return _write_table(request, image) if target == "table" else _write_surfaces(request, image)
 
 
-def _values(labels: LabelMap) -> set[int]:
-    return voxel_counts(labels.data).keys() - {0}
-
-
 def _only(labels: LabelMap, values: Sequence[int]) -> LabelMap:
-    if absent := sorted(set(values) - _values(labels)):
+    if absent := sorted(set(values) - voxel_counts(labels.data).keys()):
         raise InputError(f"No voxel has the label {', '.join(map(str, absent))}.")
     return replace(
         labels,
@@ -210,7 +204,7 @@ def _write_image(path: Path, image: Volume | LabelMap | TensorVolume, inputs: Se
 
 
 def _write_surfaces(request: ConversionRequest, labels: LabelMap) -> str:
-    count = len(_values(labels))
+    count = len(voxel_counts(labels.data))
     if request.suffix != ".stl":
         write_surfaces(request.output, labels)
         return f"the surfaces of {counted(count, 'label')}"
@@ -218,9 +212,7 @@ def _write_surfaces(request: ConversionRequest, labels: LabelMap) -> str:
         write_surfaces(scratch.parent, LabelMap(np.asarray(labels.data != 0), labels.grid))
         next(scratch.parent.glob("*.stl")).replace(scratch)
     if count > 1:
-        request.warn(
-            "One STL file holds one surface. Choose a label with --label, or give a folder and --to stl for each."
-        )
+        request.warn(_ONE_SURFACE)
     return "the surface of one label" if count == 1 else f"one surface round all {count} labels"
 
 
@@ -228,14 +220,15 @@ def _write_dicom(request: ConversionRequest, target: str, image: Volume | LabelM
     if reference.source is None or reference.source.series is None:
         given = reference.source.path if reference.source else "this scan"
         raise InputError(f"--reference must be a DICOM series, and {given} is not.")
-    _check_patient(request, reference, image)
+    if not request.allow_other_patient:
+        refuse_other_patient(reference, image, _ADD_OTHER_PATIENT)
     is_on_grid, onto = image.grid.matches(reference.grid), reference.grid
     if isinstance(image, LabelMap):
         if target != "dicom-seg":
             raise InputError("Labels go into DICOM as a segmentation. End OUTPUT in .dcm.")
         check_labels(image, reference)
         labels = image if is_on_grid else resample(image, Affine.identity(), onto=onto)
-        if vanished := sorted(_values(image) - (left := _values(labels))):
+        if vanished := sorted(voxel_counts(image.data).keys() - (left := voxel_counts(labels.data).keys())):
             request.warn(f"No voxel of these labels is left: {', '.join(map(str, vanished))}.")
         write_segmentation(request.output, labels, reference, allow_other_patient=request.allow_other_patient)
         return f"{counted(len(left), 'label')} as DICOM SEG"
@@ -248,14 +241,6 @@ def _write_dicom(request: ConversionRequest, target: str, image: Volume | LabelM
         )
     write_series(request.output, scan, reference, image, allow_other_patient=request.allow_other_patient)
     return "a derived DICOM series"
-
-
-def _check_patient(request: ConversionRequest, reference: Volume, other: Volume | LabelMap) -> None:
-    if different_patients(reference, other) and not request.allow_other_patient:
-        raise InputError(
-            "The DICOM inputs name different patients, and OUTPUT would be filed under the patient of the reference "
-            "or fixed scan. If that is what you mean, add --other-patient."
-        )
 
 
 def convert_transform(request: ConversionRequest, scans: Sequence[Volume], kind: str | None) -> str:
@@ -276,10 +261,9 @@ def convert_transform(request: ConversionRequest, scans: Sequence[Volume], kind:
     refuse_overwriting(inputs, [request.output])
     what = f"a {'linear' if warp is None else 'deformable'} transform for {_TRANSFORM_TARGETS[target]}"
     if target == "dicom-registration":
-        _check_patient(request, *scans)
-        write_spatial_registration(
-            request.output, affine, warp, *scans, allow_other_patient=request.allow_other_patient
-        )
+        if not request.allow_other_patient:
+            refuse_other_patient(scans[0], scans[1], _ADD_OTHER_PATIENT)
+        write_spatial_registration(request.output, affine, warp, *scans, allow_other_patient=True)  # Checked above.
         return what
     with staging(request.output.parent, shown_as=request.output) as scratch:
         try:

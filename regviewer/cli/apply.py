@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from engine.transforms import Interpolation
     from engine.transforms.resampling import Image
 
+_FORMATS = "A .nii.gz, .nii, .nrrd, .mgz or .mha; for points .csv, .fcsv or .mrk.json."
+
 
 def apply(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result of `regviewer register`.")],
@@ -35,15 +37,7 @@ def apply(
         Path,
         typer.Argument(metavar="INPUT", help="A scan, labels, tensors, DWI or points, lying with the moving scan."),
     ],
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="OUTPUT",
-            help="A .nii.gz, .nii, .nrrd, .mgz or .mha; for points .csv, .fcsv or .mrk.json.",
-        ),
-    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUTPUT", help=_FORMATS)],
     inverse: Annotated[
         bool, typer.Option("--inverse", help="INPUT lies with the fixed scan: bring it onto the moving one.")
     ] = False,
@@ -97,11 +91,11 @@ def apply(
                 write_points(output, _transformed_points(given, result, inverse))
             else:
                 show(0.4, "Resampling")
-                carried = _resampled(given, source, result, inverse, interpolation)
+                warped = _resampled(given, source, result, inverse, interpolation)
                 show(0.8, "Saving")
-                write_image(output, carried)
-    if isinstance(given, LabelMap) and isinstance(carried, LabelMap):
-        warn_of_vanished(given, carried)
+                write_image(output, warped)
+    if isinstance(given, LabelMap) and isinstance(warped, LabelMap):
+        warn_of_vanished(given, warped)
     print(f"Carried {source} as {_kind(given)}. The result is in {output}")
 
 
@@ -148,10 +142,10 @@ def _resampled(
 
     transform = result.fixed_from_moving if inverse else result.moving_from_fixed
     onto = result.moving_grid if inverse else result.fixed_grid
-    carried = resample(image, transform, onto=onto, interpolation=interpolation)
-    if (carried.data == (image.background if isinstance(image, Volume) else 0)).all():
+    warped = resample(image, transform, onto=onto, interpolation=interpolation)
+    if (warped.data == (image.background if isinstance(image, Volume) else 0)).all():
         raise InputError(f"Nothing of {source} lands on the {_advice(inverse)}")
-    return carried
+    return warped
 
 
 def _transformed_points(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":

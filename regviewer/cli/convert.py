@@ -23,19 +23,12 @@ _KINDS = (
 )
 # The options that suit each kind of input.
 _OF_IMAGES = ("--series", "--volume", "--labels", "--scan", "--label", "--label-table", "--tensor-layout")
+_OF_SCANS = ("--fixed", "--moving", "--fixed-series", "--moving-series")
 _OPTIONS: dict[str, tuple[str, ...]] = {
     "an image": ("--to", *_OF_IMAGES, "--reference", "--reference-series", "--other-patient"),
     "a label table": ("--to",),
     "points": (),
-    "a transform": (
-        "--to",
-        "--transform-kind",
-        "--other-patient",
-        "--fixed",
-        "--moving",
-        "--fixed-series",
-        "--moving-series",
-    ),
+    "a transform": ("--to", "--transform-kind", "--other-patient", *_OF_SCANS),
 }
 
 
@@ -153,12 +146,8 @@ def _read(
 def _show_series(path: Path, cancel: threading.Event) -> None:
     from engine.io.dicom import is_dicom, list_series
 
-    if not path.exists():
-        raise InputError(f"Cannot read {path}: the file does not exist.")
-    if not is_dicom(path):
+    if path.exists() and not is_dicom(path):
         raise InputError(f"{path} is not DICOM, so it has no series to list.")
     with progress_bar() as show:
         found = list_series(path, on_progress=lambda fraction: show(fraction, "Reading the headers"), cancel=cancel)
-    if not found:
-        raise InputError(f"{path} holds no DICOM series.")
     print(*series_lines(found), sep="\n")

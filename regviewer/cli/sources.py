@@ -44,15 +44,11 @@ def series_lines(series: Sequence[Series]) -> list[str]:
         patient = f"{patients.index((each.patient_id, each.patient_name)) + 1} of {len(patients)}"
         size = "x".join(map(str, each.shape))
         cells = each.number, patient, each.modality, size, each.file_count, each.description, each.uid
-        rows.append(["-" if cell in (None, "") else _printable(str(cell)) for cell in cells])
+        rows.append(["-" if cell in (None, "") else str(cell) for cell in cells])
     if len(patients) == 1:
         rows = [[row[0], *row[2:]] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 class _Reads(Protocol[_Read_co]):
@@ -175,7 +171,7 @@ def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:
     from engine.measure.volumes import voxel_counts
 
     names, colours = read_label_table(table)
-    if missing := sorted(voxel_counts(labels.data).keys() - names.keys() - labels.names.keys() - {0}):
+    if missing := sorted(voxel_counts(labels.data).keys() - names.keys() - labels.names.keys()):
         warn(f"{table} has no name for these labels: {first_few(list(map(str, missing)), 10)}.")
     return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
 

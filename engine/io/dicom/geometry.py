@@ -6,7 +6,6 @@ Each slice keeps its own position. Scans are interpolated between slices, and st
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,9 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Colour, Grid, Structure, StructureSet
 from engine.image.structures import PackedSlice
-from engine.io.dicom.parsing import DAMAGED, check_fits, number, numbers, private_number, text
+from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, number, numbers, private_number, text
 from engine.io.images.stored import StoredImage
 from engine.io.lps import LPS_SIGNS
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 SAME_COSINE = 1e-3
 _PHILIPS_SCALE, _PHILIPS_FRAME = 0x2005100E, 0x2005140F
@@ -36,7 +32,7 @@ _MOST_SLICES = 20_000
 class Frame:
     """In RAS+ millimetres: `position` is the first pixel's centre, and the rows of `axes` point along i and j."""
 
-    dataset: "Dataset"
+    dataset: Dataset
     index: int
     position: Doubles | None
     axes: Doubles | None
@@ -49,7 +45,7 @@ class Frame:
     order: tuple[float, ...]
 
 
-def functional_group(dataset: "Dataset", index: int, keyword: str) -> "Dataset":
+def functional_group(dataset: Dataset, index: int, keyword: str) -> Dataset:
     """Where a frame's elements of one kind are: in its own functional group, the shared one, or the file itself."""
     own, shared = dataset.get("PerFrameFunctionalGroupsSequence"), dataset.get("SharedFunctionalGroupsSequence")
     for holder in (own[index] if own else None, shared[0] if shared else None):
@@ -59,7 +55,7 @@ def functional_group(dataset: "Dataset", index: int, keyword: str) -> "Dataset":
     return dataset
 
 
-def frame_count(dataset: "Dataset") -> int:
+def frame_count(dataset: Dataset) -> int:
     """How many frames a file holds: 1 for a classic image."""
     count = max(1, int(number(dataset, "NumberOfFrames", 1)))
     if count > _MOST_FRAMES:
@@ -67,17 +63,17 @@ def frame_count(dataset: "Dataset") -> int:
     return count
 
 
-def is_mosaic(dataset: "Dataset") -> bool:
+def is_mosaic(dataset: Dataset) -> bool:
     """Whether the file is a Siemens mosaic, which tiles a whole volume in one frame."""
     return "MOSAIC" in text(dataset, "ImageType")
 
 
-def is_philips_mr(dataset: "Dataset") -> bool:
+def is_philips_mr(dataset: Dataset) -> bool:
     """Whether the file may have a private scale for its values, beside DICOM's rescale."""
     return text(dataset, "Modality") == "MR" and "philips" in text(dataset, "Manufacturer").lower()
 
 
-def frames_of(dataset: "Dataset") -> list[Frame]:
+def frames_of(dataset: Dataset) -> list[Frame]:
     """Each frame of a file, in the file's order. Only the header is needed."""
     count = frame_count(dataset)
     if len(dataset.get("PerFrameFunctionalGroupsSequence") or range(count)) < count:
@@ -85,7 +81,7 @@ def frames_of(dataset: "Dataset") -> list[Frame]:
     return [_frame(dataset, index, count) for index in range(count)]
 
 
-def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
+def _frame(dataset: Dataset, index: int, count: int) -> Frame:
     measures = functional_group(dataset, index, "PixelMeasuresSequence")
     pixel_mm = numbers(measures.get("PixelSpacing") or dataset.get("ImagerPixelSpacing"), 2)
     axes = _axes(functional_group(dataset, index, "PlaneOrientationSequence"))
@@ -99,9 +95,7 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
                 position = None
             else:
                 position = position + (offsets[index] - offsets[0]) * np.cross(axes[0], axes[1])
-    echo = number(functional_group(dataset, index, "MREchoSequence"), "EffectiveEchoTime") or number(
-        dataset, "EchoNumbers"
-    )
+    echo = number(functional_group(dataset, index, "MREchoSequence"), "EffectiveEchoTime")
     kind = text(functional_group(dataset, index, "MRImageFrameTypeSequence"), "FrameType") or text(dataset, "ImageType")
     time = number(functional_group(dataset, index, "FrameContentSequence"), "TemporalPositionIndex")
     # Where instance numbers start anew with each volume, or are left out, the acquisition decides.
@@ -115,12 +109,12 @@ def _frame(dataset: "Dataset", index: int, count: int) -> Frame:
         abs(number(measures, "SpacingBetweenSlices")),
         abs(number(measures, "SliceThickness")),
         *_rescale(dataset, index),
-        (kind, echo),
+        (kind, echo or number(dataset, "EchoNumbers")),
         (time or number(dataset, "TemporalPositionIdentifier"), *sequence, index),
     )
 
 
-def _axes(holder: "Dataset") -> Doubles | None:
+def _axes(holder: Dataset) -> Doubles | None:
     if (cosines := numbers(holder.get("ImageOrientationPatient"), 6)) is None:
         return None
     axes = cosines.reshape(2, 3) * LPS_SIGNS
@@ -129,7 +123,7 @@ def _axes(holder: "Dataset") -> Doubles | None:
     return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
 
 
-def _rescale(dataset: "Dataset", index: int) -> tuple[float, float]:
+def _rescale(dataset: Dataset, index: int) -> tuple[float, float]:
     holder = functional_group(dataset, index, "PixelValueTransformationSequence")
     slope = number(holder, "RescaleSlope") or number(dataset, "DoseGridScaling") or 1.0
     intercept = number(holder, "RescaleIntercept")
@@ -210,9 +204,7 @@ class Stack:
     @cached_property
     def slice_at(self) -> Doubles:
         """For each plane of `grid`, where it lies among the slices: 2.5 is midway from the third to the fourth."""
-        return np.asarray(
-            np.interp(np.arange(self.grid.shape[2]), self.origins_ijk[:, 2], np.arange(len(self.origins_ijk)))
-        )
+        return np.interp(np.arange(self.grid.shape[2]), self.origins_ijk[:, 2], np.arange(len(self.positions)))
 
     def resample(self, slices: AnyArray) -> AnyArray:
         """`slices`, indexed [i, j, slice, volume], on `grid`: linear between slices. They may be changed in place."""

@@ -8,15 +8,11 @@ import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from engine.image import Metadata
 from engine.io.dicom.geometry import frame_count, functional_group, is_philips_mr
-from engine.io.dicom.parsing import text
+from engine.io.dicom.parsing import Dataset, text
 from engine.io.dicom.series import Series
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 # DICOM's defined terms for Units, Dose Units and Rescale Type, as people write them. Any other is kept as it is.
 _UNITS = {
@@ -26,7 +22,7 @@ _UNITS = {
 }
 
 
-def metadata_of(series: Series, datasets: Sequence["Dataset"]) -> Metadata:
+def metadata_of(series: Series, datasets: Sequence[Dataset]) -> Metadata:
     """From the headers of all the files of `series`. What they disagree on is unknown."""
     midnight, name = _date_time(series.date, "00"), f"{series.patient_id}\n{series.patient_name}".casefold()
     date = midnight.date() if midnight else None
@@ -40,7 +36,7 @@ def metadata_of(series: Series, datasets: Sequence["Dataset"]) -> Metadata:
     )
 
 
-def volume_times(volumes: Sequence[Sequence[tuple["Dataset", int]]]) -> tuple[float, ...] | None:
+def volume_times(volumes: Sequence[Sequence[tuple[Dataset, int]]]) -> tuple[float, ...] | None:
     """Seconds from the first volume's start to that of each, given each volume's frames as a file and an index in it.
 
     None unless every frame states a time and the volumes follow each other. Where none says when it was acquired, its
@@ -55,7 +51,7 @@ def volume_times(volumes: Sequence[Sequence[tuple["Dataset", int]]]) -> tuple[fl
     return tuple((start - starts[0]).total_seconds() for start in starts)
 
 
-def _stated(dataset: "Dataset", keyword: str, within: str = "", index: int = 0) -> str:
+def _stated(dataset: Dataset, keyword: str, within: str = "", index: int = 0) -> str:
     """`within` is the functional group in which an enhanced file has the element for frame `index`."""
     with suppress(Exception):  # pydicom parses a value when it is first used, and raises errors of a dozen kinds.
         return text(functional_group(dataset, index, within) if within else dataset, keyword)
@@ -67,7 +63,7 @@ def _agreed(values: Iterable[str | None]) -> str | None:
     return (distinct.pop() or None) if len(distinct) == 1 else None
 
 
-def _unit(dataset: "Dataset") -> str | None:
+def _unit(dataset: Dataset) -> str | None:
     # We apply no lookup table, and Philips' own scale in place of the rescale that the stated unit belongs to.
     if "ModalityLUTSequence" in dataset or is_philips_mr(dataset):
         return None
@@ -79,7 +75,7 @@ def _unit(dataset: "Dataset") -> str | None:
     return _UNITS.get(term.upper(), term)
 
 
-def _frames_of_reference(dataset: "Dataset") -> list[str]:
+def _frames_of_reference(dataset: Dataset) -> list[str]:
     """In a structure set, each structure names its own."""
     regions = dataset.get("StructureSetROISequence") or ()
     named = [uid for each in regions if (uid := _stated(each, "ReferencedFrameOfReferenceUID"))]
@@ -93,17 +89,17 @@ def _date_time(day: str, clock: str) -> datetime.datetime | None:
     return None
 
 
-def _moment(dataset: "Dataset", event: str) -> datetime.datetime | None:
+def _moment(dataset: Dataset, event: str) -> datetime.datetime | None:
     return _date_time(_stated(dataset, f"{event}Date"), _stated(dataset, f"{event}Time"))
 
 
-def _acquired(dataset: "Dataset", index: int) -> datetime.datetime | None:
+def _acquired(dataset: Dataset, index: int) -> datetime.datetime | None:
     both = _stated(dataset, "FrameAcquisitionDateTime", "FrameContentSequence", index)
     both = both or _stated(dataset, "AcquisitionDateTime")
     return _date_time(both[:8], both[8:]) if both else _moment(dataset, "Acquisition")
 
 
-def _start_on(date: datetime.date, datasets: Sequence["Dataset"]) -> datetime.time | None:
+def _start_on(date: datetime.date, datasets: Sequence[Dataset]) -> datetime.time | None:
     """The first acquisition or else the series' own time, if on that day: anonymisers shift some dates and not all."""
     frames = ((dataset, index) for dataset in datasets for index in {0, frame_count(dataset) - 1})
     first = min(filter(None, (_acquired(*frame) for frame in frames)), default=None)

@@ -6,7 +6,6 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +13,13 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.errors import Cancelled, InputError
+from engine.io.images.voxels import free_bytes
 
+# For annotations, here and in the modules that read and write DICOM. Importing pydicom would hold up the start.
 if TYPE_CHECKING:
-    from pydicom import Dataset
+    from pydicom import Dataset as Dataset
+else:
+    Dataset = object
 
 DAMAGED = "a DICOM file is cut off or damaged. Copy or export the series again."
 _DEFLATED = b"1.2.840.10008.1.2.1.99"
@@ -43,17 +46,10 @@ def naming(path: Path) -> Iterator[None]:
 
 def check_fits(byte_count: float) -> None:
     """Raise unless this many bytes of memory are free."""
-    import psutil
-
-    if not byte_count <= (free := psutil.virtual_memory().available):
+    if not byte_count <= (free := free_bytes()):
         raise InputError(
             f"the series would take {byte_count / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free."
         )
-
-
-@cache
-def _silence_log() -> None:
-    logging.getLogger("pydicom").propagate = False
 
 
 class _Padded(io.BytesIO):
@@ -71,7 +67,7 @@ class _Padded(io.BytesIO):
 
 
 def _stream(content: bytes) -> io.BytesIO:
-    _silence_log()
+    logging.getLogger("pydicom").propagate = False
     warnings.filterwarnings("ignore", module=r"pydicom\.")
     if _DEFLATED in content[:65536]:
         _check_inflation(content)
@@ -93,7 +89,7 @@ def _check_inflation(content: bytes) -> None:
             raise InputError(f"a deflated DICOM file unpacks to more than {_MOST_INFLATED_BYTES >> 20} MB.")
 
 
-def parse_start(content: bytes) -> "Dataset | None":
+def parse_start(content: bytes) -> Dataset | None:
     """The elements as far as the image's size, which is all that a listing needs. None if the bytes end before."""
     from pydicom.filereader import read_partial
 
@@ -108,7 +104,7 @@ def parse_start(content: bytes) -> "Dataset | None":
     return dataset if reached else None
 
 
-def parse(content: bytes, *, pixels: bool = True) -> "Dataset":
+def parse(content: bytes, *, pixels: bool = True) -> Dataset:
     """A whole file from its bytes, or without `pixels` only its header. It need not have a preamble."""
     from pydicom import dcmread, uid
 
@@ -120,7 +116,17 @@ def parse(content: bytes, *, pixels: bool = True) -> "Dataset":
     return dataset
 
 
-def text(dataset: "Dataset", keyword: str) -> str:
+def item(**attributes: Any) -> Dataset:
+    """A dataset with these elements, by their keywords."""
+    import pydicom
+
+    dataset = pydicom.Dataset()
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
+    return dataset
+
+
+def text(dataset: Dataset, keyword: str) -> str:
     """An element's value on one line, without control characters. Empty if it is not there."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(dataset.get(keyword) or "")).split())
 
@@ -134,7 +140,7 @@ def numbers(value: Any, count: int) -> Doubles | None:
     return array if np.isfinite(array).all() else None
 
 
-def number(dataset: "Dataset", keyword: str, default: float = 0) -> float:
+def number(dataset: Dataset, keyword: str, default: float = 0) -> float:
     """An element's value, or `default` unless it is one finite number."""
     try:
         found = numbers(dataset.get(keyword), 1)
@@ -143,15 +149,10 @@ def number(dataset: "Dataset", keyword: str, default: float = 0) -> float:
     return default if found is None else float(found[0])
 
 
-def private_number(dataset: "Dataset", tag: int, dtype: str) -> float | None:
+def private_number(dataset: Dataset, tag: int, dtype: str) -> float | None:
     """A maker's own element. In a file that does not state types it may come as bytes, of `dtype`."""
     value = dataset[tag].value if tag in dataset else None
     if isinstance(value, bytes):
         value = np.frombuffer(value, dtype) if len(value) == np.dtype(dtype).itemsize else None
     found = numbers(value, 1)
     return None if found is None else float(found[0])
-
-
-def undecodable(encoding: str) -> InputError:
-    """The error for pixels in a transfer syntax that we have no decoder for."""
-    return InputError(f"its pixels are stored as {encoding}, which RegViewer cannot decode. Export it uncompressed.")

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,9 @@ from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid
 from engine.io.dicom.geometry import frame_count
-from engine.io.dicom.parsing import DAMAGED, check_fits, number, undecodable
+from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, item, number
 from engine.io.images.stored import StoredImage
 from engine.io.images.voxels import LUMINANCE
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 _LOSSLESS_JPEG = ("1.2.840.10008.1.2.4.57", "1.2.840.10008.1.2.4.70")
 # Even a blank frame takes more than this share of its size.
@@ -30,33 +27,32 @@ _OPTIONS = ["-g", "i", "-b", "n", "-z", "n", "-l", "n", "-f", "scan"]
 _PIXEL_MODULE = ("Rows", "Columns", "BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "SamplesPerPixel")
 _SIEMENS_IMAGE_HEADER = 0x00291010
 _UNORDERED = "This mosaic has lost its Siemens header, and gives no orientation across its slices: it may be mirrored."
+_UNDECODABLE = "its pixels are stored as {}, which RegViewer cannot decode. Export it uncompressed."
 _START_OF_SCAN = b"\xff\xda"
 _CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
 
 
-def check_claims(datasets: Sequence["Dataset"], bytes_per_pixel: float) -> None:
+def check_claims(datasets: Sequence[Dataset], bytes_per_pixel: float) -> None:
     """Refuse headers that promise more than their files, or memory, hold."""
     total = 0
     for dataset in datasets:
         if not (syntax := dataset.file_meta.TransferSyntaxUID).is_transfer_syntax:
-            raise undecodable(syntax.name)
+            raise InputError(_UNDECODABLE.format(syntax.name))
         count = int(dataset.Rows) * int(dataset.Columns) * frame_count(dataset)
         claimed = count * number(dataset, "BitsAllocated", 16) / 8
-        held = len(
-            dataset.get("PixelData") or dataset.get("FloatPixelData") or dataset.get("DoubleFloatPixelData") or b""
-        )
-        if claimed > held * (_MOST_COMPRESSION if syntax.is_compressed else 1):
+        pixels = dataset.get("PixelData") or dataset.get("FloatPixelData") or dataset.get("DoubleFloatPixelData")
+        if claimed > len(pixels or b"") * (_MOST_COMPRESSION if syntax.is_compressed else 1):
             raise InputError(f"a header claims more pixels than its file holds: {DAMAGED}")
         total += count
     check_fits(total * bytes_per_pixel)
 
 
-def is_colour(dataset: "Dataset") -> bool:
+def is_colour(dataset: Dataset) -> bool:
     """Whether a pixel has several samples, or is an index into a palette."""
     return number(dataset, "SamplesPerPixel", 1) > 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
 
 
-def _bit_frames(dataset: "Dataset") -> Iterator[AnyArray]:
+def _bit_frames(dataset: Dataset) -> Iterator[AnyArray]:
     """Frames of one bit a pixel follow each other with no padding. pydicom fails if one ends inside a byte."""
     packed, area = np.frombuffer(dataset.PixelData, np.uint8), int(dataset.Rows) * int(dataset.Columns)
     for start in range(0, area * frame_count(dataset), area):
@@ -64,7 +60,7 @@ def _bit_frames(dataset: "Dataset") -> Iterator[AnyArray]:
         yield bits[start % 8 :][:area].reshape(dataset.Rows, dataset.Columns)
 
 
-def iter_frames(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int, AnyArray]]:
+def iter_frames(datasets: Sequence[Dataset]) -> Iterator[tuple[Dataset, int, AnyArray]]:
     """Every frame, as its file, its index there and its values, indexed [i, j]. Colour becomes brightness."""
     from pydicom.pixels.decoders.base import get_decoder
     from pydicom.pixels.processing import apply_color_lut
@@ -81,13 +77,10 @@ def iter_frames(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int,
         except NotImplementedError:
             known = False
         if not known or (syntax == "1.2.840.10008.1.2.4.51" and dataset.BitsStored > 8):
-            raise undecodable(syntax.name)
+            raise InputError(_UNDECODABLE.format(syntax.name))
         count = 0
-        frames = (
-            _bit_frames(dataset)
-            if dataset.get("BitsAllocated") == 1 and not syntax.is_compressed
-            else iter_pixels(dataset)
-        )
+        is_packed = dataset.get("BitsAllocated") == 1 and not syntax.is_compressed
+        frames = _bit_frames(dataset) if is_packed else iter_pixels(dataset)
         for count, values in zip(range(1, frame_count(dataset) + 1), frames, strict=False):
             if dataset.PhotometricInterpretation == "PALETTE COLOR" and dataset.get("Modality") != "SEG":
                 values = apply_color_lut(values, dataset)
@@ -100,7 +93,7 @@ def iter_frames(datasets: Sequence["Dataset"]) -> Iterator[tuple["Dataset", int,
             yield dataset, index, values.T
 
 
-def _run_dcm2niix(datasets: Iterable["Dataset"]) -> list[tuple[AnyArray, Grid]]:
+def _run_dcm2niix(datasets: Iterable[Dataset]) -> list[tuple[AnyArray, Grid]]:
     """Each image that dcm2niix makes, indexed [i, j, k, volume], with its axes nearest to right, front and up."""
     import dcm2niix  # type: ignore[import-untyped]
     import nibabel
@@ -130,7 +123,7 @@ def _run_dcm2niix(datasets: Iterable["Dataset"]) -> list[tuple[AnyArray, Grid]]:
     return images
 
 
-def read_mosaics(datasets: Sequence["Dataset"]) -> StoredImage:
+def read_mosaics(datasets: Sequence[Dataset]) -> StoredImage:
     """The volumes of a series of mosaics, with their axes nearest to right, front and up."""
     images = _run_dcm2niix(datasets)
     grid = images[0][1]
@@ -142,7 +135,7 @@ def read_mosaics(datasets: Sequence["Dataset"]) -> StoredImage:
     return StoredImage(np.concatenate([data for data, _ in images], axis=3), grid, notices=notices)
 
 
-def _decode_lossless_jpeg(datasets: Sequence["Dataset"]) -> AnyArray:
+def _decode_lossless_jpeg(datasets: Sequence[Dataset]) -> AnyArray:
     """The stored values of all frames of these compressed files, indexed [frame, row, column]."""
     from pydicom.encaps import generate_frames
 
@@ -158,23 +151,21 @@ def _decode_lossless_jpeg(datasets: Sequence["Dataset"]) -> AnyArray:
     for plane, (dataset, frame) in zip(values, frames, strict=True):
         predictor = frame[frame.index(_START_OF_SCAN) + 7]
         if predictor > 4 and not 0 <= plane.min() <= plane.max() < 1 << 15:  # dcm2niix gets these wrong.
-            raise undecodable(f"lossless JPEG with predictor {predictor} and all 16 bits in use")
+            raise InputError(_UNDECODABLE.format(f"lossless JPEG with predictor {predictor} and all 16 bits in use"))
         if dataset.PixelRepresentation == 1:  # It extends the sign of 12 and 16 bits only.
             half = 1 << (int(dataset.BitsStored) - 1)
             plane[:] = (plane + half) % (2 * half) - half
     return values
 
 
-def _pixels_only(original: "Dataset", frame: bytes, index: int) -> "Dataset":
+def _pixels_only(original: Dataset, frame: bytes, index: int) -> Dataset:
     """Only the pixels, placed so that columns, rows and frames run to the right, the front and the top."""
-    from pydicom.dataset import Dataset, FileMetaDataset
+    from pydicom.dataset import FileMetaDataset
     from pydicom.encaps import encapsulate
 
-    bare = Dataset()
+    bare = item(**{keyword: original.get(keyword) for keyword in _PIXEL_MODULE})
     bare.preamble, bare.file_meta = bytes(128), FileMetaDataset()
     bare.file_meta.TransferSyntaxUID = original.file_meta.TransferSyntaxUID
-    for keyword in _PIXEL_MODULE:
-        setattr(bare, keyword, original.get(keyword))
     bare.SOPClassUID, bare.SOPInstanceUID, bare.SeriesInstanceUID = _CT_IMAGE, f"2.25.{index + 2}", "2.25.1"
     bare.Modality, bare.PhotometricInterpretation = "CT", "MONOCHROME2"
     bare.SeriesNumber, bare.InstanceNumber, bare.PixelSpacing, bare.SliceThickness = 1, index + 1, [1, 1], 1

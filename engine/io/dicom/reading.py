@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from engine.errors import InputError
 from engine.image import Grid, Source
 from engine.io.dicom.geometry import Frame, Stack, frames_of, is_mosaic, stack_frames
 from engine.io.dicom.metadata import metadata_of, volume_times
-from engine.io.dicom.parsing import check_fits, naming, parse
+from engine.io.dicom.parsing import Dataset, check_fits, naming, parse
 from engine.io.dicom.pixels import check_claims, is_colour, iter_frames, read_mosaics
 from engine.io.dicom.rtstruct import read_rtstruct, referenced_series
 from engine.io.dicom.segmentation import read_segmentation
@@ -23,9 +22,6 @@ from engine.io.dicom.series import Member, Series, choose_series, member_reader
 from engine.io.files import PathLike
 from engine.io.images.stored import StoredImage, geometry_notices
 from engine.io.lps import LPS_SIGNS
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 _THUMBNAIL_PIXELS = 128
 
@@ -43,7 +39,7 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[StoredImage, 
     return stored, replace(source, patient=stored.metadata.patient, date=chosen.date or None)
 
 
-def source_datasets(source: Source) -> list["Dataset"]:
+def source_datasets(source: Source) -> list[Dataset]:
     """The headers of the files that an image was read from, in slice order: of a 4-D series, that volume's."""
     chosen, _ = choose_series(source.path, source.series)
     with naming(source.path):
@@ -65,7 +61,7 @@ def thumbnail(series: Series) -> NDArray[np.uint8]:
     member = series.members[len(series.members) // 2]
     with naming(member.path), np.errstate(all="ignore"):
         stored = _content(series, _load([member])[0], [])
-        plane, height_mm, width_mm = _upright(stored.data[..., 0], stored.grid, fullest=series.holds_labels)
+        plane, size_mm = _upright(stored.data[..., 0], stored.grid, fullest=series.holds_labels)
         plane = np.nan_to_num(plane.astype(np.float32), posinf=0, neginf=0)
         if series.holds_labels:
             grey = np.where(plane > 0, 0.4 + 0.6 * plane / max(plane.max(), 1), 0)
@@ -73,16 +69,13 @@ def thumbnail(series: Series) -> NDArray[np.uint8]:
             low, high = np.percentile(plane.clip(-1000) if series.modality == "CT" else plane, (1, 99.5))
             high = high if high > low else plane.max()
             grey = ((plane - low) / ((high - low) or 1)).clip(0, 1)
-        width, height = (
-            max(1, round(_THUMBNAIL_PIXELS * mm / max(height_mm, width_mm))) for mm in (width_mm, height_mm)
-        )
-        return np.array(
-            Image.fromarray((grey * 255).astype(np.uint8)).resize((width, height), Image.Resampling.BILINEAR)
-        )
+        width, height = (max(1, round(_THUMBNAIL_PIXELS * mm / size_mm.max())) for mm in size_mm)
+        picture = Image.fromarray((grey * 255).astype(np.uint8))
+        return np.array(picture.resize((width, height), Image.Resampling.BILINEAR))
 
 
-def _upright(data: AnyArray, grid: Grid, *, fullest: bool) -> tuple[AnyArray, float, float]:
-    """A slice with the patient's left or back on the right and the head or face on top; its height and width."""
+def _upright(data: AnyArray, grid: Grid, *, fullest: bool) -> tuple[AnyArray, AnyArray]:
+    """A slice with the patient's left or back on the right and the head or face on top; its width and height, in mm."""
     from nibabel.orientations import apply_orientation, io_orientation
 
     turn = io_orientation(grid.world_from_ijk)
@@ -90,11 +83,10 @@ def _upright(data: AnyArray, grid: Grid, *, fullest: bool) -> tuple[AnyArray, fl
     axis = int(turn[int(np.argmin(data.shape)) if grid.is_2d else 2, 0])
     slices = np.moveaxis(turned, axis, 0)
     index = np.count_nonzero(slices, axis=(1, 2)).argmax() if fullest else len(slices) // 2
-    width_mm, height_mm = np.delete(extent_mm, axis)
-    return slices[index][::-1, ::-1].T, height_mm, width_mm
+    return slices[index][::-1, ::-1].T, np.delete(extent_mm, axis)
 
 
-def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list["Dataset"], str]:
+def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list[Dataset], str]:
     """The files, and a hash of their contents that depends on neither their names nor their order."""
     check_fits(2 * (sum if pixels else max)([member.size for member in members]))
     datasets, digests = [], []
@@ -106,7 +98,7 @@ def _load(members: Sequence[Member], *, pixels: bool = True) -> tuple[list["Data
     return datasets, hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
-def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series]) -> StoredImage:
+def _content(series: Series, datasets: list[Dataset], found: Sequence[Series]) -> StoredImage:
     if series.modality == "SEG":
         return read_segmentation(datasets[0])
     if series.modality != "RTSTRUCT":
@@ -118,7 +110,7 @@ def _content(series: Series, datasets: list["Dataset"], found: Sequence[Series])
     return read_rtstruct(datasets[0], stack)
 
 
-def _sort_frames(datasets: Sequence["Dataset"]) -> tuple[Stack, list[list[Frame]], list[str]]:
+def _sort_frames(datasets: Sequence[Dataset]) -> tuple[Stack, list[list[Frame]], list[str]]:
     """The stack, its frames indexed [slice][volume], and notices. Only headers are needed."""
     frames = [frame for dataset in datasets for frame in frames_of(dataset)]
     first, notices = frames[0], []
@@ -153,7 +145,7 @@ def _unplaced(first: Frame, count: int) -> Stack:
     return Stack((int(first.dataset.Columns), int(first.dataset.Rows)), steps, positions, slice_mm)
 
 
-def _read_scan(datasets: Sequence["Dataset"]) -> StoredImage:
+def _read_scan(datasets: Sequence[Dataset]) -> StoredImage:
     check_claims(datasets, bytes_per_pixel=10)
     if is_mosaic(datasets[0]):
         stored = read_mosaics(datasets)

@@ -1,19 +1,15 @@
 """DICOM RTSTRUCT: closed contours, filled on the slices that they were drawn on."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.io.dicom.geometry import Stack, stored_structures, with_empty_slices
-from engine.io.dicom.parsing import numbers, text
+from engine.io.dicom.parsing import Dataset, numbers, text
 from engine.io.images.stored import StoredImage
 from engine.io.lps import LPS_SIGNS
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 _FLAT_MM = 0.1
 _FINEST_PIXEL_MM, _MOST_PIXELS = 0.25, 512
@@ -24,7 +20,7 @@ _ABSENT = (
 _OFF_SLICES = "Some of its contours lie on no slice of the scan beside it", "Check that the scan is complete."
 
 
-def referenced_series(dataset: "Dataset") -> list[str]:
+def referenced_series(dataset: Dataset) -> list[str]:
     """The UIDs of the series that the contours refer to."""
     return [
         text(series, "SeriesInstanceUID")
@@ -34,7 +30,7 @@ def referenced_series(dataset: "Dataset") -> list[str]:
     ]
 
 
-def read_rtstruct(dataset: "Dataset", scan: Stack | None) -> StoredImage:
+def read_rtstruct(dataset: Dataset, scan: Stack | None) -> StoredImage:
     """The structures, by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
     regions = dataset.get("StructureSetROISequence") or ()
     offset = int(any(each.ROINumber == 0 for each in regions))  # 0 is no region here.

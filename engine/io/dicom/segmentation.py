@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,18 +9,14 @@ from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Colour
 from engine.io.dicom.geometry import frames_of, functional_group, stack_frames, stored_structures, with_empty_slices
-from engine.io.dicom.parsing import number, numbers, text
+from engine.io.dicom.parsing import Dataset, number, numbers, text
 from engine.io.dicom.pixels import check_claims, iter_frames
 from engine.io.images.stored import StoredImage
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
-
 
 _FRACTIONS = "It holds fractions. A voxel belongs to a region where its fraction is above a half."
 
 
-def read_segmentation(dataset: "Dataset") -> StoredImage:
+def read_segmentation(dataset: Dataset) -> StoredImage:
     """The segments, on the grid of their own frames: by number, or by the values that RegViewer wrote them from."""
     check_claims([dataset], bytes_per_pixel=0.25)
     frames = frames_of(dataset)
@@ -55,7 +50,7 @@ def read_segmentation(dataset: "Dataset") -> StoredImage:
     return stored_structures(stack, masks(), names, colours, [_FRACTIONS] if threshold else [])
 
 
-def _own_values(dataset: "Dataset", segments: "dict[int, Dataset]") -> dict[int, int]:
+def _own_values(dataset: Dataset, segments: dict[int, Dataset]) -> dict[int, int]:
     """DICOM numbers segments from 1, so our writer keeps each label's value in the description."""
     found = {
         n: re.match(r"Label (-?[1-9]\d{0,8})(:|$)", text(each, "SegmentDescription")) for n, each in segments.items()
@@ -64,7 +59,7 @@ def _own_values(dataset: "Dataset", segments: "dict[int, Dataset]") -> dict[int,
     return values if text(dataset, "Manufacturer") == "RegViewer" and len(set(values.values())) == len(segments) else {}
 
 
-def _colour(segment: "Dataset") -> Colour | None:
+def _colour(segment: Dataset) -> Colour | None:
     from highdicom.color import CIELabColor
 
     if (lab := numbers(segment.get("RecommendedDisplayCIELabValue"), 3)) is None:

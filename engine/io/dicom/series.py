@@ -15,7 +15,7 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.errors import Cancelled, InputError
-from engine.io.dicom.geometry import SAME_COSINE
+from engine.io.dicom.geometry import SAME_COSINE, is_mosaic
 from engine.io.dicom.parsing import DAMAGED, check_fits, naming, number, numbers, parse_start, private_number, text
 from engine.io.files import PathLike
 
@@ -195,12 +195,12 @@ def list_series(
     path: PathLike, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
 ) -> list[Series]:
     """The images and labels at `path`, by patient, date and number. One file gives its own series only."""
-    found, own = _find_series(Path(path), on_progress=on_progress, cancel=cancel)
+    found, own = _find_series(Path(path), on_progress, cancel)
     return [own] if own else found
 
 
 def _find_series(
-    path: Path, *, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
+    path: Path, on_progress: Callable[[float], None] | None = None, cancel: threading.Event | None = None
 ) -> tuple[list[Series], Series | None]:
     """All series in or, for one file, beside `path`; and that file's own."""
     with naming(path):
@@ -293,7 +293,7 @@ def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
         columns = rows = slices = 0
     elif not (columns and rows):
         return None
-    elif "MOSAIC" in text(dataset, "ImageType") and (tiles := private_number(dataset, _IMAGES_IN_MOSAIC, "<u2")):
+    elif is_mosaic(dataset) and (tiles := private_number(dataset, _IMAGES_IN_MOSAIC, "<u2")):
         side = math.ceil(math.sqrt(tiles))
         columns, rows, slices = columns // side, rows // side, int(tiles)
     day = text(dataset, "SeriesDate") or text(dataset, "StudyDate")

@@ -5,12 +5,11 @@ from copy import deepcopy
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from pydicom import Dataset
+from engine.io.dicom.parsing import Dataset, item
 
 PRODUCT = "RegViewer"
+DISCLAIMER = "Research software, not a certified medical device"
 UTF_8 = "ISO_IR 192"
 
 LOSSY = ("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod")
@@ -34,17 +33,7 @@ _UNPAIRED = {
 }
 
 
-def item(**attributes: Any) -> "Dataset":
-    """A dataset with these elements, by their keywords."""
-    from pydicom import Dataset
-
-    dataset = Dataset()
-    for keyword, value in attributes.items():
-        setattr(dataset, keyword, value)
-    return dataset
-
-
-def code(value: str, meaning: str) -> "Dataset":
+def code(value: str, meaning: str) -> Dataset:
     """One of DICOM's own codes."""
     return item(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)
 
@@ -75,7 +64,7 @@ def one_line(text: str, limit: int = 64) -> str:
     return plain.strip().encode()[:limit].decode(errors="ignore").strip()
 
 
-def copy_elements(header: "Dataset", keywords: Iterable[str]) -> "Dataset":
+def copy_elements(header: Dataset, keywords: Iterable[str]) -> Dataset:
     """The elements that have a value, with their text decoded so that it can be written in another character set."""
     copy = item(SpecificCharacterSet=header.get("SpecificCharacterSet") or "ISO_IR 100")
     for keyword in keywords:
@@ -86,7 +75,7 @@ def copy_elements(header: "Dataset", keywords: Iterable[str]) -> "Dataset":
     return copy
 
 
-def patient_and_study(reference: "Dataset") -> "Dataset":
+def patient_and_study(reference: Dataset) -> Dataset:
     """The elements that say whose an object is and where it belongs, copied from `reference`."""
     dataset = item(SpecificCharacterSet=UTF_8, **dict.fromkeys(REQUIRED))
     dataset.update(copy_elements(reference, REQUIRED + _OPTIONAL))
@@ -98,44 +87,40 @@ def patient_and_study(reference: "Dataset") -> "Dataset":
     return dataset
 
 
-def series_number(reference: "Dataset", block: int) -> int:
+def series_number(reference: Dataset, block: int) -> int:
     """After the scanner's own series, and ending as the reference's number does."""
     number = reference.get("SeriesNumber")
     return block + (int(number) % 1000 if isinstance(number, int) else 0)
 
 
-def new_series(reference: "Dataset", sop_class: str, modality: str, description: str, block: int) -> "Dataset":
+def new_series(reference: Dataset, sop_class: str, modality: str, description: str, block: int) -> Dataset:
     """The first instance of a new series in the reference's study."""
-    dataset, now = patient_and_study(reference), datetime.now()
-    dataset.update(
-        item(
-            SOPClassUID=sop_class,
-            SOPInstanceUID=new_uid(),
-            InstanceNumber=1,
-            Modality=modality,
-            SeriesInstanceUID=new_uid(),
-            SeriesNumber=series_number(reference, block),
-            SeriesDescription=one_line(description),
-            Manufacturer=PRODUCT,
-            ManufacturerModelName=PRODUCT,
-            DeviceSerialNumber="0",
-            SoftwareVersions=version(),
-            **dict.fromkeys(("SeriesDate", "ContentDate", "InstanceCreationDate"), f"{now:%Y%m%d}"),
-            **dict.fromkeys(("SeriesTime", "ContentTime", "InstanceCreationTime"), f"{now:%H%M%S}"),
-        )
+    now = datetime.now()
+    dataset = item(
+        SOPClassUID=sop_class,
+        SOPInstanceUID=new_uid(),
+        InstanceNumber=1,
+        Modality=modality,
+        SeriesInstanceUID=new_uid(),
+        SeriesNumber=series_number(reference, block),
+        SeriesDescription=one_line(description),
+        Manufacturer=PRODUCT,
+        ManufacturerModelName=PRODUCT,
+        DeviceSerialNumber="0",
+        SoftwareVersions=version(),
+        **dict.fromkeys(("SeriesDate", "ContentDate", "InstanceCreationDate"), f"{now:%Y%m%d}"),
+        **dict.fromkeys(("SeriesTime", "ContentTime", "InstanceCreationTime"), f"{now:%H%M%S}"),
     )
+    dataset.update(patient_and_study(reference))
     return dataset
 
 
-def references(headers: Sequence["Dataset"]) -> list["Dataset"]:
+def references(headers: Sequence[Dataset]) -> list[Dataset]:
     """The items of a sequence that refers to each of these instances."""
-    return [
-        item(ReferencedSOPClassUID=header.SOPClassUID, ReferencedSOPInstanceUID=header.SOPInstanceUID)
-        for header in headers
-    ]
+    return [item(ReferencedSOPClassUID=h.SOPClassUID, ReferencedSOPInstanceUID=h.SOPInstanceUID) for h in headers]
 
 
-def save(path: Path, dataset: "Dataset") -> None:
+def save(path: Path, dataset: Dataset) -> None:
     """Write a DICOM file in explicit VR little endian. This is not atomic."""
     from pydicom.dataset import FileMetaDataset
     from pydicom.uid import ExplicitVRLittleEndian

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +13,17 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume, different_patients
 from engine.io.dicom import source_datasets
+from engine.io.dicom.geometry import functional_group
+from engine.io.dicom.parsing import Dataset
 from engine.io.dicom_export.instances import decimals
 from engine.io.files import refuse_overwriting
 from engine.io.lps import LPS_FROM_RAS
 
-if TYPE_CHECKING:
-    from pydicom import Dataset
-
 _SQUARE_COSINE = 1e-3
+_NO_PLACE = "so nothing can be placed on it."
 
 
-def headers_of(scan: Volume) -> list["Dataset"]:
+def headers_of(scan: Volume) -> list[Dataset]:
     """One header for each instance of the scan's series, and none if it is not DICOM."""
     if scan.source is None or scan.source.series is None:
         return []
@@ -34,24 +34,23 @@ def headers_of(scan: Volume) -> list["Dataset"]:
     return list({header.SOPInstanceUID: header for header in headers}.values())
 
 
-def reference_headers(reference: Volume) -> list["Dataset"]:
-    """The headers of the scan whose study is joined. It must be DICOM, and have a frame of reference."""
+def reference_headers(reference: Volume, other: Volume | LabelMap, allow_other_patient: bool) -> list[Dataset]:
+    """The headers of the scan whose study `other` joins. It must be DICOM, and have a frame of reference."""
     if not (headers := headers_of(reference)):
         raise InputError("Cannot write DICOM: the fixed scan was not read from DICOM, so there is no study to join.")
     if not headers[0].get("FrameOfReferenceUID"):
-        raise InputError(
-            "Cannot write DICOM: the fixed scan has no frame of reference, so nothing can be placed on it."
-        )
+        raise InputError(f"Cannot write DICOM: the fixed scan has no frame of reference, {_NO_PLACE}")
+    if not allow_other_patient:
+        refuse_other_patient(reference, other)
     return headers
 
 
-def refuse_other_patient(reference: Volume, other: Volume | LabelMap) -> None:
-    """Raise if `other` names another patient than the one that it would be filed under."""
+def refuse_other_patient(reference: Volume, other: Volume | LabelMap, advice: str = "") -> None:
+    """Raise if `other` names another patient than the one that it would be filed under. `advice` ends the message."""
     if different_patients(reference, other):
-        what = "label map" if isinstance(other, LabelMap) else "moving scan"
         raise InputError(
-            f"Cannot write DICOM: the {what} names another patient than the fixed scan, "
-            "and the result would be filed under the fixed scan's patient."
+            f"Cannot write DICOM: the {'label map' if isinstance(other, LabelMap) else 'moving scan'} names another "
+            f"patient than the fixed or reference scan, and would be filed under that scan's patient.{advice}"
         )
 
 
@@ -70,12 +69,9 @@ def refuse_replacing_scans(targets: Sequence[Path], *images: Volume | LabelMap) 
             refuse_overwriting([target], [target])
 
 
-def frame_value(header: "Dataset", group: str, keyword: str) -> Any:
+def frame_value(header: Dataset, group: str, keyword: str) -> Any:
     """An attribute of a classic image, or that of an enhanced one's first frame, where it lies in `group`."""
-    for groups in ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"):
-        if (frames := header.get(groups)) and (items := frames[0].get(group)) and keyword in items[0]:
-            return items[0].get(keyword)
-    return header.get(keyword)
+    return functional_group(header, 0, group).get(keyword, header.get(keyword))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +115,13 @@ class Planes:
         return np.asarray(self.grid.world_from_ijk[:3] @ (0, 0, plane, 1))
 
 
-def planes_like(reference: "Dataset", grid: Grid) -> Planes:
+def planes_like(reference: Dataset, grid: Grid) -> Planes:
     """The voxels of `grid`, in the order that comes nearest to the reference's own rows and columns."""
     lps_from_ijk = LPS_FROM_RAS @ grid.world_from_ijk
     directions = lps_from_ijk[:3, :3] / grid.spacing_mm
     stated = frame_value(reference, "PlaneOrientationSequence", "ImageOrientationPatient")
     if np.size(stated) != 6:
-        raise InputError("Cannot write DICOM: the fixed scan gives no orientation, so nothing can be placed on it.")
+        raise InputError(f"Cannot write DICOM: the fixed scan gives no orientation, {_NO_PLACE}")
     cosines = np.array(stated, dtype=np.float64).reshape(2, 3) @ directions
     axes = max(
         itertools.permutations(range(3)), key=lambda order: abs(cosines[0, order[0]]) + abs(cosines[1, order[1]])

@@ -7,7 +7,6 @@ the moving frame.
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,21 +14,12 @@ from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid, Volume, different_patients
 from engine.image.grid import apply_matrix
-from engine.io.dicom_export.instances import code, decimals, item, new_series, new_uid, references, save
-from engine.io.dicom_export.reference import (
-    Planes,
-    headers_of,
-    planes_like,
-    reference_headers,
-    refuse_other_patient,
-    refuse_replacing_scans,
-)
+from engine.io.dicom.parsing import Dataset, item
+from engine.io.dicom_export.instances import DISCLAIMER, code, decimals, new_series, new_uid, references, save
+from engine.io.dicom_export.reference import Planes, headers_of, planes_like, reference_headers, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
 from engine.io.lps import LPS_FROM_RAS
 from engine.transforms import Affine, Warp
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 _MATRIX_CLASS = "1.2.840.10008.5.1.4.1.1.66.1"
 _DEFORMABLE_CLASS = "1.2.840.10008.5.1.4.1.1.66.3"
@@ -48,10 +38,8 @@ def write_spatial_registration(
     allow_other_patient: bool = False,
 ) -> None:
     """Write the map that takes a point x of the reference to affine(warp(x)) in the moving scan."""
-    path, headers, moving_headers = Path(path), reference_headers(reference), headers_of(moving)
-    if not allow_other_patient:
-        refuse_other_patient(reference, moving)
-    refuse_replacing_scans([path], reference, moving)
+    headers, moving_headers = reference_headers(reference, moving, allow_other_patient), headers_of(moving)
+    refuse_replacing_scans([Path(path)], reference, moving)
     frame, moving_frame = headers[0].FrameOfReferenceUID, _frame_of(moving, moving_headers)
     # Within one frame, an entry for the fixed scan would give a reader that looks entries up by frame two answers.
     two_frames = frame != moving_frame
@@ -80,14 +68,13 @@ def write_spatial_registration(
     whose = " of ANOTHER PATIENT" if different_patients(reference, moving) else ""
     dataset = new_series(headers[0], sop_class, "REG", f"RegViewer {kind} registration{whose}", 9000)
     dataset.update(content)
-    dataset.ContentLabel, dataset.ContentCreatorName = kind.upper(), None
-    dataset.ContentDescription = "Research software, not a certified medical device"
+    dataset.update(item(ContentLabel=kind.upper(), ContentCreatorName=None, ContentDescription=DISCLAIMER))
     _list_instances(dataset, headers, moving_headers)
-    with replacing(path) as scratch:
+    with replacing(Path(path)) as scratch:
         save(scratch, dataset)
 
 
-def _frame_of(moving: Volume, headers: Sequence["Dataset"]) -> str:
+def _frame_of(moving: Volume, headers: Sequence[Dataset]) -> str:
     """A scan without a frame, such as an atlas in NIfTI, gets one that is the same whenever its file is."""
     if headers and (frame := headers[0].get("FrameOfReferenceUID")):
         return str(frame)
@@ -100,7 +87,7 @@ def _matrix_type(matrix: Doubles) -> str:
     return "RIGID" if rigid else "AFFINE"
 
 
-def _matrix_entry(frame: str, headers: Sequence["Dataset"], matrix: Doubles, method: "Dataset") -> "Dataset":
+def _matrix_entry(frame: str, headers: Sequence[Dataset], matrix: Doubles, method: Dataset) -> Dataset:
     step = item(
         FrameOfReferenceTransformationMatrixType=_matrix_type(matrix),
         FrameOfReferenceTransformationMatrix=decimals([*matrix[:3].ravel(), 0, 0, 0, 1]),
@@ -118,14 +105,10 @@ def _square_cover(planes: Planes) -> Grid:
     """The same planes, stepping along their normal as DICOM's vectors must, and widened if the gantry was tilted."""
     matrix = planes.grid.world_from_ijk.copy()
     matrix[:3, 2] = planes.normal * planes.gap_mm
-    corners = apply_matrix(np.asarray(np.linalg.inv(matrix), dtype=np.float64), planes.grid.corners)
-    first, last = np.floor(corners.min(axis=0) + 0.51), np.ceil(corners.max(axis=0) - 0.51)
-    matrix[:3, 3] = apply_matrix(matrix, first)
-    nx, ny, nz = (last - first + 1).astype(int)
-    return Grid((nx, ny, nz), matrix)
+    return planes.grid.covered_by(matrix, slack_vox=0.01)
 
 
-def _field(affine: Affine, warp: Warp, planes: Planes) -> "Dataset":
+def _field(affine: Affine, warp: Warp, planes: Planes) -> Dataset:
     """The vectors hold the affine too, so that a reader which ignores the optional matrices still lands right."""
     grid = _square_cover(planes)
     if grid.size > _MOST_VECTORS:
@@ -150,7 +133,7 @@ def _field(affine: Affine, warp: Warp, planes: Planes) -> "Dataset":
     )
 
 
-def _list_instances(dataset: "Dataset", *scans: Sequence["Dataset"]) -> None:
+def _list_instances(dataset: Dataset, *scans: Sequence[Dataset]) -> None:
     """The Common Instance Reference module, by which an archive finds both scans."""
     for uid, headers in {headers[0].SeriesInstanceUID: headers for headers in scans if headers}.items():
         series = item(SeriesInstanceUID=uid, ReferencedInstanceSequence=references(headers))

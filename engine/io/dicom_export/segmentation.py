@@ -8,41 +8,23 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.io.dicom_export.instances import (
-    LOSSY,
-    PRODUCT,
-    REQUIRED,
-    UTF_8,
-    copy_elements,
-    decimals,
-    item,
-    new_uid,
-    one_line,
-    patient_and_study,
-    series_number,
-    version,
-)
-from engine.io.dicom_export.reference import (
-    frame_value,
-    planes_like,
-    reference_headers,
-    refuse_other_patient,
-    refuse_replacing_scans,
-)
+from engine.io.dicom.parsing import Dataset, item
+from engine.io.dicom_export import instances
+from engine.io.dicom_export.instances import PRODUCT, decimals, new_uid, one_line
+from engine.io.dicom_export.reference import frame_value, planes_like, reference_headers, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
 from engine.io.labels.tables import default_colour
 from engine.transforms import Affine, resample
 
 if TYPE_CHECKING:
     from highdicom.seg import SegmentDescription
-    from pydicom import Dataset
 
 _MOST_SEGMENTS = 65535
 _MOST_BYTES = 2**32 - 2
 _OF_A_SOURCE = (
     *("SOPClassUID", "SOPInstanceUID", "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID", "Modality"),
     *("Rows", "Columns", "ImagePositionPatient"),
-    *LOSSY,
+    *instances.LOSSY,
 )
 
 
@@ -52,9 +34,7 @@ def write_segmentation(
     """Write labels that lie in the reference's world. Those present become segments 1, 2, ... in order of value."""
     import highdicom
 
-    path, headers = Path(path), reference_headers(reference)
-    if not allow_other_patient:
-        refuse_other_patient(reference, labels)
+    path, headers = Path(path), reference_headers(reference, labels, allow_other_patient)
     refuse_replacing_scans([path], reference, labels)
     if not labels.grid.matches(reference.grid):
         labels = resample(labels, Affine.identity(), onto=reference.grid)
@@ -78,17 +58,17 @@ def write_segmentation(
         segmentation_type="BINARY",
         segment_descriptions=[_segment(number, value, labels) for number, value in enumerate(values.tolist(), 1)],
         series_instance_uid=new_uid(),
-        series_number=series_number(headers[0], 8000),
+        series_number=instances.series_number(headers[0], 8000),
         sop_instance_uid=new_uid(),
         instance_number=1,
         manufacturer=PRODUCT,
         manufacturer_model_name=PRODUCT,
-        software_versions=version(),
+        software_versions=instances.version(),
         device_serial_number="0",
         series_description="RegViewer labels",
         content_label="LABELS",
-        content_description="Research software, not a certified medical device",
-        specific_character_set=UTF_8,
+        content_description=instances.DISCLAIMER,
+        specific_character_set=instances.UTF_8,
         pixel_measures=measures,
         plane_orientation=highdicom.PlaneOrientationSequence("PATIENT", [float(each) for each in planes.orientation]),
         plane_positions=[
@@ -98,28 +78,25 @@ def write_segmentation(
     )
     # highdicom prefers the source's thickness and spacing, which need not be the distance between our planes.
     segmentation.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence = measures
-    segmentation.update(patient_and_study(headers[0]))
+    segmentation.update(instances.patient_and_study(headers[0]))
     segmentation.pop("Laterality", None)  # In a SEG, sides belong to the segments.
     with replacing(path) as scratch:
         segmentation.save_as(scratch, enforce_file_format=True)
 
 
-def _sources(headers: Sequence["Dataset"]) -> list["Dataset"]:
+def _sources(headers: Sequence[Dataset]) -> list[Dataset]:
     """Only what highdicom needs to tie each frame to its slice.
 
     It refuses real headers for a badly formed date, or an orientation that is given frame by frame or varies by
     rounding, and it logs a badly formed patient's name.
     """
-    orientation = item(
-        ImageOrientationPatient=frame_value(headers[0], "PlaneOrientationSequence", "ImageOrientationPatient")
-    )
-    measures = item(
-        PixelSpacing=frame_value(headers[0], "PixelMeasuresSequence", "PixelSpacing") or [1, 1], SliceThickness=1
-    )
+    cosines = frame_value(headers[0], "PlaneOrientationSequence", "ImageOrientationPatient")
+    spacing = frame_value(headers[0], "PixelMeasuresSequence", "PixelSpacing") or [1, 1]
+    orientation, measures = item(ImageOrientationPatient=cosines), item(PixelSpacing=spacing, SliceThickness=1)
     sources = []
     for header in headers:
-        source = item(**dict.fromkeys(REQUIRED))
-        source.update(copy_elements(header, _OF_A_SOURCE))
+        source = item(**dict.fromkeys(instances.REQUIRED))
+        source.update(instances.copy_elements(header, _OF_A_SOURCE))
         source.StudyInstanceUID = headers[0].StudyInstanceUID
         source.FrameOfReferenceUID = headers[0].FrameOfReferenceUID
         if frames := header.get("PerFrameFunctionalGroupsSequence"):

@@ -4,36 +4,23 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.image import Volume, different_patients
-from engine.io.dicom_export.instances import (
-    LOSSY,
-    code,
-    copy_elements,
-    decimals,
-    item,
-    new_series,
-    new_uid,
-    one_line,
-    save,
-)
+from engine.io.dicom.parsing import Dataset, item
+from engine.io.dicom_export import instances
+from engine.io.dicom_export.instances import code, copy_elements, decimals, new_series, new_uid, one_line, save
 from engine.io.dicom_export.reference import (
     frame_value,
     headers_of,
     planes_like,
     reference_headers,
-    refuse_other_patient,
     refuse_replacing_scans,
 )
 from engine.io.files import PathLike, staging
-
-if TYPE_CHECKING:
-    from pydicom import Dataset
 
 _CLASSES = {"CT": "1.2.840.10008.5.1.4.1.1.2", "MR": "1.2.840.10008.5.1.4.1.1.4"}
 _SECONDARY_CAPTURE = "1.2.840.10008.5.1.4.1.1.7"
@@ -45,9 +32,8 @@ def write_series(
     folder: PathLike, warped: Volume, reference: Volume, moving: Volume, *, allow_other_patient: bool = False
 ) -> list[Path]:
     """Write `warped`, which is `moving` on the reference's grid, one file a slice, in place of an earlier export."""
-    folder, headers, moving_headers = Path(folder), reference_headers(reference), headers_of(moving)
-    if not allow_other_patient:
-        refuse_other_patient(reference, moving)
+    folder = Path(folder)
+    headers, moving_headers = reference_headers(reference, moving, allow_other_patient), headers_of(moving)
     if not warped.grid.matches(reference.grid, 0.01):
         raise InputError("Cannot write DICOM: the warped scan is not on the fixed scan's grid.")
     planes = planes_like(headers[0], reference.grid)
@@ -99,7 +85,7 @@ def _rescale(values: Floats) -> tuple[str, str]:
     return f"{slope:.9g}", f"{intercept + 0.0:.10g}"
 
 
-def _window(warped: Volume) -> "Dataset":
+def _window(warped: Volume) -> Dataset:
     sample = warped.finite_data.ravel(order="F")[:: max(1, warped.grid.size // 200_000) | 1]
     low, high = np.percentile(sample.astype(np.float64), (0.5, 99.5))
     if low == high:
@@ -110,7 +96,7 @@ def _window(warped: Volume) -> "Dataset":
     return window
 
 
-def _described(reference: "Dataset", moving: Sequence["Dataset"], *, other_patient: bool) -> "Dataset":
+def _described(reference: Dataset, moving: Sequence[Dataset], *, other_patient: bool) -> Dataset:
     """The values are the moving scan's, so the modality is too. A file that is not DICOM has none to give."""
     first = moving[0] if moving else item()
     modality = first.get("Modality") or "OT"
@@ -124,7 +110,7 @@ def _described(reference: "Dataset", moving: Sequence["Dataset"], *, other_patie
         f"The moving scan{', of another patient,' if other_patient else ''} registered and resampled onto series "
         f"{reference.SeriesInstanceUID}. Shapes and sizes may differ from those acquired."
     )
-    image.ImageComments = "Registered by RegViewer. Research software, not a certified medical device."
+    image.ImageComments = f"Registered by RegViewer. {instances.DISCLAIMER}."
     image.RelatedSeriesSequence = [
         item(
             StudyInstanceUID=header.StudyInstanceUID,
@@ -137,11 +123,11 @@ def _described(reference: "Dataset", moving: Sequence["Dataset"], *, other_patie
     if not other_patient:
         image.update(copy_elements(first, ("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime")))
     if first.get("LossyImageCompression") == "01":
-        image.update(copy_elements(first, LOSSY))
+        image.update(copy_elements(first, instances.LOSSY))
     return image
 
 
-def _acquisition(modality: str, moving: Sequence["Dataset"]) -> "Dataset":
+def _acquisition(modality: str, moving: Sequence[Dataset]) -> Dataset:
     """What each kind of image must say of how it was made. A value that varies within the series is left empty."""
 
     def constant(keyword: str, group: str = "") -> object:

@@ -1,15 +1,15 @@
 """A `.hdr` with its `.img`: NIfTI, or its forerunner Analyze."""
 
 import os
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 from engine.errors import InputError
 from engine.io.files import reading
-from engine.io.images.nifti import LONGEST_HEADER, Header, parse_header, read_data
+from engine.io.images.nifti import Header, read_data, read_header
 from engine.io.images.stored import Form, ImageFormat, StoredImage
-from engine.io.images.voxels import decompressed
 
 
 def _halves(path: Path) -> tuple[Path, Path, Path]:
@@ -29,8 +29,8 @@ def _halves(path: Path) -> tuple[Path, Path, Path]:
 
 
 def _header(path: Path, form: Form) -> Header:
-    with path.open("rb") as file, decompressed(file) as stream:
-        return parse_header(stream.read(LONGEST_HEADER), form, detached=True)
+    with path.open("rb") as file:
+        return read_header(file, form, detached=True)
 
 
 def _count_volumes(path: Path, file: BinaryIO) -> int:
@@ -40,11 +40,8 @@ def _count_volumes(path: Path, file: BinaryIO) -> int:
 def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     header_path, voxels_path, stem = _halves(path)
     header = _header(header_path, form)
-    if voxels_path == path:
-        stored = read_data(header, file)
-    else:
-        with reading(voxels_path) as voxels:
-            stored = read_data(header, voxels)
+    with nullcontext(file) if voxels_path == path else reading(voxels_path) as voxels:
+        stored = read_data(header, voxels)
     notices = stored.notices
     if header.is_analyze and Path(f"{stem}.mat").is_file():
         notices += (f"SPM may place it otherwise, by {stem.name}.mat, which is not used here.",)

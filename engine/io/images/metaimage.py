@@ -1,6 +1,7 @@
 """MetaImage: `.mha`, or `.mhd` with its voxels beside it. Its axes are LPS."""
 
 import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,20 +10,11 @@ from isal import isal_zlib
 
 from engine.errors import InputError
 from engine.image import LabelMap, Metadata, Volume
+from engine.io.files import reading
+from engine.io.images import text_headers
 from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
-from engine.io.images.text_headers import (
-    Encoding,
-    data_file,
-    data_path,
-    format_numbers,
-    header_lines,
-    image_information,
-    read_block,
-    real_numbers,
-    whole_numbers,
-    written_axes,
-)
-from engine.io.images.voxels import chunks_of, stored_type
+from engine.io.images.text_headers import Encoding, format_numbers, real_numbers, whole_numbers
+from engine.io.images.voxels import chunks_of, stored_type, write_chunks
 from engine.io.lps import LPS_FROM_RAS
 
 _SYNONYMS = {
@@ -42,7 +34,7 @@ _WRITTEN = {"uint8": "MET_UCHAR", "int16": "MET_SHORT", "int32": "MET_INT", "flo
 def _header(file: BinaryIO) -> tuple[dict[str, str], list[int], int]:
     """The fields, the sizes, and the number of values a voxel."""
     fields = {}
-    for line in header_lines(file):
+    for line in text_headers.header_lines(file):
         name, equals, value = (part.strip() for part in line.partition("="))
         if name and not equals and not name.startswith(("#", "//")):
             break
@@ -72,27 +64,23 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     given = {name: real_numbers(fields[name], name, count) for name, count in counts.items() if name in fields}
     if 0 in given.get("ElementSpacing", ()):
         raise InputError("its header is damaged: it has no valid ElementSpacing.")
-    lines = [
-        "ObjectType = Image",
-        f"NDims = {axes}",
-        *(f"{name} = {format_numbers(each)}" for name, each in given.items()),
-    ]
+    lines = ["ObjectType = Image", f"NDims = {axes}"]
+    lines += [f"{name} = {format_numbers(each)}" for name, each in given.items()]
     lines += [f"DimSize ={' 1' * axes}", f"ElementType = {kind}", "ElementDataFile = LOCAL"]
-    header = image_information(lines, "MetaImageIO", ".mha")
-    grid = header.grid(sizes[:3])
+    grid, dtype = text_headers.grid_and_type(lines, ".mha", sizes[:3])
 
     def is_set(name: str, default: str = "False") -> bool:
         return fields.get(name, default)[:1] in ("T", "t", "1")
 
     name = fields["ElementDataFile"]
-    detached = None if name.upper() == "LOCAL" else data_path(path, name)
+    detached = None if name.upper() == "LOCAL" else text_headers.data_path(path, name)
     encoding: Encoding = "deflate" if is_set("CompressedData") else "raw" if is_set("BinaryData", "True") else "text"
-    dtype = header.dtype.newbyteorder(">" if is_set("BinaryDataByteOrderMSB") else "<")
+    dtype = dtype.newbyteorder(">" if is_set("BinaryDataByteOrderMSB") else "<")
     (skip,) = whole_numbers(fields.get("HeaderSize", "0"), "HeaderSize", 1, least=-1)
-    with data_file(file, detached) as voxels:
+    with reading(detached) if detached else nullcontext(file) as voxels:
         if skip > 0:
             voxels.seek(skip)
-        data = read_block(voxels, [channels] * (channels > 1) + sizes, dtype, encoding, min(skip, 0))
+        data = text_headers.read_block(voxels, [channels] * (channels > 1) + sizes, dtype, encoding, min(skip, 0))
     data = (np.moveaxis(data, 0, -1) if channels > 1 else data).reshape((*grid.shape, -1), order="F")
     # VTK knows no orientation, and says so with question marks beside a matrix that turns nothing.
     unknown = fields.get("AnatomicalOrientation") == "???" and given.get("TransformMatrix") == [*np.eye(3).flat]
@@ -111,7 +99,7 @@ def _write(path: Path, image: Volume | LabelMap) -> None:
     grid, dtype, attached = image.grid, stored_type(image), path.suffix.lower() == ".mha"
     if not attached and ("%" in path.name or path.name.startswith(("LIST", " ")) or not path.name.isprintable()):
         raise InputError(f"Cannot write {path.name}: a .mhd cannot name its data file so. Use .mha or another name.")
-    axes, chunks = written_axes(grid), chunks_of(image.data, dtype)
+    axes, chunks = text_headers.written_axes(grid), chunks_of(image.data, dtype)
     packed = []
     if attached:
         packer = isal_zlib.compressobj(1)
@@ -130,11 +118,9 @@ def _write(path: Path, image: Volume | LabelMap) -> None:
         "ElementType": _WRITTEN[dtype.name],
         "ElementDataFile": "LOCAL" if attached else f"{path.name}.raw",
     }
-    with path.open("wb") as file:
-        file.writelines(["".join(f"{name} = {value}\n" for name, value in fields.items()).encode(), *packed])
+    write_chunks(path, ["".join(f"{name} = {value}\n" for name, value in fields.items()).encode()], packed)
     if not attached:
-        with path.with_name(f"{path.name}.raw").open("wb") as file:
-            file.writelines(chunks)
+        write_chunks(path.with_name(f"{path.name}.raw"), chunks)
 
 
 METAIMAGE = ImageFormat("MetaImage", (".mha", ".mhd"), _read, _count_volumes, _write, (".mha", ".mhd"))

@@ -8,7 +8,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
-from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_gzip
+from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
 
 _TYPES = {code: np.dtype(name) for code, name in {0: "u1", 1: ">i4", 3: ">f4", 4: ">i2", 10: ">u2"}.items()}
 # What FreeSurfer takes when the header gives no axes: left, inferior, anterior.
@@ -58,13 +58,8 @@ def _write(path: Path, image: Volume | LabelMap) -> None:
     header["type"] = next(code for code, each in _TYPES.items() if each == dtype)
     header["delta"], header["Mdc"] = grid.spacing_mm, grid.directions.T
     header["Pxyz_c"] = grid.world_from_ijk[:3] @ (*np.divide(grid.shape, 2), 1)
-    parts = ([header.tobytes().ljust(DATA_OFFSET, b"\0")], chunks_of(image.data, dtype), [bytes(footer_dtype.itemsize)])
-    chunks = (chunk for part in parts for chunk in part)
-    with path.open("wb") as file:
-        if path.suffix.lower() == ".mgh":
-            file.writelines(chunks)
-        else:
-            write_gzip(file, chunks)
+    start = header.tobytes().ljust(DATA_OFFSET, b"\0")
+    write_chunks(path, [start], chunks_of(image.data, dtype), [bytes(footer_dtype.itemsize)])
 
 
 MGH = ImageFormat("MGZ", (".mgz", ".mgh", ".mgh.gz"), _read, _count_volumes, _write, (".mgz", ".mgh"))

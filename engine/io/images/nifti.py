@@ -3,10 +3,8 @@
 nibabel knows the layout of the header. Which of its two orientations to believe is decided here.
 """
 
-import itertools
 import math
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
@@ -16,21 +14,13 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Metadata, TensorVolume, Volume
-from engine.io.images.stored import (
-    UNORIENTED,
-    Form,
-    ImageFormat,
-    StoredImage,
-    even_times,
-    is_sheared,
-    square_directions,
-)
+from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times, is_sheared, square_matrix
 from engine.io.images.tensor_layouts import LAYOUTS, to_layout
-from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_gzip
+from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
 from engine.io.text import read_json
 
-LONGEST_HEADER = 540
-_SYMMETRIC_MATRIX = 1005
+SUFFIXES = (".nii.gz", ".nii")
+_LONGEST_HEADER = 540
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers", 128: "colours", 2304: "colours"}
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
@@ -40,14 +30,9 @@ _ANALYZE = (
     "An Analyze header gives no orientation: it cannot say which side is left. The first axis is taken to run from "
     "right to left, as is usual. Check the sides against something that you know of this patient."
 )
-_LABELS, _DISPLACEMENTS, _VECTORS = 1002, 1006, 1007
+_LABELS, _SYMMATRIX, _DISPVECT, _VECTORS = 1002, 1005, 1006, 1007  # Intent codes.
 _DICOM_SPELLING: dict[str | None, str] = {"PET": "PT", "MRI": "MR", "Bq/mL": "Bq/ml", "g/mL": "g/ml"}
-_CONTENTS: dict[int, Any] = {
-    _LABELS: "labels",
-    _DISPLACEMENTS: "ras-vectors",
-    _VECTORS: "vectors",
-    _SYMMETRIC_MATRIX: "matrices",
-}
+_CONTENTS: dict[int, Any] = {_LABELS: "labels", _DISPVECT: "ras-vectors", _VECTORS: "vectors", _SYMMATRIX: "matrices"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +54,16 @@ class Header:
     time_step: tuple[float, str]
 
 
-def parse_header(start: bytes, form: Form, *, detached: bool = False) -> Header:
-    """From a file's first bytes. `form` is the orientation to believe if the header has both.
+def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False) -> Header:
+    """Of an open file, plain or gzipped. `form` is the orientation to believe if the header has both.
 
     A `detached` header is that of a pair, and may be Analyze's.
     """
     from nibabel.nifti1 import Nifti1Header  # Late, since it would hold up the window's start.
     from nibabel.nifti2 import Nifti2Header
 
+    with decompressed(file) as stream:
+        start = stream.read(_LONGEST_HEADER)
     sizes = int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big")
     version = next((version for version in (Nifti1Header, Nifti2Header) if version.sizeof_hdr in sizes), None)
     if version is None:
@@ -186,25 +173,11 @@ def _build_header(grid: Grid, shape: tuple[int, ...], dtype: np.dtype[Any], inte
     header.set_data_dtype(dtype)
     header.set_data_shape(shape)
     header.set_xyzt_units("mm")
-    square = grid.world_from_ijk.copy()
-    square[:3, :3] = square_directions(grid) * grid.spacing_mm
-    header.set_qform(square, 0 if is_sheared(grid) else 1)
+    header.set_qform(square_matrix(grid), 0 if is_sheared(grid) else 1)
     header.set_sform(grid.world_from_ijk, 1)
     header["intent_code"], header["vox_offset"] = intent, 352
-    header["intent_p1"] = 3 if intent == _SYMMETRIC_MATRIX else 0  # The size of the matrix.
+    header["intent_p1"] = 3 if intent == _SYMMATRIX else 0  # The size of the matrix.
     return bytes(header.binaryblock).ljust(352, b"\0")
-
-
-def _count_volumes(path: Path, file: BinaryIO) -> int:
-    with decompressed(file) as stream:
-        return parse_header(stream.read(LONGEST_HEADER), "sform").volumes
-
-
-def read_nifti(file: BinaryIO, form: Form = "sform") -> StoredImage:
-    """All that an open NIfTI file holds. `form` is the orientation to believe if its header has both."""
-    with decompressed(file) as stream:
-        header = parse_header(stream.read(LONGEST_HEADER), form)
-    return read_data(header, file)
 
 
 def read_data(header: Header, file: BinaryIO) -> StoredImage:
@@ -220,7 +193,7 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
 
     Such a file may be anything, so one that cannot be read states nothing. A patient or a date in it is not taken.
     """
-    stored = read_nifti(file, form)
+    stored = read_data(read_header(file, form), file)
     try:
         sidecar = read_json(path.with_name(re.sub(r"(?i)\.nii(\.gz)?$", ".json", path.name)))
     except InputError:
@@ -245,31 +218,20 @@ def _sidecar_times(sidecar: dict[str, Any], count: int) -> tuple[float, ...] | N
 
 def write_nifti(path: Path, image: Volume | LabelMap | TensorVolume) -> None:
     """Scans as float32, tensors as float32 in their own layout, and labels in the smallest type that holds them."""
-    dtype, intent = stored_type(image), _LABELS if isinstance(image, LabelMap) else 0
+    grid, dtype, data = image.grid, stored_type(image), image.data
+    shape: tuple[int, ...] = grid.shape[:2] if grid.stored_axes == 2 and grid.shape[2] == 1 else grid.shape
+    intent = _LABELS if isinstance(image, LabelMap) else 0
     if isinstance(image, TensorVolume):
-        beyond, intent = ((1, 6), _SYMMETRIC_MATRIX) if LAYOUTS[image.layout].is_declared else ((6,), 0)
-        header = _build_header(image.grid, (*image.grid.shape, *beyond), dtype, intent)
-        _write_file(path, header, chunks_of(to_layout(image), dtype))
-        return
-    grid = image.grid
-    shape = grid.shape[:2] if grid.stored_axes == 2 and grid.shape[2] == 1 else grid.shape
-    _write_file(path, _build_header(grid, shape, dtype, intent), chunks_of(image.data, dtype))
+        beyond, intent = ((1, 6), _SYMMATRIX) if LAYOUTS[image.layout].is_declared else ((6,), 0)
+        shape, data = (*grid.shape, *beyond), to_layout(image)
+    write_chunks(path, [_build_header(grid, shape, dtype, intent)], chunks_of(data, dtype))
 
 
 def write_vectors(path: Path, field: AnyArray, grid: Grid, signs: Doubles) -> None:
     """A field indexed [i, j, k, component]: one component for each of `signs`, multiplied by it."""
     dtype = np.dtype("<f4")
-    chunks = (chunk for axis, sign in enumerate(signs) for chunk in chunks_of(field[..., axis], dtype, sign))
-    _write_file(path, _build_header(grid, (*grid.shape, 1, len(signs)), dtype, _VECTORS), chunks)
+    header = _build_header(grid, (*grid.shape, 1, len(signs)), dtype, _VECTORS)
+    write_chunks(path, [header], *(chunks_of(field[..., axis], dtype, sign) for axis, sign in enumerate(signs)))
 
 
-def _write_file(path: Path, header: bytes, voxels: Iterable[bytes]) -> None:
-    chunks = itertools.chain([header], voxels)
-    with path.open("wb") as file:
-        if path.suffix.lower() == ".gz":
-            write_gzip(file, chunks)
-        else:
-            file.writelines(chunks)
-
-
-NIFTI = ImageFormat("NIfTI", (".nii.gz", ".nii"), _read, _count_volumes, write_nifti, (".nii.gz", ".nii"))
+NIFTI = ImageFormat("NIfTI", SUFFIXES, _read, lambda path, file: read_header(file).volumes, write_nifti, SUFFIXES)

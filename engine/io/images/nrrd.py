@@ -7,7 +7,7 @@ separate layers.
 import math
 import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -19,19 +19,10 @@ from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Colour, LabelMap, Metadata, Structure, StructureSet, Volume
 from engine.image.structures import PackedSlice
+from engine.io.files import reading
+from engine.io.images import text_headers
 from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times
-from engine.io.images.text_headers import (
-    Encoding,
-    data_file,
-    data_path,
-    format_numbers,
-    header_lines,
-    image_information,
-    read_block,
-    real_numbers,
-    whole_numbers,
-    written_axes,
-)
+from engine.io.images.text_headers import Encoding, format_numbers, real_numbers, whole_numbers
 from engine.io.images.voxels import chunks_of, stored_type, write_gzip
 from engine.io.labels.values import as_whole_numbers
 from engine.io.lps import LPS_FROM_RAS
@@ -69,7 +60,7 @@ def _per_axis(fields: dict[str, str], name: str, axes: int) -> list[str]:
 
 
 def _header(file: BinaryIO) -> _Header:
-    lines = header_lines(file)
+    lines = text_headers.header_lines(file)
     if not next(lines, "").startswith("NRRD000"):
         raise InputError("it is not a NRRD image.")
     fields, notes = {}, {}
@@ -150,21 +141,20 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     if not re.fullmatch(r"[a-zA-Z0-9_ ]{3,30}", kind := fields.get("type", "")):
         raise InputError("its header is damaged: it has no valid type.")
     lines = ["NRRD0004", f"type: {kind}", *_geometry(header), "endian: little", "encoding: raw"]
-    meaning, (ras_from_header, oriented) = image_information(lines, "NrrdImageIO", ".nrrd"), _ras_from_header(fields)
-    grid = meaning.grid([header.sizes[axis] for axis in header.spatial], ras_from_header)
+    ras_from_header, oriented = _ras_from_header(fields)
+    grid, dtype = text_headers.grid_and_type(lines, ".nrrd", [header.sizes[n] for n in header.spatial], ras_from_header)
     order = {"little": "<", "big": ">"}.get(fields.get("endian", "").lower())
-    if order is None and meaning.dtype.itemsize > 1 and encoding != "text":
+    if order is None and dtype.itemsize > 1 and encoding != "text":
         raise InputError("its header is damaged: it gives no byte order.")
+    dtype = dtype.newbyteorder(">" if order == ">" else "<")
 
-    detached = data_path(path, fields["datafile"]) if "datafile" in fields else None
+    detached = text_headers.data_path(path, fields["datafile"]) if "datafile" in fields else None
     (skipped_lines,) = whole_numbers(fields.get("lineskip", "0"), "line skip", 1, least=0)
     (skip,) = whole_numbers(fields.get("byteskip", "0"), "byte skip", 1, least=-1)
-    with data_file(file, detached) as voxels:
+    with reading(detached) if detached else nullcontext(file) as voxels:
         if skipped_lines > 100_000 or not all(voxels.readline(1 << 20) for _ in range(skipped_lines)):
             raise InputError("its header is damaged: it skips more lines than the file has.")
-        data = read_block(
-            voxels, header.sizes, meaning.dtype.newbyteorder(">" if order == ">" else "<"), encoding, skip
-        )
+        data = text_headers.read_block(voxels, header.sizes, dtype, encoding, skip)
     data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
     content = "vector" in header.kinds and header.volumes in (2, 3)
     stored = StoredImage(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
@@ -177,10 +167,8 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
 def _times(header: _Header) -> tuple[float, ...] | None:
     """If the volumes lie along one axis, whose spacing has a unit of time."""
     axes = [axis for axis in range(len(header.sizes)) if axis not in header.spatial]
-    units, spacings = (
-        re.findall(r'"([^"]*)"', header.fields.get("units", "")),
-        header.fields.get("spacings", "").split(),
-    )
+    units = re.findall(r'"([^"]*)"', header.fields.get("units", ""))
+    spacings = header.fields.get("spacings", "").split()
     with suppress(ValueError):
         if len(axes) == 1 and len(units) == len(spacings) == len(header.sizes):
             return even_times(header.volumes, float(spacings[axes[0]]), units[axes[0]])
@@ -193,7 +181,7 @@ def _write(path: Path, image: Volume | LabelMap) -> None:
     segmentation = path.name.lower().endswith(".seg.nrrd")
     if segmentation and not isinstance(image, LabelMap):
         raise InputError(f"Cannot write {path.name}: a .seg.nrrd holds labels, and this is a scan.")
-    axes, matrix = 3 if segmentation else written_axes(grid), LPS_FROM_RAS @ grid.world_from_ijk
+    axes, matrix = 3 if segmentation else text_headers.written_axes(grid), LPS_FROM_RAS @ grid.world_from_ijk
     lines = [
         "NRRD0004",
         f"type: {'float' if dtype.kind == 'f' else dtype.name}",

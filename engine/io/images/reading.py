@@ -2,13 +2,13 @@
 
 import hashlib
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import LabelMap, Source, StructureSet, TensorVolume, Volume, VolumeChoice, VolumeSeries
 from engine.io.files import PathLike, naming, reading, replacing
@@ -21,14 +21,7 @@ from engine.io.images.nifti import NIFTI, write_nifti
 from engine.io.images.nrrd import NRRD
 from engine.io.images.pictures import PNG, TIFF
 from engine.io.images.stored import OVERLAP, Form, StoredImage, geometry_notices
-from engine.io.labels.tables import (
-    LabelTable,
-    has_table,
-    read_label_table,
-    read_tables_beside,
-    tables_beside,
-    write_label_names,
-)
+from engine.io.labels.tables import has_table, read_label_table, read_tables_beside, tables_beside, write_label_names
 from engine.io.labels.values import as_whole_numbers, looks_like_labels
 
 # A new format is one module that declares an `ImageFormat`, and one entry here.
@@ -40,6 +33,10 @@ READ_SUFFIXES, WRITE_SUFFIXES = tuple(_BY_SUFFIX), tuple(_WRITERS)
 _NOT_IMAGES = {"vectors": "a field of vectors", "ras-vectors": "a field of vectors", "matrices": "tensors"}
 # `read_mask` lets probabilities overshoot to this, as they do once resampled by a spline.
 _LARGEST_SHARE = 1.2
+_NOT_SHARES = (
+    "It holds several whole numbers, and every voxel that is not 0 counts in full. "
+    "If they are probabilities, scale them to run from 0 to 1."
+)
 
 
 class SeveralVolumes(InputError):
@@ -123,17 +120,24 @@ def read_mask(
     """1 wherever a label map is not 0, or a map of probabilities is above half its largest."""
     stored, source = _load(Path(path), form, series, volume)
     with naming(Path(path)):
-        values = as_whole_numbers(stored.data[..., 0])
-        if values is None:
-            shares = np.nan_to_num(stored.data[..., 0])
-            if shares.min() < -0.2 or shares.max() > 1.2:
-                raise InputError("it is not a mask: its values are neither whole numbers nor between 0 and 1.")
-            values = (shares > shares.max() / 2).astype(np.int32)
-        if not values.any():
-            raise InputError("the mask is blank: every voxel is 0.")
-        return LabelMap(
-            np.asarray(values != 0), stored.grid, metadata=replace(stored.metadata, unit=None), source=source
-        )
+        return _mask(stored, source)
+
+
+def read_shares(
+    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
+) -> Volume:
+    """A mask as the share of each voxel that counts, from 0 to 1: probabilities as they are, and all of any label."""
+    stored, source = _load(Path(path), form, series, volume)
+    with naming(Path(path)), np.errstate(over="ignore"):
+        mask, values = _mask(stored, source), np.nan_to_num(stored.data[..., 0].astype(np.float32))
+    whole = Volume(mask.data.astype(np.float32), mask.grid, metadata=mask.metadata, source=source)
+    if mask.data.all():
+        return whole
+    if values.min() > -0.5 and values.max() <= _LARGEST_SHARE:
+        return replace(whole, data=values.clip(0, 1))
+    if np.ptp(values[mask.data != 0]) > 0:
+        return replace(whole, source=replace(source, notices=(*source.notices, _NOT_SHARES)))
+    return whole
 
 
 def read_image(
@@ -171,9 +175,8 @@ def read_structures(path: PathLike, *, form: Form = "sform", series: str | None 
 def check_image_name(path: Path) -> str:
     """The suffix of a name that `write_image` accepts."""
     if (suffix := _suffix(path)) is None or suffix not in _WRITERS:
-        raise InputError(
-            f"Cannot write {path}: the name must end in {', '.join(WRITE_SUFFIXES[:-1])} or {WRITE_SUFFIXES[-1]}."
-        )
+        *others, last = WRITE_SUFFIXES
+        raise InputError(f"Cannot write {path}: the name must end in {', '.join(others)} or {last}.")
     return suffix
 
 
@@ -184,10 +187,11 @@ def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None
     if isinstance(image, TensorVolume) and _BY_SUFFIX[suffix] is not NIFTI:
         raise InputError(f"Cannot write {path}: tensors are written as NIfTI, so the name must end in .nii.gz or .nii.")
     is_listed, stale = False, []
-    if isinstance(image, LabelMap) and (table := _table_beside(path)):
-        # One that says the same stays as it is. One of labels that are being replaced must not pass for the new ones'.
-        is_listed = table == (image.names, image.colours)
-        stale = [names_path(path).name] if not is_listed and path.is_file() else []
+    if isinstance(image, LabelMap):
+        # A table that says the same stays as it is. One of labels that are replaced must not pass for the new ones'.
+        with suppress(InputError):
+            is_listed = read_label_table(names_path(path)) == (image.names, image.colours)
+            stale = [names_path(path).name] if not is_listed and path.is_file() else []
     with replacing(path, stale=stale) as scratch:
         if isinstance(image, TensorVolume):
             write_nifti(scratch, image)
@@ -195,13 +199,6 @@ def write_image(path: PathLike, image: Volume | LabelMap | TensorVolume) -> None
             _WRITERS[suffix](scratch, image)
         if isinstance(image, LabelMap) and (image.names or image.colours) and not is_listed:
             write_label_names(names_path(scratch), image.names, image.colours)
-
-
-def _table_beside(image: Path) -> LabelTable | None:
-    try:
-        return read_label_table(names_path(image))
-    except InputError:
-        return None
 
 
 def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[StoredImage, Source]:
@@ -247,24 +244,20 @@ def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | Non
 def _series(stored: StoredImage, source: Source, wanted: str) -> VolumeSeries:
     if stored.data.shape[3] > 1 and (held := _NOT_IMAGES.get(stored.content)):
         raise InputError(f"it holds {held}, and {wanted} needed.")
-    return stored.as_series(source)
+    return VolumeSeries(stored.data, stored.grid, times_s=stored.times_s, metadata=stored.metadata, source=source)
 
 
 def _volume(stored: StoredImage, source: Source) -> Volume:
     with np.errstate(over="ignore", invalid="ignore"):
         volume = Volume(stored.data[..., 0], stored.grid, metadata=stored.metadata, source=source)
-    _refuse_blank(volume.data)
-    return volume
-
-
-def _refuse_blank(data: AnyArray) -> None:
-    low, high = data.min(), data.max()
+    low, high = volume.data.min(), volume.data.max()
     if not (np.isfinite(low) and np.isfinite(high)):
-        if not (finite := data.T[np.isfinite(data.T)]).size:
+        if not (finite := volume.data.T[np.isfinite(volume.data.T)]).size:
             raise InputError("the image is blank: no voxel holds a number.")
         low, high = finite.min(), finite.max()
     if low == high:
         raise InputError(f"the image is blank: every voxel is {low:g}.")
+    return volume
 
 
 def _labels(stored: StoredImage, source: Source) -> LabelMap:
@@ -281,21 +274,13 @@ def _labels(stored: StoredImage, source: Source) -> LabelMap:
     return LabelMap(values, stored.grid, names=names, colours=colours, metadata=metadata, source=source)
 
 
-def read_shares(
-    path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
-) -> Volume:
-    """A mask as the share of each voxel that counts, from 0 to 1: probabilities as they are, and all of any label."""
-    mask = read_mask(path, form=form, series=series, volume=volume)
-    whole = Volume(mask.data.astype(np.float32), mask.grid, metadata=mask.metadata, source=mask.source)
-    if mask.data.all():  # As a scan, it might be refused as blank.
-        return whole
-    values = np.nan_to_num(read_volume(path, form=form, series=series, volume=volume).data)
-    if values.min() > -0.5 and values.max() <= _LARGEST_SHARE:
-        return replace(whole, data=values.clip(0, 1))
-    if mask.source and np.ptp(values[mask.data != 0]) > 0:
-        notice = (
-            "It holds several whole numbers, and every voxel that is not 0 counts in full. "
-            "If they are probabilities, scale them to run from 0 to 1."
-        )
-        return replace(whole, source=replace(mask.source, notices=(*mask.source.notices, notice)))
-    return whole
+def _mask(stored: StoredImage, source: Source) -> LabelMap:
+    values = as_whole_numbers(stored.data[..., 0])
+    if values is None:
+        shares = np.nan_to_num(stored.data[..., 0])
+        if shares.min() < -0.2 or shares.max() > _LARGEST_SHARE:
+            raise InputError("it is not a mask: its values are neither whole numbers nor between 0 and 1.")
+        values = (shares > shares.max() / 2).astype(np.int32)
+    if not values.any():
+        raise InputError("the mask is blank: every voxel is 0.")
+    return LabelMap(np.asarray(values != 0), stored.grid, metadata=replace(stored.metadata, unit=None), source=source)

@@ -9,7 +9,7 @@ from typing import BinaryIO, Literal, TypeAlias
 import numpy as np
 
 from engine.arrays import AnyArray, Doubles
-from engine.image import Colour, Grid, LabelMap, Metadata, Source, StructureSet, Volume, VolumeSeries
+from engine.image import Colour, Grid, LabelMap, Metadata, StructureSet, Volume
 from engine.image.tensors import nearest_rotation
 
 Form: TypeAlias = Literal["sform", "qform"]
@@ -56,10 +56,6 @@ class StoredImage:
         data = labels.data[..., np.newaxis]
         return cls(data, labels.grid, "labels", notices, labels.names, labels.colours, structures=structures)
 
-    def as_series(self, source: Source) -> VolumeSeries:
-        """The same voxels, not a copy."""
-        return VolumeSeries(self.data, self.grid, times_s=self.times_s, metadata=self.metadata, source=source)
-
 
 @dataclass(frozen=True)
 class ImageFormat:
@@ -89,9 +85,11 @@ def is_sheared(grid: Grid) -> bool:
     return bool(np.abs(grid.directions.T @ grid.directions - np.eye(3)).max() > _SHEAR_COSINE)
 
 
-def square_directions(grid: Grid) -> Doubles:
-    """The orthonormal axes nearest to the grid's own, as columns."""
-    return nearest_rotation(grid.directions)
+def square_matrix(grid: Grid) -> Doubles:
+    """The grid's 4 x 4 `world_from_ijk` without shear: the nearest axes at right angles, and the same spacing."""
+    matrix = grid.world_from_ijk.copy()
+    matrix[:3, :3] = nearest_rotation(grid.directions) * grid.spacing_mm
+    return matrix
 
 
 def geometry_notices(grid: Grid) -> tuple[str, ...]:

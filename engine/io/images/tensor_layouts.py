@@ -6,8 +6,7 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles, Floats
 from engine.image import Grid, TensorVolume
-from engine.image.tensors import DIAGONAL, TensorLayout, is_positive, rotate_tensors
-from engine.io.images.stored import square_directions
+from engine.image.tensors import DIAGONAL, TensorLayout, is_positive, nearest_rotation, rotate_tensors
 
 _OURS = ("xx", "xy", "xz", "yy", "yz", "zz")
 _SAMPLE_SIZE = 50_000
@@ -28,10 +27,6 @@ class Layout:
         """An array of shape (..., 6) in this layout's order, put in that of `TensorVolume`."""
         return stored[..., [self.order.split().index(name) for name in _OURS]]
 
-    def to_file_order(self, components: AnyArray) -> AnyArray:
-        """An array of shape (..., 6) in the order of `TensorVolume`, put in this layout's."""
-        return components[..., [_OURS.index(name) for name in self.order.split()]]
-
 
 LAYOUTS: dict[TensorLayout, Layout] = {
     "fsl": Layout("FSL dtifit", "xx xy xz yy yz zz"),
@@ -45,7 +40,7 @@ def axes(layout: TensorLayout, grid: Grid) -> Doubles:
     """The world directions of a layout's x, y and z, as columns. FSL's are always left-handed, bvecs included."""
     if layout == "mrtrix":
         return np.eye(3)
-    directions = square_directions(grid)
+    directions = nearest_rotation(grid.directions)
     return directions * (-1, 1, 1) if layout == "fsl" and np.linalg.det(directions) > 0 else directions
 
 
@@ -58,7 +53,8 @@ def from_layout(stored: AnyArray, grid: Grid, layout: TensorLayout) -> Floats:
 def to_layout(tensors: TensorVolume) -> Floats:
     """The tensors, indexed [i, j, k, component], in the order, axes and unit of their own layout."""
     layout = LAYOUTS[tensors.layout]
-    return layout.to_file_order(rotate_tensors(tensors.data, axes(tensors.layout, tensors.grid).T, 1 / layout.unit))
+    rotated = rotate_tensors(tensors.data, axes(tensors.layout, tensors.grid).T, 1 / layout.unit)
+    return rotated[..., [_OURS.index(name) for name in layout.order.split()]]
 
 
 def sample_of(stored: AnyArray) -> Doubles:

@@ -10,17 +10,11 @@ from engine.errors import InputError
 from engine.image import TensorVolume, Volume
 from engine.image.tensors import TensorLayout
 from engine.io.files import PathLike, reading
+from engine.io.images import tensor_layouts
 from engine.io.images.gradients import read_gradients
 from engine.io.images.reading import gradient_tables, load_volumes, volume_count
 from engine.io.images.stored import Form, StoredImage
-from engine.io.images.tensor_layouts import (
-    LAYOUTS,
-    from_layout,
-    likeliest_layout,
-    matrix_layout,
-    positive_share,
-    sample_of,
-)
+from engine.io.images.tensor_layouts import LAYOUTS, from_layout
 
 # An unmasked fit is mostly noise, of which far fewer than all tensors are positive. A wrong order leaves next to none.
 _LEAST_POSITIVE_SHARE = 0.05
@@ -81,17 +75,17 @@ def read_tensors(path: PathLike, *, layout: TensorLayout | None = None, form: Fo
 
 
 def _layout_of(path: Path, stored: StoredImage, given: TensorLayout | None) -> tuple[TensorLayout, list[str]]:
-    sample, notices = sample_of(stored.data), []
+    sample, notices = tensor_layouts.sample_of(stored.data), []
     if not len(sample):
         raise InputError(f"Cannot read {path}: the image is blank: no voxel holds a tensor.")
-    likeliest = likeliest_layout(sample)
-    best = positive_share(sample, likeliest)
+    likeliest = tensor_layouts.likeliest_layout(sample)
+    best = tensor_layouts.positive_share(sample, likeliest)
     # Six frames of a scan make a positive tensor now and then by chance, but unlike tensors have no negative entry.
     if best < (0.5 if sample.min() >= 0 else _LEAST_POSITIVE_SHARE):
         raise InputError(f"Cannot read {path}: its six volumes are not diffusion tensors in any layout that we know.")
     layout = given
     if stored.content == "matrices" and (given is None or not LAYOUTS[given].is_declared):
-        layout = matrix_layout(sample)
+        layout = tensor_layouts.matrix_layout(sample)
         if given is not None and given == likeliest:  # The values bear the user out against the header.
             layout = given
         elif given is not None:
@@ -100,7 +94,7 @@ def _layout_of(path: Path, stored: StoredImage, given: TensorLayout | None) -> t
             notices.append("Its values are of the size of DTI-TK's, so they are read in units of 0.001 mm²/s.")
     if layout is None:
         raise UnknownLayout(path, likeliest)
-    if (share := positive_share(sample, layout)) < best / 2:
+    if (share := tensor_layouts.positive_share(sample, layout)) < best / 2:
         raise InputError(
             f"Cannot read {path} as {layout}: only {share:.0%} of its tensors would be positive, "
             f"against {best:.0%} with --tensor-layout {likeliest}."

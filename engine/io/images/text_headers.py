@@ -12,8 +12,6 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, TypeAlias
 
@@ -23,7 +21,6 @@ from isal import isal_zlib
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.files import reading
 from engine.io.images.voxels import BEST_RATIO, CHUNK_BYTES, array_from_chunks, check_fits, read_chunks, too_short
 from engine.io.lps import RAS_FROM_LPS
 
@@ -32,20 +29,6 @@ Encoding: TypeAlias = Literal["raw", "deflate", "bzip2", "text"]
 _LONGEST_HEADER = 16 << 20  # A segmentation takes about 500 bytes a segment.
 _USUAL_RATIO = 4
 _TYPES = re.compile(r"(?:vector of )?(\d+)-bit (unsigned integer|signed integer|float)")
-
-
-@dataclass(frozen=True, eq=False)
-class ImageInformation:
-    """`matrix` goes from voxels to the header's own axes, and `dtype` has the machine's byte order."""
-
-    matrix: Doubles
-    dtype: np.dtype[Any]
-
-    def grid(self, sizes: Sequence[int], ras_from_header: Doubles = RAS_FROM_LPS) -> Grid:
-        """The grid of two or three `sizes`. The 4 x 4 `ras_from_header` leads from the header's axes to ours."""
-        nx, ny, nz = (*sizes, 1, 1)[:3]
-        with np.errstate(all="ignore"):
-            return Grid((nx, ny, nz), ras_from_header @ self.matrix, 2 if len(sizes) == 2 else 3)
 
 
 def header_lines(file: BinaryIO) -> Iterator[str]:
@@ -60,14 +43,12 @@ def header_lines(file: BinaryIO) -> Iterator[str]:
             yield line.rstrip(b"\r\n").decode("latin-1")
 
 
-def whole_numbers(text: str, field: str, count: int | None = None, least: int = 1) -> list[int]:
+def whole_numbers(text: str, field: str, count: int, least: int = 1) -> list[int]:
     """The `count` whole numbers of a header's `field`, none below `least`."""
     words = text.split()
-    if not words or count not in (None, len(words)) or not all(re.fullmatch(r"-?[0-9]{1,18}", w) for w in words):
+    if len(words) != count or not all(re.fullmatch(r"-?[0-9]{1,18}", word) and int(word) >= least for word in words):
         raise InputError(f"its header is damaged: it has no valid {field}.")
-    if min(numbers := [int(word) for word in words]) < least:
-        raise InputError(f"its header is damaged: it has no valid {field}.")
-    return numbers
+    return [int(word) for word in words]
 
 
 def real_numbers(text: str, field: str, count: int) -> list[float]:
@@ -86,12 +67,17 @@ def format_numbers(numbers: Any, separator: str = " ") -> str:
     return separator.join(repr(float(number) + 0.0) for number in np.ravel(numbers))
 
 
-def image_information(lines: Sequence[str], image_io: str, suffix: str) -> ImageInformation:
-    """What ITK's reader `image_io` makes of a header of these `lines`, in a file whose name ends in `suffix`."""
+def grid_and_type(
+    lines: Sequence[str], suffix: str, sizes: Sequence[int], ras_from_header: Doubles = RAS_FROM_LPS
+) -> tuple[Grid, np.dtype[Any]]:
+    """What ITK makes of a ".nrrd" or a ".mha" header of these `lines`, for an image of two or three `sizes`.
+
+    The 4 x 4 `ras_from_header` leads from the header's axes to ours. The type has the machine's byte order.
+    """
     import SimpleITK as sitk
 
     reader = sitk.ImageFileReader()
-    reader.SetImageIO(image_io)
+    reader.SetImageIO("NrrdImageIO" if suffix == ".nrrd" else "MetaImageIO")
     with tempfile.TemporaryDirectory(prefix="regviewer-") as folder:
         (copy := Path(folder, f"header{suffix}")).write_bytes("\n".join([*lines, "", ""]).encode())
         reader.SetFileName(str(copy))
@@ -106,7 +92,9 @@ def image_information(lines: Sequence[str], image_io: str, suffix: str) -> Image
     matrix[:n, :n] = (np.reshape(reader.GetDirection(), (axes, axes)) * reader.GetSpacing())[:n, :n]
     matrix[:n, 3] = reader.GetOrigin()[:n]
     letter = {"unsigned integer": "u", "signed integer": "i", "float": "f"}[kind[2]]
-    return ImageInformation(matrix, np.dtype(f"{letter}{int(kind[1]) // 8}"))
+    nx, ny, nz = (*sizes, 1)[:3]
+    with np.errstate(all="ignore"):
+        return Grid((nx, ny, nz), ras_from_header @ matrix, len(sizes)), np.dtype(f"{letter}{int(kind[1]) // 8}")
 
 
 def data_path(header: Path, name: str) -> Path:
@@ -122,16 +110,6 @@ def data_path(header: Path, name: str) -> Path:
             "its header names a data file outside its own folder. Put that file beside the header, and name it there."
         )
     return path
-
-
-@contextmanager
-def data_file(file: BinaryIO, detached: Path | None) -> Iterator[BinaryIO]:
-    """The open file that holds the voxels: the `detached` one if there is one, and otherwise the header's own."""
-    if detached is None:
-        yield file
-    else:
-        with reading(detached) as other:
-            yield other
 
 
 def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encoding: Encoding, skip: int) -> AnyArray:

@@ -81,6 +81,15 @@ def write_gzip(file: BinaryIO, chunks: Iterable[bytes]) -> None:
     file.write(_LAST_BLOCK + struct.pack("<II", checksum, length % 2**32))
 
 
+def write_chunks(path: Path, *parts: Iterable[bytes]) -> None:
+    """A file of these `parts` in a row, gzipped if its name ends in .gz or .mgz. This is not atomic."""
+    with path.open("wb") as file:
+        if path.suffix.lower() in (".gz", ".mgz"):
+            write_gzip(file, itertools.chain(*parts))
+        else:
+            file.writelines(itertools.chain(*parts))
+
+
 def _deflate(chunks: list[bytes], start: int, stop: int) -> None:
     for n in range(start, stop):
         packer = isal_zlib.compressobj(1, wbits=-15)

@@ -32,10 +32,9 @@ def write_surfaces(folder: PathLike, labels: LabelMap) -> list[Path]:
     if values.size > _MOST_LABELS:
         raise InputError(f"There are {values.size:,} labels, and surfaces are written for at most {_MOST_LABELS:,}.")
     names = []
+    boxes = ndimage.find_objects(np.searchsorted(values, labels.data) + 1)
     with staging(Path(folder)) as scratch:
-        for label, box in zip(
-            values.tolist(), ndimage.find_objects(np.searchsorted(values, labels.data) + 1), strict=True
-        ):
+        for label, box in zip(values.tolist(), boxes, strict=True):
             if label:
                 words = re.sub(r"\W+", "_", labels.names.get(label, ""))[:50].strip("_")
                 names.append(f"{label}_{words}.stl" if words else f"{label}.stl")

@@ -40,11 +40,11 @@ _OTHER_ENDINGS = (".txt", "_LUT.txt", "_labels.txt", ".nii.txt", ".csv")
 def read_label_table(path: PathLike) -> LabelTable:
     """Names and colours by label, without the background's. The format is told from the content."""
     with reading(Path(path)) as file:
-        text = decode_text(file)
+        lines = [line + "\n" for line in decode_text(file).split("\n")]
         try:
-            names, colours = _parse_headed_table(text)
-        except _NoHeader:
-            names, colours = _parse_lookup_table(text)
+            names, colours = _parse_headed_table(lines) or _parse_lookup_table(lines)
+        except csv.Error as error:
+            raise InputError(f"it is not a well-formed table ({error}). Check its quotation marks.") from error
         names.pop(0, None)
         colours.pop(0, None)
         if not names and not colours:
@@ -55,10 +55,10 @@ def read_label_table(path: PathLike) -> LabelTable:
         return names, colours
 
 
-def _parse_lookup_table(text: str) -> LabelTable:
+def _parse_lookup_table(lines: list[str]) -> LabelTable:
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in enumerate(lines, 1):
         line = " ".join(raw.split()).strip(",;")
         # Above the first row, a line that does not start as a row does is a title.
         if not line or line.lstrip('"').startswith("#") or not (colours or re.match(r"[+-]?\d+\b", line)):
@@ -111,19 +111,8 @@ def write_label_table(path: PathLike, labels: LabelMap, kind: str) -> None:
     write_text(Path(path), "\n".join(lines) + "\n")
 
 
-class _NoHeader(InputError):
-    """The table has no header row, and may be a colour lookup table."""
-
-
-def _parse_headed_table(text: str) -> LabelTable:
-    """Other columns, a title and empty rows are passed over. Commas or semicolons may stand for tabs."""
-    try:
-        return _headed_rows([line + "\n" for line in text.split("\n")])
-    except csv.Error as error:
-        raise InputError(f"it is not a well-formed table ({error}). Check its quotation marks.") from error
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, list[str], str, str]:
+def _find_header(lines: list[str]) -> tuple[int, str, list[str], str, str] | None:
+    """Commas or semicolons may stand for tabs."""
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         for delimiter in "\t,;|":
             cells = next(csv.reader([line], delimiter=delimiter))
@@ -132,15 +121,18 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str], str, str]:
             name = next((each for each in _NAME_HEADINGS if each in header and each != index), None)
             if index and name and header.count(index) == header.count(name) == 1:
                 return number, delimiter, header, index, name
-    raise _NoHeader("it needs a header row with one column 'index' and one column 'name', separated by tabs.")
+    return None
 
 
 def _heading(cell: str) -> str:
     return re.sub(r"[\s_\"]", "", cell.lower()).replace("colour", "color")
 
 
-def _headed_rows(lines: list[str]) -> LabelTable:
-    above, delimiter, header, index_column, name_column = _find_header(lines)
+def _parse_headed_table(lines: list[str]) -> LabelTable | None:
+    """None without a header row. Other columns, a title and empty rows are passed over."""
+    if (found := _find_header(lines)) is None:
+        return None
+    above, delimiter, header, index_column, name_column = found
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
     rows = csv.reader(lines[above:], delimiter=delimiter, strict=True, skipinitialspace=True)

@@ -13,18 +13,18 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.image.grid import apply_matrix
 from engine.io.files import PathLike, reading, replacing, staging
+from engine.io.images.nifti import SUFFIXES as _FIELD_SUFFIXES
 from engine.io.text import decode_text
 from engine.io.transforms import itk_containers, plain_matrices
 from engine.io.transforms.itk_classes import DisplacementField, Step, from_itk, to_itk
-from engine.io.transforms.itk_containers import write_affine
 from engine.io.transforms.itk_warp import SAME_GRID_MM, is_itk_plane, read_field, write_field
 from engine.kernels.inversion import undo_then_apply
 from engine.transforms import Affine, Chain, Transform, Warp
+from engine.transforms.composition import affine_part, transformed_vectors
 
 ReadKind: TypeAlias = Literal["itk", "fsl", "greedy"]
 WriteKind: TypeAlias = Literal["itk", "slicer", "fsl"]
 
-_FIELD_SUFFIXES = (".nii.gz", ".nii")
 _HDF5_SUFFIXES = (".h5", ".hdf5")
 SUFFIXES = (".mat", ".txt", ".tfm", *_HDF5_SUFFIXES, *_FIELD_SUFFIXES)
 ANTS_NAMES = ("0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz")
@@ -61,10 +61,7 @@ def read_transform(
     if forward and any(isinstance(step, DisplacementField) for step in steps):
         raise InputError(f"{others[0]} holds a warp already, so {forward[0]} cannot be added to it.")
     steps = [*(_read_field(path, fixed) for path in forward), *steps]
-    affine = Affine.identity()
-    for step in steps:
-        if isinstance(step, Affine):
-            affine = Affine(step.matrix @ affine.matrix)
+    affine = affine_part(Chain(tuple(step for step in steps if isinstance(step, Affine))))
     if all(isinstance(step, Affine) for step in steps):
         return affine, None
     there = _remainder(steps, affine, fixed, (forward or others)[0])
@@ -168,9 +165,7 @@ def _remainder(steps: Sequence[Step], affine: Affine, grid: Grid, path: Path) ->
         for each in steps
     ]
     field = _sampled(Chain((*maps, affine.inverse)), grid)
-    if np.abs(field).max() < 1e-6 and any(
-        isinstance(each, DisplacementField) and each.displacement.any() for each in steps
-    ):
+    if np.abs(field).max() < 1e-6 and any(isinstance(each, Warp) and each.displacement.any() for each in maps):
         raise InputError(f"The warp in {path} does not reach the fixed scan. Was it made for another pair of scans?")
     return field
 
@@ -186,7 +181,7 @@ def _sampled(transform: Transform, grid: Grid) -> Floats:
 
 
 def _inverted(field: Floats, grid: Grid) -> Floats:
-    in_voxels = np.einsum("ab,bzyx->azyx", grid.ijk_from_world[:3, :3].astype(np.float32), field.T, order="C")
+    in_voxels = transformed_vectors(grid.ijk_from_world, field.T)
     still, out = np.zeros_like(in_voxels), np.empty_like(in_voxels)
     return undo_then_apply(in_voxels, still, np.eye(4), grid.world_from_ijk[:3, :3], out).T
 
@@ -225,9 +220,9 @@ def write_transform(
     names = [] if warp is None else [stem + each for each in ANTS_NAMES[1:]]
     with staging(path.parent, shown_as=path) as scratch:
         if name.endswith(".mat"):
-            write_affine(scratch / path.name, affine, axes=axes)
+            itk_containers.write_affine(scratch / path.name, affine, axes=axes)
         else:
-            itk_containers.write_itk_text(scratch / path.name, *to_itk(affine, None, axes))
+            itk_containers.write_itk_text(scratch / path.name, itk_containers.affine_entry(affine, axes))
         if warp is not None:
             for each, field in zip(names, (warp.displacement, warp.inverse_displacement), strict=True):
                 write_field(scratch / each, field, warp.grid, axes=axes)

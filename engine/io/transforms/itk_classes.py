@@ -12,7 +12,7 @@ from engine.arrays import Doubles, Floats
 from engine.errors import InputError
 from engine.image import Grid
 from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
-from engine.io.transforms.itk_containers import ItkTransform
+from engine.io.transforms.itk_containers import ItkTransform, affine_entry
 from engine.io.transforms.itk_warp import readable_grid, resample_field
 from engine.transforms import Affine, Warp
 
@@ -69,7 +69,7 @@ def from_itk(entries: Sequence[ItkTransform], fixed: Grid) -> tuple[list[Step], 
             if values.size and not -_LARGEST < float(values.min()) <= float(values.max()) < _LARGEST:
                 raise InputError("some of its parameters are not finite, or are absurdly large.")
         if kind.endswith("DisplacementFieldTransform") and not kind.startswith("Inverse"):
-            steps.append(_field(entry, axes))
+            steps.append(_from_lps(entry.parameters, _lattice(entry, axes), axes))
         elif kind == "BSplineTransform":
             steps.append(_spline(entry, axes, fixed, steps))
         else:
@@ -127,10 +127,6 @@ def _from_lps(vectors: Any, grid: Grid, axes: int) -> DisplacementField:
     return DisplacementField(field, grid)
 
 
-def _field(entry: ItkTransform, axes: int) -> DisplacementField:
-    return _from_lps(entry.parameters, _lattice(entry, axes), axes)
-
-
 def _spline(entry: ItkTransform, axes: int, fixed: Grid, earlier: Sequence[Step]) -> DisplacementField:
     """Its values at the very places to which the `earlier` steps bring the fixed voxels."""
     import SimpleITK as sitk
@@ -164,14 +160,12 @@ def _placement(grid: Grid, axes: int) -> tuple[Doubles, Doubles, Doubles]:
 
 def to_itk(affine: Affine, warp: Warp | None, axes: int) -> list[ItkTransform]:
     """`affine(warp(x))`. ITK applies the last of a composite first."""
-    lps, ending = LPS_FROM_RAS @ affine.matrix @ RAS_FROM_LPS, f"Transform_double_{axes}_{axes}"
-    linear = ItkTransform("Affine" + ending, np.append(lps[:axes, :axes], lps[:axes, 3]), np.zeros(axes))
+    linear, ending = affine_entry(affine, axes), f"Transform_double_{axes}_{axes}"
     if warp is None:
         return [linear]
     grid = readable_grid(warp.grid, axes)
     vectors = np.array(resample_field(warp.displacement, warp.grid, grid).transpose(2, 1, 0, 3)[..., :axes], order="C")
     vectors[..., :2] *= -1
-    field = ItkTransform(
-        "DisplacementField" + ending, vectors.ravel(), np.hstack([grid.shape[:axes], *_placement(grid, axes)])
-    )
+    lattice = np.hstack([grid.shape[:axes], *_placement(grid, axes)])
+    field = ItkTransform("DisplacementField" + ending, vectors.ravel(), lattice)
     return [ItkTransform("Composite" + ending, np.empty(0), np.empty(0)), linear, field]

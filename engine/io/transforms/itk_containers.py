@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import psutil
 
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.io.files import reading, replacing
+from engine.io.images.voxels import free_bytes
 from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
 from engine.io.text import write_text
 from engine.transforms import Affine
@@ -27,6 +27,7 @@ _LONGEST_MATLAB_BYTES = 32 << 20
 _LONGEST_NAME, _HEAP_BYTES = 200, 1 << 16
 _BEST_DEFLATION = 1100
 _BYTES_PER_PARAMETER = 24  # As read, in our order, and composed.
+_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError, struct.error)
 _CLASS = re.compile(r"(?:AffineTransform|MatrixOffsetTransformBase)_(?:double|float)_([23])_\1")
 _TYPES = {("<", 0): "<f8", ("<", 10): "<f4", (">", 1000): ">f8", (">", 1010): ">f4"}
 _LONGEST_BYTES = 4096
@@ -93,22 +94,12 @@ def read_hdf5(file: BinaryIO) -> list[ItkTransform]:
             for index in range(len(group)):
                 each = _member(group, str(index))
                 name = _class_name(_member(each, "TransformType"), file).decode("latin-1")
-                entries.append(
-                    ItkTransform(name, _array(each, "Parameters", size), _array(each, "FixedParameters", size))
-                )
+                parameters, fixed = _array(each, "Parameters", size), _array(each, "FixedParameters", size)
+                entries.append(ItkTransform(name, parameters, fixed))
             return entries
     except InputError:
         raise
-    except (
-        OSError,
-        KeyError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        OverflowError,
-        struct.error,
-    ) as error:
+    except _HDF5_ERRORS as error:
         raise InputError("its HDF5 structure is damaged or cut off. Copy or download it again.") from error
 
 
@@ -148,7 +139,7 @@ def _array(group: Any, ending: str, file_bytes: int) -> AnyArray:
             raise InputError("its parameters are not ordinary floating-point numbers.")
         if data.nbytes > _BEST_DEFLATION * min(data.id.get_storage_size(), file_bytes):
             raise InputError("it claims more parameters than it holds.")
-        if data.size * _BYTES_PER_PARAMETER > psutil.virtual_memory().available:
+        if data.size * _BYTES_PER_PARAMETER > free_bytes():
             raise InputError(f"its {data.size:,} parameters need more memory than is free.")
         return np.ravel(data[()])
     return np.empty(0)
@@ -178,18 +169,18 @@ def write_hdf5(path: Path, entries: Sequence[ItkTransform]) -> None:
                 group["TransformFixedParameters"], group["TransformParameters"] = entry.fixed, entry.parameters
 
 
-def write_affine(path: Path, affine: Affine, *, axes: int = 3) -> None:
-    """Write a map of RAS+ millimetres as ITK's `.mat`, whole or not at all.
-
-    With two `axes`, only what the affine does to x and y in the plane z = 0 is kept.
-    """
+def affine_entry(affine: Affine, axes: int) -> ItkTransform:
+    """A map of RAS+ millimetres. With two `axes`, only what it does to x and y in the plane z = 0 is kept."""
     lps = LPS_FROM_RAS @ affine.matrix @ RAS_FROM_LPS
-    variables = {
-        f"AffineTransform_double_{axes}_{axes}": np.append(lps[:axes, :axes], lps[:axes, 3]),
-        "fixed": np.zeros(axes),
-    }
+    parameters = np.append(lps[:axes, :axes], lps[:axes, 3])
+    return ItkTransform(f"AffineTransform_double_{axes}_{axes}", parameters, np.zeros(axes))
+
+
+def write_affine(path: Path, affine: Affine, *, axes: int = 3) -> None:
+    """Write the `affine_entry` as ITK's `.mat`, whole or not at all."""
+    entry = affine_entry(affine, axes)
     with replacing(path) as scratch, scratch.open("wb") as file:
-        for name, values in variables.items():
+        for name, values in ((entry.name, entry.parameters), ("fixed", entry.fixed)):
             file.write(struct.pack("<5i", 0, values.size, 1, 0, len(name) + 1))
             file.write(name.encode() + b"\0" + values.astype("<f8").tobytes())
 

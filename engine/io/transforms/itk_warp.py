@@ -7,10 +7,9 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.image import Grid, Volume
-from engine.image.grid import apply_matrix
 from engine.io.files import reading, replacing
-from engine.io.images.nifti import read_nifti, write_vectors
-from engine.io.images.stored import is_sheared, square_directions
+from engine.io.images.nifti import read_data, read_header, write_vectors
+from engine.io.images.stored import is_sheared, square_matrix
 from engine.io.lps import LPS_SIGNS
 from engine.transforms import Affine, resample
 
@@ -32,7 +31,7 @@ def write_field(path: Path, field: Floats, grid: Grid, *, axes: int = 3) -> None
 def read_field(path: Path, *, onto: Grid | None = None) -> tuple[Floats, Grid]:
     """RAS displacements with three components, and their grid: the file's own, or `onto`."""
     with reading(path) as file:
-        stored = read_nifti(file)
+        stored = read_data(read_header(file), file)
         components = stored.data.shape[3]
         if not stored.content.endswith("vectors") or components not in (2, 3):
             raise InputError("it is not an ITK or ANTs displacement field.")
@@ -51,15 +50,9 @@ def readable_grid(grid: Grid, axes: int) -> Grid:
 
     ITK refuses sheared grids, and takes a field with a single plane for 2-D whatever its vectors are.
     """
-    shape, world_from_ijk = np.array(grid.shape), grid.world_from_ijk
     if is_sheared(grid):
-        world_from_ijk = world_from_ijk.copy()
-        world_from_ijk[:3, :3] = square_directions(grid) * grid.spacing_mm
-        corners = apply_matrix(Grid(grid.shape, world_from_ijk).ijk_from_world, grid.corners)
-        first, last = np.floor(corners.min(axis=0) + 0.5 + 1e-6), np.ceil(corners.max(axis=0) - 0.5 - 1e-6)
-        world_from_ijk[:3, 3] = apply_matrix(world_from_ijk, first)
-        shape = (last - first + 1).astype(int)
-    return Grid((shape[0], shape[1], max(shape[2], axes - 1)), world_from_ijk)
+        grid = grid.covered_by(square_matrix(grid), slack_vox=1e-6)
+    return Grid((*grid.shape[:2], max(grid.shape[2], axes - 1)), grid.world_from_ijk)
 
 
 def resample_field(field: Floats, grid: Grid, onto: Grid) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Bools, Doubles, Floats
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.preprocess.morphology import blurred, height_over_mm, local_mean
+from engine.preprocess.morphology import height_over_mm, local_mean, smoothed
 from engine.progress import Steps
 from engine.registration.guidance import Guidance
 from engine.registration.pair import Pair
@@ -56,8 +56,8 @@ class BrainModel:
     @cached_property
     def small_brain(self) -> Volume:
         """On the head's grid."""
-        blurred = shrunk(self.brain, self.brain.grid.finest_spacing_mm, self.head.grid.finest_spacing_mm / 3)
-        return resample(blurred, Affine.identity(), onto=self.head.grid)
+        smoothed = shrunk(self.brain, self.brain.grid.finest_spacing_mm, self.head.grid.finest_spacing_mm / 3)
+        return resample(smoothed, Affine.identity(), onto=self.head.grid)
 
     @cached_property
     def height_mm(self) -> Volume:
@@ -90,10 +90,10 @@ def _similarity(image: Volume, model: BrainModel, scan_from_model: Affine) -> Si
     inner, spacing_mm = wanted & (seen >= 0), own.grid.spacing_mm
     if np.count_nonzero(inner) < _LEAST_SEEN * np.count_nonzero(wanted):
         return Similarity()
-    weights = {sigma: blurred(inner, spacing_mm, sigma)[inner] for sigma in (_FINE_MM, _BROAD_MM)}
+    weights = {sigma: smoothed(inner, spacing_mm, sigma)[inner] for sigma in (_FINE_MM, _BROAD_MM)}
 
     def detail(values: Floats) -> Floats:
-        fine, broad = (blurred(values * inner, spacing_mm, sigma)[inner] / weights[sigma] for sigma in weights)
+        fine, broad = (smoothed(values * inner, spacing_mm, sigma)[inner] / weights[sigma] for sigma in weights)
         return fine - broad
 
     grey = np.float32(np.percentile(own.data[wanted], _BELOW_GREY))

@@ -11,7 +11,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.preprocess.bias import without_bias
 from engine.preprocess.modality import is_ct
-from engine.preprocess.morphology import blurred, depth_mm, height_over_mm, largest_part
+from engine.preprocess.morphology import depth_mm, height_over_mm, largest_component, smoothed
 from engine.preprocess.tissues import tissue_probabilities, tissue_region
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Reason
@@ -129,10 +129,10 @@ def _height_mm(alignment: ModelAlignment, model: BrainModel) -> Volume:
     grid = box_around(apply_matrix(whole.grid.world_from_ijk, np.argwhere(whole.data < 0)), whole.grid, _REACH_MM + 2)
     prior, image = (resample(part, Affine.identity(), onto=grid).data for part in (whole, alignment.image))
     tissue = (image > _DARKEST) & (prior < _REACH_MM)
-    tissue &= image > _VALLEY * blurred(np.minimum(image, np.float32(_BRIGHTEST)), grid.spacing_mm, _BRIDGE_MM)
+    tissue &= image > _VALLEY * smoothed(np.minimum(image, np.float32(_BRIGHTEST)), grid.spacing_mm, _BRIDGE_MM)
     if alignment.similarity.has_dark_fluid:
         tissue &= image < _BRIGHTEST
     tissue |= prior < -_REACH_MM
-    core = largest_part(depth_mm(tissue, grid.spacing_mm) > _BRIDGE_MM)
+    core = largest_component(depth_mm(tissue, grid.spacing_mm) > _BRIDGE_MM)
     tissue &= depth_mm(~core, grid.spacing_mm) <= _BRIDGE_MM + 1.5
     return Volume((prior + height_over_mm(tissue, grid.spacing_mm, _BALL_MM)) / 2, grid)

@@ -9,7 +9,7 @@ from engine.arrays import Bools, Floats
 from engine.image import Volume
 from engine.preprocess.foreground import empty_level
 from engine.preprocess.intensity import normalised
-from engine.preprocess.morphology import blurred, height_over_mm, largest_part, without_cavities
+from engine.preprocess.morphology import fill_holes, height_over_mm, largest_component, smoothed
 from engine.registration.pyramid import shrunk
 from engine.transforms import Affine, resample
 
@@ -55,7 +55,7 @@ class Downsampled:
         coarse = shrunk(image, _OUTLINE_SPACING_MM, 0)
         anatomy = coarse.data > _FAINTEST * np.percentile(coarse.data, 99.5)
         depth = -height_over_mm(anatomy, coarse.grid.spacing_mm, _BRIDGED_MM)
-        depth[~largest_part(depth > 0) & (depth > 0)] = 0
+        depth[~largest_component(depth > 0) & (depth > 0)] = 0
         usual = np.float32(max(float(np.median(coarse.data[depth >= min(_DEEP_MM, depth.max())])), 0.02))
         image, coarse = (Volume(part.data / usual, part.grid) for part in (image, coarse))
         return cls(image, coarse, depth, kept if is_cut_out else None)
@@ -86,8 +86,8 @@ def stripped_mask(scan: Volume, small_scan: Downsampled) -> Bools:
     """All that was kept, but for stray specks. Where noise hides the cut, all that stands out of the noise."""
     if small_scan.kept is not None:
         depth = resample(Volume(small_scan.depth_mm, small_scan.coarse.grid), Affine.identity(), onto=scan.grid, fill=0)
-        return without_cavities(small_scan.kept & (depth.data > -_FARTHEST_KEPT_MM))
+        return fill_holes(small_scan.kept & (depth.data > -_FARTHEST_KEPT_MM))
     grid = small_scan.image.grid
-    tissue = largest_part(blurred(small_scan.image.data, grid.spacing_mm, 1) > _EDGE)
+    tissue = largest_component(smoothed(small_scan.image.data, grid.spacing_mm, 1) > _EDGE)
     height = Volume(height_over_mm(tissue, grid.spacing_mm, 3), grid)
     return np.asarray(resample(height, Affine.identity(), onto=scan.grid, fill=1).data < 0)

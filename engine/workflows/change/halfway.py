@@ -21,7 +21,7 @@ from engine.kernels.smoothing import gaussian
 from engine.measure.agreement import local_similarity
 from engine.preprocess.intensity import normalised
 from engine.preprocess.masks import inpainted
-from engine.preprocess.morphology import blurred, depth_mm, without_cavities
+from engine.preprocess.morphology import depth_mm, fill_holes, smoothed
 from engine.progress import Steps
 from engine.registration.models.linear import square_root
 from engine.registration.pyramid import Pyramid, shrunk
@@ -198,7 +198,7 @@ class FinePair:
         scans = list(map(_filled_in, seen, coarse.backgrounds))
         voxel_mm = [0.5 * spacing_mm + 0.3 * scan.grid.spacing_mm.max() for scan in halfway.scans]
         scanned = [_inside_of(~np.isnan(each.data), grid, mm) for each, mm in zip(seen, voxel_mm, strict=True)]
-        rough = Volume(blurred(rough_brain, coarse.grid.spacing_mm, coarse.grid.finest_spacing_mm), coarse.grid)
+        rough = Volume(smoothed(rough_brain, coarse.grid.spacing_mm, coarse.grid.finest_spacing_mm), coarse.grid)
         near = resample(rough, Affine.identity(), onto=grid).data
         counted, kept = [], []
         for side, scan in enumerate(scans):
@@ -283,7 +283,7 @@ class Midpoint:
     def compared(self) -> Bools:
         """The brain and a few voxels around it. Further out, the warp is only extrapolated."""
         fine = self.fine
-        near = blurred(fine.brain, fine.grid.spacing_mm, 2 * fine.grid.finest_spacing_mm) > 0.03
+        near = smoothed(fine.brain, fine.grid.spacing_mm, 2 * fine.grid.finest_spacing_mm) > 0.03
         return np.asarray(near & fine.scanned)
 
 
@@ -295,12 +295,12 @@ def _kept_by_stripping(scan: Volume, background: float) -> Bools:
     """The brain of a stripped scan with its cavities, whether or not there is noise around it."""
     values = gaussian(np.abs(scan.data - np.float32(background)).T, [0.6] * 3).T
     sample = values[::3, ::3, ::3]
-    return without_cavities(_KEPT * np.median(sample[sample >= sample.mean()]) < values.T).T
+    return fill_holes(_KEPT * np.median(sample[sample >= sample.mean()]) < values.T).T
 
 
 def _inside_of(region: Bools, grid: Grid, voxel_mm: float) -> Bools:
     """Less the two voxels or so that interpolation mixes with what lies beyond."""
-    return np.asarray(blurred(region, grid.spacing_mm, voxel_mm) > 0.96)
+    return np.asarray(smoothed(region, grid.spacing_mm, voxel_mm) > 0.96)
 
 
 def _normalised_pair(

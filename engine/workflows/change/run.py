@@ -9,8 +9,8 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.image import LabelMap, Volume
-from engine.measure.atrophy import evolved
-from engine.preprocess.morphology import blurred
+from engine.measure.atrophy import evolve_mask
+from engine.preprocess.morphology import smoothed
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Reason
 from engine.transforms import Affine, resample
@@ -128,7 +128,7 @@ class _Measurement:
         if self._given.mask is None or any(coarse.stripped):
             return coarse.mean().data > 0, [note]
         given = resample(self._given.mask, halfway.to_scans[0], onto=coarse.grid, fill=0).data > 0
-        return blurred(given, coarse.grid.spacing_mm, 3 * coarse.grid.finest_spacing_mm) > 0.01, [note]
+        return smoothed(given, coarse.grid.spacing_mm, 3 * coarse.grid.finest_spacing_mm) > 0.01, [note]
 
     def _anatomy_in(self, midpoint: Midpoint, brain: Brain) -> tuple[Volume, LabelMap | None]:
         grid, is_first = midpoint.fine.grid, self.anatomy is self._given
@@ -138,7 +138,7 @@ class _Measurement:
             if labels is None and self._settings.regions and _is_brain(brain):
                 labels = within_tissue(resample(self._reference.regions(), brain.model_from_scan, onto=grid), mask)
             if self._settings.evolve_mask:
-                mask = evolved(mask, midpoint.log_ratio)
+                mask = evolve_mask(mask, midpoint.log_ratio)
             made = Anatomy(None if mask is here.mask else mask, None if labels is here.labels else labels)
             self.anatomy = made.resampled(midpoint.to_baseline.inverse, self._baseline.scan.grid).completed_by(
                 self._given

@@ -88,7 +88,8 @@ def test_a_surface_is_closed_faces_outwards_and_lies_in_lps(tmp_path, side):
 
 
 @pytest.mark.parametrize(
-    ("text", "hint"), [('{"a": 0,5}', "decimal point"), ("{“a”: 1}", "straight"), ("// a", "comments")]
+    ("text", "hint"),
+    [('{"a": 0,5}', "decimal point"), ("{“a”: 1}", "straight"), ("// a", "comments"), ("[1,\n]", "comma")],
 )
 def test_json_as_people_type_it_gets_its_cause(tmp_path, text, hint):
     (tmp_path / "a.json").write_text(text, encoding="utf-16")

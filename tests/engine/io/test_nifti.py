@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_image, read_labels, read_volume, write_image
+from engine.io.images.reading import read_shares
 from engine.kernels.pool import using_threads
 
 VOXELS = np.random.default_rng(0).random((5, 6, 7), dtype=np.float32)
@@ -159,3 +160,9 @@ def test_label_values_survive_floats_and_scaling(tmp_path, values, dtype):
 )
 def test_labels_are_told_from_scans(data, name, kind):
     assert isinstance(read_image(data / name), kind)
+
+
+def test_a_mask_with_nan_around_it_gives_its_shares(tmp_path):
+    inside = np.arange(24).reshape(2, 3, 4) > 9
+    nib.save(nib.Nifti1Image(np.where(inside, 1, np.nan).astype(np.float32), np.eye(4)), tmp_path / "a.nii")
+    np.testing.assert_array_equal(read_shares(tmp_path / "a.nii").data, inside)

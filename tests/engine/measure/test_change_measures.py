@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.measure.atrophy import boundary_shift_ml, evolved, flux_percent
+from engine.measure.atrophy import boundary_shift_ml, evolve_mask, flux_percent
 from engine.measure.sample_size import sample_size
 from tests.truth import centred_grid, world_points
 
@@ -76,16 +76,16 @@ def test_the_flux_of_a_radial_shift_gives_the_shifted_sphere():
 def test_a_mask_takes_in_what_changes_as_it_does_and_a_swap_gives_the_same_mask():
     """At 1 mm a step for each unit of the log, 15 steps in a loss of 10% make 1.5 mm."""
     mask, logs = Volume(within(20), GRID), Volume(np.full(GRID.shape, -0.1), GRID)
-    grown = evolved(mask, logs)
+    grown = evolve_mask(mask, logs)
     assert grown.data.sum() * GRID.voxel_ml == pytest.approx(ball_ml(21.5), rel=0.03)
-    assert np.array_equal(evolved(mask, Volume(-logs.data, GRID)).data, grown.data)
+    assert np.array_equal(evolve_mask(mask, Volume(-logs.data, GRID)).data, grown.data)
 
 
 @pytest.mark.parametrize("start", [18, 22])
 def test_a_mask_settles_where_loss_turns_into_growth(start):
     logs = Volume(0.5 * np.tanh(RADII - 20), GRID)
     mask = Volume(start > RADII, GRID)
-    settled = evolved(mask, logs)
+    settled = evolve_mask(mask, logs)
     assert settled.data.sum() * GRID.voxel_ml == pytest.approx(ball_ml(20), rel=0.05)
     assert np.sum(settled.data * logs.data) < np.sum(mask.data * logs.data) < 0
 

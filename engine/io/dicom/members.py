@@ -1,3 +1,0 @@
-"""MOVED to engine.io.dicom.series"""
-
-from engine.io.dicom.series import *  # noqa: F403

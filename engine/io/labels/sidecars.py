@@ -1,3 +1,0 @@
-"""MOVED to engine.io.labels.tables"""
-
-from engine.io.labels.tables import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.io.points"""
-
-from engine.io.points import *  # noqa: F403

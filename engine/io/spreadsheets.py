@@ -1,3 +1,0 @@
-"""MOVED to engine.io.tables"""
-
-from engine.io.tables import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.measure.atrophy"""
-
-from engine.measure.atrophy import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.measure.gradients"""
-
-from engine.measure.gradients import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.preprocess.modality"""
-
-from engine.preprocess.modality import *  # noqa: F403

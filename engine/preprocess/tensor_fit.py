@@ -1,3 +1,0 @@
-"""MOVED to engine.preprocess.diffusion"""
-
-from engine.preprocess.diffusion import *  # noqa: F403
