@@ -45,7 +45,10 @@ def check(source: str, scratch: Path) -> None:
     output("regviewer", "register", fixed, moving, "--moving-labels", labels, "-o", "registered", "--report")
     output("python", "-c", _PROGRAM)
     output("regviewer", "label", "small.nii.gz", "-o", "labelled", "--preset", "fast")
-    for folder, names in (("registered", ("1Warp.nii.gz", "report.html")), ("labelled", ("brain_mask.nii.gz",))):
+    for folder, names in (
+        ("registered", ("1Warp.nii.gz", "report.html", "report.pdf")),
+        ("labelled", ("brain_mask.nii.gz",)),
+    ):
         verdict = json.loads((empty / folder / "run.json").read_text(encoding="utf-8"))["quality"]["verdict"]
         missing = [name for name in (*names, "volumes.csv") if not (empty / folder / name).exists()]
         if missing or verdict == "failed":

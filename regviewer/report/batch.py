@@ -4,6 +4,7 @@ import itertools
 import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -19,7 +20,7 @@ from regviewer import __version__
 from regviewer.model.layers import anatomy_box
 from regviewer.model.planes import CONVENTION_NOTES, Convention, Orientation, Plane, facing, field_of_view
 from regviewer.model.tasks.batch_displays import THUMBNAIL_NOTES, SubjectLayers, read_subject_result, thumbnail_name
-from regviewer.report import Paths, report_module, save_report
+from regviewer.report import report_module
 from regviewer.report.document import (
     INKS,
     Facts,
@@ -33,7 +34,7 @@ from regviewer.report.document import (
     Table,
     Text,
 )
-from regviewer.report.inputs import byline, path_text, written_now
+from regviewer.report.inputs import assembled, path_text
 from regviewer.report.methods import Citations
 from regviewer.report.pictures import Plot, anatomy_centre, beside_the_midline
 from regviewer.report.text import printable, shortened
@@ -50,9 +51,8 @@ def input_files(batch: Batch) -> list[Path]:
 
 def compose(batch: Batch, options: ReportOptions) -> Report:
     """The report. An anonymous one numbers the subjects in order, and leaves out comments and the text of errors."""
-    anonymous, written, cite = options.anonymous, written_now(options.anonymous), Citations()
+    anonymous = options.anonymous
     batch = _nameless(batch) if anonymous else batch
-    methods = " ".join(_methods(batch, cite))
     sections = (
         Section("The cohort", (_counts(batch), *_plots(batch))),
         *_summary(batch),
@@ -61,14 +61,12 @@ def compose(batch: Batch, options: ReportOptions) -> Report:
         Section("Subjects, worst first", (_subjects(batch),)),
         *(() if anonymous else (_inputs(batch),)),
     )
-    return Report(
-        title=f"Batch report: {report_module(batch.plan.task).BATCH_TITLE}",
-        byline=byline("Written", written),
-        written=written,
-        assessment=batch.assessment,
+    return assembled(
+        f"Batch report: {report_module(batch.plan.task).BATCH_TITLE}",
+        options,
+        batch.assessment,
         sections=sections,
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, batch),
         subject="" if anonymous else shortened(printable(batch.folder.name), _NAME_LETTERS),
     )
 
@@ -227,10 +225,3 @@ def _planes(grid: Grid, shown: SubjectLayers, convention: Convention) -> list[Pl
         Plane(each, float(each.through @ through), (float(x), float(y)), pixel_mm, _PIXELS, _PIXELS)
         for each, (x, y) in zip(facings, corners, strict=True)
     ]
-
-
-def write_batch_report(  # MOVED
-    path: Paths, result: object, *, anonymous: bool = False, convention: Convention = "radiological"
-) -> None:
-    """Use `regviewer.report.save_report("batch", ...)`."""
-    save_report("batch", result, path, ReportOptions(anonymous, convention))

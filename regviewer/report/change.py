@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from engine.io.images.reading import files_of
@@ -19,16 +20,15 @@ from regviewer.model.scene import Scene
 from regviewer.model.tasks.change_displays import MaskOutline
 from regviewer.model.tasks.displays import Growth
 from regviewer.report.document import Headlines, Panel, Plots, Report, ReportOptions, Row, Section, Table, Text
-from regviewer.report.fonts import drawable, families
+from regviewer.report.fonts import plot_labels
 from regviewer.report.inputs import (
     anonymised,
-    byline,
+    assembled,
     inputs_section,
     places_section,
     side_warnings,
     subject_of,
     without_findings,
-    written_now,
 )
 from regviewer.report.methods import BOUNDARY_SHIFT, LCC_DEMONS, Citations
 from regviewer.report.pictures import (
@@ -42,7 +42,7 @@ from regviewer.report.pictures import (
     windowed,
     with_labels,
 )
-from regviewer.report.text import decimal, printable, shortened
+from regviewer.report.text import decimal, printable
 
 # On a finer scale, the noise of single voxels would pass for change.
 _MOST_PERCENT = 20
@@ -70,7 +70,7 @@ def input_files(change: Change) -> list[Path]:
 def compose(change: Change, options: ReportOptions) -> Report:
     """The report. After a failed verdict it holds no figure, plot or map of change."""
     anonymous, first = options.anonymous, change.visits[0].scan
-    baseline, written, cite = windowed(first, change.mask), written_now(anonymous), Citations()
+    baseline = windowed(first, change.mask)
     failed = change.assessment.verdict == "failed"
     visits = [
         (f"Visit {number}" if number > 1 else "Visit 1, baseline", visit.scan)
@@ -92,23 +92,20 @@ def compose(change: Change, options: ReportOptions) -> Report:
             Section(f"{whole}, by each method", (_brain_table(change),)),
             inputs,
             *visits_seen,
-            *places_section(change.assessment.places),
+            places_section(change.assessment.places),
             *(
                 Section(f"Regions, from visit 1 to visit {number}", (_regions_table(interval),))
                 for number, interval in enumerate(change.intervals, 2)
                 if interval.regions
             ),
         )
-    methods = " ".join(_methods(change, cite, failed))
-    return Report(
-        title="Brain change report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=without_findings(assessment, "%"),
-        remarks=tuple(side_warnings(baseline)),
+    return assembled(
+        "Brain change report",
+        options,
+        without_findings(assessment, "%"),
+        remarks=side_warnings(baseline),
         sections=sections,
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, change, failed),
         subject=subject_of(first, anonymous),
     )
 
@@ -168,7 +165,7 @@ def _growth_and_loss(change: Change, baseline: ScanLayer, options: ReportOptions
     return Section(f"Growth and loss, from visit 1 to visit {len(change.visits)}", (gallery,))
 
 
-def _methods(change: Change, cite: Citations, failed: bool) -> Iterator[str]:
+def _methods(change: Change, failed: bool, cite: Citations) -> Iterator[str]:
     settings = change.settings
     yield f"Each later visit was compared with the first, with RegViewer {__version__}."
     yield "The two scans were aligned linearly into the space half way between them, so that neither was favoured."
@@ -321,12 +318,12 @@ def _by_region(interval: Interval, plot: Plot) -> Panel:
     ranked = sorted(interval.regions, key=lambda region: -abs(region.percent) / (region.rescan_percent or 1))[:_REGIONS]
     ranked.sort(key=lambda region: -region.percent)
     rows, errors = range(len(ranked)), [region.rescan_percent for region in ranked]
-    names = [drawable(shortened(_region_name(region), _NAME_LETTERS), False) for region in ranked]
+    names, fonts = plot_labels(map(_region_name, ranked), _NAME_LETTERS)
     inks = [BLUE_TO_ORANGE[0 if region.percent < 0 else -1] for region in ranked]
     reach = 1.1 * max(1.0, *errors, *(abs(region.percent) for region in ranked))
     with plot.axes() as axes:
         axes.barh(rows, [2 * error for error in errors], 0.85, [-error for error in errors], color=_BAND)
         axes.barh(rows, [region.percent for region in ranked], 0.45, color=inks)
-        axes.set_yticks(rows, names, size=6, family=families("".join(names), False))
+        axes.set_yticks(rows, names, size=6, family=fonts)
         axes.set(title="Regions, at the last visit", xlabel="smaller ←   Change, %   → larger", xlim=(-reach, reach))
     return plot.panel("The regions whose change is largest against their rescan error")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +18,11 @@ from regviewer.model.scene import Scene
 from regviewer.model.tasks.compare_displays import ChosenCluster, ComparisonLayers, Searched, Significant, Uncorrected
 from regviewer.model.wording import position_text
 from regviewer.report.document import Facts, Headlines, Panel, Part, Plots, Report, ReportOptions, Section, Table, Text
-from regviewer.report.inputs import (
-    anonymised,
-    byline,
-    path_text,
-    without_findings,
-    written_now,
-)
+from regviewer.report.fonts import plot_labels
+from regviewer.report.inputs import anonymised, assembled, path_text, without_findings
 from regviewer.report.methods import MULTIVARIATE, Citations, stages_text
 from regviewer.report.pictures import Plot, box_around, shown, slice_series, three_planes
-from regviewer.report.text import decimal, printable, shortened
+from regviewer.report.text import decimal, printable
 
 _PICTURED, _OTHERS = 3, 3
 _WITHHELD = "The comparison failed its checks, so this report gives no finding."
@@ -41,7 +37,7 @@ def input_files(found: GroupComparison) -> list[Path]:
 
 def compose(found: GroupComparison, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no finding."""
-    anonymous, cite = options.anonymous, Citations()
+    anonymous = options.anonymous
     found = replace(
         found,
         groups=(printable(found.groups[0]), printable(found.groups[1])),
@@ -52,17 +48,14 @@ def compose(found: GroupComparison, options: ReportOptions) -> Report:
     assessment = without_findings(found.assessment, "Overall")
     if anonymous:
         assessment = anonymised(assessment, files_behind(found), {wording.quoted(a): b for a, b in aliases.items()})
-    methods, written = printable(" ".join(_methods(found, cite))), written_now(anonymous)
     sections = (Section("Result", (Text(_WITHHELD, "alarm"),)),) if found.failed else _findings(found, options)
-    return Report(
-        title="Group comparison report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=assessment,
+    return assembled(
+        "Group comparison report",
+        options,
+        assessment,
         remarks=(Text(_NO_SIDES, "alarm"),) if unoriented(found.members, found.inputs) else (),
         sections=(*sections, Section("Subjects", _subjects(found, aliases))),
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, found),
         subject=wording.against(found),
     )
 
@@ -182,7 +175,8 @@ def _subjects_plot(found: GroupComparison, cluster: Cluster, at: int) -> Panel:
         for place, own in enumerate((values[~in_second], values[in_second])):
             axes.plot(place + np.linspace(-0.15, 0.15, len(own)), own, "o", color=_INKS[place], markersize=3)
             axes.hlines(own.mean(), place - 0.25, place + 0.25, color=_INKS[place])
-        axes.set_xticks((0, 1), [shortened(name, _LONGEST_NAME) for name in found.groups])
+        names, fonts = plot_labels(found.groups, _LONGEST_NAME)
+        axes.set_xticks((0, 1), names, family=fonts)
         axes.set_xlim(-0.6, 1.6)
         axes.set_ylabel("Volume, % of reference" if measure == JACOBIAN else printable(measure))
     return plot.panel(f"Each subject's {printable(measure)} in cluster {cluster.number}, by group")

@@ -1,6 +1,7 @@
 """The report on a cross-validation."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from engine.io import read_volume
@@ -14,7 +15,7 @@ from regviewer import __version__
 from regviewer.model.layers import anatomy_box, scan_layer
 from regviewer.model.planes import CONVENTION_NOTES, Convention
 from regviewer.report.document import Facts, Gallery, Panel, Plots, Report, ReportOptions, Section, Table, Text
-from regviewer.report.inputs import anonymised, byline, numbered, written_now
+from regviewer.report.inputs import anonymised, assembled, numbered
 from regviewer.report.methods import ANTS, Citations, final_models_text
 from regviewer.report.pictures import Plot, shown, three_planes
 from regviewer.report.text import printable
@@ -31,24 +32,21 @@ def input_files(found: CrossValidation) -> list[Path]:
 
 def compose(found: CrossValidation, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no score."""
-    anonymous, written, cite = options.anonymous, written_now(options.anonymous), Citations()
+    anonymous = options.anonymous
     assessment, failed = found.assessment, found.assessment.verdict == "failed"
     if anonymous:
         files = [*input_files(found), found.folder]
         assessment = anonymised(assessment, files, numbered(list(found.folds))[1])
-    methods = " ".join(_methods(found, cite))
-    return Report(
-        title="Cross-validation report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=assessment,
+    return assembled(
+        "Cross-validation report",
+        options,
+        assessment,
         remarks=(Text(_FAILED, "alarm"),) if failed else (),
         sections=(
             *(() if failed else _scores(found)),
             Section("The templates", (_templates(found, options.convention), _folds(found, anonymous))),
         ),
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, found),
         subject="" if anonymous else printable(found.folder.name),
     )
 

@@ -2,9 +2,9 @@
 
 To give a workflow a report, add a module of its name, as `change` is, with two functions:
 
-- `compose(result, options)` returns the `Report`. `inputs` gives the rows that describe files, `pictures` the slices
-  and plots, and `methods` the citations. Pass users' text through `text.printable`, and leave names of files, subjects
-  and dates out of an anonymous report.
+- `compose(result, options)` returns the `Report`, from `inputs.assembled`. `inputs` also describes files, `pictures`
+  gives the slices and plots, and `methods` the citations. Pass users' text through `text.printable`, and leave names of
+  files, subjects and dates out of an anonymous report.
 - `input_files(result)` lists the files that the report must never replace.
 
 A workflow that a batch can run has `BATCH_TITLE`, `BATCH_PLOTS` and `batch_methods` too. A new kind of `Part` needs a

@@ -30,8 +30,8 @@ from regviewer.model.tasks.evaluate_displays import (
 )
 from regviewer.model.wording import active_terms, metric_name
 from regviewer.report.document import Panel, Part, Plots, Report, ReportOptions, Row, Section, Table, Text
-from regviewer.report.fonts import drawable, families
-from regviewer.report.inputs import anonymised, byline, side_warnings, written_now
+from regviewer.report.fonts import plot_labels
+from regviewer.report.inputs import anonymised, assembled, side_warnings
 from regviewer.report.methods import SYN, Citations, stage_text
 from regviewer.report.pictures import GreyScan, Plot, three_planes
 from regviewer.report.text import printable, shortened
@@ -57,7 +57,7 @@ def input_files(evaluation: Evaluation) -> list[Path]:
 def compose(evaluation: Evaluation, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no score."""
     shown = _renamed(evaluation) if options.anonymous else evaluation
-    evaluated, written, cite = EvaluationSummary.of(shown), written_now(options.anonymous), Citations()
+    evaluated = EvaluationSummary.of(shown)
     sections = [Section("Scores", (Text(_WITHHELD, "alarm"),)), *_pictures(evaluated.worst, options)]
     if shown.assessment.verdict != "failed":
         is_cohort = len(shown.subjects) > 1
@@ -70,16 +70,13 @@ def compose(evaluation: Evaluation, options: ReportOptions) -> Report:
             Section("Subjects", tuple(_subject_tables(shown)) if is_cohort else ()),
             Section("Regions", tuple(_region_tables(evaluated))),
         ]
-    methods = printable(" ".join(_methods(shown, cite)))
-    return Report(
-        title="Evaluation report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=shown.assessment,
+    return assembled(
+        "Evaluation report",
+        options,
+        shown.assessment,
         remarks=(Text("The verdict is on the evaluation, not on how well the methods did.", "muted"),),
-        sections=tuple(section for section in sections if section.parts),
-        methods=methods,
-        references=tuple(cite.references),
+        sections=sections,
+        methods=partial(_methods, shown),
         subject="" if options.anonymous else printable(evaluation.folder.name),
     )
 
@@ -243,10 +240,6 @@ def _region_tables(evaluated: EvaluationSummary) -> Iterator[Table]:
         yield Table(("Region", *headings), tuple(rows), note.strip())
 
 
-def _plot_name(method: str) -> str:
-    return drawable(shortened(printable(method), _PLOT_LETTERS), False)
-
-
 def _in_rows(panels: Sequence[Panel], across: int, caption: str) -> Iterator[Plots]:
     for start in range(0, len(panels), across):
         yield Plots(tuple(panels[start : start + across]), caption if start + across >= len(panels) else "")
@@ -263,7 +256,7 @@ def _box_plots(evaluation: Evaluation) -> Iterator[Plots]:
 
 def _boxes(evaluation: Evaluation, measure: Measure, plot: Plot) -> Panel:
     found = spreads(evaluation, measure.name)
-    names = [_plot_name(method) for method in found]
+    names, fonts = plot_labels(found, _PLOT_LETTERS)
     with plot.axes() as axes:
         for row, spread in enumerate(found.values()):
             low, middle, high = spread.quartiles
@@ -274,7 +267,7 @@ def _boxes(evaluation: Evaluation, measure: Measure, plot: Plot) -> Panel:
             values = list(evaluation.values(method, measure.name).values())
             axes.scatter(values, [row + each for each in scatter(len(values))], 6, _POINT, linewidths=0, zorder=3)
         axes.use_sticky_edges = False
-        axes.set_yticks(range(len(names)), names, family=families("".join(names), False))
+        axes.set_yticks(range(len(names)), names, family=fonts)
         better = "higher" if measure.higher_is_better else "lower"
         axes.set(title=measure.heading, xlabel=f"{better} is better", ylim=(len(names) - 0.5, -0.5))
         axes.ticklabel_format(axis="x", useOffset=False)
@@ -301,6 +294,7 @@ def _volumes(method: str, regions: Sequence[RegionSummary], plot: Plot) -> Panel
             axes.minorticks_off()
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.set_title(_plot_name(method), family=families(_plot_name(method), True))
+        (title,), fonts = plot_labels([method], _PLOT_LETTERS)
+        axes.set_title(title, family=fonts)
         axes.set(xlabel="Reference, mL", ylabel="Found, mL", xlim=ends, ylim=ends)
     return plot.panel("Found volumes against the reference's")

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,8 @@ from matplotlib.transforms import Bbox
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase.pdfmetrics import registerFont, stringWidth
 from reportlab.pdfbase.ttfonts import TTFError, TTFont
+
+from regviewer.report.text import printable, shortened
 
 _FAMILY = "DejaVu Sans"
 _OWN_FILES = {
@@ -67,15 +69,21 @@ def _font_for(character: str, bold: bool) -> tuple[str, str] | None:
     return None
 
 
-def drawable(text: str, bold: bool) -> str:
+def _drawable(text: str, bold: bool) -> str:
     """The text with each character that no font has spelt by its number, so that two names never look alike."""
     composed = unicodedata.normalize("NFC", text)
     return "".join(each if _font_for(each, bold) else f"[U+{ord(each):04X}]" for each in composed)
 
 
-def families(text: str, bold: bool) -> list[str]:
+def _families(text: str, bold: bool) -> list[str]:
     """The font families that matplotlib needs for this text."""
     return list(dict.fromkeys([_FAMILY, *(font[0] for each in text if (font := _font_for(each, bold)))]))
+
+
+def plot_labels(names: Iterable[str], most: int) -> tuple[list[str], list[str]]:
+    """Users' names in at most so many letters, as matplotlib can draw them, and the font families that they need."""
+    labels = [_drawable(shortened(printable(name), most), False) for name in names]
+    return labels, _families("".join(labels), False)
 
 
 def is_plain(text: str, style: ParagraphStyle) -> bool:
@@ -90,7 +98,7 @@ def text_width(text: str, style: ParagraphStyle) -> float:
 
 def markup(text: str, style: ParagraphStyle) -> str:
     """The text as the markup of a `Paragraph` in this style. Nothing in the text itself is read as markup."""
-    pieces = _COMPLEX_RUN.split(drawable(" ".join(text.split()), _is_bold(style)))
+    pieces = _COMPLEX_RUN.split(_drawable(" ".join(text.split()), _is_bold(style)))
     return "".join(
         "<br/>".join(_shaped(line, style) for line in _RUN_LINE.findall(piece)) if at % 2 else _in_fonts(piece, style)
         for at, piece in enumerate(pieces)
@@ -103,7 +111,7 @@ def _is_bold(style: ParagraphStyle) -> bool:
 
 def _font_runs(text: str, style: ParagraphStyle) -> Iterator[tuple[str, str]]:
     bold = _is_bold(style)
-    for font, letters in itertools.groupby(drawable(text, bold), lambda each: _font_for(each, bold)):
+    for font, letters in itertools.groupby(_drawable(text, bold), lambda each: _font_for(each, bold)):
         assert font
         yield font[1], "".join(letters)
 
@@ -122,7 +130,7 @@ def _shaped(text: str, style: ParagraphStyle) -> str:
     """
     size, bold, png = style.fontSize, _is_bold(style), io.BytesIO()
     figure = Figure(figsize=(1, 1), dpi=_SHAPING_DPI)
-    font = {"size": size, "family": families(text, bold), "weight": 700 if bold else 400}
+    font = {"size": size, "family": _families(text, bold), "weight": 700 if bold else 400}
     ink = figure.text(0, 0, text, font, color=style.textColor.rgb(), parse_math=False)
     width, below, above = ink.get_window_extent().x1 * 72 / _SHAPING_DPI + 0.3, 0.35 * size, size
     box = Bbox([(0, -below / 72), (width / 72, above / 72)])

@@ -1,7 +1,7 @@
 """What every report says of its inputs and of when it was made, and what an anonymous one leaves out."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +15,8 @@ from regviewer.model.layers import ScanLayer
 from regviewer.model.origins import origin_of
 from regviewer.model.scene import Scene
 from regviewer.model.wording import position_text
-from regviewer.report.document import Facts, Section, Text
+from regviewer.report.document import Facts, Report, ReportOptions, Section, Text
+from regviewer.report.methods import Citations
 from regviewer.report.pictures import GreyScan
 from regviewer.report.text import printable, shortened
 
@@ -23,9 +24,21 @@ _PATH_LETTERS, _NAME_LETTERS = 200, 50
 _PLACES = 3
 
 
-def written_now(anonymous: bool) -> datetime | None:
-    """The time for a report's byline, or None for an anonymous one."""
-    return None if anonymous else datetime.now().astimezone()
+def assembled(
+    title: str,
+    options: ReportOptions,
+    assessment: Assessment,
+    sections: Iterable[Section],
+    methods: Callable[[Citations], Iterable[str]],
+    *,
+    remarks: Iterable[Text] = (),
+    subject: str = "",
+) -> Report:
+    """A report that is written now. `methods` gives its sentences. A section without parts is left out."""
+    written, cite = None if options.anonymous else datetime.now().astimezone(), Citations()
+    paragraph, kept = printable(" ".join(methods(cite))), tuple(each for each in sections if each.parts)
+    references, line = tuple(cite.references), byline("Written", written)
+    return Report(title, line, written, assessment, kept, paragraph, references, tuple(remarks), subject)
 
 
 def byline(done: str, when: datetime | None) -> str:
@@ -106,7 +119,7 @@ def _described(image: Data, anonymous: bool) -> str:
     return f"{path_text(image.source.path)} · {size} · SHA-256 {image.source.sha256[:12]}"
 
 
-def places_section(places: Sequence[Place]) -> tuple[Section, ...]:
-    """The first places to look at, or no section if there are none."""
+def places_section(places: Sequence[Place]) -> Section:
+    """The first places to look at."""
     rows = tuple((position_text(place.point), printable(place.text)) for place in places[:_PLACES])
-    return (Section("Places to look at first", (Facts(rows),)),) if rows else ()
+    return Section("Places to look at first", (Facts(rows),) if rows else ())

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,12 @@ from regviewer.model.tasks.label import Agreement, BrainMask, Tissues
 from regviewer.report.document import Headlines, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.inputs import (
     anonymised,
-    byline,
+    assembled,
     inputs_section,
     places_section,
     side_warnings,
     subject_of,
     without_findings,
-    written_now,
 )
 from regviewer.report.methods import AAL, JOINT_FUSION, SYN, Citations, final_models_text, stages_text
 from regviewer.report.pictures import (
@@ -64,7 +64,7 @@ def input_files(labelling: Labelling) -> list[Path]:
 def compose(labelling: Labelling, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no volume."""
     anonymous, failed = options.anonymous, labelling.assessment.verdict == "failed"
-    scan, written, cite = windowed(labelling.scan, labelling.brain_mask), written_now(anonymous), Citations()
+    scan = windowed(labelling.scan, labelling.brain_mask)
     # An atlas is often named after its subject.
     names = {
         atlas.name: f"No. {number}"
@@ -73,13 +73,11 @@ def compose(labelling: Labelling, options: ReportOptions) -> Report:
     }
     assessment = anonymised(labelling.assessment, input_files(labelling), names) if anonymous else labelling.assessment
     tables = () if failed else _region_tables(labelling.regions)
-    methods = " ".join(_methods(labelling, cite))
-    return Report(
-        title="Brain volumes report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=without_findings(assessment, "mL"),
-        remarks=tuple(side_warnings(scan)),
+    return assembled(
+        "Brain volumes report",
+        options,
+        without_findings(assessment, "mL"),
+        remarks=side_warnings(scan),
         sections=(
             Section(
                 "Brain and tissues",
@@ -87,12 +85,11 @@ def compose(labelling: Labelling, options: ReportOptions) -> Report:
             ),
             inputs_section([("Scan", labelling.scan)], anonymous),
             *_pictures(labelling, scan, options),
-            *places_section(assessment.places),
-            *([Section("Regional volumes", (Text(_NO_NORMS), *tables))] if tables else []),
-            *([Section("Atlases", (_atlases(labelling, names),))] if labelling.atlases else []),
+            places_section(assessment.places),
+            Section("Regional volumes", (Text(_NO_NORMS), *tables) if tables else ()),
+            Section("Atlases", (_atlases(labelling, names),) if labelling.atlases else ()),
         ),
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, labelling),
         subject=subject_of(labelling.scan, anonymous),
     )
 

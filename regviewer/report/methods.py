@@ -84,47 +84,45 @@ class Citations:
         return self(spec.paper and _PAPERS.get(spec.paper, spec.paper))
 
 
-def methods(run: Registration, *, labels: bool, corrected: bool) -> tuple[str, tuple[str, ...]]:
-    """The paragraph, and the references that its numbers point to."""
-    cite = Citations()
-    sentences = [
-        f"The moving scan was registered to the fixed scan with RegViewer {__version__}, starting from {_start(run)}.",
-        *_compared(run),
-    ]
+def methods(run: Registration, cite: Citations, *, labels: bool, corrected: bool) -> Iterator[str]:
+    """The sentences on a registration. `labels` says that some were carried, and `corrected` that a brush followed."""
+    software = f"RegViewer {__version__}"
     if run.imported_from:
-        sentences = [
+        yield (
             f"A {'linear' if run.warp is None else 'deformable'} transform between the two scans was "
-            f"made with another tool, and was applied and assessed with RegViewer {__version__}."
-        ]
+            f"made with another tool, and was applied and assessed with {software}."
+        )
+    else:
+        yield f"The moving scan was registered to the fixed scan with {software}, starting from {_start(run)}."
+        yield from _compared(run)
     for number, stage in enumerate(run.settings.stages):
-        sentences += _stage(run, number, cite) if _levels(stage) else ()
-    sentences += _composition(run)
-    sentences.append("The moving scan was resampled once, linearly, through the whole transform.")
+        yield from _stage(run, number, cite) if _levels(stage) else ()
+    yield from _composition(run)
+    yield "The moving scan was resampled once, linearly, through the whole transform."
     if run.guidance.tensors or any(isinstance(c.moving, TensorVolume) for c in active_channels(run.guidance).values()):
-        sentences.append(
+        yield (
             "Carried tensors were interpolated in the log-Euclidean domain, and reoriented by preservation of "
             "principal directions."
         )
     if labels:
-        sentences.append(
+        yield (
             "Each carried voxel took the label with the largest trilinear share"
             f"{', and the labels were then corrected by hand' if corrected else ''}. "
             "Volumes are voxel counts times the voxel's volume."
         )
     if labels_steered(run.settings, run.guidance):
-        sentences.append(NOT_INDEPENDENT)
+        yield NOT_INDEPENDENT
     if "landmarks" in _kinds_compared(run.settings):
-        sentences.append("The landmarks steered it, so their error is no independent test.")
+        yield "The landmarks steered it, so their error is no independent test."
     if run.velocity is not None:
-        sentences.append(
+        yield (
             f"The Jacobian map was taken from the velocity by scaling and squaring{cite(LCC_DEMONS)}, "
             "and the quality figures from the warp by central differences."
         )
     elif run.warp is not None:
-        sentences.append("Jacobian determinants were taken by central differences.")
+        yield "Jacobian determinants were taken by central differences."
     if run.path_mm is not None:
-        sentences.append(f"The path between the scans was {run.path_mm:.2f} mm long, as a root mean square.")
-    return " ".join(sentences), tuple(cite.references)
+        yield f"The path between the scans was {run.path_mm:.2f} mm long, as a root mean square."
 
 
 def voxels(length: float) -> str:

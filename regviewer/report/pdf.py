@@ -206,7 +206,9 @@ def _block(part: Part, width: float) -> _Block:
                 for title, text in part.rows
             ]
             lines = list(itertools.zip_longest(*[iter(cells)] * 4, fillvalue=""))
-            flowables = [_grid(lines, [width / 4] * 4)] if cells else []
+            needs = [text_width(f"{title}   {text}", _BODY) for title, text in part.rows]
+            widest = [max(needs[at::4], default=0) for at in range(4)]
+            flowables = [_grid(lines, [each + (width - sum(widest)) / 4 for each in widest])] if cells else []
         case Headlines():
             flowables = [_headlines(part, width)]
         case Table():

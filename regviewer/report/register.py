@@ -26,22 +26,15 @@ from regviewer.model.scene import ROLE_TITLES, Scene
 from regviewer.model.wording import FIGURES, model_title, stage_facts
 from regviewer.report.document import Facts, Figures, Gallery, Report, ReportOptions, Section, Table, Text
 from regviewer.report.inputs import (
+    assembled,
     byline,
     inputs_section,
     path_text,
     places_section,
     side_warnings,
     subject_of,
-    written_now,
 )
-from regviewer.report.methods import (
-    Citations,
-    channel_text,
-    final_models_text,
-    methods,
-    preparations,
-    weighting_text,
-)
+from regviewer.report.methods import Citations, channel_text, final_models_text, methods, preparations, weighting_text
 from regviewer.report.pictures import GreyScan, anatomy_centre, beside_the_midline, three_planes
 from regviewer.report.text import decimal, printable, shortened
 
@@ -65,30 +58,28 @@ def compose(scene: Scene, options: ReportOptions) -> Report:
     scans, run, assessment = (scene.fixed, scene.moving), result.registration, result.assessment
     scene = replace(scene, preview=None)
     volumes = volume_table(scene)
-    paragraph, references = methods(run, labels=volumes is not None, corrected=result.corrected_labels is not None)
     figures = [
         (each.title, each.text(assessment.figures[each.name])) for each in FIGURES if each.name in assessment.figures
     ]
     rejected = result.review is not None and result.review.decision == "rejected"
-    return Report(
-        title="Registration report",
-        byline=byline("Inspected" if run.imported_from else "Registered", None if anonymous else result.finished),
-        written=written_now(anonymous),
-        assessment=assessment,
+    report = assembled(
+        "Registration report",
+        options,
+        assessment,
         remarks=(Text(_review(result.review, anonymous), "alarm" if rejected else "plain"), *side_warnings(*scans)),
         sections=(
             inputs_section(_inputs(scene, run.guidance), anonymous),
             Section("Alignment", (_alignment(scene, options),)),
             Section("Quality figures", (Figures(tuple(figures)),)),
-            *places_section(assessment.places),
-            *([Section("Volumes", (volumes,))] if volumes else []),
+            places_section(assessment.places),
+            Section("Volumes", (volumes,) if volumes else ()),
             Section("Settings", (Facts(_settings(run, anonymous)),)),
         ),
-        methods=paragraph,
-        references=references,
+        methods=partial(methods, run, labels=volumes is not None, corrected=result.corrected_labels is not None),
         subject=subject_of(scans[0].image, anonymous),
-        most_pages=2,
     )
+    done = byline("Inspected" if run.imported_from else "Registered", None if anonymous else result.finished)
+    return replace(report, byline=done, most_pages=2)
 
 
 def saved_scene(run: RegistrationRun, record: RunRecord) -> Scene:

@@ -1,6 +1,7 @@
 """The report on a template: its slices, its figures round by round, and how each subject fits."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,6 @@ from engine.workflows.template.result import PairOverlap, Round, Template
 from engine.workflows.template.settings import TemplateSettings
 from regviewer import __version__
 from regviewer.model.layers import scan_layer
-from regviewer.model.planes import Convention
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.template_displays import (
     CURVES,
@@ -29,10 +29,9 @@ from regviewer.model.tasks.template_displays import (
     worst_first,
 )
 from regviewer.model.wording import active_terms, metric_name
-from regviewer.report import Paths, save_report
 from regviewer.report.document import Facts, Headlines, Panel, Plots, Report, ReportOptions, Section, Table, Text
-from regviewer.report.fonts import drawable, families
-from regviewer.report.inputs import anonymised, byline, grid_text, numbered, path_text, places_section, written_now
+from regviewer.report.fonts import plot_labels
+from regviewer.report.inputs import anonymised, assembled, grid_text, numbered, path_text, places_section
 from regviewer.report.methods import ANTS, TEMPLATES, Citations, final_models_text, final_stages
 from regviewer.report.pictures import (
     REGIONS,
@@ -44,7 +43,7 @@ from regviewer.report.pictures import (
     windowed,
     with_labels,
 )
-from regviewer.report.text import decimal, printable, shortened
+from regviewer.report.text import decimal, printable
 
 _MOST_SUBJECTS = 120
 _FAILED = "The template failed its checks. Do not use it: the figures and pictures are here to show what went wrong."
@@ -59,7 +58,7 @@ def input_files(template: Template) -> list[Path]:
 
 def compose(template: Template, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no volume."""
-    anonymous, written, cite = options.anonymous, written_now(options.anonymous), Citations()
+    anonymous = options.anonymous
     names, assessment = [member.name for member in template.members], template.assessment
     titles = {name: printable(name) for name in names}
     if anonymous:
@@ -68,23 +67,20 @@ def compose(template: Template, options: ReportOptions) -> Report:
     facts = [("Grid", grid_text(template.image.grid))]
     facts += [] if anonymous else [("Folder", path_text(template.folder))]
     pairs = (_pair_plots(template.pairs, titles),) if len(template.pairs) > 1 else ()
-    methods = " ".join(_methods(template, cite))
-    return Report(
-        title="Template report",
-        byline=byline("Written", written),
-        written=written,
-        assessment=assessment,
+    return assembled(
+        "Template report",
+        options,
+        assessment,
         remarks=(Text(_FAILED, "alarm"),) if assessment.verdict == "failed" else (),
         sections=(
             Section("The template", (Headlines(tuple(headlines(template))), Facts(tuple(facts)))),
             *_pictures(template, options),
-            *places_section(() if anonymous else assessment.places),
+            places_section(() if anonymous else assessment.places),
             Section("Round by round", tuple(_round_plots(template.rounds))),
             Section("Subjects", (_subjects(template, titles), *pairs)),
             *_regions(template),
         ),
-        methods=methods,
-        references=tuple(cite.references),
+        methods=partial(_methods, template),
         subject="" if anonymous else printable(template.folder.resolve().name),
     )
 
@@ -238,8 +234,8 @@ def _matrix(pairs: Sequence[PairOverlap], titles: Mapping[str, str]) -> Panel:
     for pair in pairs:
         one, other = places[pair.first], places[pair.second]
         matrix[one, other] = matrix[other, one] = pair.overlap
-    names = [drawable(shortened(title, _NAME_LETTERS), False) for title in titles.values()]
-    font = {"size": 6 if len(names) < 16 else 4, "family": families("".join(names), False)}
+    names, fonts = plot_labels(titles.values(), _NAME_LETTERS)
+    font = {"size": 6 if len(names) < 16 else 4, "family": fonts}
     with plot.axes() as axes:
         low, high = float(np.nanmin(matrix)), float(np.nanmax(matrix))
         # A scale that hugged the values would make one of many good subjects look poor.
@@ -248,10 +244,3 @@ def _matrix(pairs: Sequence[PairOverlap], titles: Mapping[str, str]) -> Panel:
         axes.set_xticks(range(len(names)), names, fontdict=font, rotation=90)
         axes.set_title("Overlap by pair")
     return plot.panel("The overlap of each pair of subjects")
-
-
-def write_template_report(  # MOVED
-    path: Paths, result: object, *, anonymous: bool = False, convention: Convention = "radiological"
-) -> None:
-    """Use `regviewer.report.save_report("template", ...)`."""
-    save_report("template", result, path, ReportOptions(anonymous, convention))

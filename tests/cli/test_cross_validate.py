@@ -172,7 +172,9 @@ def test_the_report_has_the_tables_and_can_leave_the_subjects_out(done, tmp_path
     found = load_cross_validation(done / "out")
     trials = (replace(found.trials[0], verdict="failed"), *found.trials[1:])
     found = replace(found, assessment=judge(replace(found, trials=trials)))
-    save_report("cross-validate", found, tmp_path / "report.html", ReportOptions(anonymous=True))
+    save_report(
+        "cross-validate", found, [tmp_path / "report.html", tmp_path / "report.pdf"], ReportOptions(anonymous=True)
+    )
     text = words((tmp_path / "report.html").read_text())
     assert all(f"{float(row['regions_jaccard_warp']):.3f} ±" in text for row in rows(done / "out/summary.csv"))
     assert re.search(r"did not register[^.]*No\. 1\b", text)

@@ -18,7 +18,8 @@ from regviewer.report.methods import Citations, final_models_text, methods, term
 
 
 def paragraph(marked, **changes):
-    text, references = methods(replace(marked.result.registration, **changes), labels=False, corrected=False)
+    run, cite = replace(marked.result.registration, **changes), Citations()
+    text, references = " ".join(methods(run, cite, labels=False, corrected=False)), cite.references
     cited = {int(number) for group in re.findall(r"\[([\d, ]+)\]", text) for number in group.split(",")}
     assert cited == set(range(1, len(references) + 1))
     return text, " ".join(references)

@@ -20,7 +20,7 @@ from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.model.scene import Scene
 from regviewer.report import ReportOptions, pictures, save_report
-from regviewer.report.methods import methods
+from regviewer.report.methods import Citations, methods
 from regviewer.report.register import volume_table
 from tests.report.reading import centre_of, panels, words
 
@@ -151,7 +151,8 @@ def test_the_methods_follow_what_ran(marked):
     stages = (Stage(model="rigid", schedule=skipped), Stage(model="affine", terms=terms, schedule=once))
     guidance = Guidance(landmarks=Landmarks(np.eye(3), np.eye(3)), moving_ignore=marked.moving_labels.image)
     run = replace(marked.result.registration, warp=None, settings=Settings(stages=stages), guidance=guidance)
-    text, references = methods(run, labels=False, corrected=False)
+    cite = Citations()
+    text, references = " ".join(methods(run, cite, labels=False, corrected=False)), cite.references
     assert "3 landmark pairs" in text and "an ignore mask on the moving scan" in text
     assert "the mean squared difference (weight 2) [1] and mutual information (64 bins, weight 1) [1]" in text
     assert not re.search("rigid stage|correlation|SyN|Jacobian|label", text)
