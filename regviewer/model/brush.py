@@ -15,7 +15,7 @@ from regviewer.model.label_propagation import propagated_labels
 from regviewer.model.observable import Observable
 from regviewer.model.planes import Facing
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole, ScanRole
-from regviewer.model.undo import Change, LabelPatch, MaskPatch, Step, Work
+from regviewer.model.undo import LabelPatch, MaskPatch, SceneEdit, UndoStep, Work
 
 Target: TypeAlias = MaskRole | Literal["labels"]
 RADIUS_LIMITS_MM = (0.1, 40.0)
@@ -112,7 +112,7 @@ def _indices(grid: Grid, ijk: AnyArray) -> AnyArray:
     return np.asarray(ijk @ np.cumprod((1, *grid.shape[:2])))
 
 
-def apply_stroke(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
+def apply_stroke(work: Work, stroke: Stroke) -> tuple[UndoStep, Work] | None:
     """The step and its outcome, unless the stroke changes nothing. Copies a volume: call it off the window's thread."""
     scan = work.scene.scan(scan_of(stroke.target))
     if scan is None or scan.image is not stroke.scan:
@@ -120,13 +120,13 @@ def apply_stroke(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
     return _on_labels(work, stroke) if stroke.target == "labels" else _on_mask(work, stroke, stroke.target)
 
 
-def _on_mask(work: Work, stroke: Stroke, role: MaskRole) -> tuple[Step, Work] | None:
+def _on_mask(work: Work, stroke: Stroke, role: MaskRole) -> tuple[UndoStep, Work] | None:
     old, grid = work.scene.layer(role), stroke.scan.grid
     if old is not None and not old.image.grid.matches(grid):  # The brush needs the scan's own voxels.
         own = replace(old, image=LabelMap(mask_on(grid, old.image).astype(np.int32), grid))
         if (outcome := _on_mask(replace(work, scene=work.scene.with_layer(role, own)), stroke, role)) is None:
             return None
-        return Change(title=outcome[0].title, fields={role: (old, outcome[1].scene.layer(role))}), outcome[1]
+        return SceneEdit(title=outcome[0].title, fields={role: (old, outcome[1].scene.layer(role))}), outcome[1]
     flat = np.zeros(grid.size, np.int32) if old is None else old.image.data.ravel(order="F")
     voxels = stroke.voxels()
     if not (voxels := voxels[flat[voxels] != stroke.value]).size:
@@ -145,7 +145,7 @@ def _on_mask(work: Work, stroke: Stroke, role: MaskRole) -> tuple[Step, Work] | 
     return step, step.applied(work, forwards=True)
 
 
-def _on_labels(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
+def _on_labels(work: Work, stroke: Stroke) -> tuple[UndoStep, Work] | None:
     run, labels = work.run(stroke.run), work.scene.moving_labels
     if run is None or labels is None:
         return None
@@ -163,7 +163,6 @@ def _on_labels(work: Work, stroke: Stroke) -> tuple[Step, Work] | None:
     # Undoing the first stroke leaves a run that has no corrections, and is not exported as if it had.
     corrected = after.run(run.number)
     assert corrected
-    return Change(title=step.title, run=run.number, corrections={run.number: (None, corrected.corrected_labels)}), after
-
-
-painted = apply_stroke  # MOVED
+    return SceneEdit(
+        title=step.title, run=run.number, corrections={run.number: (None, corrected.corrected_labels)}
+    ), after

@@ -32,6 +32,11 @@ def file_name(data: Data) -> str:
     return origin_of(data.source).name if data.source else "unnamed"
 
 
+def changed_term(term: Term, **changes: object) -> Term:
+    """The term with these fields changed. A new metric's own parameters get their defaults."""
+    return Term.model_validate(term.model_dump() | changes)
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelRow:
     """One further channel: its two files, either of which may still be missing, and how they are compared.
@@ -82,7 +87,7 @@ class ChannelRow:
         row = replace(self, fixed=member) if side == "fixed" else replace(self, moving=member)
         if row.has_tensors == self.has_tensors:
             return row
-        return replace(row, term=row.term.model_copy(update={"metric": row.metrics[0]}))
+        return replace(row, term=changed_term(row.term, metric=row.metrics[0]))
 
     def without(self, side: Side) -> "ChannelRow":
         """What is left when that side's subject leaves."""

@@ -267,6 +267,3 @@ def unoriented_scans(scene: Scene, comparison: Comparison) -> list[ScanLayer]:
     """
     scans = dict.fromkeys((scene.reference, *map(scene.scan, comparison.scans)))
     return [scan for scan in scans if scan and any(NO_ORIENTATION in notice for notice in scan.notices)]
-
-
-doubtful_scans = unoriented_scans  # MOVED

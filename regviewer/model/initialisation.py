@@ -128,14 +128,3 @@ def start_magnitude(start: Affine, fixed: Grid) -> tuple[float, float]:
     """How far it is from the headers' position: millimetres at the fixed scan's centre, and degrees."""
     shift = float(np.linalg.norm(apply_matrix(start.matrix, fixed.centre) - fixed.centre))
     return shift, math.degrees(math.acos(np.clip((np.trace(start.matrix[:3, :3]) - 1) / 2, -1, 1)))
-
-
-holds = contains  # MOVED
-awaited = next_landmark_scan  # MOVED
-place = place_landmark  # MOVED
-delete = delete_landmark  # MOVED
-errors_mm = landmark_errors_mm  # MOVED
-shifted = translated  # MOVED
-turned = rotated  # MOVED
-can_turn = can_rotate  # MOVED
-size_of = start_magnitude  # MOVED

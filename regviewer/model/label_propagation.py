@@ -74,9 +74,3 @@ def _central_point(labels: LabelMap, label: int) -> Doubles | None:
         return None
     points = apply_matrix(labels.grid.world_from_ijk, ijk)
     return np.asarray(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()])
-
-
-carried_labels = propagated_labels  # MOVED
-Region = RegionVolume  # MOVED
-regions = region_volumes  # MOVED
-place_of = region_centre  # MOVED

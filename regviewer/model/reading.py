@@ -137,6 +137,3 @@ def scans_among(paths: Sequence[Path]) -> list[Path]:
     return list(
         dict.fromkeys(path.parent if path in loose and folders.count(path.parent) > 4 else path for path in paths)
     )
-
-
-TwoForms = ConflictingForms  # MOVED

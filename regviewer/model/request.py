@@ -10,7 +10,7 @@ from engine.registration.settings import Settings
 from engine.workflows.register import RegistrationRequest, histogram_matching
 from engine.workflows.register.request import check_channel
 from engine.workflows.register.settings import with_preprocessing
-from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow
+from regviewer.model.channels import MAIN_CHANNEL, SIDES, ChannelRow, changed_term
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.origins import coarsened
 from regviewer.model.scene import LAYER_TITLES, Scene, side_of
@@ -68,7 +68,7 @@ def row_refusal(scene: Scene, row: ChannelRow) -> str:
 def with_main_term(settings: Settings, **changes: object) -> Settings:
     """The settings with these fields changed in the main stage's first term, which the window calls channel 1."""
     main, stages = settings.main_stage, list(settings.stages)
-    terms = (main.terms[0].model_copy(update=changes), *main.terms[1:])
+    terms = (changed_term(main.terms[0], **changes), *main.terms[1:])
     # A chain may hold the same stage twice, and the main one is the later.
     stages[-1 - stages[::-1].index(main)] = main.model_copy(update={"terms": terms})
     return settings.model_copy(update={"stages": tuple(stages)})

@@ -187,8 +187,3 @@ def _same_mask(first: LabelMap | None, second: LabelMap | None) -> bool:
 
 def _given(title: str, first: object, second: object) -> tuple[str, str, str]:
     return title, "given" if first else "none", "none" if not second else "changed" if first else "given"
-
-
-Gap = TransformDistance  # MOVED
-gap_between = transform_distance  # MOVED
-differences = setting_differences  # MOVED

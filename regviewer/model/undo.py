@@ -40,7 +40,7 @@ class Work:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Step(ABC):
+class UndoStep(ABC):
     """`title` completes "Undo ...". A step that has a `run` concerns that run alone, and is forgotten with it."""
 
     title: str
@@ -57,7 +57,7 @@ class Step(ABC):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Change(Step):
+class SceneEdit(UndoStep):
     """Whole values, each as (before, after): `fields` of the scene, and `corrections` by the number of their run.
 
     `hides` is the run that made way for a new start.
@@ -90,7 +90,7 @@ class Change(Step):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Patch(Step):
+class Patch(UndoStep):
     """`voxels`, as indices with i fastest, went from the values `before` to the one value `after`."""
 
     voxels: AnyArray
@@ -138,7 +138,7 @@ class LabelPatch(Patch):
         return work.amended(run.number, corrected_labels=replace(old, data=self._patched(old, old.grid, forwards)))
 
 
-def bounded(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+def bounded(steps: tuple[UndoStep, ...]) -> tuple[UndoStep, ...]:
     """The latest steps that fit the limits, and the last one whatever its size."""
     steps = steps[-MOST_STEPS:]
     while len(steps) > 1 and sum(step.nbytes for step in steps) > MOST_BYTES:

@@ -17,7 +17,7 @@ from regviewer.model.layers import Layer, Style
 from regviewer.model.observable import Observable
 from regviewer.model.result import Result
 from regviewer.model.scene import LAYER_TITLES, Role, Scene, SceneLayer, side_of
-from regviewer.model.undo import Change, Step, Work, bounded
+from regviewer.model.undo import SceneEdit, UndoStep, Work, bounded
 
 # A run on 1 mm scans holds about 160 MB.
 HISTORY_RUNS = 5
@@ -53,8 +53,8 @@ class Workspace(Observable):
     running: Trace | None = None
     export: Export | None = None
     history: tuple[Result, ...] = ()
-    undoable: tuple[Step, ...] = ()
-    redoable: tuple[Step, ...] = ()
+    undoable: tuple[UndoStep, ...] = ()
+    redoable: tuple[UndoStep, ...] = ()
     brush: Brush = field(default_factory=Brush)
 
     def __post_init__(self) -> None:
@@ -105,7 +105,7 @@ class Workspace(Observable):
             return
         runs = filter(None, (*self.history, self.scene.result)) if role == "moving_labels" else ()
         self.take(
-            Change(
+            SceneEdit(
                 title=f"{'opening' if layer else 'removing'} the {LAYER_TITLES[role].lower()}",
                 fields={role: (self.scene.layer(role), layer)},
                 corrections={run.number: (run.corrected_labels, None) for run in runs if run.corrected_labels},
@@ -135,24 +135,26 @@ class Workspace(Observable):
         unlisted = shown is not None and all(run.number != shown.number for run in self.history)
         return Work(self.scene, (*self.history, shown) if shown and unlisted else self.history)
 
-    def edit(self, title: str, *, hide_result: bool = False, continuing: Step | None = None, **values: Any) -> Step:
+    def edit(
+        self, title: str, *, hide_result: bool = False, continuing: UndoStep | None = None, **values: Any
+    ) -> UndoStep:
         """Set fields of the scene as one step, or as more of the last step if that is `continuing`."""
         hides = self.scene.result.number if hide_result and self.scene.result else None
         fields = {name: (getattr(self.scene, name), value) for name, value in values.items()}
         earlier = self.undoable
-        if isinstance(continuing, Change) and earlier[-1:] == (continuing,):
+        if isinstance(continuing, SceneEdit) and earlier[-1:] == (continuing,):
             fields = {name: (continuing.fields[name][0], value) for name, value in values.items()}
             earlier, hides = earlier[:-1], continuing.hides if hides is None else hides
-        step = Change(title=title, fields=fields, hides=hides)
+        step = SceneEdit(title=title, fields=fields, hides=hides)
         self._arrive(step.applied(self.work, forwards=True), (*earlier, step), ())
         return step
 
-    def edit_channel(self, title: str, row: ChannelRow, *, continuing: Step | None = None) -> Step:
+    def edit_channel(self, title: str, row: ChannelRow, *, continuing: UndoStep | None = None) -> UndoStep:
         """Put the row in the place of the one with its number, or else last."""
         rows = {each.number: each for each in (*self.scene.channels, row)}
         return self.edit(title, continuing=continuing, channels=tuple(rows.values()))
 
-    def take(self, step: Step, outcome: Work | None = None) -> None:
+    def take(self, step: UndoStep, outcome: Work | None = None) -> None:
         """`outcome` is what the step makes of the present work, if a job has found that already."""
         self._arrive(outcome or step.applied(self.work, forwards=True), (*self.undoable, step), ())
 
@@ -166,7 +168,7 @@ class Workspace(Observable):
         step = self.redoable[-1]
         self._arrive(step.applied(self.work, forwards=True), (*self.undoable, step), self.redoable[:-1])
 
-    def _arrive(self, work: Work, undoable: tuple[Step, ...], redoable: tuple[Step, ...]) -> None:
+    def _arrive(self, work: Work, undoable: tuple[UndoStep, ...], redoable: tuple[UndoStep, ...]) -> None:
         scene = replace(work.scene, preview=self.scene.preview)
         self.update(scene=scene, history=work.history, undoable=bounded(undoable), redoable=redoable)
 

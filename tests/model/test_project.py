@@ -25,7 +25,7 @@ from regviewer.api.presets import preset
 from regviewer.model.drawing import Section
 from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.planes import Plane, facing
-from regviewer.model.project.opening import Answers, Question, read_project
+from regviewer.model.project.opening import MissingInputFile, Relocations, read_project
 from regviewer.model.project.saving import INDEX, lost_by_saving, save_project, write_autosave
 from regviewer.model.project.snapshot import fingerprint, restore_view, snapshot
 from regviewer.model.request import request_warnings
@@ -226,14 +226,14 @@ def test_locating_one_scan_finds_the_other(saved, tmp_path):
     away = (saved.parent / "scans").rename(tmp_path / "away")
     question = read_project(saved)
     assert question.role == "fixed" and question.lost.changed is None
-    assert read_project(saved, Answers({"fixed": away / "moving.nii.gz"})).lost.changed
-    check_phantom(read_project(saved, Answers({"fixed": away / "fixed.nii.gz"})).work)
+    assert read_project(saved, Relocations({"fixed": away / "moving.nii.gz"})).lost.changed
+    check_phantom(read_project(saved, Relocations({"fixed": away / "fixed.nii.gz"})).work)
 
 
 def test_nothing_that_belonged_to_a_changed_scan_is_opened_or_silently_replaced(work, saved):
     write(saved.parent / "scans" / "moving.nii.gz", (80 * BALL + 90 * LEFT)[::-1])
-    assert isinstance(read_project(saved), Question)
-    opened = read_project(saved, Answers(given_up=frozenset({"moving"})))
+    assert isinstance(read_project(saved), MissingInputFile)
+    opened = read_project(saved, Relocations(given_up=frozenset({"moving"})))
     scene = opened.work.scene
     assert scene.has_pair and scene.fixed_ignore and not opened.work.history
     assert not (scene.result or scene.moving_labels or scene.start or scene.landmarks)

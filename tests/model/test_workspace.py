@@ -82,7 +82,7 @@ def test_a_scan_whose_detail_is_one_voxel_gets_a_window():
 
 
 def test_pictures_need_neither_qt_nor_vtk():
-    code = "import sys, regviewer.model.readout, regviewer.model.workspace; print(*sys.modules)"
+    code = "import sys, regviewer.model.view_state, regviewer.model.workspace; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"PySide6", "vtkmodules"} & set(loaded)
 

@@ -18,7 +18,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.within_subject import moved_rigidly
 from engine.transforms import Affine, Chain, Transform, Velocity, Warp
-from regviewer.model.channels import SIDES, ChannelRow, Member
+from regviewer.model.channels import SIDES, ChannelRow, Member, changed_term
 from regviewer.model.layers import Layer, ScanLayer, label_layer, scan_layer
 from regviewer.model.project.archive import Archive, damaged, open_archive
 from regviewer.model.project.manifest import (
@@ -41,7 +41,7 @@ _MEMBERS = {"scans": ScanLayer, "labels": LabelMap, "points": PointSet}
 
 
 @dataclass(frozen=True)
-class Answers:
+class Relocations:
     """Where the user says that scans are, and which of them to do without.
 
     A main scan goes by its role, and any other by the name of its image.
@@ -52,8 +52,8 @@ class Answers:
 
 
 @dataclass(frozen=True)
-class Question:
-    """`role` is the key for the answer, and `title` says what the file is for."""
+class MissingInputFile:
+    """A file that the user must locate or give up. `role` is its key in `Relocations`, and `title` says its use."""
 
     role: str
     lost: MissingScan
@@ -61,7 +61,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Opened:
+class OpenedProject:
     """`revision` is None if a scan was given up. `has_additions` means that a later release stored more than this."""
 
     work: Snapshot
@@ -71,8 +71,8 @@ class Opened:
 
 
 def read_project(
-    path: Path, answers: Answers | None = None, cancel: threading.Event | None = None, *, in_pieces: bool = False
-) -> Opened | Question:
+    path: Path, answers: Relocations | None = None, cancel: threading.Event | None = None, *, in_pieces: bool = False
+) -> OpenedProject | MissingInputFile:
     """Reads whole volumes: call it off the window's thread.
 
     With a scan that was given up go its labels and masks, the start, the landmarks and every result.
@@ -82,9 +82,9 @@ def read_project(
         manifest = manifest_from(archive.manifest())
         origin = unquoted(manifest.unsaved_changes_to) if in_pieces and manifest.unsaved_changes_to else None
         reader = _Reader(archive, manifest, (origin or path).absolute().parent)
-        if question := reader.find_scans(answers or Answers()):
+        if question := reader.find_scans(answers or Relocations()):
             return question
-        return Opened(reader.work(), None if reader.lost else manifest.revision, manifest.has_additions, origin)
+        return OpenedProject(reader.work(), None if reader.lost else manifest.revision, manifest.has_additions, origin)
 
 
 class _Reader:
@@ -98,7 +98,7 @@ class _Reader:
         self._scans: dict[str, Scan] = {}
         self.lost: dict[str, Scan | None] = {}
 
-    def find_scans(self, answers: Answers) -> Question | None:
+    def find_scans(self, answers: Relocations) -> MissingInputFile | None:
         """Stops at the first that is missing or changed, unless the user has given it up."""
         for key, name, title in self._wanted():
             found = self._scan(name, key, title, answers.located)
@@ -107,7 +107,7 @@ class _Reader:
             elif key in answers.given_up:
                 self.lost[key] = found.changed
             else:
-                return Question(key, found, title)
+                return MissingInputFile(key, found, title)
         return None
 
     def _wanted(self) -> Iterator[tuple[str, str, str]]:
@@ -229,7 +229,7 @@ class _Reader:
             record.number, record.kind, record.term, members.get("fixed"), members.get("moving"), weighting
         )
         fits = record.term.metric in row.metrics
-        return row if fits else replace(row, term=row.term.model_copy(update={"metric": row.metrics[0]}))
+        return row if fits else replace(row, term=changed_term(row.term, metric=row.metrics[0]))
 
     def _channel(self, record: ChannelRecord) -> tuple[Channel, Channel]:
         """A run's channel as it was given, and as it was aligned within its subjects."""

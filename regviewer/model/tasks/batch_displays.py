@@ -24,7 +24,7 @@ from engine.workflows.label.folder import read_label_record
 from engine.workflows.register.batch import RegisterEach
 from engine.workflows.register.inputs import read_scan
 from regviewer.model.displays.comparisons import Edges
-from regviewer.model.drawing import Comparison, Legend, Overlay, Picture, doubtful_scans, draw
+from regviewer.model.drawing import Comparison, Legend, Overlay, Picture, draw, unoriented_scans
 from regviewer.model.layers import ScanLayer, label_layer, scan_layer
 from regviewer.model.planes import Convention, Plane
 from regviewer.model.result import Result, derive_result
@@ -104,7 +104,7 @@ class SubjectLayers:
     @property
     def sides_are_a_guess(self) -> bool:
         """Whether the first scan's file leaves left and right open."""
-        return bool(doubtful_scans(Scene(self.first), FirstScan()))
+        return bool(unoriented_scans(Scene(self.first), FirstScan()))
 
     def picture(self, plane: Plane) -> Picture:
         """One slice of the thumbnail."""

@@ -22,7 +22,7 @@ from engine.workflows.register import run_registration
 from regviewer.api.methods import with_method
 from regviewer.api.presets import Preset, preset, presets
 from regviewer.model.brush import Stroke, apply_stroke, scan_of
-from regviewer.model.channels import ChannelRow, Kind
+from regviewer.model.channels import ChannelRow, Kind, changed_term
 from regviewer.model.displays.annotations import Masks
 from regviewer.model.displays.comparisons import Blend, FixedScan, MagentaGreen, MovingScan
 from regviewer.model.drawing import Legend
@@ -32,7 +32,7 @@ from regviewer.model.request import coarsened_layer, request_for, with_main_metr
 from regviewer.model.result import LabelPair, Result, derive_result, label_pair
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, Role, Scene
 from regviewer.model.tasks import TaskModel
-from regviewer.model.undo import Change, Step, Work
+from regviewer.model.undo import SceneEdit, UndoStep, Work
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Trace
 
@@ -109,7 +109,7 @@ class RegisterModel(TaskModel):
         assert layer
         corrections = {run.number: (old, named(old)) for run in runs if (old := run.corrected_labels)}
         fields = {str(role): (layer, replace(layer, image=named(layer.image)))}
-        self.workspace.take(Change(title="opening a label table", fields=fields, corrections=corrections))
+        self.workspace.take(SceneEdit(title="opening a label table", fields=fields, corrections=corrections))
 
     # The settings.
 
@@ -178,18 +178,18 @@ class RegisterModel(TaskModel):
         else:
             self._edit_term(number, "metric", metric)
 
-    def set_weight(self, number: int, weight: float, continuing: Step | None = None) -> Step | None:
+    def set_weight(self, number: int, weight: float, continuing: UndoStep | None = None) -> UndoStep | None:
         """Set a channel's weight. A slider gives back the step that this returned, so that a drag is undone whole."""
         if number != 1:
             return self._edit_term(number, "weight", weight, continuing)
         self.workspace.settings = with_main_term(self.workspace.settings, weight=weight)
         return None
 
-    def _edit_term(self, number: int, field: str, value: object, continuing: Step | None = None) -> Step | None:
+    def _edit_term(self, number: int, field: str, value: object, continuing: UndoStep | None = None) -> UndoStep | None:
         if (channel := self.scene.row(number)) is None or getattr(channel.term, field) == value:
             return continuing
         title = f"changing the {field} of {self.scene.channel_name(number)}"
-        changed = replace(channel, term=channel.term.model_copy(update={field: value}))
+        changed = replace(channel, term=changed_term(channel.term, **{field: value}))
         return self.workspace.edit_channel(title, changed, continuing=continuing)
 
     # Running.
@@ -362,7 +362,7 @@ class RegisterModel(TaskModel):
         run = self.scene.result
         assert run
         title, corrections = f"discarding the corrections to run {run.number}", (run.corrected_labels, None)
-        self.workspace.take(Change(title=title, run=run.number, corrections={run.number: corrections}))
+        self.workspace.take(SceneEdit(title=title, run=run.number, corrections={run.number: corrections}))
 
     def _show_strokes(self, **changes: object) -> None:
         brush = self.workspace.brush
@@ -379,7 +379,7 @@ class RegisterModel(TaskModel):
             return
         work, stroke = workspace.work, brush.waiting[0]
 
-        def done(outcome: tuple[Step, Work] | None) -> None:
+        def done(outcome: tuple[UndoStep, Work] | None) -> None:
             # If the work has changed meanwhile, the outcome would take that change back, so the stroke is painted anew.
             if workspace.scene.same_work(work.scene) and workspace.work.history == work.history:
                 if outcome is not None:

@@ -13,7 +13,7 @@ from regviewer.model.jobs import Control, Job
 from regviewer.model.observable import Observable
 from regviewer.model.preferences import Preferences
 from regviewer.model.project.manifest import SCANS, SUFFIX
-from regviewer.model.project.opening import Answers, Opened, Question, read_project
+from regviewer.model.project.opening import MissingInputFile, OpenedProject, Relocations, read_project
 from regviewer.model.project.saving import lost_by_saving, save_project
 from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, reset_view, restore_view, snapshot
 from regviewer.model.scene import Scene
@@ -101,7 +101,7 @@ class Project:
 
     def open(self, path: Path, recovery: Recovery | None = None) -> None:
         self.settle(
-            lambda: self._read(path.absolute(), Answers(), fingerprint(self._model.workspace), recovery),
+            lambda: self._read(path.absolute(), Relocations(), fingerprint(self._model.workspace), recovery),
             recovery.left if recovery else _nothing,
         )
 
@@ -166,25 +166,25 @@ class Project:
         )
         self._after_saving = then
 
-    def _read(self, path: Path, answers: Answers, agreed: object, recovery: Recovery | None) -> None:
+    def _read(self, path: Path, answers: Relocations, agreed: object, recovery: Recovery | None) -> None:
         """The work in hand stays until all has been read. `agreed` is what the user was ready to lose."""
         model, left = self._model, recovery.left if recovery else _nothing
 
-        def read(control: Control) -> Opened | Question:
+        def read(control: Control) -> OpenedProject | MissingInputFile:
             with announcing_compilation(control):
                 outcome = read_project(path, answers, control.cancel, in_pieces=recovery is not None)
                 warm_kernels()
             return outcome
 
-        def done(outcome: Opened | Question) -> None:
-            if isinstance(outcome, Question):
+        def done(outcome: OpenedProject | MissingInputFile) -> None:
+            if isinstance(outcome, MissingInputFile):
                 self._ask_for(outcome, answers, lambda more: self._read(path, more, agreed, recovery), left)
             elif fingerprint(model.workspace) == agreed and not model.busy("save"):
                 take(outcome)
             else:  # A run has finished meanwhile.
                 self.settle(lambda: take(outcome), left)
 
-        def take(opened: Opened) -> None:
+        def take(opened: OpenedProject) -> None:
             self._show(opened.work)
             if recovery is None:
                 # Where a scan was located is worth saving.
@@ -204,7 +204,11 @@ class Project:
         model.jobs.start("load", Job(title, f"Opening {name}…", read, done, on_stop=stopped))
 
     def _ask_for(
-        self, question: Question, answers: Answers, again: Callable[[Answers], object], cancel: Callable[[], object]
+        self,
+        question: MissingInputFile,
+        answers: Relocations,
+        again: Callable[[Relocations], object],
+        cancel: Callable[[], object],
     ) -> None:
         role, lost, dialogs = question.role, question.lost, self._dialogs
 

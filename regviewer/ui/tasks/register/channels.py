@@ -27,7 +27,7 @@ from regviewer.model.layers import ScanLayer
 from regviewer.model.reading import read_member, read_weight_map
 from regviewer.model.request import main_refusal, row_refusal
 from regviewer.model.tasks.register import RegisterModel
-from regviewer.model.undo import Step
+from regviewer.model.undo import UndoStep
 from regviewer.model.wording import metric_name
 from regviewer.ui.services.commands import Actions, Command
 from regviewer.ui.services.dialogs import IMAGES, POINTS, Dialogs
@@ -146,7 +146,7 @@ class ChannelCard(QFrame):
         super().__init__()
         self.setObjectName("slot")
         self._model, self._dialogs, self._loader, self.number = model, dialogs, loader, number
-        self._sliding: Step | None = None
+        self._sliding: UndoStep | None = None
         self._title, self._amount = ElidedText("", "strong"), Text()
         self.shown = QPushButton("Show")
         self.shown.setCheckable(True)

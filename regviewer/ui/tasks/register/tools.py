@@ -33,7 +33,7 @@ from regviewer.model.planes import contains
 from regviewer.model.scene import BELONGS_TO, MASK_TITLES, MaskRole, ScanRole, Scene
 from regviewer.model.tasks import TaskModel
 from regviewer.model.tasks.register import RegisterModel
-from regviewer.model.undo import Step
+from regviewer.model.undo import UndoStep
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import WRITTEN_IMAGES, Dialogs
 from regviewer.ui.tasks.register.loading import SceneLoader
@@ -110,7 +110,7 @@ class _ManualAlignment(EditingTool):
     """A whole drag is one step. It goes on from where the scan is seen, and the result makes way for it."""
 
     doing: ClassVar[str]
-    _step: Step | None = None
+    _step: UndoStep | None = None
 
     @classmethod
     def prepare(cls, model: TaskModel) -> None:
@@ -330,7 +330,7 @@ def edit_commands(model: RegisterModel, dialogs: Dialogs, loader: SceneLoader) -
     """Undoing, and the commands for the start, the landmarks, the masks, the brush and the carried labels."""
     workspace, brush = model.workspace, model.workspace.brush
 
-    def travel(verb: str, steps: Callable[[], Sequence[Step]], go: Callable[[], None], shortcut: str) -> Command:
+    def travel(verb: str, steps: Callable[[], Sequence[UndoStep]], go: Callable[[], None], shortcut: str) -> Command:
         def run() -> None:
             go()
             if model.view.tool == PlaceLandmarks.name:

@@ -1,3 +1,0 @@
-"""MOVED to regviewer.api.methods"""
-
-from regviewer.api.methods import *  # noqa: F403

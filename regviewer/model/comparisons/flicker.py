@@ -1,3 +1,0 @@
-"""MOVED to regviewer.model.displays.comparisons"""
-
-from regviewer.model.displays.comparisons import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to regviewer.model.reading"""
-
-from regviewer.model.reading import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to regviewer.model.initialisation"""
-
-from regviewer.model.initialisation import *  # noqa: F403

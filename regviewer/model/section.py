@@ -1,3 +1,0 @@
-"""MOVED to regviewer.model.drawing"""
-
-from regviewer.model.drawing import *  # noqa: F403
