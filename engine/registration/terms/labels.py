@@ -92,8 +92,8 @@ class LabelTerm(MetricTerm):
     ) -> float:
         total, images, derivatives = 0.0, self._images, self._level.derivatives
         for number, channel in enumerate(channels):
-            for codes, pull, image in zip(channel, pose.maps, images, strict=True):
-                pull.sample(codes, self._level.grids.domain, image)
+            for codes, sampling, image in zip(channel, pose.maps, images, strict=True):
+                sampling.sample(codes, self._level.grids.domain, image)
             total += MeanSquares()(images[0], images[1], weight.image, derivatives)
             for side in pose.sides:
                 add_force(images[side], derivatives[side], scale, keep or number > 0, forces[side])
@@ -103,8 +103,8 @@ class LabelTerm(MetricTerm):
         """The regions' volume, and the force between the fixed map and a copy of it that is slightly off."""
         grids, volume = self._level.grids, 0.0
         for channel in self._channels:
-            for codes, pull in zip(channel, pose.maps, strict=True):
-                image = pull.sample(codes, grids.domain, self._images[0])
+            for codes, sampling in zip(channel, pose.maps, strict=True):
+                image = sampling.sample(codes, grids.domain, self._images[0])
                 volume += float(np.sum(image * image * weight.image, dtype=np.float64))
         self._volume = max(volume, 1.0)
         shift, axes = np.eye(4), grids.domain.directions[:, np.array(grids.domain.shape) > 1].sum(axis=1)

@@ -169,7 +169,7 @@ class PointTerm(MetricTerm):
 
     def __call__(self, pose: Pose, weight: Weight, scale: float, keep: bool, forces: Floats) -> float:
         parts = zip(self._clouds, pose.maps, strict=True)
-        indices = np.concatenate([on_force_grid(cloud.points, pull, self._grids) for cloud, pull in parts])
+        indices = np.concatenate([on_force_grid(cloud.points, sampling, self._grids) for cloud, sampling in parts])
         if weight is not self._weight:
             self._weight, self._metric = weight, self._metric_for(indices, weight)
         mismatch, domain = self._metric(indices * self._grids.force_grid.spacing_mm), self._grids.domain

@@ -44,12 +44,12 @@ def test_force_by_position(names, side):
     points = world_points(grid)
     images = [ndimage.gaussian_filter(phantom(points + shift, 80), 1) / 100 for shift in (0, (1.5, -1, 1))]
     layers = [PyramidLevel(Volume(image, grid), None) for image in images]
-    signals = [WeightedTerm(1, partial(ImageTerm, *layers, Term(metric=name))) for name in names]
-    objective = Objective(signals, LevelContext(LevelGrids(grid, grid), 1, 0))
+    terms = [WeightedTerm(1, partial(ImageTerm, *layers, Term(metric=name))) for name in names]
+    objective = Objective(terms, LevelContext(LevelGrids(grid, grid), 1, 0))
 
     def evaluate(field):
-        pulls = [SamplingMap(np.eye(4), field if n == side else None) for n in (0, 1)]
-        return objective(Pose(*pulls, settles=True))
+        maps = [SamplingMap(np.eye(4), field if n == side else None) for n in (0, 1)]
+        return objective(Pose(*maps, settles=True))
 
     force = evaluate(None).forces[side].copy()
     step = np.zeros_like(force)

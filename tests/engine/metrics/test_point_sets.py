@@ -105,7 +105,8 @@ def test_forces_are_the_derivative_by_an_affine_motion(metric):
         data = [PointSet(each, np.zeros(20)) for each in (points, carry(moved, points))]
     make = label_term if metric == "labels" else point_term
     objective = Objective(
-        [make(*data, Term(metric=metric), Pair.of(scan, scan, Guidance()))], LevelContext(LevelGrids(grid, grid), 3, 5)
+        [make(*data, Term(metric=metric), Pair.of(scan, scan, Guidance()))],
+        LevelContext(LevelGrids(grid, grid, is_linear=True), 3, 5),
     )
 
     def evaluated(step):

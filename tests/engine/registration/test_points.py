@@ -103,13 +103,15 @@ def test_a_matched_term_does_not_silence_the_images(metric):
 
 @pytest.mark.parametrize(("model", "beside"), [("rigid", "cc"), ("syn", "cc"), ("demons", "msq")])
 def test_the_weight_decides_between_a_landmark_and_the_images(model, beside):
+    """Under SyN a heavy landmark swings about its target, and rounding decides where a run ends. So many are run."""
     spot, gap = np.array([[10.0, -10, 0]]), np.array([5.0, 0, 0])
-    shares = [
+    light, even, *heavy = (
         (run(model, "landmarks", (plain(spot), plain(spot + gap)), beside=beside, weight=weight)(spot) - spot)[0, 0] / 5
-        for weight in (0.01, 1, 100)
-    ]
-    assert shares[0] < 0.2 < shares[1] <= shares[2] + 0.02
-    assert shares[2] == pytest.approx(1, abs=0.1)
+        for weight in (0.01, 1, *(range(90, 111) if model == "syn" else [100]))
+    )
+    assert light < 0.2 < even <= np.median(heavy) + 0.02
+    assert np.median(heavy) == pytest.approx(1, abs=0.1)
+    assert heavy == pytest.approx([1] * len(heavy), abs=0.5)
 
 
 def ring(count, radius=30.0, centre=(0, 0, 0), turn=1.0):

@@ -18,7 +18,7 @@ EVERYTHING = Preprocessing(winsorise=False, match_histograms=True, correct_bias=
 
 def compared(fixed, moving, guidance=None, **switches):
     pair = Pair.of(fixed, moving, guidance or Guidance(), Preprocessing(**switches))
-    return [scan.layer(1, 0).image.data for scan in (pair.fixed, pair.moving)]
+    return [scan.level(1, 0).image.data for scan in (pair.fixed, pair.moving)]
 
 
 def test_winsorising_clips_a_spike_only_when_it_is_on():

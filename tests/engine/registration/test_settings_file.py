@@ -22,7 +22,7 @@ def test_settings_come_back_in_any_unicode_encoding(tmp_path, encoding):
         ({}, "stages is missing."),
         ({"stages": []}, "stages needs at least one entry."),
         ({"stages": [STAGE], "strat": "header"}, "strat is not a known name."),
-        ({"stages": [STAGE, STAGE]}, "only the last stage may be deformable."),
+        ({"stages": [STAGE, STAGE | {"model": "x"}]}, "stage 2, model should be 'rigid', "),
         ({"stages": [STAGE | {"terms": [{"weight": 0}]}]}, "in stage 1, at least one metric term needs a weight"),
         ({"stages": [STAGE | {"terms": [{"metric": "x"}]}]}, "stage 1, term 1, metric should be 'cc', "),
         (

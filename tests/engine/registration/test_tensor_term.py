@@ -18,7 +18,7 @@ from engine.registration.run import register
 from engine.registration.sampling import LevelGrids, Pose, SamplingMap
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.registration.terms.tensors import TensorTerm, compared_components, relocated
-from engine.transforms import Affine
+from engine.transforms import Affine, Warp
 
 
 def motion(degrees, stretch=(1, 1, 1)):
@@ -82,20 +82,20 @@ def components(request):
     return [[Volume(side[..., c], SCAN) for c in range(6)] for side in sides]
 
 
-def evaluated(components, pulls, force_grid=DOMAIN):
-    bench = LevelContext(LevelGrids(DOMAIN, force_grid), 1, 0)
-    image = np.einsum("z,y,x->zyx", *map(np.hanning, bench.shape)).astype(np.float32, order="C")
+def evaluated(components, maps, force_grid=DOMAIN):
+    level = LevelContext(LevelGrids(DOMAIN, force_grid), 1, 0)
+    image = np.einsum("z,y,x->zyx", *map(np.hanning, level.shape)).astype(np.float32, order="C")
     forces = np.full((2, 3, *force_grid.shape[::-1]), np.nan, np.float32)
-    driver = TensorTerm(components, bench, (None, None), (None, None))
-    return driver(Pose(*pulls, settles=True), Weight(image, float(image.sum())), 1, False, forces), forces
+    term = TensorTerm(components, level, (None, None), (None, None))
+    return term(Pose(*maps, settles=True), Weight(image, float(image.sum())), 1, False, forces), forces
 
 
 @pytest.mark.parametrize("side", [0, 1])
 def test_the_force_is_the_derivative_by_an_affine_step(components, side):
     def value(step):
-        pulls = [SamplingMap(matrix) for matrix in MATRICES]
-        pulls[side] = SamplingMap(MATRICES[side] @ expm(step))
-        return evaluated(components, pulls)
+        maps = [SamplingMap(matrix) for matrix in MATRICES]
+        maps[side] = SamplingMap(MATRICES[side] @ expm(step))
+        return evaluated(components, maps)
 
     moments = force_moments(value(np.zeros((4, 4)))[1][side])
     steps = [np.outer(np.eye(4)[a], np.eye(4)[b]) for a in range(3) for b in range(4)]
@@ -111,9 +111,9 @@ def test_the_force_is_the_derivative_by_a_deformable_step(components, side, rati
     fields = [smooth_field(rng, grid.shape[::-1], 5 / ratio, 1.5 / ratio) for _ in MATRICES]
 
     def value(step, length):
-        pulls = [SamplingMap(matrix, field) for matrix, field in zip(MATRICES, fields, strict=True)]
-        pulls[side] = SamplingMap(MATRICES[side], compose(fields[side], step, length / ratio, np.empty_like(step)))
-        return evaluated(components, pulls, grid)
+        maps = [SamplingMap(matrix, field) for matrix, field in zip(MATRICES, fields, strict=True)]
+        maps[side] = SamplingMap(MATRICES[side], compose(fields[side], step, length / ratio, np.empty_like(step)))
+        return evaluated(components, maps, grid)
 
     steps = [smooth_field(rng, grid.shape[::-1], 5 / ratio, 1) for _ in range(5)]
     found = [np.sum(value(steps[0], 0)[1][side] * step) for step in steps]
@@ -135,6 +135,18 @@ def test_it_finds_a_turn_that_no_scalar_shows(shape, radius_mm):
     guidance = Guidance(tensors=(fixed, moving))
     found = register(fixed.fa, moving.fa, Settings(start="header", stages=(stage,)), guidance=guidance).affine
     assert found.matrix[:3, 0] @ turn[:, 0] > np.cos(np.radians(1))
+
+
+def test_tensors_turn_with_the_warp_of_the_start():
+    """The warp turns by 15 of the 25 degrees. A term that overlooked it would add all 25."""
+    grid, turn = centred((24, 24, 24), (2, 2, 2)), motion((0, 0, 25))[:3, :3]
+    fixed, moving = ball(grid, (1, 0, 0)), ball(grid, turn[:, 0], 14.5)
+    warp = Warp(*(apply_matrix(motion((0, 0, degrees)), world(grid)) - world(grid) for degrees in (15, -15)), grid)
+    stage = Stage(model="rigid", terms=(Term(metric="tensor"),), schedule=(Level(shrink=1, iterations=60),))
+    guidance = Guidance(tensors=(fixed, moving), start=warp)
+    found = register(fixed.fa, moving.fa, Settings(stages=(stage,)), guidance=guidance).moving_from_fixed
+    first, second = found.map_points([(-5, 0, 0), (5, 0, 0)])
+    assert (second - first) @ turn[:, 0] / 10 > np.cos(np.radians(1))
 
 
 def test_a_slice_is_not_pushed_out_of_its_plane():
