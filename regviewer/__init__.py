@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from engine.workflows.label.atlas import Atlas
     from engine.workflows.label.folder import load_labelling, save_labelling
     from engine.workflows.label.result import Labelling
-    from engine.workflows.register import RegistrationRequest, read_start, run_registration, with_metric
+    from engine.workflows.register import RegistrationRequest, run_registration, with_metric
     from regviewer.api.batch import ChangeEach, LabelEach, RegisterEach, batch_columns, load_batch, run_batch
     from regviewer.api.change import measure_change
     from regviewer.api.compare import compare_columns, compare_groups, compare_settings, save_comparison
@@ -119,7 +119,6 @@ __all__ = [
     "read_points",
     "read_settings",
     "read_shares",
-    "read_start",
     "read_tensors",
     "read_volume",
     "register",
@@ -166,7 +165,7 @@ _HOMES = {
     "engine.registration.result": ("Registration",),
     "engine.results.registration": ("load_result", "save_result"),
     "regviewer.api.register": ("register",),
-    "engine.workflows.register": ("RegistrationRequest", "read_start", "run_registration", "with_metric"),
+    "engine.workflows.register": ("RegistrationRequest", "run_registration", "with_metric"),
     "engine.registration.settings": ("Settings", "Term"),
     "engine.registration.settings_file": ("read_settings", "settings_from", "write_settings"),
     "engine.workflows.change.inputs": ("date_of",),

@@ -7,7 +7,8 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.registration.pair import Pair
 from engine.registration.result import Registration
-from engine.registration.start import Search, apart_mm, find_start, plane_normal, rough_starts
+from engine.registration.start import Search, apart_mm, find_start, rough_starts
+from engine.transforms.rigid import plane_normal
 
 _RIVALS = 4
 

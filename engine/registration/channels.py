@@ -34,14 +34,6 @@ def metrics_for(kind: type) -> tuple[str, ...]:
     return tuple(name for each in _COMPARED_AS[kind] for name, spec in METRICS.items() if spec.compares == each)
 
 
-METRICS_FOR = {
-    Volume: ("cc", "mi", "msq", "pr", "nmi", "lcc", "mind"),
-    TensorVolume: ("tensor", "cc", "mi", "msq", "pr", "nmi", "lcc", "mind"),
-    LabelMap: ("labels", "pse", "jhct"),
-    PointSet: ("pse", "jhct", "landmarks"),
-}  # MOVED
-
-
 @dataclass(frozen=True, eq=False)
 class Channel:
     """A further pair to compare. `fixed` belongs to the fixed subject, and `moving` to the moving one.

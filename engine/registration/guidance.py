@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from engine.declarations import METRICS
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume
 from engine.registration.channels import Channel, Weighting
 from engine.registration.settings import Settings
-from engine.registration.start import header_position, plane_normal
-from engine.transforms import Affine, Transform
+from engine.transforms import Transform
 from engine.transforms.composition import affine_part
+from engine.transforms.rigid import landmark_start
 
 MASKS = ("fixed_mask", "moving_mask", "fixed_ignore", "moving_ignore")
 
@@ -49,21 +47,6 @@ class Guidance:
         if self.start is None and self.landmarks is not None:
             return landmark_start(self.landmarks, fixed, moving)
         return self.start
-
-
-def landmark_start(landmarks: Landmarks, fixed: Grid, moving: Grid) -> Affine:
-    """The rigid motion that fits the pairs best. What one or two pairs leave open follows the headers."""
-    source, target = landmarks.fixed.mean(axis=0), landmarks.moving.mean(axis=0)
-    covariance = (landmarks.moving - target).T @ (landmarks.fixed - source)
-    header, scale = header_position(fixed, moving)[:3, :3], float(np.linalg.norm(covariance)) or 1.0
-    covariance += 1e-7 * scale * header
-    if fixed.is_2d:  # Or the best fit might turn the slice over, which mirrors it.
-        covariance += 1e3 * scale * np.outer(header @ plane_normal(fixed), plane_normal(fixed))
-    left, _, right = np.linalg.svd(covariance)
-    matrix = np.eye(4)
-    matrix[:3, :3] = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
-    matrix[:3, 3] = target - matrix[:3, :3] @ source
-    return Affine(matrix)
 
 
 NOT_INDEPENDENT = "Labels steered this registration, so a Dice of them is no independent test of it."

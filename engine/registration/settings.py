@@ -39,25 +39,6 @@ from engine.declarations import (
 )
 
 StartName: TypeAlias = Literal["search", "centres", "header"]
-MetricName: TypeAlias = Literal[
-    "cc", "mi", "msq", "pr", "nmi", "lcc", "mind", "landmarks", "pse", "jhct", "labels", "tensor"
-]  # MOVED
-ModelName: TypeAlias = Literal[
-    "rigid",
-    "affine",
-    "syn",
-    "geodesic-syn",
-    "elastic",
-    "bspline",
-    "exponential",
-    "demons",
-    "diffeomorphic-demons",
-    "log-demons",
-    "lcc-demons",
-    "animal",
-]  # MOVED
-LINEAR_MODELS = ("rigid", "affine")  # MOVED
-IMAGE_METRICS = ("cc", "mi", "msq", "pr", "nmi", "lcc", "mind")  # MOVED
 
 # A file holds these as an object. Here they are sorted pairs of a name and a value, so that settings stay hashable.
 _Parameters: TypeAlias = Annotated[

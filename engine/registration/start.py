@@ -18,6 +18,7 @@ from engine.registration.settings import StartName, Term
 from engine.registration.solvers.gradient import iterate
 from engine.registration.terms.images import image_term
 from engine.transforms import Affine
+from engine.transforms.rigid import header_position, plane_normal, quaternion_matrix, rigid_matrix
 
 _ROUGH_VOXELS, _FINE_VOXELS = 7000, 50_000
 _FINALISTS_SHARE = 0.85
@@ -33,7 +34,7 @@ def find_start(fixed: Pyramid, moving: Pyramid, how: StartName, check_cancel: Ca
     if how == "header":
         return Affine(header)
     if how == "centres":
-        return Affine(_rigid(header[:3, :3], fixed.outline.mean(axis=0), moving.outline.mean(axis=0)))
+        return Affine(rigid_matrix(header[:3, :3], fixed.outline.mean(axis=0), moving.outline.mean(axis=0)))
     found = rough_starts(fixed, moving, check_cancel)
     finalists = [matrix for score, matrix in found if score >= _FINALISTS_SHARE * found[0][0]]
     if len(finalists) == 1:
@@ -49,12 +50,12 @@ def rough_starts(fixed: Pyramid, moving: Pyramid, check_cancel: Callable[[], Non
     """Distinct rigid maps with their scores, best first."""
     header, rough = header_position(fixed.grid, moving.grid), Search(fixed, moving, check_cancel)
     centres = fixed.outline.mean(axis=0), moving.outline.mean(axis=0)
-    turned = [_rigid(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
+    turned = [rigid_matrix(header[:3, :3] @ rotation, *centres) for rotation in _rotations(fixed.grid)]
     shifts = _shifts(fixed, moving, rough.spacing_mm)
-    shifted = [_rigid(header[:3, :3], centres[0] + shift, centres[1]) for shift in shifts]
+    shifted = [rigid_matrix(header[:3, :3], centres[0] + shift, centres[1]) for shift in shifts]
     starts = [
         header,
-        _rigid(header[:3, :3], *centres),
+        rigid_matrix(header[:3, :3], *centres),
         *rough.best(turned, _REFINED),
         *rough.best(shifted, _REFINED // 2),
     ]
@@ -124,38 +125,10 @@ class Search:
         return model.preview().matrix
 
 
-def _rigid(rotation: Doubles, point: Doubles, target: Doubles) -> Doubles:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = rotation, target - rotation @ point
-    return matrix
-
-
-def _from_quaternion(quaternion: Doubles) -> Doubles:
-    w, x, y, z = quaternion / np.linalg.norm(quaternion)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
-
-
-def plane_normal(grid: Grid) -> Doubles:
-    """The unit normal of a single slice, in RAS+."""
-    normal = grid.ijk_from_world[grid.shape.index(1), :3]
-    return np.asarray(normal / np.linalg.norm(normal))
-
-
-def header_position(fixed: Grid, moving: Grid) -> Doubles:
-    """No motion; for slices, the least that lays one plane on the other."""
-    if not fixed.is_2d:
-        return np.eye(4)
-    source, target = plane_normal(fixed), plane_normal(moving)
-    target = target if source @ target >= 0 else -target
-    rotation = _from_quaternion(np.array([1 + source @ target, *np.cross(source, target)]))
-    return _rigid(rotation, fixed.centre, fixed.centre + target * (target @ (moving.centre - fixed.centre)))
-
-
 def _rotations(fixed: Grid) -> Iterator[Doubles]:
     if fixed.is_2d:
         for half_angle in np.linspace(0, np.pi, 24, endpoint=False):
-            yield _from_quaternion(np.array([np.cos(half_angle), *np.sin(half_angle) * plane_normal(fixed)]))
+            yield quaternion_matrix(np.array([np.cos(half_angle), *np.sin(half_angle) * plane_normal(fixed)]))
         return
     # The quarter turns of a wrong header, and then a super-Fibonacci spiral (Alexa 2022), which covers all evenly.
     for order, signs in itertools.product(itertools.permutations(np.eye(3)), itertools.product((1, -1), repeat=3)):
@@ -164,7 +137,7 @@ def _rotations(fixed: Grid) -> Iterator[Doubles]:
     for place in np.arange(_ROTATIONS) + 0.5:
         inner, outer = np.sqrt(place / _ROTATIONS), np.sqrt(1 - place / _ROTATIONS)
         a, b = 2 * np.pi * place / np.sqrt(2), 2 * np.pi * place / 1.533751168755204
-        yield _from_quaternion(np.array([inner * np.sin(a), inner * np.cos(a), outer * np.sin(b), outer * np.cos(b)]))
+        yield quaternion_matrix(np.array([inner * np.sin(a), inner * np.cos(a), outer * np.sin(b), outer * np.cos(b)]))
 
 
 def _shifts(fixed: Pyramid, moving: Pyramid, spacing_mm: float) -> Iterator[Doubles]:

@@ -32,8 +32,7 @@ from engine.quality.verdict import Review
 from engine.registration.channels import Data
 from engine.registration.guidance import labels_steered
 from engine.registration.result import Registration
-from engine.results import folder as result_folder
-from engine.results.folder import ResultFolder, kind_of, refuse_other_kind
+from engine.results.folder import RECORD, ResultFolder, kind_of, refuse_other_kind, reports_in
 from engine.results.guidance import (
     GUIDANCE_FILES,
     channel_files_in,
@@ -59,9 +58,8 @@ WARPED, LABELS, LABEL_NAMES, VOLUMES = "Warped.nii.gz", "labels.nii.gz", "labels
 VELOCITY, WARPED_TENSORS = "1Velocity.nii.gz", "WarpedTensors.nii.gz"
 # Those that would pass for a part of any result that they lay beside.
 _OF_ONE_RESULT = (WARP, INVERSE_WARP, VELOCITY, WARPED_TENSORS)
-FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, result_folder.RECORD)
+FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
 EXTRAS_RECORD, _EXTRAS_VERSION = "extras.json", 1
-RECORD, REPORTS, reports_in = result_folder.RECORD, result_folder.REPORTS, result_folder.reports_in  # MOVED
 
 
 class _RegistrationFolder(ResultFolder[RunRecord]):

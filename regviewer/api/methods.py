@@ -1,8 +1,6 @@
 """Choosing a transformation model by name, and which settings bear on a model or a metric."""
 
-from dataclasses import dataclass
-
-from engine.declarations import METRICS, MODELS, MetricSpec
+from engine.declarations import METRICS, MODELS
 from engine.registration.settings import Settings, Stage
 
 _DEFORMABLE_ONLY = ("momentum", "along", "regulariser")
@@ -15,7 +13,7 @@ SMOOTHING_FIELDS = {
 
 def with_method(settings: Settings, name: str) -> Settings:
     """Ending in that model's own stage, after the stages that have less freedom. Settings that already do are kept."""
-    if settings.stages[-1].model == name:
+    if settings.main_stage.model == name:
         return settings
     earlier = [stage for stage in settings.stages if _freedom(stage.model) < _freedom(name)]
     match = MODELS[name].match_histograms or (
@@ -39,24 +37,3 @@ def applies(field: str, choice: str) -> bool:
     specs = (*METRICS.values(), *MODELS.values())
     takers = [spec.name for spec in specs if any(each.name == field for each in spec.parameters)]
     return choice in takers or not takers
-
-
-@dataclass(frozen=True)
-class Entry:  # MOVED
-    title: str
-    help: str
-
-
-@dataclass(frozen=True)
-class Method(Entry):  # MOVED
-    stage: Stage
-    can_fold: bool = False
-    match_histograms: bool = False
-
-
-def methods() -> dict[str, Method]:  # MOVED
-    return {n: Method(s.title, s.help, Stage.of(n), s.can_fold, s.match_histograms) for n, s in MODELS.items()}
-
-
-def metrics() -> dict[str, MetricSpec]:  # MOVED
-    return dict(METRICS)

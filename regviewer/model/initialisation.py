@@ -12,9 +12,9 @@ from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid, Landmarks
 from engine.image.grid import apply_matrix
-from engine.registration.start import header_position, plane_normal
 from engine.transforms import Affine
 from engine.transforms.composition import affine_part, has_warp
+from engine.transforms.rigid import header_position, plane_normal
 from regviewer.model.planes import as_point, contains
 from regviewer.model.scene import ScanRole, Scene, UnpairedLandmark
 from regviewer.model.workspace import Workspace

@@ -8,9 +8,7 @@ from pathlib import Path
 from engine.io.images.reading import files_of
 from engine.wording import signed
 from engine.workflows.change.batch import ChangeEach
-from engine.workflows.change.result import DAYS_A_YEAR, Change, Interval, RegionChange
-from engine.workflows.change.trend import trend_of
-from engine.workflows.change.wording import trend_in_words
+from engine.workflows.change.result import DAYS_A_YEAR, Change, Interval, RegionChange, trend_in_words, trend_of
 from regviewer import __version__
 from regviewer.model.colours import BLUE_TO_ORANGE
 from regviewer.model.displays.comparisons import MagentaGreen

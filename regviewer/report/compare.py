@@ -10,9 +10,9 @@ import numpy as np
 from engine.wording import listed
 from engine.workflows.compare import wording
 from engine.workflows.compare.folder import files_behind
-from engine.workflows.compare.judging import unoriented
 from engine.workflows.compare.result import Cluster, GroupComparison
 from engine.workflows.compare.settings import JACOBIAN, LEVEL
+from engine.workflows.compare.verdict import unoriented
 from regviewer import __version__
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.compare_displays import ChosenCluster, ComparisonLayers, Searched, Significant, Uncorrected

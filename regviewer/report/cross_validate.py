@@ -7,8 +7,8 @@ from pathlib import Path
 from engine.io import read_volume
 from engine.wording import listed
 from engine.workflows.cross_validate.folder import template_folder
-from engine.workflows.cross_validate.folds import FOLDS, Fold
 from engine.workflows.cross_validate.result import STAGES, CrossValidation, Stage
+from engine.workflows.cross_validate.settings import FOLDS, Fold
 from engine.workflows.cross_validate.tables import findings, listings
 from engine.workflows.template.folder import TEMPLATE
 from regviewer import __version__

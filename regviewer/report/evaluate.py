@@ -9,11 +9,16 @@ from matplotlib.ticker import FuncFormatter
 
 from engine.declarations import METRICS, MODELS
 from engine.wording import counted, listed
-from engine.workflows.evaluate.judging import judged
-from engine.workflows.evaluate.measures import MEASURES, Measure
-from engine.workflows.evaluate.result import Evaluation
-from engine.workflows.evaluate.statistics import RegionSummary, spreads
-from engine.workflows.evaluate.wording import contrast_text, correlation_text, p_text, summary_rows
+from engine.workflows.evaluate.result import MEASURES, Evaluation, Measure
+from engine.workflows.evaluate.statistics import (
+    RegionSummary,
+    contrast_text,
+    correlation_text,
+    p_text,
+    spreads,
+    summary_rows,
+)
+from engine.workflows.evaluate.verdict import judge
 from regviewer import __version__
 from regviewer.api.presets import shipped_presets
 from regviewer.model.drawing import Overlay, draw
@@ -101,7 +106,7 @@ def _renamed(evaluation: Evaluation) -> Evaluation:
     candidates = tuple(each.model_copy(update={"name": methods[each.name]}) for each in candidates)
     settings = evaluation.settings.model_copy(update={"candidates": candidates})
     renamed = replace(evaluation, settings=settings, cases=cases, scores=scores)
-    return replace(renamed, assessment=anonymised(judged(renamed), evaluation.inputs))
+    return replace(renamed, assessment=anonymised(judge(renamed), evaluation.inputs))
 
 
 def _pictures(worst: CaseLayers, options: ReportOptions) -> Iterator[Section]:

@@ -12,8 +12,7 @@ from engine.image import Volume
 from engine.io.images.reading import files_of
 from engine.wording import signed
 from engine.workflows.label.batch import LabelEach
-from engine.workflows.label.result import Labelling, Region
-from engine.workflows.label.tables import TISSUE_TITLES
+from engine.workflows.label.result import TISSUE_TITLES, Labelling, Region
 from regviewer import __version__
 from regviewer.api.shipped import shipped_atlas
 from regviewer.model.layers import ScanLayer

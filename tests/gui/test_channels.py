@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from engine.registration.settings import IMAGE_METRICS, Level, Settings, Stage, Term
+from engine.registration.settings import Level, Settings, Stage, Term, image_metrics
 from regviewer.model.project.opening import read_project
 from regviewer.model.project.saving import INDEX, write_autosave
 from regviewer.model.project.snapshot import snapshot
@@ -96,7 +96,7 @@ def test_a_channel_steers_is_shown_through_the_result_and_is_kept(user, save, tm
     user.drop(save("a.nii", head()), save("b.nii", head(shift)))
     # The moving channel's header is 7 mm off within its subject.
     card = add(user, "scans", save("a2.nii", marked()), save("<b>b2.nii", marked(shift), offset=(0, -7, 0)))
-    assert [card.metrics.itemData(index) for index in range(card.metrics.count())] == list(IMAGE_METRICS)
+    assert [card.metrics.itemData(index) for index in range(card.metrics.count())] == list(image_metrics())
     pick(card.metrics, "msq")
     card.weight.setValue(10)
     pick(card.weighting, "choose")

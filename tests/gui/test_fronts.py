@@ -6,14 +6,12 @@ import sys
 import nibabel
 import numpy as np
 import pytest
-from PySide6.QtWidgets import QComboBox
 
 import engine.metrics
 import regviewer as rv
 from engine.declarations import METRICS, MODELS
 from engine.registration.settings import Level, Stage
 from regviewer.cli import main
-from regviewer.ui.tasks.register.panels import RegisterPanel
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, waves, world_points
 
 GRID = centred_grid((40, 48, 36), 3.5)
@@ -64,12 +62,6 @@ def command(*arguments):
     assert stopped.value.code == 0
 
 
-def pick(box, value):
-    assert box.findData(value) >= 0
-    box.setCurrentIndex(box.findData(value))
-    box.activated.emit(box.currentIndex())
-
-
 @pytest.fixture
 def huber(tmp_path, monkeypatch):
     """As if the file had been put into engine/metrics."""
@@ -92,14 +84,9 @@ def from_every_front(user, folder, metric, values=lambda data: data):
 
     for role, path in (("fixed", fixed), ("moving", moving), ("moving_labels", labels)):
         user.open(role, path)
-    pick(user.window.findChild(RegisterPanel).presets, "fast")
-    pick(next(box for box in user.tab("channels").findChildren(QComboBox) if box.findData("cc") >= 0), metric)
-    user.click("registration.run")
+    user.register("fast", metric=metric)
     user.wait()
-    results["window"].mkdir()
-    user.click("export.result")
-    user.choose(results["window"])
-    user.wait()
+    user.export(results["window"])
 
     options = ("--preset", "fast", "--metric", metric)
     command("register", fixed, moving, "--moving-labels", labels, *options, "-o", results["command"], "--report")

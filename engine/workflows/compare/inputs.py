@@ -15,8 +15,8 @@ from engine.errors import InputError
 from engine.io import read_volume
 from engine.measure.linear_model import Design, independent
 from engine.quality.verdict import Verdict
-from engine.results.folder import kind_of
-from engine.results.registration import RECORD, WARP
+from engine.results.folder import RECORD, kind_of
+from engine.results.registration import WARP
 from engine.results.run_record import RunRecord, read_record
 from engine.wording import some_of
 from engine.workflows.batch.folder import load_batch

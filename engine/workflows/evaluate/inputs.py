@@ -242,6 +242,3 @@ def _results(paths: list[Path], subject: Subject) -> list[Path]:
     images = [path for path in paths if not is_point_file(path) and "labels" in subject.files]
     labels = [path for path in images if _LABEL_WORDS & set(re.split(r"[\W_]+", name_of(path).lower()))]
     return [*(labels or images), *points]
-
-
-less_unlabelled = without_unlabelled  # MOVED

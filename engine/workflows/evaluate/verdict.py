@@ -89,6 +89,3 @@ def _of_tests(evaluation: Evaluation) -> Iterator[Reason]:
         yield Reason("check", f"{text}. Comparing {len(methods)} methods takes at least {needed}.")
     else:
         yield Reason("good", f"The methods are compared on {pairs} subjects, each against itself.")
-
-
-judged = judge  # MOVED

@@ -29,16 +29,18 @@ def with_preprocessing(settings: Settings, **switches: bool | None) -> Settings:
 
 
 def with_metric(settings: Settings, metric: str, *scans: Volume, linear: bool = False) -> Settings:
-    """The settings with `metric` as the one term of the last stage, or with `linear` of every linear stage.
+    """The settings with `metric` as the one term of their `main_stage`, or with `linear` of every linear stage.
 
     A stage keeps the window or bins that it had for that metric. Give the fixed and the moving scan as `scans`:
     a metric of raw intensities turns histogram matching on, unless both are CT.
     """
     name, content = metric.lower(), settings.model_dump(mode="json")
-    numbers = [number for number, stage in enumerate(settings.stages) if stage.is_linear] if linear else [-1]
+    numbers = [
+        number for number, stage in enumerate(settings.stages) if stage.is_linear == (linear or settings.is_linear)
+    ]
     if not numbers:
         raise InputError(f"These settings have no linear stage to give the metric {name} to.")
-    for stage in (content["stages"][number] for number in numbers):
+    for stage in (content["stages"][number] for number in (numbers if linear else numbers[-1:])):
         own: dict[str, Any] = next((term for term in stage["terms"] if term["metric"] == name), {})
         stage["terms"] = [own | {"metric": name, "weight": 1}]
     return with_preprocessing(settings_from(content), match_histograms=histogram_matching([name], *scans))

@@ -23,9 +23,9 @@ from engine.progress import Steps
 from engine.registration.memory import coarser
 from engine.registration.pyramid import Pyramid
 from engine.registration.run import register
-from engine.registration.start import plane_normal
 from engine.registration.within_subject import WITHIN_SUBJECT, moved_rigidly
 from engine.results.run_record import GridRecord
+from engine.transforms.rigid import plane_normal
 from engine.workflows.brain import is_stripped
 from engine.workflows.label.atlas import check_places, looks_like_a_scan, share_labels
 from engine.workflows.sides import side_and_rest

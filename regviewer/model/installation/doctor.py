@@ -26,7 +26,7 @@ from engine.registration.memory import coarser
 from engine.registration.run import register
 from engine.results.run_record import software_versions
 from regviewer.api.presets import preset
-from regviewer.api.sample import sample_paths
+from regviewer.api.resources import sample_paths
 from regviewer.model.installation.fault_log import log_path
 from regviewer.model.installation.startup import OpenGlTrial, has_display, missing_libraries
 

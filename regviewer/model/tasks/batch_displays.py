@@ -13,7 +13,8 @@ from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import read_labels
 from engine.io.images.stored import Form
 from engine.registration.memory import coarser
-from engine.results.registration import LABELS, RECORD, WARPED, check_scans, load_result
+from engine.results.folder import RECORD
+from engine.results.registration import LABELS, WARPED, check_scans, load_result
 from engine.results.run_record import InputRecord, read_record
 from engine.transforms import Affine, resample
 from engine.workflows.batch.result import Row, State

@@ -15,8 +15,8 @@ from engine.workflows.evaluate.inputs import (
     OF_TABLE,
     cohort_of_references,
     given_methods,
-    less_unlabelled,
     plan,
+    without_unlabelled,
 )
 from engine.workflows.evaluate.result import MeasureName
 from engine.workflows.evaluate.settings import Candidate, EvaluationSettings, named_apart, regions_from, regions_text
@@ -212,7 +212,7 @@ def _as_references(listed: SubjectList) -> SubjectList:
         return replace(listed, faults=error.lines, notices=())
     if cohort is None or listed.scans:
         return listed
-    cohort = less_unlabelled(
+    cohort = without_unlabelled(
         replace(cohort, subjects=tuple(each for each in cohort if each.name not in listed.left_out))
     )
     return replace(listed, cohort=cohort, subjects=cohort.subjects, faults=(), notices=cohort.notices)

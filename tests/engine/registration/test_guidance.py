@@ -9,10 +9,11 @@ from engine.errors import InputError
 from engine.image import LabelMap, Landmarks, Source, Volume
 from engine.quality.assessment import assess
 from engine.quality.verdict import Review
-from engine.registration.guidance import Guidance, landmark_start
+from engine.registration.guidance import Guidance
 from engine.registration.run import register
 from engine.results.registration import load_result, save_result
 from engine.transforms import Affine, Warp
+from engine.transforms.rigid import landmark_start
 from regviewer.api.presets import preset
 from tests.truth import carry, centred_grid, distances, motion, phantom_scan, relabelled, waves, world_points
 

@@ -1,3 +1,0 @@
-"""MOVED to engine.cohort.reading"""
-
-from engine.cohort.reading import *  # noqa: F403

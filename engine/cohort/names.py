@@ -1,3 +1,0 @@
-"""MOVED to engine.cohort.subjects"""
-
-from engine.cohort.subjects import *  # noqa: F403

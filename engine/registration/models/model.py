@@ -1,3 +1,0 @@
-"""MOVED to engine.registration.stage"""
-
-from engine.registration.stage import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.registration.regularisers.folding"""
-
-from engine.registration.regularisers.folding import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""MOVED to engine.results.registration"""
-
-from engine.results.registration import *  # noqa: F403

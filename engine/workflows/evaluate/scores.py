@@ -1,3 +1,0 @@
-"""MOVED to engine.workflows.evaluate.result"""
-
-from engine.workflows.evaluate.result import *  # noqa: F403

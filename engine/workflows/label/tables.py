@@ -1,3 +1,0 @@
-"""MOVED to engine.workflows.label.result"""
-
-from engine.workflows.label.result import *  # noqa: F403

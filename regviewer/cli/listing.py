@@ -1,3 +1,0 @@
-"""MOVED to regviewer.cli.sources"""
-
-from regviewer.cli.sources import *  # noqa: F403
