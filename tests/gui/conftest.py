@@ -3,13 +3,15 @@
 import gc
 import os
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QWheelEvent
-from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QLineEdit, QMessageBox
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLabel, QLineEdit, QMessageBox
 
 from regviewer.ui.shell.app import application
 
@@ -173,30 +175,66 @@ class User:
         self.qtbot.mouseRelease(self.view(), button, pos=QPoint(*end))
 
 
-@pytest.fixture
-def user(qapp, qtbot, tmp_path_factory, monkeypatch):
+@contextmanager
+def new_window(home):
     from regviewer.ui.shell.window import MainWindow
 
-    home = tmp_path_factory.mktemp("user")
-    for kind in ("CONFIG", "DATA", "STATE"):
-        monkeypatch.setenv(f"XDG_{kind}_HOME", str(home / kind.lower()))
-    window = MainWindow()
-    window.setGeometry(0, 0, min(1366, window.screen().size().width()), min(700, window.screen().size().height()))
-    with qtbot.waitExposed(window):
-        window.show()
-    user = User(window, qtbot)
-    yield user
-    unread = [box.text() for box in user.dialogs(QMessageBox)]
-    window.close_without_asking()
-    assert window.finish_jobs(timeout_s=PATIENCE_MS / 1000)
-    window.dispose()
-    assert not unread
-
-
-@pytest.fixture(autouse=True)
-def collected_on_this_thread():
-    """What is left of an earlier window must not be destroyed by a collection on a later job's thread."""
+    # What is left of an earlier window must not be destroyed by a collection on a later job's thread.
     gc.collect()
+    gc.freeze()  # What survives is mostly modules, which would slow every later collection.
+    with pytest.MonkeyPatch.context() as patch:
+        for kind in ("CONFIG", "DATA", "STATE"):
+            patch.setenv(f"XDG_{kind}_HOME", str(home / kind.lower()))
+        window = MainWindow()
+        window.setGeometry(0, 0, min(1366, window.screen().size().width()), min(700, window.screen().size().height()))
+        window.show()
+        assert QTest.qWaitForWindowExposed(window)
+        try:
+            yield window
+        finally:
+            window.close_without_asking()
+            assert window.finish_jobs(timeout_s=PATIENCE_MS / 1000)
+            window.dispose()
+
+
+@pytest.fixture(scope="module")
+def shared_window(qapp, tmp_path_factory):
+    """Making a window and starting OpenGL takes longer than most tests, so a module may use this fixture throughout.
+
+    Each of its tests then gets a new project in one window. That suits tests of Register that leave the user's
+    presets, preferences and recent files alone.
+    """
+    with new_window(tmp_path_factory.mktemp("user")) as window:
+        yield window
+
+
+@contextmanager
+def new_project(window):
+    gc.collect()
+    size, task = window.size(), window.register
+    try:
+        yield window
+    finally:
+        for dialog in window.findChildren(QDialog):
+            dialog.close()
+        assert window.finish_jobs(timeout_s=PATIENCE_MS / 1000)
+        task.project.file.modified = False
+        task.project.new()
+        task.model.view.convention = "radiological"
+        window.services.dialogs._folder = Path.cwd()
+        window.resize(size)
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def user(request, qapp, qtbot, tmp_path_factory):
+    if "shared_window" in request.fixturenames:
+        opened = new_project(request.getfixturevalue("shared_window"))
+    else:
+        opened = new_window(tmp_path_factory.mktemp("user"))
+    with opened as window:
+        yield (user := User(window, qtbot))
+        assert not [box.text() for box in user.dialogs(QMessageBox)]
 
 
 @pytest.fixture

@@ -9,6 +9,8 @@ from PySide6.QtWidgets import QLabel
 
 from regviewer.ui.widgets.panels import FileSlot
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 
 def test_each_bad_file_gets_a_dialog(user, ball, tmp_path):
     user.drop(ball("good.nii.gz"))

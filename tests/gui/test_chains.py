@@ -8,6 +8,8 @@ from engine.io.transforms.formats import read_transform
 from engine.registration.settings import Level, Settings, Stage
 from engine.registration.settings_file import write_settings
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 # On the rim of the fixed ball's core. The moving ball's core is 4 mm smaller.
 RIM = np.array([[24.0, 0, 0], [0, -24, 0], [0, 0, 24]])
 

@@ -14,6 +14,8 @@ from regviewer.model.project.saving import INDEX, write_autosave
 from regviewer.model.project.snapshot import snapshot
 from regviewer.ui.services.loader import LayoutDialog
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 SHAPE = (32, 32, 32)
 AFFINE = np.array([[3.0, 0, 0, -46.5], [0, 3, 0, -46.5], [0, 0, 3, -46.5], [0, 0, 0, 1]])
 WORLD = np.moveaxis(np.indices(SHAPE), 0, -1) * 3.0 - 46.5

@@ -7,6 +7,8 @@ from PySide6.QtWidgets import QMessageBox
 
 from regviewer.ui.tasks.register.export import ExtrasDialog
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 # Of the moving ball, in RAS+.
 SHIFT = np.array([14.0, -6, 0])
 

@@ -12,6 +12,8 @@ from engine.io import read_labels, read_mask
 from engine.io.points import COLUMNS, read_landmarks
 from regviewer.ui.tasks.register.fix import BrushSection
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 MARK = np.array([-20.0, 10, 0])
 SHIFT = np.array([8.0, -6, 0])
 LEFT = Qt.MouseButton.LeftButton

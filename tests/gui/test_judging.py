@@ -18,6 +18,8 @@ from engine.transforms import Affine
 from regviewer.ui.services.export import ReportDialog
 from regviewer.ui.tasks.register.quality import gains
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 MARK = (-15.0, 11.0, 9.0)
 LEFT = Qt.MouseButton.LeftButton
 

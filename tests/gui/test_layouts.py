@@ -10,6 +10,8 @@ from PySide6.QtCore import QPoint, Qt
 from regviewer.model.drawing import Note, Overlay
 from tests.gui.test_sides import marker_side, write_marked
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 LEFT = Qt.MouseButton.LeftButton
 
 

@@ -16,6 +16,8 @@ from regviewer.model.layers import label_layer, scan_layer
 from regviewer.model.result import derive_result
 from regviewer.ui.tasks.register.layers import HistogramPlot
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 GRID = Grid((45, 45, 45), np.array([[-2.0, 0, 0, 44], [0, 2, 0, -44], [0, 0, 2, -44], [0, 0, 0, 1]]))
 WORLD = apply_matrix(GRID.world_from_ijk, np.moveaxis(np.indices(GRID.shape), 0, -1))
 # The moving scan's mark lies 12 mm anterior to the fixed scan's, and the warp brings it back.

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 SHAPE, SPACING = np.array([20, 24, 16]), np.array([4.0, 3.5, 5.0])
 AXIS_ORDERS = list(itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)))
 

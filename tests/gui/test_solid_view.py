@@ -8,6 +8,8 @@ from PySide6.QtCore import QPoint, Qt
 from regviewer.model.viewport import Orbit
 from tests.gui.test_sides import letter_in
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 
 def write_lopsided(path, flipped):
     """A ball with a thin rod out to its left, and a bright spot inside: on the left, in front, and level with it."""

@@ -15,6 +15,8 @@ from regviewer.model.drawing import warm_kernels
 from regviewer.model.layers import scan_layer
 from regviewer.model.result import derive_result
 
+pytestmark = pytest.mark.usefixtures("shared_window")
+
 GRID = Grid((13, 13, 13), np.array([[-8.0, 0, 0, 48], [0, 8, 0, -48], [0, 0, 8, -48], [0, 0, 0, 1]]))
 WORLD = apply_matrix(GRID.world_from_ijk, np.moveaxis(np.indices(GRID.shape), 0, -1))
 LEFT, RIGHT = (-24, 0, 0), (24, 0, 0)
