@@ -215,8 +215,8 @@ class Magnitude(_Distance):
 class InverseConsistency(_Distance):
     """The inverse consistency error: how far a point lands from its start after the warp and its inverse."""
 
-    name, title, shortcut = "round_trip", "Inverse consistency", "O"
-    tip = "How far a point lands from its start after the warp and then its inverse"
+    name, title, shortcut = "round_trip", "Inverse error", "O"
+    tip = "The inverse consistency error: how far a point lands from its start after the warp and then its inverse"
     stops = PALE_TO_RED
 
     def available(self, scene: Scene) -> bool:
@@ -236,7 +236,7 @@ class InverseConsistency(_Distance):
 
     def legend(self, scene: Scene) -> Legend:
         text = "How far a point misses its start after the warp and its inverse. Clear is good; a voxel is too much."
-        return self.scale(scene, "Round-trip error", text)
+        return self.scale(scene, "Inverse consistency error", text)
 
 
 @dataclass(eq=False)
