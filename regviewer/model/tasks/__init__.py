@@ -102,6 +102,20 @@ class TaskModel(Observable):
         self._scene_changed(before, self.scene)
 
     def _scene_changed(self, before: Scene, scene: Scene) -> None:
-        """Runs ahead of every watcher, so that none sees a new scan through the old view."""
+        """Runs ahead of every watcher, so that none sees a new scan through the old view.
+
+        New work is shown whole, and rulers go with the scan that they measured.
+        """
         if scene.reference is not None and scene.reference is not before.reference:
             self.view.fit(scene.reference)
+        is_new = [old is not new for old, new in zip(_contents(before), _contents(scene), strict=True)]
+        if is_new[0]:
+            self.rulers.ends = ()
+        if any(is_new) or (scene.preview is not None and before.preview is None):
+            self.view.update(before=False, played=1.0, playing=False, hidden=())
+
+
+def _contents(scene: Scene) -> list[object]:
+    """The reference, fixed and moving images, and the registration."""
+    images = (layer and layer.image for layer in (scene.reference, scene.fixed, scene.moving))
+    return [*images, scene.result and scene.result.registration]

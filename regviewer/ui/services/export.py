@@ -12,7 +12,7 @@ from regviewer.model.jobs import Job, JobRunner
 from regviewer.model.tasks import TaskModel
 from regviewer.report import SUFFIXES, ReportOptions
 from regviewer.ui.services.dialogs import Dialogs
-from regviewer.ui.widgets import Text, named
+from regviewer.ui.widgets import Text, dialog_buttons, named
 
 Write: TypeAlias = Callable[[list[Path], ReportOptions], object]
 
@@ -42,11 +42,10 @@ class ReportDialog(QDialog):
         self.anonymous.setChecked(bool(dialogs.parent.property("anonymous_reports")))
         self.at_crosshair = QCheckBox("Take the slices through the crosshair")
         self.at_crosshair.setToolTip("Otherwise they pass near the middle of the anatomy")
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons = dialog_buttons(self, "Cancel")
         save = named(buttons.addButton("Save…", QDialogButtonBox.ButtonRole.AcceptRole), "report.save")
         save.setToolTip("Choose a name for the two files")
-        buttons.accepted.connect(self._choose_file)
-        buttons.rejected.connect(self.reject)
+        self.accepted.connect(self._choose_file)
         layout = QVBoxLayout(self)
         layout.setSpacing(10)
         layout.addWidget(Text("The verdict, pictures, volumes and methods of the run on show,\nas PDF and as HTML."))
@@ -61,7 +60,6 @@ class ReportDialog(QDialog):
         through = view.crosshair if self.at_crosshair.isChecked() else None
         options = ReportOptions(self.anonymous.isChecked(), view.convention, through)
         dialogs.parent.setProperty("anonymous_reports", options.anonymous)
-        self.accept()
         dialogs.choose_new_file(
             "Save the report",
             "Report (*.pdf *.html)",

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QRadioButton, QSpinBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QRadioButton, QSpinBox, QVBoxLayout, QWidget
 
 from engine.image import VolumeChoice
 from engine.io import SeveralVolumes, TensorLayout, UnknownLayout
@@ -21,7 +21,7 @@ from regviewer.model.scene import Role
 from regviewer.ui.services.dialogs import Dialogs, open_dialog
 from regviewer.ui.services.jobs import Jobs
 from regviewer.ui.services.series_browser import SeriesBrowser
-from regviewer.ui.widgets import Text, row
+from regviewer.ui.widgets import Text, dialog_buttons, row
 
 _COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
 _Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | ConflictingForms
@@ -191,9 +191,7 @@ class LayoutDialog(QDialog):
             layout.addWidget(button)
         advice = "A wrong layout turns the fibres the wrong way. Check their direction lines once it is open."
         layout.addWidget(Text(advice, "muted", wrap=True))
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Open", "Cancel")
         layout.addWidget(buttons)
         self.accepted.connect(lambda: answer(next(name for name, each in self.choices.items() if each.isChecked())))
         self.rejected.connect(lambda: answer(None))
@@ -216,9 +214,7 @@ class VolumeDialog(QDialog):
         self.number = QSpinBox(minimum=1, maximum=count, suffix=f" of {count}")
         self.number.setToolTip("The first volume is 1")
         self.one.toggled.connect(self.number.setEnabled)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Open", "Cancel")
         layout = QVBoxLayout(self)
         layout.setSpacing(8)
         layout.addWidget(Text(f"{name} holds {count} volumes. Which is to be opened?", wrap=True))

@@ -28,7 +28,7 @@ from regviewer.model.channels import SIDES
 from regviewer.model.jobs import Control, Job
 from regviewer.model.origins import Origin
 from regviewer.ui.services.jobs import Jobs
-from regviewer.ui.widgets import Text, plain_tip
+from regviewer.ui.widgets import Text, dialog_buttons, plain_tip
 from regviewer.ui.widgets.tables import table
 
 if TYPE_CHECKING:
@@ -81,9 +81,7 @@ class SeriesBrowser(QDialog):
         self.table.cellClicked.connect(self._mark)
         self._show_label_columns(False)
         self.table.cellDoubleClicked.connect(self._open_row)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Open", "Cancel")
         self._open = buttons.button(QDialogButtonBox.StandardButton.Open)
         self._open.setToolTip("Open the marked series")
         buttons.button(QDialogButtonBox.StandardButton.Cancel).setToolTip("Stop, and open nothing")

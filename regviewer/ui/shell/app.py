@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from engine.errors import InputError
 from regviewer.model.installation.startup import OpenGlTrial, compile_in_background, has_display, missing_libraries
-from regviewer.ui.shell.process import give_back, keep_responsive, share_arenas
+from regviewer.ui.shell.process import keep_responsive, release_memory, share_arenas
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
@@ -67,7 +67,7 @@ def show_window(trial: OpenGlTrial | None = None) -> "MainWindow":
         if trial is not None and not (graphics := trial.outcome()).works:
             _refuse(graphics.text)
         window = MainWindow()
-        window.register.model.watch(lambda: QTimer.singleShot(_WINDING_DOWN_MS, window, give_back), "history")
+        window.register.model.watch(lambda: QTimer.singleShot(_WINDING_DOWN_MS, window, release_memory), "history")
         window.show()
         keep_responsive()
     finally:

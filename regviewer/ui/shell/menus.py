@@ -26,7 +26,7 @@ from regviewer.model.jobs import Control, Job, JobRunner
 from regviewer.model.preferences import Preferences
 from regviewer.ui.services.commands import Actions, Command
 from regviewer.ui.services.dialogs import Dialogs, open_dialog
-from regviewer.ui.widgets import Text
+from regviewer.ui.widgets import Text, dialog_buttons
 
 _SAMPLE_CREDITS = (
     "The sample is the MNI ICBM152 2009a template (Fonov et al. 2009, 2011) and the Colin27 average, copyright "
@@ -172,9 +172,8 @@ class ShortcutSheet(QDialog):
                 grid.addWidget(Text(meaning), line, 3 * column + 1)
             filled[column] += len(entries) + 2
             grid.setColumnMinimumWidth(3 * column + 2, 12)
-        area, buttons = QScrollArea(), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        area, buttons = QScrollArea(), dialog_buttons(self, "Close")
         area.setWidget(page)
-        buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         layout.addWidget(area)
         layout.addWidget(buttons)
@@ -201,9 +200,8 @@ class DoctorDialog(QDialog):
         self.setWindowTitle("Check this installation")
         self.outcome = Text("Checking… The first time, this takes half a minute.", "strong")
         self.findings = QPlainTextEdit(readOnly=True)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        buttons = dialog_buttons(self, "Close")
         buttons.addButton("Copy", QDialogButtonBox.ButtonRole.ActionRole).clicked.connect(self._copy)
-        buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         for part in (self.outcome, self.findings, buttons):
             layout.addWidget(part)

@@ -69,7 +69,7 @@ def share_arenas() -> None:
         glibc.mallopt(_M_ARENA_MAX, _ARENAS)
 
 
-def give_back() -> None:
+def release_memory() -> None:
     """Python collects by the count of objects, so a small cycle can keep a whole warp for many runs."""
     gc.collect()
     if glibc := _glibc():

@@ -6,7 +6,7 @@ from typing import get_args
 
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QPainter, QShowEvent
-from PySide6.QtWidgets import QApplication, QGridLayout, QScrollArea, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QGridLayout, QScrollArea, QTabWidget, QWidget
 
 from regviewer.model.planes import Orientation
 from regviewer.model.tasks import TaskModel
@@ -16,7 +16,7 @@ from regviewer.ui.views.slices import BeforeView, LightboxView, SliceView
 from regviewer.ui.views.solid import SolidView
 from regviewer.ui.views.tools import Tools
 from regviewer.ui.views.vtk_view import VtkView
-from regviewer.ui.widgets import ElidedText, row
+from regviewer.ui.widgets import ElidedText, column, row
 from regviewer.ui.widgets.binding import track
 from regviewer.ui.widgets.panels import TabPage, Welcome
 from regviewer.ui.widgets.theme import colour
@@ -51,6 +51,8 @@ class SidePane(QTabWidget):
 
 
 class ViewArea(QWidget):
+    """Follows `ViewState.layout`. Until a scan is open, the `welcome` stands in the place of the views."""
+
     def __init__(
         self, model: TaskModel, repaints: Repaints, tools: Tools, welcome: Welcome, side_pane: SidePane, parent: QWidget
     ) -> None:
@@ -68,14 +70,8 @@ class ViewArea(QWidget):
         self._placed: dict[QWidget, tuple[int, int]] = {}
         self._panes = QGridLayout()
         self._panes.setSpacing(1)
-        self._middle = QVBoxLayout()
-        self._middle.setSpacing(1)
-        self._middle.addWidget(self._header)
-        self._middle.addLayout(self._panes, 1)
-        self._middle.addWidget(self.legends)
-        self.setLayout(whole := row(self.side_pane, spacing=1))
-        whole.setContentsMargins(1, 0, 0, 0)
-        whole.insertLayout(0, self._middle, 1)
+        self._middle = column(self._header, self._panes, self.legends, stretch=self._panes, spacing=1)
+        self.setLayout(row(self._middle, self.side_pane, stretch=self._middle, spacing=1, margins=(1, 0, 0, 0)))
         track(self, model, self._arrange, "scene", "layout", "large_plane")
         track(self, model, self._name_sides, "scene", "options")
 

@@ -2,13 +2,13 @@
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from regviewer.model.drawing import Legend, unoriented_scans
 from regviewer.model.planes import CONVENTION_NOTES
 from regviewer.model.tasks import TaskModel
 from regviewer.ui.views.tools import Tools
-from regviewer.ui.widgets import ElidedText, Text, plain_tip, row
+from regviewer.ui.widgets import ElidedText, Text, column, plain_tip, row
 from regviewer.ui.widgets.binding import track
 
 _MARGIN, _GAP = 10, 16
@@ -26,11 +26,8 @@ class Caption(QWidget):
         self._model = model
         self.title, self.convention = ElidedText("", "strong"), Text("", "muted")
         self._doubt = Text("", "warning", wrap=True)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(_MARGIN, 5, _MARGIN, 5)
-        layout.setSpacing(2)
-        layout.addLayout(row(self.title, self.convention, stretch=self.title, spacing=_GAP))
-        layout.addWidget(self._doubt)
+        line = row(self.title, self.convention, stretch=self.title, spacing=_GAP)
+        self.setLayout(column(line, self._doubt, spacing=2, margins=(_MARGIN, 5, _MARGIN, 5)))
         track(self, model, self._refresh, "scene", "comparison", "options", "convention")
 
     def resizeEvent(self, _: QResizeEvent) -> None:
@@ -79,10 +76,7 @@ class _Entry(QWidget):
         super().__init__()
         key, text = QWidget(), Text(legend.text, "muted", wrap=True)
         key.setFixedWidth(_KEY_WIDTH)
-        lines = QVBoxLayout(key)
-        lines.setContentsMargins(0, 0, 0, 0)
-        lines.setSpacing(1)
-        lines.addWidget(Text(legend.title, "muted" if hint else "strong", wrap=True))
+        key.setLayout(lines := column(Text(legend.title, "muted" if hint else "strong", wrap=True), spacing=1))
         if legend.stops:
             lines.addWidget(_ColourBar(legend))
         lines.addStretch()
@@ -99,9 +93,8 @@ class Legends(QWidget):
         self._model, self._tools = model, tools
         self._shown: dict[Legend, _Entry] = {}
         self._count = 0
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(10, 4, 10, 2)
-        self._layout.setSpacing(4)
+        self._layout = column(spacing=4, margins=(10, 4, 10, 2))
+        self.setLayout(self._layout)
         self._layout.addStretch()
         track(self, model, self._refresh, "scene", "style", "comparison", "options", "tool", "study", "jobs")
 

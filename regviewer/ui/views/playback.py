@@ -1,7 +1,6 @@
-"""What changes in the views by itself: the flicker, the playing warp, and the return to the result."""
+"""What changes in the views by itself: the flicker and the playing warp."""
 
 import math
-import weakref
 
 from PySide6.QtCore import QElapsedTimer, QObject, QTimer
 
@@ -15,35 +14,17 @@ _THERE_AND_BACK_MS = 3000
 
 
 class Playback(QObject):
+    """Runs the timers of a task's view, for as long as `parent` lives."""
+
     def __init__(self, model: TaskModel, repaints: Repaints, parent: QObject) -> None:
         super().__init__(parent)
         self._model, self._repaints = model, repaints
-        self._seen: dict[str, object] = {}
-        self._previewing = False
         self._clock = QElapsedTimer()
         self._frames, self._turns = QTimer(self, interval=_FRAME_MS), QTimer(self)
         self._frames.timeout.connect(self._next_frame)
         self._turns.timeout.connect(self._turn)
-        track(self, model, self._follow_scene, "scene")
         track(self, model, self._follow_playing, "playing")
         track(self, model, self._follow_flicker, "scene", "comparison", "options")
-
-    def _changed(self, key: str, *things: object) -> bool:
-        """Since the last call with this key. Nothing is kept alive."""
-        now = [thing and weakref.ref(thing) for thing in things]
-        before, self._seen[key] = self._seen.get(key, now), now
-        return before != now
-
-    def _follow_scene(self) -> None:
-        """New work is shown whole, and rulers go with the scan that they measured."""
-        scene, view = self._model.scene, self._model.view
-        if self._changed("reference", scene.reference and scene.reference.image):
-            self._model.rulers.ends = ()
-        new_scans = self._changed("scans", *(layer and layer.image for layer in (scene.fixed, scene.moving)))
-        new_run = self._changed("run", scene.result and scene.result.registration)
-        was_previewing, self._previewing = self._previewing, scene.preview is not None
-        if new_scans or new_run or (self._previewing and not was_previewing):
-            view.update(before=False, played=1.0, playing=False, hidden=())
 
     def _follow_playing(self) -> None:
         if self._model.view.playing:

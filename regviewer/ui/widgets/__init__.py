@@ -6,13 +6,27 @@ Labels made here never read markup, so a file named `<b>x</b>` stays text.
 import html
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QAction, QDropEvent, QIcon, QPainter, QPaintEvent
-from PySide6.QtWidgets import QAbstractButton, QBoxLayout, QHBoxLayout, QLabel, QPushButton, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QBoxLayout,
+    QDialog,
+    QDialogButtonBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QToolButton,
+    QWidget,
+)
 
 Widget = TypeVar("Widget", bound=QWidget)
+Part: TypeAlias = QWidget | QLayout
+# Left, top, right and bottom, in logical pixels.
+Margins: TypeAlias = tuple[int, int, int, int]
 
 
 def plain_tip(text: str) -> str:
@@ -87,12 +101,14 @@ def follow(button: QAbstractButton, action: QAction) -> QAbstractButton:
 
 
 def push_button(action: QAction, kind: str = "") -> QAbstractButton:
+    """A button with the action's title. `kind` picks a look from the style sheet."""
     button = QPushButton()
     button.setProperty("kind", kind)
     return follow(button, action)
 
 
 def icon_button(action: QAction) -> QAbstractButton:
+    """A flat button with the action's icon."""
     return follow(tool_button(action.icon(), action.toolTip()), action)
 
 
@@ -110,12 +126,23 @@ def tool_button(picture: QIcon, tip: str) -> QToolButton:
     return button
 
 
-def row(*widgets: QWidget, stretch: QWidget | None = None, spacing: int = 6) -> QBoxLayout:
+def row(*parts: Part, stretch: Part | None = None, spacing: int = 6, margins: Margins = (0, 0, 0, 0)) -> QBoxLayout:
+    """A layout that holds widgets and layouts from left to right. The part `stretch` takes the room that is left."""
     layout = QHBoxLayout()
-    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setContentsMargins(*margins)
     layout.setSpacing(spacing)
-    for widget in widgets:
-        layout.addWidget(widget, int(widget is stretch))
+    for part in parts:
+        if isinstance(part, QWidget):
+            layout.addWidget(part, int(part is stretch))
+        else:
+            layout.addLayout(part, int(part is stretch))
+    return layout
+
+
+def column(*parts: Part, stretch: Part | None = None, spacing: int = 6, margins: Margins = (0, 0, 0, 0)) -> QBoxLayout:
+    """As `row`, from top to bottom."""
+    layout = row(*parts, stretch=stretch, spacing=spacing, margins=margins)
+    layout.setDirection(QBoxLayout.Direction.TopToBottom)
     return layout
 
 
@@ -125,14 +152,19 @@ def small(button: QAbstractButton, pixels: int = 24) -> QAbstractButton:
     return button
 
 
-def column(*widgets: QWidget, spacing: int = 6) -> QBoxLayout:
-    """A layout without margins that holds the widgets from top to bottom."""
-    layout = row(*widgets, spacing=spacing)
-    layout.setDirection(QBoxLayout.Direction.TopToBottom)
-    return layout
+def dialog_buttons(dialog: QDialog, *names: str) -> QDialogButtonBox:
+    """Qt's standard buttons of these names, such as "Ok" and "Cancel", which accept or reject the dialog."""
+    buttons = QDialogButtonBox()
+    for name in names:
+        buttons.addButton(QDialogButtonBox.StandardButton[name])
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    return buttons
 
 
 class DropTarget(QObject):
+    """Gives `take` the local files that are dropped on a widget."""
+
     def __init__(self, widget: QWidget, take: Callable[[list[Path]], object]) -> None:
         super().__init__(widget)
         self._take = take

@@ -12,11 +12,29 @@ from engine.image import Grid
 from regviewer.api.resources import resource
 from regviewer.model.scene import BELONGS_TO, Role
 from regviewer.model.tasks import TaskModel
-from regviewer.ui.widgets import DropTarget, ElidedText, Text, icon_button, named, plain_tip, push_button, row, small
+from regviewer.ui.widgets import (
+    DropTarget,
+    ElidedText,
+    Text,
+    column,
+    icon_button,
+    named,
+    plain_tip,
+    push_button,
+    row,
+    small,
+)
 from regviewer.ui.widgets.binding import track
 
 _COLUMN_WIDTH, _SLOT_TITLE_WIDTH = 330, 94
 _CENTRE = Qt.AlignmentFlag.AlignHCenter
+
+
+def _step_number(text: str = "") -> Text:
+    number = Text(text, "step")
+    number.setFixedSize(18, 18)
+    number.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    return number
 
 
 class Panel(QWidget):
@@ -26,24 +44,20 @@ class Panel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.number, heading = Text("", "step"), Text(self.title, "heading")
-        self.number.setFixedSize(18, 18)
-        self.number.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.number, heading = _step_number(), Text(self.title, "heading")
         self.header = row(self.number, heading, stretch=heading, spacing=8)
-        self.body = QVBoxLayout(self)
-        self.body.setContentsMargins(12, 7, 12, 8)
-        self.body.setSpacing(5)
-        self.body.addLayout(self.header)
+        self.body = column(self.header, spacing=5, margins=(12, 7, 12, 8))
+        self.setLayout(self.body)
 
 
 class Column(QWidget):
+    """The panels, numbered from the top. It scrolls on a small screen."""
+
     def __init__(self, panels: Sequence[Panel]) -> None:
         super().__init__()
         self.setFixedWidth(_COLUMN_WIDTH)
         content = QWidget()
-        layout = QVBoxLayout(content)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
+        content.setLayout(layout := column(spacing=0))
         for number, panel in enumerate(panels, start=1):
             if number > 1:
                 rule = named(QFrame(), "rule")
@@ -63,9 +77,8 @@ class Tab(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.body = QVBoxLayout(self)
-        self.body.setContentsMargins(10, 8, 10, 8)
-        self.body.setSpacing(6)
+        self.body = column(margins=(10, 8, 10, 8))
+        self.setLayout(self.body)
 
 
 class TabPage(NamedTuple):
@@ -90,11 +103,8 @@ class Welcome(QWidget):
         steps.setSpacing(10)
         steps.setAlignment(_CENTRE)
         for index, (step, words) in enumerate(advice):
-            number = Text(str(index + 1), "step")
-            number.setFixedSize(18, 18)
-            number.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            for column, text in enumerate((number, Text(step, "strong"), Text(words, "muted"))):
-                steps.addWidget(text, index, column)
+            for place, text in enumerate((_step_number(str(index + 1)), Text(step, "strong"), Text(words, "muted"))):
+                steps.addWidget(text, index, place)
         offered = row(Text(offer[0], "muted"), push_button(offer[1], "primary"), spacing=10)
         offered.setAlignment(_CENTRE)
         layout = QVBoxLayout(self)
@@ -131,11 +141,8 @@ class FileSlot(QFrame):
         self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         buttons = [small(icon_button(action)) for action in (remove, choose)]
         self._remove = buttons[0]
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(7, 0, 1, 0)
-        layout.setSpacing(0)
-        layout.addLayout(row(title, self.name, *buttons, stretch=self.name, spacing=0))
-        layout.addWidget(self.notices)
+        line = row(title, self.name, *buttons, stretch=self.name, spacing=0)
+        self.setLayout(column(line, self.notices, spacing=0, margins=(7, 0, 1, 0)))
         self.notices.setContentsMargins(0, 0, 4, 4)
         if take is not None:
             DropTarget(self, take)

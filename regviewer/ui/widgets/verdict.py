@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QGridLayout, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QGridLayout, QListWidgetItem, QPushButton, QWidget
 
 from engine.quality.verdict import Assessment, Place
 from regviewer.model.planes import Point
 from regviewer.model.wording import VERDICT_MARKS, VERDICT_MEANINGS, position_text
-from regviewer.ui.widgets import Text, named, plain_tip
+from regviewer.ui.widgets import Text, column, named, plain_tip
 from regviewer.ui.widgets.tables import EntryList
 
 _PLACES_IN_SIGHT = 4
@@ -38,11 +38,7 @@ class VerdictCard(QWidget):
         self._more = named(QPushButton(), "quality.more")
         self._more.setToolTip("Show or hide the other checks, which all passed")
         self._more.clicked.connect(self._toggle)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(banner)
-        layout.addLayout(self._list)
-        layout.addWidget(self._more)
+        self.setLayout(column(banner, self._list, self._more))
 
     def show_verdict(self, assessment: Assessment, run: str) -> None:
         self._assessment = assessment
@@ -75,8 +71,8 @@ class VerdictCard(QWidget):
             mark.setStyleSheet("font-weight: bold")
             mark.setFixedWidth(14)
             words.setMinimumWidth(1)
-            for column, label in enumerate((mark, words)):
-                self._list.addWidget(label, len(self._rows), column)
+            for place, label in enumerate((mark, words)):
+                self._list.addWidget(label, len(self._rows), place)
             self._rows.append((mark, words))
         for (mark, words), reason in zip(self._rows, shown, strict=False):
             mark.say(VERDICT_MARKS[reason.verdict])
@@ -99,11 +95,7 @@ class Places(QWidget):
         self.list = EntryList("Click a place to take the crosshair there")
         self.list.itemClicked.connect(self._visit)
         self.list.itemActivated.connect(self._visit)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(Text(title, "strong"))
-        layout.addWidget(self.list)
+        self.setLayout(column(Text(title, "strong"), self.list, spacing=4))
 
     def offer(self, places: tuple[Place, ...]) -> None:
         self.setVisible(bool(places))

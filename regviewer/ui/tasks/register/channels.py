@@ -33,7 +33,7 @@ from regviewer.ui.services.commands import Actions, Command
 from regviewer.ui.services.dialogs import IMAGES, POINTS, Dialogs
 from regviewer.ui.tasks.register.editors import HelpBox
 from regviewer.ui.tasks.register.loading import SceneLoader
-from regviewer.ui.widgets import DropTarget, ElidedText, Text, WheelGuard, named, plain_tip, row, tool_button
+from regviewer.ui.widgets import DropTarget, ElidedText, Text, WheelGuard, column, named, plain_tip, row, tool_button
 from regviewer.ui.widgets.binding import track
 from regviewer.ui.widgets.panels import Tab
 from regviewer.ui.widgets.theme import icon
@@ -188,13 +188,8 @@ class ChannelCard(QFrame):
         for index, (title, widget) in enumerate((lines | {"Weight": slider, "Where": self.weighting}).items()):
             grid.addWidget(self._titles[title], index, 0)
             grid.addWidget(widget, index, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(7, 4, 4, 5)
-        layout.setSpacing(2)
-        layout.addLayout(row(self._title, self.shown, self.remove, stretch=self._title, spacing=2))
-        layout.addLayout(grid)
-        layout.addWidget(self._help)
-        layout.addWidget(self.problem)
+        header = row(self._title, self.shown, self.remove, stretch=self._title, spacing=2)
+        self.setLayout(column(header, grid, self._help, self.problem, spacing=2, margins=(7, 4, 4, 5)))
 
     def refresh(self) -> None:
         scene, settings, is_main = self._model.scene, self._model.workspace.settings, self.number == 1

@@ -8,9 +8,7 @@ from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDialog,
-    QDialogButtonBox,
     QFormLayout,
-    QHBoxLayout,
     QHeaderView,
     QPushButton,
     QTableWidget,
@@ -27,7 +25,7 @@ from engine.registration.settings_file import settings_from
 from regviewer.api.methods import SMOOTHING_FIELDS, applies
 from regviewer.model.workspace import Workspace
 from regviewer.ui.tasks.register.editors import Editors
-from regviewer.ui.widgets import Text, row, tool_button
+from regviewer.ui.widgets import Text, column, dialog_buttons, row, tool_button
 from regviewer.ui.widgets.theme import icon
 
 # Whether the update is smoothed, and whether the total field is.
@@ -106,10 +104,9 @@ class StagePage(QWidget):
         self.model, self._form, self._help = self.stage.chooser, Form(self.stage), Text("", "muted", wrap=True)
         self.terms = RowsTable("Metric terms", "only the ratios of the weights matter", Term, values["terms"])
         self.schedule = RowsTable("Schedule", "coarse to fine; lengths in fixed voxels", Level, values["schedule"])
-        forms = QHBoxLayout()
-        forms.setSpacing(24)
-        forms.addWidget(self._form, 1)
-        forms.addWidget(self.regulariser, 1)
+        forms = row(spacing=24)
+        for form in (self._form, self.regulariser):
+            forms.addWidget(form, 1)
         layout = QVBoxLayout(self)
         layout.setSpacing(8)
         layout.addWidget(self._help)
@@ -145,21 +142,18 @@ class RowsTable(QWidget):
         self._table.setTabKeyNavigation(False)
         self._table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         header = self._table.horizontalHeader()
-        for column, widget in enumerate(first.widgets.values()):
+        for index, widget in enumerate(first.widgets.values()):
             if widget is first.chooser:
-                header.resizeSection(column, _CHOICE_WIDTH)
+                header.resizeSection(index, _CHOICE_WIDTH)
             else:
-                header.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
+                header.setSectionResizeMode(index, QHeaderView.ResizeMode.Stretch)
         header.resizeSection(len(first.widgets), _ROW_HEIGHT)
         self.add = tool_button(icon("plus"), "Add a row")
         self.add.clicked.connect(lambda: self._append(Editors(model, self.rows[-1].values())))
         explanation = Text(note, "muted")
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(row(Text(title, "strong"), explanation, self.add, stretch=explanation, spacing=10))
-        layout.addWidget(self._table)
+        heading = row(Text(title, "strong"), explanation, self.add, stretch=explanation, spacing=10)
         self._help = Text("", "muted", wrap=True)
-        layout.addWidget(self._help)
+        self.setLayout(column(heading, self._table, self._help))
         for editors in (first, *others):
             self._append(editors)
 
@@ -170,10 +164,10 @@ class RowsTable(QWidget):
         remove = tool_button(icon("close"), "Remove this row")
         remove.clicked.connect(lambda: self._remove(self.rows.index(editors)))
         self._table.insertRow(len(self.rows))
-        for column, widget in enumerate((*editors.widgets.values(), remove)):
+        for place, widget in enumerate((*editors.widgets.values(), remove)):
             cell = QWidget()  # The table would show again a hidden widget of its own.
             cell.setLayout(row(widget))
-            self._table.setCellWidget(len(self.rows), column, cell)
+            self._table.setCellWidget(len(self.rows), place, cell)
         if editors.chooser:
             editors.chooser.currentIndexChanged.connect(self._refresh)
         self.rows.append(editors)
@@ -192,9 +186,9 @@ class RowsTable(QWidget):
         self._help.say("\n".join(dict.fromkeys(f"{box.currentText()}: {box.help}" for box in metrics)))
         if metrics:
             self._table.setFixedHeight(_ROW_HEIGHT * (1 + min(len(self.rows), _TERMS_IN_SIGHT)))
-        for column, name in enumerate(self.rows[0].widgets):
+        for place, name in enumerate(self.rows[0].widgets):
             wanted = {each.widgets[name]: each.applies(name) for each in self.rows}
-            self._table.setColumnHidden(column, not any(wanted.values()))
+            self._table.setColumnHidden(place, not any(wanted.values()))
             for widget, is_wanted in wanted.items():
                 widget.setVisible(is_wanted)
 
@@ -221,9 +215,7 @@ class SettingsDialog(QDialog):
         self.earlier.clicked.connect(lambda: self._move(-1))
         self.later.clicked.connect(lambda: self._move(1))
         self.problem = Text("", "warning", wrap=True)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Ok", "Cancel")
         top = row(Form(self._general), self.earlier, self.later, self.add_stage, self.remove_stage)
         top.insertStretch(1)
         layout = QVBoxLayout(self)

@@ -23,7 +23,7 @@ from regviewer.report import save_report
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import POINTS, Dialogs, open_dialog
 from regviewer.ui.services.export import ReportDialog, confirm_export, failures_of
-from regviewer.ui.widgets import Text, plain_tip
+from regviewer.ui.widgets import Text, dialog_buttons, plain_tip
 
 
 class Exporter:
@@ -210,12 +210,10 @@ class ExtrasDialog(QDialog):
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export other formats")
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons = dialog_buttons(self, "Cancel")
         self._go = buttons.addButton("Choose a folder…", QDialogButtonBox.ButtonRole.AcceptRole)
         self._go.setToolTip("Choose where the ticked formats are written")
         self._go.setEnabled(False)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
         self.boxes: dict[str, QCheckBox] = {}
         grid = QGridLayout()
         grid.setColumnStretch(1, 1)

@@ -12,7 +12,6 @@ from PySide6.QtWidgets import (
     QRadioButton,
     QSizePolicy,
     QTableWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -34,6 +33,7 @@ from regviewer.ui.widgets import (
     DropTarget,
     ElidedText,
     Text,
+    column,
     icon_button,
     named,
     plain_tip,
@@ -97,9 +97,8 @@ class _Section(QWidget):
     def __init__(self, model: RegisterModel, actions: Actions, title: str, *commands: str) -> None:
         super().__init__()
         self._model, self._actions = model, actions
-        self.body = QVBoxLayout(self)
-        self.body.setContentsMargins(0, 0, 0, 4)
-        self.body.setSpacing(4)
+        self.body = column(spacing=4, margins=(0, 0, 0, 4))
+        self.setLayout(self.body)
         heading = Text(title, "heading")
         self.header = row(heading, *self.buttons(*commands), stretch=heading, spacing=0)
         self.body.addLayout(self.header)
@@ -197,13 +196,13 @@ class LandmarkSection(_Section):
         self.table.setRowCount(len(points))
         for index, pair in enumerate(points):
             error = f"{errors[index]:.1f}" if errors is not None and index < len(errors) else ""
-            for column, text in enumerate(
+            for place, text in enumerate(
                 (str(index + 1), _place(pair.get("fixed")), _place(pair.get("moving")), error)
             ):
                 item = QTableWidgetItem(text)
                 item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
                 item.setToolTip(text)
-                self.table.setItem(index, column, item)
+                self.table.setItem(index, place, item)
         rows = min(len(points), _MOST_ROWS) * self.table.verticalHeader().defaultSectionSize()
         self.table.setFixedHeight(
             self.table.horizontalHeader().sizeHint().height() + rows + 2 * self.table.frameWidth()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QComboBox, QGridLayout, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QGridLayout, QListWidgetItem, QPushButton, QWidget
 
 from engine.registration.result import Registration
 from regviewer.model.jobs import Job
@@ -12,7 +12,7 @@ from regviewer.model.result import Result, TransformDistance, setting_difference
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.wording import FIGURES, VERDICT_MARKS, VERDICT_MEANINGS, model_title
 from regviewer.model.workspace import HISTORY_RUNS
-from regviewer.ui.widgets import Text, named, plain_tip, row
+from regviewer.ui.widgets import Text, column, named, plain_tip, row
 from regviewer.ui.widgets.binding import track
 from regviewer.ui.widgets.panels import Tab
 from regviewer.ui.widgets.tables import EntryList
@@ -135,18 +135,18 @@ class _Table(QWidget):
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(3)
-        for column, share in enumerate((5, 3, 3)):
-            self._grid.setColumnStretch(column, share)
+        for place, share in enumerate((5, 3, 3)):
+            self._grid.setColumnStretch(place, share)
         self.cells: list[list[Text]] = []
 
     def fill(self, rows: Sequence[_Row], tips: Sequence[str]) -> None:
         while len(self.cells) < len(rows):
             cells = [Text("", kind, wrap=True) for kind in ("muted", "", "")]
-            for column, cell in enumerate(cells):
-                side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
+            for place, cell in enumerate(cells):
+                side = Qt.AlignmentFlag.AlignRight if place else Qt.AlignmentFlag.AlignLeft
                 cell.setAlignment(side | Qt.AlignmentFlag.AlignTop)
                 cell.setMinimumWidth(1)
-                self._grid.addWidget(cell, len(self.cells), column)
+                self._grid.addWidget(cell, len(self.cells), place)
             self.cells.append(cells)
         for index, cells in enumerate(self.cells):
             for cell, text in zip(cells, rows[index] if index < len(rows) else ("", "", ""), strict=True):
@@ -167,9 +167,7 @@ class RunComparison(QWidget):
         self._visit = named(QPushButton("Go to the largest difference"), "history.largest")
         self._visit.setToolTip("Take the crosshair to where the two runs disagree most")
         self._visit.clicked.connect(lambda: self.distance and model.centre_on(self.distance.where))
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.figures)
+        self.setLayout(layout := column(self.figures))
         for title, *widgets in (
             (Text("How far apart their maps are", "strong"), self._distance_text, self._visit),
             (Text("Settings that differ", "strong"), self._settings),
@@ -216,10 +214,10 @@ class RunComparison(QWidget):
             ],
             ["", "", *(each.tip for each in figures)],
         )
-        for column, verdict in enumerate(verdicts, start=1):
-            self.figures.cells[0][column].set_kind("strong")
-            self.figures.cells[1][column].set_kind(verdict)
-            self.figures.cells[1][column].setToolTip(VERDICT_MEANINGS[verdict])
+        for place, verdict in enumerate(verdicts, start=1):
+            self.figures.cells[0][place].set_kind("strong")
+            self.figures.cells[1][place].set_kind(verdict)
+            self.figures.cells[1][place].setToolTip(VERDICT_MEANINGS[verdict])
 
     def _show(self, distance: TransformDistance, settings: Sequence[_Row], names: Sequence[str]) -> None:
         self.distance = distance

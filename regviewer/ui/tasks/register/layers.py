@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPolygonF
-from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QWidget
 
 from regviewer.model.colours import COLOUR_MAPS
 from regviewer.model.drawing import Overlay
@@ -13,7 +13,7 @@ from regviewer.model.layers import CT_WINDOWS, Histogram, ScanLayer, window_at
 from regviewer.model.scene import ROLE_TITLES, ScanRole
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.ui.services.commands import Actions
-from regviewer.ui.widgets import ElidedText, Text, WheelGuard, follow, named, plain_tip, push_button, row
+from regviewer.ui.widgets import ElidedText, Text, WheelGuard, column, follow, named, plain_tip, push_button, row
 from regviewer.ui.widgets.binding import option_controls, slider, titled, track
 from regviewer.ui.widgets.panels import Tab
 from regviewer.ui.widgets.theme import colour
@@ -91,18 +91,14 @@ class ScanControls(QWidget):
         self._opacity = slider(f"layers.{role}.opacity", "Fades this scan, to black or to the scan beneath it")
         self._opacity.setRange(0, 100)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 4)
-        layout.setSpacing(4)
-        layout.addLayout(row(self._shown, self._name, stretch=self._name))
-        layout.addWidget(self.histogram)
-        layout.addLayout(numbers := row(Text("Width", "muted"), self._width, Text("Level", "muted"), self._level))
+        header = row(self._shown, self._name, stretch=self._name)
+        numbers = row(Text("Width", "muted"), self._width, Text("Level", "muted"), self._level)
+        lines = header, self.histogram, numbers, row(self._presets, self._maps), titled("Opacity", self._opacity)
+        self.setLayout(column(*lines, spacing=4, margins=(0, 0, 0, 4)))
+
         for box in (self._width, self._level):
             numbers.setStretchFactor(box, 1)
             box.valueChanged.connect(lambda: self._set_window(window_at(self._width.value(), self._level.value())))
-        layout.addLayout(row(self._presets, self._maps))
-        layout.addLayout(titled("Opacity", self._opacity))
-
         self._shown.clicked.connect(self._set_shown)
         self.histogram.dragged.connect(lambda low, high: self._set_window((low, high)))
         self._presets.activated.connect(lambda: self._set_window(self._windows()[self._presets.currentData()]))

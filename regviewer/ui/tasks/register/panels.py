@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
+    QGridLayout,
     QMenu,
     QProgressBar,
     QPushButton,
@@ -32,7 +33,6 @@ from regviewer.ui.widgets.theme import icon
 _PROGRESS_STEPS, _MODEL_SIZE = 1000, (188, 21)
 
 _BUTTONS_A_ROW, _TICKS_A_ROW = 4, 3
-_TICK_SHARES = (11, 10, 9)
 _PLAY_WIDTH = 100
 
 _MOST_NAMED = 8
@@ -213,12 +213,12 @@ class InspectPanel(Panel):
         self.body.addWidget(self._tensor_row)
         self.body.addWidget(self._comparison_options)
 
-        ticks = [follow(QCheckBox(), actions[f"overlay.{kind.name}"]) for kind in MAIN_OVERLAYS]
-        for first in range(0, len(ticks), _TICKS_A_ROW):
-            # Not a grid, in which one long title would widen the whole column of steps.
-            self.body.addLayout(line := row(spacing=2))
-            for tick, share in zip(ticks[first : first + _TICKS_A_ROW], _TICK_SHARES, strict=False):
-                line.addWidget(tick, share)
+        ticks = QGridLayout()
+        ticks.setHorizontalSpacing(8)
+        ticks.setVerticalSpacing(2)
+        for index, kind in enumerate(MAIN_OVERLAYS):
+            ticks.addWidget(follow(QCheckBox(), actions[f"overlay.{kind.name}"]), *divmod(index, _TICKS_A_ROW))
+        self.body.addLayout(ticks)
         self._latest = Text()
         self.body.addLayout(row(self._latest, self._overlay_options, stretch=self._overlay_options, spacing=10))
 

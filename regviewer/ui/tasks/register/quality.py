@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QPlainTextEdit, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QPlainTextEdit, QSizePolicy, QWidget
 
 from engine.arrays import Bools, Doubles
 from engine.progress import Iteration
@@ -17,7 +17,7 @@ from regviewer.model.jobs import Job
 from regviewer.model.tasks.register import RegisterModel
 from regviewer.model.wording import active_terms, metric_name, model_title, term_names
 from regviewer.ui.services.commands import Actions
-from regviewer.ui.widgets import ElidedText, Text, named, plain_tip, push_button, row
+from regviewer.ui.widgets import ElidedText, Text, column, named, plain_tip, push_button, row
 from regviewer.ui.widgets.binding import track
 from regviewer.ui.widgets.panels import Tab
 from regviewer.ui.widgets.theme import colour
@@ -79,13 +79,9 @@ class ReviewBox(QWidget):
         self.comment.setTabChangesFocus(True)
         self.comment.setFixedHeight(_COMMENT_PIXELS)
         self.comment.textChanged.connect(lambda: model.write_comment(self.comment.toPlainText()))
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
         heading = Text("Your decision", "strong")
-        layout.addLayout(row(heading, self._state, stretch=heading))
-        layout.addWidget(self.comment)
-        layout.addLayout(row(*(push_button(actions[f"review.{verb}"]) for verb in ("accept", "reject"))))
+        buttons = row(*(push_button(actions[f"review.{verb}"]) for verb in ("accept", "reject")))
+        self.setLayout(column(row(heading, self._state, stretch=heading), self.comment, buttons, spacing=4))
         track(self, model, self._refresh, "scene")
 
     def _refresh(self) -> None:
@@ -121,9 +117,8 @@ class _Key(QWidget):
         super().__init__()
         self.entries: dict[str, str] = {}
         self._lines: list[QWidget] = []
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(0)
+        self._layout = column(spacing=0)
+        self.setLayout(self._layout)
 
     def show_entries(self, entries: dict[str, str]) -> None:
         if entries == self.entries:
@@ -166,12 +161,9 @@ class ConvergencePlot(QWidget):
         self.setToolTip(
             "By iteration, with one stroke for each level of a stage's schedule, from where that level began"
         )
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(2)
-        self._layout.addWidget(Text("Convergence", "strong"))
-        self._layout.addWidget(Text("Gain in similarity; flat means settled.", "muted", wrap=True))
-        self._layout.addWidget(self.key)
+        note = Text("Gain in similarity; flat means settled.", "muted", wrap=True)
+        self._layout = column(Text("Convergence", "strong"), note, self.key, spacing=2)
+        self.setLayout(self._layout)
         self._timer = QTimer(self, singleShot=True, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._refresh)
         track(self, model, self._schedule, "running", "scene")
