@@ -12,9 +12,7 @@ from tests.batches import QUICK, records, results, write_cohort, write_subject
 
 
 def pick(user, name, value):
-    box = user.window.findChild(QComboBox, f"batch.{name}")
-    box.setCurrentIndex(box.findData(value))
-    box.activated.emit(box.currentIndex())
+    user.pick(user.window.findChild(QComboBox, f"batch.{name}"), value)
     user.wait()
 
 
@@ -55,6 +53,9 @@ def test_a_batch_is_run_reviewed_by_keys_and_opened_again(user, tmp_path):
     press(user, Qt.Key.Key_A)
     user.wait()
     assert caption.text().startswith(two)
+    user.click("show.flicker")
+    for scan in ("fixed", "warped", "fixed"):
+        user.qtbot.waitUntil(lambda scan=scan: caption.text().endswith(scan))
     tab.comment.setFocus()
     user.qtbot.keyClicks(tab.comment, "an artefact\r")
     press(user, Qt.Key.Key_R)

@@ -14,9 +14,8 @@ from tests.group_phantoms import LEFT, RIGHT, near
 
 def pick(user, box, key):
     box = user.window.findChild(QComboBox, box) if isinstance(box, str) else box
-    assert box.isVisible() and box.findData(key) >= 0
-    box.setCurrentIndex(box.findData(key))
-    box.activated.emit(box.currentIndex())
+    assert box.isVisible()
+    user.pick(box, key)
     user.wait()
 
 

@@ -36,8 +36,7 @@ def test_from_a_table_to_a_regions_worst_error_and_a_copy(user, tmp_path):
     assert min(extra[1], missed[1]) > pixels.shape[1] / 2 and extra[0] < missed[0]  # Left, and too far to the front.
 
     scores = user.tab("scores")
-    scores.measure.setCurrentIndex(scores.measure.findData("hausdorff_mm"))
-    scores.measure.activated.emit(scores.measure.currentIndex())
+    user.pick(scores.measure, "hausdorff_mm")
     assert "far: 3.00 ± 0.00 mm" in scores.means.text()
     user.qtbot.mouseClick(scores.plot, Qt.MouseButton.LeftButton, pos=scores.plot.points()["s3", "near"][0].toPoint())
     user.wait()
@@ -68,8 +67,7 @@ def test_a_registration_is_added_from_the_menu(user, tmp_path):
     for title in ("Affine", "Default"):
         next(action for action in panel.presets.actions() if action.text() == title).trigger()
     user.click("evaluate.remove")
-    panel.atlas.setCurrentIndex(panel.atlas.findData("a"))
-    panel.atlas.activated.emit(panel.atlas.currentIndex())
+    user.pick(panel.atlas, "a")
     run_in(user, tmp_path / "out")
     means = study.result.evaluation.means
     assert list(means) == [("b", "affine"), ("c", "affine")]

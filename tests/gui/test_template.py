@@ -108,7 +108,8 @@ def test_the_tabs_show_the_folders_figures_and_the_maps_keep_their_side(user, bu
 def test_a_copy_opens_without_the_first_and_is_an_atlas(user, built, tmp_path):
     first, second = shutil.copytree(built, tmp_path / "first"), tmp_path / "second"
     second.mkdir()
-    user.drop(first)
+    user.task("label").actions["label.open_result"].trigger()  # A result opens in its own task, whichever asks.
+    user.choose(first)
     user.wait()
     user.click("template.export")
     user.choose(second)

@@ -47,7 +47,7 @@ STATE_WORDS: dict[State, str] = {
 }
 
 
-def standing(row: Row) -> str:
+def status_text(row: Row) -> str:
     """A subject's verdict, with the decision on it if there is one."""
     return ", ".join((STATE_WORDS[row.state], *([row.review.decision] if row.review else ())))
 

@@ -10,7 +10,7 @@ from engine.workflows.batch.columns import in_digits, parts_of
 from engine.workflows.batch.result import STATES, Batch, Row
 from engine.workflows.batch.table import Layout, meaning_of
 from regviewer.model.tasks.batch import BatchStudy
-from regviewer.model.tasks.batch_displays import standing
+from regviewer.model.tasks.batch_displays import status_text
 from regviewer.ui.tasks.shared.fields import text_field
 from regviewer.ui.tasks.shared.study import StudyTab, StudyTask
 from regviewer.ui.widgets import Text, named, plain_tip, push_button, row
@@ -60,7 +60,7 @@ class _Figures(QAbstractTableModel):
         subject, column = self.rows[index.row()], self.columns[index.column()]
         if role == _Role.DisplayRole:
             if column == _VERDICT:
-                return standing(subject)
+                return status_text(subject)
             return in_digits(column, subject.figures[column]) if column in subject.figures else "–"
         if role == _Role.TextAlignmentRole and column != _VERDICT:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

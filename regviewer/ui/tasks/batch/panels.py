@@ -11,7 +11,7 @@ from regviewer.model.tasks.atlases import FUSION_TITLES, library_titles
 from regviewer.model.tasks.batch import WORKFLOW_TITLES, BatchStudy
 from regviewer.ui.services.dialogs import IMAGES
 from regviewer.ui.tasks.shared.cohort import CohortTask, SchedulerField
-from regviewer.ui.tasks.shared.fields import Choice, PathField, add, described, holding, text_field
+from regviewer.ui.tasks.shared.fields import Choice, PathField, add, container, described, text_field
 from regviewer.ui.tasks.shared.panels import RunPanel
 from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
 from regviewer.ui.widgets import Text, named, row, tool_button
@@ -85,9 +85,9 @@ class PlanPanel(RunPanel[BatchStudy]):
         self._lines: dict[QWidget, tuple[str, ...]] = {
             self.fixed: ("register",),
             self.fixed_labels: ("register",),
-            holding(titled("Atlases", self.library)): ("label",),
-            holding(titled("Fusion", self.fusion)): ("label",),
-            holding(titled("Preset", self.preset)): ("register", "label"),
+            container(titled("Atlases", self.library)): ("label",),
+            container(titled("Fusion", self.fusion)): ("label",),
+            container(titled("Preset", self.preset)): ("register", "label"),
         }
         self._ticks: dict[str, QCheckBox] = {}
         for name, (workflow, title) in _SWITCHES.items():

@@ -13,7 +13,7 @@ from engine.workflows.batch.columns import headline
 from engine.workflows.batch.result import Row, State
 from regviewer.model.jobs import Control, Job
 from regviewer.model.tasks.batch import FILTERS, BatchStudy
-from regviewer.model.tasks.batch_displays import standing, thumbnail_name
+from regviewer.model.tasks.batch_displays import status_text, thumbnail_name
 from regviewer.ui.tasks.batch.figures import Index
 from regviewer.ui.tasks.shared.fields import Choice, add, text_box, text_field
 from regviewer.ui.tasks.shared.study import StudyTab, StudyTask
@@ -63,7 +63,7 @@ class _Thumbnails(QAbstractListModel):
         row = self.rows[index.row()]
         if role == _Role.DisplayRole:
             figures = headline(self._study.workflow, row.figures).split(" · ")
-            return "\n".join((row.name, standing(row), *figures[:3]))
+            return "\n".join((row.name, status_text(row), *figures[:3]))
         if role == _Role.ToolTipRole:
             return plain_tip("\n".join(filter(None, (row.name, row.why, headline(self._study.workflow, row.figures)))))
         if role == _Role.ForegroundRole:
@@ -164,16 +164,16 @@ class ReviewTab(StudyTab[BatchStudy]):
         self.progress.setText(f"{decided} of {len(done)} decided" if batch else "The subjects appear here after a run.")
         self.filter.offer({name: name for name in FILTERS}, self.study.filter)
         self.heading.setText(chosen.name if chosen else "")
-        self.verdict.setText(standing(chosen) if chosen else "")
+        self.verdict.setText(status_text(chosen) if chosen else "")
         self.verdict.set_kind(_colour_name(chosen.state) if chosen else "")
         fault = self.study.fault if chosen and self.study.on_show == chosen.name else ""
         reasons = [fault, *(reason.text for reason in chosen.assessment.reasons)] if chosen else []
         if (text := "\n".join(filter(None, reasons))) != self.reasons.toPlainText():
             self.reasons.setPlainText(text)
         self.comment.setEnabled(bool(chosen and chosen.has_result))
-        if (name := chosen.name if chosen else "") != self._commented:
-            self._commented = name
-            self.comment.setText(self.study.comment_of(chosen) if chosen else "")
+        self._commented, comment = (chosen.name, self.study.comment_of(chosen)) if chosen else ("", "")
+        if comment != self.comment.text():
+            self.comment.setText(comment)
 
 
 class SubjectTab(StudyTab[BatchStudy]):

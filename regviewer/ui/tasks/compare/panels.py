@@ -19,7 +19,7 @@ from regviewer.api.presets import presets
 from regviewer.model.tasks.compare import FILE_ROLES, ROLES, STARTS, CompareStudy, Start
 from regviewer.ui.services.dialogs import IMAGES, Dialogs
 from regviewer.ui.tasks.shared.cohort import CohortTask, SchedulerField
-from regviewer.ui.tasks.shared.fields import Choice, PathField, add, described, holding
+from regviewer.ui.tasks.shared.fields import Choice, PathField, add, container, described
 from regviewer.ui.tasks.shared.panels import RunPanel
 from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
 from regviewer.ui.widgets import ElidedText, Text, column, push_button, row
@@ -47,7 +47,7 @@ class GroupsPanel(StudyPanel[CompareStudy]):
         self.other = Choice("compare.other", "Findings are worded for this group", partial(study.choose_group, 1))
         self.reference = Choice("compare.reference", "The reference, such as controls", partial(study.choose_group, 0))
         self.hint, self._list = Text("", "muted", wrap=True), column(spacing=3)
-        self._fields = holding(self._list)
+        self._fields = container(self._list)
         self.header.addWidget(self.column, 2)
         self._list.addLayout(pair := row(self.other, Text("against", "muted"), self.reference, stretch=self.other))
         pair.setStretch(2, 1)
@@ -82,7 +82,7 @@ class GroupsPanel(StudyPanel[CompareStudy]):
             self.roles[name] = box = Choice("compare.role", _ROLE_TIP, partial(self._give_role, name))
             box.setFixedWidth(_ROLE_WIDTH)
             title = ElidedText(name)
-            self._lines.append(holding(row(title, box, stretch=title)))
+            self._lines.append(container(row(title, box, stretch=title)))
         add(self._list, *self._lines)
 
     def _give_role(self, name: str, role: str) -> None:

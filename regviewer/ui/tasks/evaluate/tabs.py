@@ -34,14 +34,7 @@ _NAME_LETTERS = 22
 
 
 class _FiguresTab(ResultTab[EvaluateStudy]):
-    """All tabs follow one choice of `measure`, which those that use it put in their `content`."""
-
     waiting = "The figures follow the evaluation."
-
-    def __init__(self, task: StudyTask[EvaluateStudy]) -> None:
-        super().__init__(task)
-        tip = "The figure to judge the methods by"
-        self.measure = Choice("evaluate.measure", tip, lambda name: self.study.update(measure=name))
 
     @property
     def case(self) -> CaseLayers:
@@ -53,6 +46,16 @@ class _FiguresTab(ResultTab[EvaluateStudy]):
         verdict = result.assessment.verdict
         return _DOUBTS[verdict] and f"{VERDICT_WORDS[verdict]}. {_DOUBTS[verdict]}"
 
+
+class _MeasureTab(_FiguresTab):
+    """It starts with the choice of `measure`, which all such tabs share."""
+
+    def __init__(self, task: StudyTask[EvaluateStudy]) -> None:
+        super().__init__(task)
+        tip = "The figure to judge the methods by"
+        self.measure = Choice("evaluate.measure", tip, lambda name: self.study.update(measure=name))
+        self.content.addWidget(self.measure)
+
     def offer_measures(self, evaluation: Evaluation) -> Measure:
         """List the evaluation's measures, and return the chosen one."""
         measures = {each.name: each for each in evaluation.measures}
@@ -60,7 +63,7 @@ class _FiguresTab(ResultTab[EvaluateStudy]):
         return measures[self.study.measure]
 
 
-class ScoresTab(_FiguresTab):
+class ScoresTab(_MeasureTab):
     """A box plot, the means and the paired tests."""
 
     name, title, tip = "scores", "Scores", "The methods side by side, and whether they differ"
@@ -70,7 +73,7 @@ class ScoresTab(_FiguresTab):
         self.plot = BoxPlot(self.study.show_case)
         self.meaning, self.means = Text("", "muted", wrap=True), Text("", "strong", wrap=True)
         self.tests, self._how = Text(wrap=True), Text("", "muted", wrap=True)
-        for widget in (self.measure, self.meaning, self.plot, self.means, self.tests, self._how):
+        for widget in (self.meaning, self.plot, self.means, self.tests, self._how):
             widget.setMinimumWidth(1)
             self.content.addWidget(widget)
         self.content.addStretch(1)
@@ -94,7 +97,7 @@ class ScoresTab(_FiguresTab):
         self._how.say(_TESTS if result.tests[measure.name] else "")
 
 
-class SubjectsTab(_FiguresTab):
+class SubjectsTab(_MeasureTab):
     """A row for each case."""
 
     name, title, tip = "subjects", "Subjects", "Each method's score on each subject"
@@ -110,7 +113,7 @@ class SubjectsTab(_FiguresTab):
         self._keys, self.notes = list[tuple[str, str]](), Text(wrap=True)
         self.table = named(RegionTable(columns, 0, lambda at: self.study.show_case(*self._keys[at])), "cases")
         self.notes.setMinimumWidth(1)
-        add(self.content, self.measure, self.table, self.notes, stretch=self.table)
+        add(self.content, self.table, self.notes, stretch=self.table)
 
     def choices(self) -> tuple[object, ...]:
         return (self.study.measure,)

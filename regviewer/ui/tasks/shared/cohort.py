@@ -14,7 +14,7 @@ from engine.errors import InputError
 from regviewer.model.tasks.cohort import CohortStudy, SubjectList
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import IMAGES, Dialogs, open_dialog
-from regviewer.ui.tasks.shared.fields import add, button, fill_table, holding, text_box, text_field
+from regviewer.ui.tasks.shared.fields import add, button, container, fill_table, text_box, text_field
 from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
 from regviewer.ui.widgets import (
     DropTarget,
@@ -184,7 +184,7 @@ class CohortPanel(StudyPanel[CohortStudy[Any]]):
         # In words, for one who does not know the icons yet.
         offers = {title: task.actions[f"cohort.{name}"] for name, title in _OFFERS.items()}
         buttons = (button("", title, action.toolTip(), action.trigger) for title, action in offers.items())
-        self._offers = holding(row(*buttons, spacing=3))
+        self._offers = container(row(*buttons, spacing=3))
         self.body.setSpacing(3)
         add(self.body, self._offers, self.table, self.summary, self.hint, self.bids_filter)
         add(self.body, self.refusal, self.faults, self.notices)

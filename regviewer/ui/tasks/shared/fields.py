@@ -33,7 +33,7 @@ def add(layout: QBoxLayout, *parts: QWidget | QLayout, stretch: QWidget | None =
             layout.addWidget(part, int(part is stretch))
 
 
-def holding(layout: QLayout) -> QWidget:
+def container(layout: QLayout) -> QWidget:
     """A widget with that layout and no margins, so that its contents can be hidden or locked together."""
     widget = QWidget()
     layout.setContentsMargins(0, 0, 0, 0)

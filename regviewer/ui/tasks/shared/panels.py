@@ -7,7 +7,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QProgressBar
 
 from regviewer.model.wording import VERDICT_WORDS
-from regviewer.ui.tasks.shared.fields import add, holding, in_columns
+from regviewer.ui.tasks.shared.fields import add, container, in_columns
 from regviewer.ui.tasks.shared.study import Model, StudyPanel, StudyTab, StudyTask
 from regviewer.ui.views.playback import Playback
 from regviewer.ui.widgets import ElidedText, Text, column, follow, plain_tip, push_button, row
@@ -27,7 +27,7 @@ class RunPanel(StudyPanel[Model]):
     def __init__(self, task: StudyTask[Model]) -> None:
         super().__init__(task)
         self.choices = column(spacing=5)
-        self._settings = holding(self.choices)
+        self._settings = container(self.choices)
         self.setStyleSheet(_LOCKED)
         self._run = push_button(task.actions[f"{self.study.name}.run"], "primary")
         self._cancel = push_button(task.actions[f"{self.study.name}.cancel"])
@@ -131,7 +131,7 @@ class ResultTab(StudyTab[Model]):
     def __init__(self, task: StudyTask[Model]) -> None:
         super().__init__(task)
         self.note, self.content = Text(wrap=True), column()
-        self._figures, self._filled = holding(self.content), tuple[object, ...]()
+        self._figures, self._filled = container(self.content), tuple[object, ...]()
         self.note.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.body.setContentsMargins(6, 8, 4, 4)
         self.body.addWidget(self.note)

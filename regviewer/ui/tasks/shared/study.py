@@ -172,11 +172,12 @@ class StudyTask(Task, Generic[Model]):
         self.settle(start)
 
     def _open_in_its_task(self, folder: Path) -> None:
+        """A registration means nothing without its scans, so it is refused here like any unknown folder."""
         try:
             workflow = workflow_of(folder)
         except (InputError, OSError):
             workflow = None  # Reading it says why.
-        if workflow and workflow.in_window and workflow.name != self.model.name:
+        if workflow and workflow.in_window and workflow.name not in (self.model.name, "register"):
             self.services.navigator.open_result(workflow.name, folder)
         else:
             self.open_result(folder)

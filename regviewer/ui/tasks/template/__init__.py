@@ -13,7 +13,7 @@ from regviewer.model.tasks.template import CROSS_VALIDATION, TemplateLayers, Tem
 from regviewer.ui.services.commands import Command
 from regviewer.ui.tasks.shared.cohort import CohortPanel, CohortTask
 from regviewer.ui.tasks.shared.panels import ExportPanel
-from regviewer.ui.tasks.template.panels import BuildPanel, ComparisonPanel
+from regviewer.ui.tasks.template.panels import BuildPanel, TemplateInspectPanel
 from regviewer.ui.tasks.template.tabs import RegionsTab, RoundsTab, SubjectsTab, TemplateQualityTab, ValidationTab
 from regviewer.ui.widgets import push_button
 from regviewer.ui.widgets.panels import Panel
@@ -39,7 +39,7 @@ class TemplateTask(CohortTask[TemplateStudy]):
     def panels(self) -> Sequence[Panel]:
         export = ExportPanel(self)
         export.body.insertWidget(1, push_button(self.actions["template.atlas"]))
-        return CohortPanel(self), BuildPanel(self), ComparisonPanel(self), export
+        return CohortPanel(self), BuildPanel(self), TemplateInspectPanel(self), export
 
     def engine_result(self, result: TemplateLayers) -> object:
         return result.template

@@ -9,7 +9,7 @@ from engine.io import TensorLayout
 from regviewer.api.template import builders
 from regviewer.model.tasks.template import LINEAR, TemplateStudy
 from regviewer.ui.tasks.shared.cohort import CohortTask, SchedulerField
-from regviewer.ui.tasks.shared.fields import Choice, PathField, add, described, holding
+from regviewer.ui.tasks.shared.fields import Choice, PathField, add, container, described
 from regviewer.ui.tasks.shared.panels import InspectPanel, RunPanel
 from regviewer.ui.tasks.shared.study import StudyTask
 from regviewer.ui.widgets import Text, push_button
@@ -39,7 +39,7 @@ class BuildPanel(RunPanel[TemplateStudy]):
         self.sharpen.clicked.connect(lambda on: study.amend(sharpen=on))
         tip = "The order of the components, in tensor files that do not name their own"
         self.tensor_layout = Choice("template.layout", tip, lambda name: study.amend(tensor_layout=name))
-        self._tensors = holding(titled("Tensors", self.tensor_layout))
+        self._tensors = container(titled("Tensors", self.tensor_layout))
         self.folder = PathField(
             "template.folder", "Folder", task.actions["template.folder"].toolTip(), task.choose_folder
         )
@@ -61,14 +61,14 @@ class BuildPanel(RunPanel[TemplateStudy]):
         self.folder.show_path(study.run_folder, "asked for when you build", in_full=True)
 
 
-class ComparisonPanel(InspectPanel[TemplateStudy]):
+class TemplateInspectPanel(InspectPanel[TemplateStudy]):
     """Inspect, with the choice of the second scan."""
 
     def __init__(self, task: StudyTask[TemplateStudy]) -> None:
         super().__init__(task)
         tip = "What key 2 shows, and key 8 flickers with. For a subject, click it in the list"
         self.other = Choice("template.other", tip, lambda name: self.study.show_other(name) if name else None)
-        self._line = holding(titled("Against", self.other))
+        self._line = container(titled("Against", self.other))
         self.body.insertWidget(2, self._line)
         track(self, self.study, self._refresh, "result", "other", "subject")
 

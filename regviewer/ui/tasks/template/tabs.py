@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QTableWidget, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QTableWidget
 
 from engine.quality.verdict import VERDICTS
 from engine.workflows.cross_validate.settings import PAPER_PAIRS
@@ -19,7 +19,7 @@ from regviewer.model.tasks.template_displays import (
     size_text,
     worst_first,
 )
-from regviewer.ui.tasks.shared.fields import add, described, fill_table, holding, in_columns
+from regviewer.ui.tasks.shared.fields import add, container, described, fill_table, in_columns
 from regviewer.ui.tasks.shared.panels import QualityTab, ResultTab
 from regviewer.ui.tasks.shared.study import StudyTab, StudyTask
 from regviewer.ui.widgets import Text, column, push_button, row
@@ -46,7 +46,7 @@ class TemplateQualityTab(QualityTab[TemplateStudy]):
         super().__init__(task)
         self._form = QFormLayout()
         self._listed: TemplateLayers | None = None
-        self.body.insertWidget(1, holding(self._form))
+        self.body.insertWidget(1, container(self._form))
         track(self, self.study, self._refresh_figures, "result", "jobs")
 
     def _refresh_figures(self) -> None:
@@ -71,28 +71,31 @@ class RoundsTab(_FiguresTab):
     name, title, tip = "rounds", "Rounds", "Sharpness, overlap and harmonic energy after each round"
 
     def __init__(self, task: StudyTask[TemplateStudy]) -> None:
-        from regviewer.ui.tasks.shared.plot import CurvePlot
-
         super().__init__(task)
-        self._key, self._boxes = Text("", "muted", wrap=True), dict[Curve, QWidget]()
-        self.plots = {curve.field: CurvePlot(_PLOT_HEIGHT, curve.meaning, "vertical", 5) for curve in CURVES}
+        self._key, self._boxes = Text("", "muted", wrap=True), {curve: column(spacing=2) for curve in CURVES}
+        self.plots: dict[str, CurvePlot] = {}
         self.values = {curve.field: Text("", "muted") for curve in CURVES}
-        for curve in CURVES:
-            title, box = Text(curve.title, "heading"), column(spacing=2)
-            add(box, row(title, self.values[curve.field], stretch=title), self.plots[curve.field])
-            self._boxes[curve] = holding(box)
-        add(self.content, self._key, *self._boxes.values())
+        for curve, box in self._boxes.items():
+            title = Text(curve.title, "heading")
+            box.addLayout(row(title, self.values[curve.field], stretch=title))
+        self._sections = {curve: container(box) for curve, box in self._boxes.items()}
+        add(self.content, self._key, *self._sections.values())
         self.content.addStretch()
 
     def fill(self, result: TemplateLayers) -> None:
+        from regviewer.ui.tasks.shared.plot import CurvePlot  # Its library comes with the first result.
+
         rounds = result.template.rounds
         levels = ", ".join(f"{title} from round {first}" for first, _, title in phases(rounds))
         self._key.say("Round 0 is the plain average." + (f" Shaded rounds warp: at {levels}." if levels else ""))
-        for curve, box in self._boxes.items():
-            box.setVisible(is_shown := curve in curves_of(rounds))
-            if is_shown:
-                _plot_rounds(self.plots[curve.field], curve, rounds)
-                self.values[curve.field].setText(f"ends at {curve.text(rounds[-1])}")
+        for curve, section in self._sections.items():
+            section.setVisible(curve in curves_of(rounds))
+        for curve in curves_of(rounds):
+            if curve.field not in self.plots:
+                self.plots[curve.field] = CurvePlot(_PLOT_HEIGHT, curve.meaning, "vertical", 5)
+                self._boxes[curve].addWidget(self.plots[curve.field])
+            _plot_rounds(self.plots[curve.field], curve, rounds)
+            self.values[curve.field].setText(f"ends at {curve.text(rounds[-1])}")
 
 
 def _plot_rounds(plot: "CurvePlot", curve: Curve, rounds: Sequence[Round]) -> None:
