@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Self
 
 from engine.errors import Cancelled, InputError
-from engine.image import different_patients
 from engine.registration.memory import TooLarge
 from engine.registration.pyramid import cached_pyramids
 from engine.results.exports import EXTRAS, export_extras, unavailable
@@ -53,11 +52,11 @@ class Outputs:
             if reason := unavailable(kind, request.fixed, request.moving, moving_labels=request.moving_labels):
                 raise InputError(f"Cannot --export {kind}. {reason}")
             filed = request.moving_labels if kind == "dicom-seg" else request.moving
-            if "dicom" in EXTRAS[kind].needs and different_patients(request.fixed, filed):
-                raise InputError(
-                    f"Cannot --export {kind}: the inputs name different patients, and it would be filed under the "
-                    "fixed scan's. If you mean that, make it from the result with `regviewer convert --other-patient`."
-                )
+            if filed is not None and "dicom" in EXTRAS[kind].needs:
+                from engine.io.dicom_export.reference import refuse_other_patient
+
+                advice = " If you mean that, make it from the result with `regviewer convert --other-patient`."
+                refuse_other_patient(request.fixed, filed, advice)
         check_writable(self.folder, *request.inputs)
         if self.report:
             from regviewer.report import check_report_names
