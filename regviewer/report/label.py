@@ -29,15 +29,7 @@ from regviewer.report.inputs import (
     without_findings,
 )
 from regviewer.report.methods import AAL, JOINT_FUSION, SYN, Citations, final_models_text, stages_text
-from regviewer.report.pictures import (
-    REGIONS,
-    box_around,
-    shown,
-    slice_series,
-    three_planes,
-    windowed,
-    with_labels,
-)
+from regviewer.report.pictures import REGIONS, box_around, shown, slice_series, three_planes, windowed, with_labels
 from regviewer.report.text import decimal, printable
 
 _NO_NORMS = (
