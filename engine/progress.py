@@ -1,11 +1,14 @@
 """What running work tells its caller, and one progress bar for work of many parts."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from engine.errors import Cancelled
 from engine.transforms import Transform
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,12 @@ class Steps:
             raise Cancelled
         if self.on_progress is not None:
             self.on_progress(Progress(self._at(fraction), self._titled(message)))
+
+    def track(self, items: Collection[_Item], message: str = "") -> Iterator[_Item]:
+        """Each of `items`, as an equal share of this stretch."""
+        for done, item in enumerate(items):
+            self.say(message, done / len(items))
+            yield item
 
     def __call__(self, progress: Progress) -> None:
         self.say(progress.message, progress.fraction)

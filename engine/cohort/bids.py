@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from engine.cohort.columns import SUBJECT, Columns, Draft, Row
+from engine.cohort.columns import SUBJECT, Columns, RawCohort, Row
 from engine.cohort.subjects import name_of, natural
 from engine.cohort.table import is_missing, read_cells
 from engine.errors import InputError
-from engine.io.files import cause_of
+from engine.io.files import entries_of
 
 _DERIVED = {"labels": "dseg", "mask": "mask"}
 
@@ -27,13 +27,13 @@ def is_bids(path: Path) -> bool:
     return bool(_folders(path, "sub-")) or os.path.isfile(path / "dataset_description.json")  # noqa: PTH113
 
 
-def from_bids(root: Path, columns: Columns, wanted: str) -> Draft:
+def from_bids(root: Path, columns: Columns, wanted: str) -> RawCohort:
     """The subjects under `root`, not yet checked. `wanted` is what their scans' names must hold, such as "run-2"."""
     parts = set(filter(None, re.split(r"[_,\s]+", wanted)))
     parts |= {"T1w"} if all("-" in part for part in parts) else set()
     label = "_".join(sorted(parts, key=lambda part: ("-" not in part, part)))
-    draft, pipelines = Draft(), [root, root / "derivatives", *_folders(root / "derivatives", "")]
-    participants, without = _participants(root, columns, draft), []
+    raw, pipelines = RawCohort(), [root, root / "derivatives", *_folders(root / "derivatives", "")]
+    participants, without = _participants(root, columns, raw), []
     for folder in _folders(root, "sub-"):
         sessions = {
             each: found
@@ -46,22 +46,22 @@ def from_bids(root: Path, columns: Columns, wanted: str) -> Draft:
         for row in _rows(folder, sessions, columns):
             row.values = participants.get(folder.name, {}) | row.values
             if columns.required and columns.required[0] in row.files:
-                _add_derived(row, root, pipelines, columns, draft)
-            draft.rows.append(row)
-    if not draft.rows:
-        draft.faults.append(f"No subject has a scan such as sub-01/anat/sub-01_{label}.nii.gz.")
+                _add_derived(row, root, pipelines, columns, raw)
+            raw.rows.append(row)
+    if not raw.rows:
+        raw.faults.append(f"No subject has a scan such as sub-01/anat/sub-01_{label}.nii.gz.")
     if without:
-        draft.notices.append(f"Left out, for want of a {label} scan: {', '.join(without)}.")
+        raw.notices.append(f"Left out, for want of a {label} scan: {', '.join(without)}.")
     if unseen := sorted(participants.keys() - {folder.name for folder in _folders(root, "sub-")}, key=natural):
-        draft.notices.append(f"In participants.tsv, but without a folder: {', '.join(unseen)}.")
-    people = Counter(row.name.partition("_ses-")[0] for row in draft.rows)
+        raw.notices.append(f"In participants.tsv, but without a folder: {', '.join(unseen)}.")
+    people = Counter(row.name.partition("_ses-")[0] for row in raw.rows)
     if several := sum(count > 1 for count in people.values()):
-        draft.notices.append(
+        raw.notices.append(
             f"{several} of the {len(people)} people have several sessions, and each counts as a subject. "
             "A BIDS filter such as ses-1 keeps one."
         )
-    _leave_out_single_visits(draft, columns)
-    return draft
+    _leave_out_single_visits(raw, columns)
+    return raw
 
 
 def filter_for(scans: Sequence[Path], columns: Columns) -> str:
@@ -71,13 +71,13 @@ def filter_for(scans: Sequence[Path], columns: Columns) -> str:
     return "_".join(part for part in sorted(shared) if not part.startswith(skipped))
 
 
-def _leave_out_single_visits(draft: Draft, columns: Columns) -> None:
+def _leave_out_single_visits(raw: RawCohort, columns: Columns) -> None:
     """Some always miss a visit. If all do, the rows stay, and are refused."""
-    short = [row for row in draft.rows if not row.faults and not row.files.keys() >= set(columns.required)]
-    if columns.sessions and 0 < len(short) < len(draft.rows):
+    short = [row for row in raw.rows if not row.faults and not row.files.keys() >= set(columns.required)]
+    if columns.sessions and 0 < len(short) < len(raw.rows):
         names = dict.fromkeys(row.name for row in short)
-        draft.rows = [row for row in draft.rows if row.name not in names]
-        draft.notices.append(f"Left out, with too few sessions: {', '.join(names)}.")
+        raw.rows = [row for row in raw.rows if row.name not in names]
+        raw.notices.append(f"Left out, with too few sessions: {', '.join(names)}.")
 
 
 def _rows(folder: Path, sessions: dict[Path, list[Path]], columns: Columns) -> Iterator[Row]:
@@ -114,7 +114,7 @@ def _take(row: Row, column: str, scans: list[Path]) -> None:
         row.faults.append(f"it has several scans: {', '.join(path.name for path in scans)}. {advice}")
 
 
-def _add_derived(row: Row, root: Path, pipelines: list[Path], columns: Columns, draft: Draft) -> None:
+def _add_derived(row: Row, root: Path, pipelines: list[Path], columns: Columns, raw: RawCohort) -> None:
     """Only what lies in the scan's own space, and only if there is no choice to make."""
     scan = row.files[columns.required[0]]
     own = {part for part in _parts(scan) if "-" in part}
@@ -135,35 +135,30 @@ def _add_derived(row: Row, root: Path, pipelines: list[Path], columns: Columns, 
             row.files[column] = found[0]
         elif found:
             listed = ", ".join(str(path.relative_to(root)) for path in found)
-            draft.notices.append(f"{row.name} gets no {column}, as there are several: {listed}. A table can choose.")
+            raw.notices.append(f"{row.name} gets no {column}, as there are several: {listed}. A table can choose.")
 
 
-def _participants(root: Path, columns: Columns, draft: Draft) -> dict[str, dict[str, str]]:
+def _participants(root: Path, columns: Columns, raw: RawCohort) -> dict[str, dict[str, str]]:
     """BIDS allows any column here, so those that the study does not know are passed over."""
     path, found = root / "participants.tsv", dict[str, dict[str, str]]()
     (_, headings), *lines = read_cells(path, columns.named) if path.is_file() else [(1, [SUBJECT])]
     names = [columns.named(each) or (each if columns.other_values else "") for each in headings]
     for name in (SUBJECT, *columns.declared):
         if name not in names:
-            draft.absent.add(name)
-            draft.faults.append(f"participants.tsv has no column {'participant_id' if name == SUBJECT else name}.")
+            raw.absent.add(name)
+            raw.faults.append(f"participants.tsv has no column {'participant_id' if name == SUBJECT else name}.")
     for number, cells in lines if SUBJECT in names else ():
         row = dict(reversed(list(zip(names, cells, strict=False))))
         subject = "sub-" + row.pop(SUBJECT, "").removeprefix("sub-")
         if subject in found:
-            draft.faults.append(f"Row {number} of participants.tsv ({subject}): the subject is repeated.")
+            raw.faults.append(f"Row {number} of participants.tsv ({subject}): the subject is repeated.")
         kept = (name for name in names if name and name in row and not columns.holds_files(name))
         found[subject] = {name: row[name] for name in kept if not is_missing(row[name])}
     return found
 
 
 def _entries(folder: Path, prefix: str) -> list[Path]:
-    try:
-        paths = [path for path in folder.iterdir() if path.name.startswith(prefix)]
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
+    paths = (path for path in entries_of(folder) if path.name.startswith(prefix))
     return sorted(paths, key=lambda path: natural(path.name))
 
 

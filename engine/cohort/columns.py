@@ -71,7 +71,6 @@ class Columns:
         return None
 
     def holds_files(self, name: str) -> bool:
-        """Whether the column `name` holds paths, and not text."""
         return name in (*self.required, *self.optional) or self.stem_of(name) is not None
 
     def stem_of(self, name: str) -> str | None:
@@ -109,7 +108,7 @@ class Row:
 
 
 @dataclass
-class Draft:
+class RawCohort:
     """`faults` belong to no one row. They tell of the `absent` columns, so the rows need not."""
 
     rows: list[Row] = field(default_factory=list)
@@ -118,25 +117,25 @@ class Draft:
     absent: set[str] = field(default_factory=set)
 
 
-def checked(draft: Draft, columns: Columns, source: Path | None) -> Cohort:
-    """The cohort that `draft` describes. Raises `BadCohort`, with a line for each bad row.
+def checked(raw: RawCohort, columns: Columns, source: Path | None) -> Cohort:
+    """The cohort that `raw` describes. Raises `BadCohort`, with a line for each bad row.
 
     `source` is the table or the BIDS folder that it was read from, if any.
     """
-    lines, first_named = list(draft.faults), dict[str, Row]()
-    for row in draft.rows:
-        faults = [*row.faults, *_faults(row, columns, draft.absent)]
+    lines, first_named = list(raw.faults), dict[str, Row]()
+    for row in raw.rows:
+        faults = [*row.faults, *_faults(row, columns, raw.absent)]
         if row.name and (first := first_named.setdefault(identity(row.name), row)) is not row:
             faults.insert(0, f"the subject is repeated, from {first.place[0].lower()}{first.place[1:]}")
         if faults:
             title = row.place if row.name in ("", row.place) else f"{row.place} ({row.name})"
             lines.append(f"{title}: {'; '.join(faults)}.")
-    if not draft.rows and not lines:
+    if not raw.rows and not lines:
         lines.append("It has no subjects.")
     if lines:
         raise BadCohort(f"{source or 'The list of scans'} cannot be used.", lines)
-    subjects = tuple(Subject(row.name, row.files, row.values) for row in draft.rows)
-    return Cohort(subjects, (*draft.notices, *_shared_files(subjects, columns), *_spellings(subjects)), source)
+    subjects = tuple(Subject(row.name, row.files, row.values) for row in raw.rows)
+    return Cohort(subjects, (*raw.notices, *_shared_files(subjects, columns), *_spellings(subjects)), source)
 
 
 def _faults(row: Row, columns: Columns, absent: set[str]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from engine.cohort.bids import from_bids, is_bids
-from engine.cohort.columns import USUAL_VALUES, Columns, Draft, Row, checked
+from engine.cohort.columns import USUAL_VALUES, Columns, RawCohort, Row, checked
 from engine.cohort.subjects import Cohort, name_of, names_of
 from engine.cohort.table import from_table
 from engine.errors import InputError
@@ -54,8 +54,8 @@ def read_cohort(
         raise InputError(f"{whole} lists the subjects, so their {' and '.join(others)} must come from there too.")
     if whole.suffix.lower() in _UNREAD_TABLES:
         raise InputError(f"Cannot read {whole}: save the table as .xlsx or CSV.")
-    draft = from_table(whole, columns) if is_table(whole) else from_bids(whole, columns, bids_filter or "")
-    return checked(draft, columns, whole)
+    raw = from_table(whole, columns) if is_table(whole) else from_bids(whole, columns, bids_filter or "")
+    return checked(raw, columns, whole)
 
 
 def _absolute(path: PathLike) -> Path:
@@ -64,7 +64,7 @@ def _absolute(path: PathLike) -> Path:
     return Path(os.path.realpath(given)) if given.name == ".." else given
 
 
-def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequence[Path | None]]) -> Draft:
+def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequence[Path | None]]) -> RawCohort:
     """A row for each of `scans`, not yet checked. `beside` gives other columns: a file or None for each scan."""
     if not columns.required or not {*columns.required[1:], *columns.declared} <= beside.keys():
         needed = ", ".join(("subject", *columns.required, *columns.declared))
@@ -73,13 +73,13 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
         Row(f"Scan {number}", name, {columns.required[0]: path})
         for number, (name, path) in enumerate(zip(names_of(scans), scans, strict=True), 1)
     ]
-    draft = Draft(rows)
+    raw = RawCohort(rows)
     for row, path in zip(rows, scans, strict=True):
         row.faults.extend(_no_scan(path))
     for column, paths in beside.items():
         if len(paths) != len(scans):
-            draft.absent.add(column)
-            draft.faults.append(
+            raw.absent.add(column)
+            raw.faults.append(
                 f"The scans number {len(scans)} and the files of {column} {len(paths)}. "
                 "Give one for each scan, in the same order, or use a table."
             )
@@ -92,7 +92,7 @@ def from_list(scans: Sequence[Path], columns: Columns, beside: Mapping[str, Sequ
                     f"its {column} would be {path}, which seems to belong to {scans[owner or 0]}. "
                     "Give them in the order of the scans, or use a table"
                 )
-    return draft
+    return raw
 
 
 def _no_scan(path: Path) -> Iterator[str]:

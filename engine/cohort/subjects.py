@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from engine.errors import InputError
 from engine.io.images.reading import READ_SUFFIXES
@@ -16,6 +17,8 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SUFFIXES = (*READ_SUFFIXES, ".mrk.json", ".fcsv", ".csv", ".zip", ".dcm", ".ima")
 _LONGEST_BYTES = 150
 _DEVICES = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
+
+_Value = TypeVar("_Value")
 
 
 class BadCohort(InputError):
@@ -67,6 +70,29 @@ class Cohort:
     def value_columns(self) -> tuple[str, ...]:
         """The columns of text that at least one subject fills."""
         return tuple(dict.fromkeys(column for subject in self for column in subject.values))
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Its source and every subject's files, which no output may replace."""
+        return [*filter(None, [self.source]), *(path for subject in self for path in subject.files.values())]
+
+    def require(self, columns: Sequence[str], summary: str) -> None:
+        """Raise `BadCohort`, with that `summary`, unless every subject fills all of `columns`."""
+        gaps = {each.name: [name for name in columns if name not in {**each.files, **each.values}] for each in self}
+        if lines := [f"{name}: it has no {' and no '.join(empty)}." for name, empty in gaps.items() if empty]:
+            raise BadCohort(summary, lines)
+
+    def apply(self, work: Callable[[int, Subject], _Value], summary: str) -> list[_Value]:
+        """What `work` gives for each subject and its place. `BadCohort` names all whom it refuses with `InputError`."""
+        values, faults = [], []
+        for number, subject in enumerate(self):
+            try:
+                values.append(work(number, subject))
+            except InputError as error:
+                faults.append(f"{subject.name}: {error}")
+        if faults:
+            raise BadCohort(summary, faults)
+        return values
 
     def numbers(self, column: str) -> list[float]:
         """One for each subject, with a decimal point or comma. Raises `BadCohort`, naming all who have none."""

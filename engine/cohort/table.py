@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from engine.cohort.columns import SUBJECT, Columns, Draft, Row
+from engine.cohort.columns import SUBJECT, Columns, RawCohort, Row
 from engine.cohort.subjects import names_of
 from engine.errors import InputError
 from engine.io.files import reading
@@ -23,14 +23,14 @@ _HEADER_WITHIN, _MOST_ROWS, _MOST_COLUMNS = 30, 200_000, 1000
 _MISSING = ("", "n/a", "na", "#n/a", "nan")
 
 
-def from_table(path: Path, columns: Columns) -> Draft:
+def from_table(path: Path, columns: Columns) -> RawCohort:
     """The rows of the table at `path`, not yet checked. Relative paths in it start from its own folder."""
     (number, headings), *lines = read_cells(path, columns.named)
-    draft = Draft()
+    raw = RawCohort()
     if not any(map(columns.named, headings)):
-        draft.faults.append(f"Row {number} must name the columns, and names none of {columns.listing()}.")
-        return draft
-    names = _header(f"Row {number}", headings, columns, draft)
+        raw.faults.append(f"Row {number} must name the columns, and names none of {columns.listing()}.")
+        return raw
+    names = _header(f"Row {number}", headings, columns, raw)
     for number, cells in lines:
         if cells[0].startswith("#") and not any(cells[1:]):
             continue
@@ -46,28 +46,28 @@ def from_table(path: Path, columns: Columns) -> Draft:
                 row.files[name] = _located(cell, path.parent)
             else:
                 row.values[name] = cell
-        draft.rows.append(row)
+        raw.rows.append(row)
     if SUBJECT not in names and columns.required:
-        draft.absent.add(SUBJECT)
-        _name_by_files(draft.rows, columns)
-    return draft
+        raw.absent.add(SUBJECT)
+        _name_by_files(raw.rows, columns)
+    return raw
 
 
-def _header(place: str, headings: list[str], columns: Columns, draft: Draft) -> list[str | None]:
+def _header(place: str, headings: list[str], columns: Columns, raw: RawCohort) -> list[str | None]:
     names: list[str | None] = []
     for heading in headings:
         name = columns.named(heading) or (heading if columns.keeps(heading) else None)
         if name is None and heading:
-            draft.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
+            raw.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
         elif name is not None and name in names:
             first = headings[names.index(name)]
-            draft.faults.append(f"{place}: the column {name} is there twice, as {first!r} and {heading!r}.")
+            raw.faults.append(f"{place}: the column {name} is there twice, as {first!r} and {heading!r}.")
             name = None
         names.append(name)
     for name in (*(columns.required or (SUBJECT,)), *columns.declared):
         if name not in names:
-            draft.faults.append(f"{place}: the column {name} is missing.")
-            draft.absent.add(name)
+            raw.faults.append(f"{place}: the column {name} is missing.")
+            raw.absent.add(name)
     return names
 
 

@@ -50,6 +50,22 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: there is not enough memory for it.") from error
 
 
+@contextmanager
+def os_errors(lead: str) -> Iterator[None]:
+    """An `OSError` raised inside becomes an `InputError`: `lead`, such as "Cannot read X", and then the cause."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{lead}: {cause_of(error)}.") from error
+
+
+def entries_of(folder: Path) -> list[Path]:
+    """What `folder` holds, in no order. Nothing, if there is no such folder."""
+    with os_errors(f"Cannot read {folder}"), suppress(FileNotFoundError, NotADirectoryError):
+        return list(folder.iterdir())
+    return []
+
+
 def refuse_overwriting(inputs: Iterable[Path], targets: Iterable[Path]) -> None:
     """Raise if a target is one of the inputs, under any name."""
     present = [path for path in inputs if os.path.isfile(path)]  # noqa: PTH113 (Path.is_file can raise)

@@ -40,6 +40,16 @@ class Assessment:
     def verdict(self) -> Verdict:
         return max((reason.verdict for reason in self.reasons), key=VERDICTS.index)
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The texts of the reasons that are not "good"."""
+        return tuple(reason.text for reason in self.reasons if reason.verdict != "good")
+
+    @property
+    def table(self) -> list[tuple[str, str]]:
+        """The reasons as a sheet of a workbook, with its header."""
+        return [("verdict", "finding"), *((reason.verdict, reason.text) for reason in self.reasons)]
+
 
 @dataclass(frozen=True)
 class Review:

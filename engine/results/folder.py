@@ -9,15 +9,16 @@ import sys
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import write_image
-from engine.io.files import PathLike, cause_of, reading, refuse_overwriting, staging
+from engine.io.files import PathLike, os_errors, reading, refuse_overwriting, staging
 from engine.io.images.reading import load_volumes
 from engine.io.text import read_json, write_json
 from engine.io.validation import read_model
@@ -32,6 +33,8 @@ _REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (Reg
 _LARGEST_REPORT_BYTES = 50_000_000
 # A run that was just cancelled holds the lock until its next iteration.
 _LOCK_TRIES, _LOCK_PAUSE_S = 50, 0.2
+
+_Result = TypeVar("_Result")
 
 
 class Busy(InputError):
@@ -82,6 +85,21 @@ class WorkflowRecord(BaseModel):
     quality: AssessmentRecord
     seconds: Mapping[str, float] = {}
     files: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, result: Any, **others: Any) -> Self:
+        """The record of a workflow's `result`, a dataclass with an `assessment`.
+
+        A field that `others` do not give is copied from the result's field of the same name.
+        """
+        shared = {name: value for name, value in vars(result).items() if name in cls.model_fields}
+        return cls(quality=AssessmentRecord.of(result.assessment), **shared | others)
+
+    def result(self, kind: type[_Result], **others: Any) -> _Result:
+        """The inverse of `of`: the dataclass `kind`, from the fields here and `others`, such as its images."""
+        names = {each.name for each in fields(kind)}  # type: ignore[arg-type]
+        shared = {name: value for name, value in self if name in names}
+        return kind(**shared | others | {"assessment": self.quality.assessment()})
 
 
 Record = TypeVar("Record", bound=WorkflowRecord | RunRecord)
@@ -188,11 +206,9 @@ class ResultFolder(Generic[Record]):
 
         The system drops the lock when its process dies, so none is ever left behind.
         """
-        try:
+        with os_errors(f"Cannot write to {self.path}"):
             self.path.mkdir(parents=True, exist_ok=True)
             file = (self / LOCK).open("ab")
-        except OSError as error:
-            raise InputError(f"Cannot write to {self.path}: {cause_of(error)}.") from error
         with file:
             tries = _LOCK_TRIES if wait else 0
             while not _take_lock(file.fileno()):

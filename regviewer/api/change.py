@@ -16,8 +16,9 @@ from engine.workflows.change.batch import ChangeEach, dates_of, figures_of
 from engine.workflows.change.folder import save_change
 from engine.workflows.change.inputs import date_of
 from engine.workflows.change.result import Change, Visit
-from engine.workflows.change.run import Reference, measure
+from engine.workflows.change.run import measure
 from engine.workflows.change.settings import ChangeSettings
+from engine.workflows.change.volumes import Anatomy
 from regviewer.api.shipped import brain_model, shipped_atlas
 
 
@@ -34,9 +35,8 @@ def measure_change(
 
     `mask`, with values in 0..1, and `labels` belong to the first visit. Without them, they are made.
     """
-    reference = Reference(brain_model(), shipped_atlas().read_labels)
-    settings = settings or ChangeSettings()
-    return measure(visits, settings, reference, mask=mask, labels=labels, on_progress=on_progress, cancel=cancel)
+    settings, steps = settings or ChangeSettings(), Steps(on_progress, cancel)
+    return measure(visits, settings, brain_model(), shipped_atlas(), Anatomy(mask, labels), steps)
 
 
 def run_subject(plan: ChangeEach, subject: Subject, folder: Path, steps: Steps) -> Assessment:

@@ -8,23 +8,17 @@ from engine.cohort import Cohort, read_cohort
 from engine.cohort.running import LocalRunner, Runner
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
-from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
+from engine.io.validation import validating
 from engine.progress import Progress, Steps
 from engine.workflows.cross_validate import run
-from engine.workflows.cross_validate.folder import KIND, load_cross_validation
+from engine.workflows.cross_validate.folder import KIND
+from engine.workflows.cross_validate.folder import load_cross_validation as load_cross_validation
 from engine.workflows.cross_validate.inputs import COLUMNS
 from engine.workflows.cross_validate.result import CrossValidation
 from engine.workflows.cross_validate.settings import PAPER_PAIRS, CrossValidationSettings
+from engine.workflows.settings import stored_fields
 from engine.workflows.template.settings import TemplateSettings
 from regviewer.api.template import read_template_settings, template_settings
-
-__all__ = [
-    "COLUMNS",
-    "cross_validate",
-    "cross_validation_settings",
-    "load_cross_validation",
-    "read_cross_validation_settings",
-]
 
 
 def cross_validate(
@@ -52,8 +46,7 @@ def cross_validation_settings(
 
     They replace the metrics of `template`, which gives all else.
     """
-    with validating(UNUSABLE_SETTINGS):
-        return CrossValidationSettings(template=template or template_settings(), pairs=tuple(pairs))
+    return CrossValidationSettings.of(template=template or template_settings(), pairs=tuple(pairs))
 
 
 def read_cross_validation_settings(path: PathLike) -> CrossValidationSettings:
@@ -62,5 +55,4 @@ def read_cross_validation_settings(path: PathLike) -> CrossValidationSettings:
     if content.get("kind") != KIND:
         return cross_validation_settings(template=read_template_settings(path))
     with naming(Path(path)), validating():
-        refuse_newer(content, 1)
-        return CrossValidationSettings.model_validate(content.get("settings"))
+        return CrossValidationSettings.model_validate(stored_fields(content, KIND, "cross-validation"))

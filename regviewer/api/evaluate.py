@@ -11,14 +11,12 @@ from engine.io.files import PathLike
 from engine.io.validation import UNUSABLE_SETTINGS, validating
 from engine.progress import Progress, Steps
 from engine.registration.settings import Settings
-from engine.workflows.evaluate.folder import load_evaluation
+from engine.workflows.evaluate.folder import load_evaluation as load_evaluation
 from engine.workflows.evaluate.inputs import read_labelled_cohort
 from engine.workflows.evaluate.result import Evaluation
 from engine.workflows.evaluate.run import run_evaluation
 from engine.workflows.evaluate.settings import Candidate, EvaluationSettings
 from regviewer.api.presets import preset
-
-__all__ = ["Method", "evaluate", "evaluation_settings", "load_evaluation", "read_labelled_cohort"]
 
 Method: TypeAlias = str | Settings | Path | Mapping[str, Path]
 

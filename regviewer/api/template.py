@@ -1,6 +1,5 @@
 """Building a cohort's template. The window, the command line and programs call this."""
 
-import json
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,37 +7,30 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from engine.cohort import Cohort, read_cohort
 from engine.cohort.running import LocalRunner, Runner
 from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
-from engine.io.validation import UNUSABLE_SETTINGS, refuse_newer, validating
+from engine.io.validation import UNUSABLE_SETTINGS, validating
 from engine.progress import Progress, Steps
 from engine.registration.settings import Level
 from engine.registration.settings_file import read_settings, settings_from
 from engine.workflows.register import with_metric
-from engine.workflows.template.folder import load_probability, load_template, subject_folder, template_atlas
-from engine.workflows.template.inputs import COLUMNS
+from engine.workflows.settings import stored_fields
+from engine.workflows.template.folder import load_probability as load_probability
+from engine.workflows.template.folder import load_template as load_template
+from engine.workflows.template.folder import subject_folder as subject_folder
+from engine.workflows.template.folder import template_atlas as template_atlas
+from engine.workflows.template.inputs import COLUMNS as COLUMNS
 from engine.workflows.template.result import Template
 from engine.workflows.template.run import build
 from engine.workflows.template.settings import TemplateSettings
 from regviewer.api.methods import with_method
 from regviewer.api.presets import preset
 from regviewer.api.resources import resource
-
-__all__ = [
-    "COLUMNS",
-    "amended",
-    "build_template",
-    "builders",
-    "load_probability",
-    "load_template",
-    "read_template_settings",
-    "subject_folder",
-    "template_atlas",
-    "template_settings",
-]
 
 
 @dataclass(frozen=True)
@@ -54,11 +46,7 @@ class Builder:
 @cache
 def builders() -> dict[str, Builder]:
     """The methods of building templates, by name, in the order in which to offer them."""
-    entries = json.loads(resource("presets", "templates.json").read_text(encoding="utf-8"))
-    return {
-        name: Builder(**entry | {"schedule": tuple(map(Level.model_validate, entry.get("schedule", ())))})
-        for name, entry in entries.items()
-    }
+    return TypeAdapter(dict[str, Builder]).validate_json(resource("presets", "templates.json").read_bytes())
 
 
 def build_template(
@@ -116,15 +104,10 @@ def read_template_settings(path: PathLike) -> TemplateSettings:
         with naming(Path(path)):
             return amended(template_settings(), registration=registration)
     with naming(Path(path)):
+        stored = stored_fields(content, "template", "template")
         fields: dict[str, Any] = {
-            name.lower(): value.lower() if isinstance(value, str) else value for name, value in inner.items()
+            name: each.lower() if isinstance(each, str) else each for name, each in stored.items()
         }
-        if len(fields) < len(inner):
-            raise InputError("a name is given twice, in two cases.")
-        for each in (content, fields):
-            refuse_newer(each, 1)
-        if content.get("kind", "template") != "template":
-            raise InputError(f"it holds the settings of `{content['kind']}`, not those of a template.")
         if "registration" in fields:
             if "method" in fields:
                 raise InputError("give a method or a registration, not both.")

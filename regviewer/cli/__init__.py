@@ -22,7 +22,6 @@ from regviewer.cli.label import LabelCommand
 from regviewer.cli.options import GroupedCommand
 from regviewer.cli.register import RegisterCommand
 from regviewer.cli.sample_size import sample_size
-from regviewer.cli.sources import Listing
 from regviewer.cli.startup import tune_process
 from regviewer.cli.window import window
 
@@ -90,8 +89,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _app(arguments)(arguments, prog_name="regviewer")
     except InputError as error:
-        print("Error:", *str(error).splitlines(), file=sys.stderr)
-        for line in error.lines if isinstance(error, Listing) else ():
+        print("Error:", *error.summary.splitlines(), file=sys.stderr)
+        for line in error.lines:
             print(f"  {line}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except MemoryError:

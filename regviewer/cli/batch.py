@@ -11,11 +11,16 @@ from engine.errors import Cancelled, InputError
 from engine.workflows.registry import WORKFLOWS
 from regviewer.cli import cohorts
 from regviewer.cli.label import atlases_from, label_settings_from
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, check_anonymous, option, switch
-from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show_verdict, warn
+from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option, switch
+from regviewer.cli.terminal import HeaderForm, show_verdict, warn
+from regviewer.cli.workflow import workflow_command
 
 _TASKS = tuple(name for name, workflow in WORKFLOWS.items() if workflow.batch_plan)
 if TYPE_CHECKING:
+    from engine.io.images.stored import Form
+    from engine.workflows.batch.result import Batch
+    from engine.workflows.batch.settings import Plan
+
     _Task: TypeAlias = str
 else:
     _Task = Literal[_TASKS]
@@ -87,39 +92,31 @@ def batch(
     DIR gets results.csv, and each subject's result in subjects/NAME. Give the same command again to resume: only what
     is unfinished or has changed is done. Exits with 1 if any subject gave an error. See also `regviewer review`.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
-        from engine.progress import Steps
-        from regviewer.api.batch import agenda_for, batch_columns, run_agenda
+    options = dict(locals())
+    with workflow_command("batch", output, report=report, anonymous=anonymous) as command:
+        from regviewer.api.batch import batch_columns, run_worklist, worklist_for
 
-        _check_report(output, report=report, anonymous=anonymous)
-        given: dict[str, Any] = {"preset": preset, "settings": settings, "label_table": label_table}
-        given |= {"fixed": fixed, "fixed_labels": fixed_labels, "fixed_mask": fixed_mask, "voxel_size": voxel_size}
-        given |= {"method": method, "metric": metric, "atlas": atlas, "library": library, "fusion": fusion}
-        given |= {"template": template, "trim_csf": trim_csf}
-        given |= {"correct_bias": correct_bias, "correct_drift": correct_drift}
-        plan = _plan_from(task, given | {"evolve_mask": evolve_mask, "regions": regions}, form)
+        plan = _plan_from(task, options, form)
         if labels and task != "register":
             raise InputError("--labels applies only to `batch register`. For `batch change`, a table gives them.")
         columns = batch_columns(task, keep or ())
         cohort = cohorts.cohort_from(sources, columns, labels, bids_filter)
         if absent := [name for name in keep or () if columns.named(name) not in cohort.value_columns]:
             raise InputError(f"--keep {absent[0]}: no subject has a value in a column of that name.")
-        cluster = cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        with cohorts.listing_faults(), progress_bar() as show:
-            agenda = agenda_for(cohort, plan, output, Steps(lambda at: show(at.fraction, at.message), cancel))
-        _show_agenda(agenda, with_names=dry_run)
+        cluster = cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output)
+        with command.progress() as steps:
+            worklist = worklist_for(cohort, plan, output, steps)
+        print(*worklist.in_words(with_names=dry_run), sep="\n", flush=True)
         if dry_run:
             return
         try:
-            with cluster as runner, progress_bar() as show:
-                found = run_agenda(agenda, runner, Steps(lambda at: show(at.fraction, at.message), cancel))
+            with cluster as runner, command.progress() as steps:
+                found = run_worklist(worklist, runner, steps)
         except (Cancelled, KeyboardInterrupt):
             warn("Stopped. Finished subjects are kept: give the same command to go on.")
             raise
-        if report:
-            _write_report(found, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The figures are in {output / 'results.csv'}")
+        command.write_report(found)
+    print(f"Finished in {time.perf_counter() - command.started:.1f} s. The figures are in {output / 'results.csv'}")
     _show_batch(found, everyone=False)
     if found.named("error"):
         raise typer.Exit(1)
@@ -133,9 +130,10 @@ def _plan_from(task: str, options: Mapping[str, Any], form: "Form") -> "Plan":
     from engine.workflows.label.batch import LabelEach
 
     for name, value in options.items():
-        if value not in (None, []) and name not in (*_OWN.get(task, ()), "label_table"):
-            takers = " and ".join(f"`batch {each}`" for each, own in _OWN.items() if name in own)
-            raise InputError(f"--{name.replace('_', '-')} applies only to {takers}.")
+        takers = [each for each, own in _OWN.items() if name in own]
+        if value not in (None, []) and takers and task not in takers:
+            commands = " and ".join(f"`batch {each}`" for each in takers)
+            raise InputError(f"--{name.replace('_', '-')} applies only to {commands}.")
     table = options["label_table"]
     if task == "change":
         switches = {name: options[name] for name in _SWITCHES if options[name] is not None}
@@ -147,7 +145,7 @@ def _plan_from(task: str, options: Mapping[str, Any], form: "Form") -> "Plan":
     return _registering(options, form) if task == "register" else plan_class(task).model_validate({"form": form})
 
 
-def _registering(options: Mapping[str, Any], form: "Form") -> "RegisterEach":
+def _registering(options: Mapping[str, Any], form: "Form") -> "Plan":
     from engine.io.validation import validating
     from engine.workflows.register.batch import RegisterEach
     from engine.workflows.register.inputs import read_scan
@@ -167,14 +165,6 @@ def _registering(options: Mapping[str, Any], form: "Form") -> "RegisterEach":
         )
 
 
-if TYPE_CHECKING:
-    from engine.io.images.stored import Form
-    from engine.workflows.batch.result import Batch
-    from engine.workflows.batch.run import Agenda
-    from engine.workflows.batch.settings import Plan
-    from engine.workflows.register.batch import RegisterEach
-
-
 def review(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a batch, finished or not.")],
     accept: Annotated[_Names, typer.Option(metavar="SUBJECT", help="Accept its result. Repeatable.")] = None,
@@ -189,56 +179,25 @@ def review(
 
     To see them while you decide, open the folder in the window: regviewer DIR
     """
-    with interruptible():
+    with workflow_command("batch", folder, report=report, anonymous=anonymous) as command:
         from engine.quality.verdict import Review
-        from engine.workflows.batch.folder import gather_again, load_batch, store_reviews
-        from engine.workflows.batch.table import write_batch_table
+        from regviewer.api.batch import load_batch, review_batch, write_batch_table
 
         if comment is not None and not (accept or reject):
             raise InputError("--comment goes with a decision. Add --accept or --reject.")
-        kinds = (
-            (accept, Review("accepted", comment or "")),
-            (reject, Review("rejected", comment or "")),
-            (undecide, None),
-        )
+        kinds = Review("accepted", comment or ""), Review("rejected", comment or ""), None
         decisions: dict[str, Review | None] = {}
-        for names, decision in kinds:
+        for names, decision in zip((accept, reject, undecide), kinds, strict=True):
             for name in names or ():
                 if decisions.setdefault(name, decision) != decision:
                     raise InputError(f"{name} is given two decisions.")
-        _check_report(folder, report=report, anonymous=anonymous)
         found = load_batch(folder)
         if table is not None:
             write_batch_table(table, found.decided(decisions))
         if decisions:
-            found = store_reviews(found, decisions)
-            gather_again(found.folder)
-        if report:
-            _write_report(found, anonymous=anonymous)
+            found = review_batch(found, decisions)
+        command.write_report(found)
     _show_batch(found, everyone=True)
-
-
-def _check_report(folder: Path, *, report: bool, anonymous: bool) -> None:
-    check_anonymous(report=report, anonymous=anonymous)
-    if report:
-        from regviewer.report import check_report_names
-
-        check_report_names(folder)
-
-
-def _write_report(found: "Batch", *, anonymous: bool) -> None:
-    from regviewer.report import add_report
-
-    add_report("batch", found, found.folder, anonymous=anonymous)
-
-
-def _show_agenda(agenda: "Agenda", *, with_names: bool) -> None:
-    from engine.workflows.batch.run import NEEDS
-
-    for need, line in zip((need for need in NEEDS if need in agenda.needs), agenda.in_words(), strict=True):
-        print(line, flush=True)
-        if with_names and need != "finished":
-            print(*(f"  {name}" for name in agenda.needs[need]), sep="\n")
 
 
 def _show_batch(found: "Batch", *, everyone: bool) -> None:
@@ -251,7 +210,7 @@ def _show_batch(found: "Batch", *, everyone: bool) -> None:
     width = max((len(row.name) for row in listed), default=0)
     for row in listed:
         words = printable(row.why or headline(found.plan.task, row.figures))
-        print(f"{row.name:<{width}}  {row.state:<7}  {row.review.decision if row.review else '':<8}  {words}".rstrip())
+        print(f"{row.name:<{width}}  {row.state:<7}  {row.decision or '':<8}  {words}".rstrip())
     if len(rows) > len(listed):
         print(f"And {len(rows) - len(listed)} more: see `regviewer review`.")
     show_verdict(found.assessment)

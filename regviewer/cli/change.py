@@ -1,8 +1,7 @@
 """`regviewer change`."""
 
-import datetime
-import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -10,17 +9,17 @@ import typer
 
 from engine.errors import InputError
 from engine.wording import signed
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, check_anonymous, option, switch
-from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict, warn
+from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option, switch
+from regviewer.cli.terminal import HeaderForm, Threads, show_notices, show_verdict, warn
+from regviewer.cli.workflow import workflow_command
 
 if TYPE_CHECKING:
-    from engine.image import LabelMap
     from engine.io.images.stored import Form
-    from engine.workflows.change.result import Change, Interval, RegionChange, Visit
+    from engine.workflows.change.result import Change, RegionChange, Visit
     from regviewer.cli.sources import Choice
 
 _VISITS, _REGIONS, _METHOD = "Visits", "Labels and points", "Method"
-_SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
+_MOST_REGIONS = 5
 
 _Words: TypeAlias = list[str] | None
 
@@ -63,66 +62,44 @@ def change(
     Negative is loss. DIR gets change.csv, jacobian.nii.gz, the aligned scans and run.json. An earlier measurement in
     DIR is replaced, and its report removed.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
+    with workflow_command("change", output, threads, report=report, anonymous=anonymous) as command:
+        from engine.io import read_labels
         from engine.io.images.reading import read_shares
-        from engine.kernels.pool import using_threads
-        from engine.progress import Steps
         from engine.workflows.change.folder import check_writable, save_change
         from engine.workflows.change.settings import ChangeSettings
         from regviewer.api.change import measure_change
-        from regviewer.cli.sources import UNCHOSEN
+        from regviewer.cli.sources import UNCHOSEN, with_label_table
 
-        check_anonymous(report=report, anonymous=anonymous)
         settings = ChangeSettings(
             correct_bias=correct_bias, correct_drift=correct_drift, evolve_mask=evolve_mask, regions=regions
         )
-        with using_threads(threads):
-            visits = _read_visits([baseline, *followups], date, series, volume, form)
-            shares = UNCHOSEN.read(read_shares, mask, form) if mask else None
-            parts = _read_regions(labels, label_table, form)
-            inputs = *(visit.scan for visit in visits), shares, parts
-            check_writable(output, *inputs)
-            if report:
-                from regviewer.report import check_report_names
-
-                check_report_names(output)
-            show_notices(*inputs)
-            with progress_bar() as show:
-                steps = Steps(lambda progress: show(progress.fraction, progress.message), cancel)
-                measuring = steps.part(0, _SHARE_BEFORE_SAVING)
-                found = measure_change(
-                    visits, settings=settings, mask=shares, labels=parts, on_progress=measuring, cancel=cancel
-                )
-                steps.say("Saving", _SHARE_BEFORE_SAVING)
-                save_change(output, found, mask=shares, labels=parts)
-                if report:
-                    from regviewer.report import add_report
-
-                    steps.say("Writing the report", _SHARE_BEFORE_REPORT)
-                    add_report("change", found, output, anonymous=anonymous)
-    print(f"Compared in {time.perf_counter() - started:.1f} s. The result is in {output}")
+        visits = _read_visits([baseline, *followups], date or (), series or (), volume or (), form)
+        shares = UNCHOSEN.read(read_shares, mask, form) if mask else None
+        if label_table is not None and labels is None:
+            raise InputError("--label-table names labels, and there are none. Add --labels.")
+        parts = with_label_table(UNCHOSEN.read(read_labels, labels, form), label_table) if labels else None
+        inputs = *(visit.scan for visit in visits), shares, parts
+        check_writable(output, *inputs)
+        show_notices(*inputs)
+        work = partial(measure_change, visits, settings=settings, mask=shares, labels=parts)
+        found = command.run(work, partial(save_change, mask=shares, labels=parts), "Compared")
     _show_change(found)
 
 
-_MOST_REGIONS = 5
-
-
 def _read_visits(
-    paths: Sequence[Path],
-    dates: Sequence[str] | None,
-    series: Sequence[str] | None,
-    volumes: Sequence[str] | None,
-    form: "Form",
+    paths: Sequence[Path], dates: Sequence[str], series: Sequence[str], volumes: Sequence[str], form: "Form"
 ) -> "list[Visit]":
     """A typed date goes before DICOM's."""
     from engine.image import different_patients
     from engine.io import read_volume
-    from engine.workflows.change.inputs import check_order, date_of
+    from engine.workflows.change.inputs import check_order, date_of, parse_date
     from engine.workflows.change.result import Visit
 
-    typed, visits = _typed(dates, len(paths)), []
-    for path, choice, date in zip(paths, _choices(paths, series or (), volumes or ()), typed, strict=True):
+    if len(dates) not in (0, len(paths)):
+        raise InputError(f"Give --date once for each of the {len(paths)} visits, in their order, or not at all.")
+    typed = [None if text.lower() == "auto" else parse_date(text) for text in dates or ["auto"] * len(paths)]
+    visits = []
+    for path, choice, date in zip(paths, _choices(paths, series, volumes), typed, strict=True):
         scan = choice.read(read_volume, path, form)
         if date and (own := date_of(scan)) and own != date:
             warn(f"{path} is dated {own} in its DICOM files. The typed date, {date}, is used.")
@@ -133,16 +110,6 @@ def _read_visits(
     if len({(source.sha256, source.volume) for visit in visits if (source := visit.scan.source)}) < len(visits):
         warn("The same scan is given for more than one visit.")
     return visits
-
-
-def _typed(dates: Sequence[str] | None, count: int) -> list[datetime.date | None]:
-    from engine.workflows.change.inputs import parse_date
-
-    if not dates:
-        return [None] * count
-    if len(dates) != count:
-        raise InputError(f"Give --date once for each of the {count} visits, in their order, or not at all.")
-    return [None if text.lower() == "auto" else parse_date(text) for text in dates]
 
 
 def _choices(paths: Sequence[Path], series: Sequence[str], volumes: Sequence[str]) -> "list[Choice]":
@@ -165,24 +132,18 @@ def _choices(paths: Sequence[Path], series: Sequence[str], volumes: Sequence[str
     return [Choice(one, pick, spare=spare) for one, pick in zip(chosen, picks, strict=True)]
 
 
-def _read_regions(labels: Path | None, table: Path | None, form: "Form") -> "LabelMap | None":
-    from engine.io import read_labels
-    from regviewer.cli.sources import UNCHOSEN, with_label_table
-
-    if table is not None and labels is None:
-        raise InputError("--label-table names labels, and there are none. Add --labels.")
-    return with_label_table(UNCHOSEN.read(read_labels, labels, form), table) if labels else None
-
-
 def _show_change(change: "Change") -> None:
-    from engine.workflows.change.result import in_words, measured, trend_in_words, trend_of
+    from engine.workflows.change.result import amounts, in_words, measured, trend_in_words, trend_of
 
     intervals = measured(change)
     for number, interval, (whole, *regions) in intervals:
         first, last = change.visits[0].date, change.visits[number - 1].date
         span = f" ({first} to {last})" if first and last else ""
         print(f"{whole.name}, visit 1 to {number}{span}: {in_words(whole)}")
-        _show_whole(whole, interval)
+        print(f"  From {whole.baseline_ml:.1f} mL to {whole.baseline_ml + whole.change_ml:.1f} mL")
+        print(*(f"  {amount}" for amount in amounts(whole, interval)), sep="\n")
+        flux, shift = signed(whole.flux_percent), signed(whole.bsi_percent)
+        print(f"  By the flux: {flux}%. By the boundary shift integral: {shift}%")
         if regions and number == len(change.visits):
             _show_regions(regions)
     if trend := trend_of(change):
@@ -192,15 +153,6 @@ def _show_change(change: "Change") -> None:
     elif any(interval.years is None for interval in change.intervals):
         print("For a rate a year, give --date once for each visit.")
     show_verdict(change.assessment)
-
-
-def _show_whole(whole: "RegionChange", interval: "Interval") -> None:
-    from engine.workflows.change.result import amounts
-
-    print(f"  From {whole.baseline_ml:.1f} mL to {whole.baseline_ml + whole.change_ml:.1f} mL")
-    for amount in amounts(whole, interval):
-        print(f"  {amount}")
-    print(f"  By the flux: {signed(whole.flux_percent)}%. By the boundary shift integral: {signed(whole.bsi_percent)}%")
 
 
 def _show_regions(regions: "Sequence[RegionChange]") -> None:

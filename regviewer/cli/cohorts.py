@@ -1,28 +1,21 @@
 """What the commands that work on cohorts declare alike: where the subjects come from, and where the work runs."""
 
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import check_anonymous, option
-from regviewer.cli.sources import Listing
-from regviewer.cli.terminal import interruptible, progress_bar, warn
+from regviewer.cli.options import option
+from regviewer.cli.terminal import warn
 
 if TYPE_CHECKING:
     from engine.cohort import Cohort, Columns
     from engine.cohort.running import Runner
 
 COHORT, _CLUSTER = "Subjects", "Many machines"
-_SHARE_OF_WORK = 0.97
-
-_Result = TypeVar("_Result")
 
 Sources: TypeAlias = Annotated[
     list[Path],
@@ -48,11 +41,10 @@ TaskThreads: TypeAlias = Annotated[
 def cohort_from(
     sources: Sequence[Path], columns: "Columns", labels: Sequence[Path] | None = None, bids_filter: str | None = None
 ) -> "Cohort":
-    """Shows its notices, or refuses it with a line for each bad row."""
+    """As `read_cohort`, and shows its notices."""
     from engine.cohort import read_cohort
 
-    with listing_faults():
-        cohort = read_cohort(sources, columns, beside={"labels": labels or ()}, bids_filter=bids_filter)
+    cohort = read_cohort(sources, columns, beside={"labels": labels or ()}, bids_filter=bids_filter)
     for notice in cohort.notices:
         warn(notice)
     return cohort
@@ -63,7 +55,6 @@ def runner_from(
     tls_ca_file: Path | None,
     tls_cert: Path | None,
     tls_key: Path | None,
-    *,
     threads: int | None,
     output: Path,
 ) -> AbstractContextManager["Runner"]:
@@ -74,67 +65,3 @@ def runner_from(
     if tls is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("TLS needs both --tls-ca-file and --tls-cert.")
     return open_runner(scheduler, tls=tls, threads=threads, shared=output)
-
-
-@contextmanager
-def listing_faults() -> Iterator[None]:
-    """A cohort that is refused inside is shown with a line for each fault."""
-    from engine.cohort import BadCohort
-
-    try:
-        yield
-    except BadCohort as error:
-        raise Listing(error.summary, error.lines) from error
-
-
-@dataclass
-class CohortCommand:
-    """What `cohort_command` gives a command, to do its work and write its report with."""
-
-    output: Path
-    report: bool
-    anonymous: bool
-    cancel: threading.Event
-    _open: ExitStack
-    _show: Callable[[float, str], None] | None = None
-
-    def run(
-        self, work: Callable[..., _Result], cluster: AbstractContextManager["Runner"], threads: int | None
-    ) -> _Result:
-        """Call `work(runner=, on_progress=, cancel=)` under a progress bar, which stays until the command ends."""
-        from engine.kernels.pool import using_threads
-
-        if self.report:
-            from regviewer.report import check_report_names
-
-            check_report_names(self.output)
-        self._open.enter_context(using_threads(threads))
-        runner = self._open.enter_context(cluster)
-        show = self._show = self._open.enter_context(progress_bar())
-        return work(
-            runner=runner,
-            on_progress=lambda progress: show(_SHARE_OF_WORK * progress.fraction, progress.message),
-            cancel=self.cancel,
-        )
-
-    def say(self, message: str) -> None:
-        """Name a step that follows the work."""
-        if self._show is not None:
-            self._show(_SHARE_OF_WORK, message)
-
-    def write_report(self, task: str, result: object) -> None:
-        """Add the HTML and the PDF report on this workflow's result to the output folder."""
-        from regviewer.report import add_report
-
-        self.say("Writing the report")
-        add_report(task, result, self.output, anonymous=self.anonymous)
-
-
-@contextmanager
-def cohort_command(output: Path, *, report: bool, anonymous: bool) -> Iterator[CohortCommand]:
-    """The frame of a command: Ctrl+C cancels it, a refused cohort is listed, and it ends with the time that it took."""
-    started = time.perf_counter()
-    with interruptible() as cancel, listing_faults(), ExitStack() as opened:
-        check_anonymous(report=report, anonymous=anonymous)
-        yield CohortCommand(output, report, anonymous, cancel, opened)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")

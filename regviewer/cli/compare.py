@@ -7,24 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.cohorts import (
-    COHORT,
-    BidsFilter,
-    Scheduler,
-    TlsCaFile,
-    TlsCert,
-    TlsKey,
-    cohort_command,
-    cohort_from,
-    runner_from,
-)
+from regviewer.cli import cohorts
+from regviewer.cli.cohorts import COHORT
 from regviewer.cli.options import Anonymous, Report, ResultFolder, option, switch
-from regviewer.cli.sources import Listing
 from regviewer.cli.terminal import Threads, show_verdict
+from regviewer.cli.workflow import workflow_command
 
 if TYPE_CHECKING:
     from engine.workflows.compare.result import GroupComparison
-    from engine.workflows.compare.settings import CompareSettings
 
 _SPACE, _MAPS, _TEST = "Template", "What is compared", "The test"
 _SHOWN = 10
@@ -45,7 +35,7 @@ def compare(
     ] = None,
     ignore: Annotated[list[str] | None, option(COHORT, "COLUMN", "A column that is not used. Repeatable.")] = None,
     leave_out: Annotated[list[str] | None, option(COHORT, "SUBJECT", "Leave this subject out. Repeatable.")] = None,
-    bids_filter: BidsFilter = None,
+    bids_filter: cohorts.BidsFilter = None,
     registrations: Annotated[
         Path | None, option(_SPACE, "DIR", "The folder of a template or a batch, in which all are registered.")
     ] = None,
@@ -77,10 +67,10 @@ def compare(
     report: Report = False,
     anonymous: Anonymous = False,
     threads: Threads = None,
-    scheduler: Scheduler = None,
-    tls_ca_file: TlsCaFile = None,
-    tls_cert: TlsCert = None,
-    tls_key: TlsKey = None,
+    scheduler: cohorts.Scheduler = None,
+    tls_ca_file: cohorts.TlsCaFile = None,
+    tls_cert: cohorts.TlsCert = None,
+    tls_key: cohorts.TlsKey = None,
 ) -> None:
     """Find where two groups differ, in local volume or in other maps.
 
@@ -88,10 +78,11 @@ def compare(
     tested by t, and several by Hotelling's T². DIR gets clusters.csv, regions.csv, the maps and run.json. It keeps the
     registrations, so that a run with other covariates does not repeat them.
     """
-    with cohort_command(output, report=report, anonymous=anonymous) as command:
-        from engine.cohort import is_bids, is_table
-        from engine.workflows.compare.inputs import columns_for
-        from regviewer.api.compare import compare_groups, save_comparison
+    with workflow_command("compare", output, threads, report=report, anonymous=anonymous) as command:
+        from engine.cohort import BadCohort, is_bids, is_table
+        from engine.workflows.compare.folder import save_comparison
+        from regviewer.api import compare as api
+        from regviewer.api import presets
 
         if not is_table(table) and not is_bids(table):
             raise InputError(f"{table} is neither a table nor a BIDS folder. The groups must come from one of those.")
@@ -100,39 +91,25 @@ def compare(
         given: dict[str, Any] = {"group": group, "groups": groups, "covariates": covariate, "factors": factor}
         given |= {"leave_out": leave_out, "jacobian": jacobian, "include_affine": include_affine, "maps": maps}
         given |= {"align_maps": align_maps, "ready_maps": ready_map, "voxel_mm": voxel_size, "smoothing_mm": smoothing}
-        chosen = _chosen(settings, preset, given | {"voxel_p": voxel_p, "permutations": permutations, "seed": seed})
+        given |= {"voxel_p": voxel_p, "permutations": permutations, "seed": seed}
+        stored = dict(api.read_compare_settings(settings)) if settings else {}
+        given["registration"] = presets.preset(preset) if preset else None
+        chosen = api.compare_settings(**stored | {name: each for name, each in given.items() if each not in (None, [])})
         if (preset or scheduler) and (registrations or not chosen.needs_registrations):
-            raise InputError(
-                f"{'--preset' if preset else '--scheduler'} is for registering, and nothing is registered."
-            )
-        columns = columns_for(chosen, registered=registrations is not None, ignored=ignore or ())
+            flag = "--preset" if preset else "--scheduler"
+            raise InputError(f"{flag} is for registering, and nothing is registered.")
+        columns = api.compare_columns(chosen, registered=registrations is not None, ignored=ignore or ())
         try:
-            cohort = cohort_from([table], columns, None, bids_filter)
-        except Listing as error:
-            advice = ["Name each further column with --covariate, --map, --ready-map or --ignore."]
-            raise Listing(str(error), [*error.lines, *advice * any("is unknown" in x for x in error.lines)]) from error
-        files: dict[str, Any] = {
-            "template": template,
-            "template_mask": template_mask,
-            "template_labels": template_labels,
-        }
-        work = partial(compare_groups, cohort, chosen, registrations=registrations, folder=output, **files)
-        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        found = command.run(work, cluster, threads)
-        command.say("Saving")
-        save_comparison(output, found)
-        if report:
-            command.write_report("compare", found)
+            cohort = cohorts.cohort_from([table], columns, None, bids_filter)
+        except BadCohort as error:
+            if any("is unknown" in line for line in error.lines):
+                error.lines += ("Name each further column with --covariate, --map, --ready-map or --ignore.",)
+            raise
+        work = partial(api.compare_groups, cohort, chosen, registrations=registrations, folder=output)
+        work = partial(work, template=template, template_mask=template_mask, template_labels=template_labels)
+        with cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output) as runner:
+            found = command.run(partial(work, runner=runner), save_comparison)
     _show_outcome(found)
-
-
-def _chosen(file: Path | None, preset_name: str | None, given: dict[str, Any]) -> "CompareSettings":
-    from regviewer.api.compare import compare_settings, read_compare_settings
-    from regviewer.api.presets import preset
-
-    before = dict(read_compare_settings(file)) if file else {}
-    given |= {"registration": preset(preset_name) if preset_name else None}
-    return compare_settings(**before | {name: value for name, value in given.items() if value not in (None, [])})
 
 
 def _show_outcome(found: "GroupComparison") -> None:
@@ -142,9 +119,8 @@ def _show_outcome(found: "GroupComparison") -> None:
     lines = [wording.design_text(found), wording.summary(found)]
     if not found.failed:
         lines += [f"  {each.number}. {wording.cluster_text(found, each)}" for each in found.significant[:_SHOWN]]
-        lines.append(
-            f"At a false discovery rate of 5%, {found.search.fdr_voxels} of {found.search.voxels} voxels differ."
-        )
+        search = found.search
+        lines.append(f"At a false discovery rate of 5%, {search.fdr_voxels} of {search.voxels} voxels differ.")
         if found.regions:
             regions = sorted((each for each in found.regions if each.significant), key=lambda each: each.p)
             lines.append(f"So do {len(regions)} of {len(found.regions)} regions. {wording.volumes_text(found)}")

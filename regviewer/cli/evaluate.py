@@ -9,19 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.cohorts import (
-    COHORT,
-    BidsFilter,
-    Scheduler,
-    TaskThreads,
-    TlsCaFile,
-    TlsCert,
-    TlsKey,
-    cohort_command,
-    runner_from,
-)
+from regviewer.cli import cohorts
+from regviewer.cli.cohorts import COHORT
 from regviewer.cli.options import Anonymous, Report, ResultFolder, option
 from regviewer.cli.terminal import show_verdict, warn
+from regviewer.cli.workflow import workflow_command
 
 if TYPE_CHECKING:
     from engine.cohort import Cohort
@@ -47,7 +39,7 @@ def evaluate(
     landmarks: Annotated[
         list[Path] | None, option(COHORT, "FILE", "A subject's reference landmarks. Once for each, in order.")
     ] = None,
-    bids_filter: BidsFilter = None,
+    bids_filter: cohorts.BidsFilter = None,
     found: Annotated[
         list[Path] | None,
         option(_METHODS, "FILE|DIR", "Labels or landmarks to score, once for each subject; or a folder of them."),
@@ -64,11 +56,11 @@ def evaluate(
     seed: Annotated[int, option(_SCORING, "N", "Of the permutations.")] = 0,
     report: Report = False,
     anonymous: Anonymous = False,
-    scheduler: Scheduler = None,
-    tls_ca_file: TlsCaFile = None,
-    tls_cert: TlsCert = None,
-    tls_key: TlsKey = None,
-    threads: TaskThreads = None,
+    scheduler: cohorts.Scheduler = None,
+    tls_ca_file: cohorts.TlsCaFile = None,
+    tls_cert: cohorts.TlsCert = None,
+    tls_key: cohorts.TlsKey = None,
+    threads: cohorts.TaskThreads = None,
 ) -> None:
     """Score labels and landmarks against references, and compare methods.
 
@@ -80,7 +72,7 @@ def evaluate(
     results are given. DIR gets summary.csv, subjects.csv, regions.csv, the paired tests and run.json. The box plots are
     in the report. Run it again to resume, or to add a method: finished work is kept.
     """
-    with cohort_command(output, report=report, anonymous=anonymous) as command:
+    with workflow_command("evaluate", output, threads, report=report, anonymous=anonymous) as command:
         from engine.workflows.evaluate.inputs import plan
         from engine.workflows.evaluate.settings import regions_from
         from regviewer.api import evaluate as api
@@ -93,10 +85,8 @@ def evaluate(
         plan(cohort, chosen)  # Before a scheduler is waited for.
         for notice in cohort.notices:
             warn(notice)
-        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        result = command.run(partial(api.evaluate, cohort, output, chosen), cluster, threads)
-        if report:
-            command.write_report("evaluate", result)
+        with cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output) as runner:
+            result = command.run(partial(api.evaluate, cohort, output, chosen, runner=runner))
     _show_outcome(result)
 
 

@@ -1,34 +1,22 @@
 """`regviewer label`, and the options that `regviewer batch label` shares with it."""
 
-import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import (
-    JOINT,
-    Anonymous,
-    Frame,
-    GroupedCommand,
-    Report,
-    ResultFolder,
-    Series,
-    check_anonymous,
-    option,
-    switch,
-)
-from regviewer.cli.terminal import HeaderForm, Threads, interruptible, progress_bar, show_notices, show_verdict
+from regviewer.cli.options import JOINT, Anonymous, Frame, GroupedCommand, Report, ResultFolder, Series, option, switch
+from regviewer.cli.terminal import HeaderForm, Threads, show_notices, show_verdict
+from regviewer.cli.workflow import workflow_command
 
 if TYPE_CHECKING:
     from engine.workflows.label.atlas import Atlas
-    from engine.workflows.label.result import Labelling
     from engine.workflows.label.settings import LabelSettings
 
 _ATLASES, _METHOD = "Atlases", "Method"
-_SHARE_BEFORE_SAVING, _SHARE_BEFORE_REPORT = 0.92, 0.96
 
 
 class LabelCommand(GroupedCommand):
@@ -88,42 +76,18 @@ def label(
     DIR gets labels.nii.gz and brain_mask.nii.gz on the scan's grid, volumes.csv, the tissues and run.json; with
     several atlases, a map of their agreement too. An earlier labelling in DIR is replaced, and its report removed.
     """
-    started = time.perf_counter()
-    with interruptible() as cancel:
+    with workflow_command("label", output, threads, report=report, anonymous=anonymous) as command:
         from engine.io import read_volume
-        from engine.kernels.pool import using_threads
-        from regviewer.api.label import check_writable, label_brain, save_labelling
+        from engine.workflows.label.folder import check_writable, save_labelling
+        from regviewer.api.label import label_brain
         from regviewer.cli.sources import Choice, parse_volume
 
-        check_anonymous(report=report, anonymous=anonymous)
         chosen = label_settings_from(preset, settings, fusion, trim_csf)
         atlases = atlases_from(atlas or [], library or [], template or [], label_table)
-        with using_threads(threads):
-            image = Choice(series, parse_volume(volume)).read(read_volume, scan, form)
-            check_writable(output, image, atlases)
-            if report:
-                from regviewer.report import add_report, check_report_names
-
-                check_report_names(output)
-            show_notices(image)
-            with progress_bar() as show:
-                found = label_brain(
-                    image,
-                    atlases,
-                    settings=chosen,
-                    on_progress=lambda progress: show(_SHARE_BEFORE_SAVING * progress.fraction, progress.message),
-                    cancel=cancel,
-                )
-                show(_SHARE_BEFORE_SAVING, "Saving")
-                save_labelling(output, found)
-                if report:
-                    show(_SHARE_BEFORE_REPORT, "Writing the report")
-                    add_report("label", found, output, anonymous=anonymous)
-    print(f"Finished in {time.perf_counter() - started:.1f} s. The result is in {output}")
-    _show_outcome(found)
-
-
-def _show_outcome(found: "Labelling") -> None:
+        image = Choice(series, parse_volume(volume)).read(read_volume, scan, form)
+        check_writable(output, image, atlases)
+        show_notices(image)
+        found = command.run(partial(label_brain, image, atlases, settings=chosen), save_labelling)
     if found.assessment.verdict != "failed":
         used, tissues = sum(use.used for use in found.atlases), found.tissue_ml
         source = f"{used} atlases, by {found.settings.fusion} fusion" if used > 1 else "one atlas"
@@ -146,11 +110,8 @@ def label_settings_from(
     if preset is not None and file is not None:
         raise InputError("Give --preset or --settings, not both.")
     settings = label_settings(preset or "default") if file is None else read_label_settings(file)
-    given = {
-        "fusion": None if fusion is None else known("--fusion", fusion, get_args(FusionName)),
-        "trim_csf": trim_csf,
-    }
-    return settings.model_copy(update={name: value for name, value in given.items() if value is not None})
+    fusion = settings.fusion if fusion is None else known("--fusion", fusion, get_args(FusionName))
+    return settings.model_copy(update={"fusion": fusion} | ({} if trim_csf is None else {"trim_csf": trim_csf}))
 
 
 def atlases_from(pairs: list[str], libraries: list[str], templates: list[Path], table: Path | None) -> "list[Atlas]":

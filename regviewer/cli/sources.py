@@ -33,7 +33,7 @@ class Listing(InputError):
 
     def __init__(self, message: str, lines: Sequence[str]) -> None:
         super().__init__(message)
-        self.lines = lines
+        self.lines = tuple(lines)
 
 
 def series_lines(series: Sequence[Series]) -> list[str]:

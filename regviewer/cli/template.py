@@ -2,39 +2,24 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from engine.errors import InputError
-from regviewer.cli.cohorts import (
-    COHORT,
-    BidsFilter,
-    Labels,
-    Scheduler,
-    Sources,
-    TaskThreads,
-    TlsCaFile,
-    TlsCert,
-    TlsKey,
-    cohort_command,
-    cohort_from,
-    runner_from,
-)
+from regviewer.cli import cohorts
+from regviewer.cli.cohorts import COHORT
 from regviewer.cli.options import Anonymous, Report, ResultFolder, option, switch
 from regviewer.cli.terminal import show_verdict
-
-if TYPE_CHECKING:
-    from engine.workflows.template.result import Template
-    from engine.workflows.template.settings import TemplateSettings
+from regviewer.cli.workflow import workflow_command
 
 _METHOD = "Method"
 _METHODS = "syn (the default), linear, animal, demons, diffeomorphic-demons or log-demons"
 
 
 def template(
-    sources: Sources,
+    sources: cohorts.Sources,
     output: ResultFolder,
-    labels: Labels = None,
-    bids_filter: BidsFilter = None,
+    labels: cohorts.Labels = None,
+    bids_filter: cohorts.BidsFilter = None,
     tensor_layout: Annotated[
         Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
         option(COHORT, "NAME", "Of tensor files that do not name theirs: fsl, symmatrix, dtitk or mrtrix."),
@@ -58,11 +43,11 @@ def template(
     ] = None,
     report: Report = False,
     anonymous: Anonymous = False,
-    scheduler: Scheduler = None,
-    tls_ca_file: TlsCaFile = None,
-    tls_cert: TlsCert = None,
-    tls_key: TlsKey = None,
-    threads: TaskThreads = None,
+    scheduler: cohorts.Scheduler = None,
+    tls_ca_file: cohorts.TlsCaFile = None,
+    tls_cert: cohorts.TlsCert = None,
+    tls_key: cohorts.TlsKey = None,
+    threads: cohorts.TaskThreads = None,
 ) -> None:
     """Build the average anatomy of a cohort, in which no subject is favoured.
 
@@ -72,37 +57,29 @@ def template(
     it gets voted labels and their probabilities too, and is an atlas for `label --template`. The same command goes on
     with a run that was stopped.
     """
-    with cohort_command(output, report=report, anonymous=anonymous) as command:
-        from regviewer.api.template import COLUMNS, build_template
+    with workflow_command("template", output, threads, report=report, anonymous=anonymous) as command:
+        from engine.workflows.register.settings import with_preprocessing
+        from regviewer.api.template import COLUMNS, amended, build_template, read_template_settings, template_settings
 
-        given = {"sharpen": sharpen, "normalise": normalise, "voxel_mm": voxel_size, "tensor_layout": tensor_layout}
-        chosen = _chosen(
-            method, settings, metric, rounds, correct_bias, channel_weights=channel_weight or None, **given
+        if method is not None and settings is not None:
+            raise InputError("Give --method or --settings, not both.")
+        chosen = template_settings(method or "syn") if settings is None else read_template_settings(settings)
+        if rounds is not None and chosen.method == "linear":
+            raise InputError("--rounds counts the rounds of a warp, and the linear method has none.")
+        chosen = amended(
+            chosen,
+            registration=with_preprocessing(chosen.registration, correct_bias=correct_bias),
+            metric=metric,
+            rounds_per_level=rounds,
+            channel_weights=channel_weight or None,
+            sharpen=sharpen,
+            normalise=normalise,
+            voxel_mm=voxel_size,
+            tensor_layout=tensor_layout,
         )
-        cohort = cohort_from(sources, COLUMNS, labels, bids_filter)
-        cluster = runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads=threads, output=output)
-        built = command.run(partial(build_template, cohort, output, settings=chosen), cluster, threads)
-        if report:
-            command.write_report("template", built)
-    _show_outcome(built)
-
-
-def _chosen(
-    method: str | None, file: Path | None, metric: str | None, rounds: int | None, bias: bool | None, **fields: Any
-) -> "TemplateSettings":
-    from engine.workflows.register.settings import with_preprocessing
-    from regviewer.api.template import amended, read_template_settings, template_settings
-
-    if method is not None and file is not None:
-        raise InputError("Give --method or --settings, not both.")
-    settings = template_settings(method or "syn") if file is None else read_template_settings(file)
-    if rounds is not None and settings.method == "linear":
-        raise InputError("--rounds counts the rounds of a warp, and the linear method has none.")
-    registration = with_preprocessing(settings.registration, correct_bias=bias)
-    return amended(settings, metric=metric, registration=registration, rounds_per_level=rounds, **fields)
-
-
-def _show_outcome(built: "Template") -> None:
+        cohort = cohorts.cohort_from(sources, COLUMNS, labels, bids_filter)
+        with cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output) as runner:
+            built = command.run(partial(build_template, cohort, output, settings=chosen, runner=runner))
     grid = built.image.grid
     print(
         f"{len(built.members)} subjects, {len(built.rounds) - 1} rounds by {built.settings.method}, "

@@ -13,7 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from engine.cohort import Subject
 from engine.image import Grid
-from engine.workflows.batch.figures import HEADLINES, headline, in_digits
+from engine.workflows.batch.columns import headline, in_digits
 from engine.workflows.batch.result import Batch, Row
 from engine.workflows.batch.settings import Plan
 from regviewer import __version__
@@ -97,7 +97,7 @@ def _plots(batch: Batch) -> Iterator[Plots]:
     task, panels = batch.plan.task, []
     names = [name for name in report_module(task).BATCH_PLOTS if any(name in row.figures for row in batch.rows)]
     for name in names:
-        plot, title = Plot(0.22 * len(names), len(names)), HEADLINES[task][name]
+        plot, title = Plot(0.22 * len(names), len(names)), batch.plan.headlines[name]
         with plot.axes() as axes:
             known = [(number, row) for number, row in enumerate(batch.rows, 1) if name in row.figures]
             for (verdict, ink), usable in itertools.product(INKS.items(), (True, False)):
@@ -114,7 +114,7 @@ def _plots(batch: Batch) -> Iterator[Plots]:
 
 def _summary(batch: Batch) -> Iterator[Section]:
     rows = []
-    for name, title in HEADLINES[batch.plan.task].items():
+    for name, title in batch.plan.headlines.items():
         if values := [row.figures[name] for row in batch.rows if row.is_usable and name in row.figures]:
             spread = in_digits(name, statistics.stdev(values)).lstrip("+") if values[1:] else "–"
             ends = (in_digits(name, each) for each in np.percentile(values, (0, 50, 100)))
@@ -157,7 +157,7 @@ def _figures(batch: Batch, row: Row) -> str:
 
 
 def _subjects(batch: Batch) -> Table:
-    known: Mapping[str, str] = HEADLINES[batch.plan.task]
+    known: Mapping[str, str] = batch.plan.headlines
     names = [name for name in known if any(name in row.figures for row in batch.rows)]
     rows = tuple(
         (

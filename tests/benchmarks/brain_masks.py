@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.image import Grid, Volume
 from engine.io import read_labels, read_volume
+from engine.measure.volumes import volumes_ml
 from engine.registration.run import register
 from engine.workflows.brain import extract_brain, tissues_of
 from regviewer.api.presets import preset
@@ -79,10 +80,10 @@ def tissues():
             read_labels(DATA / f"brains/{name}_tissues.nii.gz"),
         )
         brain = extract_brain(scan, brain_model())
-        found = tissues_of(scan, brain)
-        classes = (1 + np.argmax([found.csf.data, found.grey.data, found.white.data], axis=0)) * brain.mask.data
+        found = [shares.data for shares in tissues_of(scan, brain).values()]
+        classes = (1 + np.argmax(found, axis=0)) * brain.mask.data
         scores = [f"{dice(classes == value, truth.data == value):.3f}" for value in (1, 2, 3)]
-        volumes = found.volumes_ml.values(), np.bincount(truth.data.ravel())[1:] * truth.grid.voxel_ml
+        volumes = [shares.sum() * scan.grid.voxel_ml for shares in found], volumes_ml(truth).values()
         print_row(name, *scores, *(" / ".join(f"{ml:.0f}" for ml in row) for row in volumes))
     return True
 

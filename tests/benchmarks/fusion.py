@@ -21,7 +21,7 @@ from engine.io import read_labels, read_volume, write_image
 from engine.measure.overlap import dice
 from engine.measure.volumes import voxel_counts
 from engine.workflows.label.atlas import Atlas
-from engine.workflows.label.fusion import Fuser
+from engine.workflows.label.fusion import LabelFusion
 from regviewer.api.label import label_brain, label_settings
 from tests.benchmarks.running import DATA, ROOT, files, print_head, print_row
 
@@ -49,12 +49,12 @@ def measured(target, count, preset):
         scores = dice(truth, labels)
         return fmean(scores[region] for region in regions)
 
-    class Watched(Fuser):
+    class Watched(LabelFusion):
         """Shows each warped atlas to a majority vote too, so that one set of registrations gives every figure."""
 
         def __init__(self, image, method, *, inside):
             super().__init__(image, method, inside=inside)
-            voters.append(Fuser(image, "majority", inside=inside))
+            voters.append(LabelFusion(image, "majority", inside=inside))
             self.inside = inside.data != 0
 
         def add(self, image, labels):
@@ -67,12 +67,12 @@ def measured(target, count, preset):
             spent["scoring"] += time.perf_counter() - added
 
     atlases = [Atlas.of(*pair_of(name)) for name in others(target)[:count]]
-    with patch("engine.workflows.label.run.Fuser", Watched):
+    with patch("engine.workflows.label.run.LabelFusion", Watched):
         found = label_brain(scan, atlases, settings=label_settings(preset, fusion="joint"))
     ratio = (found.seconds["fusion"] + spent["fusing"]) / (found.seconds["registrations"] - sum(spent.values()))
     sizes = voxel_counts(found.labels.data)
     bias = median(sizes.get(region, 0) / size - 1 for region, size in regions.items() if size < SMALL_VOXELS)
-    return len(singles), fmean(singles), mean_dice(voters[0].fused().labels), mean_dice(found.labels), ratio, bias
+    return len(singles), fmean(singles), mean_dice(voters[0].fused()[0]), mean_dice(found.labels), ratio, bias
 
 
 def peak_gb(target, count, preset, folder):

@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.config
 import distributed
@@ -26,7 +26,7 @@ from distributed import KilledWorker, get_worker
 
 from engine.cohort.running.tasks import Outcome, Task, attempt
 from engine.errors import Cancelled, InputError
-from engine.io.files import cause_of
+from engine.io.files import os_errors
 from engine.kernels.pool import using_threads
 from engine.progress import Steps
 from engine.results.run_record import software_versions
@@ -38,7 +38,7 @@ _USUAL_TIMEOUT, _TIMEOUT = "30s", "10s"
 # A network file system may take a moment to show a new file.
 _LOOKS, _PAUSE_SECONDS = 20, 0.25
 
-_KILLED = "Each worker that tried it died, perhaps for want of memory."
+_KILLED = None, "Each worker that tried it died, perhaps for want of memory.", ""
 _MARKER = ".regviewer-shared-"
 _POLL_SECONDS, _COUNT_SECONDS = 0.1, 2.0
 # Tasks in the scheduler's hands: enough to keep every worker busy, and to make an adaptive cluster grow.
@@ -94,14 +94,8 @@ class _Requirements:
     threads: int
 
 
-@dataclass(frozen=True)
-class _Reply:
-    """`unfit` says why this worker can run no task at all."""
-
-    value: Any = None
-    error: str | None = None
-    details: str = ""
-    unfit: str | None = None
+# An `Outcome` less its task: the value, the error and its details. Text alone says why a worker can run no task at all.
+_Reply: TypeAlias = tuple[Any, str | None, str] | str
 
 
 class _Cancellation(threading.Event):
@@ -127,15 +121,15 @@ def _run_on_worker(pickled_task: bytes, needs: _Requirements) -> _Reply:
     """The task comes as bytes, or Dask would search its arguments for tasks of its own, and rebuild them."""
     worker = f"The worker on {socket.gethostname()}"
     if (version := own_version()) != needs.version:
-        return _Reply(unfit=f"{worker} has RegViewer {version}, and this is {needs.version}. Install the same on both.")
+        return f"{worker} has RegViewer {version}, and this is {needs.version}. Install the same on both."
     if needs.marker is not None and not _appears(needs.marker):
-        return _Reply(unfit=f"{worker} does not see {needs.marker.parent}. Choose a folder that all machines share.")
+        return f"{worker} does not see {needs.marker.parent}. Choose a folder that all machines share."
     try:
         with using_threads(needs.threads):
             outcome = attempt(pickle.loads(pickled_task), Steps(cancel=_Cancellation()))
     except Cancelled:
-        return _Reply(error="It was cancelled.")
-    return _Reply(outcome.value, outcome.error, outcome.details)
+        return None, "It was cancelled.", ""
+    return outcome.value, outcome.error, outcome.details
 
 
 def _appears(path: Path) -> bool:
@@ -157,7 +151,6 @@ class ClusterRunner:
     shared: Path | None
 
     def run(self, tasks: Iterable[Task], steps: Steps | None = None) -> Iterator[Outcome]:
-        """See `Runner.run`."""
         if not (listed := list(tasks)):
             return
         with _marked(self.shared) as marker:
@@ -178,13 +171,8 @@ class _Run:
     """
 
     def __init__(self, client: Any, address: str, tasks: list[Task], needs: _Requirements, steps: Steps) -> None:
-        self._client, self._address, self._tasks, self._needs, self._steps = (
-            client,
-            address,
-            tasks,
-            needs,
-            steps,
-        )
+        self._client, self._address = client, address
+        self._tasks, self._needs, self._steps = tasks, needs, steps
         self._name, self._ended = f"regviewer-{uuid.uuid4().hex}", queue.SimpleQueue[Any]()
         self._submitted: dict[object, tuple[int, Any]] = {}
         self._suspects: list[int] = []
@@ -224,7 +212,7 @@ class _Run:
             if self._is_retrying:
                 self._submit(self._suspects.pop(0))
             else:
-                self._finish(self._suspects.pop(), _Reply(error=_KILLED))
+                self._finish(self._suspects.pop(), _KILLED)
 
     def _submit(self, number: int) -> None:
         # Keys of one group wait on the scheduler until a worker is free. They name no subject: dashboards show them.
@@ -242,7 +230,7 @@ class _Run:
             if not self._is_retrying:
                 self._suspects.append(number)
                 return
-            reply = _Reply(error=_KILLED)
+            reply = _KILLED
         except (OSError, CancelledError):
             raise
         except Exception as error:
@@ -252,12 +240,12 @@ class _Run:
             ) from error
         finally:
             future.release()
-        if reply.unfit is not None:
-            raise InputError(reply.unfit)
         self._finish(number, reply)
 
     def _finish(self, number: int, reply: _Reply) -> None:
-        self.outcomes[number] = Outcome(self._tasks[number], reply.value, reply.error, reply.details)
+        if isinstance(reply, str):
+            raise InputError(reply)
+        self.outcomes[number] = Outcome(self._tasks[number], *reply)
         self._done += 1
 
 
@@ -274,11 +262,9 @@ def _marked(folder: Path | None) -> Iterator[Path | None]:
         yield None
         return
     marker = folder / (_MARKER + uuid.uuid4().hex)
-    try:
+    with os_errors(f"Cannot write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         marker.touch()
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {cause_of(error)}.") from error
     try:
         yield marker
     finally:

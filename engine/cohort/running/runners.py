@@ -24,7 +24,6 @@ class LocalRunner:
     threads: int | None = None
 
     def run(self, tasks: Iterable[Task], steps: Steps | None = None) -> Iterator[Outcome]:
-        """See `Runner.run`."""
         listed = list(tasks)
         for number, task in enumerate(listed):
             part = (steps or Steps()).each(number, len(listed), f"{task.name} ({number + 1} of {len(listed)})")

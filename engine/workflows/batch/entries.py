@@ -5,14 +5,14 @@ import itertools
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.io.files import cause_of, staging
+from engine.io.files import naming, os_errors, staging
 from engine.io.text import read_json, write_json
 from engine.io.validation import refuse_newer
 from engine.quality.verdict import Assessment, Review
@@ -29,11 +29,12 @@ class _Stored(BaseModel):
 
     version: int = Field(default=_VERSION, ge=1)
 
+    def write(self, path: Path) -> None:
+        write_json(path, self.model_dump(mode="json", exclude_none=True))
 
-class Fingerprints(BaseModel):
+
+class Fingerprints(BaseModel, frozen=True):
     """What a result was made from: the subject's own files and dates, and the settings with the shared files."""
-
-    model_config = ConfigDict(frozen=True)
 
     inputs: str
     settings: str
@@ -86,13 +87,10 @@ def _read(path: Path, model: type[_Model]) -> _Model | None:
         content = read_json(path)
     except InputError:
         return None
-    try:
+    with naming(path), suppress(ValidationError):
         refuse_newer(content, _VERSION)
         return model.model_validate(content)
-    except ValidationError:
-        return None
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from error
+    return None
 
 
 def read_entry(folder: Path) -> Entry | None:
@@ -112,13 +110,10 @@ def write_review(folder: Path, entry: Entry, review: Review | None) -> None:
     if now is None or now.stamp != entry.stamp:
         raise InputError(f"{folder.name} was done again since it was shown. Open the batch again, and look anew.")
     if review is not None:
-        decision = _Decision(stamp=entry.stamp, decision=review.decision, comment=review.comment)
-        write_json(folder / REVIEW, decision.model_dump(mode="json"))
+        _Decision(stamp=entry.stamp, decision=review.decision, comment=review.comment).write(folder / REVIEW)
         return
-    try:
+    with os_errors(f"Cannot remove {folder / REVIEW}"):
         (folder / REVIEW).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot remove {folder / REVIEW}: {cause_of(error)}.") from error
 
 
 def was_killed(folder: Path) -> bool:
@@ -158,7 +153,7 @@ def write_entry(scratch: Path, made_from: Fingerprints, assessment: Assessment, 
         seconds=seconds,
         software=software_versions().get("regviewer", ""),
     )
-    write_json(scratch / ENTRY, entry.model_dump(mode="json", exclude_none=True))
+    entry.write(scratch / ENTRY)
 
 
 def write_error(folder: Path, made_from: Fingerprints, error: str, details: str = "") -> None:
@@ -166,7 +161,7 @@ def write_error(folder: Path, made_from: Fingerprints, error: str, details: str 
     earlier, entry = read_entry(folder), Entry(made_from=made_from, error=error, traceback=details or None)
     clear_scratch(folder)
     with staging(folder) as scratch:
-        write_json(scratch / ENTRY, entry.model_dump(mode="json", exclude_none=True))
+        entry.write(scratch / ENTRY)
         if earlier is None or earlier.error is None:
             _set_aside(folder)
 

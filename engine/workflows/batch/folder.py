@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from engine.cohort import Subject
 from engine.cohort.subjects import name_fault
@@ -32,10 +32,8 @@ def _fit_for_a_folder(name: str) -> str:
     return name
 
 
-class SubjectRecord(BaseModel):
+class SubjectRecord(BaseModel, frozen=True):
     """`made_from` is what its result must have been made from, to count."""
-
-    model_config = ConfigDict(frozen=True)
 
     name: Annotated[str, AfterValidator(_fit_for_a_folder)]
     files: dict[str, Path]
@@ -59,9 +57,8 @@ class BatchRecord(WorkflowRecord):
 def check_writable(folder: Path, inputs: list[Path]) -> None:
     """Raise if a batch in `folder` could replace one of `inputs`, or anything but an earlier batch."""
     place = ResultFolder(folder, BatchRecord)
-    place.check_free(
-        (TABLE, RECORD), inputs, subfolders=[SUBJECTS], claimed=[SUBJECTS] if place.earlier_record() else ()
-    )
+    claimed = [SUBJECTS] if place.earlier_record() else []
+    place.check_free((TABLE, RECORD), inputs, subfolders=[SUBJECTS], claimed=claimed)
 
 
 def load_batch(folder: PathLike) -> Batch:
@@ -81,20 +78,19 @@ def _batch_of(folder: Path, record: BatchRecord) -> Batch:
     return Batch(folder, record.plan, tuple(map(row, record.subjects)), record.source)
 
 
-def gather(folder: Path, record: BatchRecord, *, keep_report: bool = False) -> Batch:
+def write_summary(folder: Path, record: BatchRecord, *, keep_report: bool = False) -> Batch:
     """Write `run.json` and `results.csv` anew from the subjects' folders. The caller holds the folder's lock."""
     batch = _batch_of(folder, record)
     # One file at a time, and the record first: a kill must never leave a folder that no record claims.
-    ResultFolder(folder, BatchRecord).write_record(
-        record.model_copy(update={"quality": AssessmentRecord.of(batch.assessment)})
-    )
+    judged = record.model_copy(update={"quality": AssessmentRecord.of(batch.assessment)})
+    ResultFolder(folder, BatchRecord).write_record(judged)
     with staging(folder, stale=() if keep_report else reports_in(folder)) as scratch:
         write_batch_table(scratch / TABLE, batch)
     return batch
 
 
 def store_reviews(batch: Batch, decisions: Mapping[str, Review | None]) -> Batch:
-    """Store each decision beside its subject's result. None takes one back. `gather_again` updates the table."""
+    """Store each decision beside its subject's result. None takes one back. `refresh_summary` updates the table."""
     decided = batch.decided(decisions)
     for name, review in decisions.items():
         row = batch.row(name)
@@ -103,26 +99,26 @@ def store_reviews(batch: Batch, decisions: Mapping[str, Review | None]) -> Batch
     return decided
 
 
-def gather_again(folder: Path) -> None:
+def refresh_summary(folder: Path) -> None:
     """Bring the table up to date, unless a run is at work in `folder`, which will do so at its end."""
     with suppress(Busy), ResultFolder(folder, BatchRecord).locked(Steps(), wait=False):
-        gather(folder, ResultFolder(folder, BatchRecord).read_record(), keep_report=True)
+        write_summary(folder, ResultFolder(folder, BatchRecord).read_record(), keep_report=True)
 
 
 def copy_batch(batch: Batch, folder: Path) -> None:
     """Copy the results and decisions to `folder`, where they can be reviewed and resumed as the original can."""
     folder, record = folder.absolute(), ResultFolder(batch.folder, BatchRecord).read_record()
     if folder.resolve() == batch.folder.resolve():
-        gather_again(folder)
+        refresh_summary(folder)
         return
     if folder.resolve().is_relative_to((batch.folder / SUBJECTS).resolve()):
         raise InputError(f"{folder} lies among the results that are to be copied. Choose another folder.")
     check_writable(folder, batch.inputs)
     with ResultFolder(folder, BatchRecord).locked(Steps()):
-        gather(folder, record)
+        write_summary(folder, record)
         for row in _batch_of(batch.folder, record).rows:
             if row.entry is not None:
                 with replacing_result(folder / SUBJECTS / row.name) as scratch:
                     for path in filter(Path.is_file, row.folder.iterdir()):
                         shutil.copyfile(path, scratch / path.name)
-        gather(folder, record)
+        write_summary(folder, record)

@@ -37,7 +37,6 @@ class Row:
 
     @property
     def name(self) -> str:
-        """The subject's."""
         return self.subject.name
 
     @property
@@ -53,10 +52,14 @@ class Row:
         return self.state not in ("error", "waiting")
 
     @property
+    def decision(self) -> str | None:
+        """Of its review, if it had one: "accepted" or "rejected"."""
+        return self.review.decision if self.review else None
+
+    @property
     def is_usable(self) -> bool:
         """Good and not rejected, or doubtful and accepted."""
-        decision = self.review.decision if self.review else None
-        return (self.state == "good" and decision != "rejected") or (self.state, decision) == ("check", "accepted")
+        return (self.state, self.decision) in (("good", None), ("good", "accepted"), ("check", "accepted"))
 
     @property
     def figures(self) -> Mapping[str, float]:
@@ -75,7 +78,7 @@ class Row:
     @property
     def why(self) -> str:
         """The reasons for doubt, worst first."""
-        return " ".join(reason.text for reason in self.assessment.reasons if reason.verdict != "good")
+        return " ".join(self.assessment.doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +98,7 @@ class Batch:
     @property
     def inputs(self) -> list[Path]:
         """Every file that it was made from, which no output may replace."""
-        own = (path for row in self.rows for path in row.subject.files.values())
-        return [*filter(None, [self.source]), *self.plan.shared_files().values(), *own]
+        return [*self.cohort.inputs, *self.plan.shared_files().values()]
 
     @cached_property
     def worst_first(self) -> tuple[Row, ...]:
@@ -156,9 +158,6 @@ def _assess(rows: Sequence[Row]) -> Assessment:
 
 
 def _of_subjects(rows: Sequence[Row]) -> Iterator[Reason]:
-    def decision(row: Row) -> str:
-        return row.review.decision if row.review else ""
-
     doubts = {
         "gave an error and no result": [row for row in rows if row.state == "error"],
         "failed the checks": [row for row in rows if row.state == "failed"],
@@ -172,7 +171,7 @@ def _of_subjects(rows: Sequence[Row]) -> Iterator[Reason]:
     usable = sum(row.is_usable for row in rows)
     text = f"{usable} of {len(rows)} can be used: good and not rejected, or doubtful and accepted."
     yield Reason("good" if usable else "check", text)
-    if rejected := [row.name for row in rows if decision(row) == "rejected"]:
+    if rejected := [row.name for row in rows if row.decision == "rejected"]:
         yield Reason("good", f"Rejected on review: {first_few(rejected, _MOST_NAMED)}.")
 
 
@@ -180,7 +179,7 @@ def _twins(rows: Sequence[Row]) -> list[list[str]]:
     """A copy would count twice in any statistics. Rejecting it settles that."""
     owners: dict[str, list[str]] = {}
     for row in rows:
-        if row.entry and row.has_result and not (row.review and row.review.decision == "rejected"):
+        if row.entry and row.has_result and row.decision != "rejected":
             owners.setdefault(row.entry.made_from.inputs, []).append(row.name)
     return [names for names in owners.values() if len(names) > 1]
 

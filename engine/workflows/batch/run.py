@@ -1,6 +1,6 @@
 """Finding out what is still to be done, and doing it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -10,8 +10,8 @@ from engine.cohort.running import Runner, Task, fingerprint
 from engine.progress import Steps
 from engine.results.folder import ResultFolder
 from engine.workflows.batch.entries import Fingerprints, clear_scratch, read_entry, was_killed, write_error
-from engine.workflows.batch.folder import BatchRecord, SubjectRecord, check_writable, gather
-from engine.workflows.batch.result import SUBJECTS, Batch, Row
+from engine.workflows.batch.folder import BatchRecord, SubjectRecord, check_writable, write_summary
+from engine.workflows.batch.result import SUBJECTS, Batch
 from engine.workflows.batch.settings import Plan, check_cohort
 
 Need: TypeAlias = Literal["finished", "new", "inputs", "settings", "files", "error"]
@@ -30,32 +30,33 @@ REDONE: tuple[Need, ...] = ("inputs", "settings", "files")
 
 
 @dataclass(frozen=True)
-class Agenda:
+class Worklist:
     """What a run would do. `needs` names the subjects under each need that any has."""
 
     folder: Path
     record: BatchRecord
     needs: dict[Need, list[str]]
 
-    def in_words(self) -> list[str]:
-        """A line for each need, in the order of `NEEDS`."""
-        total = len(self.record.subjects)
-        return [f"{len(self.needs[need])} of {total} {words}." for need, words in NEEDS.items() if need in self.needs]
+    def in_words(self, *, with_names: bool = False) -> Iterator[str]:
+        """A line for each need, in the order of `NEEDS`. Under it may stand the subjects who are to be done."""
+        for need in (need for need in NEEDS if need in self.needs):
+            yield f"{len(self.needs[need])} of {len(self.record.subjects)} {NEEDS[need]}."
+            if with_names and need != "finished":
+                yield from (f"  {name}" for name in self.needs[need])
 
 
-def make_agenda(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Agenda:
+def make_worklist(cohort: Cohort, plan: Plan, folder: Path, steps: Steps) -> Worklist:
     """What a run in `folder` would do. It refuses bad input and reads every file, but writes nothing."""
     folder = folder.absolute()
     check_cohort(cohort, plan)
-    check_writable(folder, Batch(folder, plan, tuple(Row(each, folder) for each in cohort), cohort.source).inputs)
+    check_writable(folder, [*cohort.inputs, *plan.shared_files().values()])
     settings, subjects, needs = fingerprint(plan.shared_files(), plan.choices()), [], dict[Need, list[str]]()
-    for number, subject in enumerate(cohort):
-        steps.say("Checking the inputs", number / len(cohort))
+    for subject in steps.track(cohort.subjects, "Checking the inputs"):
         made_from = Fingerprints(inputs=plan.fingerprint_of(subject), settings=settings)
         files, values = dict(subject.files), dict(subject.values)
         subjects.append(SubjectRecord(name=subject.name, files=files, values=values, made_from=made_from))
         needs.setdefault(_need(folder / SUBJECTS / subject.name, made_from), []).append(subject.name)
-    return Agenda(folder, BatchRecord(plan=plan, source=cohort.source, subjects=tuple(subjects)), needs)
+    return Worklist(folder, BatchRecord(plan=plan, source=cohort.source, subjects=tuple(subjects)), needs)
 
 
 def _need(folder: Path, made_from: Fingerprints) -> Need:
@@ -69,19 +70,21 @@ def _need(folder: Path, made_from: Fingerprints) -> Need:
     return "finished" if entry.is_intact(folder) else "files"
 
 
-def execute(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch:
+def execute(worklist: Worklist, work: Work, runner: Runner, steps: Steps) -> Batch:
     """Have `runner` do `work` for each subject that is due.
 
     An earlier result stays until its successor is there. The table is gathered even if the run is stopped.
     """
-    folder, record = agenda.folder, agenda.record
+    folder, record = worklist.folder, worklist.record
     with ResultFolder(folder, BatchRecord).locked(steps):
         clear_scratch(folder)
         places = {each.name: folder / SUBJECTS / each.name for each in record.subjects}
         due = [each for each in record.subjects if _need(places[each.name], each.made_from) != "finished"]
         # A subject that takes the whole process down must not block those after it, run after run.
         due.sort(key=lambda each: was_killed(places[each.name]))
-        batch = gather(folder, record, keep_report=not due and _lists_the_same(folder, record))
+        earlier = ResultFolder(folder, BatchRecord).earlier_record()
+        is_unchanged = not due and earlier is not None and earlier.subjects == record.subjects
+        batch = write_summary(folder, record, keep_report=is_unchanged)
         if not due:
             return batch
         tasks = (
@@ -93,10 +96,5 @@ def execute(agenda: Agenda, work: Work, runner: Runner, steps: Steps) -> Batch:
                 if outcome.error is not None and _need(places[each.name], each.made_from) != "finished":
                     write_error(places[each.name], each.made_from, outcome.error, outcome.details)
         finally:
-            batch = gather(folder, record)
+            batch = write_summary(folder, record)
         return batch
-
-
-def _lists_the_same(folder: Path, record: BatchRecord) -> bool:
-    earlier = ResultFolder(folder, BatchRecord).earlier_record()
-    return earlier is not None and earlier.subjects == record.subjects

@@ -50,7 +50,7 @@ class Layout:
         """One subject's cells, under `header`. A figure that it lacks is empty, never 0."""
         review, figures = row.review, row.figures
         return [
-            *(row.name, row.state, review.decision if review else None, "yes" if row.is_usable else "no"),
+            *(row.name, row.state, row.decision, "yes" if row.is_usable else "no"),
             *(_as_given(row.subject.values.get(name, "")) for name in self.values),
             *map(figures.get, self.figures),
             row.why or None,
@@ -74,16 +74,9 @@ def write_batch_table(path: PathLike, batch: Batch) -> None:
     rows = map(layout.cells, batch.rows)
     if path.suffix.lower() == ".csv":
         write_csv(path, layout.header, rows)
-        return
-    findings = [(reason.verdict, reason.text) for reason in batch.assessment.reasons]
-    write_xlsx(
-        path,
-        {
-            "Subjects": [layout.header, *rows],
-            "Quality": [("verdict", "finding"), *findings],
-            "Columns": [("column", "meaning"), *_meanings(layout)],
-        },
-    )
+    else:
+        meanings = [("column", "meaning"), *_meanings(layout)]
+        write_xlsx(path, {"Subjects": [layout.header, *rows], "Quality": batch.assessment.table, "Columns": meanings})
 
 
 def meaning_of(column: str) -> str:

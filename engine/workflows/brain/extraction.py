@@ -1,7 +1,6 @@
 """Finding the brain in a scan, and the fluid, grey matter and white matter within it."""
 
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +12,12 @@ from engine.preprocess.bias import without_bias
 from engine.preprocess.modality import is_ct
 from engine.preprocess.morphology import depth_mm, height_over_mm, largest_component, smoothed
 from engine.preprocess.tissues import tissue_probabilities, tissue_region
-from engine.progress import Progress, Steps
+from engine.progress import Steps
 from engine.quality.verdict import Reason
 from engine.registration.pyramid import box_around
 from engine.transforms import Affine, Transform, resample
 from engine.workflows.brain.alignment import SURE_MATCH, BrainModel, ModelAlignment, align_model
-from engine.workflows.brain.stripping import Downsampled, seems_stripped, stripped_mask
+from engine.workflows.brain.stripping import Downsampled, stripped_mask
 from engine.workflows.brain.verdict import figures_of, reasons_of, unsuitable
 
 # A scan is not stripped after all if this share of its anatomy lies this far outside the brain.
@@ -42,7 +41,7 @@ _FLUID_MM = 1.75
 class Brain:
     """`mask` is 1 on the brain and the fluid in and around it, on the scan's grid.
 
-    `model_from_scan` carries the scan's points into the model's world, and is good to a few millimetres.
+    `model_from_scan` maps the scan's points into the model's world, and is good to a few millimetres.
     `reasons` run from worst to best, and `figures` are what they rest on.
     """
 
@@ -52,39 +51,23 @@ class Brain:
     reasons: tuple[Reason, ...]
     figures: Mapping[str, float]
 
-
-@dataclass(frozen=True, eq=False)
-class Tissues:
-    """Probabilities on the scan's grid, which sum to 1 within the brain's mask and are 0 outside."""
-
-    csf: Volume
-    grey: Volume
-    white: Volume
-
     @property
-    def volumes_ml(self) -> dict[str, float]:
-        """Under the keys `csf`, `grey` and `white`."""
-        parts = {"csf": self.csf, "grey": self.grey, "white": self.white}
-        return {name: float(part.data.sum(dtype=np.float64)) * part.grid.voxel_ml for name, part in parts.items()}
+    def was_found(self) -> bool:
+        """If not, the mask is of no use."""
+        return all(reason.verdict != "failed" for reason in self.reasons)
 
 
-def extract_brain(
-    scan: Volume,
-    model: BrainModel,
-    *,
-    on_progress: Callable[[Progress], None] | None = None,
-    cancel: threading.Event | None = None,
-) -> Brain:
+def extract_brain(scan: Volume, model: BrainModel, steps: Steps | None = None) -> Brain:
     """Find the brain in `scan`, a whole head or a stripped brain, by registering `model` to it.
 
     The mask is never empty: where no brain is found, a "failed" reason says so, and the mask is of no use.
     """
-    steps = Steps(on_progress, cancel)
+    steps = steps or Steps()
     steps.say("Looking for a skull")
     if reason := unsuitable(scan):
         return Brain(LabelMap(tissue_region(scan).astype(np.int32), scan.grid), False, Affine.identity(), (reason,), {})
     small_scan = Downsampled.of(scan)
-    stripped = seems_stripped(small_scan)
+    stripped = small_scan.is_stripped
     alignment = align_model(small_scan, model, stripped, steps.part(0.05, 0.85))
     if stripped and (alignment.similarity.match < SURE_MATCH or _has_more_than_brain(small_scan, alignment, model)):
         as_head = align_model(small_scan, model, False, steps.part(0.85, 0.9))
@@ -104,15 +87,16 @@ def _has_more_than_brain(small_scan: Downsampled, alignment: ModelAlignment, mod
     return bool(np.count_nonzero(height.data[anatomy] > _LEFT_OVER_MM) > _LEFT_OVER_SHARE * np.count_nonzero(anatomy))
 
 
-def tissues_of(scan: Volume, brain: Brain) -> Tissues:
-    """Three classes of brightness, named by the contrast that extraction found. Only a T1 parts them well."""
-    even = scan if is_ct(scan) else without_bias(scan, brain.mask)
-    dark, middle, bright = tissue_probabilities(even, brain.mask)
+def tissues_of(scan: Volume, brain: Brain) -> dict[str, Volume]:
+    """The probabilities of "csf", "grey" and "white" on the scan's grid: they sum to 1 in the mask, and are 0 outside.
+
+    They are three classes of brightness, named by the contrast that extraction found. Only a T1 parts them well.
+    """
+    dark, middle, bright = tissue_probabilities(scan if is_ct(scan) else without_bias(scan, brain.mask), brain.mask)
     if not brain.figures.get("dark_fluid", 1):
-        return Tissues(bright, middle, dark)
-    return (
-        Tissues(dark, middle, bright) if brain.figures.get("bright_white_matter", 1) else Tissues(dark, bright, middle)
-    )
+        return {"csf": bright, "grey": middle, "white": dark}
+    grey, white = (middle, bright) if brain.figures.get("bright_white_matter", 1) else (bright, middle)
+    return {"csf": dark, "grey": grey, "white": white}
 
 
 def _refined_mask(alignment: ModelAlignment, model: BrainModel, onto: Grid) -> Bools:

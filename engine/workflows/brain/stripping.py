@@ -61,25 +61,20 @@ class Downsampled:
         return cls(image, coarse, depth, kept if is_cut_out else None)
 
     @property
-    def anatomy_ml(self) -> float:
-        """The volume of all that is not empty space."""
-        return np.count_nonzero(self.depth_mm > 0) * self.coarse.grid.voxel_ml
+    def is_stripped(self) -> bool:
+        """Whether it has no more than a brain's volume, and no dark shell in it."""
+        if np.count_nonzero(self.depth_mm > 0) * self.coarse.grid.voxel_ml > _LARGEST_BRAIN_ML:
+            return False
+        shells = np.digitize(self.depth_mm, _SHELLS_MM, right=True).ravel()
+        is_dark, bins = (self.coarse.data < _DARK).ravel(), len(_SHELLS_MM) + 1
+        dark = (np.bincount(shells, is_dark, bins) / np.maximum(np.bincount(shells, minlength=bins), 1))[1:-1]
+        rise = (dark - np.minimum.accumulate(dark)).max()
+        return bool(rise < (_SKULL_RISE if self.kept is None else _SKULL_RISE_IF_CUT_OUT) and dark[1] < _SKULL_LEVEL)
 
 
 def is_stripped(scan: Volume) -> bool:
-    """Whether the scan holds a brain without its skull: no more than a brain's volume, and no dark shell in it."""
-    return seems_stripped(Downsampled.of(scan))
-
-
-def seems_stripped(small_scan: Downsampled) -> bool:
-    """As `is_stripped`, of a scan that is already downsampled."""
-    if small_scan.anatomy_ml > _LARGEST_BRAIN_ML:
-        return False
-    shells = np.digitize(small_scan.depth_mm, _SHELLS_MM, right=True).ravel()
-    is_dark, bins = (small_scan.coarse.data < _DARK).ravel(), len(_SHELLS_MM) + 1
-    dark = (np.bincount(shells, is_dark, bins) / np.maximum(np.bincount(shells, minlength=bins), 1))[1:-1]
-    rise = (dark - np.minimum.accumulate(dark)).max()
-    return bool(rise < (_SKULL_RISE if small_scan.kept is None else _SKULL_RISE_IF_CUT_OUT) and dark[1] < _SKULL_LEVEL)
+    """Whether the scan holds a brain without its skull."""
+    return Downsampled.of(scan).is_stripped
 
 
 def stripped_mask(scan: Volume, small_scan: Downsampled) -> Bools:

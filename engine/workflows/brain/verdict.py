@@ -1,12 +1,12 @@
 """Whether a brain's mask can be trusted."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from engine.image import Volume
 from engine.preprocess.modality import is_ct
-from engine.quality.verdict import VERDICTS, Reason
+from engine.quality.verdict import Reason, worst_first
 from engine.transforms import resample
 from engine.workflows.brain.alignment import SURE_MATCH, BrainModel, ModelAlignment
 from engine.workflows.brain.stripping import Downsampled
@@ -51,40 +51,30 @@ def figures_of(alignment: ModelAlignment, small_scan: Downsampled, model: BrainM
 def reasons_of(figures: Mapping[str, float], stripped: bool) -> tuple[Reason, ...]:
     """Where no brain was found the other figures mean nothing, and so are not spoken of."""
     if figures["brain_match"] < _LEAST_MATCH:
-        text = (
-            "No brain was found: the scan does not look like an MR scan of a human brain, or shows too little of one."
-        )
-        return (Reason("failed", text),)
-    reasons = _doubts(figures)
-    if not reasons:
-        how = "The scan is already skull-stripped, with" if stripped else "The scan is a whole head, with"
-        return (Reason("good", f"{how} {figures['brain_ml']:.0f} mL of brain and fluid."),)
-    return tuple(sorted(reasons, key=lambda reason: -VERDICTS.index(reason.verdict)))
+        cause = "the scan does not look like an MR scan of a human brain, or shows too little of one"
+        return (Reason("failed", f"No brain was found: {cause}."),)
+    how = "already skull-stripped" if stripped else "a whole head"
+    found = Reason("good", f"The scan is {how}, with {figures['brain_ml']:.0f} mL of brain and fluid.")
+    return worst_first(_doubts(figures)) or (found,)
 
 
-def _doubts(figures: Mapping[str, float]) -> list[Reason]:
-    reasons, volume, missing = [], figures["brain_ml"], figures["brain_missing_percent"]
+def _doubts(figures: Mapping[str, float]) -> Iterator[Reason]:
+    volume, missing = figures["brain_ml"], figures["brain_missing_percent"]
     if figures["brain_match"] < SURE_MATCH:
-        reasons.append(Reason("check", "The brain is unlike the model's. Look at the outline of its mask."))
+        yield Reason("check", "The brain is unlike the model's. Look at the outline of its mask.")
     if missing > _MISSING_CHECK:
         text = f"The brain is cut off: about {missing:.0f}% of it is not in the scan, so volumes there are too small."
-        reasons.append(Reason("failed" if missing > _MISSING_FAILED else "check", text))
+        yield Reason("failed" if missing > _MISSING_FAILED else "check", text)
     if not _USUAL_ML[0] <= volume <= _USUAL_ML[1]:
-        text = (
-            f"The brain's mask holds {volume:.0f} mL, and an adult's {_USUAL_ML[0]} to {_USUAL_ML[1]} mL. "
-            "Check the mask and the scan's voxel size."
-        )
-        reasons.append(Reason("check" if _POSSIBLE_ML[0] <= volume <= _POSSIBLE_ML[1] else "failed", text))
+        text = f"The brain's mask holds {volume:.0f} mL, and an adult's {_USUAL_ML[0]} to {_USUAL_ML[1]} mL."
+        is_possible = _POSSIBLE_ML[0] <= volume <= _POSSIBLE_ML[1]
+        yield Reason("check" if is_possible else "failed", f"{text} Check the mask and the scan's voxel size.")
     if figures["brain_stretch"] > _MOST_STRETCH:
-        reasons.append(Reason("check", "The brain has unusual proportions. Check the scan's voxel size."))
+        yield Reason("check", "The brain has unusual proportions. Check the scan's voxel size.")
     if (turn := figures["head_turn_degrees"]) > _MOST_TURN_DEGREES:
-        text = (
-            f"The head lies turned by {turn:.0f}° from what the scan's header says. "
-            "If the header is wrong, it may have left and right swapped too."
-        )
-        reasons.append(Reason("check", text))
+        text = f"The head lies turned by {turn:.0f}° from what the scan's header says."
+        yield Reason("check", f"{text} If the header is wrong, it may have left and right swapped too.")
     if not (figures["dark_fluid"] and figures["bright_white_matter"]):
         kind = "FLAIR" if figures["dark_fluid"] else "T2"
         text = f"The scan looks like a {kind}, not a T1. Its mask is rougher, and grey and white matter are unreliable."
-        reasons.append(Reason("check", text))
-    return reasons
+        yield Reason("check", text)

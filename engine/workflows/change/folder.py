@@ -2,25 +2,20 @@
 
 import datetime
 import re
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, model_validator
 
 from engine.errors import InputError
 from engine.image import LabelMap, Source, Volume
 from engine.io import read_labels
 from engine.io.files import PathLike, reading
 from engine.io.images.reading import files_of, load_volumes
-from engine.io.tables import write_csv
-from engine.results.folder import (
-    RECORD,
-    AssessmentRecord,
-    ResultFolder,
-    WorkflowRecord,
-)
+from engine.io.tables import Cell, write_csv
+from engine.results.folder import RECORD, AssessmentRecord, ResultFolder, WorkflowRecord
 from engine.results.run_record import InputRecord
 from engine.workflows.change.result import Change, Interval, RegionChange, Trend, Visit, direction, measured, trend_of
 from engine.workflows.change.settings import ChangeSettings
@@ -30,6 +25,13 @@ JACOBIAN, TABLE = "jacobian.nii.gz", "change.csv"
 MASK, LABELS, LABEL_NAMES = "change_mask.nii.gz", "change_labels.nii.gz", "change_labels.tsv"
 _FILES = (JACOBIAN, TABLE, MASK, LABELS, LABEL_NAMES, RECORD)
 _NUMBERED = re.compile(r"(jacobian|aligned)_visit\d+\.nii\.gz")
+_COLUMNS = (
+    *("visit", "date", "years", "label", "name", "baseline_ml", "followup_ml"),
+    *("change_percent", "rescan_error_percent", "change_ml", "rescan_error_ml"),
+    *("change_percent_a_year", "rescan_error_percent_a_year", "finding"),
+    *("flux_ml", "flux_percent", "bsi_ml", "bsi_percent"),
+    *("trend_percent_a_year", "trend_error_percent_a_year", "verdict"),
+)
 _ALIGNED_COPY = "This is the copy that was saved with the result, aligned with the baseline."
 
 
@@ -37,9 +39,7 @@ class _VisitRecord(InputRecord):
     date: datetime.date | None = None
 
 
-class _IntervalRecord(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
+class _IntervalRecord(BaseModel, frozen=True):
     years: float | None = None
     drift_percent: float | None = None
     quality: AssessmentRecord
@@ -66,36 +66,6 @@ class ChangeRecord(WorkflowRecord):
     inputs: dict[str, InputRecord]
     intervals: tuple[_IntervalRecord, ...]
 
-    @classmethod
-    def of(cls, change: Change, inputs: Mapping[str, InputRecord], files: tuple[str, ...]) -> Self:
-        """The record of `change`. `inputs` are the mask and the labels that the user gave, by role."""
-        shown = [interval for _, interval, _ in measured(change)]
-        last = change.intervals[-1]
-        brain = last.brain if last in shown else None
-        return cls(
-            quality=AssessmentRecord.of(change.assessment),
-            seconds=dict(change.seconds),
-            files=files,
-            percent_volume_change=brain.percent if brain else None,
-            rescan_error_percent=brain.rescan_percent if brain else None,
-            volume_change_ml=brain.change_ml if brain else None,
-            percent_a_year=last.a_year(brain.percent) if brain else None,
-            trend=trend_of(change),
-            settings=change.settings,
-            visits=tuple(_VisitRecord(**dict(InputRecord.of(each.scan)), date=each.date) for each in change.visits),
-            inputs=dict(inputs),
-            intervals=tuple(
-                _IntervalRecord(
-                    years=each.years,
-                    drift_percent=each.drift_percent if each in shown else None,
-                    quality=AssessmentRecord.of(each.assessment),
-                    brain=each.brain if each in shown else None,
-                    regions=each.regions if each in shown else (),
-                )
-                for each in change.intervals
-            ),
-        )
-
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if not 1 <= len(self.intervals) == len(self.visits) - 1:
@@ -103,6 +73,30 @@ class ChangeRecord(WorkflowRecord):
         if not all(each.findings for each in (self.quality, *(interval.quality for interval in self.intervals))):
             raise ValueError("a verdict has no findings")
         return self
+
+
+def _record_of(change: Change, inputs: Mapping[str, InputRecord], files: tuple[str, ...]) -> ChangeRecord:
+    shown = [interval for _, interval, _ in measured(change)]
+
+    def stored(interval: Interval) -> _IntervalRecord:
+        names = ("years", "drift_percent", "brain", "regions") if interval in shown else ("years",)
+        figures = {name: getattr(interval, name) for name in names}
+        return _IntervalRecord(quality=AssessmentRecord.of(interval.assessment), **figures)
+
+    last = change.intervals[-1]
+    brain = last.brain if last in shown else None
+    return ChangeRecord.of(
+        change,
+        files=files,
+        percent_volume_change=brain and brain.percent,
+        rescan_error_percent=brain and brain.rescan_percent,
+        volume_change_ml=brain and brain.change_ml,
+        percent_a_year=brain and last.a_year(brain.percent),
+        trend=trend_of(change),
+        visits=[_VisitRecord(**dict(InputRecord.of(each.scan)), date=each.date) for each in change.visits],
+        inputs=inputs,
+        intervals=tuple(map(stored, change.intervals)),
+    )
 
 
 def _aligned_name(visit: int) -> str:
@@ -142,8 +136,8 @@ def save_change(
     given = {role: InputRecord.of(image) for role, image in (("mask", mask), ("labels", labels)) if image is not None}
     with ResultFolder(folder, ChangeRecord).replacing(_replaceable(folder)) as scratch:
         scratch.write_images(images)
-        _write_table(scratch / TABLE, change)
-        record = ChangeRecord.of(change, given, (*sorted(path.name for path in scratch.path.iterdir()), RECORD))
+        write_csv(scratch / TABLE, _COLUMNS, _rows(change))
+        record = _record_of(change, given, (*sorted(path.name for path in scratch.path.iterdir()), RECORD))
         # With its nulls, so that a program finds `percent_volume_change` in a failed result too.
         scratch.write_record(record, with_nulls=True)
     return record
@@ -168,7 +162,7 @@ def load_change(folder: PathLike) -> Change:
         Interval(jacobian, scan, each.brain, each.regions, each.years, each.drift_percent, each.quality.assessment())
         for jacobian, scan, each in zip(jacobians, scans[1:], record.intervals, strict=True)
     )
-    return Change(visits, intervals, mask, labels, record.settings, record.quality.assessment(), record.seconds)
+    return record.result(Change, visits=visits, intervals=intervals, mask=mask, labels=labels)
 
 
 def _image(path: Path) -> Volume:
@@ -185,71 +179,20 @@ def _source(entry: _VisitRecord, *, is_copy: bool) -> Source | None:
     return Source(Path(entry.path), entry.sha256, tuple(notices), entry.series, entry.volume)
 
 
-@dataclass(frozen=True)
-class _Row:
-    """One region, or the whole brain (`label` 0), from the baseline to `visit`, which counts from 1.
+def _rows(change: Change) -> Iterator[tuple[Cell, ...]]:
+    """Each region, from the baseline to each later visit: the last visit first, and its whole brain (label 0) on top.
 
-    The rates are None without dates. The trend is over all the visits, and None unless three have dates.
+    Visits count from 1. The rates need dates, and the trend, over all visits, needs three. No rows if it failed.
     """
-
-    visit: int
-    date: datetime.date | None
-    years: float | None
-    label: int
-    name: str
-    baseline_ml: float
-    followup_ml: float
-    change_percent: float
-    rescan_error_percent: float
-    change_ml: float
-    rescan_error_ml: float
-    change_percent_a_year: float | None
-    rescan_error_percent_a_year: float | None
-    finding: str
-    flux_ml: float
-    flux_percent: float
-    bsi_ml: float
-    bsi_percent: float
-    trend_percent_a_year: float | None
-    trend_error_percent_a_year: float | None
-    verdict: str
-
-
-def _rows(change: Change) -> list[_Row]:
-    """Of all later visits, with the last first and its whole brain on top. No rows if it failed."""
-    intervals = measured(change)
-    trends = {label: trend_of(change, label) for label in {one.label for *_, regions in intervals for one in regions}}
-    return [
-        _Row(
-            visit=number,
-            date=change.visits[number - 1].date,
-            years=interval.years,
-            label=region.label,
-            name=region.name,
-            baseline_ml=region.baseline_ml,
-            followup_ml=region.baseline_ml + region.change_ml,
-            change_percent=region.percent,
-            rescan_error_percent=region.rescan_percent,
-            change_ml=region.change_ml,
-            rescan_error_ml=region.baseline_ml * region.rescan_percent / 100,
-            change_percent_a_year=interval.a_year(region.percent),
-            rescan_error_percent_a_year=interval.a_year(region.rescan_percent),
-            finding=direction(region),
-            flux_ml=region.flux_ml,
-            flux_percent=region.flux_percent,
-            bsi_ml=region.bsi_ml,
-            bsi_percent=region.bsi_percent,
-            trend_percent_a_year=trend.percent_a_year if (trend := trends[region.label]) else None,
-            trend_error_percent_a_year=trend.error_a_year if trend else None,
-            verdict=interval.assessment.verdict,
-        )
-        for number, interval, regions in reversed(intervals)
-        for region in regions
-    ]
-
-
-def _write_table(path: Path, change: Change) -> None:
-    """As `change.csv`."""
-    rows = (astuple(row) for row in _rows(change))
-    header = [field.name for field in fields(_Row)]
-    write_csv(path, header, ([str(cell) if isinstance(cell, datetime.date) else cell for cell in row] for row in rows))
+    for number, interval, regions in reversed(measured(change)):
+        date = change.visits[number - 1].date
+        for region in regions:
+            ml, error, trend = region.baseline_ml, region.rescan_percent, trend_of(change, region.label)
+            yield (
+                *(number, str(date) if date else None, interval.years, region.label, region.name),
+                *(ml, ml + region.change_ml, region.percent, error, region.change_ml, ml * error / 100),
+                *(interval.a_year(region.percent), interval.a_year(error), direction(region)),
+                *(region.flux_ml, region.flux_percent, region.bsi_ml, region.bsi_percent),
+                *((trend.percent_a_year, trend.error_a_year) if trend else (None, None)),
+                interval.assessment.verdict,
+            )

@@ -121,10 +121,8 @@ class CoarsePair:
         """Resample both visits to about 80 voxels across their anatomy."""
         spacing_mm = max(halfway.spacing_mm, min(2 * halfway.spacing_mm, halfway.extent_mm / _VOXELS_ACROSS))
         grid = _lattice_around(halfway.anatomy, spacing_mm, 5 * spacing_mm)
-        seen, backgrounds = (
-            [halfway.resampled(side, grid) for side in (0, 1)],
-            [scan.background for scan in halfway.scans],
-        )
+        seen = [halfway.resampled(side, grid) for side in (0, 1)]
+        backgrounds = [scan.background for scan in halfway.scans]
         return cls(
             tuple(map(_filled_in, seen, backgrounds)),
             tuple(backgrounds),
@@ -260,7 +258,7 @@ class Midpoint:
 
     @cached_property
     def to_baseline(self) -> Transform:
-        """Carries points of the fine grid into the first visit's world."""
+        """Maps points of the fine grid into the first visit's world."""
         return self.fine.halfway.to_scans[0] @ self.transform.to(0)
 
     @cached_property
@@ -321,14 +319,14 @@ def _normalised_pair(
         half = _half_bias(images, counted[0] & counted[1], grid)
         images = [np.multiply(images[0], half), np.divide(images[1], half)]
     first, second = (
-        Pyramid(inpainted(Volume(image, grid), ~region), Volume(_short_of_rim(region, grid), grid), _UNCUT)
+        Pyramid(
+            inpainted(Volume(image, grid), ~region),
+            Volume(_inside_of(region, grid, _RIM_VOX * grid.finest_spacing_mm).astype(np.float32), grid),
+            _UNCUT,
+        )
         for image, region in zip(images, counted, strict=True)
     )
     return first, second
-
-
-def _short_of_rim(region: Bools, grid: Grid) -> Floats:
-    return np.asarray(_inside_of(region, grid, _RIM_VOX * grid.finest_spacing_mm), dtype=np.float32)
 
 
 def _half_bias(images: Sequence[Floats], both: Bools, grid: Grid) -> Floats:

@@ -61,7 +61,7 @@ class SymmetricTransform:
         return self.half_affine if side else self.half_affine.inverse
 
     def to(self, side: int) -> Transform:
-        """Carries points from the middle to the first visit (`side` 0) or the second (1)."""
+        """Maps points from the middle to the first visit (`side` 0) or the second (1)."""
         return self.linear_to(side) @ (self._warp if side else self._warp.inverse)
 
     def log_jacobian(self, side: int, grid: Grid) -> Floats:

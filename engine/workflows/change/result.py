@@ -44,7 +44,6 @@ class RegionChange:
 
     @property
     def change_ml(self) -> float:
-        """`percent`, in millilitres."""
         return self.baseline_ml * self.percent / 100
 
     @property
@@ -54,7 +53,6 @@ class RegionChange:
 
     @property
     def exceeds_noise(self) -> bool:
-        """Whether the change is larger than the rescan error."""
         return abs(self.percent) > self.rescan_percent
 
 

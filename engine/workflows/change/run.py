@@ -1,9 +1,8 @@
 """A whole measurement: each later visit against the first."""
 
-import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from engine.arrays import Bools
 from engine.image import LabelMap, Volume
 from engine.measure.atrophy import evolve_mask
 from engine.preprocess.morphology import smoothed
-from engine.progress import Progress, Steps
+from engine.progress import Steps
 from engine.quality.verdict import Reason
 from engine.transforms import Affine, resample
 from engine.workflows.brain import Brain, BrainModel, extract_brain
@@ -21,34 +20,21 @@ from engine.workflows.change.registration import register_symmetric
 from engine.workflows.change.result import Change, Interval, Visit
 from engine.workflows.change.settings import ChangeSettings
 from engine.workflows.change.verdict import assessed, interval_reasons, overall
-from engine.workflows.change.volumes import Anatomy, tissue_mask, volume_changes, within_tissue
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The head by which the brain is found, and regions in its world."""
-
-    model: BrainModel
-    regions: Callable[[], LabelMap]
+from engine.workflows.change.volumes import Anatomy, tissue_mask, volume_changes
+from engine.workflows.label.atlas import Atlas
 
 
 def measure(
-    visits: Sequence[Visit],
-    settings: ChangeSettings,
-    reference: Reference,
-    *,
-    mask: Volume | None = None,
-    labels: LabelMap | None = None,
-    on_progress: Callable[[Progress], None] | None = None,
-    cancel: threading.Event | None = None,
+    visits: Sequence[Visit], settings: ChangeSettings, model: BrainModel, atlas: Atlas, given: Anatomy, steps: Steps
 ) -> Change:
-    """The change from the first of `visits` to each later one. `mask` and `labels` lie in its world, on any grid."""
-    began, steps = time.perf_counter(), Steps(on_progress, cancel)
-    check_visits(visits, mask, labels)
+    """The change from the first of `visits` to each later one. What is `given` lies in its world, on any grid.
+
+    The brain is found by `model`, in whose world the `atlas` gives regions if none are given.
+    """
+    began = time.perf_counter()
+    check_visits(visits, given.mask, given.labels)
     baseline, *later = visits
-    measurement = _Measurement(
-        baseline, settings, reference, Anatomy(mask, labels).resampled(Affine.identity(), baseline.scan.grid)
-    )
+    measurement = _Measurement(baseline, settings, model, atlas, given.resampled(Affine.identity(), baseline.scan.grid))
     intervals = tuple(
         measurement.interval(visit, steps.each(number, len(later), f"Visit {number + 2}" if len(later) > 1 else ""))
         for number, visit in enumerate(later)
@@ -63,8 +49,10 @@ def measure(
 class _Measurement:
     """`anatomy` is on the baseline's grid. The first interval that succeeds completes it, for all that follow."""
 
-    def __init__(self, baseline: Visit, settings: ChangeSettings, reference: Reference, given: Anatomy) -> None:
-        self._baseline, self._settings, self._reference = baseline, settings, reference
+    def __init__(
+        self, baseline: Visit, settings: ChangeSettings, model: BrainModel, atlas: Atlas, given: Anatomy
+    ) -> None:
+        self._baseline, self._settings, self._model, self._atlas = baseline, settings, model, atlas
         self._given = self.anatomy = given
 
     def interval(self, visit: Visit, steps: Steps) -> Interval:
@@ -72,8 +60,7 @@ class _Measurement:
         halfway = HalfwaySpace.of(baseline, visit.scan, steps.part(0, 0.1, "Aligning"))
         steps.say("Finding the half-way space", 0.1)
         coarse = CoarsePair.of(halfway)
-        finding = steps.part(0.15, 0.35, "Finding the brain")
-        brain = extract_brain(coarse.mean(), self._reference.model, on_progress=finding, cancel=steps.cancel)
+        brain = extract_brain(coarse.mean(), self._model, steps.part(0.15, 0.35, "Finding the brain"))
         region, notes = self._region(brain, coarse, halfway)
         figures: dict[str, float] = {}
         years = years_between(self._baseline.date, visit.date)
@@ -83,7 +70,7 @@ class _Measurement:
             notes.append(Reason("failed", "No brain was found. Give a mask of what is to be measured."))
             return Interval(still, aligned, None, (), years, None, assessed(notes, figures))
 
-        if self._settings.correct_drift and _is_brain(brain):
+        if self._settings.correct_drift and brain.was_found:
             drift = coarse.half_drift(halfway, region, steps.part(0.35, 0.4, "Measuring the skull"))
             if drift is not None:
                 halfway, figures["drift_percent"] = halfway.after(drift), 100 * (drift.determinant**2 - 1)
@@ -103,17 +90,15 @@ class _Measurement:
         midpoint = Midpoint(fine, register_symmetric(fine.scans, half, steps.part(0.55, 0.8)))
         steps.say("Measuring", 0.8)
         mask, labels = self._anatomy_in(midpoint, brain)
-        assert self.anatomy.mask is not None
         name = "Whole brain" if self._given.mask is None else "Whole mask"
-        whole, regions = volume_changes(midpoint, mask, labels, (self.anatomy.mask, self.anatomy.labels), name)
+        whole, regions = volume_changes(midpoint, mask, labels, self.anatomy, name)
         steps.say("Mapping the change", 0.9)
         logs = replace(midpoint.log_ratio, data=midpoint.log_ratio.data * midpoint.compared)
         jacobian = np.exp(resample(logs, midpoint.to_baseline.inverse, onto=baseline.grid, fill=0).data)
         figures["percent"] = whole.percent
         if self._settings.evolve_mask:
-            notes.append(
-                Reason("check", "An evolved mask seeks out noise as well as change, so the rescan error does not hold.")
-            )
+            text = "An evolved mask seeks out noise as well as change, so the rescan error does not hold."
+            notes.append(Reason("check", text))
         figures["similarity_after"], _ = fine.similarity((midpoint.transform.to(0), midpoint.transform.to(1)))
         assessment = assessed([*interval_reasons(figures, scans, stripped), *notes], figures)
         drift_percent = figures.get("drift_percent")
@@ -122,7 +107,7 @@ class _Measurement:
     def _region(self, brain: Brain, coarse: CoarsePair, halfway: HalfwaySpace) -> tuple[Bools, list[Reason]]:
         """What to compare, on the coarse grid. What is no brain can still be measured, if its extent is known."""
         found, doubts = brain.mask.data != 0, [reason for reason in brain.reasons if reason.verdict != "good"]
-        if _is_brain(brain) or (self._given.mask is None and not any(coarse.stripped)):
+        if brain.was_found or (self._given.mask is None and not any(coarse.stripped)):
             return found, doubts
         note = Reason("check", "This does not look like a brain. The rescan error was measured on brains.")
         if self._given.mask is None or any(coarse.stripped):
@@ -135,16 +120,12 @@ class _Measurement:
         here = self.anatomy.resampled(midpoint.to_baseline, grid)
         mask, labels = here.mask or tissue_mask(midpoint), here.labels
         if is_first:
-            if labels is None and self._settings.regions and _is_brain(brain):
-                labels = within_tissue(resample(self._reference.regions(), brain.model_from_scan, onto=grid), mask)
+            if labels is None and self._settings.regions and brain.was_found:
+                labels = resample(self._atlas.read_labels(), brain.model_from_scan, onto=grid)
+                labels = replace(labels, data=labels.data * (mask.data > 0.5))
             if self._settings.evolve_mask:
                 mask = evolve_mask(mask, midpoint.log_ratio)
             made = Anatomy(None if mask is here.mask else mask, None if labels is here.labels else labels)
-            self.anatomy = made.resampled(midpoint.to_baseline.inverse, self._baseline.scan.grid).completed_by(
-                self._given
-            )
+            made = made.resampled(midpoint.to_baseline.inverse, self._baseline.scan.grid)
+            self.anatomy = Anatomy(made.mask or self._given.mask, made.labels or self._given.labels)
         return mask, labels
-
-
-def _is_brain(brain: Brain) -> bool:
-    return all(reason.verdict != "failed" for reason in brain.reasons)

@@ -1,16 +1,13 @@
 """What a measurement of change is asked to do."""
 
-from typing import Literal
+from pydantic import Field
 
-from pydantic import BaseModel, ConfigDict, Field
+from engine.workflows.settings import WorkflowSettings
 
 
-class ChangeSettings(BaseModel):
-    """The switches of a measurement of change. `run.json` holds them, so it can be repeated."""
+class ChangeSettings(WorkflowSettings):
+    """The switches of a measurement of change."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    version: Literal[1] = 1
     correct_bias: bool = Field(default=True, description="Take out slow differences of brightness between the visits")
     correct_drift: bool = Field(
         default=True, description="In whole heads, put a change in the size of the skull down to the scanner"

@@ -54,13 +54,11 @@ def interval_reasons(figures: Figures, scans: Sequence[Volume], stripped: Sequen
         text = f"The slices are {thickest:.1f} mm thick. Only a large change can be told from noise."
         yield Reason("check", text)
     if abs(percent := figures.get("percent", 0)) > 12:
-        yield Reason(
-            "check", f"A change of {signed(percent, 0)}% is more than years of disease cause in a whole brain."
-        )
+        text = f"A change of {signed(percent, 0)}% is more than years of disease cause in a whole brain."
+        yield Reason("check", text)
 
 
 def assessed(reasons: Iterable[Reason], figures: Figures) -> Assessment:
-    """The assessment with these reasons, worst first."""
     return Assessment(worst_first(reasons), (), dict(figures))
 
 

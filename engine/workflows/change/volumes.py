@@ -4,8 +4,7 @@ Sums are taken half way between the visits, so that swapping them inverts every 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from engine.arrays import AnyArray, Doubles
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.measure.atrophy import boundary_shift_ml, flux_percent
+from engine.measure.volumes import volumes_ml
 from engine.preprocess.tissues import tissue_probabilities
 from engine.transforms import Transform, resample
 from engine.workflows.change.halfway import Midpoint
@@ -31,17 +31,10 @@ class Anatomy:
     mask: Volume | None
     labels: LabelMap | None
 
-    def resampled(self, from_grid: Transform, grid: Grid) -> Self:
-        """On `grid`, whose points `from_grid` carries into this anatomy's world."""
-        return replace(
-            self,
-            mask=self.mask and resample(self.mask, from_grid, onto=grid, fill=0),
-            labels=self.labels and resample(self.labels, from_grid, onto=grid),
-        )
-
-    def completed_by(self, other: "Anatomy") -> "Anatomy":
-        """What this lacks comes from the other."""
-        return Anatomy(self.mask or other.mask, self.labels or other.labels)
+    def resampled(self, from_grid: Transform, grid: Grid) -> "Anatomy":
+        """On `grid`, whose points `from_grid` maps into this anatomy's world."""
+        mask = self.mask and resample(self.mask, from_grid, onto=grid, fill=0)
+        return Anatomy(mask, self.labels and resample(self.labels, from_grid, onto=grid))
 
 
 def tissue_mask(midpoint: Midpoint) -> Volume:
@@ -52,13 +45,8 @@ def tissue_mask(midpoint: Midpoint) -> Volume:
     return Volume(np.clip(brain - fluid.data, 0, 1), grid)
 
 
-def within_tissue(labels: LabelMap, tissue: Volume) -> LabelMap:
-    """The labels, less the voxels that are not mostly `tissue`. Both lie on one grid."""
-    return replace(labels, data=labels.data * (tissue.data > 0.5))
-
-
 def volume_changes(
-    midpoint: Midpoint, mask: Volume, labels: LabelMap | None, on_baseline: tuple[Volume, LabelMap | None], name: str
+    midpoint: Midpoint, mask: Volume, labels: LabelMap | None, on_baseline: Anatomy, name: str
 ) -> tuple[RegionChange, tuple[RegionChange, ...]]:
     """The change of the whole `mask`, which is called `name`, and of each region that was mostly compared.
 
@@ -71,22 +59,22 @@ def volume_changes(
     scaled_by = fine.half_affine.determinant**2 - 1
 
     def change(label: int, title: str, ml: float, sums: Doubles, bsi_ml: float, voxel: AnyArray) -> RegionChange:
-        _, completed_by, after, flux = sums
+        _, before, after, flux = sums
         x, y, z = midpoint.to_baseline.map_points(apply_matrix(grid.world_from_ijk, voxel)).tolist()
-        flux_ml, bsi_ml = float(flux / completed_by * ml), bsi_ml + scaled_by * ml
+        flux_ml, bsi_ml = float(flux / before * ml), bsi_ml + scaled_by * ml
         error = _rescan_percent(ml, fine.halfway.scans)
-        percent = float(100 * (after / completed_by - 1))
+        percent = float(100 * (after / before - 1))
         return RegionChange(label, title, ml, percent, flux_ml, flux_percent(flux_ml, ml), bsi_ml, error, (x, y, z))
 
     weights = mask.data * fine.scanned
     _, (sums,), (voxel,) = _summed(midpoint, (weights > 0).astype(np.int32), weights)
-    baseline_mask, baseline_labels = on_baseline
+    baseline_mask, baseline_labels = on_baseline.mask, on_baseline.labels
+    assert baseline_mask is not None
     ml = float(baseline_mask.data.sum(dtype=np.float64)) * baseline_mask.grid.voxel_ml
     whole = change(0, name, ml, sums, whole_bsi, voxel)
     if labels is None or baseline_labels is None:
         return whole, ()
-    values, counts = np.unique(baseline_labels.data[baseline_labels.data != 0], return_counts=True)
-    volumes = dict(zip(values.tolist(), (counts * baseline_labels.grid.voxel_ml).tolist(), strict=True))
+    volumes = volumes_ml(baseline_labels)
     found = zip(*_summed(midpoint, labels.data * midpoint.compared, None), strict=True)
     return whole, tuple(
         change(label, labels.names.get(label, f"Region {label}"), volumes[label], sums, bsi.get(label, 0.0), voxel)
@@ -100,8 +88,8 @@ def _summed(midpoint: Midpoint, labels: AnyArray, weights: AnyArray | None) -> t
     where = np.flatnonzero(labels.T)
     values, which = np.unique(labels.T.ravel()[where], return_inverse=True)
     weight = np.ones(where.size) if weights is None else weights.T.ravel()[where].astype(np.float64)
-    completed_by, after = (logs.T.ravel()[where].astype(np.float64) for logs in midpoint.log_jacobians)
-    parts = weight, weight * np.exp(completed_by), weight * np.exp(after), weight * (after - completed_by)
+    before, after = (logs.T.ravel()[where].astype(np.float64) for logs in midpoint.log_jacobians)
+    parts = weight, weight * np.exp(before), weight * np.exp(after), weight * (after - before)
     sums = np.column_stack([np.bincount(which, part, values.size) for part in parts])
     indices = np.unravel_index(where, labels.shape, order="F")
     away = sum((index - (np.bincount(which, weight * index) / sums[:, 0])[which]) ** 2 for index in indices)

@@ -13,12 +13,7 @@ from engine.image import LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.io.files import PathLike
 from engine.io.tables import Cell, write_csv, write_xlsx
-from engine.results.folder import (
-    RECORD,
-    AssessmentRecord,
-    ResultFolder,
-    WorkflowRecord,
-)
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord
 from engine.results.run_record import GridRecord, InputRecord
 from engine.workflows.compare import wording
 from engine.workflows.compare.result import Cluster, GroupComparison, Member, RegionDifference, Search
@@ -84,37 +79,20 @@ def files_behind(found: GroupComparison) -> list[Path]:
 
 
 def save_comparison(folder: PathLike, found: GroupComparison) -> CompareRecord:
-    """Write `found` in `folder`, and return its record.
-
-    An earlier comparison there is replaced as a whole, with its report, or stays if anything fails.
-    """
+    """An earlier comparison in `folder` is replaced as a whole, with its report, or stays if anything fails."""
     settings, numbers = found.settings, found.cluster_map
     check_writable(folder, settings, files_behind(found))
     images: dict[str, Volume | LabelMap | None] = {_statistic_file(settings): found.statistic, P: found.p, Q: found.q}
     images |= dict(zip(_difference_files(settings), found.differences, strict=True))
     images |= {CLUSTERS: numbers, MASK: found.mask, TEMPLATE: found.template, LABELS: found.labels}
-    images[SIGNIFICANT] = LabelMap(
-        numbers.data * (numbers.data <= len(found.significant) * (not found.failed)), numbers.grid
-    )
+    significant = 0 if found.failed else len(found.significant)
+    images[SIGNIFICANT] = LabelMap(numbers.data * (numbers.data <= significant), numbers.grid)
     result = ResultFolder(folder, CompareRecord)
     with result.replacing(stale=_earlier_files(result)) as new:
         new.write_images(images)
         _write_tables(new.path, found)
-        record = CompareRecord(
-            quality=AssessmentRecord.of(found.assessment),
-            seconds=found.seconds,
-            files=new.written(_files(settings)),
-            settings=settings,
-            inputs=dict(found.inputs),
-            groups=found.groups,
-            left_out=dict(found.left_out),
-            grid=GridRecord.of(found.mask.grid),
-            search=found.search,
-            clusters=found.clusters,
-            volumes_from=found.volumes_from,
-            regions=found.regions,
-            subjects=found.members,
-        )
+        files, grid = new.written(_files(settings)), GridRecord.of(found.mask.grid)
+        record = CompareRecord.of(found, files=files, grid=grid, subjects=found.members)
         new.write_record(record)
     return record
 
@@ -128,10 +106,9 @@ def load_comparison(folder: PathLike) -> GroupComparison:
     def read(name: str) -> Volume:
         return result.read_map(name, grid, "the grid that was tested")
 
-    return GroupComparison(
-        groups=record.groups,
+    return record.result(
+        GroupComparison,
         members=record.subjects,
-        left_out=record.left_out,
         template=replace(read_volume(result / TEMPLATE), source=None),
         labels=replace(read_labels(result / LABELS), source=None) if LABELS in record.files else None,
         mask=LabelMap(read(MASK).data.astype(np.int32), grid),
@@ -140,14 +117,6 @@ def load_comparison(folder: PathLike) -> GroupComparison:
         q=read(Q),
         differences=tuple(read(name) for name in _difference_files(settings)),
         cluster_map=LabelMap(read(CLUSTERS).data.astype(np.int32), grid),
-        clusters=record.clusters,
-        search=record.search,
-        regions=record.regions,
-        volumes_from=record.volumes_from,
-        inputs=record.inputs,
-        settings=settings,
-        assessment=record.quality.assessment(),
-        seconds=record.seconds,
     )
 
 
@@ -222,6 +191,4 @@ def _write_tables(folder: Path, found: GroupComparison) -> None:
     for name, (header, *rows) in zip(_TABLES, sheets.values(), strict=True):
         if rows or name != "regions.csv":
             write_csv(folder / name, [str(title) for title in header], rows)
-    sheets["Quality"] = [["verdict", "finding"]]
-    sheets["Quality"] += [[each.verdict, each.text] for each in found.assessment.reasons]
-    write_xlsx(folder / _WORKBOOK, sheets)
+    write_xlsx(folder / _WORKBOOK, {**sheets, "Quality": found.assessment.table})

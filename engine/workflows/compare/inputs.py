@@ -31,10 +31,10 @@ _STARTS_AS_NUMBER = re.compile(r"[-+−<>~.,]?\s*\d")
 class Grouping:
     """Who is compared with whom. The reference is first in `names`, and `left_out` gives each one's reason.
 
-    `subjects` are in the order of their names, so that the table's order changes nothing.
+    The subjects of `cohort` are in the order of their names, so that the table's order changes nothing.
     """
 
-    subjects: tuple[Subject, ...]
+    cohort: Cohort
     names: tuple[str, str]
     design: Design
     left_out: dict[str, str]
@@ -77,15 +77,18 @@ def grouped(cohort: Cohort, settings: CompareSettings, rejected: Collection[str]
     for each in rest:
         if settings.group in each.values and _key(each.values[settings.group]) not in keys:
             left_out[each.name] = "in another group"
-    subjects = tuple(sorted((each for each in rest if each.name not in left_out), key=lambda each: each.name))
-    _refuse_gaps(subjects, settings)
+    subjects = Cohort(tuple(sorted((each for each in rest if each.name not in left_out), key=lambda each: each.name)))
+    wanted = [settings.group, *settings.allowed_for, *settings.maps, *settings.ready_maps]
+    # Regional volumes from some subjects' own labels and from others' warps would differ by method alone.
+    wanted += ["labels"] * ("labels" in subjects.file_columns)
+    subjects.require(wanted, "Some subjects lack what the comparison needs. Fill it in, or leave them out.")
     in_second = np.array([_key(each.values[settings.group]) == keys[1] for each in subjects])
     for name, size in zip(names, (np.sum(~in_second), np.sum(in_second)), strict=True):
         if size < 2:
             raise InputError(f"The group {name!r} has one subject. A comparison needs at least two in each group.")
     covariates = np.empty((len(subjects), 0))
     for column in settings.allowed_for:
-        added = _columns_of(Cohort(subjects), column, is_factor=column in settings.factors)
+        added = _columns_of(subjects, column, is_factor=column in settings.factors)
         if not added.size or not np.ptp(added):
             raise InputError(f"Every subject has the same {column}, so there is nothing to allow for. Leave it out.")
         covariates = np.column_stack([covariates, added])
@@ -114,15 +117,6 @@ def _two_groups(cohort: Cohort, settings: CompareSettings) -> tuple[str, str]:
     if unknown := [name for name in wanted if _key(name) not in by_key]:
         raise InputError(f"No subject is in the group {unknown[0]!r}. The column {settings.group} holds {listed}.")
     return by_key[_key(wanted[0])], by_key[_key(wanted[1])]
-
-
-def _refuse_gaps(subjects: Sequence[Subject], settings: CompareSettings) -> None:
-    """Regional volumes from some subjects' own labels and from others' warps would differ by method alone."""
-    wanted = [settings.group, *settings.allowed_for, *settings.maps, *settings.ready_maps]
-    wanted += ["labels"] * any("labels" in each.files for each in subjects)
-    gaps = {each.name: [name for name in wanted if name not in {**each.files, **each.values}] for each in subjects}
-    if lines := [f"{name}: it has no {' and no '.join(empty)}." for name, empty in gaps.items() if empty]:
-        raise BadCohort("Some subjects lack what the comparison needs. Fill it in, or leave them out.", lines)
 
 
 def _columns_of(cohort: Cohort, column: str, *, is_factor: bool) -> Doubles:
@@ -154,25 +148,19 @@ def _rows(folder: Path) -> dict[str, Row] | None:
 
 def rejected_in(folder: Path, cohort: Cohort) -> list[str]:
     """The names of the subjects whose registration in `folder`, if that is a batch, was rejected in review."""
-    rejected = {name for name, row in (_rows(folder) or {}).items() if row.review and row.review.decision == "rejected"}
+    rejected = {name for name, row in (_rows(folder) or {}).items() if row.decision == "rejected"}
     return [each.name for each in cohort if each.name in rejected]
 
 
-def registrations_in(folder: Path, subjects: Sequence[Subject], settings: CompareSettings) -> list[SubjectRegistration]:
-    """The registration of each of `subjects`, in their order, from the folder of a template or a batch.
+def registrations_in(folder: Path, cohort: Cohort, settings: CompareSettings) -> list[SubjectRegistration]:
+    """Each subject's, from the folder of a template or a batch. `BadCohort` names all that are missing, or unlike."""
+    found, rows = list[SubjectRegistration](), _rows(folder)
 
-    `BadCohort` names all whose registration is missing, or does not fit the rest.
-    """
-    found: list[SubjectRegistration] = []
-    faults, rows = [], _rows(folder)
-    for subject in subjects:
-        try:
-            found.append(one := _registered(folder / SUBJECTS / subject.name, subject, rows))
-            _check_alike(one, found[0], settings)
-        except InputError as error:
-            faults.append(f"{subject.name}: {error}")
-    if faults:
-        raise BadCohort(f"The registrations in {folder} cannot be compared. Redo these, or leave them out.", faults)
+    def add(_: int, subject: Subject) -> None:
+        found.append(_registered(folder / SUBJECTS / subject.name, subject, rows))
+        _check_alike(found[-1], found[0], settings)
+
+    cohort.apply(add, f"The registrations in {folder} cannot be compared. Redo these, or leave them out.")
     return found
 
 

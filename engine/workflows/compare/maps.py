@@ -94,10 +94,9 @@ def template_of(folder: Path, record: RunRecord, given: TemplateFiles) -> Templa
     `record` is that of one of them. Raises if the image is another than their fixed scan.
     """
     fixed, labels = (record.inputs.get(role, InputRecord()) for role in ("fixed", "fixed_labels"))
-    if kind_of(folder) == "template":
-        own = TemplateFiles(
-            *(folder / name if (folder / name).is_file() else None for name in (TEMPLATE, MASK, LABELS))
-        )
+    if is_built := kind_of(folder) == "template":
+        paths = (folder / name for name in (TEMPLATE, MASK, LABELS))
+        own = TemplateFiles(*(path if path.is_file() else None for path in paths))
     else:
         own = TemplateFiles(Path(fixed.path) if fixed.path else None, None, Path(labels.path) if labels.path else None)
     image = given.image or own.image
@@ -105,7 +104,7 @@ def template_of(folder: Path, record: RunRecord, given: TemplateFiles) -> Templa
         raise InputError(f"The template of {folder} is not at {image or 'hand'}. Give it as the template.")
     images = read_template(TemplateFiles(image, given.mask or own.mask, given.labels or own.labels))
     assert images.template and images.template.source
-    is_own = kind_of(folder) == "template" and image == own.image
+    is_own = is_built and image == own.image
     fits = images.template.grid.matches(record.fixed_grid.grid())
     if not (is_own or (fixed.sha256 == images.template.source.sha256 if fixed.sha256 else fits)):
         raise InputError(f"{image} is not the template that the scans in {folder} were registered to.")

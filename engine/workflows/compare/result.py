@@ -45,7 +45,6 @@ class Cluster:
     """Connected voxels beyond the threshold, numbered from 1 by size. `peak` is in RAS+ millimetres.
 
     `p` is corrected for the whole search. `regions` give the template's labels that it lies in, with their shares.
-
     `effects` has one for each measure. `subject_means`, by measure and then by subject, are kept for the largest few.
     """
 
@@ -63,7 +62,6 @@ class Cluster:
 
     @property
     def significant(self) -> bool:
-        """Whether its corrected p is at most `LEVEL`."""
         return self.p <= LEVEL
 
 
@@ -72,8 +70,8 @@ class RegionDifference:
     """The two groups' volumes of the region with the label `value`. `point` lies in it, in RAS+ millimetres.
 
     `means_ml` are each group's, of the volumes as tested, and `true_means_ml` of the subjects' own volumes.
-
-    `difference_ml` allows for the covariates, and lies within `margin_ml` with 95% confidence.
+    `difference_ml` allows for the covariates, and lies within `margin_ml` with 95% confidence. `q` is the false
+    discovery rate.
     """
 
     value: int
@@ -94,7 +92,6 @@ class RegionDifference:
 
     @property
     def significant(self) -> bool:
-        """Whether its false discovery rate `q` is at most `LEVEL`."""
         return self.q <= LEVEL
 
 
@@ -103,7 +100,6 @@ class Search:
     """The search volume and its permutation test. `freedom` is the degrees of freedom.
 
     `threshold` is the statistic that forms clusters, and `critical_voxels` the size that makes one significant.
-
     `largest` counts the relabellings by the size of their largest cluster. An `exact` test tried them all.
     """
 

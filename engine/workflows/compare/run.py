@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from engine.arrays import AnyArray, Floats, Ints
-from engine.cohort import BadCohort, Cohort
+from engine.cohort import Cohort, Subject
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.image.grid import apply_matrix
@@ -21,20 +21,9 @@ from engine.quality.verdict import Assessment, Reason, worst_first
 from engine.results.run_record import InputRecord
 from engine.transforms import Affine, resample
 from engine.wording import some_of
-from engine.workflows.compare import verdict
+from engine.workflows.compare import maps, verdict
 from engine.workflows.compare.inputs import Grouping, SubjectRegistration, grouped, registrations_in, rejected_in
-from engine.workflows.compare.maps import (
-    AnalysisSpace,
-    Midline,
-    SubjectMaps,
-    TemplateFiles,
-    TemplateImages,
-    find_midline,
-    measure_subject,
-    read_map,
-    read_template,
-    template_of,
-)
+from engine.workflows.compare.maps import AnalysisSpace, Midline, SubjectMaps, TemplateFiles, TemplateImages
 from engine.workflows.compare.result import Cluster, Effect, GroupComparison, Member, Point, RegionDifference, Search
 from engine.workflows.compare.settings import LEVEL, CompareSettings
 
@@ -57,14 +46,14 @@ def compare(
         raise InputError("Local volume, and maps in the subjects' own space, need the subjects' registrations.")
     grouping = grouped(cohort, settings, rejected_in(registrations, cohort) if registrations else ())
     if registrations is not None:
-        registered = registrations_in(registrations, grouping.subjects, settings)
+        registered = registrations_in(registrations, grouping.cohort, settings)
         settings = settings.model_copy(update={"registration": registered[0].record.settings})
-        images = template_of(registrations, registered[0].record, files)
+        images = maps.template_of(registrations, registered[0].record, files)
         space = AnalysisSpace.of(registered[0].record.fixed_grid.grid(), images, None, settings)
     else:
-        registered, images = [], read_template(files)
+        registered, images = [], maps.read_template(files)
         settings = settings.model_copy(update={"registration": None})
-        first = read_map(grouping.subjects[0].files[settings.ready_maps[0]])
+        first = maps.read_map(grouping.cohort.subjects[0].files[settings.ready_maps[0]])
         space = AnalysisSpace.of(first.grid, images, first, settings)
     measured = _measure_all(grouping, registered, space, images, settings, steps.part(0.03, 0.7))
     reading_ended = time.perf_counter()
@@ -81,14 +70,26 @@ def compare(
     )
     seconds = {"maps": reading_ended - began, "permutations": time.perf_counter() - reading_ended}
     steps.say("Describing the clusters", 0.95)
-    members = tuple(_members(grouping, registered, measured, fit, settings))
+    members = tuple(
+        Member(
+            name=subject.name,
+            group=grouping.names[int(grouping.design.in_second[at])],
+            values={column: subject.values[column] for column in settings.allowed_for},
+            inputs=own.inputs,
+            scatter=float(fit.scatter[at]),
+            volumes_ml=dict(own.volumes_ml),
+            verdict=registered[at].verdict if registered else None,
+            scale=own.scale,
+        )
+        for at, (subject, own) in enumerate(zip(grouping.cohort, measured, strict=True))
+    )
     given = {"template": images.template, "mask": images.mask, "labels": images.labels}
     inputs = {role: InputRecord.of(image) for role, image in given.items() if image is not None}
     sources = {"table": cohort.source, "registrations": registrations and registrations.absolute()}
     inputs |= {role: InputRecord(path=str(path)) for role, path in sources.items() if path}
     sided = images.template is not None and not verdict.unoriented(members, inputs)
-    midline = find_midline(images.template) if sided and images.template else None
-    clusters = _clusters(test, fit, values, mask, images.labels, midline)
+    midline = maps.find_midline(images.template) if sided and images.template else None
+    clusters = tuple(_clusters(test, fit, values, mask, images.labels, midline))
     regions, region_doubts = _compare_regions(grouping, measured, images.labels, settings)
     covered = len(fit.tested) / np.count_nonzero(space.mask)
     reasons = [
@@ -96,7 +97,7 @@ def compare(
         *(verdict.of_registrations(registered) if registered else ()),
         *(verdict.of_template(registrations) if registrations else ()),
         *verdict.of_inputs(members, inputs),
-        *verdict.of_grids(grouping.subjects, measured),
+        *verdict.of_grids(members, measured),
         *verdict.of_values(members, grouping, values, covered),
         *verdict.of_overall_size(members, grouping, settings),
         *region_doubts,
@@ -129,7 +130,7 @@ def compare(
         clusters=clusters,
         search=_search(fit, test, space),
         regions=regions,
-        volumes_from=("subjects" if "labels" in grouping.subjects[0].files else "template") if regions else None,
+        volumes_from=("subjects" if "labels" in grouping.cohort.file_columns else "template") if regions else None,
         inputs=inputs,
         settings=settings,
         assessment=Assessment(worst_first(reasons), (), figures),
@@ -145,24 +146,20 @@ def _measure_all(
     settings: CompareSettings,
     steps: Steps,
 ) -> list[SubjectMaps]:
-    count = len(grouping.subjects)
+    count = len(grouping.cohort)
     needed = 4 * _COPIES * count * len(settings.measures) * int(np.count_nonzero(space.mask))
     if needed > (free := free_bytes()):
         raise InputError(
             f"The maps of {count} subjects need {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "
             "Use larger voxels, or a smaller mask."
         )
-    measured, faults = [], []
-    for number, subject in enumerate(grouping.subjects):
+
+    def measure(number: int, subject: Subject) -> SubjectMaps:
         steps.say(f"Measuring subject {number + 1} of {count}", number / count)
-        try:
-            own = registered[number] if registered else None
-            measured.append(measure_subject(subject, own, space, images.labels, settings, steps))
-        except InputError as error:
-            faults.append(f"{subject.name}: {error}")
-    if faults:
-        raise BadCohort("Some subjects cannot be measured. Mend their files, or leave them out.", faults)
-    return measured
+        own = registered[number] if registered else None
+        return maps.measure_subject(subject, own, space, images.labels, settings, steps)
+
+    return grouping.cohort.apply(measure, "Some subjects cannot be measured. Mend their files, or leave them out.")
 
 
 def _testable(measured: Sequence[SubjectMaps], space: AnalysisSpace, grouping: Grouping) -> tuple[Floats, LabelMap]:
@@ -175,26 +172,6 @@ def _testable(measured: Sequence[SubjectMaps], space: AnalysisSpace, grouping: G
     mask = np.zeros(space.grid.shape, bool, order="F")
     mask[space.mask] = tested
     return values if tested.all() else values[..., tested], LabelMap(mask, space.grid)
-
-
-def _members(
-    grouping: Grouping,
-    registered: Sequence[SubjectRegistration],
-    measured: Sequence[SubjectMaps],
-    fit: Fit,
-    settings: CompareSettings,
-) -> Iterator[Member]:
-    for at, (subject, own) in enumerate(zip(grouping.subjects, measured, strict=True)):
-        yield Member(
-            name=subject.name,
-            group=grouping.names[int(grouping.design.in_second[at])],
-            values={column: subject.values[column] for column in settings.allowed_for},
-            inputs=own.inputs,
-            scatter=float(fit.scatter[at]),
-            volumes_ml=dict(own.volumes_ml),
-            verdict=registered[at].verdict if registered else None,
-            scale=own.scale,
-        )
 
 
 def _search(fit: Fit, test: ClusterTest, space: AnalysisSpace) -> Search:
@@ -213,36 +190,31 @@ def _search(fit: Fit, test: ClusterTest, space: AnalysisSpace) -> Search:
 
 def _clusters(
     test: ClusterTest, fit: Fit, values: Floats, mask: LabelMap, labels: LabelMap | None, midline: Midline | None
-) -> tuple[Cluster, ...]:
+) -> Iterator[Cluster]:
     """Each cluster's size, place and direction. `values` are those that were fitted, at the voxels of `mask`."""
     inside, t, corrected = mask.data != 0, fit.t, test.p
     voxels = np.argwhere(inside)
     named = resample(labels, Affine.identity(), onto=mask.grid).data[inside] if labels else None
-    found = []
     for number in range(1, 1 + min(len(test.sizes), max(_LISTED, int((corrected <= LEVEL).sum())))):
         own = np.flatnonzero(test.numbers == number)
         points, top = apply_matrix(mask.grid.world_from_ijk, voxels[own]), int(np.abs(fit.statistic[own]).argmax())
         means = values[..., own].mean(axis=2, dtype=np.float64).tolist() if number <= _WITH_MEANS else []
-        x, y, z = points[top].tolist()
-        found.append(
-            Cluster(
-                number=number,
-                voxels=len(own),
-                volume_ml=len(own) * mask.grid.voxel_ml,
-                p=float(corrected[number - 1]),
-                peak=(x, y, z),
-                peak_statistic=float(fit.statistic[own[top]]),
-                peak_q=float(fit.q[own[top]]),
-                side=midline.side_of(points) if midline else "unknown",
-                regions=_regions_at(named[own], labels.names) if labels and named is not None else (),
-                effects=tuple(
-                    Effect(float(effect.mean()), float(its_t.mean()), float(np.mean(effect > 0)))
-                    for effect, its_t in zip(fit.effects[:, own], t[:, own], strict=True)
-                ),
-                subject_means=tuple(map(tuple, means)),
-            )
+        yield Cluster(
+            number=number,
+            voxels=len(own),
+            volume_ml=len(own) * mask.grid.voxel_ml,
+            p=float(corrected[number - 1]),
+            peak=tuple(points[top].tolist()),
+            peak_statistic=float(fit.statistic[own[top]]),
+            peak_q=float(fit.q[own[top]]),
+            side=midline.side_of(points) if midline else "unknown",
+            regions=_regions_at(named[own], labels.names) if labels and named is not None else (),
+            effects=tuple(
+                Effect(float(effect.mean()), float(its_t.mean()), float(np.mean(effect > 0)))
+                for effect, its_t in zip(fit.effects[:, own], t[:, own], strict=True)
+            ),
+            subject_means=tuple(map(tuple, means)),
         )
-    return tuple(found)
 
 
 def _regions_at(labels: Ints, names: Mapping[int, str]) -> tuple[tuple[str, float], ...]:
@@ -272,29 +244,28 @@ def _compare_regions(
         named = dict(labels.names)
     points = {value: at for value, at in points.items() if labels and named.get(value) == labels.names.get(value)}
     scales = [1.0 if settings.include_affine else each.scale or 1.0 for each in measured]
-    regions = _tested([each.volumes_ml for each in measured], scales, grouping.design, named, points)
+    regions = tuple(_tested(measured, scales, grouping.design, named, points))
     partial = [named.get(value) or f"label {value}" for value, count in sorted(present.items()) if count < len(scales)]
     note = Reason("good", f"Not compared, as some subjects lack them: {some_of(partial)}.")
     return regions, [note] if partial else []
 
 
 def _tested(
-    volumes_ml: Sequence[Mapping[int, float]],
+    measured: Sequence[SubjectMaps],
     scales: Sequence[float],
     design: Design,
     names: Mapping[int, str],
     points: Mapping[int, Point],
-) -> tuple[RegionDifference, ...]:
+) -> Iterator[RegionDifference]:
     """Of the regions that every subject has, each volume divided by its subject's scale."""
-    shared = sorted(set.intersection(*(set(each) for each in volumes_ml)))
-    if not shared:
-        return ()
-    true = np.array([[each[value] for value in shared] for each in volumes_ml])
+    if not (shared := sorted(set.intersection(*(set(each.volumes_ml) for each in measured)))):
+        return
+    true = np.array([[each.volumes_ml[value] for value in shared] for each in measured])
     tested = true / np.array(scales)[:, np.newaxis]
     fit, second = fit_groups(tested[np.newaxis], design), design.in_second
     margins, t = fit.margins()[0], fit.t[0]
-    return tuple(
-        RegionDifference(
+    for at, value in enumerate(shared):
+        yield RegionDifference(
             value=value,
             name=names.get(value) or f"Label {value}",
             means_ml=(float(tested[~second, at].mean()), float(tested[second, at].mean())),
@@ -306,8 +277,6 @@ def _tested(
             q=float(fit.q[at]),
             point=points.get(value),
         )
-        for at, value in enumerate(shared)
-    )
 
 
 def _points_in(labels: LabelMap) -> dict[int, Point]:

@@ -1,11 +1,12 @@
 """What a group comparison is asked to do."""
 
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from engine.cohort.columns import SUBJECT, plain
 from engine.registration.settings import Settings
+from engine.workflows.settings import WorkflowSettings
 
 JACOBIAN = "log-Jacobian"
 # A finding has a corrected p, or a q, of at most this.
@@ -13,15 +14,9 @@ LEVEL = 0.05
 OWN_COLUMNS = (SUBJECT, "scan", "labels", "mask")
 
 
-class CompareSettings(BaseModel):
-    """Which groups are compared, in which maps, and by what test.
+class CompareSettings(WorkflowSettings):
+    """Names of columns are matched as a cohort's headings are, and names of groups whatever their case."""
 
-    Names of columns are matched as a cohort's headings are, and names of groups whatever their case.
-    """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    version: Literal[1] = 1
     group: str = Field(default="group", description="The column that gives each subject's group")
     groups: tuple[str, str] | None = Field(default=None, description="The reference, and the group compared with it")
     covariates: tuple[str, ...] = Field(default=(), description="Columns of numbers, or of words, to allow for")

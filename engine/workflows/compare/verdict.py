@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from engine.arrays import Floats
-from engine.cohort import Subject
 from engine.image import Grid
 from engine.io.images.stored import NO_ORIENTATION
 from engine.measure.cluster_test import least_p
@@ -111,15 +110,11 @@ def of_inputs(members: Sequence[Member], inputs: Mapping[str, InputRecord]) -> I
         )
 
 
-def of_grids(subjects: Sequence[Subject], measured: Sequence[SubjectMaps]) -> Iterator[Reason]:
+def of_grids(members: Sequence[Member], measured: Sequence[SubjectMaps]) -> Iterator[Reason]:
     """A doubt if the ready maps lie on several grids. Maps in one template's space nearly always share one."""
-    others = [
-        subject.name
-        for subject, own in zip(subjects, measured, strict=True)
-        if not all(map(Grid.matches, own.ready_grids, measured[0].ready_grids))
-    ]
-    if others:
-        text = f"The maps of {_named(others)} are on another grid than those of {quoted(subjects[0].name)}."
+    fits = [all(map(Grid.matches, own.ready_grids, measured[0].ready_grids)) for own in measured]
+    if others := [member.name for member, is_fit in zip(members, fits, strict=True) if not is_fit]:
+        text = f"The maps of {_named(others)} are on another grid than those of {quoted(members[0].name)}."
         yield Reason("check", f"{text} Their headers were believed: check that they are aligned.")
 
 

@@ -1,4 +1,4 @@
-"""A cross-validation as a folder: the templates, the carried labels, an evaluation of each stage, and the tables."""
+"""A cross-validation as a folder: the templates, the propagated labels, each stage's evaluation, and the tables."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,25 +7,18 @@ from typing import Literal
 from engine.errors import InputError
 from engine.io.files import PathLike
 from engine.io.text import write_json
-from engine.results.folder import (
-    RECORD,
-    AssessmentRecord,
-    ResultFolder,
-    WorkflowRecord,
-    kind_of,
-    reports_in,
-)
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord, kind_of, reports_in
 from engine.workflows.cross_validate.result import STAGES, CrossValidation, FoldTemplate, Stage, Trial
 from engine.workflows.cross_validate.settings import CrossValidationSettings, Fold
 from engine.workflows.cross_validate.tables import TABLE_FILES, write_tables
 from engine.workflows.evaluate.folder import load_evaluation
 
 KIND = "cross-validate"
-_TEMPLATES, _CARRIED = "templates", "carried"
-_SUBFOLDERS = _TEMPLATES, _CARRIED, *STAGES
+_TEMPLATES, _PROPAGATED = "templates", "carried"
+_SUBFOLDERS = _TEMPLATES, _PROPAGATED, *STAGES
 _OURS = *_SUBFOLDERS, *TABLE_FILES
 # It outlasts the record, and tells a stopped run's files from the user's own.
-_MARK = f"{_CARRIED}/cross-validation.json"
+_MARK = f"{_PROPAGATED}/cross-validation.json"
 
 
 class CrossValidationRecord(WorkflowRecord):
@@ -39,25 +32,21 @@ class CrossValidationRecord(WorkflowRecord):
     trials: tuple[Trial, ...]
 
 
-def cross_validation_folder(folder: PathLike) -> ResultFolder[CrossValidationRecord]:
-    """`folder`, as the place of a cross-validation."""
-    return ResultFolder(folder, CrossValidationRecord)
-
-
 def template_folder(folder: Path, pair: str, fold: Fold) -> Path:
     """Where the cross-validation in `folder` keeps the template of one pair of metrics and one fold."""
     return folder / _TEMPLATES / pair / fold
 
 
-def carried_folder(folder: Path, pair: str, part: Stage | Literal["figures", "stability"]) -> Path:
+def propagated_folder(folder: Path, pair: str, part: Stage | Literal["figures", "stability"]) -> Path:
     """Where it keeps one pair's propagated labels of a stage, or the scores of its subjects or its templates."""
-    return folder / _CARRIED / pair / part
+    return folder / _PROPAGATED / pair / part
 
 
 def check_writable(folder: Path, inputs: Iterable[Path]) -> None:
     """Raise now if a run in `folder` would replace anything but an earlier one, finished or not."""
     claimed = _OURS if (folder / _MARK).is_file() else ()
-    cross_validation_folder(folder).check_writable(TABLE_FILES, inputs, subfolders=_SUBFOLDERS, claimed=claimed)
+    place = ResultFolder(folder, CrossValidationRecord)
+    place.check_writable(TABLE_FILES, inputs, subfolders=_SUBFOLDERS, claimed=claimed)
 
 
 def mark_unfinished(folder: Path) -> None:
@@ -69,17 +58,9 @@ def mark_unfinished(folder: Path) -> None:
 
 def save_cross_validation(found: CrossValidation) -> None:
     """Write the tables and the record, which make `found.folder` a finished cross-validation."""
-    record = CrossValidationRecord(
-        settings=found.settings,
-        templates=found.templates,
-        trials=found.trials,
-        quality=AssessmentRecord.of(found.assessment),
-        seconds=found.seconds,
-        files=(*_OURS, RECORD),
-    )
-    with cross_validation_folder(found.folder).replacing() as new:
+    with ResultFolder(found.folder, CrossValidationRecord).replacing() as new:
         write_tables(new.path, found)
-        new.write_record(record)
+        new.write_record(CrossValidationRecord.of(found, files=(*_OURS, RECORD)))
 
 
 def load_cross_validation(folder: PathLike) -> CrossValidation:
@@ -87,9 +68,6 @@ def load_cross_validation(folder: PathLike) -> CrossValidation:
     folder = Path(folder).absolute()
     if kind_of(folder) is None and (folder / _MARK).is_file():
         raise InputError(f"The cross-validation in {folder} is unfinished. Run it again there, and it goes on.")
-    record = cross_validation_folder(folder).read_record()
+    record = ResultFolder(folder, CrossValidationRecord).read_record()
     evaluations = {stage: load_evaluation(folder / stage) for stage in STAGES}
-    assessment = record.quality.assessment()
-    return CrossValidation(
-        folder, record.settings, record.templates, record.trials, evaluations, assessment, record.seconds
-    )
+    return record.result(CrossValidation, folder=folder, evaluations=evaluations)

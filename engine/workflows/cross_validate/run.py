@@ -4,10 +4,11 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from engine.cohort import Cohort, Subject
 from engine.cohort.running import Runner, Task, current_steps, fingerprint
@@ -19,22 +20,16 @@ from engine.measure.overlap import overlaps, tanimoto
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Verdict
 from engine.registration.settings import Settings
+from engine.results.folder import ResultFolder
 from engine.results.registration import LABELS
 from engine.results.run_record import software_versions
 from engine.transforms import Transform, resample
-from engine.workflows.cross_validate.folder import (
-    carried_folder,
-    check_writable,
-    cross_validation_folder,
-    mark_unfinished,
-    save_cross_validation,
-    template_folder,
-)
+from engine.workflows.cross_validate import folder as layout
+from engine.workflows.cross_validate.folder import propagated_folder, template_folder
 from engine.workflows.cross_validate.inputs import check_subjects, split
 from engine.workflows.cross_validate.result import STAGES, CrossValidation, FoldTemplate, Stage, Trial
 from engine.workflows.cross_validate.settings import FOLDS, OTHER, CrossValidationSettings, Fold
 from engine.workflows.cross_validate.verdict import judge
-from engine.workflows.evaluate.result import Evaluation
 from engine.workflows.evaluate.run import run_evaluation
 from engine.workflows.evaluate.settings import Candidate, EvaluationSettings
 from engine.workflows.register import RegistrationRequest, run_registration
@@ -42,7 +37,7 @@ from engine.workflows.template.folder import TEMPLATE, subject_folder
 from engine.workflows.template.run import build
 
 # Shares of the progress bar.
-_CHECKED, _BUILT, _CARRIED, _COMPARED = 0.01, 0.75, 0.88, 0.92
+_CHECKED, _BUILT, _LABELLED, _COMPARED = 0.01, 0.75, 0.88, 0.92
 
 
 @dataclass(frozen=True)
@@ -57,10 +52,8 @@ class _Propagation:
     places: dict[Stage, Path]
 
 
-class _PropagationScores(BaseModel):
+class _PropagationScores(BaseModel, frozen=True):
     """Jaccard overlaps: of all that is labelled, and the mean of the scan's `regions`."""
-
-    model_config = ConfigDict(frozen=True)
 
     version: int = 1
     fingerprint: str
@@ -78,42 +71,31 @@ def cross_validate(
     """
     started, folder, halves, pairs = time.perf_counter(), folder.absolute(), split(cohort), settings.pairs
     everyone = Cohort(tuple(subject for half in halves.values() for subject in half))
-    inputs = [path for subject in everyone for path in subject.files.values()]
-    check_writable(folder, [*inputs, *filter(None, [cohort.source])])
+    layout.check_writable(folder, replace(everyone, source=cohort.source).inputs)
     check_subjects(everyone, runner, steps.part(0, _CHECKED, "Checking"))
-    with cross_validation_folder(folder).locked(steps):
-        mark_unfinished(folder)
+    with ResultFolder(folder, layout.CrossValidationRecord).locked(steps):
+        layout.mark_unfinished(folder)
         templates: list[FoldTemplate] = []
-        for pair in pairs:
-            for fold in FOLDS:
-                part = steps.part(_CHECKED, _BUILT).each(len(templates), 2 * len(pairs), f"{pair}, fold {fold}")
-                templates.append(_fold_template(halves[fold], folder, pair, fold, settings, runner, part))
-        trials = tuple(_trials(halves, folder, settings, runner, steps.part(_BUILT, _CARRIED, "Labelling")))
+        for pair, fold in product(pairs, FOLDS):
+            part = steps.part(_CHECKED, _BUILT).each(len(templates), 2 * len(pairs), f"{pair}, fold {fold}")
+            built = build(halves[fold], template_folder(folder, pair, fold), settings.of_pair(pair), runner, part)
+            judged = built.assessment
+            templates.append(FoldTemplate(pair, fold, judged.verdict, judged.doubts, built.rounds[-1].sharpness))
+            del built
+        trials = tuple(_trials(halves, folder, settings, runner, steps.part(_BUILT, _LABELLED, "Labelling")))
         for pair in pairs:
             if all(errors := [each.error for each in trials if each.pair == pair]):
                 raise InputError(f"With {pair}, no subject could be labelled. {errors[0]}")
-        stable = tuple(
-            _with_stability(templates, folder, settings, runner, steps.part(_CARRIED, _COMPARED, "Stability"))
-        )
-        evaluations = {
-            stage: _evaluation(
-                everyone, folder, pairs, stage, runner, steps.part(_COMPARED, 1).each(number, len(STAGES))
-            )
-            for number, stage in enumerate(STAGES)
-        }
+        stable = _with_stability(templates, folder, settings, runner, steps.part(_LABELLED, _COMPARED, "Stability"))
+        evaluations = {}
+        for number, stage in enumerate(STAGES):
+            methods = tuple(Candidate(name=pair, folder=propagated_folder(folder, pair, stage)) for pair in pairs)
+            scoring, part = EvaluationSettings(candidates=methods), steps.part(_COMPARED, 1).each(number, len(STAGES))
+            evaluations[stage] = run_evaluation(everyone, folder / stage, scoring, runner, part)
         found = CrossValidation(folder, settings, stable, trials, evaluations, Assessment((), (), {}))
         found = replace(found, assessment=judge(found), seconds={"total": time.perf_counter() - started})
-        save_cross_validation(found)
+        layout.save_cross_validation(found)
     return found
-
-
-def _fold_template(
-    half: Cohort, folder: Path, pair: str, fold: Fold, settings: CrossValidationSettings, runner: Runner, steps: Steps
-) -> FoldTemplate:
-    template = build(half, template_folder(folder, pair, fold), settings.of_pair(pair), runner, steps)
-    verdict, reasons = template.assessment.verdict, template.assessment.reasons
-    doubts = tuple(reason.text for reason in reasons if reason.verdict != "good")
-    return FoldTemplate(pair, fold, verdict, doubts, template.rounds[-1].sharpness)
 
 
 def _trials(
@@ -125,8 +107,8 @@ def _trials(
             subject.files["scan"],
             subject.files["labels"],
             settings.of_pair(pair).registration,
-            carried_folder(folder, pair, "figures") / f"{subject.name}.json",
-            {stage: subject_folder(carried_folder(folder, pair, stage), subject.name) for stage in STAGES},
+            propagated_folder(folder, pair, "figures") / f"{subject.name}.json",
+            {stage: subject_folder(propagated_folder(folder, pair, stage), subject.name) for stage in STAGES},
         )
         return Task(f"{subject.name} by {pair}", propagate_labels, (job,))
 
@@ -142,30 +124,20 @@ def _trials(
 
 def _with_stability(
     templates: Sequence[FoldTemplate], folder: Path, settings: CrossValidationSettings, runner: Runner, steps: Steps
-) -> Iterator[FoldTemplate]:
+) -> tuple[FoldTemplate, ...]:
     """Each is registered to the reference by the reference's metrics, so that all are measured alike."""
     reference, registration = template_folder(folder, settings.reference, "A"), settings.of_pair(settings.reference)
     tasks = {}
-    for each in templates:
+    for number, each in enumerate(templates):
         if (own := template_folder(folder, each.pair, each.fold)) != reference:
-            scores = carried_folder(folder, each.pair, "stability") / f"{each.fold}.json"
+            scores = propagated_folder(folder, each.pair, "stability") / f"{each.fold}.json"
             job = _Propagation(own, reference / TEMPLATE, reference / LABELS, registration.registration, scores, {})
-            tasks[each.pair, each.fold] = Task(f"{each.pair}, fold {each.fold}", propagate_labels, (job,))
-    outcomes = dict(zip(tasks, runner.run(tasks.values(), steps), strict=True))
-    for each in templates:
-        if (outcome := outcomes.get((each.pair, each.fold))) is None:
-            yield each
-        else:
-            yield (
-                replace(each, error=outcome.error) if outcome.error else replace(each, stability=outcome.value.regions)
-            )
-
-
-def _evaluation(
-    cohort: Cohort, folder: Path, pairs: Sequence[str], stage: Stage, runner: Runner, steps: Steps
-) -> Evaluation:
-    candidates = tuple(Candidate(name=pair, folder=carried_folder(folder, pair, stage)) for pair in pairs)
-    return run_evaluation(cohort, folder / stage, EvaluationSettings(candidates=candidates), runner, steps)
+            tasks[number] = Task(f"{each.pair}, fold {each.fold}", propagate_labels, (job,))
+    measured = list(templates)
+    for number, outcome in zip(tasks, runner.run(tasks.values(), steps), strict=True):
+        stability = {} if outcome.error else outcome.value.regions
+        measured[number] = replace(templates[number], stability=stability, error=outcome.error)
+    return tuple(measured)
 
 
 def propagate_labels(job: _Propagation) -> _PropagationScores:

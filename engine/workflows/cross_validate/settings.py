@@ -3,10 +3,11 @@
 import re
 from typing import Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from engine.registration.settings import image_metrics
 from engine.workflows.register.settings import with_metric, with_preprocessing
+from engine.workflows.settings import WorkflowSettings
 from engine.workflows.template.settings import TemplateSettings
 
 Fold: TypeAlias = Literal["A", "B"]
@@ -16,15 +17,9 @@ PAPER_PAIRS = ("MSQ-MSQ", "CC-CC", "MI-MI", "MI-MSQ", "MI-CC")
 _USUAL_REFERENCE = "MI-CC"
 
 
-class CrossValidationSettings(BaseModel):
-    """How the templates are built, and which metrics are compared.
+class CrossValidationSettings(WorkflowSettings):
+    """Each of `pairs` names the metric of the linear stages, and then that of the warp, as in "MI-CC"."""
 
-    Each of `pairs` names the metric of the linear stages, and then that of the warp, as in "MI-CC".
-    """
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    version: Literal[1] = 1
     template: TemplateSettings
     pairs: tuple[str, ...] = Field(default=PAPER_PAIRS, min_length=1)
 
@@ -54,10 +49,7 @@ class CrossValidationSettings(BaseModel):
         return _USUAL_REFERENCE if _USUAL_REFERENCE in self.pairs else self.pairs[0]
 
     def of_pair(self, pair: str) -> TemplateSettings:
-        """The settings of one pair's templates.
-
-        Histograms are matched for every pair, as in the paper, so that nothing but the metrics differs.
-        """
+        """Histograms are matched for every pair, as in the paper, so that nothing but the metrics differs."""
         linear, deformable = pair.split("-")
         registration = with_metric(with_metric(self.template.registration, linear, linear=True), deformable)
         registration = with_preprocessing(registration, match_histograms=True)

@@ -32,20 +32,12 @@ def write_tables(folder: Path, found: CrossValidation) -> None:
         [pair, len(columns[1]), *(cell for column in columns for cell in _mean_and_sd(column))]
         for pair, columns in scores.items()
     ]
-    write_csv(
-        folder / SUMMARY, ["metrics", "subjects", *(name + end for name in figures for end in ("", "_sd"))], summary
-    )
-    subjects: list[list[Cell]] = [
-        [
-            each.subject,
-            each.fold,
-            each.pair,
-            *(of.get(each.subject) for of in scores[each.pair]),
-            each.verdict,
-            each.error,
-        ]
-        for each in found.trials
-    ]
+    with_sds = (name + end for name in figures for end in ("", "_sd"))
+    write_csv(folder / SUMMARY, ["metrics", "subjects", *with_sds], summary)
+    subjects: list[list[Cell]] = []
+    for each in found.trials:
+        overlaps = (column.get(each.subject) for column in scores[each.pair])
+        subjects.append([each.subject, each.fold, each.pair, *overlaps, each.verdict, each.error])
     write_csv(folder / SUBJECTS, ["subject", "fold", "metrics", *figures, "registration", "note"], subjects)
     templates: list[list[Cell]] = [
         [each.pair, each.fold, *map(each.stability.get, STAGES), each.sharpness, each.verdict, each.error]
@@ -61,26 +53,22 @@ def listings(found: CrossValidation, *, with_sd: bool = True) -> tuple[Listing, 
         mean, sd = _mean_and_sd(column)
         return _text(mean) + (f" ± {sd:.3f}" if sd is not None and with_sd else "")
 
-    pairs = found.settings.pairs
-    return (
-        Listing(
-            "Subjects labelled from the other fold's template",
-            f"Jaccard overlap with their own labels: the subjects' mean{' ± SD' * with_sd}. Metrics are linear, then "
-            "deformable. Regions is the mean over a subject's regions. Whole is all that is labelled, as one region.",
-            ("Metrics", "Regions, affine", "Regions, warp", "Whole, affine", "Whole, warp"),
-            tuple((pair, *map(spread, _scores(found, pair))) for pair in pairs),
-        ),
-        Listing(
-            "Stability of the templates",
-            f"Mean Jaccard overlap of each template's regions with those of {found.settings.reference}, fold A, once "
-            "registered to it. A shows the effect of the metrics, and B that of the subjects too.",
-            ("Metrics", *(f"{fold} to A, {stage}" for fold in FOLDS for stage in STAGES)),
-            tuple(
-                (pair, *(_text(found.stability(pair, fold, stage)) for fold in FOLDS for stage in STAGES))
-                for pair in pairs
-            ),
-        ),
+    pairs, columns = found.settings.pairs, [(fold, stage) for fold in FOLDS for stage in STAGES]
+    overlaps = Listing(
+        "Subjects labelled from the other fold's template",
+        f"Jaccard overlap with their own labels: the subjects' mean{' ± SD' * with_sd}. Metrics are linear, then "
+        "deformable. Regions is the mean over a subject's regions. Whole is all that is labelled, as one region.",
+        ("Metrics", "Regions, affine", "Regions, warp", "Whole, affine", "Whole, warp"),
+        tuple((pair, *map(spread, _scores(found, pair))) for pair in pairs),
     )
+    stability = Listing(
+        "Stability of the templates",
+        f"Mean Jaccard overlap of each template's regions with those of {found.settings.reference}, fold A, once "
+        "registered to it. A shows the effect of the metrics, and B that of the subjects too.",
+        ("Metrics", *(f"{fold} to A, {stage}" for fold, stage in columns)),
+        tuple((pair, *(_text(found.stability(pair, *column)) for column in columns)) for pair in pairs),
+    )
+    return overlaps, stability
 
 
 def findings(found: CrossValidation) -> list[str]:

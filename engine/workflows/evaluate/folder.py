@@ -21,12 +21,7 @@ from engine.io.text import write_json
 from engine.io.validation import read_model
 from engine.quality.verdict import worst_first
 from engine.registration.settings import Settings
-from engine.results.folder import (
-    RECORD,
-    AssessmentRecord,
-    ResultFolder,
-    WorkflowRecord,
-)
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord
 from engine.results.registration import LABEL_NAMES, LABELS
 from engine.results.run_record import software_versions
 from engine.workflows.evaluate.result import MEASURES, OF_REGIONS, Case, Evaluation, Scores
@@ -85,16 +80,8 @@ def save_evaluation(evaluation: Evaluation) -> None:
     earlier = folder.earlier_record()
     with folder.replacing(stale=_FILES) as new:
         _write_tables(new.path, evaluation)
-        record = EvaluationRecord(
-            quality=AssessmentRecord.of(evaluation.assessment),
-            seconds=evaluation.seconds,
-            files=new.written(_FILES),
-            settings=evaluation.settings,
-            means={method: _means(evaluation, method) for method in evaluation.methods},
-            cohort=evaluation.cohort,
-            cases=evaluation.cases,
-        )
-        new.write_record(record)
+        means = {method: _means(evaluation, method) for method in evaluation.methods}
+        new.write_record(EvaluationRecord.of(evaluation, files=new.written(_FILES), means=means))
     now = {(case.subject, case.method): case.place for case in evaluation.cases if case.place}
     inputs = {path.parent for path in evaluation.inputs}
     for case in earlier.cases if earlier else ():
@@ -122,8 +109,7 @@ def load_evaluation(folder: PathLike) -> Evaluation:
     record = ResultFolder(folder, EvaluationRecord).read_record()
     scored = (case for case in record.cases if case.error is None)
     scores = {(case.subject, case.method): read_scores(folder / str(case.place)) for case in scored}
-    assessment = record.quality.assessment()
-    return Evaluation(folder, record.cohort, record.settings, record.cases, scores, assessment, record.seconds)
+    return record.result(Evaluation, folder=folder, scores=scores)
 
 
 def copy_evaluation(folder: PathLike, evaluation: Evaluation) -> None:
@@ -155,27 +141,23 @@ def scores_folder(case: Case, registration: Settings | None, regions: tuple[int,
     return f"{_SCORED}/{case.subject}/{'-'.join(words)}"
 
 
-def write_scores(place: Path, scores: Scores, carried: LabelMap | None) -> None:
-    """Write a case's scores, and the labels that a registration `carried`. The scores come last, and mark it done."""
-    if carried is not None:
+def write_scores(place: Path, scores: Scores, labels: LabelMap | None) -> None:
+    """Write the `labels` that a registration propagated, if any, and last the case's scores, which mark it done."""
+    if labels is not None:
         with staging(place) as scratch:
-            write_image(scratch / LABELS, carried)
-    write_json(place / _SCORES, _ScoresRecord(has_labels=carried is not None, scores=scores).model_dump(mode="json"))
-
-
-def _read_record(place: Path) -> _ScoresRecord:
-    return read_model(place / _SCORES, _ScoresRecord, _VERSION)
+            write_image(scratch / LABELS, labels)
+    write_json(place / _SCORES, _ScoresRecord(has_labels=labels is not None, scores=scores).model_dump(mode="json"))
 
 
 def read_scores(place: Path) -> Scores:
     """The scores in a case's folder."""
-    return _read_record(place).scores
+    return read_model(place / _SCORES, _ScoresRecord, _VERSION).scores
 
 
 def has_scores(place: Path) -> bool:
     """Whether a case's folder holds all that `write_scores` put there."""
     try:
-        return not _read_record(place).has_labels or (place / LABELS).is_file()
+        return not read_model(place / _SCORES, _ScoresRecord, _VERSION).has_labels or (place / LABELS).is_file()
     except InputError:
         return False
 
@@ -273,5 +255,5 @@ def _write_tables(folder: Path, evaluation: Evaluation) -> None:
             write_csv(folder / f"{name}.csv", [str(each) for each in header], rows)
             sheets[name] = [header, *rows]
     sheets.pop("regions", None)
-    sheets["quality"] = [("verdict", "finding"), *((each.verdict, each.text) for each in evaluation.assessment.reasons)]
+    sheets["quality"] = evaluation.assessment.table
     write_xlsx(folder / _WORKBOOK, sheets | {"columns": [("column", "meaning"), *_MEANINGS.items()]})

@@ -1,6 +1,5 @@
 """What an evaluation wants of a cohort, and which method is scored on which subject, with what. No image is opened."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +11,7 @@ from engine.cohort.columns import checked
 from engine.cohort.reading import from_list
 from engine.cohort.subjects import identity, name_fault, natural
 from engine.errors import InputError
-from engine.io.files import PathLike, cause_of
+from engine.io.files import PathLike, os_errors
 from engine.io.images.reading import READ_SUFFIXES
 from engine.io.points import is_point_file
 from engine.results.registration import LABELS
@@ -128,7 +127,7 @@ def plan(cohort: Cohort, settings: EvaluationSettings) -> list[Case]:
     if lines := [f"{name}: {'; '.join(own)}." for name, own in faults.items() if own]:
         raise BadCohort("These subjects cannot be evaluated.", lines)
     order = list(dict.fromkeys((*given_methods(cohort), *(each.name for each in settings.candidates))))
-    # Every method is judge on the same subjects, so an atlas that is not registered to is not scored at all.
+    # Every method is judged on the same subjects, so an atlas that is not registered to is not scored at all.
     kept = [case for case in cases if not registered or case.subject in atlases]
     places = {subject.name: number for number, subject in enumerate(cohort)}
     return sorted(kept, key=lambda case: (places[case.subject], order.index(case.method)))
@@ -177,7 +176,7 @@ def _of_given(subject: Subject, method: str, paths: Sequence[Path]) -> Case:
 def _atlases(cohort: Cohort, one_for_all: str | None, faults: Mapping[str, list[str]]) -> dict[str, Subject]:
     """The subject that is registered to each: one for all, or as the table says, or else the next by name."""
     if len(cohort) < 2:
-        raise InputError("Registrations are tested by carrying labels between subjects, so there must be at least two.")
+        raise InputError("Registrations are tested by label propagation, so there must be at least two subjects.")
     known = {identity(subject.name): subject for subject in cohort}
     if one_for_all is not None:
         if (chosen := known.get(identity(one_for_all))) is None:
@@ -201,10 +200,8 @@ def _atlases(cohort: Cohort, one_for_all: str | None, faults: Mapping[str, list[
 
 def _results_in(folder: Path, cohort: Cohort) -> dict[str, list[Path]]:
     """By subject: `subjects/NAME/labels.nii.gz`, `NAME/labels.nii.gz`, or the files that are named after it."""
-    try:
-        names = sorted(os.listdir(folder))  # noqa: PTH208
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
+    with os_errors(f"Cannot read {folder}"):
+        names = sorted(path.name for path in folder.iterdir())
     owners: dict[str, set[str]] = {}
     for subject in cohort:
         for stem in _stems(subject):

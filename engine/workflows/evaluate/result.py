@@ -25,8 +25,6 @@ MeasureName: TypeAlias = Literal[
     "volume_error_percent",
     "landmark_mm",
 ]
-
-
 Point: TypeAlias = tuple[float, float, float]
 
 
@@ -110,8 +108,13 @@ class RegionScore:
         return None if (percent := self.volume_difference_percent) is None else abs(percent)
 
     def value(self, measure: MeasureName) -> float | None:
-        """Its figure by `measure`, if it has one."""
         return getattr(self, measure, None)
+
+
+def means_of(regions: Sequence[RegionScore]) -> dict[MeasureName, float]:
+    """By each measure, the mean over those of `regions` that have a figure."""
+    known = {name: [value for each in regions if (value := each.value(name)) is not None] for name in OF_REGIONS}
+    return {name: fmean(values) for name, values in known.items() if values}
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,10 +133,7 @@ class LandmarkScore:
 
 @dataclass(frozen=True)
 class Scores:
-    """What is measured of one method on one subject.
-
-    `doubts` name neither the subject nor the method, so that those which many share can be told once.
-    """
+    """Of one case. `doubts` name neither subject nor method, so that those which many share can be told once."""
 
     regions: tuple[RegionScore, ...] = ()
     landmarks: tuple[LandmarkScore, ...] = ()
@@ -155,11 +155,6 @@ class Files:
         """Those that it has, by the name of their field."""
         return {role: path for role, path in vars(self).items() if path}
 
-    @property
-    def paths(self) -> list[Path]:
-        """Those that it has."""
-        return list(self.by_role.values())
-
 
 @dataclass(frozen=True)
 class Case:
@@ -176,6 +171,11 @@ class Case:
     place: str | None = None
     fingerprint: str | None = None
     error: str | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files of the reference and of the source."""
+        return [*self.reference.by_role.values(), *self.source.by_role.values()]
 
     def fingerprint_now(self) -> str:
         """The fingerprint of its files as they are now, to compare with `fingerprint`."""
@@ -206,7 +206,6 @@ class Evaluation:
 
     @property
     def inputs(self) -> list[Path]:
-        """Every file that it rests on."""
         return inputs_of(self.cohort, self.cases)
 
     @cached_property
@@ -229,12 +228,10 @@ class Evaluation:
     @cached_property
     def means(self) -> dict[tuple[str, str], dict[MeasureName, float]]:
         """Each case's figures. Every region counts alike, whatever its size."""
-        means = {}
+        means = {key: means_of(regions) for key, regions in self.counted.items()}
         for key, scores in self.scores.items():
-            values = {name: [region.value(name) for region in self.counted[key]] for name in OF_REGIONS}
-            values["landmark_mm"] = [each.error_mm for each in scores.landmarks]
-            known = {name: [value for value in listed if value is not None] for name, listed in values.items()}
-            means[key] = {name: fmean(listed) for name, listed in known.items() if listed}
+            if scores.landmarks:
+                means[key]["landmark_mm"] = fmean(each.error_mm for each in scores.landmarks)
         return means
 
     def values(self, method: str, measure: MeasureName) -> dict[str, float]:
@@ -252,5 +249,5 @@ class Evaluation:
 
 def inputs_of(cohort: Cohort, cases: Sequence[Case]) -> list[Path]:
     """The cohort's table and the files of `cases`, each once."""
-    paths = (path for case in cases for path in (*case.reference.paths, *case.source.paths))
+    paths = (path for case in cases for path in case.paths)
     return list(dict.fromkeys((*filter(None, [cohort.source]), *paths)))

@@ -1,7 +1,6 @@
 """A whole evaluation: every method on every subject, the verdict and the tables."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,14 +17,7 @@ from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings
 from engine.results.registration import check_labels
 from engine.transforms import resample
-from engine.workflows.evaluate.folder import (
-    check_writable,
-    has_scores,
-    read_scores,
-    save_evaluation,
-    scores_folder,
-    write_scores,
-)
+from engine.workflows.evaluate import folder as layout
 from engine.workflows.evaluate.inputs import plan
 from engine.workflows.evaluate.result import Case, Evaluation, Files, Scores, inputs_of
 from engine.workflows.evaluate.scoring import read_found, refuse_scan, score_labels, score_landmarks
@@ -45,29 +37,22 @@ def run_evaluation(
     """
     began, folder = time.perf_counter(), folder.absolute()
     planned = plan(cohort, settings)
-    check_writable(folder, inputs_of(cohort, planned))
+    layout.check_writable(folder, inputs_of(cohort, planned))
     registrations = {each.name: each.registration for each in settings.candidates}
-    tasks = [
-        Task(
-            f"{case.subject}, {case.method}",
-            score_case,
-            (folder, case, registrations.get(case.method), settings.regions),
-        )
-        for case in planned
-        if case.error is None
-    ]
-    done: dict[tuple[str, str], Case] = {}
-    for outcome in runner.run(tasks, steps.part(0, _SHARE_OF_SCORING)):
-        case = outcome.value if outcome.error is None else replace(outcome.task.arguments[1], error=outcome.error)
-        done[case.subject, case.method] = case
-    cases = tuple(done.get((case.subject, case.method), case) for case in planned)
+    due, tasks = [case for case in planned if case.error is None], []
+    for case in due:
+        arguments = folder, case, registrations.get(case.method), settings.regions
+        tasks.append(Task(f"{case.subject}, {case.method}", score_case, arguments))
+    outcomes = zip(due, runner.run(tasks, steps.part(0, _SHARE_OF_SCORING)), strict=True)
+    done = {case: outcome.value or replace(case, error=outcome.error) for case, outcome in outcomes}
+    cases = tuple(done.get(case, case) for case in planned)
     if all(case.error is not None for case in cases):
         raise BadCohort("Nothing could be scored.", [f"{case.subject}, {case.method}: {case.error}" for case in cases])
     steps.say("Writing the tables", _SHARE_OF_SCORING)
-    scores = {(case.subject, case.method): read_scores(folder / case.place) for case in cases if case.place}
+    scores = {(case.subject, case.method): layout.read_scores(folder / case.place) for case in cases if case.place}
     evaluation = Evaluation(folder, cohort, settings, cases, scores, Assessment((), (), {}))
     evaluation = replace(evaluation, assessment=judge(evaluation), seconds={"total": time.perf_counter() - began})
-    save_evaluation(evaluation)
+    layout.save_evaluation(evaluation)
     return evaluation
 
 
@@ -78,14 +63,14 @@ def score_case(folder: Path, case: Case, registration: Settings | None, regions:
     landmarks are given, and no `regions` that all are scored.
     """
     case = replace(case, fingerprint=case.fingerprint_now())
-    place = scores_folder(case, registration, regions)
-    if not has_scores(folder / place):
+    place = layout.scores_folder(case, registration, regions)
+    if not layout.has_scores(folder / place):
         steps = current_steps()
         steps.say("Reading")
         if registration is None:
-            write_scores(folder / place, _score_given(case, regions, steps), None)
+            layout.write_scores(folder / place, _score_given(case, regions, steps), None)
         else:
-            write_scores(folder / place, *_score_registration(case, registration, regions, steps))
+            layout.write_scores(folder / place, *_score_registration(case, registration, regions, steps))
     return replace(case, place=place)
 
 
@@ -129,21 +114,18 @@ def _score_registration(
     steps.say("Judging the match", 0.75)
     failures = [reason for reason in run.assess().reasons if reason.verdict == "failed"]
     doubts = [Reason("check", f"The registration failed, and is scored as it is. {each.text}") for each in failures[:1]]
-    parts, carried = [Scores(doubts=tuple(doubts)), _of_headers(fixed, moving, reference, labels)], None
+    parts, propagated = [Scores(doubts=tuple(doubts)), _of_headers(fixed, moving, reference, labels)], None
     if reference is not None and labels is not None:
-        carried = resample(labels, result.moving_from_fixed, onto=reference.grid)
-        parts.append(score_labels(reference, carried, only, steps.part(0.85, 1)))
+        propagated = resample(labels, result.moving_from_fixed, onto=reference.grid)
+        parts.append(score_labels(reference, propagated, only, steps.part(0.85, 1)))
     if fixed_points is not None and moving_points is not None:
         parts.append(score_landmarks(fixed_points, moving_points, result.fixed_from_moving))
-    return replace(_merged(parts), registration_seconds=sum(result.seconds.values())), carried
+    return replace(_merged(parts), registration_seconds=sum(result.seconds.values())), propagated
 
 
 def _of_headers(*images: Volume | LabelMap | None) -> Scores:
-    def notices() -> Iterator[str]:
-        for image in images:
-            yield from image.source.notices if image is not None and image.source else ()
-
-    return Scores(doubts=tuple(Reason("check", f"A header needs a look. {each}") for each in dict.fromkeys(notices())))
+    notices = dict.fromkeys(notice for image in images if image and image.source for notice in image.source.notices)
+    return Scores(doubts=tuple(Reason("check", f"A header needs a look. {each}") for each in notices))
 
 
 def _merged(parts: list[Scores]) -> Scores:

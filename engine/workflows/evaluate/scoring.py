@@ -38,10 +38,7 @@ def refuse_scan(labels: LabelMap) -> LabelMap:
 
 
 def read_found(path: Path) -> LabelMap:
-    """The labels that a method found.
-
-    They may be blank, which `read_labels` refuses: a method that found nothing must score 0, not be left out.
-    """
+    """They may be blank, which `read_labels` refuses: a method that found nothing must score 0, not be left out."""
     try:
         return refuse_scan(read_labels(path))
     except InputError:

@@ -4,20 +4,19 @@ import re
 from collections.abc import Collection
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from engine.errors import InputError
-from engine.registration.settings import Settings, image_metrics
+from engine.registration.settings import Settings
+from engine.workflows.settings import WorkflowSettings, non_image_metrics
 
 _LONGEST_RANGE = 20_000
 
 
-class Candidate(BaseModel):
+class Candidate(BaseModel, frozen=True, extra="forbid"):
     """One of the methods under test: a `registration` to run, a `folder` of results, or `files` of them by subject."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str = Field(min_length=1)
     registration: Settings | None = None
@@ -28,10 +27,7 @@ class Candidate(BaseModel):
     def _is_fit(self) -> Self:
         if sum(each is not None for each in (self.registration, self.folder, self.files)) != 1:
             raise ValueError(f"{self.name} needs a registration, a folder or files, and only one of these")
-        if self.registration is None:
-            return self
-        terms = (term for stage in self.registration.stages for term in stage.terms if term.weight)
-        if others := [term.metric for term in terms if term.metric not in image_metrics()]:
+        if self.registration and (others := non_image_metrics(self.registration)):
             raise ValueError(
                 f"{self.name} uses the metric {others[0]}, but a registration under test sees the scans alone: "
                 "what steered it could not judge it"
@@ -39,12 +35,9 @@ class Candidate(BaseModel):
         return self
 
 
-class EvaluationSettings(BaseModel):
+class EvaluationSettings(WorkflowSettings):
     """Which methods are scored, on which regions, and how the paired tests permute."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    version: Literal[1] = 1
     candidates: tuple[Candidate, ...] = Field(default=(), description="Besides those that the table's columns give")
     atlas: str | None = Field(default=None, description="The subject that is registered to all others")
     regions: tuple[Annotated[int, Field(ge=-(2**31), lt=2**31)], ...] = Field(

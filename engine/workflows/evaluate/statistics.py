@@ -8,7 +8,7 @@ from statistics import fmean, median
 import numpy as np
 
 from engine.measure.paired_test import PairedTest, holm, paired_test
-from engine.workflows.evaluate.result import MEASURES, OF_REGIONS, Evaluation, Measure, MeasureName
+from engine.workflows.evaluate.result import MEASURES, Evaluation, Measure, MeasureName, RegionScore, means_of
 
 LEVEL = 0.05
 _FEWEST_FOR_CORRELATION = 3
@@ -77,6 +77,13 @@ class RegionSummary:
     found_ml: tuple[float, ...]
     means: Mapping[MeasureName, float]
 
+    @classmethod
+    def of(cls, label: int, by_subject: Mapping[str, RegionScore]) -> "RegionSummary":
+        scores = list(by_subject.values())
+        title = next((each.name for each in scores if each.name), scores[0].title)
+        reference_ml, found_ml = zip(*((each.reference_ml, each.found_ml) for each in scores), strict=True)
+        return cls(label, title, tuple(by_subject), reference_ml, found_ml, means_of(scores))
+
     @property
     def bias_percent(self) -> float:
         """The difference of the summed volumes. It is positive if the method finds too much in all."""
@@ -93,28 +100,11 @@ class RegionSummary:
 
 def region_summaries(evaluation: Evaluation, method: str) -> list[RegionSummary]:
     """A summary of each region that counts, in the order of the labels."""
-    summaries = []
-    for label, by_subject in evaluation.by_region(method).items():
-        scores = list(by_subject.values())
-        known = {name: [value for each in scores if (value := each.value(name)) is not None] for name in OF_REGIONS}
-        summaries.append(
-            RegionSummary(
-                label,
-                next((each.name for each in scores if each.name), scores[0].title),
-                tuple(by_subject),
-                tuple(each.reference_ml for each in scores),
-                tuple(each.found_ml for each in scores),
-                {name: fmean(values) for name, values in known.items() if values},
-            )
-        )
-    return summaries
+    return [RegionSummary.of(label, by_subject) for label, by_subject in evaluation.by_region(method).items()]
 
 
 def median_correlation(regions: Sequence[RegionSummary]) -> float | None:
-    """The median of the regions' correlations, if any has one.
-
-    One correlation over all regions together would be near 1 for any method, since regions differ so in size.
-    """
+    """One correlation over all regions together would be near 1 for any method, since regions differ so in size."""
     known = [r for region in regions if (r := region.correlation) is not None]
     return median(known) if known else None
 
@@ -131,7 +121,6 @@ class Spread:
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Spread":
-        """The spread of one or more values."""
         low, middle, high = np.percentile(values, (25, 50, 75)).tolist()
         near = [low, high, *(each for each in values if low - 1.5 * (high - low) <= each <= high + 1.5 * (high - low))]
         sd = float(np.std(values, ddof=1)) if len(values) > 1 else None
@@ -172,7 +161,6 @@ def spread_text(measure: Measure, spread: Spread | None) -> str:
 
 
 def correlation_text(r: float | None) -> str:
-    """A correlation as it is shown."""
     return "–" if r is None else f"{r:.2f}"
 
 

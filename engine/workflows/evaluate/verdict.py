@@ -28,11 +28,8 @@ def judge(evaluation: Evaluation) -> Assessment:
 
 def _which(cases: Sequence[Case], evaluation: Evaluation) -> str:
     """Such as "a and b, by fast: ", with nothing that goes without saying."""
-    subjects, methods = (
-        list(dict.fromkeys(each)) for each in zip(*((c.subject, c.method) for c in cases), strict=True)
-    )
-    is_grid = len(cases) == len(subjects) * len(methods)
-    if not is_grid:
+    subjects, methods = dict.fromkeys(case.subject for case in cases), dict.fromkeys(case.method for case in cases)
+    if len(cases) != len(subjects) * len(methods):
         return f"{some_of((f'{case.subject} by {case.method}' for case in cases), 3)}: "
     whose = "All subjects" if 1 < len(subjects) == len(evaluation.subjects) else some_of(subjects, 3)
     return f"{whose}: " if len(methods) == len(evaluation.methods) else f"{whose}, by {some_of(methods, 3)}: "

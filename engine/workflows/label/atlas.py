@@ -1,8 +1,7 @@
 """An atlas, which is a scan and its labelled regions as files, and the checks that it passes before any use."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -52,7 +51,6 @@ class Atlas:
         return cls(name, Path(image), Path(labels), table=None if table is None else Path(table))
 
     def read_image(self) -> Volume:
-        """Its scan, read anew."""
         return read_volume(self.image)
 
     def read_labels(self) -> LabelMap:
@@ -76,21 +74,15 @@ class CheckedAtlas:
     notices: tuple[str, ...]
 
 
-@contextmanager
-def _naming_atlas(atlas: Atlas) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"The atlas {atlas.name} cannot be used. {error}") from error
-
-
 def check_atlas(atlas: Atlas) -> CheckedAtlas:
     """Raises unless its labels belong to its image, and their sides are as named."""
-    with _naming_atlas(atlas):
+    try:
         image, labels = atlas.read_image(), atlas.read_labels()
         volumes = volumes_ml(labels)
         _check_kinds(atlas, image, labels, len(volumes))
         check_places(image, labels)
+    except InputError as error:
+        raise InputError(f"The atlas {atlas.name} cannot be used. {error}") from error
     sources = [each.source for each in (image, labels) if each.source]
     return CheckedAtlas(
         atlas,
@@ -141,12 +133,11 @@ def check_atlases(atlases: Sequence[Atlas], steps: Steps) -> list[CheckedAtlas]:
     """Each alone, and then together. Atlases that share a name are numbered."""
     if not atlases:
         raise InputError("Labelling needs at least one atlas.")
-    counts, checked = Counter(atlas.name for atlas in atlases), []
-    for number, atlas in enumerate(atlases):
-        steps.say("", number / len(atlases))
-        checked.append(
-            check_atlas(replace(atlas, name=f"{atlas.name} ({number + 1})") if counts[atlas.name] > 1 else atlas)
-        )
+    counts = Counter(atlas.name for atlas in atlases)
+    checked = [
+        check_atlas(replace(atlas, name=f"{atlas.name} ({number})") if counts[atlas.name] > 1 else atlas)
+        for number, atlas in enumerate(steps.track(atlases), 1)
+    ]
     check_together(checked)
     return checked
 

@@ -1,6 +1,6 @@
 """A labelling as a folder of files: its maps, its tables of volumes, and `run.json`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -13,7 +13,7 @@ from engine.io import read_labels, read_volume
 from engine.io.files import PathLike
 from engine.io.images.reading import files_of
 from engine.io.tables import Cell, write_csv, write_xlsx
-from engine.results.folder import RECORD, AssessmentRecord, ResultFolder, WorkflowRecord
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord
 from engine.results.registration import LABEL_NAMES, LABELS, VOLUMES
 from engine.results.run_record import GridRecord, InputRecord
 from engine.workflows.label.atlas import Atlas
@@ -47,8 +47,6 @@ _MEANINGS = {
 
 
 class LabelRecord(WorkflowRecord):
-    """The `run.json` of a labelling."""
-
     noun = "labelling"
 
     kind: Literal["label"] = "label"
@@ -63,7 +61,7 @@ class LabelRecord(WorkflowRecord):
 
 
 def read_label_record(folder: PathLike) -> LabelRecord:
-    """The record of the labelling in `folder`. No image is read."""
+    """No image is read."""
     return ResultFolder(folder, LabelRecord).read_record()
 
 
@@ -86,22 +84,9 @@ def save_labelling(folder: PathLike, labelling: Labelling) -> LabelRecord:
     images |= {TISSUE_MAPS[tissue]: image for tissue, image in labelling.tissues.items()}
     with place.replacing(FILES) as scratch:
         scratch.write_images(images)
-        for name in (VOLUMES, WORKBOOK):
-            _write_region_table(scratch / name, labelling)
-        write_csv(scratch / TISSUES, _TISSUE_HEADER, _tissue_rows(labelling))
-        record = LabelRecord(
-            quality=AssessmentRecord.of(labelling.assessment),
-            seconds=labelling.seconds,
-            files=scratch.written(FILES),
-            settings=labelling.settings,
-            inputs={"scan": InputRecord.of(scan) if scan.source else InputRecord(kept_as=SCAN)},
-            grid=GridRecord.of(scan.grid),
-            was_stripped=labelling.was_stripped,
-            brain_ml=labelling.brain_ml,
-            tissue_ml=dict(labelling.tissue_ml),
-            atlases=labelling.atlases,
-            regions=labelling.regions,
-        )
+        _write_tables(scratch.path, labelling)
+        inputs = {"scan": InputRecord.of(scan) if scan.source else InputRecord(kept_as=SCAN)}
+        record = LabelRecord.of(labelling, files=scratch.written(FILES), inputs=inputs, grid=GridRecord.of(scan.grid))
         scratch.write_record(record)
     return record
 
@@ -122,20 +107,13 @@ def load_labelling(folder: PathLike, scan: Volume | None = None) -> Labelling:
     labels = LabelMap(np.zeros_like(on_grid(LABELS).data, np.int32), grid)
     if any(region.volume_ml for region in record.regions):
         labels = replace(read_labels(folder / LABELS), grid=grid, source=None)
-    return Labelling(
+    return record.result(
+        Labelling,
         scan=scan,
         labels=labels,
         brain_mask=LabelMap(on_grid(BRAIN_MASK).data != 0, grid),
-        was_stripped=record.was_stripped,
         tissues={tissue: on_grid(name) for tissue, name in TISSUE_MAPS.items() if name in record.files},
-        tissue_ml=record.tissue_ml,
-        brain_ml=record.brain_ml,
         agreement=on_grid(AGREEMENT) if AGREEMENT in record.files else None,
-        regions=record.regions,
-        atlases=record.atlases,
-        settings=record.settings,
-        assessment=record.quality.assessment(),
-        seconds=record.seconds,
     )
 
 
@@ -150,18 +128,16 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 3) + 0.0
 
 
-def _region_rows(labelling: Labelling) -> list[list[Cell]]:
-    """Without the header."""
+def _region_rows(labelling: Labelling) -> Iterator[list[Cell]]:
     in_atlases = {region.value: region.atlas_ml for region in labelling.regions}
     failed = labelling.assessment.verdict == "failed"
-
-    def row(region: Region) -> list[Cell]:
+    for region in labelling.regions:
         ours, theirs = region.atlas_ml, in_atlases.get(region.partner or 0, 0)
         theirs_asymmetry = 200 * (ours - theirs) / (ours + theirs) if ours and theirs else None
         if theirs_asymmetry and region.side == "right":
             theirs_asymmetry = -theirs_asymmetry
         vanished = None if region.volume_ml else "vanished: no voxel of the scan has this label"
-        return [
+        yield [
             *(region.value, region.name, region.volume_ml, region.side, round(region.percent_of_brain, 4)),
             *(region.partner, _rounded(region.asymmetry_percent), _rounded(region.agreement), region.trimmed_ml),
             "the labelling failed: do not use this volume" if failed else vanished,
@@ -170,32 +146,23 @@ def _region_rows(labelling: Labelling) -> list[list[Cell]]:
             *(_rounded(theirs_asymmetry), _rounded(region.asymmetry_percent)),
         ]
 
-    return [row(region) for region in labelling.regions]
+
+def _tissue_rows(labelling: Labelling) -> Iterator[list[Cell]]:
+    """The whole brain, and then each tissue. No rows if no brain was found."""
+    if labelling.tissue_ml:
+        tissues = ((title, labelling.tissue_ml[key]) for key, title in TISSUE_TITLES.items())
+        for title, ml in (("Brain + CSF", labelling.brain_ml), *tissues):
+            yield [title, _rounded(ml), _rounded(100 * ml / labelling.brain_ml)]
 
 
-def _tissue_rows(labelling: Labelling) -> list[list[Cell]]:
-    """The whole brain, and then each tissue. None if no brain was found."""
-    if not labelling.tissue_ml:
-        return []
-    volumes = {"Brain + CSF": labelling.brain_ml} | {
-        title: labelling.tissue_ml[key] for key, title in TISSUE_TITLES.items()
+def _write_tables(folder: Path, labelling: Labelling) -> None:
+    regions, tissues = list(_region_rows(labelling)), list(_tissue_rows(labelling))
+    write_csv(folder / VOLUMES, list(_MEANINGS), regions)
+    write_csv(folder / TISSUES, _TISSUE_HEADER, tissues)
+    sheets: dict[str, Sequence[Sequence[Cell]]] = {
+        "Volumes": [list(_MEANINGS), *regions],
+        "Tissues": [_TISSUE_HEADER, *tissues],
+        "Quality": labelling.assessment.table,
+        "Columns": [("column", "meaning"), *_MEANINGS.items()],
     }
-    return [[title, _rounded(ml), _rounded(100 * ml / labelling.brain_ml)] for title, ml in volumes.items()]
-
-
-def _write_region_table(path: PathLike, labelling: Labelling) -> None:
-    """As CSV; or, if the name ends in `.xlsx`, as a workbook that has the tissues and the verdict too."""
-    path, rows = Path(path), _region_rows(labelling)
-    if path.suffix.lower() != ".xlsx":
-        write_csv(path, list(_MEANINGS), rows)
-        return
-    findings = [(reason.verdict, reason.text) for reason in labelling.assessment.reasons]
-    write_xlsx(
-        path,
-        {
-            "Volumes": [list(_MEANINGS), *rows],
-            "Tissues": [_TISSUE_HEADER, *_tissue_rows(labelling)],
-            "Quality": [("verdict", "finding"), *findings],
-            "Columns": [("column", "meaning"), *_MEANINGS.items()],
-        },
-    )
+    write_xlsx(folder / WORKBOOK, sheets)

@@ -5,8 +5,6 @@ Each atlas is kept in about two bytes for each voxel of the box that holds the a
 
 import hashlib
 import math
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -17,11 +15,10 @@ import numpy as np
 from engine.arrays import AnyArray, Floats, Ints
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
-from engine.image.volume import Colour
 from engine.kernels.voting import majority
 from engine.preprocess.intensity import intensity_range
 from engine.preprocess.masks import bounds_of, mask_on
-from engine.progress import Progress, Steps
+from engine.progress import Steps
 from engine.workflows.label.joint_fusion import Radii, flat_steps, joint_vote, label_fit, offsets_within
 from engine.workflows.label.settings import FusionName
 
@@ -132,26 +129,16 @@ def _digest_of(*images: _Cropped) -> bytes:
 
 
 @dataclass(frozen=True, eq=False)
-class Fusion:
-    """`agreement` is the share of the atlases that gave each voxel its fused label, and 1 outside the mask."""
-
-    labels: LabelMap
-    agreement: Volume
-
-
-@dataclass(frozen=True, eq=False)
 class _StoredAtlas:
     """`rank` sorts atlases by what they hold, the one most like the scan first, so their given order cannot matter."""
 
     image: _Cropped | None
     codes: _Cropped
     values: Ints
-    names: dict[int, str]
-    colours: dict[int, Colour]
-    rank: tuple[float, bytes, bytes, list[tuple[int, str]], list[tuple[int, Colour]]]
+    rank: tuple[float, bytes, bytes]
 
 
-class Fuser:
+class LabelFusion:
     """Collects atlases that were warped onto the `target`'s grid. Nothing outside `inside` is labelled.
 
     Joint fusion compares patches as they are, so give the target and the atlases all stripped, or none.
@@ -172,18 +159,14 @@ class Fuser:
         if not (warped_image.grid.matches(self._grid) and warped_labels.grid.matches(self._grid)):
             raise InputError("An atlas must be warped onto the scan's grid before it is fused.")
         image, (codes, values) = _as_bytes(warped_image, self._needed), _as_codes(warped_labels.data.T, self._needed)
-        names, colours = dict(warped_labels.names), dict(warped_labels.colours)
-        content = _digest_of(image, codes), values.tobytes(), sorted(names.items()), sorted(colours.items())
-        rank = -self._correlation(image), *content
-        self._atlases.append(_StoredAtlas(image if self._joint else None, codes, values, names, colours, rank))
+        rank = -self._correlation(image), _digest_of(image, codes), values.tobytes()
+        self._atlases.append(_StoredAtlas(image if self._joint else None, codes, values, rank))
 
-    def fused(
-        self, *, on_progress: Callable[[Progress], None] | None = None, cancel: threading.Event | None = None
-    ) -> Fusion:
-        """Of the atlases so far. The labels take their names and colours from them."""
+    def fused(self, steps: Steps | None = None) -> tuple[LabelMap, Volume]:
+        """The labels of the atlases so far, and the share of them that agree at each voxel: 1 outside the mask."""
         if not self._atlases:
             raise InputError("There is no atlas to take labels from.")
-        steps, atlases = Steps(on_progress, cancel), sorted(self._atlases, key=lambda atlas: atlas.rank)
+        steps, atlases = steps or Steps(), sorted(self._atlases, key=lambda atlas: atlas.rank)
         values = _listed(np.concatenate([atlas.values for atlas in atlases]))
         labels, agreement = np.zeros(self._whole.shape, np.int32), np.ones(self._whole.shape, np.float32)
         box = reduce(or_, (atlas.codes.box for atlas in atlases))
@@ -201,9 +184,7 @@ class Fuser:
             vote(fit, steps.part(_SHARE_OF_MAJORITY, 1))
         labels[where] = values[labels[where]]
         steps.say("Counting the votes", 1)
-        names = {value: name for atlas in atlases[::-1] for value, name in atlas.names.items()}
-        colours = {value: colour for atlas in atlases[::-1] for value, colour in atlas.colours.items()}
-        return Fusion(LabelMap(labels.T, self._grid, names=names, colours=colours), Volume(agreement.T, self._grid))
+        return LabelMap(labels.T, self._grid), Volume(agreement.T, self._grid)
 
     def _correlation(self, image: _Cropped) -> float:
         """Correlation with the target, within the target's box."""

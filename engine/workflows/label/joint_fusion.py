@@ -95,7 +95,7 @@ def joint_vote(
 ) -> Ints:
     """The winning code at each of `voxels`, from the patches around `centres`, which include them.
 
-    `scan` and `centres` are (z, y, x), with `reach.margin` to spare; `images` and `labels` are (atlases, voxels).
+    `scan` and `centres` are (z, y, x), with `radii_vox.margin` to spare; `images` and `labels` are (atlases, voxels).
     `corner` is where they begin in the whole image, and `fit` is from `label_fit`.
     """
     middles, rows = _cells(centres, corner, radii_vox)
@@ -136,8 +136,7 @@ def _searched(scan: AnyArray, images: AnyArray, middles: Ints, radii_vox: Radii,
     window = (np.abs(np.arange(-PATCH_RADIUS_VOX, PATCH_RADIUS_VOX + 1)) <= radii) / (2 * radii + 1)
     along_z, along_y, along_x = flat_steps(np.diag(radii_vox.patch > 0), scan.shape).tolist()
     own, shifts = with_moments(scan, radii_vox.patch), np.empty((middles.size, len(images)), np.int32)
-    for number, image in enumerate(images):
-        steps.say("Matching patches", number / len(images))
+    for number, image in enumerate(steps.track(images, "Matching patches")):
         other = with_moments(image.reshape(scan.shape), radii_vox.patch)
         shifts[:, number] = best_shifts(own, other, middles, window, (along_z, along_y, along_x), candidates, costs)
     return shifts
@@ -156,8 +155,7 @@ def with_moments(image: AnyArray, radii: AnyArray) -> Floats:
 def _intensity_matched(scan: AnyArray, images: AnyArray, radii: AnyArray, steps: Steps) -> AnyArray:
     """The flattened `images` with the scan's local mean and contrast, so that bias fields and scanners drop out."""
     (_, wanted_mean, wanted_scale), matched = with_moments(scan, radii), np.empty_like(images)
-    for number, image in enumerate(images):
-        steps.say("Matching brightness", number / len(images))
+    for number, image in enumerate(steps.track(images, "Matching brightness")):
         levels, mean, scale = with_moments(image.reshape(scan.shape), radii)
         matched[number] = np.rint((levels - mean) * scale / wanted_scale + wanted_mean).clip(0, 255)
     return matched

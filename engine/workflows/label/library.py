@@ -3,19 +3,19 @@
 A library is a folder, and each of its atlases a folder within. There is no index that could fall out of step.
 """
 
+import itertools
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from engine.errors import InputError
 from engine.io import write_image
-from engine.io.files import cause_of
+from engine.io.files import entries_of, os_errors
 from engine.io.text import write_json
 from engine.io.validation import read_model
 from engine.progress import Steps
@@ -27,10 +27,8 @@ _LONGEST_NAME = 50
 _UNFIT = re.compile(r"^\W+|[^\w .+()-]+|[ .]+$")
 
 
-class _Entry(BaseModel):
+class _Entry(BaseModel, frozen=True):
     """`hashes` are of the files that the image and the labels were copied from."""
-
-    model_config = ConfigDict(frozen=True)
 
     version: int = Field(ge=1)
     hashes: tuple[str, str]
@@ -105,11 +103,9 @@ def _fit_for(held: Sequence[Path], atlases: Sequence[Atlas], steps: Steps) -> li
         checked = check_atlas(atlas)
         if checked.hashes in known:
             raise InputError(f"{atlas.image} and its labels would be in the library twice: as {known[checked.hashes]}.")
-        name = stem = _UNFIT.sub("_", atlas.name[:_LONGEST_NAME]) or "atlas"
-        count = 1
-        while name.casefold() in taken:
-            count += 1
-            name = f"{stem} ({count})"
+        stem = _UNFIT.sub("_", atlas.name[:_LONGEST_NAME]) or "atlas"
+        numbered = (stem if count == 1 else f"{stem} ({count})" for count in itertools.count(1))
+        name = next(each for each in numbered if each.casefold() not in taken)
         taken.add(name.casefold())
         known[checked.hashes] = name
         new.append(replace(checked, atlas=replace(atlas, name=name)))
@@ -118,12 +114,7 @@ def _fit_for(held: Sequence[Path], atlases: Sequence[Atlas], steps: Steps) -> li
 
 
 def _folders_in(folder: Path) -> list[Path]:
-    try:
-        found = [path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")]
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {cause_of(error)}.") from error
+    found = (path for path in entries_of(folder) if path.is_dir() and not path.name.startswith("."))
     return sorted(found, key=lambda path: path.name.casefold())
 
 
@@ -142,12 +133,7 @@ def _atlas_in(folder: Path) -> Atlas:
 @contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
     """Atlases enter and leave a library by a rename to or from here, so that none is ever seen in part."""
-    try:
+    with os_errors(f"Cannot write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".scratch-", dir=folder))
-        try:
-            yield scratch
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {cause_of(error)}.") from error
+        with TemporaryDirectory(prefix=".scratch-", dir=folder, ignore_cleanup_errors=True) as scratch:
+            yield Path(scratch)

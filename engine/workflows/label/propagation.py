@@ -1,5 +1,6 @@
 """Label propagation: one atlas is registered to the scan's brain, judged, and its labels are resampled onto it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +12,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.preprocess.masks import bounds_of
 from engine.progress import Steps
 from engine.quality.assessment import assess
-from engine.quality.verdict import Place, Reason, Verdict
+from engine.quality.verdict import VERDICTS, Place, Reason
 from engine.registration.memory import TooLarge
 from engine.registration.run import register
 from engine.registration.settings import Settings
@@ -27,7 +28,7 @@ _MARGIN_MM = 10.0
 _SHARE_OF_EXTRACTION = 0.3
 # Brains of one contrast correlate by well over this once they are registered. T1 against T2 is near or below 0.
 _SAME_CONTRAST = 0.35
-# An outline alone can carry a registration's own verdict. Noise in the shape of a brain shares 0.005, and a T2 0.04.
+# An outline alone can pass a registration's own verdict. Noise in the shape of a brain shares 0.005, and a T2 0.04.
 _LEAST_INFORMATION = 0.015
 
 
@@ -94,10 +95,9 @@ def propagate(
     reasons = [Reason("check", f"Its files need a look. {notice}") for notice in checked.notices]
     try:
         if not stripped:
-            finding = steps.part(0, _SHARE_OF_EXTRACTION, "Finding its brain")
-            brain = extract_brain(image, model, on_progress=finding, cancel=steps.cancel)
+            brain = extract_brain(image, model, steps.part(0, _SHARE_OF_EXTRACTION, "Finding its brain"))
             reasons += brain.reasons
-            if _worst(reasons) == "failed":
+            if not brain.was_found:
                 return PropagatedAtlas(_judged(use, reasons))
             image, steps = Target.of(image, brain).image, steps.part(_SHARE_OF_EXTRACTION, 1)
         result = register(target.image, image, settings, on_progress=steps.part(0, 0.85), cancel=steps.cancel)
@@ -109,7 +109,7 @@ def propagate(
         return PropagatedAtlas(_judged(use, [Reason("failed", str(error))]))
     if assessment.figures["shared_information"] < _LEAST_INFORMATION:
         reasons.append(Reason("failed", "Its registration failed: inside the outline, nothing matches the scan."))
-    steps.say("Carrying its labels", 0.95)
+    steps.say("Propagating its labels", 0.95)
     image = resample(image, result.moving_from_fixed, onto=target.image.grid)
     labels = resample(labels, result.moving_from_fixed, onto=target.image.grid)
     reasons += [*assessment.reasons, *_of_contrast(target, image), *_of_labels(labels, target, model_from_scan)]
@@ -117,25 +117,18 @@ def propagate(
     return PropagatedAtlas(use, (image, labels), assessment.places) if use.used else PropagatedAtlas(use)
 
 
-def _worst(reasons: list[Reason]) -> Verdict:
-    verdicts = {reason.verdict for reason in reasons}
-    return "failed" if "failed" in verdicts else "check" if "check" in verdicts else "good"
-
-
 def _judged(use: AtlasUse, reasons: list[Reason]) -> AtlasUse:
-    verdict = _worst(reasons)
+    verdict = max((reason.verdict for reason in reasons), key=VERDICTS.index)
     texts = tuple(reason.text for reason in reasons if reason.verdict == verdict != "good")
     return replace(use, used=verdict != "failed", verdict=verdict, reasons=texts)
 
 
-def _of_contrast(target: Target, warped: Volume) -> list[Reason]:
+def _of_contrast(target: Target, warped: Volume) -> Iterator[Reason]:
     inside = target.mask.data != 0
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.corrcoef(target.image.data[inside], warped.data[inside])[0, 1]
-    if correlation > _SAME_CONTRAST:
-        return []
-    text = "Its contrast is unlike the scan's, as T1 is unlike T2, so the labels are less exact."
-    return [Reason("check", text)]
+    if not correlation > _SAME_CONTRAST:
+        yield Reason("check", "Its contrast is unlike the scan's, as T1 is unlike T2, so the labels are less exact.")
 
 
 def _of_labels(labels: LabelMap, target: Target, model_from_scan: Transform) -> list[Reason]:

@@ -29,17 +29,14 @@ _MOSTLY_FLUID = 0.7
 # A region whose name does not tell is cortex only if it is large, grey, and at the surface. No ventricle is all three.
 _LEAST_ML, _LEAST_GREY, _MOST_FLUID, _LEAST_AT_SURFACE, _SURFACE_MM = 2.0, 0.5, 0.3, 0.1, 6.0
 
+_ByLabel = Mapping[int, float]
+
 
 def regions_of(
-    labels: LabelMap,
-    brain_ml: float,
-    *,
-    agreement: Volume | None = None,
-    atlas_ml: Mapping[int, float] | None = None,
-    trimmed_ml: Mapping[int, float] | None = None,
+    labels: LabelMap, brain_ml: float, agreement: Volume | None, atlas_ml: _ByLabel, trimmed_ml: _ByLabel
 ) -> tuple[Region, ...]:
     """A row for each region of `labels` or of `atlas_ml`, by value."""
-    atlas_ml, trimmed_ml, found = atlas_ml or {}, trimmed_ml or {}, volumes_ml(labels)
+    found = volumes_ml(labels)
     volumes = dict(sorted((dict.fromkeys(atlas_ml, 0.0) | found).items()))
     names = {value: labels.names[value] for value in volumes if value in labels.names}
     pairs = pairs_of(names)

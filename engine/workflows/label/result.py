@@ -66,12 +66,12 @@ class Labelling:
     labels: LabelMap
     brain_mask: LabelMap
     was_stripped: bool
-    tissues: Mapping[str, Volume]
-    tissue_ml: Mapping[str, float]
+    tissues: Mapping[str, Volume] = field(default_factory=dict)
+    tissue_ml: Mapping[str, float] = field(default_factory=dict)
     brain_ml: float
-    agreement: Volume | None
-    regions: tuple[Region, ...]
-    atlases: tuple[AtlasUse, ...]
+    agreement: Volume | None = None
+    regions: tuple[Region, ...] = ()
+    atlases: tuple[AtlasUse, ...] = ()
     settings: LabelSettings
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)

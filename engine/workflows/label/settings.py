@@ -2,19 +2,17 @@
 
 from typing import Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from engine.registration.settings import Settings
+from engine.workflows.settings import WorkflowSettings
 
 FusionName: TypeAlias = Literal["majority", "joint"]
 
 
-class LabelSettings(BaseModel):
-    """How the atlases are registered and fused. `run.json` holds these, so a labelling can be repeated."""
+class LabelSettings(WorkflowSettings):
+    """How the atlases are registered and fused."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    version: Literal[1] = 1
     registration: Settings = Field(description="How each atlas is registered to the scan")
     fusion: FusionName = Field(default="joint", description="How several atlases' labels become one")
     trim_csf: bool = Field(default=False, description="Take CSF out of the cortical regions")

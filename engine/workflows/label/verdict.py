@@ -1,10 +1,10 @@
 """The verdict on a labelling. `docs/guide/label.md` gives the limits, and the runs on which they were set."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from engine.image import Volume
-from engine.quality.verdict import VERDICTS, Assessment, Place, Reason, Verdict
+from engine.quality.verdict import Place, Reason, Verdict
 from engine.wording import some_of
 from engine.workflows.label.atlas import CheckedAtlas
 from engine.workflows.label.result import AtlasUse, Region
@@ -19,12 +19,6 @@ SINGLE_ATLAS = (
     "With one atlas, each region is that one brain's, bent to fit. That gives its place and rough size. It does not "
     "give exact borders, or an asymmetry free of the atlas's own, and no second atlas can show where it errs."
 )
-
-
-def assessment_of(reasons: Iterable[Reason], places: Iterable[Place], figures: Mapping[str, float]) -> Assessment:
-    """The assessment with each of `reasons` once, worst first."""
-    ranked = sorted(dict.fromkeys(reasons), key=lambda reason: -VERDICTS.index(reason.verdict))
-    return Assessment(tuple(ranked), tuple(places), figures)
 
 
 def of_header(scan: Volume) -> Iterator[Reason]:
@@ -62,15 +56,11 @@ def of_atlases(uses: Sequence[AtlasUse], scan: Volume) -> Iterator[Reason]:
         yield Reason("good", f"The atlas {own[0]} is this very scan, so the result is no independent labelling.")
 
 
-def _support(share: float, atlases: int) -> float:
-    """The share of the other atlases that back the one that gave a label. It does not rise as atlases get fewer."""
-    return (share * atlases - 1) / (atlases - 1)
-
-
 def of_agreement(mean: float, atlases: int) -> Reason:
     """The finding on `mean`, the share of that many `atlases` that agree with the average region's label."""
     text = f"In the average region, {mean:.0%} of the {atlases} atlases agree with the label."
-    if (support := _support(mean, atlases)) >= _GOOD_SUPPORT:
+    # The share of the other atlases that back the one that gave a label. It does not rise as atlases get fewer.
+    if (support := (mean * atlases - 1) / (atlases - 1)) >= _GOOD_SUPPORT:
         return Reason("good", f"{text} The agreement map shows where they differ.")
     text += " That is low: the registrations are poor, or the atlases were not labelled alike."
     return Reason("check" if support > _FAILED_SUPPORT else "failed", text)

@@ -1,31 +1,20 @@
-"""A template as a folder of files, and the checkpoints that an unfinished one keeps there."""
+"""A template as a folder of files, and the mark by which an unfinished one claims it."""
 
 import shutil
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import astuple, dataclass, fields, replace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import astuple, fields, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Literal
 
-import numpy as np
-from pydantic import TypeAdapter, ValidationError
-
-from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
 from engine.io.files import PathLike, cause_of, replacing
 from engine.io.tables import write_csv
-from engine.io.text import read_json, write_json
+from engine.io.text import write_json
 from engine.progress import Steps
-from engine.results.folder import (
-    RECORD,
-    ResultFolder,
-    WorkflowRecord,
-    kind_of,
-    reports_in,
-)
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord, kind_of, reports_in
 from engine.results.registration import LABELS, replaceable
 from engine.results.run_record import GridRecord, read_record
 from engine.workflows.label.atlas import Atlas
@@ -40,15 +29,10 @@ _OURS_IF_LABELLED = LABELS, "labels.tsv", OVERLAP, PAIRS, REGIONS, PROBABILITIES
 _WORK_MARK, _CLAIMS = "template.json", "claims"
 # Raise this when the files of an unfinished template change their meaning. Others' are then not taken up.
 WORK_VERSION = 1
-Image: TypeAlias = Volume | LabelMap | TensorVolume
-Kind = TypeVar("Kind")
 
 
 class TemplateRecord(WorkflowRecord):
-    """A template's `run.json`.
-
-    `fingerprint` stands for the inputs and the settings. `channels` tells scans from tensors, by column.
-    """
+    """`fingerprint` stands for the inputs and the settings. `channels` tells scans from tensors, by column."""
 
     noun = "template"
 
@@ -117,7 +101,8 @@ def load_template(folder: PathLike) -> Template:
         name = channel_file(column)
         return read_tensors(folder / name) if record.channels[column] == "tensors" else _on_grid(folder, name, grid)
 
-    return Template(
+    return record.result(
+        Template,
         folder=folder,
         image=_on_grid(folder, TEMPLATE, grid),
         sd=_on_grid(folder, SD, grid),
@@ -126,13 +111,7 @@ def load_template(folder: PathLike) -> Template:
         channels={column: channel(column) for column in record.channels},
         labels=replace(read_labels(folder / LABELS), grid=grid) if LABELS in record.files else None,
         overlap=_on_grid(folder, OVERLAP, grid) if OVERLAP in record.files else None,
-        rounds=record.rounds,
         members=record.subjects,
-        pairs=record.pairs,
-        label_overlaps=record.label_overlaps,
-        settings=record.settings,
-        assessment=record.quality.assessment(),
-        seconds=record.seconds,
     )
 
 
@@ -191,7 +170,7 @@ def _claimed(claims: Path, names: Iterable[str]) -> list[str]:
     return [path.name for path in claims.iterdir()]
 
 
-def make_room(folder: Path, subjects: Iterable[str], channels: Iterable[str], *, labelled: bool) -> None:
+def clear_earlier(folder: Path, subjects: Iterable[str], channels: Iterable[str], *, labelled: bool) -> None:
     """Clear an earlier template away, and note which names are ours until the new record says so.
 
     The record goes first, so that what is left at any moment cannot pass for a whole template.
@@ -247,7 +226,7 @@ def copy_template(template: Template, folder: Path) -> None:
     check_writable(folder, [*inputs, source / RECORD], template.channels, labelled=labelled)
     with template_folder(folder).locked(Steps()):
         mark_unfinished(folder)
-        make_room(folder, (member.name for member in record.subjects), template.channels, labelled=labelled)
+        clear_earlier(folder, (member.name for member in record.subjects), template.channels, labelled=labelled)
         for path in (*files, source / RECORD):
             with replacing(folder / path.relative_to(source)) as scratch:
                 shutil.copyfile(path, scratch)
@@ -265,121 +244,3 @@ def write_tables(
     if pairs:
         write_csv(folder / PAIRS, ("first", "second", "overlap"), map(astuple, pairs))
     return [ROUNDS, MEMBERS, *([PAIRS] if pairs else [])]
-
-
-@dataclass(frozen=True)
-class Checkpoints:
-    """The paths of an unfinished template's files. Each appears whole or not at all, so one that exists is done.
-
-    Subjects and rounds go by number. A round's own folder goes once the next round is done.
-    """
-
-    folder: Path
-
-    def working_copy(self, subject: int) -> Path:
-        """A subject's images, ready to register."""
-        return self.folder / "given" / f"{subject}.npz"
-
-    def summary(self, subject: int) -> Path:
-        """A subject's summary, which is written after its working copy."""
-        return self.folder / "given" / f"{subject}.json"
-
-    def round(self, number: int) -> Path:
-        """The folder of a round's own files."""
-        return self.folder / f"round-{number}"
-
-    def transform(self, number: int, subject: int) -> Path:
-        """A subject's transform, before the round's shape update."""
-        return self.round(number) / f"found-{subject}.npz"
-
-    def update(self, number: int) -> Path:
-        """The round's shape update."""
-        return self.round(number) / "update.npz"
-
-    def resampled(self, number: int, subject: int) -> Path:
-        """A subject's images on the template's grid."""
-        return self.round(number) / "seen" / f"{subject}.npz"
-
-    def target(self, number: int) -> Path:
-        """The template of that round, with its channels."""
-        return self.round(number) / "template.npz"
-
-    def average(self, number: int) -> Path:
-        """The mean before any sharpening, and the standard deviation."""
-        return self.folder / "averages" / f"{number}.npz"
-
-    def figures(self, number: int) -> Path:
-        """The round's figures, which are the last that it writes."""
-        return self.folder / "averages" / f"{number}.json"
-
-    @property
-    def published(self) -> Path:
-        """It exists once the template's own images are in their final place."""
-        return self.folder / "published.json"
-
-    def saved(self, subject: int) -> Path:
-        """It exists once the subject's registration is in its final place."""
-        return self.folder / "saved" / f"{subject}.json"
-
-
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Write a checkpoint of named arrays, whole or not at all."""
-    with replacing(path) as scratch:
-        np.savez(scratch, **arrays)
-
-
-@contextmanager
-def arrays_in(path: Path) -> Iterator[Mapping[str, AnyArray]]:
-    """The arrays of a checkpoint, each read when it is asked for. Raises `InputError` if it is missing or damaged."""
-    try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            yield arrays
-    except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
-        raise _damaged(path) from error
-
-
-def write_images(path: Path, images: Mapping[str, Image], **numbers: float) -> None:
-    """Write a checkpoint of named images, each with its grid, and of any further `numbers`."""
-    arrays: dict[str, Any] = dict(numbers)
-    for name, image in images.items():
-        is_small = isinstance(image, LabelMap) and image.data.min() >= 0 and image.data.max() < 256
-        arrays[name] = image.data.astype(np.uint8) if is_small else image.data
-        arrays[f"{name}.grid"] = image.grid.world_from_ijk
-    write_arrays(path, arrays)
-
-
-def read_images(path: Path, *names: str) -> dict[str, Image]:
-    """Those of `names` that the checkpoint has, or with no names all its images."""
-    images: dict[str, Image] = {}
-    with arrays_in(path) as arrays:
-        for name in names or list(arrays):
-            if f"{name}.grid" in arrays:
-                data = arrays[name]
-                kind = TensorVolume if data.ndim == 4 else Volume if data.dtype.kind == "f" else LabelMap
-                images[name] = kind(data, Grid(data.shape[:3], arrays[f"{name}.grid"]))
-    return images
-
-
-def read_image(path: Path, name: str, kind: type[Kind]) -> Kind:
-    """One image of a checkpoint, which must be there and be a `kind`."""
-    if not isinstance(image := read_images(path, name).get(name), kind):
-        raise _damaged(path)
-    return image
-
-
-def write_dataclass(path: Path, note: object) -> None:
-    """Write a checkpoint that holds one dataclass, as JSON."""
-    write_json(path, TypeAdapter(type(note)).dump_python(note, mode="json"))
-
-
-def read_dataclass(path: Path, kind: type[Kind]) -> Kind:
-    """What `write_dataclass` wrote of a `kind`."""
-    try:
-        return TypeAdapter(kind).validate_python(read_json(path))
-    except (InputError, ValidationError) as error:
-        raise _damaged(path) from error
-
-
-def _damaged(path: Path) -> InputError:
-    work = next((each for each in path.parents if each.parent.name == WORK), path.parent)
-    return InputError(f"Cannot read {path}: it is missing or damaged. Delete {work}, and the template is built afresh.")

@@ -29,7 +29,7 @@ from engine.transforms.rigid import plane_normal
 from engine.workflows.brain import is_stripped
 from engine.workflows.label.atlas import check_places, looks_like_a_scan, share_labels
 from engine.workflows.sides import side_and_rest
-from engine.workflows.template.folder import Checkpoints, Image, read_dataclass, write_dataclass, write_images
+from engine.workflows.template.checkpoints import Image, Part
 from engine.workflows.template.settings import TemplateSettings
 
 SCAN, LABELS, MASK, TENSORS = "scan", "labels", "mask", "tensors"
@@ -37,6 +37,7 @@ COLUMNS = Columns(optional=(LABELS, MASK, TENSORS), numbered=(SCAN,), values=("f
 # The cosine between the normals of two slices that count as parallel.
 _PARALLEL = 0.9999
 
+ImageKind: TypeAlias = Literal["scans", "CT", "FA", "tensors"]
 # The name and the colour of each label of one subject.
 Regions: TypeAlias = dict[int, tuple[str | None, Colour | None]]
 
@@ -50,7 +51,7 @@ class ImageStatistics:
     image lay on another grid.
     """
 
-    kind: Literal["scans", "CT", "FA", "tensors"]
+    kind: ImageKind
     background: float = 0.0
     level: float = 1.0
     is_cut: bool = False
@@ -118,23 +119,18 @@ def check_cohort(cohort: Cohort) -> None:
     """Raise for what can be told without opening a file: too few subjects, or one that lacks a channel."""
     if len(cohort) < 2:
         raise InputError(f"A template needs at least two subjects, and there {'is one' if len(cohort) else 'is none'}.")
-    columns, lines = [SCAN, *channel_columns(cohort.file_columns)], []
-    for subject in cohort:
-        if missing := [column for column in columns if column not in subject.files]:
-            lines.append(f"{subject.name}: it has no {' and no '.join(missing)}.")
-    if lines:
-        raise BadCohort("Every subject of a template needs every channel.", lines)
+    cohort.require([SCAN, *channel_columns(cohort.file_columns)], "Every subject of a template needs every channel.")
 
 
 def prepare_subjects(
-    checkpoints: Checkpoints, cohort: Sequence[Subject], settings: TemplateSettings, runner: Runner, steps: Steps
+    work: Path, cohort: Sequence[Subject], settings: TemplateSettings, runner: Runner, steps: Steps
 ) -> tuple[list[PreparedSubject], LabelTable]:
     """Make every subject's working copy, and gather the names of their labels.
 
     Every file is opened before any round, and `BadCohort` names every subject that cannot take part.
     """
     subjects, table, faults = [], LabelTable(), []
-    tasks = [Task(each.name, prepare, (checkpoints, number, each, settings)) for number, each in enumerate(cohort)]
+    tasks = [Task(each.name, prepare, (work, number, each, settings)) for number, each in enumerate(cohort)]
     for number, (subject, outcome) in enumerate(zip(cohort, runner.run(tasks, steps), strict=True)):
         if outcome.error is not None:
             faults.append(f"{subject.name}: {outcome.error}")
@@ -181,10 +177,10 @@ def read_channels(files: Mapping[str, Path], layout: TensorLayout | None) -> dic
     return images
 
 
-def prepare(checkpoints: Checkpoints, number: int, subject: Subject, settings: TemplateSettings) -> SubjectSummary:
+def prepare(work: Path, number: int, subject: Subject, settings: TemplateSettings) -> SubjectSummary:
     """A task: check one subject's files, and store copies that are aligned with its scan and ready to register."""
-    if checkpoints.summary(number).exists():
-        return read_dataclass(checkpoints.summary(number), SubjectSummary)
+    if (done := Part.SUMMARY.under(work, number)).exists():
+        return done.read(SubjectSummary)
     images = read_channels(subject.files, settings.tensor_layout)
     scan, is_fa = images[SCAN], TENSORS in images and TENSORS not in subject.files
     assert isinstance(scan, Volume)
@@ -211,8 +207,8 @@ def prepare(checkpoints: Checkpoints, number: int, subject: Subject, settings: T
         signals,
         regions,
     )
-    write_images(checkpoints.working_copy(number), copies)
-    write_dataclass(checkpoints.summary(number), summary)
+    Part.WORKING_COPY.under(work, number).write_images(copies)
+    done.write(summary)
     return summary
 
 
@@ -234,9 +230,8 @@ def _working_copy(
         image, alignment = moved_rigidly(image, rigid), rigid.matrix.tolist()
     if isinstance(image, TensorVolume):
         return image, ImageStatistics("tensors", alignment=alignment)
-    statistics = ImageStatistics(
-        "FA" if is_fa else "CT" if is_ct(image) else "scans", image.background, alignment=alignment
-    )
+    kind: ImageKind = "FA" if is_fa else "CT" if is_ct(image) else "scans"
+    statistics = ImageStatistics(kind, image.background, alignment=alignment)
     if settings.registration.preprocessing.correct_bias and statistics.kind == "scans":
         image = without_bias(image)
     if settings.voxel_mm is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from engine.registration.memory import predicted_bytes
 from engine.registration.pyramid import downsampled_grid
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.workflows.register.settings import with_preprocessing
-from engine.workflows.template.folder import Checkpoints
+from engine.workflows.template.checkpoints import Checkpoint, Part
 from engine.workflows.template.inputs import SCAN, ImageStatistics, PreparedSubject, SubjectSummary
 from engine.workflows.template.result import RoundKind
 from engine.workflows.template.settings import TemplateSettings
@@ -50,10 +51,10 @@ class RoundPlan:
 class Plan:
     """A template's whole plan. It is small, and travels with each task. Rounds are numbered from 0.
 
-    `statistics` are the cohort's medians, by column, with the scan first.
+    `statistics` are the cohort's medians, by column, with the scan first. `work` is the folder of its checkpoints.
     """
 
-    checkpoints: Checkpoints
+    work: Path
     grid: Grid
     settings: TemplateSettings
     statistics: Mapping[str, ImageStatistics]
@@ -78,6 +79,9 @@ class Plan:
     def is_logarithmic(self) -> bool:
         """Whether the fields are velocities, and not displacements."""
         return self.settings.method == "log-demons"
+
+    def checkpoint(self, part: Part, *numbers: int) -> Checkpoint:
+        return part.under(self.work, *numbers)
 
     def level_mm(self, number: int) -> float:
         """The voxel size at which a round of warps registers."""
@@ -104,7 +108,7 @@ class Plan:
         return whole.model_copy(update={"stages": stages})
 
 
-def plan_template(checkpoints: Checkpoints, subjects: Sequence[PreparedSubject], settings: TemplateSettings) -> Plan:
+def plan_template(work: Path, subjects: Sequence[PreparedSubject], settings: TemplateSettings) -> Plan:
     """Choose the grid and the rounds. Raises if the grid is too small to register, or too large for the memory."""
     summaries = [each.summary for each in subjects]
     grid = _template_grid(summaries, settings.voxel_mm)
@@ -113,7 +117,7 @@ def plan_template(checkpoints: Checkpoints, subjects: Sequence[PreparedSubject],
         raise InputError(f"{size}, too few to register. Choose smaller voxels.")
     if grid.size >= 2**31 or predicted_bytes(grid.size, 0, settings.registration, Guidance()) > free_bytes():
         raise InputError(f"{size}, too many for the free memory. Choose larger voxels.")
-    return Plan(checkpoints, grid, settings, _median_statistics(summaries), _rounds_for(settings, grid))
+    return Plan(work, grid, settings, _median_statistics(summaries), _rounds_for(settings, grid))
 
 
 def _rounds_for(settings: TemplateSettings, grid: Grid) -> tuple[RoundPlan, ...]:
@@ -128,9 +132,8 @@ def _rounds_for(settings: TemplateSettings, grid: Grid) -> tuple[RoundPlan, ...]
         levels = [level for level in stages[-1].schedule if level.iterations]
         across = grid.extent_mm.max() / grid.finest_spacing_mm
         for level in [level for level in levels if across / level.shrink >= _FEWEST_VOXELS_A_LEVEL] or levels[-1:]:
-            rounds += [
-                RoundPlan("warp", (stages[-1].model_copy(update={"schedule": (level,)}),))
-            ] * settings.rounds_per_level
+            stage = stages[-1].model_copy(update={"schedule": (level,)})
+            rounds += [RoundPlan("warp", (stage,))] * settings.rounds_per_level
     return tuple(rounds)
 
 

@@ -5,7 +5,7 @@ round updates one or the other. In a checkpoint a field is (3, z, y, x), in voxe
 """
 
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -40,16 +40,7 @@ from engine.registration.stage import StageOptions
 from engine.transforms import Affine, Transform, Velocity, Warp, resample
 from engine.transforms.reorientation import from_logarithms, logarithms
 from engine.transforms.velocity import exponential
-from engine.workflows.template.folder import (
-    Image,
-    arrays_in,
-    read_dataclass,
-    read_image,
-    read_images,
-    write_arrays,
-    write_dataclass,
-    write_images,
-)
+from engine.workflows.template.checkpoints import Image, Part
 from engine.workflows.template.inputs import LABELS, MASK, SCAN, PreparedSubject
 from engine.workflows.template.plan import Plan, mean_centre
 from engine.workflows.template.result import Round
@@ -144,12 +135,14 @@ class _RunningSums:
         return mean + self.background, np.sqrt(variance)
 
 
-def run_all(runner: Runner, tasks: Iterable[Task], steps: Steps) -> list[Any]:
-    """The value of each task, or `BadCohort`, since a template needs every subject.
+def run_all(
+    runner: Runner, subjects: Sequence[PreparedSubject], steps: Steps, function: Callable[..., Any], *arguments: Any
+) -> list[Any]:
+    """The value of `function(subject, *arguments)` for each subject, or `BadCohort`, since a template needs them all.
 
     Those that can be done are, so that they are kept for the next try.
     """
-    outcomes = list(runner.run(tasks, steps))
+    outcomes = list(runner.run((Task(each.subject.name, function, (each, *arguments)) for each in subjects), steps))
     if faults := [f"{each.task.name}: {each.error}" for each in outcomes if each.error is not None]:
         raise BadCohort("The template stopped, and what was done is kept. Mend the cause, and build it again.", faults)
     return [each.value for each in outcomes]
@@ -159,21 +152,20 @@ def run_rounds(plan: Plan, subjects: Sequence[PreparedSubject], runner: Runner, 
     """Run the rounds that have no checkpoint yet, and delete the files that later rounds do not need."""
     marks = np.cumsum([0, *(each.cost for each in plan.rounds)]) / sum(each.cost for each in plan.rounds)
     for number in range(len(plan.rounds)):
-        if not plan.checkpoints.figures(number).exists():
+        if not plan.checkpoint(Part.FIGURES, number).exists():
             title = f"Round {number} of {plan.last}" if number else "The plain average"
             _run_round(plan, number, subjects, runner, steps.part(marks[number], marks[number + 1], title))
-        shutil.rmtree(plan.checkpoints.round(number - 1), ignore_errors=True)
+        shutil.rmtree(plan.checkpoint(Part.TARGET, number - 1).path.parent, ignore_errors=True)
         if number < plan.last:
-            shutil.rmtree(plan.checkpoints.resampled(number, 0).parent, ignore_errors=True)
+            shutil.rmtree(plan.checkpoint(Part.RESAMPLED, number, 0).path.parent, ignore_errors=True)
 
 
 def _run_round(plan: Plan, number: int, subjects: Sequence[PreparedSubject], runner: Runner, steps: Steps) -> None:
     # Made here, since a task that writes the first file of a folder takes the folder away again if it is cancelled.
-    plan.checkpoints.resampled(number, 0).parent.mkdir(parents=True, exist_ok=True)
+    plan.checkpoint(Part.RESAMPLED, number, 0).path.parent.mkdir(parents=True, exist_ok=True)
     shift_mm = 0.0
     if number:
-        tasks = [Task(each.subject.name, register_subject, (plan, number, each.number)) for each in subjects]
-        run_all(runner, tasks, steps.part(0, 0.8))
+        run_all(runner, subjects, steps.part(0, 0.8), register_subject, plan, number)
         inside = anatomy_mask(plan, min(number - 1, plan.last_linear))
         shift_mm = _update_shape(plan, number, subjects, inside, steps.part(0.8, 0.82, "Updating the shape"))
     else:  # Round 0 only moves each subject's centre to the cohort's.
@@ -181,32 +173,30 @@ def _run_round(plan: Plan, number: int, subjects: Sequence[PreparedSubject], run
         for each in subjects:
             matrix = np.eye(4)
             matrix[:3, 3] = each.summary.centre - middle
-            _write_transform(plan, 0, each.number, SubjectTransform(Affine(matrix)))
-        write_arrays(plan.checkpoints.update(0), {"affine": np.eye(4)})
-    tasks = [Task(each.subject.name, resample_subject, (plan, number, each)) for each in subjects]
-    energies = run_all(runner, tasks, steps.part(0.82, 0.95, "Resampling"))
+            plan.checkpoint(Part.TRANSFORM, 0, each.number).write_arrays(affine=matrix)
+        plan.checkpoint(Part.UPDATE, 0).write_arrays(affine=np.eye(4))
+    energies = run_all(runner, subjects, steps.part(0.82, 0.95, "Resampling"), resample_subject, plan, number)
     _average(plan, number, subjects, steps.part(0.95, 0.98, "Averaging"))
     overlap = None
     if len(labelled(subjects)) > 1:
         overlap = count_votes(plan, number, subjects, steps.part(0.98, 1, "Averaging")).overall()
-    write_dataclass(plan.checkpoints.figures(number), _RoundFigures(overlap, fmean(energies), shift_mm))
+    plan.checkpoint(Part.FIGURES, number).write(_RoundFigures(overlap, fmean(energies), shift_mm))
 
 
-def register_subject(plan: Plan, number: int, subject: int) -> None:
-    """A round's first task: register the subject numbered `subject` to the template of the round before."""
-    if plan.checkpoints.transform(number, subject).exists():
+def register_subject(prepared: PreparedSubject, plan: Plan, number: int) -> None:
+    """A round's first task: register one subject to the template of the round before."""
+    subject = prepared.number
+    if (done := plan.checkpoint(Part.TRANSFORM, number, subject)).exists():
         return
     steps, settings = current_steps(), plan.registration(number)
     # As in any registration, channels join the last stage of all.
     columns = plan.channels if settings.stages[-1].model == plan.settings.registration.stages[-1].model else []
-    target = read_images(plan.checkpoints.target(number - 1), SCAN, *columns)
-    own = read_images(plan.checkpoints.working_copy(subject), SCAN, MASK, *columns)
+    target = plan.checkpoint(Part.TARGET, number - 1).images(SCAN, *columns)
+    own = plan.checkpoint(Part.WORKING_COPY, subject).images(SCAN, MASK, *columns)
     fixed, moving, mask = target[SCAN], own[SCAN], own.get(MASK)
     assert isinstance(fixed, Volume) and isinstance(moving, Volume) and not isinstance(mask, Volume | TensorVolume)
-    guidance = Guidance(
-        moving_mask=mask,
-        channels=tuple(Channel(target[column], own[column], plan.term(column)) for column in columns),
-    )
+    channels = tuple(Channel(target[column], own[column], plan.term(column)) for column in columns)
+    guidance = Guidance(moving_mask=mask, channels=channels)
     check_memory(fixed, moving, settings, guidance)
     pair = Pair.of(fixed, moving, guidance, settings.preprocessing, settings.profile)
     last = None if plan.rounds[number].is_fresh else _updated_transform(plan, number - 1, subject)
@@ -216,39 +206,28 @@ def register_subject(plan: Plan, number: int, subject: int) -> None:
         options = StageOptions(in_fixed=True, warp_grid=plan.field_grid(number), resume=resume)
     reporter = Reporter(settings, lambda _: steps.say(""), steps.cancel, previews=False)
     result = run_stages(pair, settings, replace(guidance, start=last.affine if last else None), reporter, options)
-    field = None if result.warp is None else Velocity(result.warp.displacement, result.warp.grid)
-    _write_transform(plan, number, subject, SubjectTransform(result.affine, result.velocity or field))
-
-
-def _write_transform(plan: Plan, number: int, subject: int, found: SubjectTransform) -> None:
-    field = {} if found.field is None else {"field": found.field.in_voxels()}
-    write_arrays(plan.checkpoints.transform(number, subject), {"affine": found.affine.matrix, **field})
-
-
-def _read_transform(plan: Plan, number: int, subject: int, name: str) -> AnyArray:
-    with arrays_in(plan.checkpoints.transform(number, subject)) as arrays:
-        return arrays[name]
+    field = result.velocity or (result.warp and Velocity(result.warp.displacement, result.warp.grid))
+    done.write_arrays(affine=result.affine.matrix, **({"field": field.in_voxels()} if field else {}))
 
 
 def _update_shape(plan: Plan, number: int, subjects: Sequence[PreparedSubject], mask: LabelMap, steps: Steps) -> float:
     """Find the round's update from all its transforms. Returns how far it moves `mask` on average, in millimetres."""
     if plan.rounds[number].kind != "warp":
-        matrices = np.array([_read_transform(plan, number, each.number, "affine") for each in subjects])
+        matrices = np.array([plan.checkpoint(Part.TRANSFORM, number, each.number).array("affine") for each in subjects])
         update = affine_update(matrices, np.array([each.summary.centre for each in subjects]))
-        write_arrays(plan.checkpoints.update(number), {"affine": update})
+        plan.checkpoint(Part.UPDATE, number).write_arrays(affine=update)
         points = apply_matrix(mask.grid.world_from_ijk, np.argwhere(mask.data[::2, ::2, ::2]) * 2)
         return float(np.linalg.norm(apply_matrix(update, points) - points, axis=1).mean()) if len(points) else 0.0
     grid = plan.field_grid(number)
     total = np.zeros((3, *grid.shape[::-1]))
-    for done, each in enumerate(subjects):
-        steps.say("", done / len(subjects))
-        total += _read_transform(plan, number, each.number, "field")
+    for each in steps.track(subjects):
+        total += plan.checkpoint(Part.TRANSFORM, number, each.number).array("field")
     mean = (total / len(subjects)).astype(np.float32)
     arrays = {"mean": mean}
     if not plan.is_logarithmic:
         unfold(mean, _LEAST_MEAN_VOLUME)  # A mean of warps need not have an inverse.
         arrays["undone"] = undo_then_apply(mean, np.zeros_like(mean), np.eye(4), np.eye(3), np.empty_like(mean))
-    write_arrays(plan.checkpoints.update(number), arrays)
+    plan.checkpoint(Part.UPDATE, number).write_arrays(**arrays)
     return mean_length_mm(Velocity.from_voxels(mean, grid).field, mask_on(grid, mask))
 
 
@@ -282,12 +261,11 @@ def mean_length_mm(field: Floats, inside: Bools) -> float:
 
 def _updated_transform(plan: Plan, number: int, subject: int) -> SubjectTransform:
     """A subject's transform from the template that this round makes."""
-    affine = Affine(_read_transform(plan, number, subject, "affine"))
-    with arrays_in(plan.checkpoints.update(number)) as update:
-        if "affine" in update:
-            return SubjectTransform(Affine(affine.matrix @ update["affine"]))
-        correction = update["mean" if plan.is_logarithmic else "undone"]
-    field = _read_transform(plan, number, subject, "field")
+    found, update = plan.checkpoint(Part.TRANSFORM, number, subject), plan.checkpoint(Part.UPDATE, number)
+    affine = Affine(found.array("affine"))
+    if plan.rounds[number].kind != "warp":
+        return SubjectTransform(Affine(affine.matrix @ update.array("affine")))
+    field, correction = found.array("field"), update.array("mean" if plan.is_logarithmic else "undone")
     field = field - correction if plan.is_logarithmic else compose(field, correction, 1, np.empty_like(field))
     return SubjectTransform(affine, Velocity.from_voxels(field, plan.field_grid(number)))
 
@@ -305,9 +283,8 @@ def final_transform(plan: Plan, subject: int, grid: Grid) -> tuple[Affine, Warp 
         velocity = last.field.onto(grid)
         undone, applied = (exponential(last.field.in_voxels(), time) for time in (-0.5, 0.5))
     else:
-        with arrays_in(plan.checkpoints.update(plan.last)) as update:
-            undone = update["mean"]
-        applied = _read_transform(plan, plan.last, subject, "field")
+        undone = plan.checkpoint(Part.UPDATE, plan.last).array("mean")
+        applied = plan.checkpoint(Part.TRANSFORM, plan.last, subject).array("field")
     if plan.settings.registration.main_stage.spec.can_fold:
         there = displacement_through(undone, applied, fields_grid, grid)
         return last.affine, Warp(there, displacement_through(applied, undone, fields_grid, grid), grid), None
@@ -316,16 +293,15 @@ def final_transform(plan: Plan, subject: int, grid: Grid) -> tuple[Affine, Warp 
     return last.affine, fold_free_warp(undone, applied, fields_grid, grid, least_volume), velocity
 
 
-def resample_subject(plan: Plan, number: int, prepared: PreparedSubject) -> float:
+def resample_subject(prepared: PreparedSubject, plan: Plan, number: int) -> float:
     """A round's second task: bring one subject onto the template's grid. Returns its warp's harmonic energy.
 
     Each image is resampled once, and is NaN where anatomy went unscanned.
     """
-    path = plan.checkpoints.resampled(number, prepared.number)
-    if not path.exists():
+    if not (done := plan.checkpoint(Part.RESAMPLED, number, prepared.number)).exists():
         transform, warp = _updated_transform(plan, number, prepared.number).subject_from_template(plan)
         images: dict[str, Image] = {}
-        copies = read_images(plan.checkpoints.working_copy(prepared.number), *plan.statistics, LABELS)
+        copies = plan.checkpoint(Part.WORKING_COPY, prepared.number).images(*plan.statistics, LABELS)
         for column, image in copies.items():
             if not isinstance(image, Volume):
                 images[column] = resample(image, transform, onto=plan.grid)
@@ -340,14 +316,13 @@ def resample_subject(plan: Plan, number: int, prepared: PreparedSubject) -> floa
         energy = 0.0
         if warp is not None:
             energy = harmonic_energy(warp, mask_on(warp.grid, anatomy_mask(plan, plan.last_linear)))
-        write_images(path, images, energy=energy)
-    with arrays_in(path) as arrays:
-        return float(arrays["energy"])
+        done.write_images(images, energy=energy)
+    return float(done.array("energy"))
 
 
 def anatomy_mask(plan: Plan, number: int) -> LabelMap:
     """The anatomy of a linear round's average, as 1 on the template's grid."""
-    return read_image(plan.checkpoints.average(number), ANATOMY, LabelMap)
+    return plan.checkpoint(Part.AVERAGE, number).image(ANATOMY, LabelMap)
 
 
 def _average(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps: Steps) -> None:
@@ -360,17 +335,16 @@ def _average(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps
             continue
         zeros = (np.zeros(grid.shape, kind, order="F") for kind in (float, float, np.int32))
         sums = _RunningSums(statistics.background, *zeros)
-        for done, each in enumerate(subjects):
-            part.say("", done / len(subjects))
-            sums.add(read_image(plan.checkpoints.resampled(number, each.number), column, Volume))
+        for each in part.track(subjects):
+            sums.add(plan.checkpoint(Part.RESAMPLED, number, each.number).image(column, Volume))
         mean, sd = (Volume(data, grid) for data in sums.mean_and_sd())
         target[column] = _sharpened(mean) if plan.settings.sharpen else mean
         if column == SCAN:
             kept: dict[str, Image] = {MEAN: mean, SD: sd}
             if number <= plan.last_linear:
                 kept[ANATOMY] = LabelMap(filled_foreground(normalised(mean, "average")).astype(np.int32), grid)
-            write_images(plan.checkpoints.average(number), kept)
-    write_images(plan.checkpoints.target(number), target)
+            plan.checkpoint(Part.AVERAGE, number).write_images(kept)
+    plan.checkpoint(Part.TARGET, number).write_images(target)
 
 
 def _mean_tensors(
@@ -378,9 +352,8 @@ def _mean_tensors(
 ) -> TensorVolume:
     """Log-Euclidean, which does not swell them."""
     total = np.zeros((7, *plan.grid.shape[::-1]))
-    for done, each in enumerate(subjects):
-        steps.say("", done / len(subjects))
-        total += logarithms(read_image(plan.checkpoints.resampled(number, each.number), column, TensorVolume))
+    for each in steps.track(subjects):
+        total += logarithms(plan.checkpoint(Part.RESAMPLED, number, each.number).image(column, TensorVolume))
     return TensorVolume(from_logarithms((total / len(subjects)).astype(np.float32)), plan.grid)
 
 
@@ -393,39 +366,32 @@ def _sharpened(image: Volume) -> Volume:
 
 
 def labelled(subjects: Sequence[PreparedSubject]) -> list[PreparedSubject]:
-    """Those of `subjects` that have labels."""
     return [each for each in subjects if LABELS in each.subject.files]
 
 
 def resampled_labels(plan: Plan, number: int, prepared: PreparedSubject) -> LabelMap:
     """A subject's labels on the template's grid, after round `number`."""
-    return read_image(plan.checkpoints.resampled(number, prepared.number), LABELS, LabelMap)
+    return plan.checkpoint(Part.RESAMPLED, number, prepared.number).image(LABELS, LabelMap)
 
 
 def count_votes(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps: Steps) -> Votes:
     """The votes of all labelled subjects after round `number`."""
-    votes, voters = Votes(plan.grid), labelled(subjects)
-    for done, each in enumerate(voters):
-        steps.say("", done / len(voters))
+    votes = Votes(plan.grid)
+    for each in steps.track(labelled(subjects)):
         votes.add(resampled_labels(plan, number, each))
     return votes
 
 
-def measured_rounds(plan: Plan) -> tuple[Round, ...]:
+def measured_rounds(plan: Plan) -> Iterator[Round]:
     """The figures of every round, all measured inside the anatomy of the last linear one."""
-    inside, rounds = anatomy_mask(plan, plan.last_linear).data != 0, []
-    percent = 100 / plan.statistics[SCAN].level
+    inside, percent = anatomy_mask(plan, plan.last_linear).data != 0, 100 / plan.statistics[SCAN].level
     for number, each in enumerate(plan.rounds):
-        mean, sd = (read_image(plan.checkpoints.average(number), name, Volume) for name in (MEAN, SD))
-        figures = read_dataclass(plan.checkpoints.figures(number), _RoundFigures)
-        rounds.append(
-            Round(
-                number=number,
-                kind=each.kind,
-                level_mm=plan.level_mm(number) if each.kind == "warp" else None,
-                sharpness=percent * sharpness(mean, inside),
-                sd=percent * float(np.median(sd.data[inside])),
-                **vars(figures),
-            )
+        mean, sd = (plan.checkpoint(Part.AVERAGE, number).image(name, Volume) for name in (MEAN, SD))
+        yield Round(
+            number=number,
+            kind=each.kind,
+            level_mm=plan.level_mm(number) if each.kind == "warp" else None,
+            sharpness=percent * sharpness(mean, inside),
+            sd=percent * float(np.median(sd.data[inside])),
+            **vars(plan.checkpoint(Part.FIGURES, number).read(_RoundFigures)),
         )
-    return tuple(rounds)

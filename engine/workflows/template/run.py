@@ -13,13 +13,12 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.cohort import Cohort, Subject
-from engine.cohort.running import Runner, Task, current_steps, fingerprint
+from engine.cohort.running import Runner, current_steps, fingerprint
 from engine.cohort.subjects import natural
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume, write_image
 from engine.io.tables import Cell, write_csv
-from engine.io.text import read_json, write_json
 from engine.io.transforms.itk_warp import read_field
 from engine.measure.gradients import harmonic_energy
 from engine.measure.overlap import by_pair
@@ -35,42 +34,13 @@ from engine.results.registration import LABELS as LABELS_FILE
 from engine.results.run_record import GridRecord, software_versions
 from engine.transforms import Affine
 from engine.workflows.template import folder as layout
-from engine.workflows.template.folder import (
-    Checkpoints,
-    TemplateRecord,
-    read_dataclass,
-    read_image,
-    read_images,
-    write_dataclass,
-)
-from engine.workflows.template.inputs import (
-    LABELS,
-    MASK,
-    SCAN,
-    TENSORS,
-    LabelTable,
-    PreparedSubject,
-    channel_columns,
-    check_cohort,
-    prepare_subjects,
-    read_channels,
-)
+from engine.workflows.template import inputs, rounds
+from engine.workflows.template.checkpoints import Part
+from engine.workflows.template.folder import TemplateRecord
+from engine.workflows.template.inputs import LABELS, MASK, SCAN, TENSORS, LabelTable, PreparedSubject
 from engine.workflows.template.plan import Plan, plan_template
 from engine.workflows.template.result import Member, PairOverlap, Template
-from engine.workflows.template.rounds import (
-    MEAN,
-    SD,
-    Votes,
-    anatomy_mask,
-    count_votes,
-    final_transform,
-    labelled,
-    mean_length_mm,
-    measured_rounds,
-    resampled_labels,
-    run_all,
-    run_rounds,
-)
+from engine.workflows.template.rounds import MEAN, SD, Votes, anatomy_mask
 from engine.workflows.template.settings import TemplateSettings
 from engine.workflows.template.verdict import judge
 
@@ -86,14 +56,13 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
     An earlier template there stays until the last round is done. One of the same inputs and settings is only read.
     """
     folder, was_there = folder.absolute(), folder.exists()
-    check_cohort(cohort)
-    channels, first = channel_columns(cohort.file_columns), cohort.subjects[0].files[SCAN]
+    inputs.check_cohort(cohort)
+    channels, first = inputs.channel_columns(cohort.file_columns), cohort.subjects[0].files[SCAN]
     channels += [TENSORS] if TENSORS not in channels and (holds_tensors(first) or is_dwi(first)) else []
     if len(settings.channel_weights) > len(channels):
         count = len(settings.channel_weights)
         raise InputError(f"There are more channel weights ({count}) than channels beside the scan ({len(channels)}).")
-    inputs = [*(path for subject in cohort for path in subject.files.values()), *filter(None, [cohort.source])]
-    layout.check_writable(folder, inputs, channels, labelled=LABELS in cohort.file_columns)
+    layout.check_writable(folder, cohort.inputs, channels, labelled=LABELS in cohort.file_columns)
     try:
         with layout.template_folder(folder).locked(steps):
             subjects, key = _in_content_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
@@ -110,10 +79,7 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
 
 def _in_content_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) -> tuple[list[Subject], str]:
     """By their files' content, so that neither their order nor their names can change a bit; and the run's key."""
-    prints = {}
-    for done, subject in enumerate(cohort):
-        steps.say("", done / len(cohort))
-        prints[subject.name] = fingerprint(subject.files)
+    prints = {subject.name: fingerprint(subject.files) for subject in steps.track(cohort.subjects)}
     subjects = sorted(cohort, key=lambda subject: (prints[subject.name], subject.name))
     return subjects, fingerprint((), (prints, settings, layout.WORK_VERSION, software_versions().get("regviewer")))
 
@@ -130,37 +96,30 @@ def _finished(folder: Path, key: str) -> TemplateRecord | None:
 
 def _with_cohort(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
     """Files may have moved, and a table's other cells changed, with no effect on the template."""
-    given = {subject.name: subject for subject in cohort}
-    members = tuple(
-        replace(
-            each,
-            files={column: str(path) for column, path in given[each.name].files.items()},
-            values=dict(given[each.name].values),
-        )
-        for each in record.subjects
-    )
+    files = {subject.name: {column: str(path) for column, path in subject.files.items()} for subject in cohort}
+    values = {subject.name: dict(subject.values) for subject in cohort}
+    members = tuple(replace(each, files=files[each.name], values=values[each.name]) for each in record.subjects)
     return record.model_copy(update={"subjects": members})
 
 
 def _built(
     ordered: Sequence[Subject], folder: Path, key: str, settings: TemplateSettings, runner: Runner, steps: Steps
 ) -> TemplateRecord:
-    work, had_work, began = folder / layout.WORK, layout.is_unfinished(folder), time.perf_counter()
-    checkpoints = Checkpoints(work / key[:16])
+    work, had_work, began = folder / layout.WORK / key[:16], layout.is_unfinished(folder), time.perf_counter()
     layout.mark_unfinished(folder)
-    is_new = not checkpoints.folder.exists()
-    checkpoints.working_copy(0).parent.mkdir(parents=True, exist_ok=True)
+    is_new = not work.exists()
+    Part.WORKING_COPY.under(work, 0).path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        subjects, table = prepare_subjects(checkpoints, ordered, settings, runner, steps.part(0, 0.05, "Checking"))
-        plan = plan_template(checkpoints, subjects, settings)
+        subjects, table = inputs.prepare_subjects(work, ordered, settings, runner, steps.part(0, 0.05, "Checking"))
+        plan = plan_template(work, subjects, settings)
     except InputError:
         if is_new:
-            shutil.rmtree(checkpoints.folder if had_work else work, ignore_errors=True)
+            shutil.rmtree(work if had_work else work.parent, ignore_errors=True)
         raise
-    for other in {path.parent for path in work.glob("*/given")} - {checkpoints.folder}:
+    for other in {path.parent for path in work.parent.glob("*/given")} - {work}:
         shutil.rmtree(other, ignore_errors=True)
     checked = time.perf_counter()
-    run_rounds(plan, subjects, runner, steps.part(0.05, 0.8))
+    rounds.run_rounds(plan, subjects, runner, steps.part(0.05, 0.8))
     built = time.perf_counter()
     record = _finish(plan, subjects, table, folder, runner, steps.part(0.8, 1))
     seconds = {"checking": checked - began, "rounds": built - checked, "saving": time.perf_counter() - built}
@@ -171,18 +130,18 @@ def _finish(
     plan: Plan, subjects: Sequence[PreparedSubject], table: LabelTable, folder: Path, runner: Runner, steps: Steps
 ) -> TemplateRecord:
     """Write all but the record, which still lacks its fingerprint, its timings, and its subjects' files and values."""
-    voters = labelled(subjects)
-    votes = count_votes(plan, plan.last, subjects, steps.part(0, 0.02, "Counting votes"))
-    if not plan.checkpoints.published.exists():
-        layout.make_room(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
+    voters = rounds.labelled(subjects)
+    votes = rounds.count_votes(plan, plan.last, subjects, steps.part(0, 0.02, "Counting votes"))
+    if not (published := plan.checkpoint(Part.PUBLISHED)).exists():
+        layout.clear_earlier(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
         files = _write_images(plan, folder)
         if voters:
             files += _write_labels(votes, table, folder, steps.part(0.02, 0.1, "Labelling the template"))
-        write_json(plan.checkpoints.published, {"files": files})
-    for path in (folder / layout.SUBJECTS, plan.checkpoints.saved(0).parent):
+        published.write({"files": files})
+    for path in (folder / layout.SUBJECTS, plan.checkpoint(Part.SAVED, 0).path.parent):
         path.mkdir(exist_ok=True)
-    tasks = [Task(each.subject.name, save_member, (plan, each, folder, len(subjects))) for each in subjects]
-    saved: list[Member] = run_all(runner, tasks, steps.part(0.1, 0.93, "Judging and saving"))
+    saving = steps.part(0.1, 0.93, "Judging and saving")
+    saved: list[Member] = rounds.run_all(runner, subjects, saving, save_member, plan, folder, len(subjects))
 
     pairs, overlaps = _pairs(plan, voters, steps.part(0.93, 0.95, "Measuring")), defaultdict(list)
     for pair in pairs:
@@ -190,21 +149,21 @@ def _finish(
         overlaps[pair.second].append(pair.overlap)
     members = [replace(each, overlap=fmean(overlaps[each.name]) if each.name in overlaps else None) for each in saved]
     members.sort(key=lambda each: (natural(each.name), each.name))
-    rounds, inside = measured_rounds(plan), anatomy_mask(plan, plan.last_linear).data != 0
+    figures, inside = tuple(rounds.measured_rounds(plan)), anatomy_mask(plan, plan.last_linear).data != 0
     measured, measuring = {"voxel_mm": plan.grid.finest_spacing_mm, "bias_mm": 0.0}, steps.part(0.95, 1, "Measuring")
     for figure, file in (("bias_mm", WARP), ("velocity_bias_mm", VELOCITY)):
         if (paths := [layout.subject_folder(folder, each.name) / file for each in saved])[0].exists():
             measured[figure] = _bias_mm(paths, plan.grid, inside, measuring)
     stripped = sorted(each.subject.name for each in subjects if each.summary.is_stripped)
-    tables = layout.write_tables(folder, rounds, members, pairs)
+    tables = layout.write_tables(folder, figures, members, pairs)
     return TemplateRecord(
-        quality=AssessmentRecord.of(judge(rounds, members, measured, stripped)),
-        files=(*read_json(plan.checkpoints.published)["files"], *tables, RECORD),
+        quality=AssessmentRecord.of(judge(figures, members, measured, stripped)),
+        files=(*published.read(dict[str, list[str]])["files"], *tables, RECORD),
         settings=plan.settings,
         fingerprint="",
         grid=GridRecord.of(plan.grid),
         channels={each: "tensors" if plan.statistics[each].kind == "tensors" else "scans" for each in plan.channels},
-        rounds=rounds,
+        rounds=figures,
         subjects=tuple(members),
         pairs=pairs,
         label_overlaps=votes.by_label() if pairs else {},
@@ -212,12 +171,10 @@ def _finish(
 
 
 def _write_images(plan: Plan, folder: Path) -> list[str]:
-    target = read_images(plan.checkpoints.target(plan.last))
-    images = {
-        layout.TEMPLATE if column == SCAN else layout.channel_file(column): each for column, each in target.items()
-    }
-    images[layout.SD] = read_image(plan.checkpoints.average(plan.last), SD, Volume)
-    images[layout.LINEAR] = read_image(plan.checkpoints.average(plan.last_linear), MEAN, Volume)
+    target = plan.checkpoint(Part.TARGET, plan.last).images()
+    images = {layout.TEMPLATE: target.pop(SCAN)} | {layout.channel_file(name): each for name, each in target.items()}
+    images[layout.SD] = plan.checkpoint(Part.AVERAGE, plan.last).image(SD, Volume)
+    images[layout.LINEAR] = plan.checkpoint(Part.AVERAGE, plan.last_linear).image(MEAN, Volume)
     images[layout.MASK] = anatomy_mask(plan, plan.last_linear)
     for name, image in images.items():
         write_image(folder / name, replace(image, grid=plan.grid))
@@ -248,7 +205,7 @@ def _write_labels(votes: Votes, table: LabelTable, folder: Path, steps: Steps) -
 def _pairs(plan: Plan, voters: Sequence[PreparedSubject], steps: Steps) -> tuple[PairOverlap, ...]:
     def load(place: int) -> LabelMap:
         steps.say("")
-        return resampled_labels(plan, plan.last, voters[place])
+        return rounds.resampled_labels(plan, plan.last, voters[place])
 
     pairs = []
     for *places, overlap in by_pair(load, len(voters), _NEIGHBOURS):
@@ -263,15 +220,16 @@ def _bias_mm(paths: Sequence[Path], grid: Grid, inside: Bools, steps: Steps) -> 
     for path in paths:
         steps.say("", 1)
         total += read_field(path, onto=grid)[0]
-    return mean_length_mm((total / len(paths)).astype(np.float32), inside)
+    return rounds.mean_length_mm((total / len(paths)).astype(np.float32), inside)
 
 
-def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int) -> Member:
+def save_member(prepared: PreparedSubject, plan: Plan, folder: Path, count: int) -> Member:
     """The last task: judge one subject's registration, and save it as `register` does. There are `count` subjects."""
-    saved, subject = plan.checkpoints.saved(prepared.number), prepared.subject
+    saved, subject = plan.checkpoint(Part.SAVED, prepared.number), prepared.subject
     if saved.exists():
-        return read_dataclass(saved, Member)
-    template, own = read_volume(folder / layout.TEMPLATE), read_channels(subject.files, plan.settings.tensor_layout)
+        return saved.read(Member)
+    template = read_volume(folder / layout.TEMPLATE)
+    own = inputs.read_channels(subject.files, plan.settings.tensor_layout)
     scan, tensors = own[SCAN], own.get(TENSORS) if TENSORS not in subject.files else None
     assert isinstance(scan, Volume)
     given, aligned = [], []
@@ -282,7 +240,7 @@ def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int)
         if (matrix := prepared.summary.signals[column].alignment) is not None:
             channel = replace(channel, moving=moved_rigidly(own[column], Affine(np.array(matrix))))
         aligned.append(channel)
-    affine, warp, velocity = final_transform(plan, prepared.number, template.grid)
+    affine, warp, velocity = rounds.final_transform(plan, prepared.number, template.grid)
     current_steps().say("", 0.2)
     mask = read_mask(subject.files[MASK]) if MASK in subject.files else None
     result = Registration(
@@ -318,15 +276,15 @@ def save_member(plan: Plan, prepared: PreparedSubject, folder: Path, count: int)
         harmonic_energy=0.0 if warp is None else harmonic_energy(warp, anatomy_mask(plan, plan.last_linear).data != 0),
         volume_ratio=affine.determinant,
     )
-    write_dataclass(saved, member)
+    saved.write(member)
     return member
 
 
 def _correlation_with_others(plan: Plan, subject: int, count: int) -> float:
     """Its correlation with the mean of the others, where both have tissue. A local metric cannot see a wrong sign."""
     statistics = plan.statistics[SCAN]
-    own = read_image(plan.checkpoints.resampled(plan.last, subject), SCAN, Volume).data.astype(np.float64)
-    others = (count * read_image(plan.checkpoints.average(plan.last), MEAN, Volume).data - own) / (count - 1)
+    own = plan.checkpoint(Part.RESAMPLED, plan.last, subject).image(SCAN, Volume).data.astype(np.float64)
+    others = (count * plan.checkpoint(Part.AVERAGE, plan.last).image(MEAN, Volume).data - own) / (count - 1)
     tissue = np.minimum(*(np.abs(each - statistics.background) for each in (own, others))) > 0.2 * statistics.level
     if np.count_nonzero(tissue) < 2 or not (np.ptp(own[tissue]) and np.ptp(others[tissue])):
         return 1.0

@@ -2,23 +2,18 @@
 
 from typing import Annotated, Literal, Self, TypeAlias, cast, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from engine.io import TensorLayout
 from engine.registration.settings import Settings, image_metrics
+from engine.workflows.settings import WorkflowSettings
 
 BuilderName: TypeAlias = Literal["syn", "linear", "animal", "demons", "diffeomorphic-demons", "log-demons"]
 
 
-class TemplateSettings(BaseModel):
-    """How a template is built.
+class TemplateSettings(WorkflowSettings):
+    """The linear stages of `registration` make the first rounds. Then each level of its warp makes some more."""
 
-    The linear stages of `registration` make the first rounds. Then each level of its warp makes some more.
-    """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    version: Literal[1] = 1
     registration: Settings
     linear_rounds: int = Field(default=3, ge=1, le=20, description="Of several, the first is rigid")
     rounds_per_level: int = Field(default=3, ge=1, le=20, description="Rounds at each level of the warp's schedule")

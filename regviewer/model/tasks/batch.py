@@ -12,9 +12,9 @@ from engine.errors import InputError
 from engine.quality.verdict import Review
 from engine.registration.settings import Settings
 from engine.results.folder import kind_of
-from engine.workflows.batch.folder import copy_batch, gather_again, load_batch, store_reviews
+from engine.workflows.batch.folder import copy_batch, load_batch, refresh_summary, store_reviews
 from engine.workflows.batch.result import Batch, Row
-from engine.workflows.batch.run import REDONE, Agenda
+from engine.workflows.batch.run import REDONE, Worklist
 from engine.workflows.batch.settings import Plan, batch_columns
 from engine.workflows.batch.table import write_batch_table
 from engine.workflows.change.batch import ChangeEach
@@ -54,7 +54,7 @@ class BatchStudy(CohortStudy[Batch]):
 
     `register`, `label` and `change` each keep a whole plan, so that a reopened batch resumes with the very settings
     that it had; `workflow` says which counts. A `library` takes the place of the plan's own atlases. `keep` names
-    further columns of the table. `agenda` is what the last `check_inputs` found to do.
+    further columns of the table. `worklist` is what the last `check_inputs` found to do.
 
     In the review, `chosen` names the selected subject. It is `on_show` only once its `layers` have been read, or have
     a `fault`. `comments` are as they were typed, by subject, and `filter` is a key of `FILTERS`.
@@ -70,7 +70,7 @@ class BatchStudy(CohortStudy[Batch]):
         self.label = LabelEach(settings=LabelSettings(registration=preset()))
         self.libraries: Mapping[str, list[str]] = {}
         self.library, self.keep = "", tuple[str, ...]()
-        self.agenda: Agenda | None = None
+        self.worklist: Worklist | None = None
         self.chosen, self.on_show, self.fault, self.filter = "", "", "", next(iter(FILTERS))
         self.layers: SubjectLayers | None = None
         self.comments: dict[str, str] = {}
@@ -141,31 +141,31 @@ class BatchStudy(CohortStudy[Batch]):
             return []
         return [Legend("Ready to run", "Click through the subjects, check what is to be done, and click Run.")]
 
-    def check_inputs(self, ask: Callable[[Agenda], object]) -> None:
+    def check_inputs(self, ask: Callable[[Worklist], object]) -> None:
         """Find out what is to be done, and `run` it. If finished work would be done again, only tell `ask`."""
         cohort, plan, library, folder = self.cohort, self.plan, self.library, self.run_folder
         assert cohort and folder
 
-        def work(control: Control) -> Agenda:
-            from regviewer.api.batch import agenda_for
+        def work(control: Control) -> Worklist:
+            from regviewer.api.batch import worklist_for
 
             atlases = tuple(atlas_libraries().atlases(library)) if library and isinstance(plan, LabelEach) else ()
             whole = plan.model_copy(update={"atlases": atlases}) if atlases else plan
-            return agenda_for(cohort, whole, folder, control.steps)
+            return worklist_for(cohort, whole, folder, control.steps)
 
-        def done(agenda: Agenda) -> None:
-            self.agenda = agenda
-            if agenda.needs.keys().isdisjoint(REDONE):
+        def done(worklist: Worklist) -> None:
+            self.worklist = worklist
+            if worklist.needs.keys().isdisjoint(REDONE):
                 self.run()
             else:
-                ask(agenda)
+                ask(worklist)
 
         self.jobs.start("run", Job("start the batch", "Checking the inputs…", work, done))
 
     def run(self) -> None:
-        """Carry out the `agenda`. A run that is stopped shows the subjects that are done."""
-        assert self.agenda
-        folder = self.agenda.folder
+        """Carry out the `worklist`. A run that is stopped shows the subjects that are done."""
+        assert self.worklist
+        folder = self.worklist.folder
 
         def read(_: Control) -> Batch | None:
             return load_batch(folder) if kind_of(folder) == self.name else None
@@ -178,15 +178,15 @@ class BatchStudy(CohortStudy[Batch]):
         self.view.tab = "quality"
 
     def work(self) -> Callable[[Control], Batch]:
-        agenda, cluster = self.agenda, self.cluster
-        assert agenda
+        worklist, cluster = self.worklist, self.cluster
+        assert worklist
 
         def work(control: Control) -> Batch:
-            from regviewer.api.batch import run_agenda
+            from regviewer.api.batch import run_worklist
 
             self._wait_for_decisions()
-            with cluster.open(agenda.folder) as runner:
-                return run_agenda(agenda, runner, control.steps)
+            with cluster.open(worklist.folder) as runner:
+                return run_worklist(worklist, runner, control.steps)
 
         return work
 
@@ -351,7 +351,7 @@ class BatchStudy(CohortStudy[Batch]):
             written.result()
             with self._table_lock:
                 if number == self._decisions:  # Otherwise a later one will, for both.
-                    gather_again(batch.folder)
+                    refresh_summary(batch.folder)
 
         def take_back_if_refused() -> None:
             now, before = self.result, batch.row(name)

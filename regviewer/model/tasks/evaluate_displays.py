@@ -211,7 +211,7 @@ def read_case(evaluation: Evaluation, case: Case) -> CaseLayers:
 def _read(evaluation: Evaluation, case: Case, scores: Scores) -> CaseLayers:
     if case.place is None:
         raise InputError(f"Not scored. {case.error}")
-    if gone := [path for path in (*case.reference.paths, *case.source.paths) if not path.exists()]:
+    if gone := [path for path in case.paths if not path.exists()]:
         raise InputError(f"{gone[0]} is no longer there. The scores stand, but cannot be shown on the scan.")
     if case.fingerprint_now() != case.fingerprint:
         raise InputError("This subject's files have changed since they were scored. Evaluate again.")

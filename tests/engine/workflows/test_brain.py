@@ -9,6 +9,7 @@ from engine.errors import Cancelled
 from engine.image import Grid, LabelMap, Volume
 from engine.preprocess.diffusion import without_scalp
 from engine.preprocess.morphology import height_over_mm
+from engine.progress import Steps
 from engine.results.volume_table import left_right_pairs
 from engine.transforms import Affine
 from engine.workflows.brain import Brain, extract_brain, is_stripped, tissues_of
@@ -51,7 +52,7 @@ def test_a_head_no_larger_than_a_brain_is_known_by_its_skull():
 
 def test_a_stripped_brain_keeps_its_mask_and_is_placed_though_turned():
     matrix, brain, seen = motion((0, 0, 120), (150, -80, 40)), brain_model().small_brain, []
-    found = extract_brain(relabelled(brain, matrix), brain_model(), on_progress=seen.append)
+    found = extract_brain(relabelled(brain, matrix), brain_model(), Steps(seen.append))
     assert found.was_stripped and np.mean(found.mask.data != (brain.data > 0)) < 0.002
     points = np.array([[-40, 0, 10], [40, -60, 20], [0, 40, 0]])
     np.testing.assert_allclose(found.model_from_scan.map_points(carry(matrix, points)), points, atol=2)
@@ -85,7 +86,7 @@ def test_what_is_no_brain_fails_with_its_reason(scan, words):
 def test_it_can_be_cancelled():
     cancel = threading.Event()
     with pytest.raises(Cancelled):
-        extract_brain(brain_model().head, brain_model(), on_progress=lambda _: cancel.set(), cancel=cancel)
+        extract_brain(brain_model().head, brain_model(), Steps(lambda _: cancel.set(), cancel))
 
 
 @pytest.mark.parametrize(("values", "figures"), [((100, 65, 25), {}), ((35, 55, 100), {"dark_fluid": 0.0})])
@@ -94,7 +95,8 @@ def test_tissue_volumes_are_those_of_the_shells_under_a_bias_field(values, figur
     data = clean * np.exp(world_points(GRID)[..., 0] / 400) + np.random.default_rng(0).normal(0, 2, GRID.shape)
     brain = Brain(LabelMap(clean > 0, GRID), True, Affine.identity(), (), figures)
     white, grey, csf = np.diff(4 / 3 * np.pi * np.array([0, 5.0, 6.5, 7.2]) ** 3)
-    found = tissues_of(Volume(data * (clean > 0), GRID), brain).volumes_ml
+    tissues = tissues_of(Volume(data * (clean > 0), GRID), brain)
+    found = {name: shares.data.sum() * GRID.voxel_ml for name, shares in tissues.items()}
     assert found == pytest.approx({"csf": csf, "grey": grey, "white": white}, rel=0.03)
 
 

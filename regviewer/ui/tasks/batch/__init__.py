@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from engine.workflows.batch.run import Agenda
+from engine.workflows.batch.run import Worklist
 from engine.workflows.register.batch import RegisterEach
 from regviewer.model.tasks.batch import BatchStudy
 from regviewer.model.tasks.batch_displays import read_registration
@@ -106,8 +106,8 @@ class BatchTask(CohortTask[BatchStudy]):
     def run_in_folder(self) -> None:
         """First it finds out what is to be done, and asks before finished work is done again."""
 
-        def ask(agenda: Agenda) -> None:
-            question = "\n".join(agenda.in_words()) + "\n\nThose results are replaced, and your decisions on them go."
+        def ask(worklist: Worklist) -> None:
+            question = "\n".join(worklist.in_words()) + "\n\nThose results are replaced, and your decisions on them go."
             answers: dict[str, Callable[[], object]] = {
                 "Another folder…": lambda: self.choose_folder(self.run),
                 "Do them again": self.model.run,
