@@ -25,7 +25,7 @@ from regviewer.ui.widgets.panels import Panel
 class ChangeTask(StudyTask[ChangeStudy]):
     """Shows a `ChangeStudy`."""
 
-    model_class, verb, manual_page = ChangeStudy, "Measure", "change-window"
+    model_class, verb, manual_page = ChangeStudy, "Measure", "change"
     invitation = "Drop two or more visits here"
     steps = (
         ("Visits", "Scans of one person and of one kind, earliest first."),

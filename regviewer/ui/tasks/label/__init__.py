@@ -73,7 +73,7 @@ class LabelPanel(RunPanel[LabelStudy]):
 class LabelTask(StudyTask[LabelStudy]):
     """Shows a `LabelStudy`."""
 
-    model_class, verb, manual_page = LabelStudy, "Label", "label-window"
+    model_class, verb, manual_page = LabelStudy, "Label", "label"
     invitation = "Drop one T1 brain scan here"
     steps = (
         ("Load", "A whole head or a stripped brain, as a file or as DICOM."),

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class TemplateTask(CohortTask[TemplateStudy]):
     """Shows a `TemplateStudy`."""
 
-    model_class, verb, manual_page = TemplateStudy, "Build", "template-window"
+    model_class, verb, manual_page = TemplateStudy, "Build", "template"
     invitation = "Drop two or more subjects' scans here"
     steps = (
         ("Subjects", "Scans of one kind, a table or a BIDS folder. Labels are optional."),
