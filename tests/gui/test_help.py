@@ -40,6 +40,28 @@ def test_f1_opens_the_page_of_the_task_and_links_and_search_work(user, qtbot):
     manual.close()
 
 
+def test_a_search_opens_the_best_page_at_its_heading(user, qtbot):
+    user.actions["help.manual"].trigger()
+    (manual,) = user.dialogs(ManualWindow)
+    browser = manual.browser
+    for term, name in {
+        "target registration error": "fixing",
+        "inverse consistency": "verdict",
+        "label propagation": "methods",
+        "pyramid": "methods",
+    }.items():
+        manual.search.clear()
+        qtbot.keyClicks(manual.search, term)
+        qtbot.keyClick(manual.search, Qt.Key.Key_Return)
+        marked = browser.textCursor()
+        assert browser.source().fileName() == f"{name}.md" and manual.pages.currentRow() == 0
+        assert marked.selectedText().lower() == term and marked.blockFormat().headingLevel() == 2
+        assert browser.viewport().rect().contains(browser.cursorRect())
+    qtbot.keyClick(manual.search, Qt.Key.Key_Return)
+    assert browser.textCursor().position() > marked.position()
+    manual.close()
+
+
 def test_the_doctor_finds_opengl_and_registers(user):
     user.actions["help.doctor"].trigger()
     (dialog,) = user.dialogs(DoctorDialog)

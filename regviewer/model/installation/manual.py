@@ -115,8 +115,3 @@ def _searchable(text: str) -> str:
     for spelling, common in _SPELLINGS.items():
         text = text.replace(spelling, common)
     return "".join(f" {word.removesuffix('s') if len(word) > 3 else word}" for word in re.findall(r"[^\W_]+", text))
-
-
-def pages_with(words: str) -> list[Page]:
-    """The pages that `search` finds."""
-    return [page for page, _ in search(words)]

@@ -3,15 +3,14 @@
 from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, QUrl
-from PySide6.QtGui import QImage, QKeySequence, QShortcut, QTextDocument
-from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtGui import QImage, QKeySequence, QShortcut, QTextCursor, QTextDocument
+from PySide6.QtWidgets import QLineEdit, QListWidget, QTextBrowser, QVBoxLayout, QWidget
 
 from regviewer.api.resources import manual_folder
-from regviewer.model.installation.manual import contents, page_named, pages_with
+from regviewer.model.installation.manual import Page, Section, contents, page_named, search
 from regviewer.ui.widgets import row, tool_button
 from regviewer.ui.widgets.theme import colour, icon
 
-_PATH = Qt.ItemDataRole.UserRole
 _PICTURE_WIDTH, _CONTENTS_WIDTH = 780, 250
 
 
@@ -52,6 +51,7 @@ class ManualWindow(QWidget):
         super().__init__(parent, Qt.WindowType.Window)
         self.setWindowTitle("RegViewer manual")
         self.browser, self.pages = _Browser(), QListWidget()
+        self._found: list[tuple[Page, Section]] = []
         self.search = QLineEdit(placeholderText="Search the manual", clearButtonEnabled=True)
         self.back = tool_button(icon("arrow-left"), "Back (Alt+Left)")
         self.back.setShortcut(QKeySequence("Alt+Left"))
@@ -61,7 +61,7 @@ class ManualWindow(QWidget):
         self.browser.historyChanged.connect(self._list)
         self.search.textChanged.connect(self._list)
         self.search.returnPressed.connect(self._find)
-        self.pages.currentItemChanged.connect(self._choose)
+        self.pages.currentRowChanged.connect(self._choose)
         self.pages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
         QShortcut(QKeySequence.StandardKey.Cancel, self, self.close)
@@ -84,26 +84,40 @@ class ManualWindow(QWidget):
     def _list(self) -> None:
         shown = Path(self.browser.source().toLocalFile())
         with QSignalBlocker(self.pages):
-            found = pages_with(self.search.text())
-            if [str(page.path) for page in found] != [
-                self.pages.item(n).data(_PATH) for n in range(self.pages.count())
-            ]:
+            if (found := search(self.search.text())) != self._found:
+                self._found = found
                 self.pages.clear()
-                for page in found:
-                    QListWidgetItem(page.title, self.pages).setData(_PATH, str(page.path))
-            self.pages.setCurrentRow(next((n for n, page in enumerate(found) if page.path == shown), -1))
+                self.pages.addItems([page.title for page, _ in found])
+            self.pages.setCurrentRow(next((n for n, (page, _) in enumerate(found) if page.path == shown), -1))
 
-    def _choose(self, item: QListWidgetItem | None) -> None:
-        if item is not None:
-            self.browser.show_page(QUrl.fromLocalFile(item.data(_PATH)))
-            if words := self.search.text().split():
-                self.browser.find(words[0])
+    def _choose(self, number: int) -> None:
+        """Open a page of the list at the section that was found, and mark the words there."""
+        if number < 0:
+            return
+        page, section = self._found[number]
+        place = QUrl.fromLocalFile(page.path)
+        if section is not page.sections[0]:
+            place.setFragment(section.anchor)
+        self.search.setModified(False)
+        self.browser.show_page(place)
+        block = self.browser.document().begin()
+        while block.isValid() and not (block.blockFormat().headingLevel() and block.text() == section.title):
+            block = block.next()
+        self.browser.setTextCursor(QTextCursor(block))
+        self._mark_next()
+
+    def _mark_next(self) -> bool:
+        words = self.search.text().split()
+        return bool(words) and (self.browser.find(" ".join(words)) or self.browser.find(words[0]))
 
     def _find(self) -> None:
-        """The next place on this page, and then the next page."""
-        words = self.search.text().split()
-        if words and self.pages.count() and not self.browser.find(words[0]):
-            self.pages.setCurrentRow((self.pages.currentRow() + 1) % self.pages.count())
+        """The best place for new words. After that, the next place on this page, and then the next page."""
+        if not (self._found and self.search.text().strip()):
+            return
+        if self.search.isModified():
+            self._choose(0)
+        elif not self._mark_next():
+            self._choose((self.pages.currentRow() + 1) % len(self._found))
 
 
 def open_manual(window: QWidget, name: str) -> None:
