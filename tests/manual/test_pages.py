@@ -104,6 +104,21 @@ def test_the_commands_of_the_first_registration_run(desk):
     assert (desk / "out/report.pdf").exists()
 
 
+def test_the_settings_files_are_read_and_the_chain_runs_and_starts_another_run(desk):
+    page = read_page(page_named("settings"))
+    for text in blocks(page, "json"):
+        Path("chain.json").write_text(text)
+        settings = rv.read_settings("chain.json")
+    assert sum(not stage.is_linear for stage in settings.stages) == 2
+    refine = next(words for words in commands(read_page(page_named("command-line"))) if "--initial" in words)
+    for words in (*commands(page), [*refine, "--preset", "rigid"]):
+        with pytest.raises(SystemExit) as stopped:
+            main(words)
+        assert stopped.value.code == 0
+    assert rv.load_result("out").settings == settings and rv.load_result("out").path_mm is None
+    assert (desk / "refined/1Warp.nii.gz").exists() and (desk / "refined/used_start_warp.nii.gz").exists()
+
+
 def test_the_examples_of_the_studies_run(desk, monkeypatch):
     monkeypatch.setattr(rv, "compare_settings", partial(rv.compare_settings, voxel_mm=8))  # For time.
     shutil.copy("groups.csv", "cohort.csv")
@@ -154,6 +169,7 @@ def test_the_examples_of_the_python_api_run(desk, monkeypatch):
     assert (
         len(names["labelling"].regions) > 100 and names["carried"].data.any() and names["tensors"].fa.data.max() > 0.5
     )
+    assert names["run"].request.settings.preprocessing.match_histograms and Path("refined/labels.nii.gz").exists()
     assert any(Path("out/dicom").iterdir()) and len(names["change"].intervals) == 1
     np.savetxt("affine.mat", np.eye(4))
     assert run_examples("exchange", **names)["result"].warp is None
