@@ -45,7 +45,7 @@ def from_table(path: Path, columns: Columns) -> RawCohort:
             elif columns.holds_files(name):
                 row.files[name] = _located(cell, path.parent)
             else:
-                row.values[name] = cell
+                row.values[name] = unicodedata.normalize("NFC", cell)  # Or one accent could make two groups.
         raw.rows.append(row)
     if SUBJECT not in names and columns.required:
         raw.absent.add(SUBJECT)

@@ -12,7 +12,6 @@ from engine.errors import InputError
 from engine.io.files import PathLike, naming
 from engine.io.text import read_json
 from engine.progress import Progress, Steps
-from engine.registration.settings_file import settings_from
 from engine.results.folder import kind_of
 from engine.wording import some_of
 from engine.workflows.batch.folder import load_batch
@@ -29,7 +28,7 @@ from engine.workflows.compare.verdict import of_design
 from engine.workflows.register.batch import RegisterEach
 from engine.workflows.settings import stored_fields
 from regviewer.api.batch import run_batch
-from regviewer.api.presets import preset
+from regviewer.api.presets import preset, registration_from
 from regviewer.api.resources import resource, sample_paths
 
 compare_columns = columns_for
@@ -80,7 +79,7 @@ def read_compare_settings(path: PathLike) -> CompareSettings:
     with naming(Path(path)):
         fields = stored_fields(content, "compare", "comparison")
         if (given := fields.get("registration")) is not None:
-            fields["registration"] = preset(given.lower()) if isinstance(given, str) else settings_from(given)
+            fields["registration"] = registration_from(given)
         return CompareSettings.of(**fields)
 
 

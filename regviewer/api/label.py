@@ -15,7 +15,7 @@ from engine.io.text import read_json
 from engine.io.validation import validating
 from engine.progress import Progress, Steps
 from engine.quality.verdict import Assessment
-from engine.registration.settings_file import read_settings, settings_from
+from engine.registration.settings_file import read_settings
 from engine.workflows.label.atlas import Atlas
 from engine.workflows.label.batch import LabelEach, figures_of
 from engine.workflows.label.folder import check_writable as check_writable
@@ -26,7 +26,7 @@ from engine.workflows.label.result import Labelling
 from engine.workflows.label.run import label
 from engine.workflows.label.settings import FusionName, LabelSettings
 from engine.workflows.settings import stored_fields
-from regviewer.api.presets import preset
+from regviewer.api.presets import preset, registration_from
 from regviewer.api.shipped import brain_model, shipped_atlas
 
 
@@ -59,9 +59,8 @@ def read_label_settings(path: PathLike) -> LabelSettings:
     with naming(Path(path)), validating():
         fields = stored_fields(content, "label", "labelling")
         if isinstance(fusion := fields.get("fusion"), str):
-            fields["fusion"] = fusion.lower()
-        given = fields.get("registration", "default")
-        fields["registration"] = preset(given) if isinstance(given, str) else settings_from(given)
+            fields["fusion"] = fusion.strip().lower()
+        fields["registration"] = registration_from(fields.get("registration"))
         return LabelSettings.model_validate(fields)
 
 

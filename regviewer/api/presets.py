@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 from platformdirs import user_config_path
@@ -13,7 +14,7 @@ from platformdirs import user_config_path
 from engine.errors import InputError
 from engine.io.files import cause_of
 from engine.registration.settings import Settings
-from engine.registration.settings_file import read_settings, write_settings
+from engine.registration.settings_file import read_settings, settings_from, write_settings
 from regviewer.api.resources import resource
 
 _LONGEST_NAME = 50
@@ -55,6 +56,13 @@ def preset(name: str = "default") -> Settings:
     if name not in own:
         raise InputError(f"There is no preset named {name!r}. Choose from {', '.join((*shipped_presets(), *own))}.")
     return read_settings(own[name])
+
+
+def registration_from(given: Any) -> Settings:
+    """The `registration` in a workflow's settings file: whole settings, or a preset's name in any case."""
+    if isinstance(given, str):
+        return preset(given if given in user_preset_files() else user_preset_like(given) or given.strip().lower())
+    return preset() if given is None else settings_from(given)
 
 
 def user_presets_folder() -> Path:

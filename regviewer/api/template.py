@@ -104,9 +104,10 @@ def read_template_settings(path: PathLike) -> TemplateSettings:
         with naming(Path(path)):
             return amended(template_settings(), registration=registration)
     with naming(Path(path)):
-        stored = stored_fields(content, "template", "template")
         fields: dict[str, Any] = {
-            name: each.lower() if isinstance(each, str) else each for name, each in stored.items()
+            name: value.strip().lower() if isinstance(value, str) else value
+            for name, value in stored_fields(content, "template", "template").items()
+            if value is not None
         }
         if "registration" in fields:
             if "method" in fields:

@@ -54,8 +54,7 @@ def read_groups(
         if (group := _place(header, _GROUP_COLUMNS)) is None:
             if column is not None:
                 raise InputError(f"it has a column for each group, so there is no measure {column!r} to choose.")
-            places = _place(header, ill), _place(header, well)
-            cells = [{line: row[at] for line, row in rows.items() if at is not None and row[at]} for at in places]
+            cells = [_column(rows, _place(header, side)) for side in (ill, well)]
             return _numbers(cells[0], cells[1], None, [])
         measure = _measure(header, group, column)
         if unnamed := [line for line, row in rows.items() if not row[group]]:
@@ -107,6 +106,13 @@ def _place(header: list[str], keys: tuple[str, ...]) -> int | None:
     if key is not None and names.count(key) > 1:
         raise InputError(f"it has more than one column called {header[names.index(key)]!r}.")
     return None if key is None else names.index(key)
+
+
+def _column(rows: _Rows, place: int | None) -> dict[int, str]:
+    """Its cells by their line, down to the last that holds anything: one group may be the smaller."""
+    cells = {line: row[place] for line, row in rows.items() if place is not None}
+    last = max((line for line, cell in cells.items() if cell), default=0)
+    return {line: cell for line, cell in cells.items() if line <= last}
 
 
 def _measure(header: list[str], group: int, column: str | None) -> int:

@@ -56,7 +56,9 @@ class CompareSettings(WorkflowSettings):
         named = [self.group, *self.allowed_for, *self.measures]
         taken = {plain(name) for name in OWN_COLUMNS}
         for name in named:
-            if not plain(name) or plain(name) in taken:
+            if not plain(name):
+                raise ValueError("the name of a column is empty")
+            if plain(name) in taken:
                 raise ValueError(f"the column {name!r} is named twice, or has another use")
             taken.add(plain(name))
         if self.groups and len({name.strip().casefold() for name in self.groups}) < 2:
