@@ -1,5 +1,6 @@
 """`batch` and `review`. The subjects are one phantom under known shifts, with regions of known volume."""
 
+import contextlib
 import json
 import shutil
 import signal
@@ -25,6 +26,7 @@ from engine.results.folder import ResultFolder
 from engine.workflows.batch.folder import BatchRecord, copy_batch
 from regviewer.api.batch import RegisterEach, batch_columns, load_batch, run_batch
 from regviewer.api.shipped import shipped_atlas
+from regviewer.cli import main
 from regviewer.report import ReportOptions, save_report
 from tests.batches import QUICK, SHIFTS_VOX, records, results, write_cohort, write_subject, write_table
 from tests.cli.phantoms import head, nifti
@@ -41,14 +43,29 @@ def out(tmp_path, monkeypatch):
     return tmp_path / "out"
 
 
+@pytest.fixture(scope="module")
+def scored_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scored")
+    write_cohort(folder)
+    with contextlib.chdir(folder), pytest.raises(SystemExit) as stopped:
+        main(SCORED)
+    assert stopped.value.code == 1, "one subject is damaged"
+    return folder / "out"
+
+
+@pytest.fixture
+def scored(scored_once, out):
+    """A copy of a finished run of `SCORED`, which resumes beside the test's own copy of the cohort."""
+    return shutil.copytree(scored_once, out)
+
+
 def redone(out, before):
     return {name for name, record in records(out).items() if record != before.get(name)}
 
 
+@pytest.mark.usefixtures("scored")
 def test_every_subject_is_registered_as_alone_and_an_error_stops_nobody(regviewer, out):
-    ran = regviewer(*SCORED)
     rows = results(out)
-    assert ran.code == 1
     assert list(rows) == ["first", "damaged", "second", "third"]
     assert (rows["damaged"]["verdict"], rows["damaged"]["usable"], rows["damaged"]["mean_dice"]) == ("error", "no", "")
     assert "damaged.nii" in rows["damaged"]["reasons"]
@@ -75,8 +92,8 @@ def test_thumbnails_put_the_left_where_their_convention_does(regviewer, out):
             assert (right.mean() > 2 * left.mean()) if is_on_the_right else (left.mean() > 2 * right.mean())
 
 
+@pytest.mark.usefixtures("scored")
 def test_only_what_changed_is_done_again_and_its_decision_goes(regviewer, out):
-    regviewer(*SCORED)
     regviewer("review", "out", "--reject", "first", "--reject", "second", "--comment", "=1+1")
     before = records(out)
     (out.parent / "third.nii").touch()
@@ -99,9 +116,9 @@ def test_only_what_changed_is_done_again_and_its_decision_goes(regviewer, out):
     assert "4 of 4 to do again, since the settings" in regviewer(*SCORED, "--dry-run").out
 
 
+@pytest.mark.usefixtures("scored")
 def test_no_outdated_or_edited_result_passes_for_the_present_one_and_none_is_lost(regviewer, out):
     write_table(out.parent / "cohort.csv", ("scan", "labels"), ("first.nii", ""), ("second.nii", "second_labels.nii"))
-    regviewer(*SCORED)
     first, second = out / "subjects/first", out / "subjects/second"
     warped = (first / "Warped.nii.gz").read_bytes()
     (out.parent / "first.nii").write_text("no image any more")
