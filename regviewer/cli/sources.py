@@ -167,13 +167,13 @@ def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:
     """The table's names and colours go before those that came with the labels."""
     if table is None:
         return labels
-    from engine.io.labels.tables import read_label_table
+    from engine.io.labels.tables import named_by
     from engine.measure.volumes import voxel_counts
 
-    names, colours = read_label_table(table)
-    if missing := sorted(voxel_counts(labels.data).keys() - names.keys() - labels.names.keys()):
+    labels = named_by(labels, table)
+    if missing := sorted(voxel_counts(labels.data).keys() - labels.names.keys()):
         warn(f"{table} has no name for these labels: {first_few(list(map(str, missing)), 10)}.")
-    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
+    return labels
 
 
 def label_pair(

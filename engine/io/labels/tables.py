@@ -10,6 +10,7 @@ import io
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -53,6 +54,12 @@ def read_label_table(path: PathLike) -> LabelTable:
                 "or rows as ITK-SNAP, Slicer or FreeSurfer write them."
             )
         return names, colours
+
+
+def named_by(labels: LabelMap, table: PathLike | None) -> LabelMap:
+    """`labels` with the names and colours of `table`, if there is one, in place of those that came with them."""
+    names, colours = read_label_table(table) if table else ({}, {})
+    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
 
 
 def _parse_lookup_table(lines: list[str]) -> LabelTable:

@@ -19,7 +19,7 @@ from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import read_labels
 from engine.io.images.stored import Form
-from engine.io.labels.tables import read_label_table
+from engine.io.labels.tables import named_by
 from engine.progress import Steps
 from engine.workflows.registry import WORKFLOWS
 
@@ -112,8 +112,4 @@ def check_cohort(cohort: Cohort, plan: Plan) -> None:
 
 def read_named_labels(path: Path | None, table: Path | None, form: Form) -> LabelMap | None:
     """The labels at `path`, if there is one. The names and colours of `table` go before those that come with them."""
-    if path is None:
-        return None
-    labels = read_labels(path, form=form)
-    names, colours = read_label_table(table) if table else ({}, {})
-    return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
+    return named_by(read_labels(path, form=form), table) if path else None

@@ -34,7 +34,7 @@ _VERSION = 1
 _WORKBOOK = "evaluation.xlsx"
 _Rows = Iterator[Sequence[Cell]]
 _MEANINGS: dict[str, str] = {
-    **{str(name): measure.meaning for name, measure in MEASURES.items()},
+    **{name: measure.meaning for name, measure in MEASURES.items()},
     "volume_difference_percent": "100 × (found − reference) / reference. Positive: the found region is the larger.",
     "volume_bias_percent": "The same, of the volumes summed over the subjects.",
     "volume_correlation": "Pearson's r between found and reference volumes, across three or more subjects.",

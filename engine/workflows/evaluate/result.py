@@ -6,25 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from engine.cohort import Cohort
 from engine.cohort.running import fingerprint
 from engine.quality.verdict import Assessment, Reason
 from engine.workflows.evaluate.settings import EvaluationSettings
 
-MeasureName: TypeAlias = Literal[
-    "dice",
-    "jaccard",
-    "target_overlap",
-    "false_negative",
-    "false_positive",
-    "hausdorff_mm",
-    "hausdorff95_mm",
-    "mean_surface_mm",
-    "volume_error_percent",
-    "landmark_mm",
-]
+MeasureName: TypeAlias = str  # A key of `MEASURES`.
 Point: TypeAlias = tuple[float, float, float]
 
 

@@ -13,7 +13,7 @@ from engine.image import Colour, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.io.files import PathLike
 from engine.io.images.reading import names_path
-from engine.io.labels.tables import read_label_table
+from engine.io.labels.tables import named_by
 from engine.io.labels.values import as_whole_numbers, looks_like_labels
 from engine.measure.volumes import volumes_ml
 from engine.preprocess.foreground import filled_foreground
@@ -55,11 +55,7 @@ class Atlas:
 
     def read_labels(self) -> LabelMap:
         """Its labels, read anew, with their names and colours."""
-        labels = read_labels(self.labels)
-        if self.table is None:
-            return labels
-        names, colours = read_label_table(self.table)
-        return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
+        return named_by(read_labels(self.labels), self.table)
 
 
 @dataclass(frozen=True)

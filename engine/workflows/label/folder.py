@@ -77,8 +77,7 @@ def save_labelling(folder: PathLike, labelling: Labelling) -> LabelRecord:
     An earlier labelling in `folder` is replaced as a whole, with its report, or stays if anything fails.
     """
     place, scan = ResultFolder(folder, LabelRecord), labelling.scan
-    of_atlases = (Path(path) for use in labelling.atlases for path in (use.image, use.labels))
-    place.check_writable(FILES, [*files_of(scan), *of_atlases])
+    check_writable(folder, scan, [Atlas(use.name, Path(use.image), Path(use.labels)) for use in labelling.atlases])
     images: dict[str, Volume | LabelMap | None] = {LABELS: labelling.labels, AGREEMENT: labelling.agreement}
     images |= {BRAIN_MASK: labelling.brain_mask, SCAN: None if scan.source else scan}
     images |= {TISSUE_MAPS[tissue]: image for tissue, image in labelling.tissues.items()}

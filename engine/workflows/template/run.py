@@ -59,8 +59,7 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
     inputs.check_cohort(cohort)
     channels, first = inputs.channel_columns(cohort.file_columns), cohort.subjects[0].files[SCAN]
     channels += [TENSORS] if TENSORS not in channels and (holds_tensors(first) or is_dwi(first)) else []
-    if len(settings.channel_weights) > len(channels):
-        count = len(settings.channel_weights)
+    if (count := len(settings.channel_weights)) > len(channels):
         raise InputError(f"There are more channel weights ({count}) than channels beside the scan ({len(channels)}).")
     layout.check_writable(folder, cohort.inputs, channels, labelled=LABELS in cohort.file_columns)
     try:
@@ -70,10 +69,9 @@ def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runn
             layout.template_folder(folder).write_record(_with_cohort(record, cohort))
             shutil.rmtree(folder / layout.WORK, ignore_errors=True)
     finally:
-        if not was_there:
-            with suppress(OSError):
-                if [path.name for path in folder.iterdir()] == [LOCK]:
-                    shutil.rmtree(folder)
+        with suppress(OSError):
+            if not was_there and [path.name for path in folder.iterdir()] == [LOCK]:
+                shutil.rmtree(folder)
     return layout.load_template(folder)
 
 
