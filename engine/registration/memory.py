@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Volume
-from engine.io.images.voxels import free_bytes
+from engine.io.voxels import free_bytes
 from engine.registration.guidance import Guidance
 from engine.registration.pyramid import downsampled_grid, shrunk
 from engine.registration.settings import Settings, Stage

@@ -11,9 +11,9 @@ from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting, staging
-from engine.io.images.stored import is_sheared
 from engine.io.labels.surfaces import write_surfaces
 from engine.io.labels.tables import write_label_table
+from engine.io.stored import is_sheared
 from engine.io.transforms.formats import write_transform
 from engine.measure.overlap import shared_dice
 from engine.registration.result import Registration

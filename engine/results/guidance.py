@@ -27,8 +27,8 @@ from engine.io import (
 )
 from engine.io.files import reading
 from engine.io.images.reading import files_of
-from engine.io.images.stored import Form
 from engine.io.points import read_landmarks, read_points, write_landmarks, write_points
+from engine.io.stored import Form
 from engine.io.transforms.itk_containers import read_affine, write_affine
 from engine.io.transforms.itk_warp import read_field, write_field
 from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 from platformdirs import user_config_path
 
 from engine.errors import InputError
-from engine.io.files import cause_of
+from engine.io.files import os_errors
 from engine.registration.settings import Settings
 from engine.registration.settings_file import read_settings, settings_from, write_settings
 from regviewer.api.resources import resource
@@ -99,7 +99,5 @@ def save_preset(name: str, settings: Settings) -> str:
 
 def delete_preset(name: str) -> None:
     if path := user_preset_files().get(name):
-        try:
+        with os_errors(f"Cannot delete {path}"):
             path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot delete {path}: {cause_of(error)}.") from error

@@ -22,7 +22,7 @@ from regviewer.cli.terminal import (
 if TYPE_CHECKING:
     from engine.image import PointSet
     from engine.io import TensorLayout
-    from engine.io.images.stored import Form
+    from engine.io.stored import Form
     from engine.registration.channels import Data
     from engine.registration.result import Registration
     from engine.transforms import Interpolation

@@ -17,7 +17,7 @@ from regviewer.cli.workflow import workflow_command
 
 _TASKS = tuple(name for name, workflow in WORKFLOWS.items() if workflow.batch_plan)
 if TYPE_CHECKING:
-    from engine.io.images.stored import Form
+    from engine.io.stored import Form
     from engine.workflows.batch.result import Batch
     from engine.workflows.batch.settings import Plan
 

@@ -14,7 +14,7 @@ from regviewer.cli.terminal import HeaderForm, Threads, show_notices, show_verdi
 from regviewer.cli.workflow import workflow_command
 
 if TYPE_CHECKING:
-    from engine.io.images.stored import Form
+    from engine.io.stored import Form
     from engine.workflows.change.result import Change, RegionChange, Visit
     from regviewer.cli.sources import Choice
 

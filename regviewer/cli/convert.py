@@ -14,7 +14,7 @@ from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show
 if TYPE_CHECKING:
     from engine.image import LabelMap, TensorVolume, Volume
     from engine.io import TensorLayout
-    from engine.io.images.stored import Form
+    from engine.io.stored import Form
 
 _TRANSFORMS, _DICOM = "Transforms", "DICOM output"
 _KINDS = (

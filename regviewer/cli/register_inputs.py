@@ -11,8 +11,8 @@ from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.io.files import refuse_overwriting
-from engine.io.images.stored import Form
 from engine.io.points import is_point_file, read_landmarks, read_points
+from engine.io.stored import Form
 from engine.io.text import read_json
 from engine.io.transforms.formats import transform_files
 from engine.registration.channels import KINDS, ROLES, Channel, Data, Weighting, metrics_for

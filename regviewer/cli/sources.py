@@ -19,7 +19,7 @@ from regviewer.cli.terminal import warn
 if TYPE_CHECKING:
     from engine.image import LabelMap, Volume, VolumeChoice
     from engine.io.dicom import Series
-    from engine.io.images.stored import Form
+    from engine.io.stored import Form
     from engine.results.run_record import InputRecord
 
 # An option as given for both scans, once or twice; then for the fixed one; then for the moving one.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import AnyArray, Bools, Doubles, Floats, Ints
 from engine.image import Grid, LabelMap, Volume
-from engine.io.images.stored import NO_ORIENTATION
+from engine.io.stored import NO_ORIENTATION
 from engine.kernels.points import lattice_points
 from engine.transforms import Affine, Interpolation, Transform, Warp, resample
 from regviewer.model.colours import COLOUR_MAPS, GREYS, Colour, clamped, grey, ramp, shade_pixels

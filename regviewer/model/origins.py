@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
 from engine.image.tensors import TensorLayout
-from engine.io.images.stored import Form
+from engine.io.stored import Form
 from engine.registration.memory import coarser
 
 Image = TypeVar("Image", bound=Volume | LabelMap | TensorVolume)

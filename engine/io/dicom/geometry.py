@@ -14,8 +14,8 @@ from engine.errors import InputError
 from engine.image import Colour, Grid, Structure, StructureSet
 from engine.image.structures import PackedSlice
 from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, number, numbers, private_number, text
-from engine.io.images.stored import StoredImage
 from engine.io.lps import LPS_SIGNS
+from engine.io.stored import StoredImage
 
 SAME_COSINE = 1e-3
 _PHILIPS_SCALE, _PHILIPS_FRAME = 0x2005100E, 0x2005140F

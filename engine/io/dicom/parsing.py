@@ -13,7 +13,7 @@ import numpy as np
 
 from engine.arrays import Doubles
 from engine.errors import Cancelled, InputError
-from engine.io.images.voxels import free_bytes
+from engine.io.voxels import free_bytes
 
 # For annotations, here and in the modules that read and write DICOM. Importing pydicom would hold up the start.
 if TYPE_CHECKING:

@@ -16,8 +16,8 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.io.dicom.geometry import frame_count
 from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, item, number
-from engine.io.images.stored import StoredImage
-from engine.io.images.voxels import LUMINANCE
+from engine.io.stored import StoredImage
+from engine.io.voxels import LUMINANCE
 
 _LOSSLESS_JPEG = ("1.2.840.10008.1.2.4.57", "1.2.840.10008.1.2.4.70")
 # Even a blank frame takes more than this share of its size.

@@ -20,8 +20,8 @@ from engine.io.dicom.rtstruct import read_rtstruct, referenced_series
 from engine.io.dicom.segmentation import read_segmentation
 from engine.io.dicom.series import Member, Series, choose_series, member_reader
 from engine.io.files import PathLike
-from engine.io.images.stored import StoredImage, geometry_notices
 from engine.io.lps import LPS_SIGNS
+from engine.io.stored import StoredImage, geometry_notices
 
 _THUMBNAIL_PIXELS = 128
 

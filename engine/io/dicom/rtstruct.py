@@ -8,8 +8,8 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.io.dicom.geometry import Stack, stored_structures, with_empty_slices
 from engine.io.dicom.parsing import Dataset, numbers, text
-from engine.io.images.stored import StoredImage
 from engine.io.lps import LPS_SIGNS
+from engine.io.stored import StoredImage
 
 _FLAT_MM = 0.1
 _FINEST_PIXEL_MM, _MOST_PIXELS = 0.25, 512

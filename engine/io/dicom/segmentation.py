@@ -11,7 +11,7 @@ from engine.image import Colour
 from engine.io.dicom.geometry import frames_of, functional_group, stack_frames, stored_structures, with_empty_slices
 from engine.io.dicom.parsing import Dataset, number, numbers, text
 from engine.io.dicom.pixels import check_claims, iter_frames
-from engine.io.images.stored import StoredImage
+from engine.io.stored import StoredImage
 
 _FRACTIONS = "It holds fractions. A voxel belongs to a region where its fraction is above a half."
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from engine.errors import InputError
 from engine.io.files import reading
 from engine.io.images.nifti import Header, read_data, read_header
-from engine.io.images.stored import Form, ImageFormat, StoredImage
+from engine.io.stored import Form, ImageFormat, StoredImage
 
 
 def _halves(path: Path) -> tuple[Path, Path, Path]:

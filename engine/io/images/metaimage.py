@@ -12,10 +12,10 @@ from engine.errors import InputError
 from engine.image import LabelMap, Metadata, Volume
 from engine.io.files import reading
 from engine.io.images import text_headers
-from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
 from engine.io.images.text_headers import Encoding, format_numbers, real_numbers, whole_numbers
-from engine.io.images.voxels import chunks_of, stored_type, write_chunks
 from engine.io.lps import LPS_FROM_RAS
+from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage
+from engine.io.voxels import chunks_of, stored_type, write_chunks
 
 _SYNONYMS = {
     "Rotation": "TransformMatrix",

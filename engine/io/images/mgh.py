@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
-from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage
-from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
+from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage
+from engine.io.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
 
 _TYPES = {code: np.dtype(name) for code, name in {0: "u1", 1: ">i4", 3: ">f4", 4: ">i2", 10: ">u2"}.items()}
 # What FreeSurfer takes when the header gives no axes: left, inferior, anterior.

@@ -12,8 +12,8 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid, Metadata
-from engine.io.images.stored import Form, ImageFormat, StoredImage, even_times
-from engine.io.images.voxels import BEST_RATIO, check_fits, decompressed, free_bytes, too_short
+from engine.io.stored import Form, ImageFormat, StoredImage, even_times
+from engine.io.voxels import BEST_RATIO, check_fits, decompressed, free_bytes, too_short
 
 _SPACE = ("xspace", "yspace", "zspace")
 _MODALITIES = {"MRI": "MR", "MRA": "MR", "MRS": "MR", "PET": "PT", "SPECT": "NM", "CT": "CT"}

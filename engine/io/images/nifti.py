@@ -14,10 +14,10 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Metadata, TensorVolume, Volume
-from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times, is_sheared, square_matrix
 from engine.io.images.tensor_layouts import LAYOUTS, to_layout
-from engine.io.images.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
+from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times, is_sheared, square_matrix
 from engine.io.text import read_json
+from engine.io.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
 
 SUFFIXES = (".nii.gz", ".nii")
 _LONGEST_HEADER = 540

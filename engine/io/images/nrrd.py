@@ -21,11 +21,11 @@ from engine.image import Colour, LabelMap, Metadata, Structure, StructureSet, Vo
 from engine.image.structures import PackedSlice
 from engine.io.files import reading
 from engine.io.images import text_headers
-from engine.io.images.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times
 from engine.io.images.text_headers import Encoding, format_numbers, real_numbers, whole_numbers
-from engine.io.images.voxels import chunks_of, stored_type, write_gzip
 from engine.io.labels.values import as_whole_numbers
 from engine.io.lps import LPS_FROM_RAS
+from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times
+from engine.io.voxels import chunks_of, stored_type, write_gzip
 
 _ENCODINGS: dict[str, Encoding] = {"raw": "raw", "gzip": "deflate", "gz": "deflate", "bzip2": "bzip2", "bz2": "bzip2"}
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")

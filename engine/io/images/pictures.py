@@ -10,8 +10,8 @@ import numpy as np
 from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.images.stored import ImageFormat, StoredImage
-from engine.io.images.voxels import BEST_RATIO, LUMINANCE, check_fits, too_short
+from engine.io.stored import ImageFormat, StoredImage
+from engine.io.voxels import BEST_RATIO, LUMINANCE, check_fits, too_short
 
 _UNPLACED = "A picture gives no orientation and no scale: its sides may be wrong, and a pixel is taken to be 1 mm."
 _SCALED = "A picture gives no orientation: its sides may be wrong. By its resolution, a pixel is {:.3g} × {:.3g} mm."

@@ -20,9 +20,9 @@ from engine.io.images.minc import MINC
 from engine.io.images.nifti import NIFTI, write_nifti
 from engine.io.images.nrrd import NRRD
 from engine.io.images.pictures import PNG, TIFF
-from engine.io.images.stored import OVERLAP, Form, StoredImage, geometry_notices
 from engine.io.labels.tables import has_table, read_label_table, read_tables_beside, tables_beside, write_label_names
 from engine.io.labels.values import as_whole_numbers, looks_like_labels
+from engine.io.stored import OVERLAP, Form, StoredImage, geometry_notices
 
 # A new format is one module that declares an `ImageFormat`, and one entry here.
 FORMATS = (NIFTI, NRRD, MGH, METAIMAGE, ANALYZE, MINC, PNG, TIFF)

@@ -13,8 +13,8 @@ from engine.io.files import PathLike, reading
 from engine.io.images import tensor_layouts
 from engine.io.images.gradients import read_gradients
 from engine.io.images.reading import gradient_tables, load_volumes, volume_count
-from engine.io.images.stored import Form, StoredImage
 from engine.io.images.tensor_layouts import LAYOUTS, from_layout
+from engine.io.stored import Form, StoredImage
 
 # An unmasked fit is mostly noise, of which far fewer than all tensors are positive. A wrong order leaves next to none.
 _LEAST_POSITIVE_SHARE = 0.05

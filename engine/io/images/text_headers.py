@@ -21,8 +21,8 @@ from isal import isal_zlib
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.images.voxels import BEST_RATIO, CHUNK_BYTES, array_from_chunks, check_fits, read_chunks, too_short
 from engine.io.lps import RAS_FROM_LPS
+from engine.io.voxels import BEST_RATIO, CHUNK_BYTES, array_from_chunks, check_fits, read_chunks, too_short
 
 Encoding: TypeAlias = Literal["raw", "deflate", "bzip2", "text"]
 

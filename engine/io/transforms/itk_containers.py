@@ -16,9 +16,9 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.io.files import reading, replacing
-from engine.io.images.voxels import free_bytes
 from engine.io.lps import LPS_FROM_RAS, RAS_FROM_LPS
 from engine.io.text import write_text
+from engine.io.voxels import free_bytes
 from engine.transforms import Affine
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"

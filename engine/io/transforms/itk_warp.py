@@ -9,8 +9,8 @@ from engine.errors import InputError
 from engine.image import Grid, Volume
 from engine.io.files import reading, replacing
 from engine.io.images.nifti import read_data, read_header, write_vectors
-from engine.io.images.stored import is_sheared, square_matrix
 from engine.io.lps import LPS_SIGNS
+from engine.io.stored import is_sheared, square_matrix
 from engine.transforms import Affine, resample
 
 SAME_GRID_MM = 0.01

@@ -18,8 +18,8 @@ from engine.cohort.subjects import identity, name_fault
 from engine.errors import InputError
 from engine.image import LabelMap
 from engine.io import read_labels
-from engine.io.images.stored import Form
 from engine.io.labels.tables import named_by
+from engine.io.stored import Form
 from engine.progress import Steps
 from engine.workflows.registry import WORKFLOWS
 

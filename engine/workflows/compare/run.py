@@ -13,7 +13,7 @@ from engine.cohort import Cohort, Subject
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.io.images.voxels import free_bytes
+from engine.io.voxels import free_bytes
 from engine.measure.cluster_test import ClusterTest, cluster_test
 from engine.measure.linear_model import Design, Fit, fit_groups
 from engine.progress import Steps

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.image import Grid
-from engine.io.images.stored import NO_ORIENTATION
+from engine.io.stored import NO_ORIENTATION
 from engine.measure.cluster_test import least_p
 from engine.measure.linear_model import Design, fit_groups
 from engine.quality.rules import graded

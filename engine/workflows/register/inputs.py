@@ -8,7 +8,7 @@ from engine.errors import InputError
 from engine.image import TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_tensors, read_volume
 from engine.io.files import PathLike
-from engine.io.images.stored import Form
+from engine.io.stored import Form
 from engine.io.transforms.formats import ANTS_NAMES, read_transform
 from engine.results.folder import RECORD, kind_of
 from engine.results.run_record import read_record

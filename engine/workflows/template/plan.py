@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.images.voxels import free_bytes
+from engine.io.voxels import free_bytes
 from engine.registration.guidance import Guidance
 from engine.registration.memory import predicted_bytes
 from engine.registration.pyramid import downsampled_grid

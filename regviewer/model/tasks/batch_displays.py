@@ -11,7 +11,7 @@ from engine.cohort import Subject
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.io import read_labels
-from engine.io.images.stored import Form
+from engine.io.stored import Form
 from engine.registration.memory import coarser
 from engine.results.folder import RECORD
 from engine.results.registration import LABELS, WARPED, check_scans, load_result

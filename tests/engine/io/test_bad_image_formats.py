@@ -19,8 +19,7 @@ from PIL import Image
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap
-from engine.io import read_image, read_volume, write_image
-from engine.io.images import voxels
+from engine.io import read_image, read_volume, voxels, write_image
 
 VOXELS = np.random.default_rng(0).integers(0, 4, (6, 6, 6), dtype=np.uint8)
 NRRD = "NRRD0004\ntype: uchar\ndimension: 3\nsizes: {0} {0} {0}\nencoding: {1}\n"
