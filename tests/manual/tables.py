@@ -30,10 +30,6 @@ def code(*names):
     return ", ".join(f"`{name}`" for name in names)
 
 
-def yes(is_so):
-    return "yes" if is_so else "no"
-
-
 def metrics(*kinds):
     yield "Name", "In the window", "Compares", "When to choose it"
     for each in METRICS.values():
@@ -52,9 +48,10 @@ def metric_inputs(*, in_window):
 
 
 def models():
-    yield "Name", "In the window", "Own metric", "Symmetric", "Can fold", "When to choose it"
+    yield "Name", "In the window", "Own metric", "Symmetry", "Can fold", "When to choose it"
     for each in MODELS.values():
-        yield code(each.name), each.title, code(each.metric), yes(each.is_symmetric), yes(each.can_fold), each.help
+        symmetry, can_fold = "symmetric" if each.is_symmetric else "one way", "yes" if each.can_fold else "no"
+        yield code(each.name), each.title, code(each.metric), symmetry, can_fold, each.help
 
 
 def step_rules():
