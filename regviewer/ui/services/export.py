@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QVBoxLayout
+from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox
 
 from engine.quality.verdict import Assessment
 from regviewer.model.jobs import Job, JobRunner
 from regviewer.model.tasks import TaskModel
 from regviewer.report import SUFFIXES, ReportOptions
 from regviewer.ui.services.dialogs import Dialogs
-from regviewer.ui.widgets import Text, dialog_buttons, named
+from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, named
 
 Write: TypeAlias = Callable[[list[Path], ReportOptions], object]
 
@@ -46,14 +46,10 @@ class ReportDialog(QDialog):
         save = named(buttons.addButton("Save…", QDialogButtonBox.ButtonRole.AcceptRole), "report.save")
         save.setToolTip("Choose a name for the two files")
         self.accepted.connect(self._choose_file)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(10)
-        layout.addWidget(Text("The verdict, pictures, volumes and methods of the run on show,\nas PDF and as HTML."))
-        layout.addWidget(self.anonymous)
-        layout.addWidget(Text("Label names stay, and the pictures can show a face.", "muted", wrap=True))
-        layout.addWidget(self.at_crosshair)
+        contents = Text("The verdict, pictures, volumes and methods of the run on show,\nas PDF and as HTML.")
+        caveat = Text("Label names stay, and the pictures can show a face.", "muted", wrap=True)
+        fill_dialog(self, contents, self.anonymous, caveat, self.at_crosshair, buttons, spacing=10)
         self.at_crosshair.setVisible(offer_crosshair)
-        layout.addWidget(buttons)
 
     def _choose_file(self) -> None:
         dialogs, model, write, view = self._dialogs, self._model, self._write, self._model.view

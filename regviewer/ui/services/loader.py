@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from PySide6.QtWidgets import QDialog, QRadioButton, QSpinBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QRadioButton, QSpinBox, QWidget
 
 from engine.image import VolumeChoice
 from engine.io import SeveralVolumes, TensorLayout, UnknownLayout
@@ -21,7 +21,7 @@ from regviewer.model.scene import Role
 from regviewer.ui.services.dialogs import Dialogs, open_dialog
 from regviewer.ui.services.jobs import Jobs
 from regviewer.ui.services.series_browser import SeriesBrowser
-from regviewer.ui.widgets import Text, dialog_buttons, row
+from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, row
 
 _COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
 _Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | ConflictingForms
@@ -178,21 +178,16 @@ class LayoutDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Tensor layout")
         self.setMinimumWidth(460)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(8)
-        layout.addWidget(Text(f"{unknown.path.name} does not say how its six volumes are ordered.", wrap=True))
-        layout.addWidget(Text("Which program wrote it?", "strong"))
+        problem = Text(f"{unknown.path.name} does not say how its six volumes are ordered.", wrap=True)
         self.choices: dict[TensorLayout, QRadioButton] = {}
         for name, (title, order) in _LAYOUTS.items():
             likeliest = name == unknown.suggested
             self.choices[name] = button = QRadioButton(title + " — fits its values best" * likeliest)
             button.setChecked(likeliest)
             button.setToolTip(order)
-            layout.addWidget(button)
         advice = "A wrong layout turns the fibres the wrong way. Check their direction lines once it is open."
-        layout.addWidget(Text(advice, "muted", wrap=True))
-        buttons = dialog_buttons(self, "Open", "Cancel")
-        layout.addWidget(buttons)
+        question = Text("Which program wrote it?", "strong"), *self.choices.values(), Text(advice, "muted", wrap=True)
+        fill_dialog(self, problem, *question, dialog_buttons(self, "Open", "Cancel"), spacing=8)
         self.accepted.connect(lambda: answer(next(name for name, each in self.choices.items() if each.isChecked())))
         self.rejected.connect(lambda: answer(None))
 
@@ -214,12 +209,8 @@ class VolumeDialog(QDialog):
         self.number = QSpinBox(minimum=1, maximum=count, suffix=f" of {count}")
         self.number.setToolTip("The first volume is 1")
         self.one.toggled.connect(self.number.setEnabled)
-        buttons = dialog_buttons(self, "Open", "Cancel")
-        layout = QVBoxLayout(self)
-        layout.setSpacing(8)
-        layout.addWidget(Text(f"{name} holds {count} volumes. Which is to be opened?", wrap=True))
-        layout.addLayout(row(self.one, self.number, stretch=self.one))
-        layout.addWidget(self.mean)
-        layout.addWidget(buttons)
+        question = Text(f"{name} holds {count} volumes. Which is to be opened?", wrap=True)
+        one = row(self.one, self.number, stretch=self.one)
+        fill_dialog(self, question, one, self.mean, dialog_buttons(self, "Open", "Cancel"), spacing=8)
         self.accepted.connect(lambda: answer("mean" if self.mean.isChecked() else self.number.value() - 1))
         self.rejected.connect(lambda: answer(None))

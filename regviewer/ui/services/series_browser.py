@@ -17,7 +17,6 @@ from PySide6.QtWidgets import (
     QProgressBar,
     QRadioButton,
     QTableWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -28,7 +27,7 @@ from regviewer.model.channels import SIDES
 from regviewer.model.jobs import Control, Job
 from regviewer.model.origins import Origin
 from regviewer.ui.services.jobs import Jobs
-from regviewer.ui.widgets import Text, dialog_buttons, plain_tip
+from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, plain_tip
 from regviewer.ui.widgets.tables import table
 
 if TYPE_CHECKING:
@@ -85,9 +84,7 @@ class SeriesBrowser(QDialog):
         self._open = buttons.button(QDialogButtonBox.StandardButton.Open)
         self._open.setToolTip("Open the marked series")
         buttons.button(QDialogButtonBox.StandardButton.Cancel).setToolTip("Stop, and open nothing")
-        layout = QVBoxLayout(self)
-        for widget in (self.status, self.progress, self.table, self.warning, buttons):
-            layout.addWidget(widget)
+        fill_dialog(self, self.status, self.progress, self.table, self.warning, buttons)
         for group in self.picks.values():
             group.setExclusive(False)  # So that a second click takes a mark away.
             group.idToggled.connect(partial(self._toggled, group))

@@ -26,7 +26,7 @@ from regviewer.model.jobs import Control, Job, JobRunner
 from regviewer.model.preferences import Preferences
 from regviewer.ui.services.commands import Actions, Command
 from regviewer.ui.services.dialogs import Dialogs, open_dialog
-from regviewer.ui.widgets import Text, dialog_buttons
+from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog
 
 _SAMPLE_CREDITS = (
     "The sample is the MNI ICBM152 2009a template (Fonov et al. 2009, 2011) and the Colin27 average, copyright "
@@ -202,9 +202,7 @@ class DoctorDialog(QDialog):
         self.findings = QPlainTextEdit(readOnly=True)
         buttons = dialog_buttons(self, "Close")
         buttons.addButton("Copy", QDialogButtonBox.ButtonRole.ActionRole).clicked.connect(self._copy)
-        layout = QVBoxLayout(self)
-        for part in (self.outcome, self.findings, buttons):
-            layout.addWidget(part)
+        fill_dialog(self, self.outcome, self.findings, buttons)
         self.resize(720, 420)
         job = Job("check the installation", "Checking the installation…", _examine, self.outcome.setText)
 

@@ -152,6 +152,11 @@ def small(button: QAbstractButton, pixels: int = 24) -> QAbstractButton:
     return button
 
 
+def fill_dialog(dialog: QDialog, *parts: Part, stretch: Part | None = None, spacing: int = 6) -> None:
+    """Lay a dialog out as a `column`, within Qt's usual margins."""
+    dialog.setLayout(column(*parts, stretch=stretch, spacing=spacing, margins=(11, 11, 11, 11)))
+
+
 def dialog_buttons(dialog: QDialog, *names: str) -> QDialogButtonBox:
     """Qt's standard buttons of these names, such as "Ok" and "Cancel", which accept or reject the dialog."""
     buttons = QDialogButtonBox()

@@ -4,13 +4,13 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QDoubleSpinBox, QFormLayout, QLineEdit
+from PySide6.QtWidgets import QDialog, QDoubleSpinBox, QFormLayout, QLineEdit
 
 from regviewer.model.jobs import Job, JobRunner
 from regviewer.model.tasks.change_displays import sample_size_text
 from regviewer.ui.services.dialogs import Dialogs
 from regviewer.ui.tasks.shared.fields import button
-from regviewer.ui.widgets import DropTarget, ElidedText, Text, plain_tip, row
+from regviewer.ui.widgets import DropTarget, ElidedText, Text, dialog_buttons, plain_tip, row
 
 _OPEN, _TABLES = "Open a table of changes", "Tables (*.csv *.tsv *.txt);;All files (*)"
 _HOW = (
@@ -46,9 +46,8 @@ class SampleSizeDialog(QDialog):
         self.details.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.details.setMinimumHeight(7 * self.details.fontMetrics().lineSpacing())
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        buttons = dialog_buttons(self, "Close")
         buttons.buttons()[0].setToolTip("Close this dialog")
-        buttons.rejected.connect(self.reject)
         form = QFormLayout(self)
         form.addRow(Text(_HOW, "muted", wrap=True))
         form.addRow("Table", row(self._file, choose, stretch=self._file))

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDialog,
-    QDialogButtonBox,
     QDoubleSpinBox,
     QFormLayout,
     QSpinBox,
@@ -22,7 +21,7 @@ from regviewer.ui.tasks.shared.cohort import CohortTask, SchedulerField
 from regviewer.ui.tasks.shared.fields import Choice, PathField, add, container, described
 from regviewer.ui.tasks.shared.panels import RunPanel
 from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
-from regviewer.ui.widgets import ElidedText, Text, column, push_button, row
+from regviewer.ui.widgets import ElidedText, Text, column, dialog_buttons, push_button, row
 from regviewer.ui.widgets.binding import bind, titled, track
 
 _ROLE_TIP = (
@@ -179,9 +178,7 @@ class OptionsDialog(QDialog):
         for title, control in rows.items():
             form.addRow(title, control)
         form.addRow(self.align)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Ok", "Cancel")
         form.addRow(buttons)
         self.accepted.connect(self._take)
 

@@ -14,7 +14,6 @@ from PySide6.QtWidgets import (
     QTableWidget,
     QTabWidget,
     QToolButton,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -25,7 +24,7 @@ from engine.registration.settings_file import settings_from
 from regviewer.api.methods import SMOOTHING_FIELDS, applies
 from regviewer.model.workspace import Workspace
 from regviewer.ui.tasks.register.editors import Editors
-from regviewer.ui.widgets import Text, column, dialog_buttons, row, tool_button
+from regviewer.ui.widgets import Text, column, dialog_buttons, fill_dialog, row, tool_button
 from regviewer.ui.widgets.theme import icon
 
 # Whether the update is smoothed, and whether the total field is.
@@ -107,12 +106,8 @@ class StagePage(QWidget):
         forms = row(spacing=24)
         for form in (self._form, self.regulariser):
             forms.addWidget(form, 1)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(8)
-        layout.addWidget(self._help)
-        layout.addLayout(forms)
-        layout.addWidget(self.terms)
-        layout.addWidget(self.schedule, 1)
+        parts = self._help, forms, self.terms, self.schedule
+        self.setLayout(column(*parts, stretch=self.schedule, spacing=8, margins=(9, 9, 9, 9)))
         self.model.currentIndexChanged.connect(self._refresh)
         self._refresh()
 
@@ -218,12 +213,9 @@ class SettingsDialog(QDialog):
         buttons = dialog_buttons(self, "Ok", "Cancel")
         top = row(Form(self._general), self.earlier, self.later, self.add_stage, self.remove_stage)
         top.insertStretch(1)
-        layout = QVBoxLayout(self)
-        layout.addLayout(top)
-        layout.addLayout(switches := row(Text("Preprocessing"), *self.preprocessing.widgets.values(), spacing=14))
+        switches = row(Text("Preprocessing"), *self.preprocessing.widgets.values(), spacing=14)
         switches.addStretch()
-        layout.addWidget(self.tabs, 1)
-        layout.addLayout(row(self.problem, buttons, stretch=self.problem))
+        fill_dialog(self, top, switches, self.tabs, row(self.problem, buttons, stretch=self.problem), stretch=self.tabs)
         for index, stage in enumerate(values["stages"]):
             self._insert(index, stage)
         self.tabs.currentChanged.connect(self._refresh)

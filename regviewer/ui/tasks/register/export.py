@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout, QWidget
 
 from engine.image import PointSet
 from engine.io.files import refuse_overwriting
@@ -23,7 +23,7 @@ from regviewer.report import save_report
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import POINTS, Dialogs, open_dialog
 from regviewer.ui.services.export import ReportDialog, confirm_export, failures_of
-from regviewer.ui.widgets import Text, dialog_buttons, plain_tip
+from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, plain_tip
 
 
 class Exporter:
@@ -226,11 +226,7 @@ class ExtrasDialog(QDialog):
             box.toggled.connect(lambda: self._go.setEnabled(bool(self._ticked())))
             grid.addWidget(box, index, 0)
             grid.addWidget(Text(reason or text, "muted" if reason else ""), index, 1)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(12)
-        layout.addWidget(Text("Tick what your other tools read.", "strong"))
-        layout.addLayout(grid)
-        layout.addWidget(buttons)
+        fill_dialog(self, Text("Tick what your other tools read.", "strong"), grid, buttons, spacing=12)
         self.accepted.connect(lambda: then(self._ticked()))
 
     def _ticked(self) -> list[str]:
