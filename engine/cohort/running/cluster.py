@@ -51,7 +51,9 @@ def connected(address: str, tls: Mapping[str, str | None] | None) -> Iterator[An
 
     Without it, a tls:// address takes its certificates from Dask's own configuration.
     """
-    security = _security(address, tls)
+    security = _dask.Security() if tls is None else _dask.Security(**tls, require_encryption=True)
+    if address.startswith("tls:") and not (security.tls_ca_file and security.tls_client_cert):
+        raise InputError(f"{address} needs the TLS authority's certificate, and your own with its key.")
     timeout = dask.config.get("distributed.comm.timeouts.connect")
     try:
         client = _dask.Client(
@@ -64,15 +66,6 @@ def connected(address: str, tls: Mapping[str, str | None] | None) -> Iterator[An
     finally:
         with suppress(OSError):
             client.close()
-
-
-def _security(address: str, tls: Mapping[str, str | None] | None) -> Any:
-    if tls is not None:
-        return _dask.Security(**tls, require_encryption=True)
-    security = _dask.Security()
-    if address.startswith("tls:") and not (security.tls_ca_file and security.tls_client_cert):
-        raise InputError(f"{address} needs the TLS authority's certificate, and your own with its key.")
-    return security
 
 
 def _cause(error: BaseException, address: str) -> str:
@@ -113,7 +106,6 @@ class _Cancellation(threading.Event):
 
 @cache
 def own_version() -> str | None:
-    """The version of RegViewer on this machine."""
     return software_versions().get("regviewer")
 
 

@@ -43,5 +43,4 @@ def parts_of(column: str) -> tuple[str, int | None, str]:
 
 
 def known(figures: Mapping[str, float | None]) -> Figures:
-    """Those of `figures` that are not None."""
     return {name: float(value) for name, value in figures.items() if value is not None}

@@ -92,7 +92,6 @@ class Batch:
 
     @property
     def cohort(self) -> Cohort:
-        """Its subjects, as they were given."""
         return Cohort(tuple(row.subject for row in self.rows), source=self.source)
 
     @property
@@ -115,7 +114,6 @@ class Batch:
         return {row.name: row for row in self.rows}
 
     def named(self, state: State) -> list[str]:
-        """The names of the subjects in that `state`."""
         return [row.name for row in self.rows if row.state == state]
 
     def row(self, name: str) -> Row:

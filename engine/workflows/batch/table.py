@@ -32,7 +32,6 @@ class Layout:
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
-        """The columns that any row of `batch` has."""
         found = dict.fromkeys(name for row in batch.rows for name in row.figures)
         leading = [name for name in batch.plan.headlines if name in found]
         whole = [name for name in found if parts_of(name)[1] is None and name not in leading]

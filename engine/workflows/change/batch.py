@@ -61,7 +61,6 @@ class ChangeEach(Plan):
         return fingerprint(subject.files, dates_of(subject))
 
     def check_shared(self, steps: Steps) -> None:
-        """The table of names must be readable."""
         if self.label_table:
             read_label_table(self.label_table)
 

@@ -85,7 +85,6 @@ def _month(word: str) -> int:
 
 
 def years_between(first: datetime.date | None, second: datetime.date | None) -> float | None:
-    """From `first` to `second`; None if either is not known."""
     return None if first is None or second is None else (second - first).days / DAYS_A_YEAR
 
 

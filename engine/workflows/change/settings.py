@@ -6,8 +6,6 @@ from engine.workflows.settings import WorkflowSettings
 
 
 class ChangeSettings(WorkflowSettings):
-    """The switches of a measurement of change."""
-
     correct_bias: bool = Field(default=True, description="Take out slow differences of brightness between the visits")
     correct_drift: bool = Field(
         default=True, description="In whole heads, put a change in the size of the skull down to the scanner"

@@ -152,7 +152,6 @@ class GroupComparison:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """The number of subjects in each of `groups`."""
         second = sum(member.group == self.groups[1] for member in self.members)
         return len(self.members) - second, second
 

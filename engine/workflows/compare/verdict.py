@@ -55,7 +55,6 @@ def of_design(grouping: Grouping, settings: CompareSettings) -> Iterator[Reason]
 
 
 def of_registrations(registered: Sequence[SubjectRegistration]) -> Iterator[Reason]:
-    """Reasons from the registrations' own verdicts and settings."""
 
     def named(verdict: str | None) -> list[str]:
         return [each.folder.name for each in registered if each.verdict == verdict]

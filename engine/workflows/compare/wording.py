@@ -31,7 +31,6 @@ def quoted(subject: str) -> str:
 
 
 def title_of(measure: str) -> str:
-    """What the user calls a measure."""
     return "volume" if measure == JACOBIAN else measure
 
 
@@ -83,7 +82,6 @@ def cluster_text(found: GroupComparison, cluster: Cluster) -> str:
 
 
 def region_text(found: GroupComparison, region: RegionDifference) -> str:
-    """A sentence on how a region's volume differs."""
     size = percent_text(region.percent)
     return f"{region.name} is {size} in {found.groups[1]} than in {found.groups[0]}, {p_is(region.q, 'q')}."
 

@@ -60,12 +60,10 @@ class CrossValidation:
 
     @property
     def cohort(self) -> Cohort:
-        """The subjects of both folds."""
         return self.evaluations["warp"].cohort
 
     @property
     def folds(self) -> dict[str, Fold]:
-        """The fold of each subject."""
         return {trial.subject: trial.fold for trial in self.trials}
 
     def regions(self, pair: str, stage: Stage) -> dict[str, float]:

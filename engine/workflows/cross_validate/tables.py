@@ -25,7 +25,6 @@ class Listing:
 
 
 def write_tables(folder: Path, found: CrossValidation) -> None:
-    """Write `TABLE_FILES` in `folder`."""
     figures = [f"{what}_jaccard_{stage}" for what in ("regions", "whole") for stage in STAGES]
     scores = {pair: _scores(found, pair) for pair in found.settings.pairs}
     summary: list[list[Cell]] = [

@@ -150,7 +150,6 @@ def write_scores(place: Path, scores: Scores, labels: LabelMap | None) -> None:
 
 
 def read_scores(place: Path) -> Scores:
-    """The scores in a case's folder."""
     return read_model(place / _SCORES, _ScoresRecord, _VERSION).scores
 
 

@@ -29,7 +29,6 @@ class Measure:
 
     @property
     def heading(self) -> str:
-        """The title, with the unit."""
         return f"{self.title}, {self.unit}" if self.unit else self.title
 
     def text(self, value: float | None, *, signed: bool = False) -> str:
@@ -83,7 +82,6 @@ class RegionScore:
 
     @property
     def title(self) -> str:
-        """Its name, or else its number."""
         return self.name or f"Label {self.label}"
 
     @property
@@ -93,7 +91,6 @@ class RegionScore:
 
     @property
     def volume_error_percent(self) -> float | None:
-        """The size of `volume_difference_percent`."""
         return None if (percent := self.volume_difference_percent) is None else abs(percent)
 
     def value(self, measure: MeasureName) -> float | None:
@@ -163,7 +160,6 @@ class Case:
 
     @property
     def paths(self) -> list[Path]:
-        """The files of the reference and of the source."""
         return [*self.reference.by_role.values(), *self.source.by_role.values()]
 
     def fingerprint_now(self) -> str:

@@ -43,7 +43,6 @@ class LabelEach(Plan):
     atlases: tuple[Annotated[Atlas, AfterValidator(_absolute)], ...] = ()
 
     def shared_files(self) -> dict[str, Path]:
-        """The files of the atlases."""
         return {
             f"atlas{number}_{part}": path
             for number, atlas in enumerate(self.atlases, 1)

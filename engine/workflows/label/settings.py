@@ -11,8 +11,6 @@ FusionName: TypeAlias = Literal["majority", "joint"]
 
 
 class LabelSettings(WorkflowSettings):
-    """How the atlases are registered and fused."""
-
     registration: Settings = Field(description="How each atlas is registered to the scan")
     fusion: FusionName = Field(default="joint", description="How several atlases' labels become one")
     trim_csf: bool = Field(default=False, description="Take CSF out of the cortical regions")

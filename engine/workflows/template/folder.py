@@ -53,7 +53,6 @@ def subject_folder(folder: PathLike, name: str) -> Path:
 
 
 def channel_file(column: str) -> str:
-    """The file name of a channel's average."""
     return f"template_{column}.nii.gz"
 
 
@@ -63,7 +62,6 @@ def probability_file(label: int) -> str:
 
 
 def template_folder(folder: PathLike) -> ResultFolder[TemplateRecord]:
-    """`folder`, as the place of a template."""
     return ResultFolder(folder, TemplateRecord)
 
 
@@ -143,16 +141,11 @@ def check_writable(folder: Path, inputs: Iterable[Path], channels: Iterable[str]
     names, claimed = _top_names(channels, labelled, earlier), [SUBJECTS] if earlier else []
     if is_unfinished(folder):
         claimed += [WORK, *(name for name in names if (folder / WORK / _CLAIMS / name).exists())]
-    elif _holds_only_scratch(folder / WORK):
-        claimed.append(WORK)
+    elif (folder / WORK).is_dir() and all(path.name.startswith(".regviewer-") for path in (folder / WORK).iterdir()):
+        claimed.append(WORK)  # A run was killed before it could leave its mark.
     subfolders = {WORK, *(names & {SUBJECTS, PROBABILITIES})}
     files = sorted(names - subfolders)
     template_folder(folder).check_writable(files, inputs, subfolders=sorted(subfolders), claimed=claimed)
-
-
-def _holds_only_scratch(folder: Path) -> bool:
-    """As after a run that was killed before it could leave its mark."""
-    return folder.is_dir() and all(path.name.startswith(".regviewer-") for path in folder.iterdir())
 
 
 def _top_names(channels: Iterable[str], labelled: bool, earlier: TemplateRecord | None) -> set[str]:

@@ -67,7 +67,6 @@ class Plan:
 
     @property
     def last(self) -> int:
-        """The number of the last round."""
         return len(self.rounds) - 1
 
     @property
@@ -156,7 +155,8 @@ def _template_grid(summaries: Sequence[SubjectSummary], voxel_mm: float | None) 
     grids = [summary.grid.grid() for summary in summaries]
     if voxel_mm is None and all(grid.matches(grids[0]) for grid in grids):
         return grids[0]
-    spacing_mm = voxel_mm or float(f"{np.median([_edge_mm(grid) for grid in grids]):.3g}")
+    edges_mm = [np.exp(np.log(grid.spacing_mm[np.array(grid.shape) > 1]).mean()) for grid in grids]
+    spacing_mm = voxel_mm or float(f"{np.median(edges_mm):.3g}")
     reach = np.array([summary.reach for summary in summaries])
     axes, spanned = np.eye(3), np.ones(3, np.bool_)
     if grids[0].is_2d:
@@ -173,10 +173,6 @@ def _template_grid(summaries: Sequence[SubjectSummary], voxel_mm: float | None) 
     matrix[:3, 3] = mean_centre(summaries) + axes @ ((low + high) / 2 * spanned) - matrix[:3, :3] @ (shape - 1) / 2
     nx, ny, nz = np.maximum(shape, np.where(spanned, 2, 1)).astype(int)
     return Grid((nx, ny, nz), matrix, grids[0].stored_axes)
-
-
-def _edge_mm(grid: Grid) -> float:
-    return float(np.exp(np.log(grid.spacing_mm[np.array(grid.shape) > 1]).mean()))
 
 
 def mean_centre(summaries: Sequence[SubjectSummary]) -> Doubles:

@@ -369,16 +369,10 @@ def labelled(subjects: Sequence[PreparedSubject]) -> list[PreparedSubject]:
     return [each for each in subjects if LABELS in each.subject.files]
 
 
-def resampled_labels(plan: Plan, number: int, prepared: PreparedSubject) -> LabelMap:
-    """A subject's labels on the template's grid, after round `number`."""
-    return plan.checkpoint(Part.RESAMPLED, number, prepared.number).image(LABELS, LabelMap)
-
-
 def count_votes(plan: Plan, number: int, subjects: Sequence[PreparedSubject], steps: Steps) -> Votes:
-    """The votes of all labelled subjects after round `number`."""
     votes = Votes(plan.grid)
     for each in steps.track(labelled(subjects)):
-        votes.add(resampled_labels(plan, number, each))
+        votes.add(plan.checkpoint(Part.RESAMPLED, number, each.number).image(LABELS, LabelMap))
     return votes
 
 

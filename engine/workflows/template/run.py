@@ -203,7 +203,7 @@ def _write_labels(votes: Votes, table: LabelTable, folder: Path, steps: Steps) -
 def _pairs(plan: Plan, voters: Sequence[PreparedSubject], steps: Steps) -> tuple[PairOverlap, ...]:
     def load(place: int) -> LabelMap:
         steps.say("")
-        return rounds.resampled_labels(plan, plan.last, voters[place])
+        return plan.checkpoint(Part.RESAMPLED, plan.last, voters[place].number).image(LABELS, LabelMap)
 
     pairs = []
     for *places, overlap in by_pair(load, len(voters), _NEIGHBOURS):
