@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication, QInputDialog, QMenu, QScrollArea
 from engine.declarations import METRICS, MODELS, Parameter
 from engine.registration.settings import Stage
 from engine.registration.suggestion import suggest_preset
+from engine.workflows.register import with_metric
 from regviewer.api.presets import presets, shipped_presets, user_presets_folder
 from regviewer.ui.tasks.register.expert import SettingsDialog
 from regviewer.ui.tasks.register.panels import RegisterPanel
@@ -134,6 +135,14 @@ def test_a_model_is_one_click_away_with_its_own_settings_and_its_help(user):
     workspace.settings = presets()["default"].settings
     user.pick(box, "demons")
     assert workspace.settings.preprocessing.match_histograms and MODELS["demons"].help in user.text()
+
+
+def test_choosing_msq_in_the_dialog_turns_histogram_matching_on_as_elsewhere(user):
+    dialog = expert(user)
+    user.pick(dialog.pages[-1].terms.rows[0].widgets["metric"], "msq")
+    dialog.accept()
+    assert user.model.workspace.settings == with_metric(presets()["default"].settings, "msq")
+    assert user.model.workspace.settings.preprocessing.match_histograms
 
 
 def test_the_dialog_shows_only_what_applies(user):

@@ -37,7 +37,7 @@ def read_start(
     if is_lone_warp and first.with_name(first.name.removesuffix(warp_name) + affine_name).is_file():
         raise InputError(
             f"{first} is only a part of a registration: its affine lies beside it. "
-            "Give both files, the folder, or the prefix that the files' names share."
+            "Start from the whole, as by its folder or by the prefix that its files' names share."
         )
     folder = first.parent if first.name in ANTS_NAMES else first
     if folder.is_dir() and kind_of(folder) == "register":

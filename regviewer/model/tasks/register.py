@@ -138,7 +138,7 @@ class RegisterModel(TaskModel):
 
         def work(fixed: Volume, moving: Volume) -> Suggestion | None:
             try:
-                return suggest_preset(fixed, moving)
+                return suggest_preset(fixed, moving, self.workspace.settings.profile)
             except InputError:  # The run will say what is wrong with such scans.
                 return None
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 from pydantic import BaseModel
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -21,6 +22,7 @@ from engine.declarations import MODELS
 from engine.errors import InputError
 from engine.registration.settings import Level, Preprocessing, Regulariser, Settings, Stage, Term
 from engine.registration.settings_file import settings_from
+from engine.workflows.register import histogram_matching
 from regviewer.api.methods import SMOOTHING_FIELDS, applies
 from regviewer.model.workspace import Workspace
 from regviewer.ui.tasks.register.editors import Editors
@@ -126,6 +128,8 @@ class StagePage(QWidget):
 class RowsTable(QWidget):
     """The terms or the levels of a stage, one to a row. A column shows while it bears on some row."""
 
+    metric_chosen = Signal(str)
+
     def __init__(self, title: str, note: str, model: type[BaseModel], rows: Sequence[Mapping[str, Any]]) -> None:
         super().__init__()
         self.rows: list[Editors] = []
@@ -163,8 +167,9 @@ class RowsTable(QWidget):
             cell = QWidget()  # The table would show again a hidden widget of its own.
             cell.setLayout(row(widget))
             self._table.setCellWidget(len(self.rows), place, cell)
-        if editors.chooser:
-            editors.chooser.currentIndexChanged.connect(self._refresh)
+        if box := editors.chooser:
+            box.currentIndexChanged.connect(self._refresh)
+            box.activated.connect(lambda: self.metric_chosen.emit(box.currentData()))
         self.rows.append(editors)
         self._removers.append(remove)
         self._refresh()
@@ -198,6 +203,7 @@ class SettingsDialog(QDialog):
         values = workspace.settings.model_dump()
         self._general = Editors(Settings, values)
         self.preprocessing = Editors(Preprocessing, values["preprocessing"])
+        self._matching = cast(QCheckBox, self.preprocessing.widgets["match_histograms"])
         self.tabs = QTabWidget(movable=True)
         self.add_stage = QPushButton("Duplicate stage", autoDefault=False)
         self.add_stage.setToolTip("Add a copy of this stage after it. Then choose any model for the copy")
@@ -240,6 +246,7 @@ class SettingsDialog(QDialog):
         page = StagePage(values)
         page.model.currentIndexChanged.connect(self._refresh)
         page.model.activated.connect(lambda: self._take_model(page, values["model"]))
+        page.terms.metric_chosen.connect(self._take_metric)
         self.tabs.setCurrentIndex(self.tabs.insertTab(index, page, ""))
         self._refresh()
 
@@ -248,13 +255,17 @@ class SettingsDialog(QDialog):
         model, index = page.model.currentData(), self.tabs.indexOf(page)
         if model == before:
             return
-        matching = self.preprocessing.widgets["match_histograms"]
-        if isinstance(matching, QCheckBox) and (MODELS[model].match_histograms or MODELS[before].match_histograms):
-            matching.setChecked(any(MODELS[each.model.currentData()].match_histograms for each in self.pages))
+        if MODELS[model].match_histograms or MODELS[before].match_histograms:
+            self._matching.setChecked(any(MODELS[each.model.currentData()].match_histograms for each in self.pages))
         self.tabs.removeTab(index)
         page.deleteLater()
         self._insert(index, Stage.of(model).model_dump())
         self.pages[index].model.setFocus()
+
+    def _take_metric(self, metric: str) -> None:
+        scans = (scan.image for scan in (self._workspace.scene.fixed, self._workspace.scene.moving) if scan)
+        if (matching := histogram_matching([metric], *scans)) is not None:
+            self._matching.setChecked(matching)
 
     def _duplicate(self) -> None:
         index = self.tabs.currentIndex()
