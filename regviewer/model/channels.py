@@ -59,7 +59,6 @@ class ChannelRow:
         return cls(1 + max((row.number for row in others), default=MAIN_CHANNEL), kind, term)
 
     def member(self, side: Side) -> Member | None:
-        """That side's file, or None."""
         return self.fixed if side == "fixed" else self.moving
 
     @property
@@ -69,7 +68,6 @@ class ChannelRow:
 
     @property
     def has_tensors(self) -> bool:
-        """Whether either file holds diffusion tensors."""
         return any(isinstance(data, TensorVolume) for data in self.data)
 
     @property

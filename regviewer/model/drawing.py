@@ -17,7 +17,17 @@ from engine.image import Grid, LabelMap, Volume
 from engine.io.stored import NO_ORIENTATION
 from engine.kernels.points import lattice_points
 from engine.transforms import Affine, Interpolation, Transform, Warp, resample
-from regviewer.model.colours import COLOUR_MAPS, GREYS, Colour, clamped, grey, ramp, shade_pixels
+from regviewer.model.colours import (
+    COLOUR_MAPS,
+    GREYS,
+    Colour,
+    clamped,
+    grey,
+    ramp,
+    ramp_entries,
+    ramp_table,
+    shade_pixels,
+)
 from regviewer.model.layers import ScanLayer
 from regviewer.model.observable import Observable
 from regviewer.model.planes import Plane, Point
@@ -61,6 +71,11 @@ class Picture:
         shade_pixels(
             self.rgb, table, np.ascontiguousarray(entries, np.int32), np.ascontiguousarray(opacity, np.float32)
         )
+
+    def colour_code(self, stops: tuple[Colour, ...], places: Floats, opacity: Floats) -> None:
+        """`shade` with the colours at `places`, from 0 to 1, along a legend's `stops`."""
+        self.is_colour_coded = True
+        self.shade(ramp_table(stops), ramp_entries(places), opacity)
 
     def to_bytes(self) -> NDArray[np.uint8]:
         """The pixels from 0 to 255, of shape (rows, columns, 3), bottom row first."""
@@ -187,6 +202,7 @@ class Display(Observable):
     tip: ClassVar[str]
     shortcut: ClassVar[str] = ""
     options: ClassVar[tuple[Option, ...]] = ()
+    constant_legend: ClassVar[Legend | None] = None
 
     def available(self, scene: Scene) -> bool:
         """Whether the scene holds what it needs."""
@@ -198,7 +214,7 @@ class Display(Observable):
 
     def legend(self, scene: Scene) -> Legend | None:
         """What its colours and lines mean, if that needs saying."""
-        return None
+        return self.constant_legend
 
 
 class Comparison(Display, ABC):

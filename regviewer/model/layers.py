@@ -113,7 +113,6 @@ def scan_layer(data: Volume | TensorVolume) -> ScanLayer:
 
 
 def label_layer(labels: LabelMap) -> Layer[LabelMap]:
-    """A layer of this label map or mask."""
     return Layer(labels, Style())
 
 

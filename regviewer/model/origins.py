@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic import TypeAdapter
+
 from engine.image import LabelMap, Source, TensorVolume, Volume, VolumeChoice
 from engine.image.tensors import TensorLayout
 from engine.io.stored import Form
@@ -52,8 +54,6 @@ class Origin:
     @classmethod
     def from_text(cls, text: str) -> "Origin":
         """What is not one of our objects is a path."""
-        from pydantic import TypeAdapter
-
         try:
             content = json.loads(text) if text.startswith("{") else {"path": text}
             return replace(TypeAdapter(cls).validate_python(content | {"path": ""}), path=Path(content["path"]))

@@ -81,7 +81,6 @@ def _with_chosen_form(image: Image, origin: Origin) -> Image:
 
 
 def is_project(path: Path) -> bool:
-    """Whether the name is that of a project."""
     return path.suffix.lower() == ".regviewer"
 
 

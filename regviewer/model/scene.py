@@ -251,7 +251,6 @@ class Scene:
         )
 
     def row(self, number: int) -> ChannelRow | None:
-        """The further channel with this number, or None."""
         return next((row for row in self.channels if row.number == number), None)
 
     def channel_name(self, number: int) -> str:

@@ -215,10 +215,7 @@ def _planes(grid: Grid, shown: SubjectLayers, convention: Convention) -> list[Pl
     middle = anatomy_centre(shown.first.anatomy) if shown.framing_mask is shown.first.anatomy else box.centre
     facings = [facing(grid, name, convention) for name in get_args(Orientation)]
     facings = [each for each in facings if not grid.is_2d or grid.shape[each.voxel_axis] == 1]
-    outlines, through = (
-        [field_of_view(box, each) for each in facings],
-        beside_the_midline(box, middle),
-    )
+    outlines, through = [field_of_view(box, each) for each in facings], beside_the_midline(box, middle)
     pixel_mm = _ROOM * max(float(np.ptp(outline, axis=0).max()) for outline in outlines) / _PIXELS
     corners = [outline.mean(axis=0) - pixel_mm * (_PIXELS - 1) / 2 for outline in outlines]
     return [

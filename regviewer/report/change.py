@@ -19,27 +19,9 @@ from regviewer.model.tasks.change_displays import MaskOutline
 from regviewer.model.tasks.displays import Growth
 from regviewer.report.document import Headlines, Panel, Plots, Report, ReportOptions, Row, Section, Table, Text
 from regviewer.report.fonts import plot_labels
-from regviewer.report.inputs import (
-    anonymised,
-    assembled,
-    inputs_section,
-    places_section,
-    side_warnings,
-    subject_of,
-    without_findings,
-)
+from regviewer.report.inputs import anonymised, assembled, inputs_section, places_section, side_warnings, subject_of
 from regviewer.report.methods import BOUNDARY_SHIFT, LCC_DEMONS, Citations
-from regviewer.report.pictures import (
-    REGIONS,
-    Painter,
-    Plot,
-    box_around,
-    shown,
-    slice_series,
-    three_planes,
-    windowed,
-    with_labels,
-)
+from regviewer.report.pictures import REGIONS, Painter, Plot, box_around, shown, slice_series, three_planes, windowed
 from regviewer.report.text import decimal, printable
 
 # On a finer scale, the noise of single voxels would pass for change.
@@ -100,11 +82,12 @@ def compose(change: Change, options: ReportOptions) -> Report:
     return assembled(
         "Brain change report",
         options,
-        without_findings(assessment, "%"),
+        assessment,
         remarks=side_warnings(baseline),
         sections=sections,
         methods=partial(_methods, change, failed),
         subject=subject_of(first, anonymous),
+        finding="%",
     )
 
 
@@ -122,31 +105,21 @@ def _dates(change: Change, anonymous: bool) -> str:
     return " · ".join(f"visit {number}: {visit.date or 'unknown'}" for number, visit in enumerate(change.visits, 1))
 
 
-def _compared(change: Change, baseline: ScanLayer, number: int) -> dict[str, Painter]:
-    later = windowed(change.intervals[number - 2].aligned, change.mask)
-    return {
-        "Visit 1": shown(baseline),
-        f"Visit {number}, aligned": shown(later),
-        "Both": lambda plane: draw(Scene(baseline, later), plane, MagentaGreen()),
-    }
-
-
-def _both(number: int) -> Legend:
-    words = f"Visit 1 in magenta and visit {number}, moved rigidly, in green; grey where they agree."
-    return Legend("Both", words)
-
-
 def _side_by_side(change: Change, baseline: ScanLayer, options: ReportOptions, failed: bool) -> Iterator[Section]:
     """Each visit that failed, or else the last, beside the first."""
     numbers = [number for number, each in enumerate(change.intervals, 2) if each.assessment.verdict == "failed"]
     for number in numbers or [len(change.visits)]:
-        columns, legends = _compared(change, baseline, number), [_both(number)]
+        later = windowed(change.intervals[number - 2].aligned, change.mask)
+        both: Painter = partial(draw, Scene(baseline, later), comparison=MagentaGreen())
+        columns = {"Visit 1": shown(baseline), f"Visit {number}, aligned": shown(later), "Both": both}
+        words = f"Visit 1 in magenta and visit {number}, moved rigidly, in green; grey where they agree."
+        legends = [Legend("Both", words)]
         if not failed:
             mask = MaskOutline(image=change.mask)
             columns[mask.title] = shown(baseline, mask)
-            legends.append(mask.legend(Scene(baseline)))
+            legends.append(mask.constant_legend)
         if not failed and change.labels is not None:
-            columns["Regions"] = with_labels(baseline, change.labels)
+            columns["Regions"] = shown(baseline, labels=change.labels)
             legends.append(REGIONS)
         grid, box = baseline.image.grid, box_around(change.mask, baseline)
         gallery = three_planes(columns, grid, box, legends, options.convention, options.through)

@@ -19,7 +19,7 @@ from regviewer.model.tasks.compare_displays import ChosenCluster, ComparisonLaye
 from regviewer.model.wording import position_text
 from regviewer.report.document import Facts, Headlines, Panel, Part, Plots, Report, ReportOptions, Section, Table, Text
 from regviewer.report.fonts import plot_labels
-from regviewer.report.inputs import anonymised, assembled, path_text, without_findings
+from regviewer.report.inputs import anonymised, assembled, path_text
 from regviewer.report.methods import MULTIVARIATE, Citations, stages_text
 from regviewer.report.pictures import Plot, box_around, shown, slice_series, three_planes
 from regviewer.report.text import decimal, printable
@@ -45,7 +45,7 @@ def compose(found: GroupComparison, options: ReportOptions) -> Report:
     )
     everyone = [*(member.name for member in found.members), *found.left_out]
     aliases = {name: f"No. {number}" for number, name in enumerate(everyone, 1)} if anonymous else {}
-    assessment = without_findings(found.assessment, "Overall")
+    assessment = found.assessment
     if anonymous:
         assessment = anonymised(assessment, files_behind(found), {wording.quoted(a): b for a, b in aliases.items()})
     sections = (Section("Result", (Text(_WITHHELD, "alarm"),)),) if found.failed else _findings(found, options)
@@ -57,6 +57,7 @@ def compose(found: GroupComparison, options: ReportOptions) -> Report:
         sections=(*sections, Section("Subjects", _subjects(found, aliases))),
         methods=partial(_methods, found),
         subject=wording.against(found),
+        finding="Overall",
     )
 
 
@@ -85,10 +86,9 @@ def _findings(found: GroupComparison, options: ReportOptions) -> Iterator[Sectio
         parts = Text(printable(wording.cluster_text(found, cluster))), in_a_row
         caption = "Each dot is a subject's mean in the cluster, before allowing for covariates."
         yield Section(f"Cluster {cluster.number}", (*parts, Plots(plots, caption)))
-    overlays = Uncorrected(compared=compared), Searched(compared=compared)
-    series = slice_series(
-        shown(template, *overlays), grid, box, [o.legend(scene) for o in overlays], options.convention
-    )
+    whole, searched = Uncorrected(compared=compared), Searched(compared=compared)
+    legends = whole.legend(scene), searched.constant_legend
+    series = slice_series(shown(template, whole, searched), grid, box, legends, options.convention)
     yield Section("The whole map", (series,))
     if found.regions:
         yield Section("Regional volumes", (Text(wording.volumes_text(found)), _regions(found)))

@@ -21,8 +21,8 @@ from engine.workflows.evaluate.statistics import (
 from engine.workflows.evaluate.verdict import judge
 from regviewer import __version__
 from regviewer.api.presets import shipped_presets
-from regviewer.model.drawing import Overlay, draw
-from regviewer.model.layers import anatomy_box, label_layer
+from regviewer.model.drawing import Overlay
+from regviewer.model.layers import anatomy_box
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.evaluate_displays import (
     CaseLayers,
@@ -38,7 +38,7 @@ from regviewer.report.document import Panel, Part, Plots, Report, ReportOptions,
 from regviewer.report.fonts import plot_labels
 from regviewer.report.inputs import anonymised, assembled, side_warnings
 from regviewer.report.methods import SYN, Citations, stage_text
-from regviewer.report.pictures import GreyScan, Plot, three_planes
+from regviewer.report.pictures import Plot, shown, three_planes
 from regviewer.report.text import printable, shortened
 
 # With so few, the middle of the box may hold none of them.
@@ -61,27 +61,27 @@ def input_files(evaluation: Evaluation) -> list[Path]:
 
 def compose(evaluation: Evaluation, options: ReportOptions) -> Report:
     """The report. After a failed verdict it gives no score."""
-    shown = _renamed(evaluation) if options.anonymous else evaluation
-    evaluated = EvaluationSummary.of(shown)
+    evaluation = _renamed(evaluation) if options.anonymous else evaluation
+    evaluated = EvaluationSummary.of(evaluation)
     sections = [Section("Scores", (Text(_WITHHELD, "alarm"),)), *_pictures(evaluated.worst, options)]
-    if shown.assessment.verdict != "failed":
-        is_cohort = len(shown.subjects) > 1
+    if evaluation.assessment.verdict != "failed":
+        is_cohort = len(evaluation.subjects) > 1
         sections[:1] = [
-            Section("Scores", (*_summary_tables(shown), *(_box_plots(shown) if is_cohort else ()))),
+            Section("Scores", (*_summary_tables(evaluation), *(_box_plots(evaluation) if is_cohort else ()))),
             Section("Paired tests", tuple(_paired_parts(evaluated))),
             Section("Volumes", tuple(_volume_plots(evaluated))),
         ]
         sections += [
-            Section("Subjects", tuple(_subject_tables(shown)) if is_cohort else ()),
+            Section("Subjects", tuple(_subject_tables(evaluation)) if is_cohort else ()),
             Section("Regions", tuple(_region_tables(evaluated))),
         ]
     return assembled(
         "Evaluation report",
         options,
-        shown.assessment,
+        evaluation.assessment,
         remarks=(Text("The verdict is on the evaluation, not on how well the methods did.", "muted"),),
         sections=sections,
-        methods=partial(_methods, shown),
+        methods=partial(_methods, evaluation),
         subject="" if options.anonymous else printable(evaluation.folder.name),
     )
 
@@ -114,7 +114,6 @@ def _pictures(worst: CaseLayers, options: ReportOptions) -> Iterator[Section]:
         why = "Its files have moved or changed." if options.anonymous else printable(worst.fault)
         yield Section("The lowest score", (Text(why, "muted"),))
         return
-    scene = Scene(worst.scan, fixed_labels=label_layer(worst.reference) if worst.reference else None)
     overlays: list[Overlay] = [
         Reference(fill=0.25),
         FoundLabels(labels=worst.found, fill=0.25),
@@ -126,8 +125,8 @@ def _pictures(worst: CaseLayers, options: ReportOptions) -> Iterator[Section]:
         overlays, through = [LandmarkErrors(pairs=(farthest,))], farthest.reference
     elif len(wanted := [each for each in worst.scores.regions if each.reference_ml]) <= _FEW_REGIONS:
         through = min(wanted, key=lambda each: each.dice).point
-    columns = {each.title: partial(draw, scene, comparison=GreyScan("fixed"), overlays=[each]) for each in overlays}
-    legends = list(filter(None, [overlays[-1].legend(scene)]))
+    columns = {each.title: shown(worst.scan, each, labels=worst.reference) for each in overlays}
+    legends = list(filter(None, [overlays[-1].legend(Scene(worst.scan))]))
     box = anatomy_box((worst.framed if through is None else worst.scan).anatomy)
     gallery = three_planes(columns, worst.scan.image.grid, box, legends, options.convention, through)
     yield Section("The lowest score", (Text(printable(worst.heading)), *side_warnings(worst.scan), gallery))

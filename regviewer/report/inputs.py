@@ -9,6 +9,7 @@ from pathlib import Path
 from engine.image import Grid, LabelMap, PointSet, Volume
 from engine.quality.verdict import Assessment, Place
 from engine.registration.channels import Data
+from engine.wording import counted
 from regviewer import __version__
 from regviewer.model.drawing import unoriented_scans
 from regviewer.model.layers import ScanLayer
@@ -33,8 +34,15 @@ def assembled(
     *,
     remarks: Iterable[Text] = (),
     subject: str = "",
+    finding: str = "",
 ) -> Report:
-    """A report that is written now. `methods` gives its sentences. A section without parts is left out."""
+    """A report that is written now. `methods` gives its sentences. A section without parts is left out.
+
+    After a failure, so is any lesser reason that holds the text `finding`, such as a unit: it would be read as one.
+    """
+    if finding and assessment.verdict == "failed":
+        reasons = (each for each in assessment.reasons if each.verdict == "failed" or finding not in each.text)
+        assessment = replace(assessment, reasons=tuple(reasons))
     written, cite = None if options.anonymous else datetime.now().astimezone(), Citations()
     paragraph, kept = printable(" ".join(methods(cite))), tuple(each for each in sections if each.parts)
     references, line = tuple(cite.references), byline("Written", written)
@@ -89,12 +97,6 @@ def numbered(names: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
     return titles, {name: title for name, title in titles.items() if len(name) > (2 if name.isdigit() else 1)}
 
 
-def without_findings(assessment: Assessment, unit: str) -> Assessment:
-    """After a failure, less the lesser reasons that quote a figure in this unit, which would be read as a finding."""
-    kept = (each for each in assessment.reasons if each.verdict == "failed" or unit not in each.text)
-    return replace(assessment, reasons=tuple(kept)) if assessment.verdict == "failed" else assessment
-
-
 def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
     """On paper, nothing else would tell that the letters are a guess."""
     if any(unoriented_scans(Scene(scan), GreyScan("fixed")) for scan in scans):
@@ -106,10 +108,7 @@ def side_warnings(*scans: ScanLayer) -> Iterator[Text]:
 
 
 def _described(image: Data, anonymous: bool) -> str:
-    if isinstance(image, PointSet):
-        size = f"{len(image)} point{'s' if len(image) > 1 else ''}"
-    else:
-        size = grid_text(image.grid)
+    size = counted(len(image), "point") if isinstance(image, PointSet) else grid_text(image.grid)
     if image.source is not None and (volume := image.source.volume) is not None:
         size += " · the mean of its volumes" if volume == "mean" else f" · volume {volume}, counted from 0"
     if anonymous or image.source is None:

@@ -19,17 +19,9 @@ from regviewer.model.layers import ScanLayer
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.label import Agreement, BrainMask, Tissues
 from regviewer.report.document import Headlines, Report, ReportOptions, Row, Section, Table, Text
-from regviewer.report.inputs import (
-    anonymised,
-    assembled,
-    inputs_section,
-    places_section,
-    side_warnings,
-    subject_of,
-    without_findings,
-)
+from regviewer.report.inputs import anonymised, assembled, inputs_section, places_section, side_warnings, subject_of
 from regviewer.report.methods import AAL, JOINT_FUSION, SYN, Citations, final_models_text, stages_text
-from regviewer.report.pictures import REGIONS, box_around, shown, slice_series, three_planes, windowed, with_labels
+from regviewer.report.pictures import REGIONS, box_around, shown, slice_series, three_planes, windowed
 from regviewer.report.text import decimal, printable
 
 _NO_NORMS = (
@@ -67,7 +59,7 @@ def compose(labelling: Labelling, options: ReportOptions) -> Report:
     return assembled(
         "Brain volumes report",
         options,
-        without_findings(assessment, "mL"),
+        assessment,
         remarks=side_warnings(scan),
         sections=(
             Section(
@@ -82,6 +74,7 @@ def compose(labelling: Labelling, options: ReportOptions) -> Report:
         ),
         methods=partial(_methods, labelling),
         subject=subject_of(labelling.scan, anonymous),
+        finding="mL",
     )
 
 
@@ -108,12 +101,12 @@ def _headlines(labelling: Labelling) -> Headlines:
 
 def _pictures(labelling: Labelling, scan: ScanLayer, options: ReportOptions) -> Iterator[Section]:
     grid, box = labelling.scan.grid, box_around(labelling.brain_mask, scan)
-    regions, columns, legends = with_labels(scan, labelling.labels), {"Scan": shown(scan)}, []
+    regions, columns, legends = shown(scan, labels=labelling.labels), {"Scan": shown(scan)}, []
     mask = BrainMask(image=Volume(labelling.brain_mask.data.astype(np.float32), grid))
     for overlay in (mask, Tissues(maps=labelling.tissues), Agreement(image=labelling.agreement)):
         if overlay.available(Scene(scan)):
             columns[overlay.title] = shown(scan, overlay)
-            legend = overlay.legend(Scene(scan))
+            legend = overlay.constant_legend
             legends.append(replace(legend, stops=()) if isinstance(overlay, Tissues) else legend)
     if labelling.regions:
         columns["Regions"] = regions

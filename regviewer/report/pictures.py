@@ -191,19 +191,13 @@ def box_around(mask: Volume | LabelMap, scan: ScanLayer) -> Grid:
     return Grid((nx, ny, nz), world_from_ijk)
 
 
-def with_labels(scan: ScanLayer, labels: LabelMap) -> Painter:
-    """A painter of the scan with these labels, which lie in its world, over it."""
-    return partial(
-        draw,
-        Scene(scan, fixed_labels=label_layer(labels)),
-        comparison=GreyScan("fixed"),
-        overlays=[FixedLabels(fill=0.25)],
-    )
+def shown(scan: ScanLayer, *overlays: Overlay, labels: LabelMap | None = None) -> Painter:
+    """A painter of the scan with the window's own overlays, so that a colour means the same on paper.
 
-
-def shown(scan: ScanLayer, *overlays: Overlay) -> Painter:
-    """A painter of the scan with the window's own overlays, so that a colour means the same on paper."""
-    return partial(draw, Scene(scan), comparison=GreyScan("fixed"), overlays=overlays)
+    `labels` lie in its world, and are drawn as regions if there is no overlay.
+    """
+    scene = Scene(scan, fixed_labels=label_layer(labels) if labels else None)
+    return partial(draw, scene, comparison=GreyScan("fixed"), overlays=overlays or [FixedLabels(fill=0.25)])
 
 
 class Plot:

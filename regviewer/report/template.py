@@ -14,7 +14,6 @@ from engine.workflows.template.result import PairOverlap, Round, Template
 from engine.workflows.template.settings import TemplateSettings
 from regviewer import __version__
 from regviewer.model.layers import scan_layer
-from regviewer.model.scene import Scene
 from regviewer.model.tasks.template_displays import (
     CURVES,
     Curve,
@@ -33,16 +32,7 @@ from regviewer.report.document import Facts, Headlines, Panel, Plots, Report, Re
 from regviewer.report.fonts import plot_labels
 from regviewer.report.inputs import anonymised, assembled, grid_text, numbered, path_text, places_section
 from regviewer.report.methods import ANTS, TEMPLATES, Citations, final_models_text, final_stages
-from regviewer.report.pictures import (
-    REGIONS,
-    Plot,
-    box_around,
-    shown,
-    slice_series,
-    three_planes,
-    windowed,
-    with_labels,
-)
+from regviewer.report.pictures import REGIONS, Plot, box_around, shown, slice_series, three_planes, windowed
 from regviewer.report.text import decimal, printable
 
 _MOST_SUBJECTS = 120
@@ -97,9 +87,9 @@ def _pictures(template: Template, options: ReportOptions) -> Iterator[Section]:
     for overlay in (Spread(image=relative_sd(template)), LabelOverlap(image=labelled_overlap(template))):
         if overlay.image is not None:
             columns[overlay.title] = shown(scan, overlay)
-            legends.append(overlay.legend(Scene(scan)))
+            legends.append(overlay.constant_legend)
     if template.labels is not None:
-        columns["Regions"] = with_labels(scan, template.labels)
+        columns["Regions"] = shown(scan, labels=template.labels)
         legends.append(REGIONS)
     yield Section("Slices", (three_planes(columns, grid, box, legends, options.convention, options.through),))
     if not grid.is_2d:

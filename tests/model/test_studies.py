@@ -10,6 +10,7 @@ from engine.errors import InputError
 from engine.image import LabelMap, Metadata, Source, Volume
 from engine.io import write_image
 from engine.registration.settings_file import settings_from
+from engine.workflows.registry import WORKFLOWS
 from regviewer.api.batch import RegisterEach
 from regviewer.api.evaluate import evaluate
 from regviewer.api.presets import preset
@@ -147,3 +148,20 @@ def test_groups_swap_and_a_templates_mask_leaves_with_it(tmp_path):
     study.update(mask=tmp_path / "mask.nii", labels=tmp_path / "labels.nii")
     study.choose_template(tmp_path / "other.nii")
     assert study.mask is study.labels is None
+
+
+def test_rulers_clear_when_another_scan_comes_on_show():
+    study, ends = ChangeStudy(Jobs()), (((0.0, 0.0, 0.0), (10.0, 0.0, 0.0)),)
+    for scale in (1, 2):
+        study.add_visit(scan_layer(Volume(scale * BALL.data, GRID)))
+    study.rulers.ends = ends
+    study.select(1)  # It is on show already.
+    assert study.rulers.ends == ends
+    study.select(0)
+    assert study.rulers.ends == ()
+
+
+def test_a_batch_offers_the_workflows_that_the_registry_gives_a_plan():
+    offered = BatchStudy(Jobs()).workflows
+    assert list(offered) == ["register", "label", "change"]
+    assert offered == {name: each.summary for name, each in WORKFLOWS.items() if each.batch_plan}

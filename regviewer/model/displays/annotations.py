@@ -87,8 +87,6 @@ class MovingLabels(_Labels):
 
 @dataclass(eq=False)
 class FixedLabels(_Labels):
-    """The fixed scan's labels."""
-
     name, title, shortcut = "fixed_labels", "Fixed labels", "Shift+L"
     tip = "The fixed scan's own labels"
     role = "fixed_labels"
@@ -143,16 +141,12 @@ class Masks(Overlay):
 
 @dataclass(eq=False)
 class FixedMasks(Masks):
-    """The fixed scan's masks."""
-
     name, title, scan = "fixed_masks", "Fixed masks", "fixed"
     tip = "What a run is to focus on, and to ignore, in the fixed scan"
 
 
 @dataclass(eq=False)
 class MovingMasks(Masks):
-    """The moving scan's masks."""
-
     name, title, scan = "moving_masks", "Moving masks", "moving"
     tip = "What a run is to focus on, and to ignore, in the moving scan"
 
@@ -163,6 +157,7 @@ class LandmarkPairs(Overlay):
 
     name, title = "landmarks", "Landmarks"
     tip = "Numbered pairs of points that mark the same anatomy in both scans"
+    constant_legend = Legend(title, "Yellow ring: on the fixed scan. Pink cross: on the moving scan.")
 
     visible: bool = True
 
@@ -188,9 +183,6 @@ class LandmarkPairs(Overlay):
                 # The two numbers of a well-matched pair must not lie on each other.
                 corner = radius_mm * np.array((0.9, 0.5) if role == "fixed" else (0.9, -3.2))
                 picture.texts.append(Note(flat + corner, str(index + 1), MARKERS[role]))
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(self.title, "Yellow ring: on the fixed scan. Pink cross: on the moving scan.")
 
 
 def _paint_stroke(stroke: Stroke, picture: Picture, scene: Scene) -> None:

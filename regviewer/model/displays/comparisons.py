@@ -27,8 +27,6 @@ class _Single(Comparison):
 
 
 class FixedScan(_Single):
-    """The fixed scan alone."""
-
     name, title, shortcut = "fixed", "Fixed", "1"
     tip = "The scan that stays where it is"
     scans = ("fixed",)
@@ -215,11 +213,14 @@ class Spyglass(_Reveal):
     name, title, shortcut = "spyglass", "Spyglass", "7"
     tip = "The moving scan in a circle that follows the mouse"
     options = (Option("size", "Size", (0.02, 0.27), "The size of the circle"),)
+    constant_legend = Legend(
+        "Spyglass: moving in the circle",
+        "The circle follows the mouse. An edge that steps across its rim is misaligned.",
+    )
 
     size: float = 0.12
 
     def radius_mm(self, scene: Scene) -> float:
-        """The circle's radius."""
         assert scene.grid
         return float(scene.grid.extent_mm.max() * self.size)
 
@@ -232,12 +233,6 @@ class Spyglass(_Reveal):
         rim = self.point_mm(section) + self.radius_mm(section.scene) * np.column_stack([np.cos(angles), np.sin(angles)])
         picture.lines.append(Lines(rim[np.newaxis], _BORDER, 0.8))
 
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Spyglass: moving in the circle",
-            "The circle follows the mouse. An edge that steps across its rim is misaligned.",
-        )
-
 
 @dataclass(eq=False)
 class Flicker(Comparison):
@@ -249,6 +244,7 @@ class Flicker(Comparison):
     name, title, shortcut = "flicker", "Flicker", "8"
     tip = "Each scan in turn: whatever jumps is misaligned"
     options = (Option("rate", "Speed", (1, 5), "How often the scans change places"),)
+    constant_legend = Legend("Flicker: each scan in turn", "Whatever jumps is misaligned.")
 
     rate: float = 2.0
 
@@ -267,27 +263,22 @@ class Flicker(Comparison):
         assert layer
         return f"Flicker ({scene.alignment}), now {self.showing}: {layer.name}"
 
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Flicker: each scan in turn", "Whatever jumps is misaligned.")
-
 
 class MagentaGreen(Comparison):
     """Each scan in its own colour, which add up to grey."""
 
     name, title, shortcut = "magenta_green", "Magenta-green", "9"
     tip = "Fixed in magenta and moving in green: grey where they agree"
+    constant_legend = Legend(
+        "Which scan is brighter",
+        "Each through its own window. Coloured fringes along an edge mark misalignment.",
+        ((1, 0, 1), (0.7, 0.7, 0.7), (0, 1, 0)),
+        ("fixed", "equal", "moving"),
+    )
 
     def compose(self, section: Section) -> Floats:
         fixed = section.brightness("fixed")
         return np.stack([fixed, section.brightness("moving"), fixed], axis=-1)
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Which scan is brighter",
-            "Each through its own window. Coloured fringes along an edge mark misalignment.",
-            ((1, 0, 1), (0.7, 0.7, 0.7), (0, 1, 0)),
-            ("fixed", "equal", "moving"),
-        )
 
 
 def edge_strength(brightness: Floats, covered: Bools, width: int) -> Floats:

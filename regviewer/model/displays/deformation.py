@@ -10,15 +10,7 @@ import numpy as np
 
 from engine.arrays import Doubles, Floats
 from engine.transforms import Transform, Warp
-from regviewer.model.colours import (
-    BLUE_TO_ORANGE,
-    BLUE_TO_YELLOW,
-    PALE_TO_RED,
-    Colour,
-    clamped,
-    ramp_entries,
-    ramp_table,
-)
+from regviewer.model.colours import BLUE_TO_ORANGE, BLUE_TO_YELLOW, PALE_TO_RED, Colour, clamped
 from regviewer.model.drawing import Legend, Lines, Option, Overlay, Picture, Section
 from regviewer.model.planes import Plane
 from regviewer.model.scene import Scene
@@ -100,8 +92,7 @@ class Jacobian(Overlay):
         shares = np.log(np.maximum(ratios, np.float32(1e-6))) * np.float32(1 / math.log(self.limit))
         # Clear where nothing changes, so that the anatomy stays readable.
         strength = clamped(np.abs(shares) * 3) * section.anatomy * np.float32(self.opacity)
-        picture.is_colour_coded = True
-        picture.shade(ramp_table(BLUE_TO_ORANGE), ramp_entries((shares + 1) * np.float32(0.5)), strength)
+        picture.colour_code(BLUE_TO_ORANGE, (shares + 1) * np.float32(0.5), strength)
         _paint_folds(section, picture)
 
     def reading(self, section: Section) -> str:
@@ -180,8 +171,7 @@ class _Distance(Overlay):
     def paint(self, section: Section, picture: Picture) -> None:
         shares = self.lengths_mm(section) / np.float32(self.limit_mm(section.scene))
         strength = clamped(shares * 5) * section.anatomy * np.float32(self.opacity)
-        picture.is_colour_coded = True
-        picture.shade(ramp_table(self.stops), ramp_entries(shares), strength)
+        picture.colour_code(self.stops, shares, strength)
 
     def scale(self, scene: Scene, title: str, text: str) -> Legend:
         limit = self.limit_mm(scene)

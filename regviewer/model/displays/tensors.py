@@ -44,10 +44,8 @@ def _lattice(section: Section, role: ScanRole, most: int) -> Section:
     scene, plane = section.scene, section.plane
     tensors = _tensors_of(scene, "fixed") or _tensors_of(scene, role)
     assert tensors and scene.grid
-    bounds, voxel_mm = (
-        np.clip(plane.bounds_mm, *field_of_view(scene.grid, plane.facing)),
-        tensors.grid.finest_spacing_mm,
-    )
+    bounds = np.clip(plane.bounds_mm, *field_of_view(scene.grid, plane.facing))
+    voxel_mm = tensors.grid.finest_spacing_mm
     spacing = voxel_mm * max(1, math.ceil(np.sqrt(np.ptp(bounds, axis=0).prod()) / most / voxel_mm))
     origin = plane.facing.flatten(scene.grid.world_from_ijk[:3, 3])
     first, last = np.floor((bounds[0] - origin) / spacing), np.ceil((bounds[1] - origin) / spacing)

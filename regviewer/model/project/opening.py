@@ -174,10 +174,8 @@ class _Reader:
             for place, run in enumerate(manifest.runs)
             if self.lost.keys().isdisjoint(run.channel_images)
         }
-        start, shown = (
-            self._guidance(manifest.start),
-            runs.get(-1 if manifest.shown_run is None else manifest.shown_run),
-        )
+        start = self._guidance(manifest.start)
+        shown = runs.get(-1 if manifest.shown_run is None else manifest.shown_run)
         scene = replace(scene, result=shown, start=start.start, landmarks=start.landmarks)
         return Snapshot(scene, manifest.settings, tuple(runs.values()), view=manifest.view)
 

@@ -39,7 +39,6 @@ class Snapshot:
 
 
 def snapshot(workspace: Workspace, view: ViewState) -> Snapshot:
-    """The work as it is now."""
     scene = workspace.scene
     styles = {(each.channel, each.role): plain_fields(each.style) for each in scene.layers if each.style}
     return Snapshot(scene, workspace.settings, workspace.work.history, styles, view_fields(view))
@@ -104,8 +103,6 @@ def restore_view(view: ViewState, content: object, choices: Mapping[str, Collect
 
 
 def restore_style(style: Style, content: object) -> None:
-    """Set a style from its stored fields."""
-
     def allowed(name: str, value: Any) -> bool:
         if name == "window":
             return bool(value[0] < value[1])

@@ -1,6 +1,5 @@
 """Finding the files that a project refers to, and telling whether they are still the same."""
 
-import hashlib
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,8 +12,8 @@ from engine.errors import InputError
 from engine.image import Grid, Source, TensorVolume, Volume
 from engine.image.metadata import Metadata
 from engine.io import TensorLayout, read_image, read_tensors, read_volume
-from engine.io.files import reading
 from engine.io.images.reading import gradient_tables
+from engine.results.guidance import file_hash
 from regviewer.model.origins import ChosenSource, Origin, coarsened, with_origin
 from regviewer.model.project.manifest import SourceRecord
 
@@ -149,7 +148,6 @@ def gradients_sha256(path: Path) -> str | None:
 
 def _sha256(path: Path) -> str | None:
     try:
-        with reading(path) as file:
-            return str(hashlib.file_digest(file, "sha256").hexdigest())  # type: ignore[call-overload]
+        return file_hash(path)
     except InputError:
         return None

@@ -1,18 +1,15 @@
 """The user's libraries of atlases, as the tasks that label or make an atlas see them."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
+from engine.workflows.label.library import Libraries
 from engine.workflows.label.settings import FusionName
 from regviewer.model.jobs import Control, Job, JobRunner
-
-if TYPE_CHECKING:
-    from engine.workflows.label.library import Libraries
 
 FUSION_TITLES: dict[FusionName, str] = {"joint": "Joint label fusion", "majority": "Majority vote"}
 
 
-def atlas_libraries() -> "Libraries":
+def atlas_libraries() -> Libraries:
     """The libraries in the user's folder. Imports the engine: call it off the window's thread."""
     from regviewer.api import label
 

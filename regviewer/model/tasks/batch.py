@@ -21,6 +21,8 @@ from engine.workflows.change.batch import ChangeEach
 from engine.workflows.label.batch import LabelEach
 from engine.workflows.label.settings import LabelSettings
 from engine.workflows.register.batch import RegisterEach
+from engine.workflows.registry import WORKFLOWS
+from regviewer.api.batch import run_worklist, worklist_for
 from regviewer.api.presets import preset
 from regviewer.model.drawing import Legend, warm_kernels
 from regviewer.model.jobs import Control, Job, JobRunner
@@ -29,11 +31,6 @@ from regviewer.model.tasks.batch_displays import FIXED, STATE_WORDS, PairEdges, 
 from regviewer.model.tasks.cohort import CohortStudy
 from regviewer.model.tasks.displays import FirstScan, Growth, Regions, SecondScan
 
-WORKFLOW_TITLES = {
-    "register": "Register to a fixed scan",
-    "label": "Label the regions",
-    "change": "Measure change between visits",
-}
 # Only the command line sets these fields of a plan. They come with a reopened batch, and must not work unseen.
 _INHERITED = {
     "voxel_mm": "voxels of {:g} mm",
@@ -82,17 +79,20 @@ class BatchStudy(CohortStudy[Batch]):
         return batch_columns(self.workflow, self.keep)
 
     @property
+    def workflows(self) -> dict[str, str]:
+        """What each workflow does, by name: those that a batch can run, and that have a plan here."""
+        return {name: each.summary for name, each in WORKFLOWS.items() if each.batch_plan and hasattr(self, name)}
+
+    @property
     def plan(self) -> Plan:
         """That of the chosen workflow."""
         plan: Plan = getattr(self, self.workflow)
         return plan
 
     def amend(self, **values: object) -> None:
-        """Change fields of the chosen workflow's plan."""
         self.update(**{self.workflow: self.plan.model_copy(update=values)})
 
     def amend_settings(self, **values: object) -> None:
-        """Change fields of that plan's settings."""
         self.amend(settings=self.plan.settings.model_copy(update=values))
 
     @property
@@ -147,8 +147,6 @@ class BatchStudy(CohortStudy[Batch]):
         assert cohort and folder
 
         def work(control: Control) -> Worklist:
-            from regviewer.api.batch import worklist_for
-
             atlases = tuple(atlas_libraries().atlases(library)) if library and isinstance(plan, LabelEach) else ()
             whole = plan.model_copy(update={"atlases": atlases}) if atlases else plan
             return worklist_for(cohort, whole, folder, control.steps)
@@ -182,8 +180,6 @@ class BatchStudy(CohortStudy[Batch]):
         assert worklist
 
         def work(control: Control) -> Batch:
-            from regviewer.api.batch import run_worklist
-
             self._wait_for_decisions()
             with cluster.open(worklist.folder) as runner:
                 return run_worklist(worklist, runner, control.steps)

@@ -61,9 +61,9 @@ class PairFlicker(TitledFlicker):
     """A subject's two scans in turn."""
 
     tip = "The two scans in turn"
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Flicker: each scan in turn", "Whatever jumps is misaligned, or has changed between visits.")
+    constant_legend = Legend(
+        "Flicker: each scan in turn", "Whatever jumps is misaligned, or has changed between visits."
+    )
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.image import LabelMap, Volume, different_patients
 from engine.io.images.reading import read_shares
-from engine.quality.verdict import Assessment
+from engine.workflows.change.folder import load_change, save_change
 from engine.workflows.change.inputs import check_order, date_of, years_between
 from engine.workflows.change.result import Change, Interval, RegionChange, Visit, measured
 from engine.workflows.change.settings import ChangeSettings
@@ -20,7 +20,7 @@ from regviewer.model.origins import Origin
 from regviewer.model.reading import read_regions
 from regviewer.model.scene import ScanRole
 from regviewer.model.tasks.change_displays import ChosenRegion, MaskOutline, VisitFlicker
-from regviewer.model.tasks.displays import FirstScan, Growth, Regions, SecondScan
+from regviewer.model.tasks.displays import FirstScan, Growth, Prepared, Regions, SecondScan
 from regviewer.model.tasks.study import Study
 
 _LEFT_BEHIND = "The baseline has changed, so its mask and labels were closed."
@@ -35,7 +35,6 @@ class OpenVisit:
 
     @property
     def visit(self) -> Visit:
-        """The visit as the engine takes it."""
         return Visit(self.layer.image, self.date)
 
 
@@ -97,17 +96,14 @@ class Inputs:
         return self.with_visits(visits)
 
     def without(self, index: int) -> "Inputs":
-        """Less the visit at `index`."""
         return self.with_visits(self.visits[:index] + self.visits[index + 1 :])
 
     def with_moved(self, index: int, to: int) -> "Inputs":
-        """With the visit at `index` in the place `to`."""
         visits = list(self.visits)
         visits.insert(to, visits.pop(index))
         return self.with_visits(visits)
 
     def with_date(self, index: int, date: datetime.date | None) -> "Inputs":
-        """With another date, or none, for the visit at `index`."""
         return self.with_visits(
             [replace(each, date=date) if at == index else each for at, each in enumerate(self.visits)]
         )
@@ -131,7 +127,7 @@ def _read_mask(origin: Origin, baseline: Volume) -> Volume:
 
 
 @dataclass(frozen=True, eq=False)
-class ChangeLayers:
+class ChangeLayers(Prepared):
     """`inputs` are those that led to `change`. `layers` are the baseline, and each later visit as aligned with it."""
 
     change: Change
@@ -163,11 +159,6 @@ class ChangeLayers:
             for interval, visit in zip(self.change.intervals, visits[1:], strict=True)
         )
         return ChangeLayers(replace(self.change, visits=visits, intervals=intervals), inputs, self.layers)
-
-    @property
-    def assessment(self) -> Assessment:
-        """The measurement's verdict."""
-        return self.change.assessment
 
 
 class ChangeStudy(Study[ChangeLayers]):
@@ -301,13 +292,9 @@ class ChangeStudy(Study[ChangeLayers]):
             self.view.tab = "quality" if result.assessment.verdict == "failed" else "summary"
 
     def save(self, folder: Path, result: ChangeLayers) -> object:
-        from engine.workflows.change.folder import save_change
-
         return save_change(folder, result.change, mask=result.inputs.mask, labels=result.inputs.labels)
 
     def load(self, folder: Path) -> ChangeLayers:
-        from engine.workflows.change.folder import load_change
-
         return ChangeLayers.of(load_change(folder))
 
     def _draw(self) -> None:

@@ -5,34 +5,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from engine.errors import InputError
-from engine.image import Volume
+from engine.measure.sample_size import sample_size
 from engine.wording import signed
+from engine.workflows.change.groups import read_groups
 from engine.workflows.change.result import Interval, RegionChange
 from regviewer.model.drawing import Legend, Overlay, Picture, Section
 from regviewer.model.scene import Scene
-from regviewer.model.tasks.displays import TitledFlicker, draw_outline
+from regviewer.model.tasks.displays import ImageOverlay, TitledFlicker, draw_outline
 
 _LARGE_ML = 100
 
 
 @dataclass(eq=False)
-class MaskOutline(Overlay):
+class MaskOutline(ImageOverlay):
     """The outline of `image`, which holds each voxel's share in the whole, from 0 to 1."""
 
     name, title, shortcut = "mask", "Mask", "M"
     tip = "The outline of what is measured as a whole"
-
-    image: Volume | None = None
-
-    def available(self, scene: Scene) -> bool:
-        return self.image is not None and scene.fixed is not None
+    constant_legend = Legend("Mask: green line", "Inside it, more than half of each voxel counts towards the whole.")
 
     def paint(self, section: Section, picture: Picture) -> None:
-        assert self.image is not None
-        draw_outline(picture, section.sample(self.image) > 0.5, (0.3, 1.0, 0.4))
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Mask: green line", "Inside it, more than half of each voxel counts towards the whole.")
+        draw_outline(picture, self.values(section) > 0.5, (0.3, 1.0, 0.4))
 
 
 @dataclass(eq=False)
@@ -60,9 +53,7 @@ class VisitFlicker(TitledFlicker):
     """The baseline and the aligned later visit in turn."""
 
     tip = "The two visits in turn: whatever moves has changed"
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Flicker: each visit in turn", "They are aligned rigidly, so whatever moves has changed.")
+    constant_legend = Legend("Flicker: each visit in turn", "They are aligned rigidly, so whatever moves has changed.")
 
 
 @dataclass(frozen=True)
@@ -75,7 +66,6 @@ class Figure:
 
     @property
     def is_noise(self) -> bool:
-        """Whether the value is within the rescan error."""
         return abs(self.value) <= self.error
 
     @property
@@ -146,9 +136,6 @@ def sample_size_text(
 
     `names` are those that `read_groups` takes. The rest are shares, from 0 to 1. Call it off the window's thread.
     """
-    from engine.measure.sample_size import sample_size
-    from engine.workflows.change.groups import read_groups
-
     try:
         groups = read_groups(path, **names)
         size = sample_size(groups.patients, groups.controls, effect=effect, power=power, alpha=alpha)

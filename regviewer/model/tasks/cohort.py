@@ -71,7 +71,6 @@ class SubjectList:
 
     @property
     def is_bids(self) -> bool:
-        """Whether the subjects come from a BIDS folder."""
         return self.source is not None and not is_table(self.source)
 
     def with_files(self, paths: Sequence[Path], columns: Columns, column: str | None = None) -> "SubjectList":
@@ -238,7 +237,6 @@ class CohortStudy(Study[Outcome]):
         refuse_other_kind(folder, self.name)
 
     def use_folder(self, folder: Path) -> None:
-        """Take the folder that the next run works in."""
         self.run_folder = folder
 
     def use_certificates(self, authority: Path | None, certificate: Path | None, key: Path | None) -> None:
@@ -282,7 +280,6 @@ class CohortStudy(Study[Outcome]):
         self.edit(lambda listed, columns: listed.with_files(paths, columns, column))
 
     def remove_subject(self, index: int) -> None:
-        """Leave out the subject in that row."""
         self.edit(lambda listed, columns: listed.without(index, columns))
 
     def filter_scans(self, bids_filter: str) -> None:

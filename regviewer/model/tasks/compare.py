@@ -87,12 +87,10 @@ class CompareStudy(CohortStudy[ComparisonLayers]):
         return (role in FILE_ROLES) != (self.roles.get(column) in FILE_ROLES)
 
     def give_role(self, column: str, role: str) -> None:
-        """Give a column one of `ROLES`."""
         change = self.read_again if self.role_ends_result(column, role) else self.update
         change(roles=self.roles | {column: role})
 
     def group_by(self, column: str) -> None:
-        """Take the groups from another column."""
         with self.as_one_change():
             self.update(group=column, groups=None)
             self._fit_to_cohort()

@@ -8,15 +8,14 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.image import Volume
-from engine.quality.verdict import Assessment
 from engine.workflows.compare import wording
 from engine.workflows.compare.result import GroupComparison
 from engine.workflows.compare.settings import JACOBIAN, LEVEL
-from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped, ramp_entries, ramp_table
+from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped
 from regviewer.model.drawing import Legend, Option, Overlay, Picture, Section
 from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.scene import Scene
-from regviewer.model.tasks.displays import draw_outline
+from regviewer.model.tasks.displays import Prepared, draw_outline
 
 # T² has no direction, so it must not have the colours of larger and smaller.
 _UNSIGNED: tuple[Colour, ...] = ((0.85, 0.85, 0.85), (0.4, 0.85, 0.45), (0.0, 0.55, 0.2))
@@ -26,7 +25,7 @@ _TOP = 1.6
 
 
 @dataclass(frozen=True, eq=False)
-class ComparisonLayers:
+class ComparisonLayers(Prepared):
     """A comparison, with what is slow to make. `numbers` is the map of clusters, and `tested` the mask."""
 
     found: GroupComparison
@@ -39,11 +38,6 @@ class ComparisonLayers:
         """Reads every voxel: call it off the window's thread."""
         numbers, tested = (Volume(each.data.astype(np.float32), each.grid) for each in (found.cluster_map, found.mask))
         return cls(found, scan_layer(found.template), numbers, tested)
-
-    @property
-    def assessment(self) -> Assessment:
-        """The comparison's verdict."""
-        return self.found.assessment
 
 
 @dataclass(eq=False)
@@ -93,9 +87,8 @@ class _Statistic(ComparisonOverlay):
         stops, places = (
             (BLUE_TO_ORANGE, (shares + np.float32(1)) * np.float32(0.5)) if self._signed else (_UNSIGNED, shares)
         )
-        picture.is_colour_coded = True
         strength = self.strength(shares) * self.chosen(section) * np.float32(self.opacity)
-        picture.shade(ramp_table(stops), ramp_entries(places), strength)
+        picture.colour_code(stops, places, strength)
 
     def legend(self, scene: Scene) -> Legend:
         found, top = self.held.found, f"{self._top:g}"
@@ -180,12 +173,10 @@ class Searched(ComparisonOverlay):
 
     name, title, shortcut = "searched", "Search area", "M"
     tip = "The outline of the voxels that were tested"
+    constant_legend = Legend("Search area: cyan line", "Nothing outside it was tested.")
 
     def paint(self, section: Section, picture: Picture) -> None:
         draw_outline(picture, section.sample(self.held.tested) > 0.5, (0.2, 0.95, 0.95))
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Search area: cyan line", "Nothing outside it was tested.")
 
 
 @dataclass(eq=False)

@@ -3,14 +3,16 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.image import Volume
-from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped, ramp_entries, ramp_table
+from engine.quality.verdict import Assessment
+from engine.transforms import Interpolation
+from regviewer.model.colours import BLUE_TO_ORANGE, Colour, clamped
 from regviewer.model.displays.annotations import FixedLabels, outlines
 from regviewer.model.displays.comparisons import FixedScan, Flicker, MovingScan
 from regviewer.model.drawing import Comparison, Legend, Option, Overlay, Picture, Section
@@ -20,6 +22,20 @@ from regviewer.model.scene import Scene
 _CLEAR = 0.2
 # Each colour many times over, so that a legend's bar has blocks and no blends.
 _BLOCK = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The engine's result, in a subclass's first field, with whatever the views need of it that is slow to make."""
+
+    @property
+    def engine_result(self) -> Any:
+        """What the workflow's report takes."""
+        return getattr(self, fields(self)[0].name)
+
+    @property
+    def assessment(self) -> Assessment:
+        return cast(Assessment, self.engine_result.assessment)
 
 
 def draw_outline(picture: Picture, inside: Bools, colour: Colour) -> None:
@@ -75,12 +91,10 @@ class Regions(FixedLabels):
 
     name, title, shortcut = "regions", "Regions", "L"
     tip = "The named regions, each in its own colour"
+    constant_legend = Legend("Regions", "The status line names the one under the crosshair or mouse.")
 
     def suits(self, scene: Scene, comparison: Comparison) -> bool:
         return self.available(scene)
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Regions", "The status line names the one under the crosshair or mouse.")
 
     def reading(self, section: Section) -> str:
         label, layer = int(section.values(self.role)[0, 0]), section.scene.layer(self.role)
@@ -90,14 +104,28 @@ class Regions(FixedLabels):
 
 
 @dataclass(eq=False)
-class MapOverlay(Overlay):
-    """A map of numbers in the first scan's world, on offer while there is an `image`. Give it a `legend` too."""
+class ImageOverlay(Overlay):
+    """On offer while there is an `image`, which lies in the first scan's world."""
+
+    image: Volume | None = None
+
+    def available(self, scene: Scene) -> bool:
+        return self.image is not None and scene.fixed is not None
+
+    def values(self, section: Section, interpolation: Interpolation = "linear") -> Floats:
+        """The image on that section: (rows, columns), and NaN outside it."""
+        assert self.image is not None
+        return section.sample(self.image, interpolation)
+
+
+@dataclass(eq=False)
+class MapOverlay(ImageOverlay):
+    """A map of numbers, in colour. Give it a legend too."""
 
     stops: ClassVar[tuple[Colour, ...]]
     colours_anatomy = True
     options = (Option("opacity", "Opacity", (0, 1), "How much the colour hides the scan"),)
 
-    image: Volume | None = None
     opacity: float = 0.65
 
     @abstractmethod
@@ -108,18 +136,12 @@ class MapOverlay(Overlay):
     def in_words(self, value: float) -> str:
         """One value of the map, for the read-out."""
 
-    def available(self, scene: Scene) -> bool:
-        return self.image is not None and scene.fixed is not None
-
     def paint(self, section: Section, picture: Picture) -> None:
-        assert self.image is not None
-        places, strength = self.shares(section.sample(self.image), section)
-        picture.is_colour_coded = True
-        picture.shade(ramp_table(self.stops), ramp_entries(places), clamped(strength) * np.float32(self.opacity))
+        places, strength = self.shares(self.values(section), section)
+        picture.colour_code(self.stops, places, clamped(strength) * np.float32(self.opacity))
 
     def reading(self, section: Section) -> str:
-        assert self.image is not None
-        value = float(section.sample(self.image)[0, 0])
+        value = float(self.values(section)[0, 0])
         return "" if math.isnan(value) else self.in_words(value)
 
 

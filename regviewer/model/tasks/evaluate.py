@@ -81,7 +81,6 @@ class EvaluateStudy(CohortStudy[EvaluationSummary]):
         self.candidates += evaluation_settings([(named_apart(name, self.method_names), method)]).candidates
 
     def remove_method(self, index: int) -> None:
-        """Remove one of `candidates`."""
         self.candidates = tuple(each for at, each in enumerate(self.candidates) if at != index)
 
     def files_by_subject(self, paths: Sequence[Path]) -> dict[str, Path]:

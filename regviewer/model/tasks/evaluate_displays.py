@@ -11,7 +11,6 @@ from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import read_labels, read_volume
 from engine.measure.overlap import on_grid_of
-from engine.quality.verdict import Assessment
 from engine.results.registration import LABELS
 from engine.transforms import Affine, resample
 from engine.workflows.evaluate.result import Case, Evaluation, LandmarkScore, MeasureName, Scores
@@ -22,7 +21,7 @@ from regviewer.model.displays.annotations import outlines
 from regviewer.model.drawing import Legend, Lines, Note, Option, Overlay, Picture, Section
 from regviewer.model.layers import ScanLayer, anatomy_mask, scan_layer
 from regviewer.model.scene import Scene
-from regviewer.model.tasks.displays import Regions, colour_blocks
+from regviewer.model.tasks.displays import Prepared, Regions, colour_blocks
 
 _BLANK_VOXELS, _LEAST_MM, _DARK = 128, 50.0, 4.0
 MISSED, OTHER, EXTRA = (0.15, 0.5, 1.0), (1.0, 0.92, 0.0), (1.0, 0.3, 0.0)
@@ -47,9 +46,7 @@ class Reference(Regions):
 
     title, tip = "Reference", "The reference's regions, each in its own colour"
     colours_anatomy = True
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Reference", "The regions that the method is scored against.")
+    constant_legend = Legend("Reference", "The regions that the method is scored against.")
 
     def reading(self, section: Section) -> str:
         return f"Reference: {words}" if (words := super().reading(section)) else ""
@@ -63,6 +60,7 @@ class FoundLabels(Overlay):
     tip = "The regions that the method found, in the reference's colours"
     colours_anatomy = always_read = True
     options = (Option("fill", "Fill", (0, 1), "The opacity inside each region"),)
+    constant_legend = Legend("Found", "The regions that the method found, in the reference's colours.")
 
     labels: LabelMap | None = None
     fill: float = 0.12
@@ -76,9 +74,6 @@ class FoundLabels(Overlay):
         opacity = np.float32(self.fill) * (values != 0)
         opacity[outlines(values)] = max(self.fill, 0.9)
         picture.shade(*label_shades(values, self.labels.colours), opacity)
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Found", "The regions that the method found, in the reference's colours.")
 
     def reading(self, section: Section) -> str:
         assert self.labels is not None
@@ -128,6 +123,9 @@ class LandmarkErrors(Overlay):
 
     name, title, shortcut = "landmark_errors", "Landmarks", "K"
     tip = "The reference's landmarks, and where the method put them"
+    constant_legend = Legend(
+        "Landmarks", "Blue ring: the reference. Orange cross: found. Both show if either is in the slice."
+    )
 
     visible: bool = True
     pairs: Sequence[LandmarkScore] = ()
@@ -151,11 +149,6 @@ class LandmarkErrors(Overlay):
                 Lines(flat[1] + radius_mm * _CROSS, _FOUND),
             ]
             picture.texts.append(Note(flat[0] + radius_mm, f"{pair.name}: {pair.error_mm:.1f} mm", _REFERENCE))
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Landmarks", "Blue ring: the reference. Orange cross: found. Both show if either is in the slice."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +248,7 @@ def _blank(scores: Scores) -> ScanLayer:
 
 
 @dataclass(frozen=True, eq=False)
-class EvaluationSummary:
+class EvaluationSummary(Prepared):
     """An evaluation with its statistics. `regions` are by method, and `worst` is the case to look at first."""
 
     evaluation: Evaluation
@@ -272,11 +265,6 @@ class EvaluationSummary:
             {method: region_summaries(evaluation, method) for method in evaluation.methods},
             read_case(evaluation, _worst_case(evaluation)),
         )
-
-    @property
-    def assessment(self) -> Assessment:
-        """The evaluation's verdict."""
-        return self.evaluation.assessment
 
 
 def scatter(count: int) -> list[float]:

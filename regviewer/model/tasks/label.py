@@ -1,10 +1,9 @@
-"""The Label task's state, and what it draws. The jobs import the engine, so that choosing the task is quick."""
+"""The Label task's state, and what it draws. The jobs import the API, so that choosing the task is quick."""
 
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +11,9 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.image import Volume
 from engine.progress import Steps
-from engine.quality.verdict import Assessment
 from engine.wording import some_of
+from engine.workflows.label.folder import load_labelling, read_label_record, save_labelling
+from engine.workflows.label.library import Libraries
 from engine.workflows.label.result import TISSUE_TITLES, Labelling
 from engine.workflows.label.settings import FusionName
 from regviewer.model.colours import PALE_TO_RED, Colour, clamped
@@ -22,11 +22,16 @@ from regviewer.model.jobs import Control, Job, JobRunner
 from regviewer.model.layers import ScanLayer, anatomy_mask, scan_layer
 from regviewer.model.scene import Scene
 from regviewer.model.tasks.atlases import FUSION_TITLES, atlas_libraries, list_libraries
-from regviewer.model.tasks.displays import FirstScan, MapOverlay, Regions, colour_blocks, draw_outline
+from regviewer.model.tasks.displays import (
+    FirstScan,
+    ImageOverlay,
+    MapOverlay,
+    Prepared,
+    Regions,
+    colour_blocks,
+    draw_outline,
+)
 from regviewer.model.tasks.study import Study
-
-if TYPE_CHECKING:
-    from engine.workflows.label.library import Libraries
 
 TISSUE_COLOURS: dict[str, Colour] = {"grey": (0.95, 0.5, 0.1), "white": (1.0, 0.97, 0.75), "csf": (0.15, 0.5, 1.0)}
 _OUTLINE: Colour = (0.1, 1.0, 0.3)
@@ -34,27 +39,18 @@ _LEAST_AGREEMENT = 0.4
 
 
 @dataclass(eq=False)
-class BrainMask(Overlay):
+class BrainMask(ImageOverlay):
     """The outline of `image`, which is 1 inside the brain."""
 
     name, title, shortcut = "brain_mask", "Brain mask", "B"
     tip = "The outline of what was counted as brain"
-
-    image: Volume | None = None
-
-    def available(self, scene: Scene) -> bool:
-        return self.image is not None
+    constant_legend = Legend("Brain mask", "The green line should enclose the brain, and no skull or eye.")
 
     def paint(self, section: Section, picture: Picture) -> None:
-        assert self.image is not None
-        draw_outline(picture, section.sample(self.image) >= 0.5, _OUTLINE)
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend("Brain mask", "The green line should enclose the brain, and no skull or eye.")
+        draw_outline(picture, self.values(section) >= 0.5, _OUTLINE)
 
     def reading(self, section: Section) -> str:
-        assert self.image is not None
-        return f"{'Inside' if section.sample(self.image)[0, 0] >= 0.5 else 'Outside'} the brain mask"
+        return f"{'Inside' if self.values(section)[0, 0] >= 0.5 else 'Outside'} the brain mask"
 
 
 @dataclass(eq=False)
@@ -69,6 +65,12 @@ class Tissues(Overlay):
         Option("grey", "Grey", tip="Show the grey matter"),
         Option("white", "White", tip="Show the white matter"),
         Option("csf", "CSF", tip="Show the cerebrospinal fluid"),
+    )
+    constant_legend = Legend(
+        "Tissues",
+        "Orange is grey matter, cream is white matter and blue is CSF. Colours mix where a voxel holds two.",
+        colour_blocks(TISSUE_COLOURS.values()),
+        ("grey", "white", "CSF"),
     )
 
     maps: Mapping[str, Volume] = field(default_factory=dict)
@@ -89,14 +91,6 @@ class Tissues(Overlay):
                 picture.rgb += (np.array(colour, np.float32) - bare) * share[..., np.newaxis]
         np.clip(picture.rgb, 0, 1, out=picture.rgb)
 
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Tissues",
-            "Orange is grey matter, cream is white matter and blue is CSF. Colours mix where a voxel holds two.",
-            colour_blocks(TISSUE_COLOURS.values()),
-            ("grey", "white", "CSF"),
-        )
-
     def reading(self, section: Section) -> str:
         shares = {title: float(section.sample(self.maps[name])[0, 0]) for name, title in TISSUE_TITLES.items()}
         return ", ".join(f"{title} {share:.0%}" for title, share in shares.items() if share >= 0.005)
@@ -109,6 +103,12 @@ class Agreement(MapOverlay):
     name, title, shortcut = "agreement", "Agreement", "A"
     tip = "Where the atlases disagree, and the labels need a look. It needs several atlases"
     stops = PALE_TO_RED
+    constant_legend = Legend(
+        "Agreement of the atlases",
+        "Clear where all atlases give one label. Red where they disagree: look at the labels there.",
+        stops,
+        ("all agree", f"{(1 + _LEAST_AGREEMENT) / 2:.0%}", f"≤ {_LEAST_AGREEMENT:.0%}"),
+    )
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
         doubt = (1 - values) * np.float32(1 / (1 - _LEAST_AGREEMENT))
@@ -117,17 +117,9 @@ class Agreement(MapOverlay):
     def in_words(self, value: float) -> str:
         return f"Agreement {value:.0%}"
 
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Agreement of the atlases",
-            "Clear where all atlases give one label. Red where they disagree: look at the labels there.",
-            self.stops,
-            ("all agree", f"{(1 + _LEAST_AGREEMENT) / 2:.0%}", f"≤ {_LEAST_AGREEMENT:.0%}"),
-        )
-
 
 @dataclass(frozen=True, eq=False)
-class LabellingLayers:
+class LabellingLayers(Prepared):
     """A labelling, ready to be drawn. `framed` is the scan with the brain for its anatomy, to fit the views to."""
 
     labelling: Labelling
@@ -143,11 +135,6 @@ class LabellingLayers:
         return cls(
             labelling, scan, brain, replace(scan, anatomy=anatomy_mask(brain, (0, 1))) if mask.data.any() else scan
         )
-
-    @property
-    def assessment(self) -> Assessment:
-        """The labelling's verdict."""
-        return self.labelling.assessment
 
     @property
     def method_text(self) -> str:
@@ -198,7 +185,7 @@ class LabelStudy(Study[LabellingLayers]):
 
         list_libraries(self.jobs, done)
 
-    def change_libraries(self, title: str, change: Callable[["Libraries", Steps], object]) -> None:
+    def change_libraries(self, title: str, change: Callable[[Libraries, Steps], object]) -> None:
         """Add or remove atlases in the background. `title` completes the sentence "Could not ..."."""
 
         def work(control: Control) -> object:
@@ -263,14 +250,10 @@ class LabelStudy(Study[LabellingLayers]):
             self.view.tab = "volumes" if found.assessment.verdict == "good" else "quality"
 
     def save(self, folder: Path, result: LabellingLayers) -> None:
-        from engine.workflows.label.folder import save_labelling
-
         save_labelling(folder, result.labelling)
 
     def load(self, folder: Path) -> LabellingLayers:
         """The scan in hand stands in for one that has moved."""
-        from engine.workflows.label.folder import load_labelling, read_label_record
-
         recorded, scan = read_label_record(folder).inputs.get("scan"), self.scan
         if recorded is None or recorded.path is None or os.path.lexists(recorded.path):
             return LabellingLayers.of(load_labelling(folder))

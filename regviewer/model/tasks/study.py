@@ -40,8 +40,8 @@ _Display = TypeVar("_Display", bound=Display)
 class Study(TaskModel, ABC, Generic[Outcome]):
     """A task that makes one result of its inputs, in the job "run".
 
-    `Outcome` is the engine's result, with whatever the views need of it that is slow to make. `result_folder` is where
-    this very result was written to, or read from. `name` is that of the workflow, and `noun` names its result.
+    `Outcome` is the engine's result, bare or `Prepared`. `result_folder` is where this very result was
+    written to, or read from. `name` is that of the workflow, and `noun` names its result.
     `displays` start with `FirstScan`, and later overlays lie on top. Each change is also announced as "study".
 
     The window may set two callbacks: `say` takes a passing message for the user, and `preload` runs off the window's
@@ -134,7 +134,6 @@ class Study(TaskModel, ABC, Generic[Outcome]):
         self.jobs.start("export", job)
 
     def exported_to(self, folder: Path) -> None:
-        """Note that `folder` now holds the result."""
         self.result_folder = folder
 
     def read_result(self, folder: Path) -> Outcome:

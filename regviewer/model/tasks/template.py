@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,15 @@ from engine.image import TensorVolume, Volume
 from engine.image.grid import apply_matrix
 from engine.io import read_volume
 from engine.measure.volumes import volumes_ml
-from engine.quality.verdict import Assessment
 from engine.results.registration import WARPED
 from engine.workflows.cross_validate.inputs import split
+from engine.workflows.cross_validate.result import CrossValidation
 from engine.workflows.cross_validate.settings import PAPER_PAIRS
+from engine.workflows.cross_validate.tables import Listing, findings, listings
 from engine.workflows.registry import WORKFLOWS, workflow_of
 from engine.workflows.template.folder import copy_template, subject_folder
 from engine.workflows.template.result import Member, Template
+from regviewer.api import cross_validate as cross_validation
 from regviewer.api import template as templates
 from regviewer.model.drawing import Legend
 from regviewer.model.jobs import Control, Job, JobRunner
@@ -27,7 +28,7 @@ from regviewer.model.layers import ScanLayer, scan_layer
 from regviewer.model.planes import Point, as_point
 from regviewer.model.tasks.atlases import atlas_libraries
 from regviewer.model.tasks.cohort import CohortStudy
-from regviewer.model.tasks.displays import FirstScan, Regions, SecondScan
+from regviewer.model.tasks.displays import FirstScan, Prepared, Regions, SecondScan
 from regviewer.model.tasks.template_displays import (
     LabelOverlap,
     Probability,
@@ -36,10 +37,6 @@ from regviewer.model.tasks.template_displays import (
     labelled_overlap,
     relative_sd,
 )
-
-if TYPE_CHECKING:
-    from engine.workflows.cross_validate.result import CrossValidation
-    from engine.workflows.cross_validate.tables import Listing
 
 LINEAR, CROSS_VALIDATION = "linear", "cross-validate"
 # All but these settings belong to a method, and change with it.
@@ -57,7 +54,7 @@ class TitledLayer:
 
 
 @dataclass(frozen=True, eq=False)
-class TemplateLayers:
+class TemplateLayers(Prepared):
     """A template, ready to be drawn. `others` are the linear average, and the further channels by column."""
 
     template: Template
@@ -86,7 +83,6 @@ class TemplateLayers:
         return Cohort(tuple(map(_subject, self.template.members)))
 
     def member(self, name: str) -> Member | None:
-        """The subject of that name, if it took part."""
         return next((each for each in self.template.members if each.name == name), None)
 
     def aligned(self, name: str) -> TitledLayer:
@@ -98,25 +94,18 @@ class TemplateLayers:
         # Without its file, or the views would name it Warped.nii.gz, and list it among the recent scans.
         return TitledLayer("Subject", f"{name}, warped onto the template", scan_layer(Volume(scan.data, scan.grid)))
 
-    @property
-    def assessment(self) -> Assessment:
-        """The template's verdict."""
-        return self.template.assessment
-
 
 @dataclass(frozen=True, eq=False)
 class ValidationSummary:
     """A cross-validation with its tables and tests. A failed one has neither `listings` nor `findings`."""
 
-    found: "CrossValidation"
-    listings: tuple["Listing", ...]
+    found: CrossValidation
+    listings: tuple[Listing, ...]
     findings: tuple[str, ...]
 
     @classmethod
-    def of(cls, found: "CrossValidation") -> "ValidationSummary":
+    def of(cls, found: CrossValidation) -> "ValidationSummary":
         """Runs the permutation tests: call it off the window's thread."""
-        from engine.workflows.cross_validate.tables import findings, listings
-
         if found.assessment.verdict == "failed":
             return cls(found, (), ())
         return cls(found, listings(found, with_sd=False), tuple(findings(found)))
@@ -149,7 +138,6 @@ class TemplateStudy(CohortStudy[TemplateLayers]):
         self.validation = None
 
     def amend(self, **fields: object) -> None:
-        """Change fields of the settings."""
         self.settings = self.settings.model_copy(update=fields)
 
     def choose_method(self, name: str) -> None:
@@ -228,7 +216,6 @@ class TemplateStudy(CohortStudy[TemplateLayers]):
         """Add the template in `folder` to a library of atlases, new or not, in the background."""
 
         def add(control: Control) -> None:
-
             atlas_libraries().add(library, [templates.template_atlas(folder)], control.steps)
 
         self.jobs.start("atlas", Job("add the atlas", "Adding the atlas…", add, lambda _: then(), writes=True))
@@ -314,8 +301,6 @@ class TemplateStudy(CohortStudy[TemplateLayers]):
         assert cohort
 
         def work(control: Control) -> ValidationSummary:
-            from regviewer.api import cross_validate as cross_validation
-
             settings = cross_validation.cross_validation_settings(pairs, template)
             with cluster.open(folder) as runner:
                 found = cross_validation.cross_validate(
@@ -330,9 +315,7 @@ class TemplateStudy(CohortStudy[TemplateLayers]):
         """Read an earlier cross-validation. Its subjects take the place of those in the list, and end the result."""
 
         def read(_: Control) -> ValidationSummary:
-            from regviewer.api.cross_validate import load_cross_validation
-
-            return ValidationSummary.of(load_cross_validation(folder))
+            return ValidationSummary.of(cross_validation.load_cross_validation(folder))
 
         def done(validation: ValidationSummary) -> None:
             self.clear()
@@ -349,7 +332,6 @@ class TemplateStudy(CohortStudy[TemplateLayers]):
 
 
 def holds_validation(folder: Path) -> bool:
-    """Whether `folder` is the result of a cross-validation."""
     try:
         return workflow_of(folder) is WORKFLOWS[CROSS_VALIDATION]
     except (InputError, OSError):

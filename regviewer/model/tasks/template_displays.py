@@ -25,6 +25,13 @@ class Spread(MapOverlay):
     name, title, shortcut = "spread", "Spread", "D"
     tip = "Where the aligned scans still differ in brightness: their standard deviation"
     stops = PALE_TO_RED
+    constant_legend = Legend(
+        "Spread between the subjects",
+        "The standard deviation of the aligned scans, as a share of the anatomy's mean brightness. "
+        "Clear where they agree, red where they differ.",
+        stops,
+        ("0", f"{_WIDEST_PERCENT // 2}%", f"≥ {_WIDEST_PERCENT}%"),
+    )
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
         shares = values * np.float32(1 / _WIDEST_PERCENT)
@@ -32,15 +39,6 @@ class Spread(MapOverlay):
 
     def in_words(self, value: float) -> str:
         return f"SD {value:.0f}% of the mean brightness"
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Spread between the subjects",
-            "The standard deviation of the aligned scans, as a share of the anatomy's mean brightness. "
-            "Clear where they agree, red where they differ.",
-            self.stops,
-            ("0", f"{_WIDEST_PERCENT // 2}%", f"≥ {_WIDEST_PERCENT}%"),
-        )
 
 
 def relative_sd(template: Template) -> Volume:
@@ -57,27 +55,23 @@ class LabelOverlap(MapOverlay):
     name, title, shortcut = "overlap", "Overlap", "O"
     tip = "How well the subjects' own labels agree at each place. It needs two labelled subjects"
     stops = BLUE_TO_YELLOW
+    constant_legend = Legend(
+        "Overlap of the subjects' labels",
+        "The generalised Tanimoto coefficient. Yellow where all subjects give one label, blue where no two do.",
+        stops,
+        ("0", "0.5", "1"),
+    )
 
     def shares(self, values: Floats, section: Section) -> tuple[Floats, Floats]:
-        assert self.image is not None
-        voxels = section.sample(self.image, "nearest")  # Or each edge would have a rim of disagreement.
+        voxels = self.values(section, "nearest")  # Or each edge would have a rim of disagreement.
         return voxels, (voxels >= 0).astype(np.float32)
 
     def reading(self, section: Section) -> str:
-        assert self.image is not None
-        value = float(section.sample(self.image, "nearest")[0, 0])
+        value = float(self.values(section, "nearest")[0, 0])
         return self.in_words(value) if value >= 0 else ""
 
     def in_words(self, value: float) -> str:
         return f"Overlap {value:.2f}"
-
-    def legend(self, scene: Scene) -> Legend:
-        return Legend(
-            "Overlap of the subjects' labels",
-            "The generalised Tanimoto coefficient. Yellow where all subjects give one label, blue where no two do.",
-            self.stops,
-            ("0", "0.5", "1"),
-        )
 
 
 def labelled_overlap(template: Template) -> Volume | None:

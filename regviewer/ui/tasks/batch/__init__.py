@@ -13,14 +13,13 @@ from regviewer.ui.tasks.batch.panels import PlanPanel, WorkflowPanel
 from regviewer.ui.tasks.batch.review import ReviewTab, SubjectTab
 from regviewer.ui.tasks.shared.cohort import CohortPanel, CohortTask
 from regviewer.ui.tasks.shared.panels import ExportPanel, InspectPanel, QualityTab
+from regviewer.ui.tasks.shared.study import file_command
 from regviewer.ui.widgets.panels import Panel
 
 _TABLES = "Excel workbook (*.xlsx);;CSV (*.csv)"
 
 
 class BatchTask(CohortTask[BatchStudy]):
-    """Shows a `BatchStudy`."""
-
     model_class, verb, manual_page = BatchStudy, "Run", "batch"
     invitation = "Drop scans, a table or a BIDS folder here"
     steps = (
@@ -39,11 +38,10 @@ class BatchTask(CohortTask[BatchStudy]):
         model, of_subject = self.model, partial(Command, menu="Subject")
         return [
             *super().own_commands(),
-            Command(
+            file_command(
                 "table.save",
                 "Save the table…",
                 lambda: self.dialogs.choose_new_file("Save the table", _TABLES, "xlsx", model.save_table),
-                menu="File",
                 icon="table-arrow-right",
                 tip="Write every subject's figures, as .xlsx or .csv",
                 enabled=lambda: model.result is not None and not model.busy("table"),

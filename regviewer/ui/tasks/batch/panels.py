@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 from engine.workflows.registry import WORKFLOWS
 from regviewer.api.presets import presets
 from regviewer.model.tasks.atlases import FUSION_TITLES, library_titles
-from regviewer.model.tasks.batch import WORKFLOW_TITLES, BatchStudy
+from regviewer.model.tasks.batch import BatchStudy
 from regviewer.ui.services.dialogs import IMAGES
 from regviewer.ui.tasks.shared.cohort import CohortTask, SchedulerField
 from regviewer.ui.tasks.shared.fields import Choice, PathField, add, container, described, text_field
@@ -44,7 +44,7 @@ class WorkflowPanel(StudyPanel[BatchStudy]):
         track(self, self.study, self._refresh, "workflow", "keep")
 
     def _refresh(self) -> None:
-        self.workflow.offer(WORKFLOW_TITLES, self.study.workflow)
+        self.workflow.offer(self.study.workflows, self.study.workflow)
         self.keep.setText(", ".join(self.study.keep))
 
     def _choose(self, name: str) -> None:
@@ -103,7 +103,7 @@ class PlanPanel(RunPanel[BatchStudy]):
         self._drop.clicked.connect(lambda: study.drop_inherited())
         add(self.choices, row(self._inherited, self._drop, stretch=self._inherited))
         add(self.choices, *self._lines, self.folder, SchedulerField(task))
-        track(self, study, self._refresh, "workflow", *WORKFLOW_TITLES, "libraries", "library", "run_folder")
+        track(self, study, self._refresh, "workflow", *study.workflows, "libraries", "library", "run_folder")
 
     def _choose_preset(self, name: str | None) -> None:
         if name is not None:

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit
 
 from engine.workflows.change.settings import ChangeSettings
 from regviewer.model.reading import NAMED_AS_LABELS, NAMED_AS_MASK, scans_among
-from regviewer.model.tasks.change import ChangeLayers, ChangeStudy, Inputs
+from regviewer.model.tasks.change import ChangeStudy, Inputs
 from regviewer.model.tasks.study import read_anatomical_scan
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import IMAGES, open_dialog
@@ -17,14 +17,12 @@ from regviewer.ui.tasks.change.panels import OPTIONS, PARTS, MeasurePanel, Visit
 from regviewer.ui.tasks.change.sample_size import SampleSizeDialog
 from regviewer.ui.tasks.change.tabs import RegionsTab, SummaryTab
 from regviewer.ui.tasks.shared.panels import ExportPanel, InspectPanel, QualityTab
-from regviewer.ui.tasks.shared.study import StudyTask
+from regviewer.ui.tasks.shared.study import StudyTask, file_command
 from regviewer.ui.widgets import push_button
 from regviewer.ui.widgets.panels import Panel
 
 
 class ChangeTask(StudyTask[ChangeStudy]):
-    """Shows a `ChangeStudy`."""
-
     model_class, verb, manual_page = ChangeStudy, "Measure", "change"
     invitation = "Drop two or more visits here"
     steps = (
@@ -41,36 +39,30 @@ class ChangeTask(StudyTask[ChangeStudy]):
         inspect.header.addWidget(push_button(self.actions["visits.flip"], "small"))
         return VisitsPanel(self, self._open_part), MeasurePanel(self), inspect, ExportPanel(self)
 
-    def engine_result(self, result: ChangeLayers) -> object:
-        return result.change
-
     def own_commands(self) -> Sequence[Command]:
         model, dialogs = self.model, self.dialogs
         return [
-            Command(
+            file_command(
                 "visits.add",
                 "Add visits…",
                 lambda: dialogs.choose_files("Add visits", IMAGES, self._open),
-                menu="File",
                 shortcut="Ctrl+O",
                 icon="folder-open-outline",
                 tip="Open the scans of one or more visits",
             ),
-            Command(
+            file_command(
                 "visits.folder",
                 "Add a DICOM folder…",
                 lambda: dialogs.choose_folder("Add a DICOM folder", lambda path: self._open([path])),
-                menu="File",
                 shortcut="Ctrl+Shift+D",
                 icon="folder-search-outline",
                 tip="List the series in a folder, and add one as a visit, with its date",
             ),
             *(command for part in PARTS for command in self._part_commands(part)),
-            Command(
+            file_command(
                 "visits.clear",
                 "Close all visits",
                 lambda: self._edit(lambda inputs: inputs.with_visits(())),
-                menu="File",
                 shortcut="Ctrl+N",
                 icon="playlist-remove",
                 tip="Close all visits, to start on another patient",
@@ -110,11 +102,10 @@ class ChangeTask(StudyTask[ChangeStudy]):
 
     def _part_commands(self, part: str) -> tuple[Command, Command]:
         title = f"Open the baseline's {part}"
-        choose = Command(
+        choose = file_command(
             f"visits.{part}",
             f"{title}…",
             lambda: self.dialogs.choose_file(title, IMAGES, lambda path: self._open_part(part, [path])),
-            menu="File",
             icon="folder-open-outline",
             tip=PARTS[part],
             enabled=lambda: bool(self.model.inputs.visits),

@@ -135,8 +135,6 @@ class VisitsPanel(StudyPanel[ChangeStudy]):
 
 
 class MeasurePanel(RunPanel[ChangeStudy]):
-    """The options of the measurement."""
-
     title = "Measure"
 
     def __init__(self, task: StudyTask[ChangeStudy]) -> None:

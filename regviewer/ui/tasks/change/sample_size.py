@@ -63,7 +63,6 @@ class SampleSizeDialog(QDialog):
         self.finished.connect(self._stop)
 
     def use(self, path: Path) -> None:
-        """Estimate from the table at `path`."""
         self._path = path
         self._file.set_kind("")
         self._file.setText(path.name)

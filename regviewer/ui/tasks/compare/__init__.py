@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from regviewer.model.tasks.compare import CompareStudy
-from regviewer.model.tasks.compare_displays import ComparisonLayers
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import open_dialog
 from regviewer.ui.tasks.compare.panels import ComparePanel, GroupsPanel, OptionsDialog
@@ -18,8 +17,6 @@ _UNFIT = ("cohort.add", "cohort.labels")
 
 
 class CompareTask(CohortTask[CompareStudy]):
-    """Shows a `CompareStudy`."""
-
     model_class, verb, manual_page = CompareStudy, "Compare", "compare"
     invitation = "Drop a table of subjects and their groups here"
     steps = (
@@ -33,9 +30,6 @@ class CompareTask(CohortTask[CompareStudy]):
 
     def panels(self) -> Sequence[Panel]:
         return CohortPanel(self), GroupsPanel(self), ComparePanel(self), InspectPanel(self), ExportPanel(self)
-
-    def engine_result(self, result: ComparisonLayers) -> object:
-        return result.found
 
     def own_commands(self) -> Sequence[Command]:
         return [

@@ -9,7 +9,6 @@ from engine.results.folder import kind_of
 from engine.workflows.evaluate.settings import name_of_file
 from regviewer.api.evaluate import Method
 from regviewer.model.tasks.evaluate import EvaluateStudy
-from regviewer.model.tasks.evaluate_displays import EvaluationSummary
 from regviewer.ui.services.commands import Command
 from regviewer.ui.tasks.evaluate.panels import MethodsPanel
 from regviewer.ui.tasks.evaluate.tabs import RegionsTab, ScoresTab, SubjectsTab, VolumesTab
@@ -19,8 +18,6 @@ from regviewer.ui.widgets.panels import Panel
 
 
 class EvaluateTask(CohortTask[EvaluateStudy]):
-    """Shows an `EvaluateStudy`."""
-
     model_class, verb, manual_page = EvaluateStudy, "Evaluate", "evaluate"
     invitation = "Drop reference labels here, with their scans"
     steps = (
@@ -34,9 +31,6 @@ class EvaluateTask(CohortTask[EvaluateStudy]):
 
     def panels(self) -> Sequence[Panel]:
         return CohortPanel(self), MethodsPanel(self, self._add), InspectPanel(self), ExportPanel(self)
-
-    def engine_result(self, result: EvaluationSummary) -> object:
-        return result.evaluation
 
     def own_commands(self) -> Sequence[Command]:
         model, dialogs, command = self.model, self.dialogs, partial(Command, menu=self.verb, enabled=self.is_idle)

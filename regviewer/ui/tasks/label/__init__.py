@@ -5,8 +5,9 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox
 
+from engine.io.dicom import is_dicom
 from regviewer.model.tasks.atlases import FUSION_TITLES, library_titles
-from regviewer.model.tasks.label import LabellingLayers, LabelStudy
+from regviewer.model.tasks.label import LabelStudy
 from regviewer.model.tasks.study import read_anatomical_scan
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import IMAGES, open_dialog
@@ -14,15 +15,13 @@ from regviewer.ui.tasks.label.libraries import LibraryDialog
 from regviewer.ui.tasks.label.tabs import LabelQualityTab, VolumesTab
 from regviewer.ui.tasks.shared.fields import Choice, add, described
 from regviewer.ui.tasks.shared.panels import ExportPanel, InspectPanel, RunPanel
-from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
+from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask, file_command
 from regviewer.ui.widgets import Text, icon_button, push_button
 from regviewer.ui.widgets.binding import bind, titled, track
 from regviewer.ui.widgets.panels import FileSlot, Panel
 
 
 class ScanPanel(StudyPanel[LabelStudy]):
-    """The scan to label."""
-
     title = "Load"
 
     def __init__(self, task: StudyTask[LabelStudy]) -> None:
@@ -71,8 +70,6 @@ class LabelPanel(RunPanel[LabelStudy]):
 
 
 class LabelTask(StudyTask[LabelStudy]):
-    """Shows a `LabelStudy`."""
-
     model_class, verb, manual_page = LabelStudy, "Label", "label"
     invitation = "Drop one T1 brain scan here"
     steps = (
@@ -87,25 +84,20 @@ class LabelTask(StudyTask[LabelStudy]):
     def panels(self) -> Sequence[Panel]:
         return ScanPanel(self), LabelPanel(self), InspectPanel(self), ExportPanel(self)
 
-    def engine_result(self, result: LabellingLayers) -> object:
-        return result.labelling
-
     def own_commands(self) -> Sequence[Command]:
         return (
-            Command(
+            file_command(
                 "label.open",
                 "Open a scan…",
                 lambda: self.dialogs.choose_file("Open the scan to label", IMAGES, self._open),
-                menu="File",
                 shortcut="Ctrl+O",
                 icon="folder-open-outline",
                 tip="Open the scan to label",
             ),
-            Command(
+            file_command(
                 "label.folder",
                 "Open a DICOM folder…",
                 lambda: self.dialogs.choose_folder("Open a DICOM folder", self._open),
-                menu="File",
                 shortcut="Ctrl+Shift+D",
                 icon="folder-search-outline",
                 tip="List the series in a folder, and pick the one to label",
@@ -129,8 +121,6 @@ class LabelTask(StudyTask[LabelStudy]):
         )
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
-        from engine.io.dicom import is_dicom
-
         if len(paths) == 1:
             self._open(paths[0])
         elif len({path.parent for path in paths}) == 1 and is_dicom(paths[0]) and is_dicom(paths[-1]):

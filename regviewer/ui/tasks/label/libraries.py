@@ -5,22 +5,14 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import (
-    QComboBox,
-    QDialog,
-    QDialogButtonBox,
-    QListWidget,
-    QListWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QListWidget, QListWidgetItem, QWidget
 
 from engine.wording import some_of
 from engine.workflows.label.atlas import Atlas
 from regviewer.model.tasks.label import LabelStudy
 from regviewer.ui.services.dialogs import IMAGES, LABEL_TABLES, Dialogs
 from regviewer.ui.tasks.shared.fields import add, button
-from regviewer.ui.widgets import ElidedText, Text, named, row
+from regviewer.ui.widgets import ElidedText, Text, fill_dialog, named, row
 from regviewer.ui.widgets.binding import titled, track
 
 _FIRST_NAME = "My atlases"
@@ -65,11 +57,10 @@ class LibraryDialog(QDialog):
         buttons.accepted.connect(self._take)
         buttons.rejected.connect(self.reject)
         about = Text("An atlas is a T1 scan with its labelled regions. A library keeps its own copies.", wrap=True)
-        layout = QVBoxLayout(self)
-        add(layout, about, line := titled("Library", self.libraries), self.atlases, stretch=self.atlases)
-        line.addWidget(self._new)
-        add(layout, row(names, self._table_name, stretch=self._table_name))
-        add(layout, row(self._add, self._remove, self.activity, self._stop, stretch=self.activity), buttons)
+        add(line := titled("Library", self.libraries), self._new)
+        table = row(names, self._table_name, stretch=self._table_name)
+        changes = row(self._add, self._remove, self.activity, self._stop, stretch=self.activity)
+        fill_dialog(self, about, line, self.atlases, table, changes, buttons, stretch=self.atlases)
         self.resize(520, 400)
         self._left_out = study.left_out
         track(self, study, self._list, "libraries")

@@ -15,7 +15,7 @@ from regviewer.model.tasks.cohort import CohortStudy, SubjectList
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import IMAGES, Dialogs, open_dialog
 from regviewer.ui.tasks.shared.fields import add, button, container, fill_table, text_box, text_field
-from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask
+from regviewer.ui.tasks.shared.study import StudyPanel, StudyTask, file_command
 from regviewer.ui.widgets import (
     DropTarget,
     ElidedText,
@@ -56,46 +56,41 @@ class CohortTask(StudyTask[CohortModel]):
             self.add_files([path])
 
         return [
-            Command(
+            file_command(
                 "cohort.add",
                 "Add scans…",
                 lambda: dialogs.choose_files("Add scans", IMAGES, self.add_files),
-                menu="File",
                 shortcut="Ctrl+O",
                 icon="file-plus-outline",
                 tip="Add scans, one for each subject. Files named like labels or masks go with their scans",
             ),
-            Command(
+            file_command(
                 "cohort.labels",
                 "Add labels…",
                 lambda: dialogs.choose_files("Add the scans' labels", IMAGES, partial(self.add_files, column="labels")),
-                menu="File",
                 icon="tag-plus-outline",
                 tip="Add the labels of the listed scans. Each goes with the scan that it is named after",
                 enabled=lambda: model.takes_labels,
             ),
-            Command(
+            file_command(
                 "cohort.table",
                 "Open a table…",
                 lambda: dialogs.choose_file("Open a table", _TABLES, open_one),
-                menu="File",
                 icon="table",
                 tip="Open a CSV or Excel table with a row for each subject",
             ),
-            Command(
+            file_command(
                 "cohort.folder",
                 "Open a folder…",
                 lambda: dialogs.choose_folder("Open a folder of subjects", lambda path: self.open_dropped([path])),
-                menu="File",
                 shortcut="Ctrl+Shift+D",
                 icon="folder-open-outline",
                 tip="Open a BIDS folder, or add a folder of scans or one subject's DICOM series",
             ),
-            Command(
+            file_command(
                 "cohort.reload",
                 "Read the subjects again",
                 lambda: self.settle(model.read_again),
-                menu="File",
                 shortcut="F5",
                 icon="refresh",
                 tip="Read the subjects again, once the table or the files are mended",
@@ -108,11 +103,10 @@ class CohortTask(StudyTask[CohortModel]):
                 icon="close",
                 enabled=lambda: bool(model.subject_list.subjects) and not model.busy("load"),
             ),
-            Command(
+            file_command(
                 "cohort.clear",
                 "Close all subjects",
                 lambda: self.settle(lambda: model.edit(lambda *_: SubjectList())),
-                menu="File",
                 shortcut="Ctrl+N",
                 icon="playlist-remove",
                 enabled=lambda: not model.subject_list.is_empty,

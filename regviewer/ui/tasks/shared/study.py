@@ -12,6 +12,7 @@ from engine.results.folder import kind_of, refuse_other_kind
 from engine.workflows.registry import workflow_of
 from regviewer.model.drawing import Comparison, Overlay
 from regviewer.model.jobs import Job
+from regviewer.model.tasks.displays import Prepared
 from regviewer.model.tasks.study import Study
 from regviewer.report import save_report
 from regviewer.ui.services import Services
@@ -23,6 +24,7 @@ from regviewer.ui.views.commands import comparison_command, overlay_command
 from regviewer.ui.widgets.panels import Panel, Tab, TabPage, Welcome
 
 Model = TypeVar("Model", bound=Study[Any], covariant=True)
+file_command = partial(Command, menu="File")
 
 
 class StudyTask(Task, Generic[Model]):
@@ -52,10 +54,6 @@ class StudyTask(Task, Generic[Model]):
         """Those for the File menu come first there. The menu named by `verb` starts with Run and Cancel."""
         return ()
 
-    def engine_result(self, result: Any) -> object:
-        """The part of the model's result that the workflow's report takes."""
-        return result
-
     def commands(self) -> list[Command]:
         """Keys mean here what they mean in Register."""
         model, own = self.model, self.own_commands()
@@ -71,31 +69,28 @@ class StudyTask(Task, Generic[Model]):
     def _shared_commands(self) -> list[Command]:
         model, name, noun = self.model, self.model.name, self.model.noun
         return [
-            Command(
+            file_command(
                 f"{name}.open_result",
                 "Open a result…",
                 lambda: self.dialogs.choose_folder("Open a result folder", self._open_in_its_task),
-                menu="File",
                 shortcut="Ctrl+Shift+O",
                 icon="folder-clock-outline",
                 tip=f"Open the folder of an earlier {noun}",
             ),
-            Command(
+            file_command(
                 f"{name}.export",
                 "Export…",
                 self.export,
-                menu="File",
                 shortcut="Ctrl+E",
                 other_shortcut="Ctrl+S",
                 icon="export",
                 tip=f"Write the {noun} to a folder, which can be opened again",
                 enabled=lambda: model.result is not None and not model.busy("export"),
             ),
-            Command(
+            file_command(
                 f"{name}.report",
                 "Report…",
-                lambda: self.report(name, self.engine_result(model.result)),
-                menu="File",
+                lambda: self.report(name, model.result),
                 shortcut="Ctrl+P",
                 icon="file-document-outline",
                 tip="Write a report, as PDF and as HTML",
@@ -131,7 +126,6 @@ class StudyTask(Task, Generic[Model]):
         return Welcome(self.invitation, "or use the first step, on the left", self.steps, offer)
 
     def is_idle(self) -> bool:
-        """Whether no run is under way."""
         return not self.model.busy("run")
 
     @property
@@ -202,7 +196,7 @@ class StudyTask(Task, Generic[Model]):
 
     def report(self, workflow: str, result: object) -> None:
         """Ask how and where, and write the report on a result of the workflow with that name."""
-        write = partial(save_report, workflow, result)
+        write = partial(save_report, workflow, result.engine_result if isinstance(result, Prepared) else result)
         open_dialog(ReportDialog(self.dialogs, self.model, write, offer_crosshair=False))
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication, QDoubleSpinBox
 
 from engine.errors import InputError
 from engine.results.folder import kind_of
-from regviewer.model.tasks.template import CROSS_VALIDATION, TemplateLayers, TemplateStudy, holds_validation
+from engine.workflows.cross_validate.result import CrossValidation
+from regviewer.model.tasks.template import CROSS_VALIDATION, TemplateStudy, holds_validation
 from regviewer.ui.services.commands import Command
 from regviewer.ui.tasks.shared.cohort import CohortPanel, CohortTask
 from regviewer.ui.tasks.shared.panels import ExportPanel
@@ -18,13 +18,8 @@ from regviewer.ui.tasks.template.tabs import RegionsTab, RoundsTab, SubjectsTab,
 from regviewer.ui.widgets import push_button
 from regviewer.ui.widgets.panels import Panel
 
-if TYPE_CHECKING:
-    from engine.workflows.cross_validate.result import CrossValidation
-
 
 class TemplateTask(CohortTask[TemplateStudy]):
-    """Shows a `TemplateStudy`."""
-
     model_class, verb, manual_page = TemplateStudy, "Build", "template"
     invitation = "Drop two or more subjects' scans here"
     steps = (
@@ -40,9 +35,6 @@ class TemplateTask(CohortTask[TemplateStudy]):
         export = ExportPanel(self)
         export.body.insertWidget(1, push_button(self.actions["template.atlas"]))
         return CohortPanel(self), BuildPanel(self), TemplateInspectPanel(self), export
-
-    def engine_result(self, result: TemplateLayers) -> object:
-        return result.template
 
     def own_commands(self) -> Sequence[Command]:
         model, dialogs, command = self.model, self.dialogs, partial(Command, menu=self.verb)
@@ -147,7 +139,7 @@ class TemplateTask(CohortTask[TemplateStudy]):
         self.dialogs.ask_text("Use as an atlas", "The library to add it to, new or not:", start, folder.resolve().name)
 
     @property
-    def _validation(self) -> "CrossValidation":
+    def _validation(self) -> CrossValidation:
         assert self.model.validation
         return self.model.validation.found
 

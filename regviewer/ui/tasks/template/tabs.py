@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QTableWidget
 
 from engine.quality.verdict import VERDICTS
 from engine.workflows.cross_validate.settings import PAPER_PAIRS
+from engine.workflows.cross_validate.tables import Listing
 from engine.workflows.template.result import Round
 from regviewer.model.tasks.template import TemplateLayers, TemplateStudy
 from regviewer.model.tasks.template_displays import (
@@ -28,7 +29,6 @@ from regviewer.ui.widgets.tables import Cell, RegionTable, Row, ml_cell, table
 from regviewer.ui.widgets.verdict import VerdictCard
 
 if TYPE_CHECKING:
-    from engine.workflows.cross_validate.tables import Listing
     from regviewer.ui.tasks.shared.plot import CurvePlot
 
 _FAILED = "The template failed its checks: do not use it. The Quality tab says why."
@@ -206,13 +206,8 @@ class ValidationTab(StudyTab[TemplateStudy]):
         self.ticks = {pair: self._tick(pair) for pair in PAPER_PAIRS}
         buttons = row(*(push_button(task.actions[f"validation.{name}"]) for name in ("run", "evaluate", "report")))
         self.findings, self.card = Text(wrap=True), VerdictCard()
-        add(
-            self.body,
-            Text(_ABOUT_VALIDATION, "muted", wrap=True),
-            in_columns(self.ticks.values(), 3),
-            buttons,
-            self.card,
-        )
+        about = Text(_ABOUT_VALIDATION, "muted", wrap=True)
+        add(self.body, about, in_columns(self.ticks.values(), 3), buttons, self.card)
         self._titles, self._notes = ([Text("", kind, wrap=True) for _ in range(2)] for kind in ("heading", "muted"))
         columns = range(_VALIDATION_COLUMNS)
         self.tables = [table(dict.fromkeys(map(str, columns), ""), columns) for _ in range(2)]
@@ -248,6 +243,6 @@ class ValidationTab(StudyTab[TemplateStudy]):
                 _fill(widget, listings[at])
 
 
-def _fill(widget: QTableWidget, listing: "Listing") -> None:
+def _fill(widget: QTableWidget, listing: Listing) -> None:
     widget.setHorizontalHeaderLabels([heading.replace(", ", "\n") for heading in listing.headings])
     fill_table(widget, listing.rows, [""] * len(listing.rows), 0, len(listing.rows), centred=True)
