@@ -56,7 +56,7 @@ def engine(monkeypatch):
             tissue_ml={"grey": 120.0, "white": 50.0, "csf": 30.0},
             brain_ml=200.0,
             agreement=Volume(1 - 0.6 * (labels.data == 2), grid),
-            regions=regions_of(labels, 200.0, atlas_ml={1: 9.0, 2: 11.0}),
+            regions=regions_of(labels, 200.0, None, {1: 9.0, 2: 11.0}, {}),
             atlases=(),
             settings=settings,
             assessment=Assessment((Reason(state.verdict, "The one reason."),), (Place(RIGHT, "Look here"),), {}),
