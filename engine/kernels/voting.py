@@ -24,12 +24,12 @@ class Matches(NamedTuple):
 class Brightness(NamedTuple):
     """The scan and the atlases' `images`, in bytes.
 
-    `likeness` is a factor for each difference between the two, and `fit` one for each label and level of the scan.
+    `similarity` is a factor for each difference between the two, and `fit` one for each label and level of the scan.
     """
 
     scan: AnyArray
     images: AnyArray
-    likeness: Floats
+    similarity: Floats
     fit: Floats
 
 
@@ -84,7 +84,7 @@ def _weigh_votes(
     weights: Floats,
     scan: AnyArray,
     images: AnyArray,
-    likeness: Floats,
+    similarity: Floats,
     fit: Floats,
     winners: Ints,
     start: int,
@@ -104,7 +104,7 @@ def _weigh_votes(
                 if last_seen[label] != n:
                     last_seen[label], votes[label], met[count] = n, 0, label
                     count += 1
-                votes[label] += weights[u64(row), a] * likeness[u64(abs(level - i32(images[a, there])))]
+                votes[label] += weights[u64(row), a] * similarity[u64(abs(level - i32(images[a, there])))]
         most = f32(-1)
         for m in range(count):
             score = votes[met[m]] * fit[met[m], level * fit.shape[1] // 256]

@@ -64,12 +64,14 @@ def test_every_patch_nearby_votes_through_its_own_shift():
     rows = np.full(scan.size, -1, np.int32)
     rows[VOXELS] = np.arange(VOXELS.size)
     shifts = rng.choice(steps(1, 1, 1), (VOXELS.size, ATLASES))
-    weights, likeness, fit = (rng.random(shape, np.float32) for shape in (shifts.shape, 256, (6, 64)))
+    weights, similarity, fit = (rng.random(shape, np.float32) for shape in (shifts.shape, 256, (6, 64)))
     expected = []
     for v in VOXELS:
         near = rows[v + voters][rows[v + voters] >= 0]
-        worth = weights[near] * likeness[np.abs(images[each, v + shifts[near]].astype(int) - scan[v])]
+        worth = weights[near] * similarity[np.abs(images[each, v + shifts[near]].astype(int) - scan[v])]
         votes = np.bincount(labels[each, v + shifts[near]].ravel(), worth.ravel(), 6)
         expected.append(np.argmax(votes * fit[:, scan[v] // 4]))
-    found = patch_vote(labels, VOXELS, voters, Matches(rows, shifts, weights), Brightness(scan, images, likeness, fit))
+    found = patch_vote(
+        labels, VOXELS, voters, Matches(rows, shifts, weights), Brightness(scan, images, similarity, fit)
+    )
     assert found.tolist() == expected
