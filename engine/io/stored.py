@@ -11,12 +11,14 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.image import Colour, Grid, LabelMap, Metadata, StructureSet, Volume
 from engine.image.tensors import nearest_rotation
+from engine.io.voxels import LUMINANCE
 
 Form: TypeAlias = Literal["sform", "qform"]
 
 # Every notice that the sides are a guess holds these words, and is known by them.
 NO_ORIENTATION = "gives no orientation"
 UNORIENTED = f"Its header {NO_ORIENTATION}, so left and right, front and back may be wrong."
+IN_COLOUR = "It is in colour, and only its brightness is used."
 
 OVERLAP = (
     "Its regions overlap, and a voxel can have only one label, so it goes to the smallest. "
@@ -72,6 +74,14 @@ class ImageFormat:
     count_volumes: Callable[[Path, BinaryIO], int] = field(default=lambda path, file: 1)
     write: Callable[[Path, Volume | LabelMap], None] | None = None
     written_suffixes: tuple[str, ...] = ()
+
+
+def brightness(colours: AnyArray) -> tuple[AnyArray, tuple[str, ...]]:
+    """Of an array whose last axis is red, green, blue and perhaps opacity; and a notice, unless all of it is grey."""
+    red, green, blue = (colours[..., channel] for channel in range(3))
+    if np.array_equal(red, green) and np.array_equal(red, blue):
+        return red.copy(order="K"), ()
+    return red * LUMINANCE[0] + green * LUMINANCE[1] + blue * LUMINANCE[2], (IN_COLOUR,)
 
 
 def even_times(count: int, step: float, unit: str) -> tuple[float, ...] | None:

@@ -15,14 +15,25 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Metadata, TensorVolume, Volume
 from engine.io.images.tensor_layouts import LAYOUTS, to_layout
-from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times, is_sheared, square_matrix
+from engine.io.stored import (
+    UNORIENTED,
+    Form,
+    ImageFormat,
+    StoredImage,
+    brightness,
+    even_times,
+    is_sheared,
+    square_matrix,
+)
 from engine.io.text import read_json
 from engine.io.voxels import chunks_of, decompressed, read_voxels, stored_type, write_chunks
 
 SUFFIXES = (".nii.gz", ".nii")
 _LONGEST_HEADER = 540
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
-_OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers", 128: "colours", 2304: "colours"}
+_OTHER_TYPES = {32: "complex numbers", 1792: "complex numbers"}
+_COLOUR_TYPES = {128: 3, 2304: 4}  # How many bytes a voxel.
+_COLOUR_INTENTS = (2003, 2004)
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 _TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 _FORMS_AGREE_MM = 0.1
@@ -40,6 +51,7 @@ class Header:
     """`volumes` counts all that lies beyond the third axis. A value is `slope * stored + intercept`.
 
     `time_step` is that between volumes, with its unit, which is empty unless the header says that they are times.
+    `samples` is 1, or the number of bytes in a voxel of colour.
     """
 
     grid: Grid
@@ -52,6 +64,7 @@ class Header:
     notices: tuple[str, ...]
     is_analyze: bool
     time_step: tuple[float, str]
+    samples: int = 1
 
 
 def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False) -> Header:
@@ -80,7 +93,10 @@ def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False)
     axes, *shape = fields["dim"]
     if not 1 <= axes <= 7 or min(shape[:axes]) < 1 or not 0 <= fields["vox_offset"] < 2**62:
         raise InputError("its header is damaged: the image has no valid size.")
-    if (code := fields["datatype"]) not in _TYPES:
+    samples = _COLOUR_TYPES.get(fields["datatype"], 1)
+    if samples > 1 and is_analyze:
+        raise InputError("it holds colours, which Analyze stores in two ways without saying which. Save it as NIfTI.")
+    if (code := 2 if samples > 1 else fields["datatype"]) not in _TYPES:
         raise InputError(f"it holds {_OTHER_TYPES.get(code, f'data of type {code}')}, not one real number a voxel.")
     nx, ny, nz, *beyond = [*shape[:axes], 1, 1, 1][:7]
     volumes = math.prod(beyond)
@@ -96,7 +112,8 @@ def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False)
     dtype, notices = np.dtype(order + _TYPES[code]), (_ANALYZE, *notices) if is_analyze else notices
     unit = _TIME_UNITS.get(fields["xyzt_units"] & 56, "") if volumes == beyond[0] else ""
     step = fields["pixdim"][4], unit
-    return Header(grid, volumes, dtype, offset, slope, intercept, fields["intent_code"], notices, is_analyze, step)
+    intent = fields["intent_code"]
+    return Header(grid, volumes, dtype, offset, slope, intercept, intent, notices, is_analyze, step, samples)
 
 
 def _as_nifti(block: bytes, order: Literal["<", ">"]) -> dict[str, Any]:
@@ -183,8 +200,15 @@ def _build_header(grid: Grid, shape: tuple[int, ...], dtype: np.dtype[Any], inte
 def read_data(header: Header, file: BinaryIO) -> StoredImage:
     """The voxels that `header` describes, from its own file or from the other half of a pair."""
     shape = (*header.grid.shape, header.volumes)
-    data = read_voxels(file, header.offset, shape, header.dtype, header.slope, header.intercept)
     times_s = even_times(header.volumes, *header.time_step)
+    if header.samples > 1:  # The standard has no scaling of colours.
+        colours = read_voxels(file, header.offset, (header.samples * shape[0], *shape[1:]), header.dtype)
+        data, told = brightness(np.moveaxis(colours.reshape((header.samples, *shape), order="F"), 0, -1))
+        return StoredImage(data, header.grid, notices=header.notices + told, times_s=times_s)
+    data = read_voxels(file, header.offset, shape, header.dtype, header.slope, header.intercept)
+    if header.intent in _COLOUR_INTENTS and header.volumes in (3, 4):
+        data, told = brightness(data[:, :, :, np.newaxis])
+        return StoredImage(data, header.grid, notices=header.notices + told)
     return StoredImage(data, header.grid, _CONTENTS.get(header.intent, "unknown"), header.notices, times_s=times_s)
 
 

@@ -24,7 +24,7 @@ from engine.io.images import text_headers
 from engine.io.images.text_headers import Encoding, format_numbers, real_numbers, whole_numbers
 from engine.io.labels.values import as_whole_numbers
 from engine.io.lps import LPS_FROM_RAS
-from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage, even_times
+from engine.io.stored import UNORIENTED, Form, ImageFormat, StoredImage, brightness, even_times
 from engine.io.voxels import chunks_of, stored_type, write_gzip
 
 _ENCODINGS: dict[str, Encoding] = {"raw": "raw", "gzip": "deflate", "gz": "deflate", "bzip2": "bzip2", "bz2": "bzip2"}
@@ -46,7 +46,12 @@ class _Header:
 
     @property
     def volumes(self) -> int:
-        return math.prod(n for axis, n in enumerate(self.sizes) if axis not in self.spatial)
+        return math.prod(n for axis, n in enumerate(self.sizes) if axis not in (*self.spatial, self.colour_axis))
+
+    @property
+    def colour_axis(self) -> int | None:
+        axes = (axis for axis, kind in enumerate(self.kinds.split()[: len(self.sizes)]) if kind.endswith("color"))
+        return next((axis for axis in axes if axis not in self.spatial and self.sizes[axis] in (3, 4)), None)
 
     @property
     def kinds(self) -> str:
@@ -133,8 +138,13 @@ def _ras_from_header(fields: dict[str, str]) -> tuple[Doubles, bool]:
 def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
     header = _header(file)
     fields = header.fields
-    if held := re.search("color|complex|matrix", header.kinds):
-        what = {"color": "colours", "complex": "complex numbers", "matrix": "tensors"}[held[0]]
+    if held := re.search("(?:hsv|xyz)-color|complex|matrix", header.kinds):
+        what = {
+            "hsv-color": "colours as HSV",
+            "xyz-color": "colours as XYZ",
+            "complex": "complex numbers",
+            "matrix": "tensors",
+        }[held[0]]
         raise InputError(f"it holds {what}, not one real number a voxel.")
     if (encoding := _ENCODINGS.get(fields.get("encoding", "").lower())) is None:
         raise InputError("its encoding is not raw, gzip, bzip2 or text.")
@@ -155,9 +165,13 @@ def _read(path: Path, file: BinaryIO, form: Form) -> StoredImage:
         if skipped_lines > 100_000 or not all(voxels.readline(1 << 20) for _ in range(skipped_lines)):
             raise InputError("its header is damaged: it skips more lines than the file has.")
         data = text_headers.read_block(voxels, header.sizes, dtype, encoding, skip)
+    notices: tuple[str, ...] = () if oriented else (UNORIENTED,)
+    if (axis := header.colour_axis) is not None:
+        data, told = brightness(np.moveaxis(data, axis, -1))
+        data, notices = np.expand_dims(data, axis), notices + told
     data = np.moveaxis(data, header.spatial, range(len(header.spatial))).reshape((*grid.shape, -1), order="F")
     content = "vector" in header.kinds and header.volumes in (2, 3)
-    stored = StoredImage(data, grid, "vectors" if content else "unknown", () if oriented else (UNORIENTED,))
+    stored = StoredImage(data, grid, "vectors" if content else "unknown", notices)
     modality = "MR" if header.notes.get("modality") == "DWMRI" else None  # The one value that is agreed on.
     metadata = Metadata(modality=modality, unit=fields.get("sampleunits", "").strip('" ') or None)
     stored = _with_segments(replace(stored, metadata=metadata, times_s=_times(header)), header.notes)

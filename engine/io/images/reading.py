@@ -22,7 +22,7 @@ from engine.io.images.nrrd import NRRD
 from engine.io.images.pictures import PNG, TIFF
 from engine.io.labels.tables import has_table, read_label_table, read_tables_beside, tables_beside, write_label_names
 from engine.io.labels.values import as_whole_numbers, looks_like_labels
-from engine.io.stored import OVERLAP, Form, StoredImage, geometry_notices
+from engine.io.stored import OVERLAP, Form, StoredImage, brightness, geometry_notices
 
 # A new format is one module that declares an `ImageFormat`, and one entry here.
 FORMATS = (NIFTI, NRRD, MGH, METAIMAGE, ANALYZE, MINC, PNG, TIFF)
@@ -207,6 +207,9 @@ def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[StoredImage, S
         names = f"DICOM, {', '.join(each.name for each in FORMATS[:-1])} or {FORMATS[-1].name}"
         raise InputError(f"it is not an image that RegViewer reads. Use {names} ({', '.join(READ_SUFFIXES)}).")
     stored = _BY_SUFFIX[suffix].read(path, file, form)
+    if stored.content == "vectors" and stored.data.dtype == np.uint8 and stored.data.shape[3] == 3:
+        data, told = brightness(stored.data[:, :, :, np.newaxis])  # ITK writes colours so, and no field is unsigned.
+        stored = replace(stored, data=data, content="unknown", notices=stored.notices + told)
     file.seek(0)
     digests = [hashlib.file_digest(file, "sha256").hexdigest()]  # type: ignore[call-overload]
     for companion in stored.companions:

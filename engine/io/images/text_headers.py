@@ -113,13 +113,12 @@ def data_path(header: Path, name: str) -> Path:
 
 
 def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encoding: Encoding, skip: int) -> AnyArray:
-    """From where `file` stands, less `skip` bytes of its content. With a `skip` of -1, raw voxels end with the file."""
+    """From where `file` stands, less `skip` bytes of its content. With a `skip` of -1, the voxels end the content."""
     start, length = file.tell(), math.prod(shape) * dtype.itemsize
     held = file.seek(0, io.SEEK_END) - start
-    if skip < 0:
-        if encoding != "raw":
-            raise InputError("its header is damaged: only raw voxels can be counted from the end of the file.")
-        skip = max(held - length, 0)
+    if skip < 0 and encoding == "text":
+        raise InputError("its header is damaged: voxels in text cannot be counted from the end of the file.")
+    from_end, skip = skip < 0, max(held - length if skip < 0 and encoding == "raw" else skip, 0)
     most = {"raw": held, "deflate": BEST_RATIO * held, "bzip2": math.inf, "text": (held + 1) // 2 * dtype.itemsize}
     if skip + length > most[encoding]:
         raise too_short(shape)
@@ -129,10 +128,15 @@ def read_block(file: BinaryIO, shape: Sequence[int], dtype: np.dtype[Any], encod
         return array_from_chunks(read_chunks(file), shape, dtype)
     if encoding == "text":
         return _from_text(file, shape)
-    if skip > _LONGEST_HEADER:
-        raise InputError("its header is damaged: it skips more bytes than any header takes.")
     unpack = _inflated if encoding == "deflate" else _bunzipped
     try:
+        if from_end:
+            for total in itertools.accumulate(map(len, unpack(file))):
+                if (skip := max(total - length, 0)) > _LONGEST_HEADER:
+                    break
+            file.seek(start)
+        if skip > _LONGEST_HEADER:
+            raise InputError("its header is damaged: it skips more bytes than any header takes.")
         if length > _USUAL_RATIO * held:  # Labels, or a lie: count before allocating.
             if not any(total >= skip + length for total in itertools.accumulate(map(len, unpack(file)))):
                 raise too_short(shape)
