@@ -13,13 +13,11 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Colour, Grid, Structure, StructureSet
 from engine.image.structures import PackedSlice
-from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, number, numbers, private_number, text
+from engine.io.dicom.parsing import DAMAGED, Dataset, check_fits, number, numbers, text
 from engine.io.lps import LPS_SIGNS
 from engine.io.stored import StoredImage
 
 SAME_COSINE = 1e-3
-_PHILIPS_SCALE, _PHILIPS_FRAME = 0x2005100E, 0x2005140F
-_ORDER = ("InstanceNumber", "AcquisitionDate", "AcquisitionTime", "AcquisitionNumber")
 _MOST_FRAMES = 200_000
 _SAME_PLACE_MM = 0.01
 # Headers round positions. A slice within this share of a step from a plane of the grid lies on it.
@@ -39,10 +37,6 @@ class Frame:
     pixel_mm: Doubles | None
     slice_mm: float
     thickness_mm: float
-    slope: float
-    intercept: float
-    contrast: tuple[str, float]
-    order: tuple[float, ...]
 
 
 def functional_group(dataset: Dataset, index: int, keyword: str) -> Dataset:
@@ -68,11 +62,6 @@ def is_mosaic(dataset: Dataset) -> bool:
     return "MOSAIC" in text(dataset, "ImageType")
 
 
-def is_philips_mr(dataset: Dataset) -> bool:
-    """Whether the file may have a private scale for its values, beside DICOM's rescale."""
-    return text(dataset, "Modality") == "MR" and "philips" in text(dataset, "Manufacturer").lower()
-
-
 def frames_of(dataset: Dataset) -> list[Frame]:
     """Each frame of a file, in the file's order. Only the header is needed."""
     count = frame_count(dataset)
@@ -89,17 +78,15 @@ def _frame(dataset: Dataset, index: int, count: int) -> Frame:
     position = numbers(placed.get("ImagePositionPatient"), 3)
     if position is not None:
         position = position * LPS_SIGNS
-        if count > 1 and placed is dataset:  # A dose grid gives offsets. Other files place only their first frame.
-            offsets = numbers(dataset.get("GridFrameOffsetVector"), count)
-            if offsets is None or axes is None:
-                position = None
-            else:
-                position = position + (offsets[index] - offsets[0]) * np.cross(axes[0], axes[1])
-    echo = number(functional_group(dataset, index, "MREchoSequence"), "EffectiveEchoTime")
-    kind = text(functional_group(dataset, index, "MRImageFrameTypeSequence"), "FrameType") or text(dataset, "ImageType")
-    time = number(functional_group(dataset, index, "FrameContentSequence"), "TemporalPositionIndex")
-    # Where instance numbers start anew with each volume, or are left out, the acquisition decides.
-    sequence = [number(dataset, keyword) for keyword in _ORDER]
+    if placed is dataset and _is_reconstructed_spect(dataset):
+        axes, position = _spect_plane(dataset, index, axes, position)
+    elif position is not None and count > 1 and placed is dataset:
+        # A dose grid gives offsets. Other files place only their first frame.
+        offsets = numbers(dataset.get("GridFrameOffsetVector"), count)
+        if offsets is None or axes is None:
+            position = None
+        else:
+            position = position + (offsets[index] - offsets[0]) * np.cross(axes[0], axes[1])
     return Frame(
         dataset,
         index,
@@ -108,10 +95,28 @@ def _frame(dataset: Dataset, index: int, count: int) -> Frame:
         None if pixel_mm is None or pixel_mm.min() <= 0 else pixel_mm[::-1],  # DICOM gives the step between rows first.
         abs(number(measures, "SpacingBetweenSlices")),
         abs(number(measures, "SliceThickness")),
-        *_rescale(dataset, index),
-        (kind, echo or number(dataset, "EchoNumbers")),
-        (time or number(dataset, "TemporalPositionIdentifier"), *sequence, index),
     )
+
+
+def _is_reconstructed_spect(dataset: Dataset) -> bool:
+    return "SliceVector" in dataset or (text(dataset, "Modality") == "NM" and "RECON" in text(dataset, "ImageType"))
+
+
+def _spect_plane(
+    dataset: Dataset, index: int, axes: Doubles | None, origin: Doubles | None
+) -> tuple[Doubles | None, Doubles | None]:
+    """The detector places the first slice, and a signed spacing the rest (PS3.3, C.8.4.15)."""
+    detector, count = (dataset.get("DetectorInformationSequence") or [dataset])[0], frame_count(dataset)
+    if (stated := _axes(detector)) is not None:
+        axes = stated
+    if (stated := numbers(detector.get("ImagePositionPatient"), 3)) is not None:
+        origin = stated * LPS_SIGNS
+    slices = numbers(dataset.get("SliceVector"), count)
+    steps = index % (number(dataset, "NumberOfSlices") or count) if slices is None else slices[index] - slices.min()
+    step_mm = number(dataset, "SpacingBetweenSlices")
+    if axes is None or origin is None or (count > 1 and not step_mm):
+        return axes, None
+    return axes, origin + steps * step_mm * _normal_of(axes)
 
 
 def _axes(holder: Dataset) -> Doubles | None:
@@ -121,20 +126,6 @@ def _axes(holder: Dataset) -> Doubles | None:
     if np.abs(axes).max() > 1.1 or np.linalg.norm(np.cross(*axes)) < 0.5:
         return None
     return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
-
-
-def _rescale(dataset: Dataset, index: int) -> tuple[float, float]:
-    holder = functional_group(dataset, index, "PixelValueTransformationSequence")
-    slope = number(holder, "RescaleSlope") or number(dataset, "DoseGridScaling") or 1.0
-    intercept = number(holder, "RescaleIntercept")
-    if is_philips_mr(dataset):
-        # Philips' rescale gives values for display. Its own slope gives those that compare between series.
-        own = dataset.get("PerFrameFunctionalGroupsSequence")
-        private = own[index][_PHILIPS_FRAME].value if own and _PHILIPS_FRAME in own[index] else None
-        holder = private[0] if private and not isinstance(private, bytes) else dataset
-        if scale := private_number(holder, _PHILIPS_SCALE, "<f4"):
-            return 1 / scale, intercept / (slope * scale)
-    return slope, intercept
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,25 +10,19 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from engine.image import Metadata
-from engine.io.dicom.geometry import frame_count, functional_group, is_philips_mr
+from engine.io.dicom.geometry import frame_count, functional_group
 from engine.io.dicom.parsing import Dataset, text
-from engine.io.dicom.series import Series
-
-# DICOM's defined terms for Units, Dose Units and Rescale Type, as people write them. Any other is kept as it is.
-_UNITS = {
-    **{"BQML": "Bq/ml", "GML": "g/ml", "CM2ML": "cm2/ml", "CNTS": "counts", "CPS": "counts/s", "MGML": "mg/ml"},
-    **{"GY": "Gy", "RELATIVE": "relative", "PCT": "%", "PCNT": "%", "1CM": "1/cm"},
-    **dict.fromkeys(("", "US", "NONE")),  # US stands for unspecified.
-}
+from engine.io.dicom.series import Series, is_our_export
+from engine.io.dicom.values import value_map
 
 
 def metadata_of(series: Series, datasets: Sequence[Dataset]) -> Metadata:
     """From the headers of all the files of `series`. What they disagree on is unknown."""
-    midnight, name = _date_time(series.date, "00"), f"{series.patient_id}\n{series.patient_name}".casefold()
+    midnight, name = date_time(series.date, "00"), f"{series.patient_id}\n{series.patient_name}".casefold()
     date = midnight.date() if midnight else None
     return Metadata(
         modality=series.modality or None,
-        unit=None if series.holds_labels else _agreed(map(_unit, datasets)),
+        unit=None if series.holds_labels else _agreed(value_map(*frame).unit for frame in _end_frames(datasets)),
         patient=hashlib.sha256(name.encode()).hexdigest()[:16] if name.strip() else None,
         date=date,
         time=_start_on(date, datasets) if date else None,
@@ -42,7 +36,7 @@ def volume_times(volumes: Sequence[Sequence[tuple[Dataset, int]]]) -> tuple[floa
     None unless every frame states a time and the volumes follow each other. Where none says when it was acquired, its
     Content Time serves, which DICOM asks of images that are related in time.
     """
-    moments = [[_acquired(*frame) for frame in frames] for frames in volumes]
+    moments = [[acquired(*frame) for frame in frames] for frames in volumes]
     if not any(map(any, moments)):
         moments = [[_moment(dataset, "Content") for dataset, _ in frames] for frames in volumes]
     starts = [min(filter(None, each)) for each in moments if all(each)]
@@ -63,16 +57,8 @@ def _agreed(values: Iterable[str | None]) -> str | None:
     return (distinct.pop() or None) if len(distinct) == 1 else None
 
 
-def _unit(dataset: Dataset) -> str | None:
-    # We apply no lookup table, and Philips' own scale in place of the rescale that the stated unit belongs to.
-    if "ModalityLUTSequence" in dataset or is_philips_mr(dataset):
-        return None
-    term = _stated(dataset, "Units") or _stated(dataset, "DoseUnits")
-    term = term or _stated(dataset, "RescaleType", "PixelValueTransformationSequence")
-    # A CT image has to state its Rescale Type only if that is not HU (PS3.3, C.8.2.1).
-    if not term and _stated(dataset, "Modality") == "CT" and "RescaleIntercept" in dataset:
-        return None if "LOCALIZER" in _stated(dataset, "ImageType") else "HU"
-    return _UNITS.get(term.upper(), term)
+def _end_frames(datasets: Sequence[Dataset]) -> list[tuple[Dataset, int]]:
+    return [(dataset, index) for dataset in datasets for index in {0, frame_count(dataset) - 1}]
 
 
 def _frames_of_reference(dataset: Dataset) -> list[str]:
@@ -82,7 +68,7 @@ def _frames_of_reference(dataset: Dataset) -> list[str]:
     return named or [_stated(dataset, "FrameOfReferenceUID")]
 
 
-def _date_time(day: str, clock: str) -> datetime.datetime | None:
+def date_time(day: str, clock: str) -> datetime.datetime | None:
     """In local time. Old files part the numbers of a date with points, and those of a time with colons."""
     with suppress(ValueError):
         return datetime.datetime.fromisoformat(f"{day.replace('.', '')}T{clock}").replace(tzinfo=None)
@@ -90,18 +76,18 @@ def _date_time(day: str, clock: str) -> datetime.datetime | None:
 
 
 def _moment(dataset: Dataset, event: str) -> datetime.datetime | None:
-    return _date_time(_stated(dataset, f"{event}Date"), _stated(dataset, f"{event}Time"))
+    return date_time(_stated(dataset, f"{event}Date"), _stated(dataset, f"{event}Time"))
 
 
-def _acquired(dataset: Dataset, index: int) -> datetime.datetime | None:
+def acquired(dataset: Dataset, index: int) -> datetime.datetime | None:
+    """When frame `index` was acquired, if the header says."""
     both = _stated(dataset, "FrameAcquisitionDateTime", "FrameContentSequence", index)
     both = both or _stated(dataset, "AcquisitionDateTime")
-    return _date_time(both[:8], both[8:]) if both else _moment(dataset, "Acquisition")
+    return date_time(both[:8], both[8:]) if both else _moment(dataset, "Acquisition")
 
 
 def _start_on(date: datetime.date, datasets: Sequence[Dataset]) -> datetime.time | None:
     """The first acquisition or else the series' own time, if on that day: anonymisers shift some dates and not all."""
-    frames = ((dataset, index) for dataset in datasets for index in {0, frame_count(dataset) - 1})
-    first = min(filter(None, (_acquired(*frame) for frame in frames)), default=None)
-    of_series = _moment(datasets[0], "Series")
+    first = min(filter(None, (acquired(*frame) for frame in _end_frames(datasets))), default=None)
+    of_series = None if is_our_export(datasets[0]) else _moment(datasets[0], "Series")
     return next((moment.time() for moment in (first, of_series) if moment and moment.date() == date), None)

@@ -124,7 +124,9 @@ def _run_dcm2niix(datasets: Iterable[Dataset]) -> list[tuple[AnyArray, Grid]]:
 
 
 def read_mosaics(datasets: Sequence[Dataset]) -> StoredImage:
-    """The volumes of a series of mosaics, with their axes nearest to right, front and up."""
+    """The volumes of a series of mosaics, in the order given, with their axes nearest to right, front and up."""
+    for place, dataset in enumerate(datasets, 1):  # dcm2niix sorts by these, and drops what seems to be a copy.
+        dataset.InstanceNumber = dataset.AcquisitionNumber = place
     images = _run_dcm2niix(datasets)
     grid = images[0][1]
     if not all(grid.matches(other, 0.01) for _, other in images):

@@ -14,14 +14,16 @@ from engine.errors import InputError
 from engine.image import Grid, Source
 from engine.io.dicom.geometry import Frame, Stack, frames_of, is_mosaic, stack_frames
 from engine.io.dicom.metadata import metadata_of, volume_times
-from engine.io.dicom.parsing import Dataset, check_fits, naming, parse
+from engine.io.dicom.parsing import Dataset, check_fits, naming, number, parse
 from engine.io.dicom.pixels import check_claims, is_colour, iter_frames, read_mosaics
 from engine.io.dicom.rtstruct import read_rtstruct, referenced_series
 from engine.io.dicom.segmentation import read_segmentation
 from engine.io.dicom.series import Member, Series, choose_series, member_reader
+from engine.io.dicom.values import SeriesValues
+from engine.io.dicom.volumes import in_numbered_order, is_one_contrast, sort_volumes
 from engine.io.files import PathLike
 from engine.io.lps import LPS_SIGNS
-from engine.io.stored import StoredImage, geometry_notices
+from engine.io.stored import IN_COLOUR, StoredImage, geometry_notices
 
 _THUMBNAIL_PIXELS = 128
 
@@ -34,7 +36,7 @@ def read_dicom(path: PathLike, series: str | None = None) -> tuple[StoredImage, 
         datasets, digest = _load(chosen.members)
         stored = replace(_content(chosen, datasets, found), metadata=metadata_of(chosen, datasets))
     files = tuple(member.path.absolute() for member in chosen.members if member.inside is None and member.path != path)
-    notices = chosen.notices + stored.notices + geometry_notices(stored.grid)
+    notices = tuple(dict.fromkeys(chosen.notices + stored.notices + geometry_notices(stored.grid)))
     source = Source(path.absolute(), digest, notices, series=chosen.uid, companions=files)
     return stored, replace(source, patient=stored.metadata.patient, date=chosen.date or None)
 
@@ -50,7 +52,7 @@ def source_datasets(source: Source) -> list[Dataset]:
         if chosen.holds_labels:
             return datasets
         if is_mosaic(datasets[0]):
-            return [datasets[min(volume, len(datasets) - 1)]]
+            return [_sort_mosaics(datasets)[min(volume, len(datasets) - 1)]]
         return list({id(each[volume].dataset): each[volume].dataset for each in _sort_frames(datasets)[1]}.values())
 
 
@@ -118,22 +120,16 @@ def _sort_frames(datasets: Sequence[Dataset]) -> tuple[Stack, list[list[Frame]],
         notices.append("Its header gives no pixel size, so a pixel is taken to be 1 mm.")
     if (found := stack_frames(frames)) is None:
         notices.append("Its header gives no orientation or no position: its sides and its slice order may be wrong.")
-        return _unplaced(first, len(frames)), [[each] for each in sorted(frames, key=lambda f: f.order[1:])], notices
-    stack, slices = found
-    # The contrasts keep the order in which the scanner numbered them, which puts magnitude before phase.
-    contrasts = list(dict.fromkeys(frame.contrast for frame in sorted(frames, key=lambda frame: frame.order[1:])))
-    slices = [sorted(each, key=lambda frame: (contrasts.index(frame.contrast), frame.order)) for each in slices]
-    counts = [len(each) for each in slices]
-    if min(counts) != max(counts):
-        repeated = sum(count > 1 for count in counts)
-        if len(contrasts) > 1 or repeated > len(slices) / 4:
-            raise InputError(
-                f"the series is incomplete: some slices have {max(counts)} images and others only {min(counts)}. "
-                "Copy or export it again."
-            )
-        notices.append(f"{repeated} of its slices were taken more than once, and the first image of each is used.")
-        slices = [each[:1] for each in slices]
-    return stack, slices, notices + stack.notices()
+        is_downwards = first.dataset.get("Modality") == "NM" and number(first.dataset, "SpacingBetweenSlices") < 0
+        frames = in_numbered_order(frames)[:: -1 if is_downwards else 1]
+        return _unplaced(first, len(frames)), [[each] for each in frames], notices
+    slices, told = sort_volumes(found[1])
+    return found[0], slices, notices + told + found[0].notices()
+
+
+def _sort_mosaics(datasets: Sequence[Dataset]) -> list[Dataset]:
+    """In the order of their volumes, of which each holds one."""
+    return [frame.dataset for frame in sort_volumes([[frames_of(each)[0] for each in datasets]])[0][0]]
 
 
 def _unplaced(first: Frame, count: int) -> Stack:
@@ -148,21 +144,25 @@ def _unplaced(first: Frame, count: int) -> Stack:
 def _read_scan(datasets: Sequence[Dataset]) -> StoredImage:
     check_claims(datasets, bytes_per_pixel=10)
     if is_mosaic(datasets[0]):
+        datasets = _sort_mosaics(datasets)
         stored = read_mosaics(datasets)
         is_one_each = stored.data.shape[3] == len(datasets) > 1
         return replace(stored, times_s=volume_times([[(each, 0)] for each in datasets]) if is_one_each else None)
+    if "AngularViewVector" in datasets[0] and "SliceVector" not in datasets[0]:
+        raise InputError("it holds the projections of a SPECT, which are not slices. Open its reconstruction.")
     stack, slices, notices = _sort_frames(datasets)
-    places = {(id(f.dataset), f.index): (k, v, f) for k, each in enumerate(slices) for v, f in enumerate(each)}
+    places = {(id(f.dataset), f.index): (k, v) for k, each in enumerate(slices) for v, f in enumerate(each)}
     data = np.empty((*stack.size, len(slices), len(slices[0])), np.float32, order="F")
-    for dataset, index, values in iter_frames(datasets):
+    values = SeriesValues()
+    for dataset, index, pixels in iter_frames(datasets):
         if place := places.get((id(dataset), index)):
-            k, volume, frame = place
-            data[:, :, k, volume] = values * frame.slope + frame.intercept
+            values.put(data[:, :, place[0], place[1]], dataset, index, pixels)
+    notices += [*geometry_notices(stack.grid), *values.finish(data)]
     if is_colour(datasets[0]):
-        notices.append("It is in colour, and only its brightness is used.")
+        notices.append(IN_COLOUR)
     if datasets[0].get("PhotometricInterpretation") == "MONOCHROME1":
         notices.append("Its header asks for low values to be shown white. They are kept as they are, and shown dark.")
     times_s = None
-    if len(slices[0]) > 1 and len({frame.contrast for frame in slices[0]}) == 1:  # Echoes are no time points.
+    if len(slices[0]) > 1 and is_one_contrast(slices[0]):  # Echoes are no time points.
         times_s = volume_times([[(f.dataset, f.index) for f in each] for each in zip(*slices, strict=True)])
     return StoredImage(stack.resample(data), stack.grid, notices=tuple(notices), times_s=times_s)

@@ -16,7 +16,17 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import Cancelled, InputError
 from engine.io.dicom.geometry import SAME_COSINE, is_mosaic
-from engine.io.dicom.parsing import DAMAGED, check_fits, naming, number, numbers, parse_start, private_number, text
+from engine.io.dicom.parsing import (
+    DAMAGED,
+    Dataset,
+    check_fits,
+    naming,
+    number,
+    numbers,
+    parse_start,
+    private_number,
+    text,
+)
 from engine.io.files import PathLike
 
 _MOST_FILES = 200_000
@@ -30,6 +40,7 @@ _HEAD_BYTES = 1 << 15
 _MEDIA_DIRECTORY = b"1.2.840.10008.1.3.10"
 _IMAGES_IN_MOSAIC = 0x0019100A
 _MOST_ORIENTATIONS = 16
+_OF_ONE_VOLUME = ("AcquisitionNumber", "AcquisitionTime", "TemporalPositionIdentifier", "TriggerTime", "EchoTime")
 
 
 @dataclass(frozen=True)
@@ -296,7 +307,7 @@ def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
     elif is_mosaic(dataset) and (tiles := private_number(dataset, _IMAGES_IN_MOSAIC, "<u2")):
         side = math.ceil(math.sqrt(tiles))
         columns, rows, slices = columns // side, rows // side, int(tiles)
-    day = text(dataset, "SeriesDate") or text(dataset, "StudyDate")
+    day = _scan_day(dataset)
     series_number = number(dataset, "SeriesNumber", math.nan)
     alone = Series(
         text(dataset, "SeriesInstanceUID") or "0",
@@ -312,8 +323,27 @@ def _file(member: Member, read: Callable[[Member, int], bytes]) -> _File | None:
     )
     position, instance = numbers(dataset.get("ImagePositionPatient"), 3), number(dataset, "InstanceNumber")
     # Some anonymisers give every file the same UID, so that alone does not make a copy.
+    identity: tuple[object, ...]
     identity = (text(dataset, "SOPInstanceUID") or member, instance, None if position is None else tuple(position))
+    identity += tuple(text(dataset, keyword) for keyword in _OF_ONE_VOLUME)
     return _File(alone, identity, instance, numbers(dataset.get("ImageOrientationPatient"), 6), position)
+
+
+def is_our_export(dataset: Dataset) -> bool:
+    """Whether it is a scan that RegViewer wrote, which lies in the study of another scan."""
+    return text(dataset, "Manufacturer") == "RegViewer" and text(dataset, "Modality") not in ("SEG", "RTSTRUCT")
+
+
+def _scan_day(dataset: Dataset) -> str:
+    """The series' date, unless the series was derived from a scan on a later day."""
+    series, study = text(dataset, "SeriesDate"), text(dataset, "StudyDate")
+    acquired = text(dataset, "AcquisitionDate") or text(dataset, "AcquisitionDateTime")[:8]
+    if is_our_export(dataset):  # Some releases dated the series by the export.
+        return acquired if series in ("", text(dataset, "InstanceCreationDate")) else series
+    # Anonymisers shift some dates and not all, so the acquisition's counts only where the other two disagree.
+    if "DERIVED" in text(dataset, "ImageType") and study < series and text(dataset, "Modality") != "SEG":
+        return min(acquired or series, series)
+    return series or study
 
 
 def _grouped(files: list[_File], unreadable: int) -> list[Series]:

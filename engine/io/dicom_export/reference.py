@@ -13,7 +13,7 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume, different_patients
 from engine.io.dicom import source_datasets
-from engine.io.dicom.geometry import functional_group
+from engine.io.dicom.geometry import frames_of, functional_group
 from engine.io.dicom.parsing import Dataset
 from engine.io.dicom_export.instances import decimals
 from engine.io.files import refuse_overwriting
@@ -119,10 +119,9 @@ def planes_like(reference: Dataset, grid: Grid) -> Planes:
     """The voxels of `grid`, in the order that comes nearest to the reference's own rows and columns."""
     lps_from_ijk = LPS_FROM_RAS @ grid.world_from_ijk
     directions = lps_from_ijk[:3, :3] / grid.spacing_mm
-    stated = frame_value(reference, "PlaneOrientationSequence", "ImageOrientationPatient")
-    if np.size(stated) != 6:
+    if (stated := frames_of(reference)[0].axes) is None:
         raise InputError(f"Cannot write DICOM: the fixed scan gives no orientation, {_NO_PLACE}")
-    cosines = np.array(stated, dtype=np.float64).reshape(2, 3) @ directions
+    cosines = stated @ grid.directions
     axes = max(
         itertools.permutations(range(3)), key=lambda order: abs(cosines[0, order[0]]) + abs(cosines[1, order[1]])
     )

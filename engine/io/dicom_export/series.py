@@ -11,6 +11,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.image import Volume, different_patients
 from engine.io.dicom.parsing import Dataset, item
+from engine.io.dicom.values import unit_term
 from engine.io.dicom_export import instances
 from engine.io.dicom_export.instances import code, copy_elements, decimals, new_series, new_uid, one_line, save
 from engine.io.dicom_export.reference import (
@@ -26,6 +27,7 @@ _CLASSES = {"CT": "1.2.840.10008.5.1.4.1.1.2", "MR": "1.2.840.10008.5.1.4.1.1.4"
 _SECONDARY_CAPTURE = "1.2.840.10008.5.1.4.1.1.7"
 _OUR_NAME = re.compile(r"warped-\d{4,}\.dcm")
 _LARGEST = 65535
+_ACQUIRED = ("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime")
 
 
 def write_series(
@@ -41,6 +43,9 @@ def write_series(
     slope, intercept = _rescale(warped.finite_data)
     image = _described(headers[0], moving_headers, other_patient=different_patients(reference, moving))
     image.update(_acquisition(image.Modality, moving_headers))
+    if moving.metadata.unit:  # The moving scan's Rescale Type need not be that of the values that were read.
+        image.RescaleType = one_line(unit_term(moving.metadata.unit))
+    image.update(_dates(None if different_patients(reference, moving) else moving, moving_headers))
     image.update(_window(warped))
     image.update(
         item(
@@ -119,12 +124,23 @@ def _described(reference: Dataset, moving: Sequence[Dataset], *, other_patient: 
         )
         for header in ([reference] if other_patient else [reference, *moving[:1]])
     ]
-    # The study's date is the fixed scan's, which must not pass for the day when these values were measured.
-    if not other_patient:
-        image.update(copy_elements(first, ("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime")))
     if first.get("LossyImageCompression") == "01":
         image.update(copy_elements(first, instances.LOSSY))
     return image
+
+
+def _dates(moving: Volume | None, headers: Sequence[Dataset]) -> Dataset:
+    """When the values were measured, if that is known. Neither today nor the fixed scan's study may pass for it."""
+    dates = item(SeriesDate=None, SeriesTime=None)
+    if moving is None:
+        return dates
+    dates.update(copy_elements(headers[0] if headers else item(), _ACQUIRED))
+    if day := moving.metadata.date:
+        dates.SeriesDate = day.isoformat().replace("-", "")
+        dates.SeriesTime = f"{moving.metadata.time:%H%M%S.%f}" if moving.metadata.time else None
+        if not any(keyword in dates for keyword in ("AcquisitionDate", "AcquisitionDateTime")):
+            dates.AcquisitionDate, dates.AcquisitionTime = dates.SeriesDate, dates.SeriesTime
+    return dates
 
 
 def _acquisition(modality: str, moving: Sequence[Dataset]) -> Dataset:
