@@ -6,6 +6,8 @@ from engine.arrays import Floats
 
 AIR_HU = -1000.0
 _SAMPLE_SIZE = 400_000
+# As shares of the range of values: how far empty space varies, and how far from 0 a floor of noise may lie.
+_EVEN, _NEAR_ZERO = 0.05, 0.1
 
 
 def finite_sample(data: Floats) -> Floats:
@@ -25,14 +27,31 @@ def looks_like_ct(values: Floats) -> bool:
 
 
 def background_value(data: Floats) -> float:
-    """Air for a CT; the lowest value where it is negative and fills much of the image; otherwise 0."""
+    """Air for a CT; the even level round the image, such as white; a negative floor that fills much of it; or 0."""
     values = finite_sample(data)
     if values.size == 0:
         return 0.0
     if looks_like_ct(values):
         return AIR_HU
+    if (level := _surrounding_level(data, values)) is not None:
+        return level
     lowest = float(values.min())
     return lowest if lowest < 0 and np.mean(values == lowest) > 0.05 else 0.0
+
+
+def _surrounding_level(data: Floats, values: Floats) -> float | None:
+    """The value along most of the box's edges, if it is not about 0. Faces would not do: a slab's cut the anatomy."""
+    low, high = np.percentile(values.astype(np.float64), (0.5, 99.5))
+    span = float(high - low) or float(values.max()) - float(values.min())
+    ends = (0, -1)
+    edges = [
+        np.moveaxis(data, axis, 0)[:, a, b] for axis in range(3) if data.shape[axis] > 1 for a in ends for b in ends
+    ]
+    if not span or not (finite := (rim := np.concatenate(edges))[np.isfinite(rim)]).size:
+        return None
+    level = float(np.percentile(finite, 50, method="nearest"))
+    is_even = np.count_nonzero(np.abs(finite - np.float64(level)) <= _EVEN * span) > 2 / 3 * rim.size
+    return level if is_even and abs(level) > _NEAR_ZERO * span else None
 
 
 def fill_non_finite(data: Floats, background: float) -> Floats:

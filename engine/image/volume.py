@@ -65,7 +65,7 @@ class Volume:
 
     @cached_property
     def background(self) -> float:
-        """The value of empty space: air in a CT, and otherwise 0 or the level of a shifted background."""
+        """The value of empty space: air in a CT, the level of a white or shifted background, and otherwise 0."""
         return background_value(self.data)
 
     @cached_property

@@ -102,6 +102,8 @@ def scan_layer(data: Volume | TensorVolume) -> ScanLayer:
     """
     scan, tensors = (data.fa, data) if isinstance(data, TensorVolume) else (data, None)
     values, low = finite_sample(scan.finite_data), scan.background
+    if low > values.mean():  # On white, the window still starts at the darkest tissue.
+        low = min(float(values.min()), 0.0)
     tissue = values[values > max(float(values.mean()), low)]
     if tissue.size == 0:
         low, tissue = float(values.min()), values.max(keepdims=True)

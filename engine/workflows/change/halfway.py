@@ -241,7 +241,7 @@ class FinePair:
             layer = scan.level(spacing_mm, 0)
             assert layer.weight is not None
             images.append(resample(layer.image, to_scan, onto=grid).data.T)
-            weight = weight * resample(layer.weight, to_scan, onto=grid).data.T
+            weight = weight * resample(layer.weight, to_scan, onto=grid, fill=0).data.T
         inside = np.asarray(weight > 0.5)
         if inside.sum() < 100 or not all(np.ptp(image[inside]) > 0 for image in images):
             return 0.0, 0.0
