@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Doubles
+from engine.arrays import Bools, Doubles
 from engine.errors import InputError
 
 
@@ -32,12 +32,14 @@ class Grid:
     """A lattice of `shape` voxels, placed in RAS+ millimetres by the 4 x 4 `world_from_ijk`.
 
     A 2-D image is a grid one voxel thick. `stored_axes` is 2 when its file had only two axes, so that what is written
-    on this grid has two as well; it does not affect any computation.
+    on this grid has two as well; it does not affect any computation. `fsl_spacing_mm` is the voxel size that FSL
+    takes from a NIfTI header, which need not be the matrix's. Its first is negative if FSL counts that axis backwards.
     """
 
     shape: tuple[int, int, int]
     world_from_ijk: Doubles
     stored_axes: int = 3
+    fsl_spacing_mm: tuple[float, ...] | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or min(self.shape) < 1:
@@ -95,6 +97,11 @@ class Grid:
     def corners(self) -> Doubles:
         """The eight outer corners of the field of view in RAS+ millimetres, shape (8, 3)."""
         return apply_matrix(self.world_from_ijk, list(itertools.product(*[(-0.5, n - 0.5) for n in self.shape])))
+
+    def contains(self, points: ArrayLike) -> Bools:
+        """Which points of shape (..., 3), in RAS+ millimetres, lie in the field of view."""
+        ijk = apply_matrix(self.ijk_from_world, points) + 0.5
+        return np.asarray(((ijk >= 0) & (ijk <= self.shape)).all(axis=-1))
 
     def matches(self, other: "Grid", tolerance_mm: float = 1e-3) -> bool:
         """Whether both grids have the same voxels in the same places."""

@@ -1,7 +1,7 @@
 """Points in RAS+ millimetres: sets, such as samples of a surface, and pairs that mark the same anatomy in two scans."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -10,17 +10,37 @@ from engine.errors import InputError
 from engine.image.metadata import Metadata
 from engine.image.volume import Source
 
+System: TypeAlias = Literal["LPS", "RAS"]
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """The text that came with a file's points, in one row for each, so that none is lost when they are written.
+
+    `axes` are the three columns of the coordinates, in a plain table, and empty for Slicer's own formats. `system` is
+    that of the file's numbers. It `is_assumed` if neither the file nor the user named it.
+    """
+
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    system: System
+    is_assumed: bool = False
+    axes: tuple[int, ...] = ()
+    delimiter: str = ","
+    preamble: tuple[str, ...] = ()
+
 
 @dataclass(frozen=True, eq=False)
 class PointSet:
     """`points` is (n, 3), in RAS+ millimetres. `labels` is (n,), with 0 for a point that may match any other.
 
-    `names` is empty, or holds what each point is called in its file.
+    `names` is empty, or holds what each point is called in its file, and `table` has that file's columns.
     """
 
     points: Doubles
     labels: Ints
     names: tuple[str, ...] = field(default=(), kw_only=True)
+    table: PointTable | None = field(default=None, kw_only=True, repr=False)
     source: Source | None = field(default=None, kw_only=True)
     metadata: ClassVar[Metadata] = Metadata()  # No point file states any.
 
@@ -34,6 +54,8 @@ class PointSet:
             raise InputError("Each point needs one label: a whole number that fits in 32 bits, or 0 for none.")
         if len(self.names) not in (0, len(points)):
             raise InputError(f"There are {len(points)} points, but {len(self.names)} names.")
+        if self.table is not None and len(self.table.rows) != len(points):
+            raise InputError(f"There are {len(points)} points, but their table has {len(self.table.rows)} rows.")
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "labels", labels)
 

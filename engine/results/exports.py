@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import Grid, LabelMap, Volume
 from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.labels.surfaces import write_surfaces
@@ -154,11 +154,15 @@ def _slicer(folder: Path, job: _Job) -> None:
 
 def _flirt(folder: Path, job: _Job) -> None:
     name = "flirt.mat" if job.result.warp is None else "flirt_linear_part.mat"
-    write_transform(folder / name, job.result.affine, None, job.fixed.grid, job.moving.grid, "fsl")
+    grids = []
     # The matrix holds for one order of the voxels only, and another converter may choose another.
     for role, scan in (("ref", job.fixed), ("in", job.moving)):
         if scan.source is None or not scan.source.path.name.lower().endswith((".nii", ".nii.gz")):
             write_image(folder / f"flirt_{role}.nii.gz", scan)
+            grids.append(Grid(scan.grid.shape, scan.grid.world_from_ijk))  # The copy has a pixdim of its own.
+        else:
+            grids.append(scan.grid)
+    write_transform(folder / name, job.result.affine, None, grids[0], grids[1], "fsl")
 
 
 def _dicom_series(folder: Path, job: _Job) -> None:

@@ -21,8 +21,7 @@ from engine.io.labels.surfaces import write_surfaces
 from engine.io.labels.tables import KINDS as TABLE_KINDS
 from engine.io.labels.tables import read_label_table, write_label_table
 from engine.io.points import is_point_file, read_points, write_points
-from engine.io.transforms.formats import read_transform, transform_files, write_transform
-from engine.io.transforms.itk_warp import read_field
+from engine.io.transforms.formats import grid_of_fields, read_transform, transform_files, write_transform
 from engine.measure.volumes import voxel_counts
 from engine.results.folder import RECORD
 from engine.results.registration import check_labels, files_behind, load_result
@@ -99,9 +98,11 @@ def _opens_as_transform(path: Path) -> bool:
     return b"Insight Transform File" in opening or not opening.strip(b"0123456789+-.,;eE \t\r\n\0\xef\xbb\xbf\xff\xfe")
 
 
-def convert_points(request: ConversionRequest) -> str:
-    """From one kind of point file to another."""
-    points = read_points(request.source)
+def convert_points(request: ConversionRequest, system: str | None = None) -> str:
+    """From one kind of point file to another. `system` is as for `read_points`."""
+    points = read_points(request.source, system=system)
+    for notice in points.source.notices if points.source else ():
+        request.warn(f"{request.source}: {notice}")
     write_points(request.output, points)
     return counted(len(points), "point")
 
@@ -280,14 +281,14 @@ def _without_scans(request: ConversionRequest, kind: str | None) -> tuple[Affine
     if len(request.inputs) == 1 and (request.source / RECORD).is_file():
         result = load_result(request.source)
         return result.affine, result.warp, result.fixed_grid, result.moving_grid
-    fields = [path for path in transform_files(request.inputs) if path.name.lower().endswith((".nii", ".nii.gz"))]
-    grid = read_field(fields[0])[1] if fields else Grid((2, 2, 2), np.eye(4))
+    of_fields = grid_of_fields(request.inputs, kind)
+    grid = of_fields or Grid((2, 2, 2), np.eye(4))
     try:
         affine, warp = read_transform(request.inputs, grid, grid, kind=kind or "itk")
     except InputError as error:
         raise InputError(
             f"{error} FLIRT's matrices, 2-D transforms and warps in .h5 need --fixed and --moving."
         ) from error
-    if warp is not None and not fields:
+    if warp is not None and of_fields is None:
         raise InputError(f"{request.source} holds a warp, which is written on the fixed scan's grid. {_ADD_SCANS}")
     return affine, warp, grid, grid

@@ -27,7 +27,9 @@ def inspect(
     moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The scan that was brought onto it.")],
     transforms: Annotated[
         list[Path],
-        typer.Argument(metavar="TRANSFORM...", help="From ANTs, ITK, Slicer, FLIRT or greedy: files or a folder."),
+        typer.Argument(
+            metavar="TRANSFORM...", help="From ANTs, ITK, Slicer, FSL, SPM, NiftyReg or greedy: files or a folder."
+        ),
     ],
     output: ResultFolder,
     moving_labels: Annotated[

@@ -154,13 +154,14 @@ def choices(paths: tuple[Path, Path], series: Given, volume: Given) -> tuple[Cho
 
 @contextmanager
 def naming_kind_option() -> Iterator[None]:
-    """A matrix of unknown kind, read inside, gives an error that names the option which settles it."""
+    """A transform of unknown kind, read inside, gives an error that names the option which settles it."""
     from engine.io.transforms.formats import UnknownKind
 
     try:
         yield
     except UnknownKind as error:
-        raise InputError(f"{error} Add --transform-kind fsl or --transform-kind greedy.") from error
+        options = " or ".join(f"--transform-kind {kind}" for kind in error.kinds)
+        raise InputError(f"{error} Add {options}.") from error
 
 
 def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:

@@ -65,6 +65,9 @@ class Header:
     is_analyze: bool
     time_step: tuple[float, str]
     samples: int = 1
+    intent_name: str = ""
+    intent_p1: float = 0.0
+    description: str = ""
 
 
 def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False) -> Header:
@@ -113,7 +116,9 @@ def read_header(file: BinaryIO, form: Form = "sform", *, detached: bool = False)
     unit = _TIME_UNITS.get(fields["xyzt_units"] & 56, "") if volumes == beyond[0] else ""
     step = fields["pixdim"][4], unit
     intent = fields["intent_code"]
-    return Header(grid, volumes, dtype, offset, slope, intercept, intent, notices, is_analyze, step, samples)
+    header = Header(grid, volumes, dtype, offset, slope, intercept, intent, notices, is_analyze, step, samples)
+    name, text = (fields[key].partition(b"\0")[0].decode("latin-1").strip() for key in ("intent_name", "descrip"))
+    return replace(header, intent_name=name, intent_p1=fields["intent_p1"], description=text)
 
 
 def _as_nifti(block: bytes, order: Literal["<", ">"]) -> dict[str, Any]:
@@ -147,7 +152,8 @@ def _placed(
         stated["qform"] = np.column_stack([rotation * edges, [fields[f"qoffset_{axis}"] for axis in "xyz"]])
     if not stated:
         # ITK's reading, so that our transforms fit the file there too. It mirrors nothing.
-        return grid_of(np.eye(3, 4) * np.append(spacing * (-1, -1, 1), 0)), (UNORIENTED,)
+        grid = grid_of(np.eye(3, 4) * np.append(spacing * (-1, -1, 1), 0))
+        return replace(grid, fsl_spacing_mm=tuple(spacing)), (UNORIENTED,)
 
     grids, notices = {}, []
     for name, rows in stated.items():
@@ -163,7 +169,8 @@ def _placed(
             f"The two orientations in its header, sform and qform, differ by up to {apart:.3g} mm. "
             f"The {chosen} is used; other tools may use the other."
         )
-    return grids[chosen], tuple(notices)
+    is_right_handed = np.linalg.det(next(iter(grids.values())).world_from_ijk) > 0  # FSL goes by the sform.
+    return replace(grids[chosen], fsl_spacing_mm=tuple(spacing * (-1 if is_right_handed else 1, 1, 1))), tuple(notices)
 
 
 def _distance_mm(a: Grid, b: Grid) -> float:

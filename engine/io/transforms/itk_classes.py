@@ -50,8 +50,8 @@ class DisplacementField:
 Step: TypeAlias = Affine | DisplacementField
 
 
-def from_itk(entries: Sequence[ItkTransform], fixed: Grid) -> tuple[list[Step], int]:
-    """The steps in the order in which a fixed point takes them, and how many axes they have."""
+def from_itk(entries: Sequence[ItkTransform], fixed: Grid, earlier: Sequence[Step] = ()) -> tuple[list[Step], int]:
+    """The steps in the order in which a fixed point takes them, after the `earlier` ones, and their number of axes."""
     if entries and entries[0].name.startswith("CompositeTransform_"):
         entries = entries[1:]
     elif len(entries) > 1:
@@ -71,7 +71,7 @@ def from_itk(entries: Sequence[ItkTransform], fixed: Grid) -> tuple[list[Step], 
         if kind.endswith("DisplacementFieldTransform") and not kind.startswith("Inverse"):
             steps.append(_from_lps(entry.parameters, _lattice(entry, axes), axes))
         elif kind == "BSplineTransform":
-            steps.append(_spline(entry, axes, fixed, steps))
+            steps.append(_spline(entry, axes, fixed, [*earlier, *steps]))
         else:
             steps.append(_linear(entry, kind, axes))
     if len(counts) > 1:

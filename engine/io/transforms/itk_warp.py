@@ -1,4 +1,4 @@
-"""ITK's and ANTs' displacement fields: NIfTI of shape (X, Y, Z, 1, components), in LPS millimetres."""
+"""Displacement fields as stored for ITK and ANTs: NIfTI of shape (X, Y, Z, 1, components), in LPS millimetres."""
 
 from pathlib import Path
 

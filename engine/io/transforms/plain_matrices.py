@@ -20,6 +20,14 @@ _SAME_MM = 0.01
 _OVERLAPPING, _APART = 0.5, 0.05
 
 
+class UnknownKind(InputError):
+    """A file may be any of several tools'. Ask the user which of `kinds` it is, and pass the answer as `kind`."""
+
+    def __init__(self, message: str, kinds: tuple[str, ...] = ("fsl", "greedy")) -> None:
+        super().__init__(message)
+        self.kinds = kinds
+
+
 def parse_matrix(text: str) -> Affine:
     """The sixteen numbers as they stand, which is how greedy means them."""
     rows = [row for line in text.replace("−", "-").split("\n") if (row := line.partition("#")[0].strip(" \t,;"))]
@@ -37,22 +45,25 @@ def parse_matrix(text: str) -> Affine:
     return Affine(np.array(matrix))
 
 
-def _scaled_from_world(grid: Grid) -> Doubles:
-    """FSL's millimetres run along the voxel axes, the first of them backwards if the three are right-handed."""
-    scaled = np.diag([*grid.spacing_mm, 1.0])
-    if np.linalg.det(grid.world_from_ijk) > 0:
-        scaled[0] = -grid.spacing_mm[0], 0, 0, (grid.shape[0] - 1) * grid.spacing_mm[0]
+def scaled_from_world(grid: Grid) -> Doubles:
+    """The 4 x 4 matrix from RAS+ millimetres to FSL's.
+
+    Those run along the voxel axes in steps of the header's `pixdim`, the first backwards if the three are right-handed.
+    """
+    first = -1 if np.linalg.det(grid.world_from_ijk) > 0 else 1
+    scaled = np.diag([*(grid.fsl_spacing_mm or grid.spacing_mm * (first, 1, 1)), 1.0])
+    scaled[0, 3] = (grid.shape[0] - 1) * max(-scaled[0, 0], 0)
     return np.asarray(scaled @ grid.ijk_from_world)
 
 
 def from_flirt(matrix: Affine, fixed: Grid, moving: Grid) -> Affine:
     """The `moving_from_fixed` in RAS+ millimetres that FLIRT's `matrix` stands for between these grids."""
-    return Affine(np.linalg.inv(matrix.matrix @ _scaled_from_world(moving)) @ _scaled_from_world(fixed))
+    return Affine(np.linalg.inv(matrix.matrix @ scaled_from_world(moving)) @ scaled_from_world(fixed))
 
 
 def write_flirt(path: Path, affine: Affine, fixed: Grid, moving: Grid) -> None:
     """Write `affine`, from fixed to moving points in RAS+ millimetres, as FLIRT's matrix between these grids."""
-    matrix = _scaled_from_world(fixed) @ np.linalg.inv(_scaled_from_world(moving) @ affine.matrix)
+    matrix = scaled_from_world(fixed) @ np.linalg.inv(scaled_from_world(moving) @ affine.matrix)
     write_text(path, "".join("".join(f"{value:.12g}  " for value in row) + "\n" for row in matrix.round(12) + 0.0))
 
 
@@ -65,13 +76,13 @@ def detect_kind(text: str, fixed: Grid, moving: Grid, *, with_warp: bool) -> str
     as_flirt = from_flirt(as_greedy, fixed, moving)
     if np.abs(apply_matrix(as_greedy.matrix - as_flirt.matrix, fixed.corners)).max() < _SAME_MM:
         return "greedy"
-    by_flirt, by_greedy = (_overlap(each, fixed, moving) for each in (as_flirt, as_greedy))
+    by_flirt, by_greedy = (overlap(each, fixed, moving) for each in (as_flirt, as_greedy))
     if all(_FLIRT_ROW.fullmatch(line) for line in text.split("\n") if line.strip()):
         return "fsl" if by_flirt > _OVERLAPPING and not with_warp else None
     return "greedy" if by_greedy > _OVERLAPPING and (with_warp or by_flirt < _APART) else None
 
 
-def _overlap(moving_from_fixed: Affine, fixed: Grid, moving: Grid) -> float:
+def overlap(moving_from_fixed: Affine, fixed: Grid, moving: Grid) -> float:
     """The share of the smaller field of view that lies in the other."""
     spread = (np.indices((8, 8, 8)).reshape(3, -1).T + 0.5) / 8
     shares = []

@@ -9,7 +9,7 @@ from engine.cohort.running import Runner, Task, current_steps
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, Volume
 from engine.io import read_labels, read_mask, read_volume
-from engine.io.points import read_points
+from engine.io.points import missed_scan, read_points
 from engine.measure.volumes import voxel_counts
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Reason
@@ -120,6 +120,16 @@ def _score_registration(
         parts.append(score_labels(reference, propagated, only, steps.part(0.85, 1)))
     if fixed_points is not None and moving_points is not None:
         parts.append(score_landmarks(fixed_points, moving_points, result.fixed_from_moving))
+        doubts_of_points = (
+            missed_scan(fixed_points, fixed.grid, "subject's"),
+            missed_scan(moving_points, moving.grid, "atlas's"),
+        )
+        notes = [Reason("check", text) for text in doubts_of_points if text]
+        if any(each.table and each.table.is_assumed for each in (fixed_points, moving_points)):
+            notes.append(
+                Reason("good", "Landmarks headed x, y and z are read as LPS. If they are RAS, head them r, a and s.")
+            )
+        parts.append(Scores(doubts=tuple(notes)))
     return replace(_merged(parts), registration_seconds=sum(result.seconds.values())), propagated
 
 

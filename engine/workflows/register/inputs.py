@@ -9,7 +9,8 @@ from engine.image import TensorVolume, Volume
 from engine.io import holds_tensors, is_dwi, read_tensors, read_volume
 from engine.io.files import PathLike
 from engine.io.stored import Form
-from engine.io.transforms.formats import ANTS_NAMES, read_transform
+from engine.io.transforms.ants_names import ANTS_NAMES, StageFile, stages_of_prefix
+from engine.registration.imported import read_between
 from engine.results.folder import RECORD, kind_of
 from engine.results.run_record import read_record
 from engine.transforms import Transform
@@ -31,18 +32,21 @@ def read_start(
     `path` is a transform file, a result folder, the prefix of ANTs' files, or several files that make one transform.
     `kind` is as for `read_transform`.
     """
-    first, *others = map(Path, [path] if isinstance(path, str | os.PathLike) else path)
-    affine_name, warp_name, _ = ANTS_NAMES
-    is_lone_warp = not others and first.name.endswith(warp_name)
-    if is_lone_warp and first.with_name(first.name.removesuffix(warp_name) + affine_name).is_file():
-        raise InputError(
-            f"{first} is only a part of a registration: its affine lies beside it. "
-            "Start from the whole, as by its folder or by the prefix that its files' names share."
-        )
-    folder = first.parent if first.name in ANTS_NAMES else first
-    if folder.is_dir() and kind_of(folder) == "register":
-        record = read_record(folder / RECORD)
-        if record.had("fixed", moving) and record.had("moving", fixed) and not record.had("fixed", fixed):
-            raise InputError(f"{first} registered these scans the other way round. Swap the fixed and the moving scan.")
-    affine, warp = read_transform([first, *others], fixed.grid, moving.grid, kind=kind)
+    paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
+    for given in paths:
+        if (stage := StageFile.of(given)) and stage.kind == "Warp" and len(paths) == 1:
+            beside = [each for each in stages_of_prefix(given.parent, stage.prefix) if each.number < stage.number]
+            if beside:
+                raise InputError(
+                    f"{given} is only a part of a registration: its affine lies beside it ({beside[0].path.name}). "
+                    "Start from the whole, as by its folder or by the prefix that its files' names share."
+                )
+        folder = given.parent if given.name in ANTS_NAMES else given
+        if folder.is_dir() and kind_of(folder) == "register":
+            record = read_record(folder / RECORD)
+            if record.had("fixed", moving) and record.had("moving", fixed) and not record.had("fixed", fixed):
+                raise InputError(
+                    f"{given} registered these scans the other way round. Swap the fixed and the moving scan."
+                )
+    affine, warp = read_between(paths, fixed, moving, kind)
     return affine if warp is None else affine @ warp

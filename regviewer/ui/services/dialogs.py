@@ -19,7 +19,7 @@ def _patterns(suffixes: Iterable[str]) -> str:
 IMAGES = f"Images, zips and any file of a DICOM series (*);;Image files ({_patterns(READ_SUFFIXES)})"
 WRITTEN_IMAGES = f"Images ({_patterns(WRITE_SUFFIXES)})"
 POINTS = "Points (*.csv *.fcsv *.json);;All files (*)"
-TRANSFORMS = "Transforms (*.mat *.txt *.tfm *.h5 *.nii *.nii.gz);;All files (*)"
+TRANSFORMS = "Transforms (*.mat *.txt *.tfm *.h5 *.nii *.nii.gz *.mha *.mhd *.nrrd *.nhdr);;All files (*)"
 LABEL_TABLES = "Label tables (*.txt *.label *.ctbl *.tsv *.csv *.lut);;All files (*)"
 
 

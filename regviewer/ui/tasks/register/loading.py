@@ -29,6 +29,8 @@ from regviewer.ui.services.series_browser import SeriesBrowser
 
 _SHORTCUTS: dict[Role, str] = {"fixed": "Ctrl+O", "moving": "Ctrl+M", "moving_labels": "Ctrl+L"}
 
+_WHOSE_FIELD = "Which tool wrote this field? Its header does not say, and each means something else by it."
+_TOOLS = {"fsl": "FSL FLIRT", "greedy": "greedy", "spm": "SPM", "itk": "ITK or ANTs"}
 _WHOSE_MATRIX = "Which tool wrote this matrix? FLIRT and greedy write the same kind of file, with different meanings."
 
 
@@ -334,16 +336,18 @@ class TransformImport:
         done: Callable[[Outcome], None],
         kind: str | None = None,
     ) -> None:
-        """A plain matrix does not say whose it is. Then the user is asked, and it is read again as that `kind`."""
+        """If a matrix or a field does not say whose it is, the user is asked, and it is read again as that `kind`."""
 
         def work(_: Control) -> Callable[[], None]:
             from engine.io.transforms.formats import UnknownKind
 
             try:
                 return partial(done, read(kind))
-            except UnknownKind:
-                again = partial(self._import, title, read, done)
-                answers = {"FSL FLIRT": lambda: again("fsl"), "greedy": lambda: again("greedy"), "Cancel": lambda: None}
-                return partial(self._dialogs.ask, "Open a transform", _WHOSE_MATRIX, answers)
+            except UnknownKind as error:
+                is_matrix = "greedy" in error.kinds
+                names = _TOOLS if is_matrix else _TOOLS | {"fsl": "FSL"}
+                answers = {names[each]: partial(self._import, title, read, done, each) for each in error.kinds}
+                question = _WHOSE_MATRIX if is_matrix else _WHOSE_FIELD
+                return partial(self._dialogs.ask, "Open a transform", question, {**answers, "Cancel": lambda: None})
 
         self._model.jobs.start("import", Job(title, "Reading the transform…", work, lambda then: then()))
