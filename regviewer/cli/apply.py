@@ -1,5 +1,6 @@
 """`regviewer apply`."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import Frame, LabelTable, Series
+from regviewer.cli.options import Frame, LabelTable, PointsIn, Series
 from regviewer.cli.sources import Choice, parse_volume, with_label_table
 from regviewer.cli.terminal import (
     HeaderForm,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from engine.transforms.resampling import Image
 
 _FORMATS = "A .nii.gz, .nii, .nrrd, .mgz or .mha; for points .csv, .fcsv or .mrk.json."
+_LARGEST_FILL = 3.4e38
 
 
 def apply(
@@ -52,6 +54,13 @@ def apply(
         Literal["fsl", "symmatrix", "dtitk", "mrtrix"] | None,
         typer.Option(help="The layout of tensors whose header names none. OUTPUT gets the layout of INPUT."),
     ] = None,
+    fill: Annotated[
+        float | None,
+        typer.Option(
+            metavar="VALUE", help="The value where INPUT does not reach. Default: its background, or no label."
+        ),
+    ] = None,
+    points_in: PointsIn = None,
     label_table: LabelTable = None,
     series: Series = None,
     volume: Frame = None,
@@ -72,11 +81,14 @@ def apply(
 
         if not is_point_file(source):
             check_image_name(output)
+            if points_in is not None:
+                raise InputError(f"--points-in is for a table of points, and {source} is none. Leave it out.")
         kept = files_behind(folder)
         if label_table is not None and labels is False:
             raise InputError("--label-table names labels, and --scan says that INPUT is none. Leave one out.")
         choice = Choice(series, parse_volume(volume))
-        given = _read(source, choice, True if label_table else labels, interpolation, tensor_layout, form)
+        given = _read(source, choice, True if label_table else labels, interpolation, tensor_layout, form, points_in)
+        _check_fill(fill, given)
         inputs = [source] if isinstance(given, PointSet) else files_of(given)
         if label_table is not None and isinstance(given, LabelMap):
             given, inputs = with_label_table(given, label_table), [*inputs, label_table]
@@ -88,15 +100,31 @@ def apply(
             show(0, "Reading the transforms")
             result = load_result(folder)
             if isinstance(given, PointSet):
-                write_points(output, _transformed_points(given, result, inverse))
+                system = write_points(output, _transformed_points(given, result, inverse), as_read=True)
             else:
                 show(0.4, "Resampling")
-                warped = _resampled(given, source, result, inverse, interpolation)
+                warped = _resampled(given, source, result, inverse, interpolation, fill)
                 show(0.8, "Saving")
                 write_image(output, warped)
     if isinstance(given, LabelMap) and isinstance(warped, LabelMap):
         warn_of_vanished(given, warped)
     print(f"Carried {source} as {_kind(given)}. The result is in {output}")
+    if isinstance(given, PointSet) and given.table is not None:
+        how = "assumed to be in" if given.table.is_assumed else "read as"
+        print(f"The points were {how} {given.table.system}, and are written in {system}, in millimetres.")
+
+
+def _check_fill(fill: float | None, given: "Data") -> None:
+    from engine.image import LabelMap, Volume
+
+    if fill is None:
+        return
+    if not isinstance(given, Volume | LabelMap):
+        raise InputError(f"--fill is for scans and labels, and INPUT holds {_kind(given)}. Leave it out.")
+    if isinstance(given, LabelMap) and not (fill.is_integer() and abs(fill) < 2**31):
+        raise InputError(f"INPUT holds labels, so --fill must be a whole number that fits in 32 bits, not {fill:g}.")
+    if abs(fill) > _LARGEST_FILL:
+        raise InputError(f"--fill must be nan or a number that a 32-bit image can hold, not {fill:g}.")
 
 
 def _read(
@@ -106,6 +134,7 @@ def _read(
     interpolation: str | None,
     layout: "TensorLayout | None",
     form: "Form",
+    points_in: str | None,
 ) -> "Data":
     from engine.image import LabelMap
     from engine.io import holds_tensors, is_dwi, read_tensors
@@ -117,7 +146,7 @@ def _read(
                 f"{path} holds points. Leave out --labels, --scan, --interpolation and --tensor-layout, "
                 "and --label-table, --series and --volume too."
             )
-        return read_points(path)
+        return read_points(path, system=points_in)
     if layout and choice.volume is not None:
         raise InputError("Tensors are carried whole. Leave out --volume or --tensor-layout.")
     if choice.volume is None and (layout or holds_tensors(path) or is_dwi(path)):
@@ -135,27 +164,39 @@ def _read(
 
 
 def _resampled(
-    image: "Image", source: Path, result: "Registration", inverse: bool, interpolation: "Interpolation | None"
+    image: "Image",
+    source: Path,
+    result: "Registration",
+    inverse: bool,
+    interpolation: "Interpolation | None",
+    fill: float | None,
 ) -> "Image":
+    import numpy as np
+
     from engine.image import Volume
     from engine.transforms import resample
 
     transform = result.fixed_from_moving if inverse else result.moving_from_fixed
     onto = result.moving_grid if inverse else result.fixed_grid
-    warped = resample(image, transform, onto=onto, interpolation=interpolation)
-    if (warped.data == (image.background if isinstance(image, Volume) else 0)).all():
+    warped = resample(image, transform, onto=onto, interpolation=interpolation, fill=fill)
+    empty = warped.data == (image.background if isinstance(image, Volume) else 0)
+    if fill is not None:
+        empty |= np.isnan(warped.data) if math.isnan(fill) else warped.data == warped.data.dtype.type(fill)
+    if empty.all():
         raise InputError(f"Nothing of {source} lands on the {_advice(inverse)}")
     return warped
 
 
 def _transformed_points(points: "PointSet", result: "Registration", inverse: bool) -> "PointSet":
     """Points travel by the opposite map to images."""
-    from engine.image.grid import apply_matrix
+    from engine.io.points import missed_scan
 
+    own, role = (result.fixed_grid, "fixed") if inverse else (result.moving_grid, "moving")
+    if doubt := missed_scan(points, own, role):
+        warn(doubt)
     moved = (result.moving_from_fixed if inverse else result.fixed_from_moving).map_points(points.points)
     grid = result.moving_grid if inverse else result.fixed_grid
-    indices = apply_matrix(grid.ijk_from_world, moved) + 0.5
-    if outside := int(((indices < 0) | (indices > grid.shape)).any(axis=1).sum()):
+    if outside := int((~grid.contains(moved)).sum()):
         warn(f"{outside} of the {len(moved)} points land outside the {_advice(inverse)}")
     return replace(points, points=moved, source=None)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import LABELS, Frame, LabelTable, Series, SeriesOfOne, TransformKind, option
+from regviewer.cli.options import LABELS, Frame, LabelTable, PointsIn, Series, SeriesOfOne, TransformKind, option
 from regviewer.cli.sources import Choice, naming_kind_option, parse_volume, series_lines, with_label_table
 from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show_notices, warn
 
@@ -27,7 +27,7 @@ _OF_SCANS = ("--fixed", "--moving", "--fixed-series", "--moving-series")
 _OPTIONS: dict[str, tuple[str, ...]] = {
     "an image": ("--to", *_OF_IMAGES, "--reference", "--reference-series", "--other-patient"),
     "a label table": ("--to",),
-    "points": (),
+    "points": ("--points-in",),
     "a transform": ("--to", "--transform-kind", "--other-patient", *_OF_SCANS),
 }
 
@@ -53,6 +53,7 @@ def convert(
     other_patient: Annotated[
         bool, option(_DICOM, None, "Write it even if the inputs name different patients.", "--other-patient")
     ] = False,
+    points_in: PointsIn = None,
     transform_kind: TransformKind = None,
     fixed: Annotated[Path | None, option(_TRANSFORMS, "SCAN", "The transform's fixed scan: FSL's reference.")] = None,
     moving: Annotated[Path | None, option(_TRANSFORMS, "SCAN", "Its moving scan: FSL's input.")] = None,
@@ -78,7 +79,7 @@ def convert(
     given |= {"--labels" if labels else "--scan": labels, "--label-table": label_table}
     given |= {"--reference": reference, "--reference-series": reference_series, "--tensor-layout": tensor_layout}
     given |= {"--fixed": fixed, "--moving": moving, "--fixed-series": fixed_series, "--moving-series": moving_series}
-    given |= {"--transform-kind": transform_kind, "--other-patient": other_patient or None}
+    given |= {"--points-in": points_in, "--transform-kind": transform_kind, "--other-patient": other_patient or None}
     used = [name for name, value in given.items() if value is not None]
     if list_only and (len(paths) > 1 or used):
         raise InputError("--list takes one INPUT and nothing else.")
@@ -124,7 +125,9 @@ def convert(
             onto = read_scan(reference, reference_series, "reference") if reference else None
             done = conversion.convert_image(request, image, only=label or (), table=label_table, reference=onto)
         else:
-            done = conversion.convert_points(request) if kind == "points" else conversion.convert_table(request)
+            done = (
+                conversion.convert_points(request, points_in) if kind == "points" else conversion.convert_table(request)
+            )
     print(f"Wrote {done} to {output}")
 
 

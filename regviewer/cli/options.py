@@ -1,6 +1,7 @@
 """What several subcommands declare alike: their options, and a help page that lists them in groups."""
 
 from collections import defaultdict
+from copy import copy
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -49,8 +50,16 @@ LabelTable: TypeAlias = Annotated[
     Path | None, option(LABELS, "FILE", "Names and colours of labels, from ITK-SNAP, Slicer, FreeSurfer or BIDS.")
 ]
 TransformKind: TypeAlias = Annotated[
-    Literal["fsl", "greedy"] | None,
-    typer.Option(metavar="TOOL", help="Whose a plain 4 x 4 matrix is, if the file does not tell: fsl or greedy."),
+    Literal["fsl", "greedy", "spm", "itk"] | None,
+    typer.Option(
+        metavar="TOOL", help="Whose a matrix or a field is, if the file does not tell: fsl, greedy, spm or itk."
+    ),
+]
+PointsIn: TypeAlias = Annotated[
+    Literal["ras", "lps"] | None,
+    typer.Option(
+        metavar="ras|lps", case_sensitive=False, help="The system of a table of x, y and z. Default: lps, as in ANTs."
+    ),
 ]
 ResultFolder: TypeAlias = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the result.")
@@ -66,6 +75,25 @@ Anonymous: TypeAlias = Annotated[
 
 class GroupedCommand(TyperCommand):
     """Its help lists the options in groups. Contexts and formatters are click's or typer's own, by typer's version."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """An option that takes one value is refused if it is given two: the parser would keep only the last."""
+        collecting = copy(self)
+        collecting.params = [copy(each) for each in self.params]
+        single: list[Any] = [
+            each for each in collecting.params if each.param_type_name == "option" and not each.multiple
+        ]
+        for each in single:
+            each.multiple = True
+        given = collecting.make_parser(ctx).parse_args(list(args))[0]
+        for each in single:
+            if len(values := list(dict.fromkeys(given.get(each.name) or ()))) < 2:
+                continue
+            if each.is_flag:
+                raise InputError(f"{each.opts[0]} and {each.secondary_opts[0]} contradict each other. Leave one out.")
+            listed = " and ".join(repr(" ".join(value) if each.nargs > 1 else value) for value in values)
+            raise InputError(f"{max(each.opts, key=len)} takes one value, and was given {listed}. Give it once.")
+        return super().parse_args(ctx, args)
 
     def appendix(self) -> dict[str, list[tuple[str, str]]]:
         """Further sections of the help, by heading."""

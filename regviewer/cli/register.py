@@ -18,6 +18,7 @@ from regviewer.cli.options import (
     FrameOfPair,
     GroupedCommand,
     LabelTable,
+    PointsIn,
     Report,
     ResultFolder,
     SeriesOfOne,
@@ -154,6 +155,7 @@ def register(
     label_table: LabelTable = None,
     fixed_points: _Points = None,
     moving_points: _Points = None,
+    points_in: PointsIn = None,
     landmarks: Annotated[
         Path | None, option(LABELS, "FILE", "A CSV of landmark pairs: they set the start, and test the result.")
     ] = None,
@@ -163,8 +165,12 @@ def register(
     moving_ignore: _Ignore = None,
     start: Annotated[str | None, option(_GUIDING, "NAME", "How to find the start: search, centres or header.")] = None,
     initial: Annotated[
-        Path | None,
-        option(_GUIDING, "PATH", "Start from a result folder, or a transform of ANTs, ITK, Slicer, FLIRT or greedy."),
+        list[Path] | None,
+        option(
+            _GUIDING,
+            "PATH",
+            "Start from a result folder or another tool's transform. Repeat for an affine and its warps.",
+        ),
     ] = None,
     transform_kind: TransformKind = None,
     series: SeriesOfPair = None,
@@ -217,7 +223,7 @@ def register(
         )
         guides = GuidanceOptions(
             masks=(fixed_mask, moving_mask, fixed_ignore, moving_ignore),
-            initial=initial,
+            initial=initial or (),
             transform_kind=transform_kind,
             landmarks=landmarks,
             channels=channel or (),
@@ -229,7 +235,7 @@ def register(
         paths = fixed, moving
         picks = sources.choices(paths, (series, fixed_series, moving_series), (volume, fixed_volume, moving_volume))
         with using_threads(threads):
-            request = Reader(form, tensor_layout, settings).request(paths, picks, chosen, guides, output)
+            request = Reader(form, tensor_layout, settings, points_in).request(paths, picks, chosen, guides, output)
             if match_histograms is None:
                 request = replace(request, chosen_metrics=tuple(filter(None, (metric, linear_metric))))
             request = request.coarser(voxel_size)

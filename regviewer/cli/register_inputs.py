@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.io.files import refuse_overwriting
-from engine.io.points import is_point_file, read_landmarks, read_points
+from engine.io.points import is_point_file, missed_scan, read_landmarks, read_points
 from engine.io.stored import Form
 from engine.io.text import read_json
 from engine.io.transforms.formats import transform_files
@@ -44,7 +44,7 @@ class GuidanceOptions:
     """The options that bear on one pair of scans, as given. `masks` follow `MASKS`, and pairs are fixed first."""
 
     masks: Sequence[Path | None]
-    initial: Path | None
+    initial: Sequence[Path]
     transform_kind: str | None
     landmarks: Path | None
     channels: Sequence[str]
@@ -72,7 +72,10 @@ def check_request(request: RegistrationRequest) -> None:
 class Reader:
     """If the `settings_file` is the record of an earlier run, what that run chose of the same files stands."""
 
-    def __init__(self, form: Form, layout: TensorLayout | None, settings_file: Path | None) -> None:
+    def __init__(
+        self, form: Form, layout: TensorLayout | None, settings_file: Path | None, points_in: str | None = None
+    ) -> None:
+        self.points_in = points_in
         self.form, self.layout, self.settings_file = form, layout, settings_file
         is_record = settings_file is not None and "files" in read_json(settings_file)
         self.earlier = read_record(settings_file) if settings_file and is_record else None
@@ -93,6 +96,16 @@ class Reader:
         (fixed, fixed_tensors), (moving, moving_tensors) = map(self._scan, ROLES, paths, choices)
         fixed_labels, moving_labels = label_pair(*options.labels, options.label_table, self.form)
         given = self._masks_and_start(options, fixed, moving, output) | self._channels_and_points(options)
+        pairs = [(each.fixed, each.moving) for each in given.get("channels", ()) if isinstance(each.fixed, PointSet)]
+        pairs += [given["points"]] if "points" in given else []
+        if self.points_in and not pairs:
+            raise InputError(
+                "--points-in is for --fixed-points, --moving-points and a --channel of points. Leave it out."
+            )
+        for pair in pairs:
+            for role, points, scan in zip(ROLES, pair, (fixed, moving), strict=True):
+                if isinstance(points, PointSet) and (doubt := missed_scan(points, scan.grid, role)):
+                    warn(doubt)
         if fixed_labels and moving_labels:
             given["labels"] = None  # The request brings them in if they are to steer. An earlier run's give way.
         return RegistrationRequest(
@@ -108,7 +121,7 @@ class Reader:
 
     def _masks_and_start(self, options: GuidanceOptions, fixed: Volume, moving: Volume, output: Path) -> dict[str, Any]:
         """The fields of a `Guidance` that were given, and that a result folder keeps copies of."""
-        starts = transform_files([options.initial]) if options.initial else ()
+        starts = transform_files(options.initial) if options.initial else ()
         refuse_overwriting(filter(None, (*options.masks, *starts, options.landmarks)), replaceable(output))
         masks = zip(MASKS, options.masks, strict=True)
         given: dict[str, Any] = {name: UNCHOSEN.read(read_mask, path, self.form) for name, path in masks if path}
@@ -128,7 +141,7 @@ class Reader:
         if points := [path for path in options.points if path]:
             if len(points) == 1:
                 raise InputError("Points are compared with points: give both --fixed-points and --moving-points.")
-            given["points"] = tuple(map(read_points, points))
+            given["points"] = tuple(map(self._points, points))
         if options.weighting is not None:
             given["weighting"] = self._weighting(options.weighting)
         if options.channels:
@@ -198,7 +211,14 @@ class Reader:
         except InputError as error:
             raise InputError(f"In --channel {number}: {error}") from error
 
+    def _points(self, path: Path) -> PointSet:
+        """Points that their file alone would not give again are cut loose from it, so that the result keeps a copy."""
+        points = read_points(path, system=self.points_in)
+        return replace(points, source=None) if self.points_in == "ras" else points
+
     def _data(self, path: Path, kind: type) -> Data:
+        if kind is PointSet:
+            return self._points(path)
         if kind is Volume:
             return UNCHOSEN.read(read_volume, path, self.form)
         if kind is LabelMap:

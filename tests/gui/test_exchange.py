@@ -1,5 +1,6 @@
 """Other tools' transforms, further formats, points and the coarser grid, in the window."""
 
+import nibabel as nib
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -97,16 +98,28 @@ def test_further_formats_are_offered_with_reasons_and_written(user, transform, t
     assert image[image.TransformPhysicalPointToIndex((5.0, -3.0, 1.0))] == pytest.approx(100)
 
 
-@pytest.mark.parametrize(("target", "sign"), [("moving", 1), ("fixed", -1)])
-def test_points_are_carried_either_way(user, transform, tmp_path, target, sign):
+@pytest.mark.parametrize(("target", "system", "signs"), [("moving", "LPS", (-1, -1, 1)), ("fixed", "RAS", -1)])
+def test_points_are_carried_either_way(user, transform, tmp_path, target, system, signs):
     inspect(user, transform)
     (tmp_path / "in.csv").write_text("x,y,z,t\n1,2,3,0\n")
     run(user, f"export.points_to_{target}")
     user.choose(tmp_path / "in.csv")
     user.choose(tmp_path / "out.csv")
     user.wait()
+    assert "which system" in user.answer(system)
+    user.wait()
     carried = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:3]
-    assert np.allclose(carried, np.add((1, 2, 3), sign * SHIFT * (-1, -1, 1)), atol=0.01)
+    assert np.allclose(carried, np.add((1, 2, 3), SHIFT * signs), atol=0.01)
+
+
+def test_the_user_says_whose_an_unmarked_field_is(user, transform, tmp_path):
+    fixed = nib.load(tmp_path / "fixed.nii")
+    world = nib.affines.apply_affine(fixed.affine, np.moveaxis(np.indices(fixed.shape), 0, -1))
+    nib.save(nib.Nifti1Image((world + SHIFT).astype("f4"), fixed.affine), tmp_path / "field.nii")
+    inspect(user, tmp_path / "field.nii")
+    assert "Which tool" in user.answer("SPM")
+    user.wait()
+    assert core_is_centred(user)
 
 
 def test_a_run_too_large_for_memory_goes_ahead_on_a_coarser_grid(user, transform, tmp_path, monkeypatch):

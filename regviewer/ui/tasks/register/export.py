@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout,
 
 from engine.image import PointSet
 from engine.io.files import refuse_overwriting
-from engine.io.points import is_point_file, read_points, write_points
+from engine.io.points import is_point_file, missed_scan, read_points, write_points
 from engine.results.folder import RECORD, reports_in
 from engine.results.registration import FILES, read_extras, save_result
 from engine.results.run_record import RunRecord
@@ -24,6 +24,11 @@ from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import POINTS, Dialogs, open_dialog
 from regviewer.ui.services.export import ReportDialog, confirm_export, failures_of
 from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, plain_tip
+
+_WHICH_SYSTEM = (
+    "{} does not say which system its x, y and z are in.\n\n"
+    "ANTs and ITK use LPS, where x grows to the patient's left. FreeSurfer, FSL, SPM and MNE use RAS."
+)
 
 
 class Exporter:
@@ -151,17 +156,26 @@ class Exporter:
         run, inputs = model.scene.result, model.scene.files
         assert run
 
-        def write(source: Path, path: Path) -> None:
-            def work(_: Control) -> PointSet:
+        def write(source: Path, path: Path, system: str | None = None) -> None:
+            def work(_: Control) -> tuple[PointSet, str | None]:
                 refuse_overwriting([*inputs, source], [path])
-                points, result = read_points(source), run.registration
+                points, result = read_points(source, system=system), run.registration
+                if points.table and points.table.is_assumed:
+                    return points, None
                 carrier = result.moving_from_fixed if origin == "fixed" else result.fixed_from_moving
-                write_points(path, replace(points, points=carrier.map_points(points.points), source=None))
-                return points
+                carried = replace(points, points=carrier.map_points(points.points), source=None)
+                return points, write_points(path, carried, as_read=True)
 
-            def done(points: PointSet) -> None:
+            def done(outcome: tuple[PointSet, str | None]) -> None:
+                points, written_in = outcome
+                if written_in is None:
+                    answers = {name: partial(write, source, path, name) for name in ("LPS", "RAS")}
+                    dialogs.ask("Carry points", _WHICH_SYSTEM.format(source.name), {**answers, "Cancel": lambda: None})
+                    return
                 count = f"{len(points)} point{'s' * (len(points) > 1)}"
-                dialogs.status(f"Carried {count} to {path.name}", seconds=10)
+                dialogs.status(f"Carried {count} to {path.name}, in {written_in}", seconds=10)
+                if doubt := missed_scan(points, (run.fixed if origin == "fixed" else run.moving).grid, origin):
+                    dialogs.inform("Carry points", doubt)
 
             model.jobs.start(f"save {path}", Job("carry the points", f"Writing {path.name}…", work, done, writes=True))
 
