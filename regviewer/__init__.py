@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from engine.cohort import read_cohort
     from engine.errors import Cancelled, InputError
     from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
+    from engine.image.frame_of_reference import assume_same_frame
     from engine.io import SeveralVolumes, read_labels, read_mask, read_tensors, read_volume, write_image
     from engine.io.dicom import SeveralSeries, list_series
     from engine.io.images.reading import read_shares
@@ -89,6 +90,7 @@ __all__ = [
     "Visit",
     "Volume",
     "assess",
+    "assume_same_frame",
     "batch_columns",
     "build_template",
     "coarser",
@@ -146,6 +148,7 @@ __all__ = [
 _HOMES = {
     "engine.errors": ("Cancelled", "InputError"),
     "engine.image": ("Grid", "LabelMap", "Landmarks", "PointSet", "TensorVolume", "Volume"),
+    "engine.image.frame_of_reference": ("assume_same_frame",),
     "engine.io": ("SeveralVolumes", "read_labels", "read_mask", "read_tensors", "read_volume", "write_image"),
     "engine.io.dicom": ("SeveralSeries", "list_series"),
     "engine.io.labels.tables": ("read_label_table", "write_label_table"),

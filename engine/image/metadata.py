@@ -12,7 +12,8 @@ class Metadata:
     `modality` is DICOM's code, such as "CT", "MR" or "PT". `unit` is that of the voxel values, such as "HU", "Bq/ml"
     or "Gy". `patient` is a hash of the name and the ID, good only for telling whether two images name the same
     patient. `date` is the day of the series, or else of its study, and `time` the local time on that day at which its
-    acquisition began. `frame_of_reference` is the DICOM UID of the world that the grid lies in.
+    acquisition began. `frame_of_reference` is the DICOM UID of the world that the grid lies in. `referenced_series`
+    are the UIDs of the series that contours or a segmentation were drawn on.
 
     What could identify a patient is left out of the repr, and no writer of images stores any of this.
     """
@@ -23,10 +24,11 @@ class Metadata:
     date: datetime.date | None = field(default=None, repr=False)
     time: datetime.time | None = field(default=None, repr=False)
     frame_of_reference: str | None = field(default=None, repr=False)
+    referenced_series: tuple[str, ...] = field(default=(), repr=False)
 
     def transformed(self) -> "Metadata":
         """The metadata of the same values in another image's world, whose frame of reference is not known here."""
-        return replace(self, frame_of_reference=None)
+        return replace(self, frame_of_reference=None, referenced_series=())
 
 
 class HasMetadata(Protocol):

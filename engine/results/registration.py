@@ -18,6 +18,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
+from engine.image.frame_of_reference import check_frame
 from engine.image.grid import apply_matrix
 from engine.io import write_image
 from engine.io.files import PathLike, refuse_overwriting
@@ -103,7 +104,8 @@ def check_writable(folder: PathLike, *inputs: Data | None) -> None:
 
 
 def check_labels(labels: LabelMap, scan: Volume) -> None:
-    """Raise `InputError` unless some of the labels, which may lie on any grid, are in the scan's field of view."""
+    """Raise `InputError` unless the labels, on any grid, are in the scan's frame of reference and partly in view."""
+    check_frame(labels, scan)
     if labels.grid.matches(scan.grid):
         return
     scan_from_labels = scan.grid.ijk_from_world @ labels.grid.world_from_ijk

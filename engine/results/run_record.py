@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.image import Grid, TensorVolume, Volume
+from engine.image import Grid, Metadata, Source, TensorVolume, Volume
 from engine.io import TensorLayout
 from engine.io.text import read_json
 from engine.io.validation import in_plain_words, refuse_newer
@@ -62,6 +62,7 @@ class InputRecord(_Frozen):
     kept_as: str | None = None
     series: str | None = None
     volume: int | Literal["mean"] | None = None
+    frame_of_reference: str | None = None
 
     @classmethod
     def of(cls, data: Data) -> Self:
@@ -76,7 +77,18 @@ class InputRecord(_Frozen):
             layout=layout,
             series=source.series,
             volume=source.volume,
+            frame_of_reference=data.metadata.frame_of_reference,
         )
+
+    @property
+    def metadata(self) -> Metadata:
+        """As much of the image's as is recorded."""
+        return Metadata(frame_of_reference=self.frame_of_reference)
+
+    @property
+    def source(self) -> Source | None:
+        """As much of the image's as is recorded."""
+        return Source(Path(self.path), self.sha256 or "", self.notices, self.series, self.volume) if self.path else None
 
 
 WeightingRecord: TypeAlias = Literal["uniform", "signal", "fa"] | InputRecord
@@ -153,6 +165,11 @@ class RunRecord(_Frozen):
     imported_from: tuple[str, ...] | None = None
     seconds: Mapping[str, float]
     files: tuple[str, ...]
+
+    @property
+    def scans(self) -> dict[str, InputRecord]:
+        """The "fixed" and the "moving" scan."""
+        return {role: self.inputs.get(role, InputRecord()) for role in ("fixed", "moving")}
 
     def had(self, role: str, scan: Volume) -> bool:
         """Whether this very scan, by the hash of its file and the volume chosen, was the "fixed" or "moving" one."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.image.frame_of_reference import check_frame
 from engine.io.dicom import is_dicom
 from engine.io.dicom_export import write_segmentation, write_series, write_spatial_registration
 from engine.io.dicom_export.reference import refuse_other_patient
@@ -223,6 +224,7 @@ def _write_dicom(request: ConversionRequest, target: str, image: Volume | LabelM
         raise InputError(f"--reference must be a DICOM series, and {given} is not.")
     if not request.allow_other_patient:
         refuse_other_patient(reference, image, _ADD_OTHER_PATIENT)
+    check_frame(image, reference, "reference")
     is_on_grid, onto = image.grid.matches(reference.grid), reference.grid
     if isinstance(image, LabelMap):
         if target != "dicom-seg":

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from engine.cohort import Subject
 from engine.image import LabelMap, Volume
+from engine.image.frame_of_reference import assume_same_frame
 from engine.io import read_volume
 from engine.io.images.reading import read_shares
 from engine.progress import Progress, Steps
@@ -45,6 +46,8 @@ def run_subject(plan: ChangeEach, subject: Subject, folder: Path, steps: Steps) 
     visits = [Visit(scan, typed or date_of(scan)) for scan, typed in zip(scans, dates_of(subject), strict=True)]
     mask = read_shares(subject.files["mask"], form=plan.form) if "mask" in subject.files else None
     labels = read_named_labels(subject.files.get("labels"), plan.label_table, plan.form)
+    if plan.other_frame:
+        mask, labels = mask and assume_same_frame(mask, scans[0]), labels and assume_same_frame(labels, scans[0])
     found = measure_change(
         visits, settings=plan.settings, mask=mask, labels=labels, on_progress=steps, cancel=steps.cancel
     )

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import Frame, LabelTable, PointsIn, Series
-from regviewer.cli.sources import Choice, parse_volume, with_label_table
+from regviewer.cli.options import Frame, LabelTable, OtherFrame, PointsIn, Series
+from regviewer.cli.sources import Choice, in_frame, parse_volume, with_label_table
 from regviewer.cli.terminal import (
     HeaderForm,
     Threads,
@@ -64,6 +64,7 @@ def apply(
     label_table: LabelTable = None,
     series: Series = None,
     volume: Frame = None,
+    other_frame: OtherFrame = False,
     form: HeaderForm = "sform",
     threads: Threads = None,
 ) -> None:
@@ -72,12 +73,14 @@ def apply(
     OUTPUT lies on the fixed scan's grid, or with --inverse on the moving scan's. Tensors are reoriented.
     """
     with interruptible():
-        from engine.image import LabelMap, PointSet
+        from engine.image import LabelMap, PointSet, Volume
         from engine.io.files import refuse_overwriting
         from engine.io.images.reading import check_image_name, files_of, names_path, write_image
         from engine.io.points import is_point_file, write_points
         from engine.kernels.pool import using_threads
+        from engine.results.folder import RECORD
         from engine.results.registration import files_behind, load_result, refuse_unaligned_channel
+        from engine.results.run_record import read_record
 
         if not is_point_file(source):
             check_image_name(output)
@@ -94,6 +97,8 @@ def apply(
             given, inputs = with_label_table(given, label_table), [*inputs, label_table]
         refuse_overwriting([*kept, *inputs], [output, names_path(output)] if isinstance(given, LabelMap) else [output])
         refuse_unaligned_channel(folder, given)
+        if isinstance(given, Volume | LabelMap):
+            given = in_frame(given, read_record(folder / RECORD).scans, "fixed" if inverse else "moving", other_frame)
         show_notices(given)
 
         with using_threads(threads), progress_bar() as show:

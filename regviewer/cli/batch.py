@@ -29,9 +29,19 @@ _REGISTER, _LABEL, _CHANGE, _BOTH = "For register", "For label", "For change", "
 
 _SWITCHES = ("correct_bias", "correct_drift", "evolve_mask", "regions")
 _OWN: dict[str, tuple[str, ...]] = {
-    "register": ("preset", "settings", "fixed", "fixed_labels", "fixed_mask", "method", "metric", "voxel_size"),
+    "register": (
+        "preset",
+        "settings",
+        "fixed",
+        "fixed_labels",
+        "fixed_mask",
+        "method",
+        "metric",
+        "voxel_size",
+        "other_frame",
+    ),
     "label": ("preset", "settings", "atlas", "library", "template", "fusion", "trim_csf"),
-    "change": _SWITCHES,
+    "change": (*_SWITCHES, "other_frame"),
 }
 
 _MOST_LISTED = 20
@@ -69,6 +79,9 @@ def batch(
     evolve_mask: Annotated[bool | None, switch(_CHANGE, "evolve-mask", "As for `change`. Off by default.")] = None,
     regions: Annotated[bool | None, switch(_CHANGE, "regions", "As for `change`. On by default.")] = None,
     label_table: LabelTable = None,
+    other_frame: Annotated[
+        bool | None, typer.Option("--other-frame", help="Accept labels and masks of another DICOM frame of reference.")
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the input, say what is to be done, and stop.")
     ] = False,
@@ -137,7 +150,9 @@ def _plan_from(task: str, options: Mapping[str, Any], form: "Form") -> "Plan":
     table = options["label_table"]
     if task == "change":
         switches = {name: options[name] for name in _SWITCHES if options[name] is not None}
-        return ChangeEach(settings=ChangeSettings(**switches), label_table=table, form=form)
+        return ChangeEach(
+            settings=ChangeSettings(**switches), label_table=table, other_frame=options["other_frame"], form=form
+        )
     if task == "label":
         settings = label_settings_from(options["preset"], options["settings"], options["fusion"], options["trim_csf"])
         atlases = atlases_from(options["atlas"] or [], options["library"] or [], options["template"] or [], table)
@@ -158,10 +173,10 @@ def _registering(options: Mapping[str, Any], form: "Form") -> "Plan":
     # Histograms are matched unless both scans are CT, so a shared fixed scan that is none decides for every subject.
     is_open = histogram_matching(metrics) and not (fixed and histogram_matching(metrics, read_scan(fixed, form)[0]))
     chosen_metric = metric.lower() if is_open else None
-    files = {name: options[name] for name in ("fixed", "fixed_labels", "fixed_mask", "label_table")}
+    given = {name: options[name] for name in ("fixed", "fixed_labels", "fixed_mask", "label_table", "other_frame")}
     with validating("--voxel-size cannot be used: "):
         return RegisterEach(
-            settings=settings, voxel_mm=options["voxel_size"], chosen_metric=chosen_metric, form=form, **files
+            settings=settings, voxel_mm=options["voxel_size"], chosen_metric=chosen_metric, form=form, **given
         )
 
 

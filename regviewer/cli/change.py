@@ -9,7 +9,7 @@ import typer
 
 from engine.errors import InputError
 from engine.wording import signed
-from regviewer.cli.options import Anonymous, LabelTable, Report, ResultFolder, option, switch
+from regviewer.cli.options import Anonymous, LabelTable, OtherFrame, Report, ResultFolder, option, switch
 from regviewer.cli.terminal import HeaderForm, Threads, show_notices, show_verdict, warn
 from regviewer.cli.workflow import workflow_command
 
@@ -52,6 +52,7 @@ def change(
     regions: Annotated[
         bool, switch(_METHOD, "regions", "Without --labels, take regions from the shipped atlas.")
     ] = True,
+    other_frame: OtherFrame = False,
     report: Report = False,
     anonymous: Anonymous = False,
     form: HeaderForm = "sform",
@@ -68,7 +69,7 @@ def change(
         from engine.workflows.change.folder import check_writable, save_change
         from engine.workflows.change.settings import ChangeSettings
         from regviewer.api.change import measure_change
-        from regviewer.cli.sources import UNCHOSEN, with_label_table
+        from regviewer.cli.sources import UNCHOSEN, in_frame, with_label_table
 
         settings = ChangeSettings(
             correct_bias=correct_bias, correct_drift=correct_drift, evolve_mask=evolve_mask, regions=regions
@@ -78,6 +79,9 @@ def change(
         if label_table is not None and labels is None:
             raise InputError("--label-table names labels, and there are none. Add --labels.")
         parts = with_label_table(UNCHOSEN.read(read_labels, labels, form), label_table) if labels else None
+        scans = {f"visit {number}": visit.scan for number, visit in enumerate(visits, 1)}
+        shares = shares and in_frame(shares, scans, "visit 1", other_frame)
+        parts = parts and in_frame(parts, scans, "visit 1", other_frame)
         inputs = *(visit.scan for visit in visits), shares, parts
         check_writable(output, *inputs)
         show_notices(*inputs)

@@ -7,8 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from engine.errors import InputError
-from regviewer.cli.options import LABELS, Frame, LabelTable, PointsIn, Series, SeriesOfOne, TransformKind, option
-from regviewer.cli.sources import Choice, naming_kind_option, parse_volume, series_lines, with_label_table
+from regviewer.cli.options import (
+    LABELS,
+    Frame,
+    LabelTable,
+    OtherFrame,
+    PointsIn,
+    Series,
+    SeriesOfOne,
+    TransformKind,
+    option,
+)
+from regviewer.cli.sources import Choice, in_frame, naming_kind_option, parse_volume, series_lines, with_label_table
 from regviewer.cli.terminal import HeaderForm, interruptible, progress_bar, show_notices, warn
 
 if TYPE_CHECKING:
@@ -25,7 +35,7 @@ _KINDS = (
 _OF_IMAGES = ("--series", "--volume", "--labels", "--scan", "--label", "--label-table", "--tensor-layout")
 _OF_SCANS = ("--fixed", "--moving", "--fixed-series", "--moving-series")
 _OPTIONS: dict[str, tuple[str, ...]] = {
-    "an image": ("--to", *_OF_IMAGES, "--reference", "--reference-series", "--other-patient"),
+    "an image": ("--to", *_OF_IMAGES, "--reference", "--reference-series", "--other-patient", "--other-frame"),
     "a label table": ("--to",),
     "points": ("--points-in",),
     "a transform": ("--to", "--transform-kind", "--other-patient", *_OF_SCANS),
@@ -53,6 +63,7 @@ def convert(
     other_patient: Annotated[
         bool, option(_DICOM, None, "Write it even if the inputs name different patients.", "--other-patient")
     ] = False,
+    other_frame: OtherFrame = False,
     points_in: PointsIn = None,
     transform_kind: TransformKind = None,
     fixed: Annotated[Path | None, option(_TRANSFORMS, "SCAN", "The transform's fixed scan: FSL's reference.")] = None,
@@ -80,6 +91,7 @@ def convert(
     given |= {"--reference": reference, "--reference-series": reference_series, "--tensor-layout": tensor_layout}
     given |= {"--fixed": fixed, "--moving": moving, "--fixed-series": fixed_series, "--moving-series": moving_series}
     given |= {"--points-in": points_in, "--transform-kind": transform_kind, "--other-patient": other_patient or None}
+    given |= {"--other-frame": other_frame or None}
     used = [name for name, value in given.items() if value is not None]
     if list_only and (len(paths) > 1 or used):
         raise InputError("--list takes one INPUT and nothing else.")
@@ -90,6 +102,7 @@ def convert(
             _show_series(paths[0], cancel)
             return
 
+        from engine.image import TensorVolume
         from engine.io import read_volume
         from engine.io.files import refuse_overwriting
         from engine.workflows import convert as conversion
@@ -114,6 +127,8 @@ def convert(
         elif kind == "an image":
             if reference is None and reference_series is not None:
                 raise InputError("--reference-series chooses a series of --reference. Add that.")
+            if reference is None and other_frame:
+                raise InputError("--other-frame lets INPUT lie on --reference. Add that, or leave it out.")
             choice = Choice(series, parse_volume(volume))
             target = conversion.image_target(request, has_reference=reference is not None)
             if label or label_table or target not in ("image", "dicom-series"):
@@ -123,6 +138,9 @@ def convert(
             labels = bool(labels) if target == "dicom-series" else labels
             image = _read(request.source, choice, labels, label_table, tensor_layout, form)
             onto = read_scan(reference, reference_series, "reference") if reference else None
+            if onto is not None and not isinstance(image, TensorVolume):
+                image = in_frame(image, {"reference": onto}, "reference", other_frame)
+            show_notices(image)
             done = conversion.convert_image(request, image, only=label or (), table=label_table, reference=onto)
         else:
             done = (
@@ -140,9 +158,8 @@ def _read(
     if layout is not None or (labels is None and choice.volume is None and holds_tensors(path)):
         if labels or choice.volume is not None:
             raise InputError("--tensor-layout is for tensors, which are neither labels nor a choice of volumes.")
-        show_notices(tensors := read_tensors(path, layout=layout, form=form))
-        return tensors
-    show_notices(image := choice.read_image(path, form, labels=labels))
+        return read_tensors(path, layout=layout, form=form)
+    image = choice.read_image(path, form, labels=labels)
     return with_label_table(image, table) if isinstance(image, LabelMap) else image
 
 

@@ -12,6 +12,7 @@ from regviewer.cli.options import (
     FrameOfOne,
     FrameOfPair,
     LabelTable,
+    OtherFrame,
     Report,
     ResultFolder,
     SeriesOfOne,
@@ -44,6 +45,7 @@ def inspect(
     fixed_volume: FrameOfOne = None,
     moving_volume: FrameOfOne = None,
     transform_kind: TransformKind = None,
+    other_frame: OtherFrame = False,
     export: Exports = None,
     report: Report = False,
     anonymous: Anonymous = False,
@@ -75,6 +77,7 @@ def inspect(
             with sources.naming_kind_option():
                 found = imported(transforms, first, second, kind=transform_kind)
             request = RegistrationRequest(first, second, found.settings, fixed_labels=on_fixed, moving_labels=on_moving)
+            request = sources.in_frames(request, other_frame)
             request.check()
             outputs.check(request)
             with progress_bar() as show:

@@ -49,6 +49,10 @@ FrameOfOne: TypeAlias = Annotated[str | None, option(_SOURCES, "N|mean", "The vo
 LabelTable: TypeAlias = Annotated[
     Path | None, option(LABELS, "FILE", "Names and colours of labels, from ITK-SNAP, Slicer, FreeSurfer or BIDS.")
 ]
+OtherFrame: TypeAlias = Annotated[
+    bool,
+    option(_SOURCES, None, "Accept contours, masks or a dose of another DICOM frame of reference.", "--other-frame"),
+]
 TransformKind: TypeAlias = Annotated[
     Literal["fsl", "greedy", "spm", "itk"] | None,
     typer.Option(

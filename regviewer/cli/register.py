@@ -18,6 +18,7 @@ from regviewer.cli.options import (
     FrameOfPair,
     GroupedCommand,
     LabelTable,
+    OtherFrame,
     PointsIn,
     Report,
     ResultFolder,
@@ -179,6 +180,7 @@ def register(
     volume: FrameOfPair = None,
     fixed_volume: FrameOfOne = None,
     moving_volume: FrameOfOne = None,
+    other_frame: OtherFrame = False,
     export: Exports = None,
     report: Report = False,
     anonymous: Anonymous = False,
@@ -238,7 +240,7 @@ def register(
             request = Reader(form, tensor_layout, settings, points_in).request(paths, picks, chosen, guides, output)
             if match_histograms is None:
                 request = replace(request, chosen_metrics=tuple(filter(None, (metric, linear_metric))))
-            request = request.coarser(voxel_size)
+            request = sources.in_frames(request, other_frame).coarser(voxel_size)
             check_request(request)
             outputs.check(request)
             record = outputs.run_and_save(request, cancel)

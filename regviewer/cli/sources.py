@@ -6,7 +6,7 @@ The engine is imported late here, so that `--help` need not wait for it.
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +18,16 @@ from regviewer.cli.terminal import warn
 
 if TYPE_CHECKING:
     from engine.image import LabelMap, Volume, VolumeChoice
+    from engine.image.frame_of_reference import Placed
     from engine.io.dicom import Series
     from engine.io.stored import Form
     from engine.results.run_record import InputRecord
+    from engine.workflows.register import RegistrationRequest
 
 # An option as given for both scans, once or twice; then for the fixed one; then for the moving one.
 Given: TypeAlias = tuple[Sequence[str] | None, str | None, str | None]
 _Image = TypeVar("_Image")
+_Placed = TypeVar("_Placed", bound="Volume | LabelMap")
 _Read_co = TypeVar("_Read_co", covariant=True)
 
 
@@ -162,6 +165,35 @@ def naming_kind_option() -> Iterator[None]:
     except UnknownKind as error:
         options = " or ".join(f"--transform-kind {kind}" for kind in error.kinds)
         raise InputError(f"{error} Add {options}.") from error
+
+
+@contextmanager
+def naming_frame_option() -> Iterator[None]:
+    """An image of another frame of reference, met inside, gives an error that names the option which lets it pass."""
+    from engine.image.frame_of_reference import OtherFrame
+
+    try:
+        yield
+    except OtherFrame as error:
+        raise InputError(f"{error} If you know that the two share their coordinates, add --other-frame.") from error
+
+
+def in_frames(request: RegistrationRequest, other_frame: bool) -> RegistrationRequest:
+    """The request, once all that lies on its scans is in their frames of reference, or `--other-frame` says so."""
+    request = request.assuming_same_frames() if other_frame else request
+    with naming_frame_option():
+        request.check_frames()
+    return request
+
+
+def in_frame(image: _Placed, scans: Mapping[str, Placed], role: str, other_frame: bool) -> _Placed:
+    """The image, once it is in the frame of reference of the scan in `role`, or `--other-frame` says so."""
+    from engine.image.frame_of_reference import assume_same_frame, check_frame
+
+    image = assume_same_frame(image, scans[role]) if other_frame else image
+    with naming_frame_option():
+        check_frame(image, scans[role], role, scans)
+    return image
 
 
 def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:

@@ -22,7 +22,8 @@ _FORMS_DIFFER = re.compile(r"The two orientations in its header, sform and qform
 class Origin:
     """A path, with the choice of series, volume, header form and tensor layout that reading it needed.
 
-    None is a question that has not come up. `title` names the DICOM series in words.
+    None is a question that has not come up. `title` names the DICOM series in words. `other_frame` accepts a
+    frame of reference that is not that of the scan which it lies on.
     """
 
     path: Path
@@ -31,6 +32,7 @@ class Origin:
     volume: VolumeChoice | None = None
     form: Form | None = None
     layout: TensorLayout | None = None
+    other_frame: bool | None = None
 
     @property
     def keywords(self) -> dict[str, Any]:

@@ -6,12 +6,13 @@ The `read_` functions read every voxel: call them off the window's thread.
 import os
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os.path import commonprefix
 from pathlib import Path
 
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
+from engine.image.frame_of_reference import assume_same_frame, check_frame
 from engine.io import holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.io.images.reading import READ_SUFFIXES
 from engine.io.points import read_points
@@ -50,9 +51,13 @@ def read_scan(origin: Origin) -> Volume | TensorVolume:
     return _with_chosen_form(read_volume(path, **origin.keywords), origin)
 
 
-def read_regions(origin: Origin, scan: Volume, *, as_mask: bool = False) -> LabelMap:
-    """A label map or a mask. Raises `InputError` unless it lies on `scan`."""
+def read_regions(
+    origin: Origin, scan: Volume, *, as_mask: bool = False, others: Mapping[str, Volume] | None = None
+) -> LabelMap:
+    """A label map or a mask. Raises `InputError` unless it lies on `scan`. `others` are as for `check_frame`."""
     labels = _with_chosen_form((read_mask if as_mask else read_labels)(origin.path, **origin.keywords), origin)
+    labels = assume_same_frame(labels, scan) if origin.other_frame else labels
+    check_frame(labels, scan, others=others)
     check_labels(labels, scan)
     return labels
 
@@ -67,6 +72,8 @@ def read_member(kind: Kind, origin: Origin, main: Volume) -> Member:
 def read_weight_map(origin: Origin, fixed: Volume) -> Volume:
     """A map of weights. Raises `InputError` if one is negative, or none is above 0 in the fixed scan."""
     path, weights = origin.path, _with_chosen_form(read_volume(origin.path, **origin.keywords), origin)
+    weights = assume_same_frame(weights, fixed) if origin.other_frame else weights
+    check_frame(weights, fixed, "fixed")
     if weights.finite_data.min() < 0:
         raise InputError(f"The weight map {path} has negative values.")
     if not resample(weights, Affine.identity(), onto=fixed.grid, fill=0).finite_data.max() > 0:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from engine.image import Metadata
 from engine.io.dicom.geometry import frame_count, functional_group
 from engine.io.dicom.parsing import Dataset, text
+from engine.io.dicom.rtstruct import main_frame, referenced_series
 from engine.io.dicom.series import Series, is_our_export
 from engine.io.dicom.values import value_map
 
@@ -27,6 +28,7 @@ def metadata_of(series: Series, datasets: Sequence[Dataset]) -> Metadata:
         date=date,
         time=_start_on(date, datasets) if date else None,
         frame_of_reference=_agreed(uid for dataset in datasets for uid in _frames_of_reference(dataset)),
+        referenced_series=_referenced_series(datasets[0]) if series.holds_labels else (),
     )
 
 
@@ -63,9 +65,16 @@ def _end_frames(datasets: Sequence[Dataset]) -> list[tuple[Dataset, int]]:
 
 def _frames_of_reference(dataset: Dataset) -> list[str]:
     """In a structure set, each structure names its own."""
-    regions = dataset.get("StructureSetROISequence") or ()
-    named = [uid for each in regions if (uid := _stated(each, "ReferencedFrameOfReferenceUID"))]
-    return named or [_stated(dataset, "FrameOfReferenceUID")]
+    with suppress(Exception):  # As in `_stated`.
+        return [main_frame(dataset) or _stated(dataset, "FrameOfReferenceUID")]
+    return [""]
+
+
+def _referenced_series(dataset: Dataset) -> tuple[str, ...]:
+    with suppress(Exception):  # As in `_stated`.
+        of_segments = [text(each, "SeriesInstanceUID") for each in dataset.get("ReferencedSeriesSequence") or ()]
+        return tuple(dict.fromkeys(filter(None, referenced_series(dataset) or of_segments)))
+    return ()
 
 
 def date_time(day: str, clock: str) -> datetime.datetime | None:

@@ -28,10 +28,10 @@ from engine.io.stored import IN_COLOUR, StoredImage, geometry_notices
 _THUMBNAIL_PIXELS = 128
 
 
-def read_dicom(path: PathLike, series: str | None = None) -> tuple[StoredImage, Source]:
+def read_dicom(path: PathLike, series: str | None = None, *, labels: bool = False) -> tuple[StoredImage, Source]:
     """All that the series with this UID or number holds: a scan's volumes, or a SEG's or an RTSTRUCT's structures."""
     path = Path(path)
-    chosen, found = choose_series(path, series)
+    chosen, found = choose_series(path, series, labels=labels)
     with naming(path), np.errstate(all="ignore"):
         datasets, digest = _load(chosen.members)
         stored = replace(_content(chosen, datasets, found), metadata=metadata_of(chosen, datasets))

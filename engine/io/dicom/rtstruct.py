@@ -1,6 +1,6 @@
 """DICOM RTSTRUCT: closed contours, filled on the slices that they were drawn on."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -20,11 +20,25 @@ _ABSENT = (
 _OFF_SLICES = "Some of its contours lie on no slice of the scan beside it", "Check that the scan is complete."
 
 
+def _frames(dataset: Dataset) -> dict[int, str]:
+    """By ROI number, the frame of reference of each structure that names one."""
+    regions = dataset.get("StructureSetROISequence") or ()
+    return {int(each.ROINumber): uid for each in regions if (uid := text(each, "ReferencedFrameOfReferenceUID"))}
+
+
+def main_frame(dataset: Dataset) -> str:
+    """The UID of the frame of reference that most of the structures lie in. It is empty if none is named."""
+    listed = (text(each, "FrameOfReferenceUID") for each in dataset.get("ReferencedFrameOfReferenceSequence") or ())
+    counts = Counter(_frames(dataset).values()) or Counter(filter(None, listed))
+    return counts.most_common(1)[0][0] if counts else ""
+
+
 def referenced_series(dataset: Dataset) -> list[str]:
-    """The UIDs of the series that the contours refer to."""
+    """The UIDs of the series that the contours of the main frame of reference refer to."""
+    frames, main = dataset.get("ReferencedFrameOfReferenceSequence") or (), main_frame(dataset)
     return [
         text(series, "SeriesInstanceUID")
-        for frame in dataset.get("ReferencedFrameOfReferenceSequence") or ()
+        for frame in [each for each in frames if text(each, "FrameOfReferenceUID") == main] or frames
         for study in frame.get("RTReferencedStudySequence") or ()
         for series in study.get("RTReferencedSeriesSequence") or ()
     ]

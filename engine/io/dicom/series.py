@@ -236,11 +236,11 @@ def _find_series(
         return found, given.alone
 
 
-def choose_series(path: Path, wanted: str | None) -> tuple[Series, list[Series]]:
-    """The series with this UID or number, or the only one there is; and all that were found."""
+def choose_series(path: Path, wanted: str | None, *, labels: bool = False) -> tuple[Series, list[Series]]:
+    """The series with this UID or number, or else the only scan, or with `labels` the only labels; and all found."""
     found, own = _find_series(path)
     if wanted is None:
-        matches = [own] if own else found
+        matches = [own] if own else _of_kind(found, labels)
     else:
         name = str(wanted).strip()
         matches = [each for each in found if name in (each.uid, each.instance_uid)]
@@ -255,7 +255,14 @@ def choose_series(path: Path, wanted: str | None) -> tuple[Series, list[Series]]
         notice = "One image of the series has another size or direction, as a localiser does, and is left out."
         if not stacks[0].holds_labels:
             return replace(stacks[0], notices=(*stacks[0].notices, notice)), found
-    raise SeveralSeries(path, matches)
+    raise SeveralSeries(path, found if wanted is None else matches)
+
+
+def _of_kind(found: list[Series], labels: bool) -> list[Series]:
+    """The labels, or the scans without the contours and doses that were made for them. All, if there are none."""
+    if labels:
+        return [each for each in found if each.holds_labels] or found
+    return [each for each in found if not each.holds_labels and each.modality != "RTDOSE"] or found
 
 
 def _files(

@@ -109,7 +109,7 @@ def read_labels(
     path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
 ) -> LabelMap:
     """A label map, with the names and colours in the file itself or in a table of the same stem."""
-    stored, source = _load(Path(path), form, series, volume)
+    stored, source = _load(Path(path), form, series, volume, labels=True)
     with naming(Path(path)):
         return _labels(stored, source)
 
@@ -118,7 +118,7 @@ def read_mask(
     path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
 ) -> LabelMap:
     """1 wherever a label map is not 0, or a map of probabilities is above half its largest."""
-    stored, source = _load(Path(path), form, series, volume)
+    stored, source = _load(Path(path), form, series, volume, labels=True)
     with naming(Path(path)):
         return _mask(stored, source)
 
@@ -127,7 +127,7 @@ def read_shares(
     path: PathLike, *, form: Form = "sform", series: str | None = None, volume: VolumeChoice | None = None
 ) -> Volume:
     """A mask as the share of each voxel that counts, from 0 to 1: probabilities as they are, and all of any label."""
-    stored, source = _load(Path(path), form, series, volume)
+    stored, source = _load(Path(path), form, series, volume, labels=True)
     with naming(Path(path)), np.errstate(over="ignore"):
         mask, values = _mask(stored, source), np.nan_to_num(stored.data[..., 0].astype(np.float32))
     whole = Volume(mask.data.astype(np.float32), mask.grid, metadata=mask.metadata, source=source)
@@ -164,7 +164,7 @@ def read_volume_series(path: PathLike, *, form: Form = "sform", series: str | No
 
 def read_structures(path: PathLike, *, form: Form = "sform", series: str | None = None) -> StructureSet:
     """The regions of an RTSTRUCT, a DICOM SEG or a `.seg.nrrd`, each whole where they overlap; or of any label map."""
-    stored, source = _load(Path(path), form, series, None)
+    stored, source = _load(Path(path), form, series, None, labels=True)
     if stored.structures is None:
         with naming(Path(path)):
             return StructureSet.from_labels(_labels(stored, source))
@@ -221,19 +221,23 @@ def load_volumes(path: Path, file: BinaryIO, form: Form) -> tuple[StoredImage, S
     return stored, Source(path.absolute(), digest, notices, companions=companions)
 
 
-def _load_all(path: Path, form: Form, series: str | None) -> tuple[StoredImage, Source]:
+def _load_all(path: Path, form: Form, series: str | None, *, labels: bool = False) -> tuple[StoredImage, Source]:
     if _suffix(path) in (None, ".img") or os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
         from engine.io.dicom import is_dicom, read_dicom
 
         if is_dicom(path):
-            return read_dicom(path, series)
+            return read_dicom(path, series, labels=labels)
     with reading(path) as file:
         return load_volumes(path, file, form)
 
 
-def _load(path: Path, form: Form, series: str | None, volume: VolumeChoice | None) -> tuple[StoredImage, Source]:
+def _load(
+    path: Path, form: Form, series: str | None, volume: VolumeChoice | None, *, labels: bool = False
+) -> tuple[StoredImage, Source]:
     """With only the chosen volume. It keeps the file's type, since float32 cannot hold every label."""
-    stored, source = _load_all(path, form, series)
+    stored, source = _load_all(path, form, series, labels=labels)
+    if labels and stored.metadata.modality == "RTDOSE":
+        raise InputError(f"Cannot read {path}: it is a dose, and labels or a mask are needed.")
     if stored.data.shape[3] == 1 and volume in (None, 0, "mean"):
         return stored, source
     with naming(path):

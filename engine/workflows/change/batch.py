@@ -55,6 +55,7 @@ class ChangeEach(Plan):
     task: Literal["change"] = "change"
     settings: ChangeSettings = ChangeSettings()
     label_table: SharedFile = None
+    other_frame: bool | None = None
 
     def fingerprint_of(self, subject: Subject) -> str:
         """The dates count too."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume
+from engine.image.frame_of_reference import check_frame
 from engine.preprocess.intensity import intensity_range
 from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
@@ -34,6 +35,9 @@ def check_visits(visits: Sequence[Visit], mask: Volume | None, labels: LabelMap 
             raise InputError(f"{name} is blank: every voxel has the same value, or none.")
     check_order([visit.date for visit in visits])
     baseline = visits[0].scan
+    others = {f"visit {number}": visit.scan for number, visit in enumerate(visits, 1)}
+    for image in filter(None, (mask, labels)):
+        check_frame(image, baseline, "baseline", others)
     if mask is not None:
         if not (np.nanmin(mask.data) >= 0 and np.nanmax(mask.data) <= 1.001):
             raise InputError("A mask holds values from 0 to 1: the share of each voxel that counts.")

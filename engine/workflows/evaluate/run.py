@@ -8,6 +8,7 @@ from engine.cohort import BadCohort, Cohort
 from engine.cohort.running import Runner, Task, current_steps
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, Volume
+from engine.image.frame_of_reference import check_frame
 from engine.io import read_labels, read_mask, read_volume
 from engine.io.points import missed_scan, read_points
 from engine.measure.volumes import voxel_counts
@@ -78,6 +79,7 @@ def _score_given(case: Case, regions: tuple[int, ...], steps: Steps) -> Scores:
     parts = []
     if case.reference.labels and case.source.labels:
         reference, found = refuse_scan(read_labels(case.reference.labels)), read_found(case.source.labels)
+        check_frame(found, reference, "reference")
         parts += [score_labels(reference, found, regions or None, steps), _of_headers(reference, found)]
     if case.reference.landmarks and case.source.landmarks:
         parts.append(score_landmarks(read_points(case.reference.landmarks), read_points(case.source.landmarks)))

@@ -10,6 +10,7 @@ from engine.cohort import Cohort, Columns, Subject
 from engine.declarations import METRICS
 from engine.errors import InputError
 from engine.image import LabelMap
+from engine.image.frame_of_reference import assume_same_frame
 from engine.io import read_labels, read_mask
 from engine.io.labels.tables import read_label_table
 from engine.measure.volumes import volumes_ml
@@ -30,6 +31,7 @@ class RegisterEach(Plan):
     """Each subject's scan moves onto `fixed`, or onto the fixed scan in its own row.
 
     `chosen_metric` was chosen by name, and decides on histogram matching pair by pair, as it does for one pair.
+    With `other_frame`, labels and masks are placed on their scans whatever frame of reference they name.
     """
 
     columns = Columns(
@@ -53,6 +55,7 @@ class RegisterEach(Plan):
     label_table: SharedFile = None
     voxel_mm: float | None = Field(default=None, gt=0, description="Work on a coarser grid")
     chosen_metric: str | None = None
+    other_frame: bool | None = None
 
     def fixed_files(self, subject: Subject) -> dict[str, Path]:
         """The subject's fixed scan, labels and mask, by column.
@@ -68,7 +71,7 @@ class RegisterEach(Plan):
         (fixed, fixed_tensors), (moving, moving_tensors) = (read_scan(files[name], form) for name in ("fixed", "scan"))
         labels = [read_named_labels(files.get(name), self.label_table, form) for name in ("fixed_labels", "labels")]
         masks = [read_mask(files[name], form=form) if name in files else None for name in ("fixed_mask", "mask")]
-        return RegistrationRequest(
+        request = RegistrationRequest(
             fixed,
             moving,
             self.settings,
@@ -78,7 +81,8 @@ class RegisterEach(Plan):
             fixed_tensors=fixed_tensors,
             moving_tensors=moving_tensors,
             chosen_metrics=(self.chosen_metric,) if self.chosen_metric else (),
-        ).coarser(self.voxel_mm)
+        )
+        return (request.assuming_same_frames() if self.other_frame else request).coarser(self.voxel_mm)
 
     def check_shared(self, steps: Steps) -> None:
         """The table and the fixed scan must be readable, and its labels and mask must lie on it."""
@@ -88,7 +92,8 @@ class RegisterEach(Plan):
             fixed = read_scan(self.fixed, self.form)[0]
             for read, path in ((read_labels, self.fixed_labels), (read_mask, self.fixed_mask)):
                 if path:
-                    check_labels(read(path, form=self.form), fixed)
+                    labels = read(path, form=self.form)
+                    check_labels(assume_same_frame(labels, fixed) if self.other_frame else labels, fixed)
 
     def check_columns(self, cohort: Cohort) -> None:
         """There must be a fixed scan, and no metric that needs points."""

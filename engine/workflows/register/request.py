@@ -1,10 +1,12 @@
 """All that one registration is given, and what is refused before any work is done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume, different_patients
+from engine.image.frame_of_reference import assume_same_frame, check_frame, is_drawn_on
 from engine.registration.channels import ROLES, Channel, Data, Weighting
 from engine.registration.guidance import MASKS, Guidance, active_channels, wants_labels
 from engine.registration.memory import coarser
@@ -69,6 +71,10 @@ class RegistrationRequest:
             found.append("The two scans name different patients. Check that this is what you mean.")
         if first and second and first.series and (first.series, first.volume) == (second.series, second.volume):
             found.append("The fixed and the moving scan are the same series.")
+        scans = dict(zip(ROLES, (self.fixed, self.moving), strict=True))
+        for (role, other), labels in zip((ROLES, ROLES[::-1]), (self.fixed_labels, self.moving_labels), strict=True):
+            if labels and is_drawn_on(labels, scans[other]) and not is_drawn_on(labels, scans[role]):
+                found.append(f"The {role} labels were drawn on the {other} scan. Check that this is what you mean.")
         return tuple(found)
 
     def resolved(self) -> Self:
@@ -95,6 +101,45 @@ class RegistrationRequest:
             raise InputError("A voxel size is for scans: tensors and DWI are registered on their own grids.")
         return replace(self.resolved(), fixed=coarser(self.fixed, voxel_mm), moving=coarser(self.moving, voxel_mm))
 
+    def assuming_same_frames(self) -> Self:
+        """The request with its labels, masks and weight maps placed on their scans by `assume_same_frame`."""
+        return self._with_overlays(lambda image, role: assume_same_frame(image, getattr(self, role)))
+
+    def check_frames(self) -> None:
+        """Raise `OtherFrame` if labels, a mask or a weight map name another frame of reference than their scan."""
+
+        def checked(image: Volume | LabelMap, role: str) -> Volume | LabelMap:
+            check_frame(image, getattr(self, role), role, {"fixed": self.fixed, "moving": self.moving})
+            return image
+
+        self._with_overlays(checked)
+
+    def _with_overlays(self, change: Callable[[Any, str], Any]) -> Self:
+        """`change` gets each image that lies on a scan by its header alone, and that scan's role."""
+
+        def on(role: str, data: Any, kind: type = LabelMap) -> Any:
+            return change(data, role) if isinstance(data, kind) else data
+
+        old = self.guidance
+        channels = tuple(
+            replace(
+                each,
+                fixed=on("fixed", each.fixed),
+                moving=on("moving", each.moving),
+                weighting=on("fixed", each.weighting, Volume),
+            )
+            for each in old.channels
+        )
+        guidance = replace(
+            old,
+            channels=channels,
+            weighting=on("fixed", old.weighting, Volume),
+            labels=old.labels and (on("fixed", old.labels[0]), on("moving", old.labels[1])),
+            **{name: on(name.partition("_")[0], getattr(old, name)) for name in MASKS},
+        )
+        labels = {"fixed_labels": on("fixed", self.fixed_labels), "moving_labels": on("moving", self.moving_labels)}
+        return replace(self, guidance=guidance, **labels)
+
     def check_terms(self) -> None:
         """Raise `InputError` if the stages' own terms lack their data. It reads no voxel, so a window may ask often."""
         guidance = replace(self, chosen_metrics=()).resolved().guidance
@@ -108,6 +153,7 @@ class RegistrationRequest:
     def check(self) -> None:
         """Raise `InputError` with the first reason against the run. `run_registration` calls this too."""
         self.check_terms()
+        self.check_frames()
         guidance = self.resolved().guidance
         for labels, scan in ((self.fixed_labels, self.fixed), (self.moving_labels, self.moving)):
             if labels is not None:

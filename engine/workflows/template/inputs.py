@@ -12,6 +12,7 @@ from engine.cohort import USUAL_VALUES, BadCohort, Cohort, Columns, Subject
 from engine.cohort.running import Runner, Task, current_steps
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
+from engine.image.frame_of_reference import check_frame
 from engine.image.volume import Colour
 from engine.io import TensorLayout, holds_tensors, is_dwi, read_labels, read_mask, read_tensors, read_volume
 from engine.measure.volumes import voxel_counts
@@ -190,9 +191,11 @@ def prepare(work: Path, number: int, subject: Subject, settings: TemplateSetting
     regions: Regions = {}
     if LABELS in subject.files:
         copies[LABELS] = labels = read_labels(subject.files[LABELS])
+        check_frame(labels, scan)
         regions = _checked_regions(labels, scan)
     if MASK in subject.files:
         copies[MASK] = mask = read_mask(subject.files[MASK])
+        check_frame(mask, scan)
         region_of(scan, mask, "given")
     signals = {}
     for column, image in images.items():

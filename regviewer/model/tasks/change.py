@@ -8,6 +8,7 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.image import LabelMap, Volume, different_patients
+from engine.image.frame_of_reference import assume_same_frame
 from engine.io.images.reading import read_shares
 from engine.workflows.change.folder import load_change, save_change
 from engine.workflows.change.inputs import check_order, date_of, years_between
@@ -122,6 +123,7 @@ def _read_mask(origin: Origin, baseline: Volume) -> Volume:
     """Probabilities are kept. Reads every voxel: call it off the window's thread."""
     settled = read_regions(origin, baseline, as_mask=True)  # It asks which orientation, and checks the overlap.
     shares = read_shares(origin.path, **origin.keywords)
+    shares = assume_same_frame(shares, baseline) if origin.other_frame else shares
     assert settled.source and shares.source
     return replace(shares, source=replace(settled.source, notices=shares.source.notices))
 

@@ -59,7 +59,7 @@ class Dialogs:
         open_dialog(box)
 
     def ask(self, title: str, question: str, answers: Mapping[str, Callable[[], object]], *, risky: str = "") -> None:
-        """The first answer is the default, and the last is also that of Esc. The `risky` one stands apart."""
+        """The last answer is also that of Esc. The `risky` one stands apart, and the first other is the default."""
         box, roles = self._message(QMessageBox.Icon.Question, title, question), QMessageBox.ButtonRole
         last = list(answers)[-1]
         buttons = {
@@ -68,7 +68,7 @@ class Dialogs:
             ): then
             for verb, then in answers.items()
         }
-        box.setDefaultButton(next(iter(buttons)))
+        box.setDefaultButton(next(button for button, verb in zip(buttons, answers, strict=True) if verb != risky))
         box.setEscapeButton(list(buttons)[-1])
         box.finished.connect(lambda: buttons.get(box.clickedButton(), answers[last])())  # type: ignore[call-overload]
         open_dialog(box)

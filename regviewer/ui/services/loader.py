@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from PySide6.QtWidgets import QDialog, QRadioButton, QSpinBox, QWidget
 
 from engine.image import VolumeChoice
+from engine.image.frame_of_reference import OtherFrame
 from engine.io import SeveralVolumes, TensorLayout, UnknownLayout
 from engine.kernels.jit import when_compiling
 from engine.progress import Progress
@@ -24,7 +25,7 @@ from regviewer.ui.services.series_browser import SeriesBrowser
 from regviewer.ui.widgets import Text, dialog_buttons, fill_dialog, row
 
 _COMPILING = Progress(0, "Preparing the display for this computer. This happens once.")
-_Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | ConflictingForms
+_Ambiguity: TypeAlias = UnknownLayout | SeveralVolumes | ConflictingForms | OtherFrame
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Loader:
                 return None
             try:
                 outcome = request.read(request.origin)
-            except (UnknownLayout, SeveralVolumes, ConflictingForms) as ambiguity:
+            except (UnknownLayout, SeveralVolumes, ConflictingForms, OtherFrame) as ambiguity:
                 return ambiguity
             compile_display(control)  # No image is shown until it can be drawn without compiling.
             return outcome
@@ -140,6 +141,11 @@ class Loader:
             open_dialog(
                 VolumeDialog(parent, origin.name, ambiguity.count, partial(decide, "volume"), mean=request.is_scan)
             )
+        elif isinstance(ambiguity, OtherFrame):
+            text = f"{ambiguity}\n\nOpen it here only if you know that the two share their coordinates."
+            choices = {"Open anyway": True, "Cancel": None}
+            answers = {verb: partial(decide, "other_frame", choice) for verb, choice in choices.items()}
+            self._dialogs.ask("Another frame of reference", text, answers, risky="Open anyway")
         else:
             text = (
                 f"{origin.name}\n\n{ambiguity}\n\nThe qform usually holds the scanner's position, and the sform one "

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.image import Colour, Landmarks
+from engine.image import Colour, Landmarks, Volume
 from engine.io.points import read_landmarks
 from engine.registration.guidance import Guidance
 from engine.transforms import Transform
@@ -247,7 +247,8 @@ def _read_layer(role: Role, scene: Scene, origin: Origin) -> Layer[Any]:
     scan = scene.scan(BELONGS_TO[role])
     if scan is None:
         raise InputError(f"Open the {BELONGS_TO[role]} scan first: {origin.path} needs a scan to lie on.")
-    return label_layer(read_regions(origin, scan.image, as_mask=role in MASK_TITLES))
+    others: dict[str, Volume] = {side: each.image for side in SIDES if (each := scene.scan(side))}
+    return label_layer(read_regions(origin, scan.image, as_mask=role in MASK_TITLES, others=others))
 
 
 class TransformImport:
