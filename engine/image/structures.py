@@ -1,6 +1,6 @@
 """Named regions that may overlap, as a target volume holds its tumour."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from engine.arrays import AnyArray, Bools
 from engine.errors import InputError
 from engine.image.grid import Grid
+from engine.image.membership import Membership
 from engine.image.metadata import Metadata
 from engine.image.volume import Colour, LabelMap, Source
 
@@ -88,9 +89,15 @@ class StructureSet:
     def from_labels(cls, labels: LabelMap) -> "StructureSet":
         """A structure for each label that is present, named or coloured, in order of value."""
         slices: dict[int, dict[int, PackedSlice]] = defaultdict(dict)
+        whole = labels.whole
         for k in range(labels.grid.shape[2]):
-            for value in set(np.unique(plane := labels.data[:, :, k]).tolist()) - {0}:
-                slices[value][k] = PackedSlice.of(plane == value)
+            plane = (whole.codes if whole else labels.data)[:, :, k]
+            codes = defaultdict(list)
+            for code in set(np.unique(plane).tolist()) - {0}:
+                for value in whole.members[code] if whole else (code,):
+                    codes[value].append(code)
+            for value, own in codes.items():
+                slices[value][k] = PackedSlice.of(np.isin(plane, own))
         structures = tuple(
             Structure(value, labels.names.get(value, ""), labels.colours.get(value), slices[value])
             for value in sorted({*slices, *labels.names, *labels.colours} - {0})
@@ -98,19 +105,30 @@ class StructureSet:
         return cls(structures, labels.grid, metadata=labels.metadata, source=labels.source)
 
     def to_labels(self) -> tuple[LabelMap, dict[int, int]]:
-        """A label map, and by value the number of voxels that each structure loses in it. Tell the user of those.
+        """A label map that keeps each structure whole, and by value the number of voxels that its `data` does not show.
 
-        Where structures overlap the smallest wins, so that a lesion shows in its organ. Of equals, the later wins.
+        Where structures overlap the smallest is shown, so that a lesion shows in its organ. Of equals, the later is.
         """
-        data = np.zeros(self.grid.shape, np.int32, order="F")
-        lost: Counter[int] = Counter()
+        codes = np.zeros(self.grid.shape, np.int32, order="F")
+        members: list[tuple[int, ...]] = [()]
         for structure in sorted(self, key=lambda each: -each.voxel_count):
+            joined = np.zeros(len(members), np.int32)
             for k, each in structure.slices.items():
-                plane, mask = data[:, :, k].T, each.mask.T
-                covered, counts = np.unique(plane[mask], return_counts=True)
-                lost.update(dict(zip(covered.tolist(), counts.tolist(), strict=True)))
-                plane[mask] = structure.value
-        names = {each.value: each.name for each in self if each.name}
-        colours = {each.value: each.colour for each in self if each.colour}
-        labels = LabelMap(data, self.grid, names=names, colours=colours, metadata=self.metadata, source=self.source)
-        return labels, {value: lost[value] for value in sorted(lost) if value}
+                plane, mask = codes[:, :, k].T, each.mask.T
+                before = plane[mask]
+                for code in np.flatnonzero(np.bincount(before, minlength=len(joined)).astype(bool) & (joined == 0)):
+                    joined[code] = len(members)
+                    members.append((structure.value, *members[code]))
+                plane[mask] = joined[before]
+        whole = Membership(codes, tuple(members))
+        covered = whole.counts(covered=True) if max(map(len, members)) > 1 else {}
+        labels = LabelMap(
+            whole.shown(),
+            self.grid,
+            names={each.value: each.name for each in self if each.name},
+            colours={each.value: each.colour for each in self if each.colour},
+            metadata=self.metadata,
+            source=self.source,
+            membership=whole if covered else None,
+        )
+        return labels, covered

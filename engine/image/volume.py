@@ -1,6 +1,6 @@
 """Scans, label maps and 4-D series."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +8,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from engine.arrays import AnyArray, Floats, Ints
+from engine.arrays import AnyArray, Bools, Floats, Ints
 from engine.errors import InputError
 from engine.image.background import background_value, fill_non_finite
 from engine.image.grid import Grid
+from engine.image.membership import Membership
 from engine.image.metadata import Metadata
 
 Colour: TypeAlias = tuple[int, int, int]
@@ -76,7 +77,11 @@ class Volume:
 
 @dataclass(frozen=True, eq=False)
 class LabelMap:
-    """Regions: int32 `data`, indexed [i, j, k], on `grid`, with 0 for no region. Treat `data` as read-only."""
+    """Regions: int32 `data`, indexed [i, j, k], on `grid`, with 0 for no region. Treat `data` as read-only.
+
+    Where regions overlap, as contours do, `data` shows one of them. `membership` then has them all as they were read or
+    carried, and `mask` gives each whole.
+    """
 
     data: Ints
     grid: Grid
@@ -84,6 +89,7 @@ class LabelMap:
     colours: Mapping[int, Colour] = field(default_factory=dict, kw_only=True)  # Red, green and blue, to 255.
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
+    membership: Membership | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         given = np.asarray(self.data)
@@ -92,6 +98,23 @@ class LabelMap:
         if not np.can_cast(given.dtype, np.int32) and not np.array_equal(labels.reshape(given.shape), given):
             raise InputError("Labels must be whole numbers that fit in 32 bits.")
         object.__setattr__(self, "data", labels)
+        if self.membership and self.membership.codes.shape != self.grid.shape:
+            raise InputError("Regions that overlap cannot be given an array of another shape. Resample them.")
+
+    @cached_property
+    def whole(self) -> Membership | None:
+        """`membership` with any edits of `data` since. None if each voxel has the one label that `data` shows."""
+        return self.membership and self.membership.edited(self.data)
+
+    def mask(self, label: int) -> Bools:
+        """A new boolean array, indexed [i, j, k], of all the voxels of one region, even where another covers it."""
+        return self.whole.mask(label) if self.whole else np.asarray(self.data == label)
+
+    def only(self, labels: Collection[int]) -> "LabelMap":
+        """With these regions alone, each whole."""
+        whole = self.whole and self.whole.only(labels)
+        data = whole.shown() if whole else np.where(np.isin(self.data.T, list(labels)), self.data.T, 0).T
+        return replace(self, data=data, membership=whole)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import AnyArray, Doubles
 from engine.image import Colour, Grid, LabelMap, Metadata, StructureSet, Volume
+from engine.image.membership import Membership
 from engine.image.tensors import nearest_rotation
 from engine.io.voxels import LUMINANCE
 
@@ -21,8 +22,8 @@ UNORIENTED = f"Its header {NO_ORIENTATION}, so left and right, front and back ma
 IN_COLOUR = "It is in colour, and only its brightness is used."
 
 OVERLAP = (
-    "Its regions overlap, and a voxel can have only one label, so it goes to the smallest. "
-    "These lose voxels, and their volumes read too low:"
+    "Its regions overlap. Each is carried and measured whole, but a label image has one label a voxel, the smallest "
+    "region's. There, and in atlases, templates and studies of change, others cover some of these:"
 )
 # The cosine between two axes. Direction cosines rounded to three decimals stay below it.
 _SHEAR_COSINE = 2e-3
@@ -35,7 +36,7 @@ class StoredImage:
     """A file's values, scaled but otherwise in its own type, indexed [i, j, k, volume or component].
 
     `times_s` is as in `VolumeSeries`. A file of regions that may overlap has them whole in `structures`, and as one
-    volume of labels in `data`.
+    volume of labels in `data` with their `membership`.
     """
 
     data: AnyArray
@@ -48,15 +49,25 @@ class StoredImage:
     metadata: Metadata = field(default_factory=Metadata)
     times_s: tuple[float, ...] | None = None
     structures: StructureSet | None = None
+    membership: Membership | None = None
 
     @classmethod
     def of_structures(cls, structures: StructureSet, notices: tuple[str, ...] = ()) -> "StoredImage":
-        """The label map of `structures`, with a notice that names those which lose voxels in it."""
+        """The label map of `structures`, with a notice that names those which are covered in it."""
         labels, lost = structures.to_labels()
         if lost:
             notices += (f"{OVERLAP} {', '.join(labels.names.get(value, str(value)) for value in lost)}.",)
         data = labels.data[..., np.newaxis]
-        return cls(data, labels.grid, "labels", notices, labels.names, labels.colours, structures=structures)
+        return cls(
+            data,
+            labels.grid,
+            "labels",
+            notices,
+            labels.names,
+            labels.colours,
+            structures=structures,
+            membership=labels.membership,
+        )
 
 
 @dataclass(frozen=True)

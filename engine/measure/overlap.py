@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
-from engine.measure.volumes import voxel_counts
+from engine.measure.volumes import region_counts, voxel_counts
 from engine.transforms import Affine, resample
 
 
@@ -58,8 +58,11 @@ def on_grid_of(reference: LabelMap, found: LabelMap) -> LabelMap:
 def overlaps(reference: LabelMap, found: LabelMap) -> dict[int, Overlap]:
     """Of each label that is in either map, counted on the reference's grid."""
     found = on_grid_of(reference, found)
-    in_reference, in_found = voxel_counts(reference.data), voxel_counts(found.data)
-    in_both = voxel_counts(reference.data.T[reference.data.T == found.data.T])
+    in_reference, in_found = region_counts(reference), region_counts(found)
+    if reference.whole or found.whole:
+        in_both = {n: int(np.count_nonzero(reference.mask(n) & found.mask(n))) for n in in_reference.keys() & in_found}
+    else:
+        in_both = voxel_counts(reference.data.T[reference.data.T == found.data.T])
     return {
         label: Overlap(in_reference.get(label, 0), in_found.get(label, 0), in_both.get(label, 0))
         for label in sorted(in_reference | in_found)
@@ -73,7 +76,7 @@ def dice(reference: LabelMap, found: LabelMap) -> dict[int, float]:
 
 def shared_dice(reference: LabelMap, warped: LabelMap, source: LabelMap) -> dict[int, float]:
     """Of the labels that both `reference` and `source` have, once that is `warped`. One that vanished scores 0."""
-    shared = voxel_counts(reference.data).keys() & voxel_counts(source.data).keys()
+    shared = region_counts(reference).keys() & region_counts(source).keys()
     return {label: score for label, score in dice(reference, warped).items() if label in shared}
 
 

@@ -1,7 +1,7 @@
 """How far apart the borders of two label maps lie."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ def border_points(labels: LabelMap) -> dict[int, Doubles]:
 
     The two faces of a single slice do not count, so its regions have outlines.
     """
+    if labels.whole:
+        return {n: border_points(LabelMap(labels.mask(n), labels.grid))[1] for n in labels.whole.counts()}
     data = labels.data.T
     on_border = np.zeros(data.shape, np.bool_)
     for axis in range(3):
@@ -51,7 +53,7 @@ def surface_distances(
 ) -> dict[int, SurfaceDistance]:
     """Of each label that is in both maps, on the reference's grid. Its voxels may be oblong, oblique or sheared."""
     # Grids that match may differ by rounding, and borders that coincide must score exactly 0.
-    ours, theirs = border_points(reference), border_points(LabelMap(on_grid_of(reference, found).data, reference.grid))
+    ours, theirs = border_points(reference), border_points(replace(on_grid_of(reference, found), grid=reference.grid))
     shared, distances = sorted(ours.keys() & theirs.keys()), {}
     for number, label in enumerate(shared):
         on_progress(number / len(shared))

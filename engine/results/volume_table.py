@@ -8,9 +8,10 @@ from pathlib import Path
 from engine.image import LabelMap
 from engine.io.files import PathLike
 from engine.io.tables import Cell, write_csv, write_xlsx
-from engine.measure.volumes import volumes_ml
+from engine.measure.volumes import covered_ml, volumes_ml
 
 _VANISHED = "vanished: no voxel of it lands on the fixed scan"
+_COVERED = "measured whole: in the label image, smaller regions cover {:.4g} mL of it"
 _SIDES = dict.fromkeys(("left", "lh", "l"), "left") | dict.fromkeys(("right", "rh", "r"), "right")
 _ASYMMETRY = "100 × (left − right) / their mean. Positive: the label named left is the larger. Sides go by the names."
 _MEANINGS = {
@@ -39,11 +40,12 @@ def write_volumes(
         names = {**fixed.names, **names}
     labels, vanished = sorted(set().union(*volumes.values())), tuple(sorted(before.keys() - after.keys()))
     pairs = left_right_pairs(names)
+    covered = {label: _COVERED.format(ml) for label, ml in covered_ml(carried).items()}
     columns: dict[str, Mapping[int, Cell]] = {
         "name": names,
         **{title: dict.fromkeys(labels, 0.0) | column for title, column in volumes.items()},
         **({} if fixed is None else {"dice": dice}),
-        "note": dict.fromkeys(vanished, _VANISHED),
+        "note": covered | dict.fromkeys(vanished, _VANISHED),
         "change_moving_to_fixed_percent": {
             label: round(100 * (after[label] / before[label] - 1), 3) + 0.0 for label in before.keys() & after.keys()
         },

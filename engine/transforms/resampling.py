@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
+from engine.image.membership import Membership
 from engine.kernels import points as kernels
 from engine.kernels.pool import over_range
 from engine.kernels.smoothing import spline_coefficients
@@ -49,6 +50,15 @@ def resample(
         if interpolation in ("linear", "cubic"):
             raise InputError(f"Interpolation {interpolation!r} would invent labels. Use 'labels' or 'nearest'.")
         sample = kernels.sample_nearest if interpolation == "nearest" else kernels.sample_labels
+        if whole := image.whole:
+            members = (*whole.members, (int(fill),)) if fill else whole.members
+            codes = _sampled(
+                sample, whole.codes.T, image.grid, image_from_target, onto, len(members) - 1 if fill else 0
+            )
+            whole = Membership(codes, members)
+            return cast(
+                Image, LabelMap(whole.shown(), onto, names=image.names, colours=image.colours, membership=whole)
+            )
         labels = _sampled(sample, image.data.T, image.grid, image_from_target, onto, fill or 0)
         return cast(Image, LabelMap(labels, onto, names=image.names, colours=image.colours))
     if interpolation == "labels":

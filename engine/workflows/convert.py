@@ -23,7 +23,7 @@ from engine.io.labels.tables import KINDS as TABLE_KINDS
 from engine.io.labels.tables import read_label_table, write_label_table
 from engine.io.points import is_point_file, read_points, write_points
 from engine.io.transforms.formats import grid_of_fields, read_transform, transform_files, write_transform
-from engine.measure.volumes import voxel_counts
+from engine.measure.volumes import covered_notice, region_counts, voxel_counts
 from engine.results.folder import RECORD
 from engine.results.registration import check_labels, files_behind, load_result
 from engine.results.volume_table import write_label_volumes
@@ -169,6 +169,8 @@ def convert_image(
         _write_image(request.output, image, inputs, renamed=table is not None)
         size = " x ".join(map(str, image.grid.shape))
         if isinstance(image, LabelMap):
+            if notice := covered_notice(image):
+                request.warn(f"{request.output}: {notice} Keep one with --label, or write DICOM SEG.")
             return f"{counted(len(voxel_counts(image.data)), 'label')} on {size} voxels"
         return f"{'a scan' if isinstance(image, Volume) else 'tensors'} of {size} voxels"
     if reference is not None and not isinstance(image, TensorVolume):
@@ -177,16 +179,15 @@ def convert_image(
         raise InputError(f"{request.source} holds tensors, which can be written only as NIfTI.")
     if target == "volumes":
         write_label_volumes(request.output, image)
-        return f"the volumes of {counted(len(voxel_counts(image.data)), 'label')}"
+        return f"the volumes of {counted(len(region_counts(image)), 'label')}"
     return _write_table(request, image) if target == "table" else _write_surfaces(request, image)
 
 
 def _only(labels: LabelMap, values: Sequence[int]) -> LabelMap:
-    if absent := sorted(set(values) - voxel_counts(labels.data).keys()):
+    if absent := sorted(set(values) - region_counts(labels).keys()):
         raise InputError(f"No voxel has the label {', '.join(map(str, absent))}.")
     return replace(
-        labels,
-        data=np.where(np.isin(labels.data, values), labels.data, 0),
+        labels.only(values),
         names={value: name for value, name in labels.names.items() if value in values},
         colours={value: colour for value, colour in labels.colours.items() if value in values},
     )
@@ -206,7 +207,7 @@ def _write_image(path: Path, image: Volume | LabelMap | TensorVolume, inputs: Se
 
 
 def _write_surfaces(request: ConversionRequest, labels: LabelMap) -> str:
-    count = len(voxel_counts(labels.data))
+    count = len(region_counts(labels))
     if request.suffix != ".stl":
         write_surfaces(request.output, labels)
         return f"the surfaces of {counted(count, 'label')}"
@@ -231,7 +232,7 @@ def _write_dicom(request: ConversionRequest, target: str, image: Volume | LabelM
             raise InputError("Labels go into DICOM as a segmentation. End OUTPUT in .dcm.")
         check_labels(image, reference)
         labels = image if is_on_grid else resample(image, Affine.identity(), onto=onto)
-        if vanished := sorted(voxel_counts(image.data).keys() - (left := voxel_counts(labels.data).keys())):
+        if vanished := sorted(region_counts(image).keys() - (left := region_counts(labels).keys())):
             request.warn(f"No voxel of these labels is left: {', '.join(map(str, vanished))}.")
         write_segmentation(request.output, labels, reference, allow_other_patient=request.allow_other_patient)
         return f"{counted(len(left), 'label')} as DICOM SEG"

@@ -201,10 +201,10 @@ def with_label_table(labels: LabelMap, table: Path | None) -> LabelMap:
     if table is None:
         return labels
     from engine.io.labels.tables import named_by
-    from engine.measure.volumes import voxel_counts
+    from engine.measure.volumes import region_counts
 
     labels = named_by(labels, table)
-    if missing := sorted(voxel_counts(labels.data).keys() - labels.names.keys()):
+    if missing := sorted(region_counts(labels).keys() - labels.names.keys()):
         warn(f"{table} has no name for these labels: {first_few(list(map(str, missing)), 10)}.")
     return labels
 

@@ -33,11 +33,13 @@ def show_notices(*images: "Data | None") -> None:
 
 
 def warn_of_vanished(given: "LabelMap", carried: "LabelMap") -> None:
-    """Warn of the labels of `given` that have no voxel in `carried`."""
-    from engine.measure.volumes import voxel_counts
+    """Warn of the labels of `given` that have no voxel in `carried`, and of those that others cover in its image."""
+    from engine.measure.volumes import covered_notice, region_counts
 
-    if vanished := sorted(voxel_counts(given.data).keys() - voxel_counts(carried.data).keys()):
+    if vanished := sorted(region_counts(given).keys() - region_counts(carried).keys()):
         warn(f"No voxel of these labels is left: {', '.join(map(str, vanished))}.")
+    if notice := covered_notice(carried):
+        warn(notice)
 
 
 @contextmanager

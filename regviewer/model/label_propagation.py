@@ -69,7 +69,7 @@ def region_centre(scene: Scene, label: int) -> Doubles | None:
 
 def _central_point(labels: LabelMap, label: int) -> Doubles | None:
     """The region's voxel nearest to its centre of mass, which for a curved region lies outside it."""
-    ijk = np.argwhere(label == labels.data.T)[:, ::-1]
+    ijk = np.argwhere(labels.mask(label).T)[:, ::-1]
     if not len(ijk):
         return None
     points = apply_matrix(labels.grid.world_from_ijk, ijk)

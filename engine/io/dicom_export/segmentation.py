@@ -1,17 +1,19 @@
 """Labels as a binary DICOM SEG."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.errors import InputError
-from engine.image import LabelMap, Volume
+from engine.image import LabelMap, Structure, StructureSet, Volume
+from engine.image.membership import Membership
 from engine.io.dicom.parsing import Dataset, item
 from engine.io.dicom_export import instances
 from engine.io.dicom_export.instances import PRODUCT, decimals, new_uid, one_line
-from engine.io.dicom_export.reference import frame_value, planes_like, reference_headers, refuse_replacing_scans
+from engine.io.dicom_export.reference import Planes, frame_value, planes_like, reference_headers, refuse_replacing_scans
 from engine.io.files import PathLike, replacing
 from engine.io.labels.tables import default_colour
 from engine.transforms import Affine, resample
@@ -31,7 +33,10 @@ _OF_A_SOURCE = (
 def write_segmentation(
     path: PathLike, labels: LabelMap, reference: Volume, *, allow_other_patient: bool = False
 ) -> None:
-    """Write labels that lie in the reference's world. Those present become segments 1, 2, ... in order of value."""
+    """Write labels that lie in the reference's world. Those present become segments 1, 2, ... in order of value.
+
+    Regions that overlap are each written whole.
+    """
     import highdicom
 
     path, headers = Path(path), reference_headers(reference, labels, allow_other_patient)
@@ -42,9 +47,15 @@ def write_segmentation(
     frames = planes.frames(labels.data)
     in_each = [np.setdiff1d(frame, [0]) for frame in frames]
     values = np.unique(np.concatenate(in_each))
+    frame_count, structures = sum(map(len, in_each)), []
+    if labels.whole:
+        on_planes = Membership(planes.frames(labels.whole.codes).T, labels.whole.members)
+        whole = StructureSet.from_labels(LabelMap(frames.T, planes.grid, membership=on_planes))
+        structures = list(whole)
+        values, frame_count = np.array([each.value for each in whole]), sum(len(each.slices) for each in whole)
     if not values.size:
         raise InputError(f"Cannot write {path}: no label lies on the fixed scan.")
-    if values.size > _MOST_SEGMENTS or sum(map(len, in_each)) * frames[0].size / 8 > _MOST_BYTES:
+    if values.size > _MOST_SEGMENTS or frame_count * frames[0].size / 8 > _MOST_BYTES:
         raise InputError(f"Cannot write {path}: {values.size} labels of this size are more than one DICOM SEG holds.")
     numbers = np.empty(frames.shape, np.uint8 if values.size < 256 else np.uint16)
     for numbered, frame in zip(numbers, frames, strict=True):
@@ -76,12 +87,39 @@ def write_segmentation(
             for index in range(len(frames))
         ],
     )
+    if labels.whole and labels.whole.counts(covered=True):
+        _write_frames(segmentation, structures, planes)
     # highdicom prefers the source's thickness and spacing, which need not be the distance between our planes.
     segmentation.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence = measures
     segmentation.update(instances.patient_and_study(headers[0]))
     segmentation.pop("Laterality", None)  # In a SEG, sides belong to the segments.
     with replacing(path) as scratch:
         segmentation.save_as(scratch, enforce_file_format=True)
+
+
+def _write_frames(segmentation: Dataset, structures: Sequence[Structure], planes: Planes) -> None:
+    """Replace the frames by those of `structures`, which overlap and lie on `planes`.
+
+    highdicom takes overlapping segments only as a byte for every voxel of every segment: gigabytes for a treatment plan.
+    """
+    of_plane = {}
+    for frame in segmentation.PerFrameFunctionalGroupsSequence:
+        position = np.array(frame.PlanePositionSequence[0].ImagePositionPatient, dtype=np.float64)
+        of_plane[round(float(planes.grid.ijk_from_world[2] @ (*position, 1)))] = frame
+    frames, packed, spare = [], bytearray(), np.zeros(0, np.bool_)
+    for number, structure in enumerate(structures, 1):
+        for k in sorted(structure.slices, key=lambda k: of_plane[k].FrameContentSequence[0].DimensionIndexValues[1]):
+            frames.append(frame := deepcopy(of_plane[k]))
+            content = frame.FrameContentSequence[0]
+            content.DimensionIndexValues = [number, *content.DimensionIndexValues[1:]]
+            frame.SegmentIdentificationSequence = [item(ReferencedSegmentNumber=number)]
+            # Frames follow each other with no padding, even within a byte.
+            bits = np.concatenate([spare, structure.slices[k].mask.T.ravel()])
+            bits, spare = np.split(bits, [len(bits) // 8 * 8])
+            packed += np.packbits(bits, bitorder="little").tobytes()
+    packed += np.packbits(spare, bitorder="little").tobytes()
+    segmentation.PerFrameFunctionalGroupsSequence, segmentation.NumberOfFrames = frames, len(frames)
+    segmentation.PixelData, segmentation.SegmentsOverlap = bytes(packed) + bytes(len(packed) % 2), "YES"
 
 
 def _sources(headers: Sequence[Dataset]) -> list[Dataset]:

@@ -278,7 +278,15 @@ def _labels(stored: StoredImage, source: Source) -> LabelMap:
         names, listed, notices = read_tables_beside(_stem(source.path))
         colours, source = {**listed, **colours}, replace(source, notices=(*source.notices, *notices))
     metadata = replace(stored.metadata, unit=None)
-    return LabelMap(values, stored.grid, names=names, colours=colours, metadata=metadata, source=source)
+    return LabelMap(
+        values,
+        stored.grid,
+        names=names,
+        colours=colours,
+        metadata=metadata,
+        source=source,
+        membership=stored.membership,
+    )
 
 
 def _mask(stored: StoredImage, source: Source) -> LabelMap:

@@ -24,23 +24,32 @@ _BATCH_FACES = 100_000
 
 def write_surfaces(folder: PathLike, labels: LabelMap) -> list[Path]:
     """One file for each label, named such as `17_Left_Hippocampus.stl`. All are written, or none."""
-    from scipy import ndimage
-
-    values = np.unique(labels.data.ravel(order="K"))
+    values = np.array(list(labels.whole.counts())) if labels.whole else np.unique(labels.data.ravel(order="K"))
     if not values.any():
         raise InputError("There is no surface to write: every voxel of the labels is 0.")
     if values.size > _MOST_LABELS:
         raise InputError(f"There are {values.size:,} labels, and surfaces are written for at most {_MOST_LABELS:,}.")
     names = []
-    boxes = ndimage.find_objects(np.searchsorted(values, labels.data) + 1)
     with staging(Path(folder)) as scratch:
-        for label, box in zip(values.tolist(), boxes, strict=True):
-            if label:
-                words = re.sub(r"\W+", "_", labels.names.get(label, ""))[:50].strip("_")
-                names.append(f"{label}_{words}.stl" if words else f"{label}.stl")
-                first = np.array([part.start for part in box])
-                _write(scratch / names[-1], labels.data[box] == label, first, LPS_FROM_RAS @ labels.grid.world_from_ijk)
+        for label, box, inside in _regions(labels, values):
+            words = re.sub(r"\W+", "_", labels.names.get(label, ""))[:50].strip("_")
+            names.append(f"{label}_{words}.stl" if words else f"{label}.stl")
+            first = np.array([part.start for part in box])
+            _write(scratch / names[-1], inside, first, LPS_FROM_RAS @ labels.grid.world_from_ijk)
     return [Path(folder, name) for name in names]
+
+
+def _regions(labels: LabelMap, values: AnyArray) -> Iterator[tuple[int, tuple[slice, ...], Bools]]:
+    """Each label other than 0, the box round its whole region, and its mask within that."""
+    from scipy import ndimage
+
+    if labels.whole:
+        for label in values.tolist():
+            (box,) = ndimage.find_objects((mask := labels.mask(label)).view(np.uint8))
+            yield label, box, mask[box]
+        return
+    boxes = ndimage.find_objects(np.searchsorted(values, labels.data) + 1)
+    yield from ((n, box, labels.data[box] == n) for n, box in zip(values.tolist(), boxes, strict=True) if n)
 
 
 def _write(path: Path, inside: Bools, first: AnyArray, lps_from_ijk: Doubles) -> None:

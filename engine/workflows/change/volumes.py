@@ -4,7 +4,7 @@ Sums are taken half way between the visits, so that swapping them inverts every 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class Anatomy:
     def resampled(self, from_grid: Transform, grid: Grid) -> "Anatomy":
         """On `grid`, whose points `from_grid` maps into this anatomy's world."""
         mask = self.mask and resample(self.mask, from_grid, onto=grid, fill=0)
-        return Anatomy(mask, self.labels and resample(self.labels, from_grid, onto=grid))
+        labels = self.labels and replace(self.labels, membership=None)  # Change is summed by one label a voxel.
+        return Anatomy(mask, labels and resample(labels, from_grid, onto=grid))
 
 
 def tissue_mask(midpoint: Midpoint) -> Volume:

@@ -289,6 +289,9 @@ def _integrated(jacobian: Volume, labels: LabelMap, scale: float) -> dict[int, f
     """A region's volume in the subject is the sum of the Jacobian over it. One that is cut off has none."""
     if not jacobian.grid.matches(labels.grid):
         jacobian = resample(jacobian, Affine.identity(), onto=labels.grid, fill=np.nan)
+    if labels.whole:
+        totals = {n: float(jacobian.data[labels.mask(n)].sum(dtype=np.float64)) for n in labels.whole.counts()}
+        return {value: total * labels.grid.voxel_ml * scale for value, total in totals.items() if total > 0}
     inside = labels.data.T != 0
     values, which = np.unique(labels.data.T[inside], return_inverse=True)
     sums = np.bincount(which, jacobian.data.T[inside]) * labels.grid.voxel_ml * scale

@@ -11,7 +11,7 @@ from engine.image import LabelMap, PointSet, Volume
 from engine.image.frame_of_reference import check_frame
 from engine.io import read_labels, read_mask, read_volume
 from engine.io.points import missed_scan, read_points
-from engine.measure.volumes import voxel_counts
+from engine.measure.volumes import region_counts
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Reason
 from engine.registration.guidance import Guidance
@@ -103,7 +103,7 @@ def _score_registration(
     moving, labels, moving_points, moving_mask = _read_subject(case.source)
     only: set[int] = set()
     if reference is not None and labels is not None:
-        only = voxel_counts(reference.data).keys() & voxel_counts(labels.data).keys()
+        only = region_counts(reference).keys() & region_counts(labels).keys()
         if not (only := only.intersection(regions or only)):
             raise InputError(f"The subject and its atlas share none of the {'chosen ' * bool(regions)}labels.")
     if fixed_points is not None and moving_points is not None:

@@ -62,7 +62,7 @@ def score_labels(
     doubts = [*_of_sides(mostly_in, names), *_of_grids(reference, found, placed)]
     found_ml = volumes_ml(found)
     if only is not None:
-        reference, placed = (_limited(each, only) for each in (reference, placed))
+        reference, placed = (each.only(only) for each in (reference, placed))
     distances = surface_distances(reference, placed, lambda share: steps.say("Measuring the borders", share))
     regions = []
     for label, overlap in overlaps(reference, placed).items():
@@ -91,14 +91,9 @@ def score_labels(
     return Scores(regions=tuple(regions), doubts=tuple(doubts))
 
 
-def _limited(labels: LabelMap, only: Collection[int]) -> LabelMap:
-    kept = np.where(np.isin(labels.data.T, list(only)), labels.data.T, 0).T
-    return LabelMap(kept, labels.grid, names=labels.names)
-
-
 def _inside(labels: LabelMap, label: int) -> Point:
     """The region's voxel that is nearest to its centre."""
-    ijk = np.argwhere(label == labels.data.T)[:, ::-1]
+    ijk = np.argwhere(labels.mask(label).T)[:, ::-1]
     x, y, z = apply_matrix(labels.grid.world_from_ijk, ijk[((ijk - ijk.mean(axis=0)) ** 2).sum(axis=1).argmin()])
     return float(x), float(y), float(z)
 

@@ -55,7 +55,7 @@ class Atlas:
 
     def read_labels(self) -> LabelMap:
         """Its labels, read anew, with their names and colours."""
-        return named_by(read_labels(self.labels), self.table)
+        return replace(named_by(read_labels(self.labels), self.table), membership=None)  # A voxel has one vote.
 
 
 @dataclass(frozen=True)

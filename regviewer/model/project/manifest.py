@@ -58,7 +58,8 @@ class SourceRecord(_Record):
 class ImageRecord(_Record):
     """`voxels` names an array. Without it, the image is read from its source: as tensors, if it has a layout.
 
-    A channel's image is a label map, unless it `is_scan`.
+    A channel's image is a label map, unless it `is_scan`. Where its regions overlap, `codes` names a second array, and
+    with `members` makes its `Membership`.
     """
 
     grid: GridRecord
@@ -68,6 +69,8 @@ class ImageRecord(_Record):
     colours: dict[int, tuple[_Byte, _Byte, _Byte]] = {}
     tensor_layout: TensorLayout | None = None
     is_scan: bool = False
+    codes: str | None = None
+    members: tuple[tuple[Annotated[int, Field(ge=-(2**31), lt=2**31)], ...], ...] = ()
 
 
 class PointsRecord(_Record):

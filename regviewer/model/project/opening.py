@@ -11,6 +11,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Landmarks, PointSet, TensorVolume, Volume
+from engine.image.membership import Membership
 from engine.image.metadata import Metadata
 from engine.quality.verdict import Assessment
 from engine.registration.channels import Channel, Data, Weighting
@@ -200,8 +201,19 @@ class _Reader:
             grid, source = record.grid.grid(), find_copied(record.source, self._folder) if record.source else None
             voxels = self._archive.array(record.voxels or "", "<i4", grid.shape)
             metadata = Metadata(patient=record.source.patient if record.source else None)
+            whole = None
+            if record.codes is not None:
+                whole = Membership(self._archive.array(record.codes, "<i4", grid.shape), record.members)
+                if whole.codes.min() < 0 or whole.codes.max() >= len(whole.members):
+                    raise damaged("overlapping regions do not fit their list.")
             self._label_maps[name] = LabelMap(
-                voxels, grid, names=record.names, colours=record.colours, source=source, metadata=metadata
+                voxels,
+                grid,
+                names=record.names,
+                colours=record.colours,
+                source=source,
+                metadata=metadata,
+                membership=whole,
             )
         return self._label_maps[name]
 

@@ -159,6 +159,9 @@ class _Contents:
         if isinstance(image, LabelMap):
             record["names"] = {str(value): text for value, text in image.names.items()}
             record["colours"] = {str(value): list(map(int, colour)) for value, colour in image.colours.items()}
+            if image.membership:
+                record["codes"] = self._array(f"{name}-codes", image.membership.codes)
+                record["members"] = [list(each) for each in image.membership.members]
         else:
             record["is_scan"] = True
         if isinstance(image, TensorVolume):

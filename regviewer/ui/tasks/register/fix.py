@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from engine.image import LabelMap
-from engine.measure.volumes import voxel_counts
+from engine.measure.volumes import region_counts
 from engine.transforms import Affine
 from regviewer.model.brush import RADIUS_LIMITS_MM, Target, scan_of
 from regviewer.model.initialisation import delete_landmark, landmark_errors_mm, next_landmark_scan, start_magnitude
@@ -330,4 +330,4 @@ class BrushSection(_Section):
                 self.labels.addItem(swatch(label, labels), f"{label}  {labels.names.get(label, '')}".rstrip(), label)
             self._refresh()
 
-        self._model.jobs.start("list labels", Job("list the labels", "", lambda _: voxel_counts(labels.data), done))
+        self._model.jobs.start("list labels", Job("list the labels", "", lambda _: region_counts(labels), done))
