@@ -61,7 +61,7 @@ def check_frame(image: Placed, scan: Placed, role: str = "", others: Mapping[str
 
 
 def _named(scan: Placed, role: str) -> str:
-    return " ".join(filter(None, ("the", role, "scan", scan.source and str(scan.source.path))))
+    return " ".join(filter(None, ("the", role, "scan", str(scan.source.path) if scan.source else "")))
 
 
 def assume_same_frame(image: Image, scan: Placed) -> Image:

@@ -31,7 +31,9 @@ def border_points(labels: LabelMap) -> dict[int, Doubles]:
     The two faces of a single slice do not count, so its regions have outlines.
     """
     if labels.whole:
-        return {n: border_points(LabelMap(labels.mask(n), labels.grid))[1] for n in labels.whole.counts()}
+        return {
+            n: border_points(LabelMap(labels.mask(n).astype(np.int32), labels.grid))[1] for n in labels.whole.counts()
+        }
     data = labels.data.T
     on_border = np.zeros(data.shape, np.bool_)
     for axis in range(3):

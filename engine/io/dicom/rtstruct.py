@@ -1,23 +1,36 @@
-"""DICOM RTSTRUCT: closed contours, filled on the slices that they were drawn on."""
+"""DICOM RTSTRUCT: each structure's closed contours, on the grid of the scan that they were drawn on."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from engine.arrays import AnyArray, Doubles
+from engine.arrays import Doubles
 from engine.errors import InputError
-from engine.io.dicom.geometry import Stack, stored_structures, with_empty_slices
-from engine.io.dicom.parsing import Dataset, numbers, text
+from engine.image import Colour
+from engine.image.grid import apply_matrix
+from engine.io.dicom.contours import Planes, Slabs, filled, own_stack
+from engine.io.dicom.geometry import Stack, stored_structures
+from engine.io.dicom.parsing import Dataset, number, numbers, text
 from engine.io.lps import LPS_SIGNS
 from engine.io.stored import StoredImage
 
-_FLAT_MM = 0.1
-_FINEST_PIXEL_MM, _MOST_PIXELS = 0.25, 512
 _ABSENT = (
     "The scan that its contours were drawn on is not beside it",
     "For the scan's own voxels, keep both in one folder.",
 )
-_OFF_SLICES = "Some of its contours lie on no slice of the scan beside it", "Check that the scan is complete."
+_BEYOND = "Some of its contours lie beyond the first or last slice of the scan beside it", "Check that it is complete."
+
+
+@dataclass
+class _Region:
+    """`contours` are in RAS+ millimetres. `spacing_mm` and `thickness_mm` are 0 unless the file states them."""
+
+    contours: list[Doubles] = field(default_factory=list)
+    colour: Colour | None = None
+    spacing_mm: float = 0
+    thickness_mm: float = 0
 
 
 def _frames(dataset: Dataset) -> dict[int, str]:
@@ -45,76 +58,86 @@ def referenced_series(dataset: Dataset) -> list[str]:
 
 
 def read_rtstruct(dataset: Dataset, scan: Stack | None) -> StoredImage:
-    """The structures, by ROI number: on the slices of `scan` if the contours lie on them, or else on their own grid."""
-    regions = dataset.get("StructureSetROISequence") or ()
-    offset = int(any(each.ROINumber == 0 for each in regions))  # 0 is no region here.
-    names = {int(each.ROINumber) + offset: text(each, "ROIName") or f"Region {each.ROINumber}" for each in regions}
-    colours, contours = {}, []
-    for region in dataset.get("ROIContourSequence") or ():
-        label = int(region.ReferencedROINumber) + offset
-        if (colour := numbers(region.get("ROIDisplayColor"), 3)) is not None:
+    """The structures, by ROI number: on the grid of `scan` if its slices span them, or else on one of their own."""
+    listed = dataset.get("StructureSetROISequence") or ()
+    offset = int(any(each.ROINumber == 0 for each in listed))  # 0 is no region here.
+    names = {int(each.ROINumber) + offset: text(each, "ROIName") or f"Region {each.ROINumber}" for each in listed}
+    regions, main, notices = _regions(dataset, offset), main_frame(dataset), []
+    if foreign := [n + offset for n, frame in _frames(dataset).items() if frame != main]:
+        notices.append(
+            "These structures lie in another frame of reference than the rest, and are left out: "
+            f"{', '.join(names.pop(label) for label in foreign)}. Export them with their own scan."
+        )
+        regions = {label: each for label, each in regions.items() if label not in foreign}
+    if not any(each.contours for each in regions.values()):
+        raise InputError("the structure set holds no closed contours.")
+    planes = {}
+    for label, region in regions.items():
+        try:
+            if region.contours and (found := Planes.of(region.contours, scan)):
+                planes[label] = found
+        except InputError as error:
+            raise InputError(f"the contours of {names.get(label, label)} {error}") from error
+    if not planes:
+        raise InputError("its contours enclose nothing.")
+
+    if scan is None or not all(_spans(scan, each.points) for each in planes.values()):
+        cause, advice = _ABSENT if scan is None else _BEYOND
+        stated = max(each.spacing_mm or each.thickness_mm for each in regions.values())
+        scan = own_stack(list(planes.values()), stated or (1.0 if scan is None else float(scan.grid.spacing_mm[2])))
+        notices.append(
+            f"{cause}, so they are filled on a grid of their own, with slices {scan.grid.spacing_mm[2]:.3g} mm apart. "
+            + advice
+        )
+    slabs = {
+        label: Slabs.of(each, scan, spacing_mm=regions[label].spacing_mm, thickness_mm=regions[label].thickness_mm)
+        for label, each in planes.items()
+    }
+    notices += _notices({names.get(label, str(label)): each for label, each in slabs.items()}, scan)
+    # Contours say where they lie themselves, so they go straight onto the grid's planes, however the slices lie.
+    matrix, count = scan.grid.world_from_ijk, scan.grid.shape[2]
+    even = replace(scan, positions=matrix[:3, 3] + np.outer(np.arange(count), matrix[:3, 2]))
+    masks = ((label, k, mask) for label, each in slabs.items() for k, mask in filled(each, even))
+    colours = {label: each.colour for label, each in regions.items() if each.colour}
+    return stored_structures(even, masks, names, colours, notices)
+
+
+def _regions(dataset: Dataset, offset: int) -> dict[int, _Region]:
+    regions: dict[int, _Region] = defaultdict(_Region)
+    for entry in dataset.get("ROIContourSequence") or ():
+        region = regions[int(entry.ReferencedROINumber) + offset]
+        if (colour := numbers(entry.get("ROIDisplayColor"), 3)) is not None:
             red, green, blue = (int(each) for each in colour.clip(0, 255))
-            colours[label] = (red, green, blue)
-        for contour in region.get("ContourSequence") or ():
+            region.colour = (red, green, blue)
+        for source in entry.get("SourcePixelPlanesCharacteristicsSequence") or ():
+            region.spacing_mm = abs(number(source, "SpacingBetweenSlices"))
+        for contour in entry.get("ContourSequence") or ():
             if text(contour, "ContourGeometricType").startswith("CLOSED"):
                 points = np.array(contour.ContourData, dtype=np.float64).reshape(-1, 3) * LPS_SIGNS
                 if not np.abs(points).max() < 1e5:
                     raise InputError("a contour lies more than 100 m from the scanner.")
                 if len(points) >= 3:
-                    contours.append((label, points))
-    if not contours:
-        raise InputError("the structure set holds no closed contours.")
+                    region.contours.append(points)
+                    region.thickness_mm = region.thickness_mm or abs(number(contour, "ContourSlabThickness"))
+    return regions
 
-    notices = []
-    if scan is None or not all(_lies_on(scan, points) for _, points in contours):
-        cause, advice = _ABSENT if scan is None else _OFF_SLICES
-        scan = _own_stack([points for _, points in contours])
-        notices.append(
-            f"{cause}, so they are filled on a grid of their own, with slices {scan.grid.spacing_mm[2]:.3g} mm apart. "
-            + advice
+
+def _spans(scan: Stack, points: Doubles) -> bool:
+    k = apply_matrix(scan.grid.ijk_from_world, points)[:, 2]
+    return bool(k.min() >= -0.51 and k.max() <= scan.grid.shape[2] - 0.49)
+
+
+def _notices(slabs: Mapping[str, Slabs], stack: Stack) -> Iterator[str]:
+    """What was assumed of structures that are not simply drawn on each slice, and which are cut off."""
+    step_mm, grid = np.diff(stack.heights).max(initial=stack.grid.spacing_mm[2]), stack.grid
+    own = {name: each for name, each in slabs.items() if not each.on_slices or each.spacing_mm > 1.1 * step_mm}
+    if own:
+        yield (
+            "These structures have planes of their own. Each contour stands for a slab of this thickness, and the "
+            f"volume is kept: {', '.join(f'{name} ({each.spacing_mm:.3g} mm)' for name, each in own.items())}."
         )
-    outlines = defaultdict(list)
-    for label, points in contours:
-        k = int(np.abs(scan.heights - (points @ scan.normal).mean()).argmin())
-        outlines[label, k].append((points - scan.positions[k]) @ np.linalg.pinv(scan.steps))
-    masks = ((label, k, _rasterise(each, scan.size)) for (label, k), each in outlines.items())
-    return stored_structures(scan, masks, names, colours, notices)
-
-
-def _lies_on(scan: Stack, points: Doubles) -> bool:
-    heights = points @ scan.normal
-    slack = max(_FLAT_MM, scan.grid.spacing_mm[2] / 4)
-    return bool(np.ptp(heights) <= 2 * slack and np.abs(scan.heights - heights.mean()).min() <= slack)
-
-
-def _own_stack(contours: list[Doubles]) -> Stack:
-    areas = [np.cross(points - points[0], np.roll(points, -1, axis=0) - points[0]).sum(axis=0) for points in contours]
-    normal = max(areas, key=lambda area: float(area @ area))
-    if not normal.any():
-        raise InputError("its contours enclose nothing.")
-    normal = normal / np.linalg.norm(normal) * np.sign(normal[np.abs(normal).argmax()])
-    if any(np.ptp(points @ normal) > 5 * _FLAT_MM for points in contours):
-        raise InputError("its contours do not lie in parallel planes.")
-    across = np.cross(np.eye(3)[1 if abs(normal[1]) < 0.7 else 2], normal)
-    across /= np.linalg.norm(across)
-    axes = np.array([across, np.cross(normal, across)])
-    flat = np.concatenate(contours) @ axes.T
-    pixel_mm = max(_FINEST_PIXEL_MM, np.ptp(flat, axis=0).max() / _MOST_PIXELS)
-    columns, rows = (int(each) + 3 for each in np.ptp(flat, axis=0) / pixel_mm)
-    heights = np.sort([(points @ normal).mean() for points in contours])
-    heights = heights[np.diff(heights, prepend=-np.inf) > _FLAT_MM]
-    positions = (flat.min(axis=0) - pixel_mm / 2) @ axes + np.outer(heights, normal)
-    gaps = np.diff(heights)
-    slice_mm = float(np.quantile(gaps, 0.25, method="lower")) if gaps.size else 1.0
-    return with_empty_slices(Stack((columns, rows), axes * pixel_mm, positions, slice_mm), slice_mm)[0]
-
-
-def _rasterise(outlines: list[Doubles], size: tuple[int, int]) -> AnyArray:
-    """The pixels, indexed [i, j], whose centres lie inside an odd number of outlines: one within another is a hole."""
-    start, end = np.concatenate(outlines), np.concatenate([np.roll(each, -1, axis=0) for each in outlines])
-    rows = np.arange(size[1])
-    edge, j = np.nonzero((start[:, 1:] <= rows) != (end[:, 1:] <= rows))
-    (i0, j0), (i1, j1) = start[edge].T, end[edge].T
-    crossings = np.zeros((size[0] + 1, size[1]), np.uint8)
-    np.bitwise_xor.at(crossings, (np.ceil(i0 + (j - j0) / (j1 - j0) * (i1 - i0)).clip(0, size[0]).astype(int), j), 1)
-    return np.bitwise_xor.accumulate(crossings[:-1], axis=0).astype(bool)
+    if skipping := [name for name, each in slabs.items() if each.skips]:
+        yield f"These structures skip a plane, which is left empty: {', '.join(skipping)}."
+    pixels = {name: apply_matrix(grid.ijk_from_world, each.planes.points)[:, :2] for name, each in slabs.items()}
+    if cut := [name for name, ij in pixels.items() if (ij < -1).any() or (ij > stack.size).any()]:
+        yield f"These structures reach beyond the scan's sides. They are cut off, and read too small: {', '.join(cut)}."

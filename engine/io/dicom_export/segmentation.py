@@ -100,7 +100,7 @@ def write_segmentation(
 def _write_frames(segmentation: Dataset, structures: Sequence[Structure], planes: Planes) -> None:
     """Replace the frames by those of `structures`, which overlap and lie on `planes`.
 
-    highdicom takes overlapping segments only as a byte for every voxel of every segment: gigabytes for a treatment plan.
+    highdicom takes overlapping segments only as a byte for every voxel of every segment: gigabytes for a real plan.
     """
     of_plane = {}
     for frame in segmentation.PerFrameFunctionalGroupsSequence:

@@ -36,8 +36,9 @@ def check_visits(visits: Sequence[Visit], mask: Volume | None, labels: LabelMap 
     check_order([visit.date for visit in visits])
     baseline = visits[0].scan
     others = {f"visit {number}": visit.scan for number, visit in enumerate(visits, 1)}
-    for image in filter(None, (mask, labels)):
-        check_frame(image, baseline, "baseline", others)
+    for image in (mask, labels):
+        if image is not None:
+            check_frame(image, baseline, "baseline", others)
     if mask is not None:
         if not (np.nanmin(mask.data) >= 0 and np.nanmax(mask.data) <= 1.001):
             raise InputError("A mask holds values from 0 to 1: the share of each voxel that counts.")
