@@ -102,7 +102,7 @@ def convert(
             _show_series(paths[0], cancel)
             return
 
-        from engine.image import TensorVolume
+        from engine.image import TensorVolume, different_patients
         from engine.io import read_volume
         from engine.io.files import refuse_overwriting
         from engine.workflows import convert as conversion
@@ -138,8 +138,10 @@ def convert(
             labels = bool(labels) if target == "dicom-series" else labels
             image = _read(request.source, choice, labels, label_table, tensor_layout, form)
             onto = read_scan(reference, reference_series, "reference") if reference else None
-            if onto is not None and not isinstance(image, TensorVolume):
-                image = in_frame(image, {"reference": onto}, "reference", other_frame)
+            # Another patient is always in another frame, and is refused or accepted as another patient.
+            is_other = different_patients(image, onto)
+            if onto is not None and not isinstance(image, TensorVolume) and (other_patient or not is_other):
+                image = in_frame(image, {"reference": onto}, "reference", other_frame or is_other)
             show_notices(image)
             done = conversion.convert_image(request, image, only=label or (), table=label_table, reference=onto)
         else:

@@ -20,7 +20,10 @@ _ABSENT = (
     "The scan that its contours were drawn on is not beside it",
     "For the scan's own voxels, keep both in one folder.",
 )
-_BEYOND = "Some of its contours lie beyond the first or last slice of the scan beside it", "Check that it is complete."
+_BEYOND = (
+    "Some of its contours lie on no slice of the scan beside it, but beyond its ends",
+    "Check that the scan is complete.",
+)
 
 
 @dataclass
