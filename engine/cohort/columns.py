@@ -90,6 +90,11 @@ class Columns:
         misspelt = difflib.get_close_matches(plain(heading), (*self.required, *self.optional), n=1, cutoff=0.8)
         return self.other_values and bool(heading) and not misspelt
 
+    def is_misspelt(self, heading: str) -> bool:
+        """Whether an unknown heading is so like a known one that it must mean that."""
+        known = [*map(plain, self.names), *(f"{stem}2" for stem in (*self.numbered, *self.numbered_values))]
+        return bool(difflib.get_close_matches(plain(heading), known, n=1, cutoff=0.8))
+
     def advice(self, heading: str) -> str:
         """What to tell a user about a heading that means no known column."""
         close = difflib.get_close_matches(plain(heading), self.names, n=1, cutoff=0.7)

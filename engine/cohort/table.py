@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import io
 import os
 import re
 import unicodedata
@@ -15,22 +14,24 @@ from engine.cohort.columns import SUBJECT, Columns, RawCohort, Row
 from engine.cohort.subjects import names_of
 from engine.errors import InputError
 from engine.io.files import reading
+from engine.io.tables import csv_reader
 from engine.io.text import decode_text
 
 Lines: TypeAlias = list[tuple[int, list[str]]]
 
 _HEADER_WITHIN, _MOST_ROWS, _MOST_COLUMNS = 30, 200_000, 1000
+_IMAGE = re.compile(r"^\S.*\.(nii(\.gz)?|nrrd|nhdr|mh[ad]|mg[zh]|hdr|img|mnc|dcm|zip|png|tiff?)$", re.IGNORECASE)
 _MISSING = ("", "n/a", "na", "#n/a", "nan")
 
 
 def from_table(path: Path, columns: Columns) -> RawCohort:
     """The rows of the table at `path`, not yet checked. Relative paths in it start from its own folder."""
-    (number, headings), *lines = read_cells(path, columns.named)
     raw = RawCohort()
+    (number, headings), *lines = read_cells(path, columns.named, raw.notices)
     if not any(map(columns.named, headings)):
         raw.faults.append(f"Row {number} must name the columns, and names none of {columns.listing()}.")
         return raw
-    names = _header(f"Row {number}", headings, columns, raw)
+    names = _header(f"Row {number}", headings, [cells for _, cells in lines], columns, raw)
     for number, cells in lines:
         if cells[0].startswith("#") and not any(cells[1:]):
             continue
@@ -53,12 +54,18 @@ def from_table(path: Path, columns: Columns) -> RawCohort:
     return raw
 
 
-def _header(place: str, headings: list[str], columns: Columns, raw: RawCohort) -> list[str | None]:
+def _header(
+    place: str, headings: list[str], rows: list[list[str]], columns: Columns, raw: RawCohort
+) -> list[str | None]:
+    """An unknown column, as of remarks, is left out with a notice, unless it is a misspelling or names images."""
     names: list[str | None] = []
-    for heading in headings:
+    for at, heading in enumerate(headings):
         name = columns.named(heading) or (heading if columns.keeps(heading) else None)
         if name is None and heading:
-            raw.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
+            if columns.is_misspelt(heading) or any(_IMAGE.search("".join(cells[at : at + 1])) for cells in rows):
+                raw.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
+            else:
+                raw.notices.append(f"The column {heading!r} is not used. {columns.advice(heading)}")
         elif name is not None and name in names:
             first = headings[names.index(name)]
             raw.faults.append(f"{place}: the column {name} is there twice, as {first!r} and {heading!r}.")
@@ -95,13 +102,14 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def read_cells(path: Path, is_heading: Callable[[str], object]) -> Lines:
+def read_cells(path: Path, is_heading: Callable[[str], object], notices: list[str] | None = None) -> Lines:
     """The header and the rows after it that hold anything, each with its number in a spreadsheet.
 
-    The header is the first row with the most headings. That also settles the delimiter, or the sheet.
+    The header is the first row with the most headings. That also settles the delimiter, or the sheet. Doubts
+    about the encoding are added to `notices`.
     """
     with reading(path) as file:
-        readings = _sheets(file) if path.suffix.lower() == ".xlsx" else _delimited(decode_text(file))
+        readings = _sheets(file) if path.suffix.lower() == ".xlsx" else _delimited(decode_text(file, notices))
         best, found = (-1, False), Lines()
         for rows in readings:
             lines = [(number, [_trimmed(cell) for cell in row]) for number, row in enumerate(rows, 1)]
@@ -126,7 +134,7 @@ def _delimited(text: str) -> list[Sequence[Sequence[str]]]:
     readings: list[Sequence[Sequence[str]]] = []
     for delimiter in ",;\t|":
         try:
-            readings.append(list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)))
+            readings.append(list(csv_reader(text.split("\n"), delimiter)))
         except csv.Error as error:
             raise InputError(f"it is not a table: {error}. Is a quotation mark left open?") from error
     return readings

@@ -1,8 +1,10 @@
 """Tables as CSV and as Excel workbooks, in which numbers are numbers and text is only ever text."""
 
+import _csv
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -13,6 +15,10 @@ from engine.io.text import write_text
 
 Cell: TypeAlias = str | int | float | None
 _WIDEST_COLUMN = 60
+# A quoted cell may hold tabs or newlines. With both it would be two stray marks, and the rows between them.
+_OPENS_WITH_A_QUOTE = re.compile(
+    r'(?<![^\t\n]) *(?:(?P<quoted>"(?:[^"\t]|"")*+"|"(?:[^"\n]|"")*+") *(?=[\t\n])|(?P<text>"[^\t\n]*))'
+)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -33,6 +39,17 @@ def _shown(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
+
+
+def csv_reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> "_csv.Reader":
+    """A `csv.reader` of `lines`, with or without their newlines, that passes over spaces after a delimiter.
+
+    Most programs quote nothing between tabs. So there a quotation mark is text, unless it encloses its whole cell.
+    """
+    text = "".join(line.removesuffix("\n") + "\n" for line in lines)
+    if delimiter == "\t":
+        text = _OPENS_WITH_A_QUOTE.sub(lambda cell: cell["quoted"] or '"' + cell["text"].replace('"', '""') + '"', text)
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def read_number(cell: str, column: str, line: int, has_points: bool) -> float:

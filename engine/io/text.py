@@ -17,12 +17,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Bytes that Windows-1252 lacks or that no text holds, and runs of letters beyond ASCII, as in Cyrillic or Chinese.
+_NOT_WESTERN = re.compile(rb"[\0-\x08\x0e-\x19\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}")
 
 
-def decode_text(file: BinaryIO) -> str:
-    """The text of a file in UTF-8, -16 or -32, with every line ending made a newline.
+def decode_text(file: BinaryIO, notices: list[str] | None = None) -> str:
+    """The text of a file in UTF-8, -16 or -32, or in Windows-1252, with every line ending made a newline.
 
-    A legacy code page cannot be told from another, and is refused.
+    Windows-1252 is Excel's plain CSV in western Europe and America. It cannot be told from other code pages, so a
+    sentence on it is added to `notices`. Text in another script is refused.
     """
     raw = file.read(_LONGEST_BYTES + 1)
     if len(raw) > _LONGEST_BYTES:
@@ -31,15 +34,30 @@ def decode_text(file: BinaryIO) -> str:
     try:
         text = raw.decode(next((name for mark, name in _MARKS.items() if raw.startswith(mark)), unmarked))
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not Unicode text. If it is a text file, save it as UTF-8.") from error
+        if _NOT_WESTERN.search(raw) or not raw.decode(errors="ignore").isascii():  # Or it is partly UTF-8.
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not Unicode text. If it is a text file, save it as UTF-8.") from error
+        text = raw.decode("cp1252")
+        if notices is not None and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
+            advice = f"If {word[0]!r} is not what it says, save it as UTF-8."
+            notices.append(f"{Path(file.name).name} is not Unicode text, and was read as Windows-1252. {advice}")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_notices(path: Path) -> tuple[str, ...]:
+    """What a user should know of how `decode_text` reads this file."""
+    notices: list[str] = []
+    with reading(path) as file:
+        decode_text(file, notices)
+    return tuple(notices)
 
 
 def read_json(path: Path) -> dict[str, Any]:
     """The one JSON object that a file holds. Anything else is an `InputError` that names the file and the fault."""
     with reading(path) as file:
-        text = decode_text(file)
+        text = decode_text(file, legacy := list[str]())
+        if legacy:
+            raise InputError("it is not Unicode text, as JSON must be. Save it as UTF-8.")
         try:
             content = json.loads(text, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError as error:

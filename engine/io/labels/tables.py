@@ -19,7 +19,8 @@ import numpy as np
 from engine.errors import InputError
 from engine.image import Colour, LabelMap
 from engine.io.files import PathLike, reading
-from engine.io.text import decode_text, write_text
+from engine.io.tables import csv_reader
+from engine.io.text import decode_text, encoding_notices, write_text
 
 KINDS = ("itksnap", "slicer", "freesurfer", "bids")
 _INDEX, _RGB = r"(?P<index>[+-]?\d{1,10})", r"(?P<r>\d{1,3}) (?P<g>\d{1,3}) (?P<b>\d{1,3})"
@@ -59,6 +60,8 @@ def read_label_table(path: PathLike) -> LabelTable:
 def named_by(labels: LabelMap, table: PathLike | None) -> LabelMap:
     """`labels` with the names and colours of `table`, if there is one, in place of those that came with them."""
     names, colours = read_label_table(table) if table else ({}, {})
+    if table and labels.source and (notices := encoding_notices(Path(table))):
+        labels = replace(labels, source=replace(labels.source, notices=(*labels.source.notices, *notices)))
     return replace(labels, names={**labels.names, **names}, colours={**labels.colours, **colours})
 
 
@@ -142,7 +145,7 @@ def _parse_headed_table(lines: list[str]) -> LabelTable | None:
     above, delimiter, header, index_column, name_column = found
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
-    rows = csv.reader(lines[above:], delimiter=delimiter, strict=True, skipinitialspace=True)
+    rows = csv_reader(lines[above:], delimiter, strict=True)
     for row in rows:
         cells = [cell.replace("\0", "").replace("\xa0", " ").strip() for cell in row] + [""] * len(header)
         named = dict(zip(header, cells, strict=False))
@@ -206,13 +209,14 @@ def read_tables_beside(stem: Path) -> tuple[dict[int, str], dict[int, Colour], t
     """Names, colours and notices. A later table only adds colours, to labels that it names as the first does."""
     names: dict[int, str] = {}
     colours: dict[int, Colour] = {}
-    faults = []
+    faults, notices = [], tuple[str, ...]()
     for path in tables_beside(stem):
         try:
             its_names, its_colours = read_label_table(path)
         except InputError as error:
             faults.append(f"Its labels have no names. {error}")
             continue
-        names = names or dict(its_names)
+        if not names:
+            names, notices = dict(its_names), encoding_notices(path)
         colours = {n: colour for n, colour in its_colours.items() if its_names.get(n) == names.get(n)} | colours
-    return names, colours, tuple(faults[:1]) if not names else ()
+    return names, colours, tuple(faults[:1]) if not names else notices

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from engine.errors import InputError
 from engine.io.files import PathLike, reading
-from engine.io.tables import read_number
+from engine.io.tables import csv_reader, read_number
 from engine.io.text import decode_text
 
 _GROUP_COLUMNS = ("group", "diagnosis", "dx", "cohort", "status")
@@ -45,7 +45,7 @@ def read_groups(
         if file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             raise InputError("it is a workbook. Save the sheet as CSV.")
         file.seek(0)
-        lines = unicodedata.normalize("NFKC", decode_text(file)).replace("−", "-").split("\n")
+        lines = unicodedata.normalize("NFKC", decode_text(file, notices := list[str]())).replace("−", "-").split("\n")
         ill, well = (_key(patients),) if patients else _PATIENTS, (_key(controls),) if controls else _CONTROLS
         try:
             header, rows = _table(lines, ill, well)
@@ -55,7 +55,7 @@ def read_groups(
             if column is not None:
                 raise InputError(f"it has a column for each group, so there is no measure {column!r} to choose.")
             cells = [_column(rows, _place(header, side)) for side in (ill, well)]
-            return _numbers(cells[0], cells[1], None, [])
+            return _numbers(cells[0], cells[1], None, notices)
         measure = _measure(header, group, column)
         if unnamed := [line for line, row in rows.items() if not row[group]]:
             raise InputError(f"line {unnamed[0]} has no group.")
@@ -63,7 +63,8 @@ def read_groups(
         chosen = _sides(names, patients, controls)
         cells = [{line: row[measure] for line, row in rows.items() if _key(row[group]) in side} for side in chosen]
         others = [name for key, name in names.items() if key not in chosen[0] | chosen[1]]
-        return _numbers(cells[0], cells[1], header[measure], [f"Left out: {_listed(others)}."] if others else [])
+        notices += [f"Left out: {_listed(others)}."] if others else []
+        return _numbers(cells[0], cells[1], header[measure], notices)
 
 
 def _key(name: str) -> str:
@@ -84,7 +85,7 @@ def _table(lines: list[str], ill: tuple[str, ...], well: tuple[str, ...]) -> tup
             if len(keys - {""}) < 2 or not (keys & set(_GROUP_COLUMNS) or (keys & set(ill) and keys & set(well))):
                 continue
             rows = {}
-            reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+            reader = csv_reader(lines[start + 1 :], delimiter)
             for cells in ([cell.strip() for cell in row] for row in reader):
                 number = start + 1 + reader.line_num
                 if any(cells[len(header) :]):

@@ -248,3 +248,20 @@ def test_the_order_of_sessions_comes_from_their_times_or_is_refused(make, tmp_pa
     (subject,) = read_cohort([tmp_path], VISITS)
     assert list(subject.files.values()) == scans
     assert subject.values == {"date1": "2023-01-31", "date2": "2024-02-01"}
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_table_from_excel_with_accents_and_remarks_is_read_and_says_what_it_left_out(make, delimiter):
+    remark = '"moved\ntwice"' if delimiter == ";" else '"moved" twice'
+    rows = [("subject", "scan", "remarks", "stage"), ("Müller", "a.nii.gz", remark, "2"), ("Zoë", "b.nii.gz", "", "3")]
+    cohort = read_cohort(make("t.csv", text="\r\n".join(map(delimiter.join, rows)).encode("cp1252")), LABELLED)
+    assert [(subject.name, subject.files["scan"].name) for subject in cohort] == [row[:2] for row in rows[1:]]
+    assert [word in notice for word, notice in zip(("Müller", "remarks", "stage"), cohort.notices, strict=True)] == [
+        True
+    ] * 3
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("segmentation", "b.nii.gz"), ("grup", "ill")])
+def test_an_unknown_column_of_images_or_a_misspelt_one_is_still_refused(make, heading, cell):
+    (fault,) = faults(make("t.csv", text=f"scan,{heading}\na.nii.gz,{cell}\n"), Columns(values=("group",)))
+    assert heading in fault

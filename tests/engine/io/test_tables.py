@@ -39,10 +39,11 @@ def test_names_are_read_however_they_were_saved(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (TABLE.encode("cp1252"), "line 2 is not Unicode"),
+        (TABLE.replace("Côté", "Левая").encode("cp1251"), "line 2 is not Unicode"),
+        (TABLE.encode().replace(b"Pons", b"P\xf6ns"), "line 3 is not Unicode"),
         (TABLE.replace("70000", "70.000").encode(), "line 3, '70.000'"),
         (TABLE.replace("70000", "1").encode(), "second name"),
-        (TABLE.replace("Pons", '"Pons').encode(), "quotation marks"),
+        (TABLE.replace("Pons", '"Pons').replace("\t", ",").encode(), "quotation marks"),
         (b"1\tPons\n", "header row"),
     ],
 )
@@ -69,3 +70,25 @@ def test_text_stays_text_in_a_csv_and_numbers_stay_numbers(tmp_path):
     write_csv(tmp_path / "a.csv", ["x"], [["=1+1", "\t@a", "-a", 'b,"é"', -3, -0.25, None]])
     with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file)) == [["x"], ["'=1+1", "'\t@a", "'-a", 'b,"é"', "-3", "-0.25", ""]]
+
+
+def test_excels_plain_csv_is_read_and_its_first_accent_is_shown(tmp_path):
+    write_image(tmp_path / "a.nii", labels({}))
+    (tmp_path / "a.tsv").write_bytes(TABLE.encode("cp1252"))
+    found = read_labels(tmp_path / "a.nii")
+    assert found.names == {1: "Côté gauche", 70000: "Pons"}
+    (notice,) = found.source.notices
+    assert "Windows-1252" in notice and "'Côté'" in notice
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (['"Broca" area', "Pons", 'needle 12"'], None),
+        (['"open', "Pons", 'needle 12"'], None),
+        (['"""Broca"" area"', '"a\tb"', '"Pons"'], ['"Broca" area', "a\tb", "Pons"]),
+    ],
+)
+def test_between_tabs_a_quotation_mark_is_text_unless_it_encloses_its_cell(tmp_path, written, meant):
+    (tmp_path / "a.tsv").write_text("index\tname\n" + "".join(f"{n}\t{name}\n" for n, name in enumerate(written, 1)))
+    assert read_label_table(tmp_path / "a.tsv")[0] == dict(enumerate(meant or written, 1))
