@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from engine.image import Grid, LabelMap, PointSet, Source, Volume
 from engine.transforms import Affine, Warp
 from engine.transforms.composition import steps_of
 from regviewer.model.layers import Layer, Style
+from regviewer.model.planes import Point
 from regviewer.model.result import Result
 from regviewer.model.scene import MaskRole, Scene
+
+RulerEnds: TypeAlias = tuple[tuple[Point, Point], ...]
 
 MOST_STEPS = 200
 MOST_BYTES = 256 << 20
@@ -21,10 +24,11 @@ MOST_BYTES = 256 << 20
 
 @dataclass(frozen=True)
 class Work:
-    """All that a step may change."""
+    """All that a step may change. `rulers` is None unless a step has changed them."""
 
     scene: Scene
     history: tuple[Result, ...]
+    rulers: RulerEnds | None = None
 
     def run(self, number: int | None) -> Result | None:
         """The run with this number, on show or in the history, or None."""
@@ -87,6 +91,20 @@ class SceneEdit(UndoStep):
         elif not forwards and shown is None:
             changes["result"] = work.run(self.hides)
         return Work(work.scene.updated(**changes), work.history)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RulerEdit(UndoStep):
+    """`ends` are those of all rulers, in RAS+ millimetres, before and after."""
+
+    ends: tuple[RulerEnds, RulerEnds]
+
+    @property
+    def nbytes(self) -> int:
+        return 0
+
+    def applied(self, work: Work, *, forwards: bool) -> Work:
+        return replace(work, rulers=self.ends[forwards])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,7 +17,7 @@ from regviewer.model.layers import Layer, Style
 from regviewer.model.observable import Observable
 from regviewer.model.result import Result
 from regviewer.model.scene import LAYER_TITLES, Role, Scene, SceneLayer, side_of
-from regviewer.model.undo import SceneEdit, UndoStep, Work, bounded
+from regviewer.model.undo import RulerEnds, SceneEdit, UndoStep, Work, bounded
 
 # A run on 1 mm scans holds about 160 MB.
 HISTORY_RUNS = 5
@@ -55,6 +55,7 @@ class Workspace(Observable):
     history: tuple[Result, ...] = ()
     undoable: tuple[UndoStep, ...] = ()
     redoable: tuple[UndoStep, ...] = ()
+    rulers: RulerEnds = ()
     brush: Brush = field(default_factory=Brush)
 
     def __post_init__(self) -> None:
@@ -170,7 +171,8 @@ class Workspace(Observable):
 
     def _arrive(self, work: Work, undoable: tuple[UndoStep, ...], redoable: tuple[UndoStep, ...]) -> None:
         scene = replace(work.scene, preview=self.scene.preview)
-        self.update(scene=scene, history=work.history, undoable=bounded(undoable), redoable=redoable)
+        rulers = self.rulers if work.rulers is None else work.rulers
+        self.update(scene=scene, history=work.history, rulers=rulers, undoable=bounded(undoable), redoable=redoable)
 
     @property
     def trace(self) -> Trace | None:

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QAbstractButton, QDialog
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog
 
 from engine.errors import Cancelled
 from engine.image import LabelMap, Volume
@@ -285,3 +285,16 @@ def test_sample_size_follows_the_table_and_the_fields(user, tmp_path):
     assert dialog.answer.text() == ""
     user.qtbot.waitUntil(lambda: dialog.answer.text() == "28 patients in each arm")
     dialog.reject()
+
+
+def test_new_project_asks_about_the_last_patients_result_and_rulers_and_then_shows_none(user, engine, visits):
+    measure(user, *visits[:2]).edit_rulers("drawing a ruler", (), ((LEFT, RIGHT),))
+    for answers in (["Cancel"], ["Discard", "Cancel"], ["Discard", "Discard"]):
+        assert user.task("change").model.result is not None
+        user.task("register").actions["project.new"].trigger()
+        asked = [user.answer(each) for each in answers]
+    assert ("not exported" in asked[0], "rulers" in asked[1], user.window.switch.name) == (True, True, "register")
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    model = user.task("change").model
+    assert (model.result, model.scene.fixed, model.rulers.ends) == (None, None, ())
+    assert measure(user, *visits[1:]).result is not None and "mm" in user.window.status.readout.text()

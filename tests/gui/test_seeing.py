@@ -252,7 +252,13 @@ def test_the_ruler_measures_and_goes_with_its_scan(pair, result):
     measure()
     assert len(drawn())
     pair.actions["rulers.clear"].trigger()
-    assert not len(drawn())
+    assert not len(drawn()) and not pair.front.is_unsettled
+    counts = []
+    for verb in ("undo", "undo", "undo", "redo"):
+        pair.actions[f"edit.{verb}"].trigger()
+        counts.append(len(pair.model.rulers.ends))
+    assert counts == [2, 1, 0, 1] and pair.model.rulers.ends == ((start, end),)
+    assert not pair.window.close() and "not saved" in pair.answer("Cancel")
     measure()
     pair.model.workspace.put("fixed", scan_layer(result.moving))
     assert not pair.model.view.overlays["rulers"].ends

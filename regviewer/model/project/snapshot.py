@@ -47,7 +47,7 @@ def snapshot(workspace: Workspace, view: ViewState) -> Snapshot:
 def holds_work(workspace: Workspace) -> bool:
     """Whether there is more than opening the files again would bring back."""
     scene = workspace.scene
-    guides = (scene.start, scene.landmarks, scene.channels, scene.weighting != "uniform")
+    guides = (scene.start, scene.landmarks, scene.channels, scene.weighting != "uniform", workspace.rulers)
     return any((workspace.work.history, *guides, *map(scene.layer, MASK_TITLES)))
 
 
@@ -58,7 +58,7 @@ def fingerprint(workspace: Workspace) -> tuple[object, ...]:
     channels = [(row.number, row.kind, row.term, _weak(row.weighting)) for row in scene.channel_settings]
     runs = [(_weak(run.registration), _weak(run.corrected_labels), run.review) for run in workspace.work.history]
     guides = map(_weak, (scene.start, scene.landmarks, scene.weighting))
-    return workspace.settings, *guides, *layers, *channels, *runs
+    return workspace.settings, workspace.rulers, *guides, *layers, *channels, *runs
 
 
 def _weak(part: object) -> object:

@@ -10,6 +10,7 @@ from regviewer.model.drawing import Legend
 from regviewer.model.jobs import JobRunner
 from regviewer.model.observable import Observable
 from regviewer.model.scene import ScanRole, Scene
+from regviewer.model.undo import RulerEdit, RulerEnds
 from regviewer.model.view_state import ViewState
 from regviewer.model.workspace import Workspace
 
@@ -25,6 +26,9 @@ class TaskModel(Observable):
         self.progress = Observable()
         self._last_scene = self.scene
         self.workspace.watch(self._follow_scene, "scene")
+        # Rulers are drawn and stored as an overlay, and are work that can be undone or lost.
+        self.rulers.watch(lambda: self.workspace.update(rulers=self.rulers.ends), "ends")
+        self.workspace.watch(lambda: self.rulers.update(ends=self.workspace.rulers), "rulers")
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_"):
@@ -73,6 +77,11 @@ class TaskModel(Observable):
         rulers = self.view.overlays[Rulers.name]
         assert isinstance(rulers, Rulers)
         return rulers
+
+    def edit_rulers(self, title: str, before: RulerEnds, after: RulerEnds) -> None:
+        """Change the rulers' ends, in RAS+ mm, as one step that can be undone."""
+        if after != before:
+            self.workspace.take(RulerEdit(title=title, ends=(before, after)))
 
     def busy(self, *keys: str) -> bool:
         """Whether a job is running under any of these keys."""

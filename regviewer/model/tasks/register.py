@@ -81,10 +81,10 @@ class RegisterModel(TaskModel):
 
     @property
     def has_work_on_scans(self) -> bool:
-        """Whether there are runs, channels, masks or landmarks, all of which leave with their scans."""
+        """Whether there are runs, channels, masks, landmarks or rulers, all of which leave with their scans."""
         scene = self.scene
         guides = (scene.landmarks, scene.channels, scene.weight_maps, *map(scene.layer, MASK_TITLES))
-        return bool(self.workspace.history) or any(guides)
+        return bool(self.workspace.history or self.workspace.rulers) or any(guides)
 
     def show_layer(self, role: Role, layer: Layer[Any]) -> None:
         """Take a newly read scan, label map or mask, and bring it into sight."""

@@ -21,6 +21,9 @@ class Navigator(Protocol):
     def open_result(self, task: str, folder: Path) -> None:
         """Bring a task to the front, and open a result folder in it."""
 
+    def empty_other_tasks(self, then: Callable[[], object], *, cohorts_too: bool) -> None:
+        """Start the tasks beside Register afresh, once no work of theirs would be lost, and then call `then`."""
+
     def open_registration(self, name: str, read: Callable[[], tuple[Scene, Result]]) -> None:
         """Show in Register the scans and the run that `read` gives. It is called off the window's thread."""
 

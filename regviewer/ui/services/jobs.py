@@ -107,9 +107,14 @@ class Repaints(QObject):
             if not self._timer.isActive():
                 self._timer.start(0)
 
+    def forget(self, ancestor: QWidget) -> None:
+        """Paint none of the widgets inside this one, which is about to be destroyed."""
+        self.waiting = [widget for widget in self.waiting if not ancestor.isAncestorOf(widget)]
+
     def _paint_next(self) -> None:
         try:
-            self.waiting.pop(0).repaint()
+            if self.waiting:
+                self.waiting.pop(0).repaint()
         finally:
             if self.waiting:
                 self._timer.start(_REST_MS)

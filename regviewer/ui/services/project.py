@@ -18,6 +18,7 @@ from regviewer.model.project.saving import lost_by_saving, save_project
 from regviewer.model.project.snapshot import Snapshot, fingerprint, holds_work, reset_view, restore_view, snapshot
 from regviewer.model.scene import Scene
 from regviewer.model.tasks import TaskModel
+from regviewer.ui.services import Navigator
 from regviewer.ui.services.dialogs import IMAGES, Dialogs
 from regviewer.ui.services.loader import Loader, announcing_compilation
 
@@ -49,7 +50,8 @@ class Recovery:
 class Project:
     """Saves and opens a task's work. `file` announces "work" after each change that is worth saving.
 
-    `choices` holds the tabs and the layouts that a stored view may name.
+    `choices` holds the tabs and the layouts that a stored view may name. Through `navigator`, the other tasks let go
+    of the last patient when the project does.
     """
 
     def __init__(
@@ -59,14 +61,15 @@ class Project:
         loader: Loader,
         preferences: Preferences,
         choices: Mapping[str, Sequence[str]],
+        navigator: Navigator,
     ) -> None:
         self._model, self._dialogs, self._loader = model, dialogs, loader
-        self._preferences, self._choices = preferences, choices
+        self._preferences, self._choices, self._navigator = preferences, choices, navigator
         self.file = ProjectFile()
         self._saved: object = None
         self._after_saving: Callable[[], object] = _nothing
         self._fingerprint: object = None
-        model.workspace.watch(self._check_modified, "scene", "settings", "history")
+        model.workspace.watch(self._check_modified, "scene", "settings", "history", "rulers")
 
     def settle(self, then: Callable[[], object], otherwise: Callable[[], object] = _nothing) -> None:
         """Call `then` once no work would be lost, or the user agrees to lose it."""
@@ -85,7 +88,7 @@ class Project:
             self._show(Snapshot(Scene(), preset()))
             self._mark(None, None, None)
 
-        self.settle(clear)
+        self.settle(lambda: self._navigator.empty_other_tasks(clear, cohorts_too=True))
 
     def save(self, then: Callable[[], object] = _nothing) -> None:
         if self.file.path is None:
@@ -100,10 +103,13 @@ class Project:
         self._dialogs.choose_new_file("Save project", PROJECT_FILES, SUFFIX[1:], chosen, self._suggestion())
 
     def open(self, path: Path, recovery: Recovery | None = None) -> None:
-        self.settle(
-            lambda: self._read(path.absolute(), Relocations(), fingerprint(self._model.workspace), recovery),
-            recovery.left if recovery else _nothing,
-        )
+        def read() -> None:
+            self._read(path.absolute(), Relocations(), fingerprint(self._model.workspace), recovery)
+
+        if recovery:
+            self.settle(read, recovery.left)
+        else:
+            self.settle(lambda: self._navigator.empty_other_tasks(read, cohorts_too=False))
 
     def _suggestion(self) -> Path | None:
         """A name that no file has, after the project or else the moving scan."""

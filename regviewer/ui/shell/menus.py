@@ -72,6 +72,12 @@ class Menus:
         for action in self._actions.values():  # A shortcut is heard through the window, or a menu that is on the bar.
             (self._window.addAction if in_front else self._window.removeAction)(action)
 
+    def remove(self) -> None:
+        """Take them out of the window for good."""
+        self.set_in_front(False)
+        for each in (self._toolbar, *self._menus):
+            each.deleteLater()
+
     def _fill(self, target: QMenu | QToolBar, commands: Sequence[Command]) -> None:
         groups = [command.name.partition(".")[0] for command in commands]
         for index, command in enumerate(commands):

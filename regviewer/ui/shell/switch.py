@@ -1,6 +1,6 @@
 """Chooses the task in front. The others keep their state and go on with their jobs, but hear no key."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
@@ -20,7 +20,7 @@ from regviewer.model.tasks import TaskModel
 from regviewer.ui.services import Services
 from regviewer.ui.services.commands import Command, make_actions
 from regviewer.ui.services.dialogs import Dialogs
-from regviewer.ui.services.jobs import Repaints
+from regviewer.ui.services.jobs import Jobs, Repaints
 from regviewer.ui.shell.menus import Menus, window_commands
 from regviewer.ui.tasks.base import Task
 from regviewer.ui.tasks.register import RegisterTask
@@ -59,6 +59,7 @@ class TaskSwitch(QStackedWidget):
         self._window, self.name = window, HOME
         self._workflows = {name: each for name, each in WORKFLOWS.items() if each.in_window}
         self.services = Services(Dialogs(window), stored_preferences(), Repaints(window), self)
+        self.ended_jobs: list[Jobs] = []  # Of pages that have gone. Their threads may still wind down.
         self.pages = {HOME: self._build(HOME)}
         self.bar = named(QTabBar(drawBase=False, expanding=False, usesScrollButtons=False), "tasks")
         self.bar.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -139,12 +140,32 @@ class TaskSwitch(QStackedWidget):
         self.open_result(workflow.name, folder)
         return True
 
-    def settle(self, then: Callable[[], object], asked: frozenset[str] = frozenset()) -> None:
-        """Ask about each task's unsaved work in turn, with that task in front, and at last call `then`."""
-        if name := next((name for name in self.unsettled if name not in asked), None):
-            self.show_task(name).settle(lambda: self.settle(then, asked | {name}))
+    def settle(self, then: Callable[[], object], names: Collection[str]) -> None:
+        """Ask about the unsaved work of these tasks in turn, with each in front, and at last call `then`."""
+        if name := next((name for name in self.unsettled if name in names), None):
+            self.show_task(name).before_closing(lambda: self.settle(then, set(names) - {name}))
         else:
             then()
+
+    def empty_other_tasks(self, then: Callable[[], object], *, cohorts_too: bool) -> None:
+        """Their pages go, once no work of theirs would be lost, and are built anew when they are next chosen."""
+        names = [name for name, page in self.pages.items() if cohorts_too or not page.task.holds_cohort]
+        names.remove(HOME)
+
+        def empty() -> None:
+            if self.name != HOME:
+                self.show_task(HOME)
+            for page in (self.pages.pop(name) for name in names if name in self.pages):
+                page.task.close()
+                page.views.release()
+                page.menus.remove()
+                self.services.repaints.forget(page.widget)
+                self.removeWidget(page.widget)
+                page.widget.deleteLater()
+                self.ended_jobs.append(page.task.jobs)
+            then()
+
+        self.settle(empty, names)
 
     def _request(self, name: str) -> None:
         """A new task is imported in this turn of the event loop and built in the next: both together hold it up."""
@@ -169,8 +190,9 @@ class TaskSwitch(QStackedWidget):
             *screenshot_commands(model, services.dialogs, lambda: views.screenshot()),
             *window_commands(services.dialogs, services.preferences, task.jobs, task.actions, task.manual_page),
         ]
-        task.actions |= make_actions(commands, self._window, model, services.preferences)
-        menus, widget = Menus(self._window, commands, task.actions), QWidget(self)
+        widget = QWidget(self)
+        task.actions |= make_actions(commands, widget, model, services.preferences)
+        menus = Menus(self._window, commands, task.actions)
         steps, side_pane = Column(task.panels()), SidePane(model, task.tabs(), task.tabs_width)
         views: ViewArea = ViewArea(model, services.repaints, task.tools, task.welcome(), side_pane, widget)
         widget.setLayout(row(steps, views, stretch=views, spacing=0))

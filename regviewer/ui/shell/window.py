@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from types import TracebackType
+from weakref import WeakSet
 
 from PySide6.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent
@@ -82,12 +83,13 @@ class MainWindow(QMainWindow):
 
     def finish_jobs(self, timeout_s: float) -> bool:
         """Whether every task's threads have ended."""
-        return all([page.task.jobs.finish(timeout_s) for page in self.switch.pages.values()])  # noqa: C419
+        jobs = *(page.task.jobs for page in self.switch.pages.values()), *self.switch.ended_jobs
+        return all([each.finish(timeout_s) for each in jobs])  # noqa: C419
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.switch.unsettled and not self._may_close:
             event.ignore()
-            self.switch.settle(self.close_without_asking)
+            self.switch.settle(self.close_without_asking, self.switch.pages)
             return
         for page in self.switch.pages.values():
             page.task.close()
@@ -104,7 +106,7 @@ class StatusBar(QStatusBar):
     def __init__(self, switch: TaskSwitch) -> None:
         super().__init__()
         self._switch = switch
-        self._followed: set[str] = set()
+        self._followed: WeakSet[QObject] = WeakSet()
         self.readout, self.activity = Text(wrap=True), ElidedText("", "warning")
         self.readout.setContentsMargins(10, 0, 0, 0)
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -122,10 +124,10 @@ class StatusBar(QStatusBar):
 
     def _follow_front(self) -> None:
         self._model = model = self._switch.front.task.model
-        if self._switch.name not in self._followed:
-            self._followed.add(self._switch.name)
-            track(self, model, self._refresh_readout, "scene", "crosshair", "hover", "comparison", "options")
-            track(self, model, self._refresh_activity, "jobs", "progress")
+        if (page := self._switch.front.widget) not in self._followed:
+            self._followed.add(page)
+            track(page, model, self._refresh_readout, "scene", "crosshair", "hover", "comparison", "options")
+            track(page, model, self._refresh_activity, "jobs", "progress")
         self._refresh_readout()
         self._refresh_activity()
 

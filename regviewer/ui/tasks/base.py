@@ -28,6 +28,7 @@ class Task(ABC):
     tools: ClassVar[Tools] = NAVIGATION_TOOLS
     layouts: ClassVar[tuple[str, ...]] = ("planes", "large", "lightbox")
     tabs_width: ClassVar[int] = 380
+    holds_cohort: ClassVar[bool] = False
 
     def __init__(self, services: Services) -> None:
         self.services, self.dialogs, self.jobs = services, services.dialogs, Jobs()
@@ -67,6 +68,10 @@ class Task(ABC):
     @abstractmethod
     def settle(self, then: Callable[[], object]) -> None:
         """Call `then` once no work would be lost, or the user agrees to lose it."""
+
+    def before_closing(self, then: Callable[[], object]) -> None:
+        """As `settle`, when all that the task holds is about to go."""
+        self.settle(then)
 
     def close(self) -> None:
         """Stop all work, since the window is closing."""

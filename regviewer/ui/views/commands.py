@@ -1,6 +1,6 @@
 """The commands that choose what the views show, how they are laid out, and what the mouse does in them."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import get_args
@@ -13,6 +13,7 @@ from regviewer.model.drawing import Comparison, Overlay
 from regviewer.model.jobs import Job
 from regviewer.model.planes import CONVENTION_NOTES, Convention, Orientation
 from regviewer.model.tasks import TaskModel
+from regviewer.model.undo import UndoStep
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import Dialogs
 from regviewer.ui.views.tools import Tool, Tools
@@ -61,6 +62,31 @@ def overlay_command(model: TaskModel, kind: type[Overlay]) -> Command:
     )
 
 
+def undo_commands(model: TaskModel, after: Callable[[], object] = lambda: None) -> list[Command]:
+    """Undo and Redo, each followed by `after`."""
+    workspace, brush = model.workspace, model.workspace.brush
+
+    def travel(verb: str, steps: Callable[[], Sequence[UndoStep]], go: Callable[[], None], shortcut: str) -> Command:
+        def run() -> None:
+            go()
+            after()
+
+        return Command(
+            f"edit.{verb}",
+            lambda: f"{verb.capitalize()} {steps()[-1].title}" if steps() else verb.capitalize(),
+            run,
+            menu="Edit",
+            shortcut=shortcut,
+            icon=verb,
+            enabled=lambda: bool(steps()) and not (brush.held or brush.waiting),
+        )
+
+    return [
+        travel("undo", lambda: workspace.undoable, workspace.undo, "Ctrl+Z"),
+        travel("redo", lambda: workspace.redoable, workspace.redo, "Ctrl+Shift+Z"),
+    ]
+
+
 def view_commands(model: TaskModel, tools: Tools) -> list[Command]:
     """The View menu: the mouse tools, the zoom, and which side of the screen the patient's left is on."""
     view = model.view
@@ -106,7 +132,7 @@ def view_commands(model: TaskModel, tools: Tools) -> list[Command]:
         command(
             "rulers.clear",
             "Clear rulers",
-            lambda: model.rulers.update(ends=()),
+            lambda: model.edit_rulers("clearing the rulers", model.rulers.ends, ()),
             shortcut="Shift+U",
             tip="Remove every ruler",
             enabled=lambda: bool(model.rulers.ends),

@@ -126,6 +126,9 @@ class Ruler(Tool):
         added = ((as_point(start.world), as_point(end)),) if dragged else ()
         self.model.rulers.update(ends=self._earlier + added, visible=True)
 
+    def release(self, pointer: Pointer) -> None:
+        self.model.edit_rulers("drawing a ruler", self._earlier, self.model.rulers.ends)
+
 
 Tools: TypeAlias = Mapping[str, type[Tool]]
 NAVIGATION_TOOLS: Tools = {kind.name: kind for kind in (Crosshair, Pan, Zoom, WindowLevel, Ruler)}

@@ -63,7 +63,7 @@ class RegisterTask(Task):
         self.model = model = RegisterModel(self.jobs)
         self.loader = SceneLoader(model, self.jobs, self.dialogs, self.before_changing_scans, self.open_dropped)
         choices = {"tab": [tab.name for tab in self.tabs()], "layout": self.layouts}
-        self.project = Project(model, self.dialogs, self.loader, services.preferences, choices)
+        self.project = Project(model, self.dialogs, self.loader, services.preferences, choices, services.navigator)
         self.autosave = Autosave(model, self.dialogs, self.project)
         self.transforms = TransformImport(model, self.dialogs)
         show_brush_cursor(model, self.dialogs.parent)

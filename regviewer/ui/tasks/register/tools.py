@@ -1,7 +1,7 @@
 """The mouse tools that guide a run or correct labels, and the Edit menu that goes with them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -37,6 +37,7 @@ from regviewer.model.undo import UndoStep
 from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import WRITTEN_IMAGES, Dialogs
 from regviewer.ui.tasks.register.loading import SceneLoader
+from regviewer.ui.views.commands import undo_commands
 from regviewer.ui.views.slices import SliceView
 from regviewer.ui.views.tools import Pointer, Tool
 from regviewer.ui.widgets import plain_tip
@@ -330,20 +331,9 @@ def edit_commands(model: RegisterModel, dialogs: Dialogs, loader: SceneLoader) -
     """Undoing, and the commands for the start, the landmarks, the masks, the brush and the carried labels."""
     workspace, brush = model.workspace, model.workspace.brush
 
-    def travel(verb: str, steps: Callable[[], Sequence[UndoStep]], go: Callable[[], None], shortcut: str) -> Command:
-        def run() -> None:
-            go()
-            if model.view.tool == PlaceLandmarks.name:
-                PlaceLandmarks.prepare(model)
-
-        return command(
-            f"edit.{verb}",
-            lambda: f"{verb.capitalize()} {steps()[-1].title}" if steps() else verb.capitalize(),
-            run,
-            shortcut=shortcut,
-            icon=verb,
-            enabled=lambda: bool(steps()) and not (brush.held or brush.waiting),
-        )
+    def after_undoing() -> None:
+        if model.view.tool == PlaceLandmarks.name:
+            PlaceLandmarks.prepare(model)
 
     def save(what: str, kinds: str, suffix: str, write: Callable[[Path, Scene], object]) -> None:
         scene = model.scene  # What was on show when the user asked.
@@ -390,8 +380,7 @@ def edit_commands(model: RegisterModel, dialogs: Dialogs, loader: SceneLoader) -
 
     command = partial(Command, menu="Edit")
     return [
-        travel("undo", lambda: workspace.undoable, workspace.undo, "Ctrl+Z"),
-        travel("redo", lambda: workspace.redoable, workspace.redo, "Ctrl+Shift+Z"),
+        *undo_commands(model, after_undoing),
         command(
             "start.show",
             "Show the start",

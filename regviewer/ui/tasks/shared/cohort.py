@@ -48,6 +48,7 @@ class CohortTask(StudyTask[CohortModel]):
     """
 
     folder_title: str
+    holds_cohort = True
 
     def own_commands(self) -> Sequence[Command]:
         model, dialogs = self.model, self.dialogs

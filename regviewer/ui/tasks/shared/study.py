@@ -20,7 +20,7 @@ from regviewer.ui.services.commands import Command
 from regviewer.ui.services.dialogs import open_dialog
 from regviewer.ui.services.export import ReportDialog, confirm_export, failures_of
 from regviewer.ui.tasks.base import Task
-from regviewer.ui.views.commands import comparison_command, overlay_command
+from regviewer.ui.views.commands import comparison_command, overlay_command, undo_commands
 from regviewer.ui.widgets.panels import Panel, Tab, TabPage, Welcome
 
 Model = TypeVar("Model", bound=Study[Any], covariant=True)
@@ -61,6 +61,7 @@ class StudyTask(Task, Generic[Model]):
         return [
             *(each for each in own if each.menu == "File"),
             *self._shared_commands(),
+            *undo_commands(model),
             *(each for each in own if each.menu != "File"),
             *(scans if len(scans) > 1 else ()),
             *(overlay_command(model, kind) for kind in model.displays if issubclass(kind, Overlay) and kind.listed),
@@ -130,7 +131,11 @@ class StudyTask(Task, Generic[Model]):
 
     @property
     def is_unsettled(self) -> bool:
-        return self.model.is_unexported or self.model.busy("run")
+        return self.model.is_unexported or self.model.busy("run") or bool(self.model.rulers.ends)
+
+    def before_closing(self, then: Callable[[], object]) -> None:
+        question = "This task keeps no rulers. A screenshot would show them.\n\nDiscard the rulers?"
+        self.settle(partial(self.dialogs.confirm, question, "Discard", then) if self.model.rulers.ends else then)
 
     def settle(self, then: Callable[[], object], *, lost: str = "it is lost") -> None:
         noun = self.model.noun
