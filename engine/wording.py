@@ -1,6 +1,10 @@
-"""Lists, counts and signs in sentences."""
+"""Lists, counts and signs in sentences, and short reprs."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+_MOST_SHOWN, _LONGEST_SHOWN = 4, 70
 
 
 def listed(items: Sequence[str]) -> str:
@@ -28,3 +32,20 @@ def signed(value: float, decimals: int = 2) -> str:
     """With a plus or a true minus sign, and neither if it rounds to 0."""
     size = f"{abs(value):.{decimals}f}"
     return size if float(size) == 0 else ("+" if value > 0 else "−") + size
+
+
+def brief_repr(self: Any) -> str:
+    """The `__repr__` of a dataclass that holds images or long tables, which it gives by their kind and size alone."""
+    shown = (each.name for each in dataclasses.fields(self) if each.repr)
+    return f"{type(self).__name__}({', '.join(f'{name}={_brief(getattr(self, name))}' for name in shown)})"
+
+
+def _brief(value: Any) -> str:
+    if hasattr(value, "verdict"):
+        return f"<{type(value).__name__}: {value.verdict}>"
+    if shape := getattr(getattr(value, "grid", value), "shape", None):
+        return f"<{type(value).__name__} {' x '.join(map(str, shape))}>"
+    if isinstance(value, tuple | list | dict) and len(value) > _MOST_SHOWN:
+        return f"<{len(value)} entries>"
+    text = repr(value)
+    return text if len(text) <= _LONGEST_SHOWN and "\n" not in text else f"<{type(value).__name__}>"

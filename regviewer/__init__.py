@@ -197,7 +197,7 @@ if not TYPE_CHECKING:  # Or a type checker would accept any name.
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(module), name)
+                return _forwarding.published(getattr(importlib.import_module(module), name))
         if f"{__name__}.{name}" in _forwarding.MOVED:
             return importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

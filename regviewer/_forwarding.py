@@ -1,10 +1,11 @@
-"""The import paths of released modules that have moved. Programs that use them keep working."""
+"""What programs get when they import: the public functions, and released modules at the paths that they had."""
 
 import importlib
 import sys
 from collections.abc import Sequence
+from functools import cache
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 # Each released path, and the modules in which its names are now looked up. No entry is ever taken out.
 MOVED: dict[str, tuple[str, ...]] = {
@@ -23,6 +24,18 @@ MOVED: dict[str, tuple[str, ...]] = {
 }
 
 
+@cache
+def published(member: object) -> object:
+    """A member of the public API as programs get it: a function then names an argument that is of the wrong type."""
+    from engine.arguments import explaining_arguments
+
+    if not isinstance(member, FunctionType):
+        return member
+    function = explaining_arguments(member)
+    function.__module__ = __package__  # Where pickle finds it.
+    return function
+
+
 class _Forwarder:
     """Finds and loads the modules of `MOVED`, as Python's import system asks it to."""
 
@@ -35,7 +48,10 @@ class _Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         for home in MOVED[module.__name__]:
             members = vars(importlib.import_module(home))
-            vars(module).update({name: member for name, member in members.items() if not name.startswith("_")})
+            public = vars(sys.modules[__package__])["__all__"]
+            for name, member in members.items():
+                if not name.startswith("_"):
+                    setattr(module, name, published(member) if name in public else member)
 
 
 def install() -> None:

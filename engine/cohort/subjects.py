@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from engine.errors import InputError
 from engine.io.images.reading import READ_SUFFIXES
+from engine.wording import brief_repr
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -54,6 +55,8 @@ class Cohort:
     subjects: tuple[Subject, ...]
     notices: tuple[str, ...] = ()
     source: Path | None = None
+
+    __repr__ = brief_repr
 
     def __len__(self) -> int:
         return len(self.subjects)

@@ -9,6 +9,7 @@ from engine.arrays import Doubles, Ints
 from engine.errors import InputError
 from engine.image.metadata import Metadata
 from engine.image.volume import Source
+from engine.wording import brief_repr
 
 System: TypeAlias = Literal["LPS", "RAS"]
 
@@ -44,6 +45,8 @@ class PointSet:
     source: Source | None = field(default=None, kw_only=True)
     metadata: ClassVar[Metadata] = Metadata()  # No point file states any.
 
+    __repr__ = brief_repr
+
     def __post_init__(self) -> None:
         points, given = np.array(self.points, dtype=np.float64, order="C"), np.asarray(self.labels)
         if points.ndim != 2 or points.shape[1] != 3 or not len(points) or not np.isfinite(points).all():
@@ -69,6 +72,8 @@ class Landmarks:
 
     fixed: Doubles
     moving: Doubles
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         for name in ("fixed", "moving"):

@@ -6,11 +6,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from engine.arguments import explaining_arguments
 from engine.arrays import AnyArray, Bools, Doubles, Floats
 from engine.errors import InputError
 from engine.image.grid import Grid
 from engine.image.metadata import Metadata
 from engine.image.volume import Source, Volume
+from engine.wording import brief_repr
 
 TensorLayout: TypeAlias = Literal["fsl", "symmatrix", "dtitk", "mrtrix"]
 
@@ -109,6 +111,9 @@ class TensorVolume:
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
 
+    __repr__ = brief_repr
+
+    @explaining_arguments
     def __post_init__(self) -> None:
         data = np.require(self.data, np.float32, ["F_CONTIGUOUS", "ALIGNED", "WRITEABLE", "ENSUREARRAY"])
         if data.shape != (*self.grid.shape, 6):

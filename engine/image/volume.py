@@ -8,12 +8,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from engine.arguments import require
 from engine.arrays import AnyArray, Bools, Floats, Ints
 from engine.errors import InputError
 from engine.image.background import background_value, fill_non_finite
 from engine.image.grid import Grid
 from engine.image.membership import Membership
 from engine.image.metadata import Metadata
+from engine.wording import brief_repr
 
 Colour: TypeAlias = tuple[int, int, int]
 VolumeChoice: TypeAlias = int | Literal["mean"]
@@ -40,6 +42,7 @@ class Source:
 
 def _on_grid(data: AnyArray, grid: Grid, dtype: type[np.generic]) -> AnyArray:
     """Stored with i fastest, as NIfTI and VTK do, so that `.T` is the kernels' (z, y, x) array without a copy."""
+    require("grid", grid, Grid)
     array = np.asarray(data)
     if array.ndim == 2:
         array = array[:, :, np.newaxis]
@@ -60,6 +63,8 @@ class Volume:
     grid: Grid
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _on_grid(self.data, self.grid, np.float32))
@@ -90,6 +95,8 @@ class LabelMap:
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     source: Source | None = field(default=None, kw_only=True)
     membership: Membership | None = field(default=None, kw_only=True, repr=False)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         given = np.asarray(self.data)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from engine.arguments import explaining_arguments
 from engine.declarations import METRICS, Compared
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume
@@ -46,6 +47,7 @@ class Channel:
     term: Term
     weighting: Weighting = "uniform"
 
+    @explaining_arguments
     def __post_init__(self) -> None:
         kind = type(self.fixed)
         if kind is not type(self.moving):

@@ -12,6 +12,7 @@ from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings
 from engine.transforms import Affine, Transform, Velocity, Warp, jacobian_determinant
+from engine.wording import brief_repr
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +37,8 @@ class Registration:
     seconds: Mapping[str, float] = field(default_factory=dict)
     imported_from: tuple[Path, ...] = ()
 
+    __repr__ = brief_repr
+
     @property
     def moving_from_fixed(self) -> Transform:
         """Carries points from the fixed scan to the moving one, and so brings moving images onto the fixed grid."""
@@ -45,8 +48,11 @@ class Registration:
     def fixed_from_moving(self) -> Transform:
         return self.moving_from_fixed.inverse
 
-    def jacobian(self, *, include_affine: bool) -> Volume:
-        """On the fixed grid. Above 1 the moving anatomy is larger there; values at or below zero mark folding."""
+    def jacobian(self, *, include_affine: bool = False) -> Volume:
+        """On the fixed grid. Above 1 the moving anatomy is larger there; values at or below zero mark folding.
+
+        It is that of the warp alone, as in ANTs, unless you `include_affine`.
+        """
         scale = np.float32(self.affine.determinant if include_affine else 1)
         if self.warp is None:
             return Volume(np.full(self.fixed_grid.shape, scale, order="F"), self.fixed_grid)

@@ -10,6 +10,7 @@ from engine.arrays import Doubles, Floats
 from engine.errors import InputError
 from engine.image.grid import Grid, checked_matrix
 from engine.kernels.points import move_by_field, move_by_matrix
+from engine.wording import brief_repr
 
 
 class Transform(ABC):
@@ -70,6 +71,8 @@ class Warp(Transform):
     displacement: Floats
     inverse_displacement: Floats
     grid: Grid
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         for name in ("displacement", "inverse_displacement"):

@@ -12,6 +12,7 @@ from engine.kernels.jacobian import determinants
 from engine.kernels.pulling import compose, pull
 from engine.transforms.composition import transformed_vectors
 from engine.transforms.maps import Warp
+from engine.wording import brief_repr
 
 
 def _scaled_down(velocity: Floats, time: float, longest_vox: float) -> tuple[Floats, int]:
@@ -36,6 +37,8 @@ class Velocity:
 
     field: Floats
     grid: Grid
+
+    __repr__ = brief_repr
 
     @classmethod
     def from_voxels(cls, field: Floats, grid: Grid) -> "Velocity":

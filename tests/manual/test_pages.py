@@ -1,5 +1,6 @@
 """The manual: its links lead somewhere, its commands parse, and its examples run."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -92,6 +93,26 @@ def run_examples(name, **given):
     for block in blocks(read_page(page_named(name)), "python"):
         exec(block, names)
     return names
+
+
+def test_every_call_that_a_sentence_or_a_table_shows_fits_its_function():
+    methods = {name: vars(rv.Registration)[name] for name in ("jacobian",)}
+    pattern = r"`(?:rv\.|regviewer\.|result\.)?(\w+)\(([^`()]*)\)`"
+    calls = [
+        call for page in contents() if "developer" not in page.path.parts for call in re.findall(pattern, page.text)
+    ]
+    checked = [(name, listed) for name, listed in calls if name in (*rv.__all__, *methods) and "..." not in listed]
+    assert len(checked) > 50
+    wrong = []
+    for name, listed in checked:
+        words = [word.strip() for word in listed.split(",") if word.strip()]
+        keywords = {word.partition("=")[0]: None for word in words if "=" in word}
+        count = len(words) - len(keywords) + (name in methods)
+        try:
+            inspect.signature(methods.get(name) or getattr(rv, name)).bind(*[None] * count, **keywords)
+        except TypeError as error:
+            wrong.append(f"{name}({listed}): {error}")
+    assert wrong == []
 
 
 def test_the_commands_of_the_first_registration_run(desk):

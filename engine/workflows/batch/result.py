@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 from engine.cohort import Cohort, Subject
 from engine.errors import InputError
 from engine.quality.verdict import Assessment, Reason, Review, Verdict, worst_first
-from engine.wording import first_few
+from engine.wording import brief_repr, first_few
 from engine.workflows.batch.columns import MATCH
 from engine.workflows.batch.entries import Entry
 from engine.workflows.batch.settings import Plan
@@ -34,6 +34,8 @@ class Row:
     folder: Path
     entry: Entry | None = None
     review: Review | None = None
+
+    __repr__ = brief_repr
 
     @property
     def name(self) -> str:
@@ -89,6 +91,8 @@ class Batch:
     plan: Plan
     rows: tuple[Row, ...]
     source: Path | None = None
+
+    __repr__ = brief_repr
 
     @property
     def cohort(self) -> Cohort:

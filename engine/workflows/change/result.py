@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment
-from engine.wording import signed
+from engine.wording import brief_repr, signed
 from engine.workflows.change.settings import ChangeSettings
 
 DAYS_A_YEAR = 365.25
@@ -73,6 +73,8 @@ class Interval:
     drift_percent: float | None
     assessment: Assessment
 
+    __repr__ = brief_repr
+
     def a_year(self, percent: float) -> float | None:
         """`percent` as a rate a year. None without two different dates."""
         return percent / self.years if self.years else None
@@ -92,6 +94,8 @@ class Change:
     settings: ChangeSettings
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr
 
 
 @dataclass(frozen=True)

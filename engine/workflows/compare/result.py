@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment, Verdict
 from engine.results.run_record import InputRecord
+from engine.wording import brief_repr
 from engine.workflows.compare.settings import LEVEL, CompareSettings
 
 Point: TypeAlias = tuple[float, float, float]
@@ -149,6 +150,8 @@ class GroupComparison:
     settings: CompareSettings
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr
 
     @property
     def sizes(self) -> tuple[int, int]:

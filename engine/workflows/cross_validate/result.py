@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 from engine.cohort import Cohort
 from engine.quality.verdict import Assessment, Verdict
+from engine.wording import brief_repr
 from engine.workflows.cross_validate.settings import CrossValidationSettings, Fold
 from engine.workflows.evaluate.result import Evaluation
 
@@ -57,6 +58,8 @@ class CrossValidation:
     evaluations: Mapping[Stage, Evaluation]
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr
 
     @property
     def cohort(self) -> Cohort:

@@ -11,6 +11,7 @@ from typing import TypeAlias
 from engine.cohort import Cohort
 from engine.cohort.running import fingerprint
 from engine.quality.verdict import Assessment, Reason
+from engine.wording import brief_repr
 from engine.workflows.evaluate.settings import EvaluationSettings
 
 MeasureName: TypeAlias = str  # A key of `MEASURES`.
@@ -178,6 +179,8 @@ class Evaluation:
     scores: Mapping[tuple[str, str], Scores]
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr
 
     @property
     def methods(self) -> list[str]:

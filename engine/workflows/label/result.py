@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from engine.image import LabelMap, Volume
 from engine.quality.verdict import Assessment, Verdict
+from engine.wording import brief_repr
 from engine.workflows.label.settings import LabelSettings
 from engine.workflows.sides import Side
 
@@ -75,3 +76,5 @@ class Labelling:
     settings: LabelSettings
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from engine.arguments import require
 from engine.errors import InputError
 from engine.image import LabelMap, PointSet, TensorVolume, Volume, different_patients
 from engine.image.frame_of_reference import assume_same_frame, check_frame, is_drawn_on
@@ -15,6 +16,7 @@ from engine.registration.terms.stage_terms import own_channel
 from engine.results.guidance import data_of
 from engine.results.registration import check_labels
 from engine.transforms import Affine, resample
+from engine.wording import brief_repr
 from engine.workflows.register.settings import histogram_matching, with_preprocessing
 
 
@@ -55,6 +57,12 @@ class RegistrationRequest:
     fixed_tensors: TensorVolume | None = field(default=None, kw_only=True)
     moving_tensors: TensorVolume | None = field(default=None, kw_only=True)
     chosen_metrics: tuple[str, ...] = field(default=(), kw_only=True)
+
+    __repr__ = brief_repr
+
+    def __post_init__(self) -> None:
+        for name, kind in (("fixed", Volume), ("moving", Volume), ("settings", Settings)):
+            require(name, getattr(self, name), kind)
 
     @property
     def inputs(self) -> tuple[Data, ...]:

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 from engine.image import LabelMap, TensorVolume, Volume
 from engine.quality.verdict import Assessment, Verdict
+from engine.wording import brief_repr
 from engine.workflows.template.settings import TemplateSettings
 
 RoundKind: TypeAlias = Literal["plain", "rigid", "affine", "warp"]
@@ -86,3 +87,5 @@ class Template:
     settings: TemplateSettings
     assessment: Assessment
     seconds: Mapping[str, float] = field(default_factory=dict)
+
+    __repr__ = brief_repr
