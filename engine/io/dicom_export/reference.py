@@ -13,11 +13,11 @@ from engine.arrays import AnyArray, Doubles
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume, different_patients
 from engine.io.dicom import source_datasets
-from engine.io.dicom.geometry import frames_of, functional_group
-from engine.io.dicom.parsing import Dataset
+from engine.io.dicom.geometry import frame_count, frames_of, functional_group
+from engine.io.dicom.parsing import Dataset, item
 from engine.io.dicom_export.instances import decimals
 from engine.io.files import refuse_overwriting
-from engine.io.lps import LPS_FROM_RAS
+from engine.io.lps import LPS_FROM_RAS, LPS_SIGNS
 
 _SQUARE_COSINE = 1e-3
 _NO_PLACE = "so nothing can be placed on it."
@@ -72,6 +72,21 @@ def refuse_replacing_scans(targets: Sequence[Path], *images: Volume | LabelMap) 
 def frame_value(header: Dataset, group: str, keyword: str) -> Any:
     """An attribute of a classic image, or that of an enhanced one's first frame, where it lies in `group`."""
     return functional_group(header, 0, group).get(keyword, header.get(keyword))
+
+
+def with_functional_groups(header: Dataset) -> Dataset:
+    """A copy that places each frame as an enhanced image does, if it is a SPECT or a dose."""
+    if frame_count(header) == 1 or "PerFrameFunctionalGroupsSequence" in header:
+        return header
+    copy = item(PerFrameFunctionalGroupsSequence=[])
+    copy.update(header)
+    for frame in frames_of(header):
+        if frame.position is None or frame.axes is None:
+            raise InputError(f"Cannot write DICOM: the fixed scan does not say where its frames lie, {_NO_PLACE}")
+        copy.ImageOrientationPatient = decimals((frame.axes * LPS_SIGNS).ravel())
+        position = item(ImagePositionPatient=decimals(frame.position * LPS_SIGNS))
+        copy.PerFrameFunctionalGroupsSequence.append(item(PlanePositionSequence=[position]))
+    return copy
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,14 @@ from engine.image.membership import Membership
 from engine.io.dicom.parsing import Dataset, item
 from engine.io.dicom_export import instances
 from engine.io.dicom_export.instances import PRODUCT, decimals, new_uid, one_line
-from engine.io.dicom_export.reference import Planes, frame_value, planes_like, reference_headers, refuse_replacing_scans
+from engine.io.dicom_export.reference import (
+    Planes,
+    frame_value,
+    planes_like,
+    reference_headers,
+    refuse_replacing_scans,
+    with_functional_groups,
+)
 from engine.io.files import PathLike, replacing
 from engine.io.labels.tables import default_colour
 from engine.transforms import Affine, resample
@@ -128,6 +135,7 @@ def _sources(headers: Sequence[Dataset]) -> list[Dataset]:
     It refuses real headers for a badly formed date, or an orientation that is given frame by frame or varies by
     rounding, and it logs a badly formed patient's name.
     """
+    headers = [with_functional_groups(header) for header in headers]
     cosines = frame_value(headers[0], "PlaneOrientationSequence", "ImageOrientationPatient")
     spacing = frame_value(headers[0], "PixelMeasuresSequence", "PixelSpacing") or [1, 1]
     orientation, measures = item(ImageOrientationPatient=cosines), item(PixelSpacing=spacing, SliceThickness=1)

@@ -7,9 +7,10 @@ import SimpleITK as sitk
 from pydicom import uid
 
 from engine.errors import InputError
-from engine.io import read_volume, read_volume_series
+from engine.image import LabelMap
+from engine.io import read_labels, read_volume, read_volume_series
 from engine.io.dicom.parsing import item
-from engine.io.dicom_export import write_series
+from engine.io.dicom_export import write_segmentation, write_series
 from tests.dicom_phantoms import AXIAL, COLUMN_MM, ROW_MM, header, pixel_positions, ramp, save, voxel_positions
 
 ORIGIN = np.array([-20.0, 31, 140])
@@ -54,6 +55,13 @@ def test_a_series_can_be_exported_onto_it(tmp_path):
     for each in map(pydicom.dcmread, write_series(tmp_path / "out", scan, scan, scan)):
         truth = ramp(pixel_positions(np.array(each.ImagePositionPatient), each.ImageOrientationPatient))
         assert np.abs(each.pixel_array - truth).max() < 0.51
+
+
+def test_labels_can_be_exported_onto_it(tmp_path):
+    scan = read_volume(spect(tmp_path / "in", -4))
+    write_segmentation(tmp_path / "seg.dcm", LabelMap((scan.data > 4400).astype(np.int32), scan.grid), scan)
+    back = read_labels(tmp_path / "seg.dcm")
+    assert np.array_equal(back.data == 1, ramp(voxel_positions(back.grid)).round() > 4400)
 
 
 def test_without_a_spacing_the_direction_is_not_guessed_in_silence(tmp_path):
