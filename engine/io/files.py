@@ -3,17 +3,20 @@
 import os
 import shutil
 import stat
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from engine.errors import InputError
+from engine.io.exchange import exchange, files_under, sync
+from engine.io.scratch import check_still_ours, is_scratch, scratch_in
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_SCRATCH_PREFIX = ".regviewer-scratch-"
+# Of an open `together`: its folder, its scratch folder, and the stale names so far.
+_together: ContextVar[tuple[Path, Path, list[str]] | None] = ContextVar("together", default=None)
 
 
 def cause_of(error: OSError) -> str:
@@ -86,51 +89,91 @@ def replacing(target: Path, *, stale: Iterable[str] = ()) -> Iterator[Path]:
 def staging(folder: Path, *, stale: Iterable[str] = (), shown_as: Path | None = None) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` when the block ends well; the `stale` names there then go.
 
-    If anything fails, `folder` is left as it was, and is not left behind if it had to be made.
+    Both may lie in subfolders. They change in one step, and are on the disk when this returns. If anything fails,
+    `folder` is left as it was, and is not left behind if it had to be made.
     """
-    if folder.name.startswith(_SCRATCH_PREFIX):  # An outer block is in charge.
-        yield folder
-        return
-    made: list[Path] = []
-    try:
-        made = [path for path in (folder, *folder.parents) if not path.exists()]
-        if blocking := [path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()]:
-            raise InputError(f"Cannot write to {shown_as or folder}: {blocking[0]} is a file, not a folder.")
+    if is_scratch(folder):  # An outer block is in charge.
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH_PREFIX, dir=folder))
-        try:
+        yield folder
+    elif (outer := _together.get()) and outer[0] == folder.resolve():
+        with _write_errors(shown_as or folder):
+            yield outer[1]
+        outer[2].extend(stale)
+    else:
+        with making(folder, shown_as), _write_errors(shown_as or folder), scratch_in(folder) as scratch:
             yield scratch
             _move_in(scratch, folder, stale)
+
+
+@contextmanager
+def together(folder: Path) -> Iterator[None]:
+    """All that `staging` writes into `folder` within the block arrives in one step at its end, or none of it does."""
+    stale: list[str] = []
+    with staging(folder, stale=stale) as scratch:
+        token = _together.set((folder.resolve(), scratch, stale))
+        try:
+            yield
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        cause = "the folder does not accept new files" if isinstance(error, FileNotFoundError) else cause_of(error)
-        raise InputError(f"Cannot write to {shown_as or folder}: {cause}.") from error
+            _together.reset(token)
+
+
+def duplicate(source: Path, target: Path) -> None:
+    """Give a file that is about to go a second name, in a folder that is made if need be; or failing that, copy it."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source.resolve())
+    except OSError:
+        shutil.copy2(source, target)
+
+
+@contextmanager
+def making(folder: Path, shown_as: Path | None = None) -> Iterator[None]:
+    """`folder` exists within the block. If it had to be made and is still empty, it goes again."""
+    made: list[Path] = []
+    try:
+        with _write_errors(shown_as or folder):
+            made = [path for path in (folder, *folder.parents) if not path.exists()]
+            if blocking := [path for path in (folder, *folder.parents) if _is_no_folder(path)]:
+                raise InputError(f"Cannot write to {shown_as or folder}: {blocking[0]} is a file, not a folder.")
+            folder.mkdir(parents=True, exist_ok=True)
+            sync(*(path.parent for path in made))
+        yield
     finally:
         for path in made:
             with suppress(OSError):  # Only an empty folder goes.
                 path.rmdir()
 
 
+def _is_no_folder(path: Path) -> bool:
+    """In one look, since another run may make or remove the folder at any moment."""
+    try:
+        return not stat.S_ISDIR(path.stat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+@contextmanager
+def _write_errors(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "the folder does not accept new files" if isinstance(error, FileNotFoundError) else cause_of(error)
+        raise InputError(f"Cannot write to {place}: {cause}.") from error
+
+
 def _move_in(scratch: Path, folder: Path, stale: Iterable[str]) -> None:
-    new = sorted(path.name for path in scratch.iterdir())
-    old = [name for name in sorted({*new, *stale}) if os.path.lexists(folder / name)]
-    for name in old:
+    check_still_ours(scratch)
+    new = files_under(scratch)
+    names = {*new, *(name for name in stale if os.path.lexists(folder / name))}
+    for name in sorted(names):
         if (folder / name).is_dir():
             raise InputError(f"Cannot write {folder / name}: a folder has that name.")
-    if len({*new, *old}) == len(new) == 1:
+        if blocking := [each for each in Path(name).parents if _is_no_folder(folder / each)]:
+            raise InputError(f"Cannot write {folder / name}: {folder / blocking[0]} is a file, not a folder.")
+    sync(*(scratch / name for name in new))
+    if len(names) == len(new) == 1 and "/" not in new[0]:
         (scratch / new[0]).replace(folder / new[0])
-        return
-    # All old files leave before any new one arrives, so that even a killed process cannot leave a mixture.
-    kept = Path(tempfile.mkdtemp(dir=scratch))
-    moves = [(folder / name, kept / name) for name in old] + [(scratch / name, folder / name) for name in new]
-    begun = []
-    try:
-        for source, target in moves:
-            begun.append((source, target))
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not os.path.lexists(source):
-                target.replace(source)
-        raise
+        sync(folder)
+    elif names:
+        sync(*{scratch / each for name in new for each in Path(name).parents})
+        exchange(scratch.parent, names)

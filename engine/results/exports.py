@@ -1,6 +1,6 @@
 """Further forms of a result, for other tools. The window and the command line offer this one list."""
 
-import tempfile
+import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,6 +10,7 @@ from typing import Literal
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import write_image
+from engine.io.exchange import files_under
 from engine.io.files import PathLike, refuse_overwriting, staging
 from engine.io.labels.surfaces import write_surfaces
 from engine.io.labels.tables import write_label_table
@@ -17,12 +18,12 @@ from engine.io.stored import is_sheared
 from engine.io.transforms.formats import write_transform
 from engine.measure.overlap import shared_dice
 from engine.registration.result import Registration
+from engine.results.folder import RECORD, locked
 from engine.results.guidance import data_of, source_files
 from engine.results.registration import (
-    EXTRAS_RECORD,
+    LABEL_NAMES,
     carried_labels,
     check_scans,
-    exchanging,
     read_extras,
     refuse_replacing_series,
     write_extras,
@@ -110,23 +111,32 @@ def export_extras(
         if reason := unavailable(kind, fixed, moving, moving_labels=moving_labels):
             raise InputError(f"Cannot export {kind}. {reason}")
     job = _Job(result, fixed, moving, moving_labels, fixed_labels, corrected_labels)
-    listed = read_extras(folder)
-    old = [name for kind in kinds for name in listed.get(kind, ())]
-    with staging(folder) as outer, tempfile.TemporaryDirectory(dir=outer) as scratch:
-        new: dict[str, Path] = {}
+    old: list[str] = []
+    new: list[str] = []
+    with locked(folder), staging(folder, stale=old) as scratch:
+        # A result that is being saved together with these clears all earlier exports itself.
+        listed = read_extras(scratch if (scratch / RECORD).exists() else folder)
+        old += [name for kind in kinds for name in listed.get(kind, ())]
         for kind in kinds:
-            (own := Path(scratch, kind)).mkdir()
-            _WRITERS[kind](own, job)
-            # The names of the labels are in the result's own labels.tsv.
-            files = sorted(path for path in own.rglob("*") if path.is_file() and path.name != "labels.tsv")
-            listed[kind] = [path.relative_to(own).as_posix() for path in files]
-            new.update(zip(listed[kind], files, strict=True))
+            listed[kind] = _write(kind, job, scratch)
+            new += listed[kind]
         inputs = [*source_files(fixed, moving, moving_labels, fixed_labels, *data_of(result.guidance))]
         refuse_overwriting([*inputs, *result.imported_from], [folder / name for name in (*old, *new)])
         refuse_replacing_series(inputs, folder, [*old, *new])
-        write_extras(Path(scratch), listed)
-        with exchanging(folder, old, {EXTRAS_RECORD: Path(scratch, EXTRAS_RECORD), **new}):
-            return [folder / name for name in new]
+        write_extras(scratch, listed)
+    return [folder / name for name in dict.fromkeys(new)]
+
+
+def _write(kind: str, job: _Job, scratch: Path) -> list[str]:
+    """Returns the names of its files. The names of the labels are in the result's own labels.tsv, which stays."""
+    (own := scratch / f".{kind}").mkdir()
+    _WRITERS[kind](own, job)
+    names = sorted(name for name in files_under(own) if name != LABEL_NAMES)
+    for name in names:
+        (scratch / name).parent.mkdir(exist_ok=True)
+        (own / name).replace(scratch / name)
+    shutil.rmtree(own)
+    return names
 
 
 def _images(suffix: str, folder: Path, job: _Job) -> None:

@@ -3,12 +3,12 @@
 Its `run.json` says which workflow made it and which files are its own. Nothing else in the folder is ever replaced.
 """
 
-import errno
 import os
-import sys
+import re
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -18,22 +18,37 @@ from pydantic import BaseModel, ConfigDict, Field
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, Volume
 from engine.io import write_image
-from engine.io.files import PathLike, os_errors, reading, refuse_overwriting, staging
+from engine.io.exchange import recover
+from engine.io.files import PathLike, making, os_errors, reading, refuse_overwriting, staging
 from engine.io.images.reading import load_volumes
+from engine.io.locks import Lock
+from engine.io.scratch import clear_litter, is_scratch
 from engine.io.text import read_json, write_json
 from engine.io.validation import read_model
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Place, Reason, Verdict
 from engine.results.run_record import RunRecord, software_versions
 
-RECORD, LOCK = "run.json", ".lock"
+RECORD, LOCK = "run.json", ".regviewer-lock"
 REPORTS = ("report.html", "report.pdf")
 # What a report says of its maker, as HTML and as PDF.
 _REPORT_MARKS = (b'<meta name="generator" content="RegViewer">', b"/Creator (RegViewer)")
 _LARGEST_REPORT_BYTES = 50_000_000
 # A run that was just cancelled holds the lock until its next iteration.
 _LOCK_TRIES, _LOCK_PAUSE_S = 50, 0.2
+# A file that only one workflow writes, which tells whose result it is when nothing is left of the record.
+_KNOWN_BY = {
+    "register": "0GenericAffine.mat",
+    "label": "tissues.csv",
+    "change": "change.csv",
+    "template": "linear_average.nii.gz",
+    "cross-validate": "carried/cross-validation.json",
+    "evaluate": "evaluation.xlsx",
+    "compare": "tested.nii.gz",
+    "batch": "subjects/*/batch.json",
+}
 
+_held: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())
 _Result = TypeVar("_Result")
 
 
@@ -123,9 +138,25 @@ class ResultFolder(Generic[Record]):
         return read_model(self / RECORD, self._model, self._model.model_fields["version"].default)
 
     def earlier_record(self) -> Record | None:
-        """The record of the result that a new one would replace, if any. Raises if it is another workflow's."""
+        """The record of the result that a new one would replace. Raises if it is another workflow's.
+
+        None if there is no result, or if it `is_damaged`: running again is how that is mended.
+        """
         refuse_other_kind(self.path, self.kind)
-        return self.read_record() if kind_of(self.path) else None
+        return self.read_record() if kind_of(self.path) and not self.is_damaged() else None
+
+    def is_damaged(self) -> bool:
+        """Whether it holds a result of this workflow whose record is cut off or garbled, and so lists no files.
+
+        Every name that the workflow could have written then counts as the earlier result's.
+        """
+        is_ours = False
+        try:
+            if is_ours := kind_of(self.path) == self.kind:
+                read_json(self / RECORD)
+        except InputError:
+            return is_ours
+        return False
 
     def read_map(self, name: str, grid: Grid, which_grid: str, *, with_source: bool = False) -> Volume:
         """The image in file `name`, which may be blank, and must lie on `grid`.
@@ -153,6 +184,7 @@ class ResultFolder(Generic[Record]):
         """
         earlier, inputs = self.earlier_record(), list(inputs)
         ours = {*claimed, *(name.partition("/")[0] for name in (earlier.files if earlier else ()))}
+        ours |= {*files, *subfolders} if earlier is None and self.is_damaged() else set()
         refuse_overwriting(inputs, (self / name for name in files))
         _refuse_inputs_under(self.path, subfolders, inputs)
         for name in (*subfolders, *files):
@@ -182,9 +214,11 @@ class ResultFolder(Generic[Record]):
 
         The files named `stale` then go, and so does an earlier result's report. If anything fails, nothing changes.
         """
-        reports = reports_in(self.path) if (self / RECORD).is_file() else ()
-        with staging(self.path, stale=(*stale, *reports)) as scratch:
-            yield ResultFolder(scratch, self._model)
+        with self.locked():
+            self.earlier_record()  # Another workflow may have got there since the folder was checked.
+            reports = reports_in(self.path) if (self / RECORD).is_file() else ()
+            with staging(self.path, stale=(*stale, *reports)) as scratch:
+                yield ResultFolder(scratch, self._model)
 
     def write_images(self, images: Mapping[str, Volume | LabelMap | None]) -> None:
         """Write each image under its file name. None stands for one that this result does not have."""
@@ -200,32 +234,71 @@ class ResultFolder(Generic[Record]):
         """Write `run.json`. An entry that is None is left out, unless `with_nulls`."""
         write_json(self / RECORD, record.model_dump(mode="json", exclude_none=not with_nulls))
 
-    @contextmanager
-    def locked(self, steps: Steps, *, wait: bool = True) -> Iterator[None]:
-        """Keep other runs out of the folder, which is made if need be. Raises `Busy` if one stays there for 10 s.
+    def locked(self, steps: Steps | None = None, *, wait: bool = True) -> AbstractContextManager[None]:
+        """As `locked`, for this folder."""
+        return locked(self.path, steps, wait=wait)
 
-        The system drops the lock when its process dies, so none is ever left behind.
-        """
-        with os_errors(f"Cannot write to {self.path}"):
-            self.path.mkdir(parents=True, exist_ok=True)
-            file = (self / LOCK).open("ab")
-        with file:
-            tries = _LOCK_TRIES if wait else 0
-            while not _take_lock(file.fileno()):
-                if (tries := tries - 1) < 0:
-                    advice = "Let it end or stop it, or choose another folder."
-                    raise Busy(f"Another run is at work in {self.path}. {advice}")
-                steps.say("Waiting for another run in this folder")
-                time.sleep(_LOCK_PAUSE_S)
-            yield
+
+def locked(folder: Path, steps: Steps | None = None, *, wait: bool = True) -> AbstractContextManager[None]:
+    """As `claimed`, for a part of a run: if the caller has the folder already, it just goes on."""
+    return nullcontext() if folder.resolve() in _held.get() else claimed(folder, steps, wait=wait)
+
+
+@contextmanager
+def claimed(folder: Path, steps: Steps | None = None, *, wait: bool = True) -> Iterator[None]:
+    """Keep other runs out of `folder`, and clear what killed ones left. Raises `Busy` if one stays there for 10 s.
+
+    The folder is made if need be, and goes again if nothing is written. The lock ends with its process.
+    """
+    if is_scratch(folder):  # Nobody else knows of it.
+        yield
+        return
+    lock = Lock(folder / LOCK)
+    for _ in range(1 + _LOCK_TRIES * wait):
+        with making(folder):
+            with os_errors(f"Cannot write to {folder}"):
+                is_taken = _take(lock)
+            if is_taken:
+                token = _held.set(_held.get() | {folder.resolve()})
+                try:
+                    clear_litter(folder, is_ours=True)
+                    yield
+                finally:
+                    _held.reset(token)
+                    lock.release()
+                return
+        (steps or Steps()).say("Waiting for another run in this folder")
+        time.sleep(_LOCK_PAUSE_S * wait)
+    raise Busy(f"Another run is at work in {folder}. Let it end or stop it, or choose another folder.")
+
+
+def _take(lock: Lock) -> bool:
+    try:
+        return lock.take()
+    except FileNotFoundError:
+        if lock.path.parent.is_dir():
+            raise OSError("the folder does not accept new files") from None
+        return False  # The run before us wrote nothing, and has just removed the folder.
 
 
 def kind_of(folder: Path) -> str | None:
-    """The name of the workflow whose result lies in `folder`, if any does. A registration's record names none."""
+    """The name of the workflow whose result lies in `folder`, if any does. A registration's record names none.
+
+    Raises `InputError` if the record cannot be read, and neither its start nor the files beside it tell.
+    """
+    recover(folder)
     if not (folder / RECORD).is_file():
         return None
-    content = read_json(folder / RECORD)
-    return str(content.get("kind", "register")) if isinstance(content, dict) else None
+    try:
+        return str(read_json(folder / RECORD).get("kind", "register"))
+    except InputError:
+        with reading(folder / RECORD) if (folder / RECORD).stat().st_size else nullcontext(None) as file:
+            named = file and re.match(rb'\s*\{\s*"kind":\s*"([a-z-]+)"', file.read(100))
+        if named:
+            return named[1].decode()
+        if kind := next((kind for kind, pattern in _KNOWN_BY.items() if any(folder.glob(pattern))), None):
+            return kind
+        raise
 
 
 def refuse_other_kind(folder: Path, kind: str) -> None:
@@ -244,22 +317,6 @@ def _holds(path: Path, mark: bytes) -> bool:
         return path.is_file() and path.stat().st_size < _LARGEST_REPORT_BYTES and mark in path.read_bytes()
     except OSError:
         return False
-
-
-def _take_lock(descriptor: int) -> bool:
-    """True also where the file system has no locks, as on some clusters."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno not in (errno.EACCES, errno.EAGAIN)
-    return True
 
 
 def _refuse_inputs_under(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:

@@ -4,11 +4,11 @@
 """
 
 import os
+import re
 import statistics
-import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -61,6 +61,12 @@ VELOCITY, WARPED_TENSORS = "1Velocity.nii.gz", "WarpedTensors.nii.gz"
 _OF_ONE_RESULT = (WARP, INVERSE_WARP, VELOCITY, WARPED_TENSORS)
 FILES = (AFFINE, *_OF_ONE_RESULT, WARPED, LABELS, LABEL_NAMES, VOLUMES, *GUIDANCE_FILES, RECORD)
 EXTRAS_RECORD, _EXTRAS_VERSION = "extras.json", 1
+# The names that further exports get, by which they are known when their list is damaged.
+_EXTRA_NAME = re.compile(
+    r"(Warped|labels)\.(nrrd|mgz|mha)|labels_(itksnap\.txt|slicer\.ctbl|freesurfer\.txt)|volumes\.xlsx|Composite\.h5"
+    r"|flirt(_linear_part)?\.mat|flirt_(ref|in)\.nii\.gz|(segmentation|registration)\.dcm"
+    r"|surfaces/-?\d+(_\w+)?\.stl|dicom/warped-\d+\.dcm"
+)
 
 
 class _RegistrationFolder(ResultFolder[RunRecord]):
@@ -85,9 +91,14 @@ class _RegistrationFolder(ResultFolder[RunRecord]):
         return [*FILES, *channel_files_in(self.path), *extra_files_in(self.path)]
 
     def stale(self) -> set[str]:
-        """A warp or channel would pass for a part of the new result. Labels that no record claims may be the user's."""
-        claimed = earlier.files if (earlier := self.earlier_record()) else ()
-        return {*_OF_ONE_RESULT, *channel_files_in(self.path), *(set(claimed) & set(FILES)), *reports_in(self.path)}
+        """A warp or channel would pass for a part of the new result. Labels that no record claims may be the user's.
+
+        A record that cannot be read claims all that it could have.
+        """
+        unlisted = FILES if (self / RECORD).is_file() else ()
+        claimed = earlier.files if (earlier := self.earlier_record()) else unlisted
+        beside = *channel_files_in(self.path), *reports_in(self.path), *extra_files_in(self.path)
+        return {*_OF_ONE_RESULT, *(set(claimed) & set(FILES)), *beside}
 
 
 def replaceable(folder: PathLike) -> list[Path]:
@@ -170,7 +181,7 @@ def save_result(
 
     judge = partial(assess, result, fixed, moving, moving_labels=moving_labels, fixed_labels=fixed_labels)
     place = _RegistrationFolder(folder)
-    with ExitStack() as last, place.replacing(place.stale()) as new:
+    with place.locked(), place.replacing(place.stale()) as new:
         scratch = new.path
         judged, _ = both(judge, partial(write_images, scratch), fixed.grid.size)
         steering = write_guidance(scratch, result)
@@ -197,7 +208,6 @@ def save_result(
             files=tuple(name for name in names if name == RECORD or (scratch / name).exists()),
         )
         new.write_record(record)
-        last.enter_context(exchanging(folder, extra_files_in(folder), {}))
     return record
 
 
@@ -279,11 +289,20 @@ def load_result(folder: PathLike) -> Registration:
 
 
 def read_extras(folder: Path) -> dict[str, list[str]]:
-    """The files of each kind that are still there. A name that leads out of the folder is passed over."""
+    """The files of each kind that are still there. A name that leads out of the folder is passed over.
+
+    If the list is cut off or garbled, all files with the name of an export are of the kind "unknown".
+    """
+    if not os.path.isfile(folder / EXTRAS_RECORD):  # noqa: PTH113 (Path.is_file can raise)
+        return {}
     try:
         kinds = read_json(folder / EXTRAS_RECORD).get("extras")
     except InputError:
-        return {}
+        found = (
+            path.relative_to(folder).as_posix() for each in ("*", "surfaces/*", "dicom/*") for path in folder.glob(each)
+        )
+        names = sorted(filter(_EXTRA_NAME.fullmatch, found))
+        kinds = {"unknown": names} if names else None
     if not isinstance(kinds, dict):
         return {}
     listed = {kind: names for kind, names in kinds.items() if isinstance(names, list)}
@@ -313,29 +332,3 @@ def refuse_replacing_series(inputs: Iterable[Path], folder: Path, names: Iterabl
     for inner in {(folder / name).parent for name in names} - {folder}:
         if inner.resolve() in opened:
             raise InputError(f"Cannot write {inner}: it is one of the inputs. Choose another place to write to.")
-
-
-@contextmanager
-def exchanging(folder: Path, old: Iterable[str], new: Mapping[str, Path]) -> Iterator[None]:
-    """The `old` files of `folder` leave and the `new` arrive, in subfolders too. If the block fails, that is undone."""
-    leaving = [folder / name for name in sorted({*old, *new}) if os.path.lexists(folder / name)]
-    if blocking := [path for path in leaving if path.is_dir()]:
-        raise InputError(f"Cannot write {blocking[0]}: a folder has that name.")
-    with tempfile.TemporaryDirectory(prefix=".regviewer-earlier-", dir=folder) as kept:
-        moves = [(path, Path(kept, str(number))) for number, path in enumerate(leaving)]
-        moves += [(path, folder / name) for name, path in new.items()]
-        done = []
-        try:
-            for source, target in moves:
-                target.parent.mkdir(exist_ok=True)
-                source.replace(target)
-                done.append((source, target))
-            yield
-        except BaseException:
-            for source, target in reversed(done):
-                target.replace(source)
-            raise
-        finally:
-            for inner in {path.parent for path in (*leaving, *(folder / name for name in new))} - {folder}:
-                with suppress(OSError):  # Only an empty folder goes.
-                    inner.rmdir()

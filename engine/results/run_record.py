@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from engine.errors import InputError
 from engine.image import Grid, Metadata, Source, TensorVolume, Volume
 from engine.io import TensorLayout
+from engine.io.exchange import recover
 from engine.io.text import read_json
 from engine.io.validation import in_plain_words, refuse_newer
 from engine.quality.verdict import Assessment, Place, Reason, Review, Verdict
@@ -194,6 +195,7 @@ def software_versions() -> dict[str, str]:
 
 def read_record(path: Path) -> RunRecord:
     """The record in the file at `path`, of any name. Raises `InputError` if it is damaged or too new."""
+    recover(path.parent)
     content = read_json(path)
     try:
         refuse_newer(content, VERSION)

@@ -107,6 +107,7 @@ def batch(
     """
     options = dict(locals())
     with workflow_command("batch", output, report=report, anonymous=anonymous) as command:
+        from engine.results.folder import claimed
         from regviewer.api.batch import batch_columns, run_worklist, worklist_for
 
         plan = _plan_from(task, options, form)
@@ -123,12 +124,12 @@ def batch(
         if dry_run:
             return
         try:
-            with cluster as runner, command.progress() as steps:
+            with cluster as runner, command.progress() as steps, claimed(output, steps):
                 found = run_worklist(worklist, runner, steps)
+                command.write_report(found)
         except (Cancelled, KeyboardInterrupt):
             warn("Stopped. Finished subjects are kept: give the same command to go on.")
             raise
-        command.write_report(found)
     print(f"Finished in {time.perf_counter() - command.started:.1f} s. The figures are in {output / 'results.csv'}")
     _show_batch(found, everyone=False)
     if found.named("error"):

@@ -57,7 +57,9 @@ def cross_validate(
         chosen = api.cross_validation_settings(metrics or (stored.pairs if stored else PAPER_PAIRS), template)
         cohort = cohorts.cohort_from(sources, COLUMNS, labels, bids_filter)
         with cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output) as runner:
-            found = command.run(partial(api.cross_validate, cohort, output, settings=chosen, runner=runner))
+            found = command.run(
+                partial(api.cross_validate, cohort, output, settings=chosen, runner=runner), reads_back=True
+            )
     if found.assessment.verdict != "failed":
         for listing in listings(found):
             lines = listing.headings, *listing.rows

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Self
 
 from engine.errors import Cancelled, InputError
+from engine.io.files import together
+from engine.progress import Steps
 from engine.registration.memory import TooLarge
 from engine.registration.pyramid import cached_pyramids
 from engine.results.exports import EXTRAS, export_extras, unavailable
+from engine.results.folder import claimed, locked
 from engine.results.registration import check_writable, read_extras
 from engine.results.run_record import RunRecord
 from engine.workflows.register import RegistrationRequest, RegistrationRun, run_registration
@@ -71,7 +74,8 @@ class Outputs:
     def run_and_save(self, request: RegistrationRequest, cancel: threading.Event) -> RunRecord:
         """Run the request under a progress bar, and write everything. Returns the record that was written."""
         # Beside a warp, kept pyramids would raise the peak of memory, and save little of the whole.
-        with progress_bar() as show, cached_pyramids() if request.settings.is_linear else nullcontext():
+        pyramids = cached_pyramids() if request.settings.is_linear else nullcontext()
+        with progress_bar() as show, claimed(self.folder, Steps(lambda at: show(0, at.message), cancel)), pyramids:
             try:
                 run = run_registration(
                     request, on_progress=lambda at: show(_SHARE_BEFORE_SAVING * at.fraction, at.message), cancel=cancel
@@ -83,7 +87,11 @@ class Outputs:
             return self.save(run, show)
 
     def save(self, run: RegistrationRun, show: Callable[[float, str], None]) -> RunRecord:
-        """Write the result, its exports and its report. `show` takes the share that is done, and a message."""
+        """Write the result, its exports and its report, or none. `show` takes the share that is done, and a message."""
+        with locked(self.folder, Steps(lambda at: show(0, at.message))), together(self.folder):
+            return self._write(run, show)
+
+    def _write(self, run: RegistrationRun, show: Callable[[float, str], None]) -> RunRecord:
         request, result = run.request, run.registration
         scans, on_fixed, on_moving = (request.fixed, request.moving), request.fixed_labels, request.moving_labels
         show(_SHARE_BEFORE_SAVING, "Judging and saving")

@@ -79,7 +79,9 @@ def template(
         )
         cohort = cohorts.cohort_from(sources, COLUMNS, labels, bids_filter)
         with cohorts.runner_from(scheduler, tls_ca_file, tls_cert, tls_key, threads, output) as runner:
-            built = command.run(partial(build_template, cohort, output, settings=chosen, runner=runner))
+            built = command.run(
+                partial(build_template, cohort, output, settings=chosen, runner=runner), reads_back=True
+            )
     grid = built.image.grid
     print(
         f"{len(built.members)} subjects, {len(built.rounds) - 1} rounds by {built.settings.method}, "

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -43,12 +43,24 @@ class WorkflowCommand:
         work: Callable[..., _Result],
         save: Callable[..., object] | None = None,
         verb: str = "Finished",
+        *,
+        reads_back: bool = False,
     ) -> _Result:
-        """The result of `work(on_progress=, cancel=)`, after `save(output, result)` and the report."""
-        with self.progress() as steps:
+        """The result of `work(on_progress=, cancel=)`, after `save(output, result)` and the report.
+
+        Other runs are kept out of the folder meanwhile. The result and its report arrive together, unless the work
+        saves the result itself and `reads_back` what it saved.
+        """
+        from engine.io.files import together
+        from engine.results.folder import claimed
+
+        with self.progress() as steps, claimed(self.output, steps), ExitStack() as saving:
+            if save is None and not reads_back:
+                saving.enter_context(together(self.output))
             result = work(on_progress=steps.part(0, _SHARE_OF_WORK), cancel=self.cancel)
             if save is not None:
                 steps.say("Saving", _SHARE_OF_WORK)
+                saving.enter_context(together(self.output))
                 save(self.output, result)
             if self.report:
                 steps.say("Writing the report", _SHARE_BEFORE_REPORT)

@@ -30,6 +30,7 @@ from regviewer.cli import main
 from regviewer.report import ReportOptions, save_report
 from tests.batches import QUICK, SHIFTS_VOX, records, results, write_cohort, write_subject, write_table
 from tests.cli.phantoms import head, nifti
+from tests.interruptions import visible
 from tests.truth import sampled, world_points
 
 COMMAND = ("batch", "register", "cohort.csv", "-o", "out", "--fixed", "fixed.nii", "--settings", "quick.json")
@@ -151,7 +152,7 @@ main(sys.argv[1:])
 def test_a_killed_run_resumes_without_redoing_finished_work(regviewer, out):
     killed = subprocess.run([sys.executable, "-c", _DYING, *SCORED, "--threads", "1"], capture_output=True, check=False)
     assert killed.returncode == -signal.SIGKILL
-    assert (out / "subjects/second/batch.json").exists()
+    assert list(out.glob("subjects/second/.regviewer-scratch-*")) and not visible(out / "subjects/second")
     assert load_batch(out).named("waiting") == ["second", "third"]
     before = records(out)
     resumed = regviewer(*SCORED)

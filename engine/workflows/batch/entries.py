@@ -3,25 +3,25 @@
 import hashlib
 import itertools
 import os
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.io.files import naming, os_errors, staging
+from engine.io.exchange import recover
+from engine.io.files import duplicate, naming, os_errors, staging
+from engine.io.scratch import clear_litter, has_litter
 from engine.io.text import read_json, write_json
 from engine.io.validation import refuse_newer
 from engine.quality.verdict import Assessment, Review
-from engine.results.folder import RECORD, AssessmentRecord, reports_in
+from engine.results.folder import RECORD, AssessmentRecord, locked, reports_in
 from engine.results.run_record import software_versions
 
 ENTRY, REVIEW, OUTDATED = "batch.json", "review.json", "outdated"
 _VERSION = 1
-_SCRATCH = ".regviewer-scratch-*"
 
 
 class _Stored(BaseModel):
@@ -59,7 +59,7 @@ class Entry(_Stored):
         return self
 
     def is_intact(self, folder: Path) -> bool:
-        """Whether the files are still those that it was written with. A kill can leave only some of them."""
+        """Whether the files are still those that it was written with."""
         try:
             if any((folder / name).stat().st_size != size for name, size in self.sizes.items()):
                 return False
@@ -95,6 +95,7 @@ def _read(path: Path, model: type[_Model]) -> _Model | None:
 
 def read_entry(folder: Path) -> Entry | None:
     """The entry in a subject's `folder`; None if there is none, or it is damaged."""
+    recover(folder)
     return _read(folder / ENTRY, Entry)
 
 
@@ -118,29 +119,24 @@ def write_review(folder: Path, entry: Entry, review: Review | None) -> None:
 
 def was_killed(folder: Path) -> bool:
     """Whether a process died while it worked on this subject, and so left its scratch folder."""
-    return any(folder.glob(_SCRATCH))
-
-
-def clear_scratch(folder: Path) -> None:
-    """Remove the scratch folders that killed processes left in `folder`."""
-    for path in list(folder.glob(_SCRATCH)):
-        shutil.rmtree(path, ignore_errors=True)
+    return has_litter(folder)
 
 
 @contextmanager
 def replacing_result(folder: Path) -> Iterator[Path]:
     """An empty folder to save a result and its entry in, which then take the place of the earlier ones."""
     stale: list[str] = []
-    clear_scratch(folder)
-    with staging(folder, stale=stale) as scratch:
+    clear_litter(folder, is_ours=True)
+    with ExitStack() as lock, staging(folder, stale=stale) as scratch:
         yield scratch
+        lock.enter_context(locked(folder))
         earlier = read_entry(folder)
         if earlier is not None and earlier.is_intact(folder):
             # By the folder's own listing: names in a stored file could lead out of it.
             stale += [path.name for path in folder.iterdir() if path.name in (*earlier.sizes, REVIEW)]
             stale += reports_in(folder)
         else:
-            _set_aside(folder)
+            stale += _set_aside(folder, scratch)
 
 
 def write_entry(scratch: Path, made_from: Fingerprints, assessment: Assessment, seconds: float) -> None:
@@ -159,19 +155,19 @@ def write_entry(scratch: Path, made_from: Fingerprints, assessment: Assessment, 
 def write_error(folder: Path, made_from: Fingerprints, error: str, details: str = "") -> None:
     """Record that the work broke off. An earlier result is set aside, or it would pass for the present inputs'."""
     earlier, entry = read_entry(folder), Entry(made_from=made_from, error=error, traceback=details or None)
-    clear_scratch(folder)
-    with staging(folder) as scratch:
+    stale: list[str] = []
+    clear_litter(folder, is_ours=True)
+    with staging(folder, stale=stale) as scratch:
         entry.write(scratch / ENTRY)
         if earlier is None or earlier.error is None:
-            _set_aside(folder)
+            stale += _set_aside(folder, scratch)
 
 
-def _set_aside(folder: Path) -> None:
-    """Nothing is deleted: the files may have been corrected by hand."""
-    files = [path for path in folder.iterdir() if not path.is_dir() and not path.name.startswith(".")]
-    if files:
-        places = (folder / OUTDATED / str(number) for number in itertools.count(1))
-        place = next(each for each in places if not os.path.lexists(each))
-        place.mkdir(parents=True)
-        for path in files:
-            path.replace(place / path.name)
+def _set_aside(folder: Path, scratch: Path) -> list[str]:
+    """Keep the files of `folder` with the new ones, and name them. They may have been corrected by hand."""
+    names = [path.name for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
+    places = (Path(OUTDATED, str(number)) for number in itertools.count(1))
+    place = next(each for each in places if not os.path.lexists(folder / each))
+    for name in names:
+        duplicate(folder / name, scratch / place / name)
+    return names

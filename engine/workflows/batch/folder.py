@@ -17,7 +17,15 @@ from engine.errors import InputError
 from engine.io.files import PathLike, staging
 from engine.progress import Steps
 from engine.quality.verdict import Assessment, Reason, Review
-from engine.results.folder import RECORD, AssessmentRecord, Busy, ResultFolder, WorkflowRecord, reports_in
+from engine.results.folder import (
+    RECORD,
+    AssessmentRecord,
+    Busy,
+    ResultFolder,
+    WorkflowRecord,
+    refuse_other_kind,
+    reports_in,
+)
 from engine.workflows.batch.entries import Fingerprints, read_entry, read_review, replacing_result, write_review
 from engine.workflows.batch.result import SUBJECTS, Batch, Row
 from engine.workflows.batch.settings import StoredPlan
@@ -81,10 +89,9 @@ def _batch_of(folder: Path, record: BatchRecord) -> Batch:
 def write_summary(folder: Path, record: BatchRecord, *, keep_report: bool = False) -> Batch:
     """Write `run.json` and `results.csv` anew from the subjects' folders. The caller holds the folder's lock."""
     batch = _batch_of(folder, record)
-    # One file at a time, and the record first: a kill must never leave a folder that no record claims.
     judged = record.model_copy(update={"quality": AssessmentRecord.of(batch.assessment)})
-    ResultFolder(folder, BatchRecord).write_record(judged)
     with staging(folder, stale=() if keep_report else reports_in(folder)) as scratch:
+        ResultFolder(scratch, BatchRecord).write_record(judged)
         write_batch_table(scratch / TABLE, batch)
     return batch
 
@@ -115,6 +122,7 @@ def copy_batch(batch: Batch, folder: Path) -> None:
         raise InputError(f"{folder} lies among the results that are to be copied. Choose another folder.")
     check_writable(folder, batch.inputs)
     with ResultFolder(folder, BatchRecord).locked(Steps()):
+        refuse_other_kind(folder, "batch")
         write_summary(folder, record)
         for row in _batch_of(batch.folder, record).rows:
             if row.entry is not None:

@@ -9,7 +9,7 @@ from engine.cohort import Cohort, Subject
 from engine.cohort.running import Runner, Task, fingerprint
 from engine.progress import Steps
 from engine.results.folder import ResultFolder
-from engine.workflows.batch.entries import Fingerprints, clear_scratch, read_entry, was_killed, write_error
+from engine.workflows.batch.entries import Fingerprints, read_entry, was_killed, write_error
 from engine.workflows.batch.folder import BatchRecord, SubjectRecord, check_writable, write_summary
 from engine.workflows.batch.result import SUBJECTS, Batch
 from engine.workflows.batch.settings import Plan, check_cohort
@@ -77,7 +77,6 @@ def execute(worklist: Worklist, work: Work, runner: Runner, steps: Steps) -> Bat
     """
     folder, record = worklist.folder, worklist.record
     with ResultFolder(folder, BatchRecord).locked(steps):
-        clear_scratch(folder)
         places = {each.name: folder / SUBJECTS / each.name for each in record.subjects}
         due = [each for each in record.subjects if _need(places[each.name], each.made_from) != "finished"]
         # A subject that takes the whole process down must not block those after it, run after run.

@@ -134,7 +134,8 @@ def save_change(
     if change.labels is not None and change.labels.data.any():
         images[LABELS] = change.labels
     given = {role: InputRecord.of(image) for role, image in (("mask", mask), ("labels", labels)) if image is not None}
-    with ResultFolder(folder, ChangeRecord).replacing(_replaceable(folder)) as scratch:
+    place = ResultFolder(folder, ChangeRecord)
+    with place.locked(), place.replacing(_replaceable(folder)) as scratch:
         scratch.write_images(images)
         write_csv(scratch / TABLE, _COLUMNS, _rows(change))
         record = _record_of(change, given, (*sorted(path.name for path in scratch.path.iterdir()), RECORD))

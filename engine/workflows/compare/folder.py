@@ -63,6 +63,9 @@ def _files(settings: CompareSettings) -> list[str]:
 def _earlier_files(result: ResultFolder[CompareRecord]) -> list[str]:
     """Only names that we could have written: those in a stored file could lead anywhere."""
     record = result.earlier_record()
+    if result.is_damaged():
+        differences = (path.name for path in result.path.glob("difference[0-9]*.nii.gz"))
+        return [*_files(CompareSettings()), _T, _T2, *differences]
     return [name for name in _files(record.settings) if name in record.files] if record else []
 
 
@@ -88,7 +91,7 @@ def save_comparison(folder: PathLike, found: GroupComparison) -> CompareRecord:
     significant = 0 if found.failed else len(found.significant)
     images[SIGNIFICANT] = LabelMap(numbers.data * (numbers.data <= significant), numbers.grid)
     result = ResultFolder(folder, CompareRecord)
-    with result.replacing(stale=_earlier_files(result)) as new:
+    with result.locked(), result.replacing(stale=_earlier_files(result)) as new:
         new.write_images(images)
         _write_tables(new.path, found)
         files, grid = new.written(_files(settings)), GridRecord.of(found.mask.grid)

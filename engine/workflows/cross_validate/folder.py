@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Literal
 
 from engine.errors import InputError
-from engine.io.files import PathLike
+from engine.io.files import PathLike, staging
 from engine.io.text import write_json
-from engine.results.folder import RECORD, ResultFolder, WorkflowRecord, kind_of, reports_in
+from engine.results.folder import RECORD, ResultFolder, WorkflowRecord, kind_of, refuse_other_kind, reports_in
 from engine.workflows.cross_validate.result import STAGES, CrossValidation, FoldTemplate, Stage, Trial
 from engine.workflows.cross_validate.settings import CrossValidationSettings, Fold
 from engine.workflows.cross_validate.tables import TABLE_FILES, write_tables
@@ -51,9 +51,9 @@ def check_writable(folder: Path, inputs: Iterable[Path]) -> None:
 
 def mark_unfinished(folder: Path) -> None:
     """Claim `folder`. Earlier conclusions go, since what they rest on may change. Finished work stays."""
-    write_json(folder / _MARK, {"kind": KIND, "version": 1})
-    for name in (RECORD, *TABLE_FILES, *reports_in(folder)):
-        (folder / name).unlink(missing_ok=True)
+    refuse_other_kind(folder, KIND)
+    with staging(folder, stale=(RECORD, *TABLE_FILES, *reports_in(folder))) as scratch:
+        write_json(scratch / _MARK, {"kind": KIND, "version": 1})
 
 
 def save_cross_validation(found: CrossValidation) -> None:

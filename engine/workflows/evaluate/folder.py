@@ -3,7 +3,6 @@
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
@@ -77,30 +76,25 @@ def save_evaluation(evaluation: Evaluation) -> None:
     The old scores of a case that was scored anew go too.
     """
     folder = ResultFolder(evaluation.folder, EvaluationRecord)
-    earlier = folder.earlier_record()
-    with folder.replacing(stale=_FILES) as new:
+    with folder.locked(), folder.replacing(stale=[*_FILES, *_redone(folder.earlier_record(), evaluation)]) as new:
         _write_tables(new.path, evaluation)
         means = {method: _means(evaluation, method) for method in evaluation.methods}
         new.write_record(EvaluationRecord.of(evaluation, files=new.written(_FILES), means=means))
+
+
+def _redone(earlier: EvaluationRecord | None, evaluation: Evaluation) -> Iterator[str]:
+    """The files of the earlier cases that were scored anew. Whatever else a user has put beside them stays."""
     now = {(case.subject, case.method): case.place for case in evaluation.cases if case.place}
     inputs = {path.parent for path in evaluation.inputs}
     for case in earlier.cases if earlier else ():
         is_redone = case.error is None and now.get((case.subject, case.method), case.place) != case.place
-        if is_redone and (place := folder / str(case.place)) not in inputs:
-            _remove(place)
+        if is_redone and evaluation.folder / str(case.place) not in inputs:
+            yield from (f"{case.place}/{name}" for name in _OF_A_CASE)
 
 
 def _means(evaluation: Evaluation, method: str) -> dict[str, float]:
     values = {measure.name: evaluation.values(method, measure.name) for measure in evaluation.measures}
     return {name: sum(each.values()) / len(each) for name, each in values.items() if each}
-
-
-def _remove(place: Path) -> None:
-    """Whatever else a user has put there stays."""
-    with suppress(OSError):
-        for name in reversed(_OF_A_CASE):
-            (place / name).unlink(missing_ok=True)
-        place.rmdir()
 
 
 def load_evaluation(folder: PathLike) -> Evaluation:

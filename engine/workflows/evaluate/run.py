@@ -16,6 +16,7 @@ from engine.progress import Steps
 from engine.quality.verdict import Assessment, Reason
 from engine.registration.guidance import Guidance
 from engine.registration.settings import Settings
+from engine.results.folder import locked
 from engine.results.registration import check_labels
 from engine.transforms import resample
 from engine.workflows.evaluate import folder as layout
@@ -36,8 +37,12 @@ def run_evaluation(
 
     What `folder` already has is not done again. A case that fails is recorded, and the rest go on.
     """
-    began, folder = time.perf_counter(), folder.absolute()
-    planned = plan(cohort, settings)
+    with locked(folder, steps):
+        return _evaluated(cohort, folder.absolute(), settings, runner, steps)
+
+
+def _evaluated(cohort: Cohort, folder: Path, settings: EvaluationSettings, runner: Runner, steps: Steps) -> Evaluation:
+    began, planned = time.perf_counter(), plan(cohort, settings)
     layout.check_writable(folder, inputs_of(cohort, planned))
     registrations = {each.name: each.registration for each in settings.candidates}
     due, tasks = [case for case in planned if case.error is None], []

@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pydantic import BaseModel, Field
 
 from engine.errors import InputError
 from engine.io import write_image
+from engine.io.exchange import sync
 from engine.io.files import entries_of, os_errors
+from engine.io.scratch import scratch_in
 from engine.io.text import write_json
 from engine.io.validation import read_model
 from engine.progress import Steps
@@ -71,8 +72,11 @@ class Libraries:
                 write_image(copy / _LABELS, each.atlas.read_labels())
                 entry = _Entry(version=VERSION, hashes=each.hashes, notices=each.notices)
                 write_json(copy / _ENTRY, entry.model_dump(mode="json"))
+                sync(*copy.iterdir(), copy)
             folder.mkdir(exist_ok=True)
-            return [_atlas_in((scratch / each.atlas.name).rename(folder / each.atlas.name)) for each in new]
+            added = [_atlas_in((scratch / each.atlas.name).rename(folder / each.atlas.name)) for each in new]
+            sync(folder, self.folder)
+            return added
 
     def remove(self, library: str, names: Sequence[str] = ()) -> list[str]:
         """Delete the copies of these atlases, or with no names the whole library. Returns the names that went."""
@@ -135,5 +139,5 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
     """Atlases enter and leave a library by a rename to or from here, so that none is ever seen in part."""
     with os_errors(f"Cannot write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".scratch-", dir=folder, ignore_cleanup_errors=True) as scratch:
-            yield Path(scratch)
+        with scratch_in(folder) as scratch:
+            yield scratch

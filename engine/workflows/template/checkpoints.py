@@ -98,7 +98,7 @@ class Part(Enum):
     TARGET = "round-{}/template.npz"  # The template of that round, with its channels.
     AVERAGE = "averages/{}.npz"  # A round's mean before any sharpening, and the standard deviation.
     FIGURES = "averages/{}.json"  # The last that a round writes.
-    PUBLISHED = "published.json"  # The template's own images are in their final place.
+    PUBLISHED = "published.json"  # The template's own images are ready.
     SAVED = "saved/{}.json"  # So is this subject's registration.
 
     def under(self, root: Path, *numbers: int) -> Checkpoint:

@@ -1,8 +1,7 @@
 """A template as a folder of files, and the mark by which an unfinished one claims it."""
 
 import shutil
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Literal
@@ -10,10 +9,10 @@ from typing import Literal
 from engine.errors import InputError
 from engine.image import Grid, LabelMap, TensorVolume, Volume
 from engine.io import read_labels, read_tensors
-from engine.io.files import PathLike, cause_of, replacing
+from engine.io.files import PathLike, duplicate
+from engine.io.scratch import clear_litter
 from engine.io.tables import write_csv
 from engine.io.text import write_json
-from engine.progress import Steps
 from engine.results.folder import RECORD, ResultFolder, WorkflowRecord, kind_of, reports_in
 from engine.results.registration import LABELS, replaceable
 from engine.results.run_record import GridRecord, read_record
@@ -26,6 +25,7 @@ OVERLAP, ROUNDS, MEMBERS, PAIRS, REGIONS = "overlap.nii.gz", "rounds.csv", "subj
 SUBJECTS, PROBABILITIES, WORK = "subjects", "probabilities", "unfinished"
 _ALWAYS_OURS = TEMPLATE, SD, LINEAR, MASK, ROUNDS, MEMBERS, SUBJECTS
 _OURS_IF_LABELLED = LABELS, "labels.tsv", OVERLAP, PAIRS, REGIONS, PROBABILITIES
+# Version 0.1 wrote a template into its folder file by file, and noted the names under `_CLAIMS` and `SUBJECTS`.
 _WORK_MARK, _CLAIMS = "template.json", "claims"
 # Raise this when the files of an unfinished template change their meaning. Others' are then not taken up.
 WORK_VERSION = 1
@@ -154,57 +154,40 @@ def _top_names(channels: Iterable[str], labelled: bool, earlier: TemplateRecord 
     return names | {name.partition("/")[0] for name in (earlier.files if earlier else ())}
 
 
-def _claimed(claims: Path, names: Iterable[str]) -> list[str]:
-    """These and all earlier ones, each kept as an empty file. A name that is no plain file's is passed over."""
-    claims.mkdir(exist_ok=True)
-    for name in names:
-        if name == Path(name).name and name not in ("", ".."):
-            (claims / name).touch()
-    return [path.name for path in claims.iterdir()]
+def _earlier_files(folder: Path, subjects: Iterable[str]) -> Iterator[str]:
+    """What an earlier template has in `folder`, and what these subjects have. What the user put beside it stays."""
+    place, subjects = template_folder(folder), set(subjects)
+    earlier = place.earlier_record()
+    names = _top_names((), False, earlier) | {path.name for path in (folder / WORK / _CLAIMS).glob("*")}
+    subjects |= {path.name for path in (folder / WORK / SUBJECTS).glob("*")}
+    subjects |= {member.name for member in earlier.subjects} if earlier else set()
+    if place.is_damaged():
+        names |= {*_OURS_IF_LABELLED, *(path.name for path in folder.glob(channel_file("*")))}
+        subjects |= {path.parent.name for path in (folder / SUBJECTS).glob(f"*/{RECORD}")}
+    yield from _plain(names - {SUBJECTS, PROBABILITIES, WORK})
+    if PROBABILITIES in names:
+        yield from (f"{PROBABILITIES}/{path.name}" for path in (folder / PROBABILITIES).glob("label_*.nii.gz"))
+    for own in (subject_folder(folder, name) for name in _plain(subjects)):
+        clear_litter(own, is_ours=True)
+        paths = *replaceable(own), *(own / name for name in reports_in(own))
+        yield from (path.relative_to(folder).as_posix() for path in paths)
 
 
-def clear_earlier(folder: Path, subjects: Iterable[str], channels: Iterable[str], *, labelled: bool) -> None:
-    """Clear an earlier template away, and note which names are ours until the new record says so.
-
-    The record goes first, so that what is left at any moment cannot pass for a whole template.
-    """
-    earlier = template_folder(folder).earlier_record()
-    names, subjects = _top_names(channels, labelled, earlier) - {RECORD, WORK}, set(subjects)
-    if earlier:
-        names |= set(reports_in(folder))
-        subjects |= {member.name for member in earlier.subjects}
-    try:
-        files, subjects = _claimed(folder / WORK / _CLAIMS, names), _claimed(folder / WORK / SUBJECTS, subjects)
-        (folder / RECORD).unlink(missing_ok=True)
-        for name in subjects:
-            _clear_registration(subject_folder(folder, name))
-        for path in (folder / name for name in files):
-            if path.name == PROBABILITIES:
-                for each in list(path.glob("label_*.nii.gz")):
-                    each.unlink()
-            elif path.name != SUBJECTS:
-                path.unlink(missing_ok=True)
-            with suppress(OSError):  # Only an empty folder goes.
-                path.rmdir()
-    except OSError as error:
-        raise InputError(f"Cannot replace {error.filename}: {cause_of(error)}.") from error
+def _plain(names: Iterable[str]) -> list[str]:
+    """A record that was edited could name any file."""
+    return [name for name in names if name == Path(name).name and name not in ("", "..")]
 
 
-def _clear_registration(folder: Path) -> None:
-    """What the user put beside it stays."""
-    for path in (*replaceable(folder), *(folder / name for name in reports_in(folder))):
-        path.unlink(missing_ok=True)
-    for scratch in list(folder.glob(".regviewer-*")):
-        shutil.rmtree(scratch, ignore_errors=True)
-    with suppress(OSError):
-        folder.rmdir()
+def publish(ready: Path, folder: Path, record: TemplateRecord) -> None:
+    """The template in `ready`, with its `record`, takes the place of any earlier one in `folder`, in one step."""
+    with template_folder(folder).replacing(_earlier_files(folder, (each.name for each in record.subjects))) as new:
+        for path in files_of(ready, record):
+            duplicate(path, new.path / path.relative_to(ready))
+        new.write_record(record)
 
 
 def copy_template(template: Template, folder: Path) -> None:
-    """Copy a template's own files to `folder`, where it opens as the first does.
-
-    The record goes last, so that half a copy cannot pass for a template.
-    """
+    """Copy a template's own files to `folder`, where it opens as the first does. All arrive, or none."""
     source, labelled = template.folder.resolve(), template.labels is not None
     if folder.resolve() == source:
         return
@@ -217,13 +200,11 @@ def copy_template(template: Template, folder: Path) -> None:
             raise InputError(f"Cannot copy the template: {path} is missing from its folder.")
     inputs = [Path(name) for member in record.subjects for name in member.files.values()]
     check_writable(folder, [*inputs, source / RECORD], template.channels, labelled=labelled)
-    with template_folder(folder).locked(Steps()):
-        mark_unfinished(folder)
-        clear_earlier(folder, (member.name for member in record.subjects), template.channels, labelled=labelled)
+    with template_folder(folder).replacing(_earlier_files(folder, (each.name for each in record.subjects))) as new:
         for path in (*files, source / RECORD):
-            with replacing(folder / path.relative_to(source)) as scratch:
-                shutil.copyfile(path, scratch)
-        shutil.rmtree(folder / WORK, ignore_errors=True)
+            (copy := new.path / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+    shutil.rmtree(folder / WORK, ignore_errors=True)
 
 
 def write_tables(

@@ -4,10 +4,10 @@ import shutil
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import astuple, replace
 from pathlib import Path
 from statistics import fmean
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from engine.registration.channels import Channel
 from engine.registration.guidance import Guidance
 from engine.registration.result import Registration
 from engine.registration.within_subject import moved_rigidly
-from engine.results.folder import LOCK, RECORD, AssessmentRecord
+from engine.results.folder import RECORD, AssessmentRecord
 from engine.results.registration import LABEL_NAMES, VELOCITY, WARP, save_result
 from engine.results.registration import LABELS as LABELS_FILE
 from engine.results.run_record import GridRecord, software_versions
@@ -48,31 +48,37 @@ from engine.workflows.template.verdict import judge
 _NEIGHBOURS = 10
 # Scans of one contrast correlate with the others' mean by well over this. T1 against T2 is near or below 0.
 _SAME_CONTRAST = 0.3
+# Among the checkpoints, the folder in which the template and its subjects' results are put together.
+_READY = "ready"
+
+_Image = TypeVar("_Image", bound=Volume | TensorVolume)
 
 
 def build(cohort: Cohort, folder: Path, settings: TemplateSettings, runner: Runner, steps: Steps) -> Template:
     """Build the template of `cohort` in `folder`, with each subject's work done by `runner`, and load it.
 
-    An earlier template there stays until the last round is done. One of the same inputs and settings is only read.
+    An earlier template there stays until the new one is whole. One of the same inputs and settings is only read.
     """
-    folder, was_there = folder.absolute(), folder.exists()
+    folder = folder.absolute()
     inputs.check_cohort(cohort)
     channels, first = inputs.channel_columns(cohort.file_columns), cohort.subjects[0].files[SCAN]
     channels += [TENSORS] if TENSORS not in channels and (holds_tensors(first) or is_dwi(first)) else []
     if (count := len(settings.channel_weights)) > len(channels):
         raise InputError(f"There are more channel weights ({count}) than channels beside the scan ({len(channels)}).")
     layout.check_writable(folder, cohort.inputs, channels, labelled=LABELS in cohort.file_columns)
-    try:
-        with layout.template_folder(folder).locked(steps):
-            subjects, key = _in_content_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
-            record = _finished(folder, key) or _built(subjects, folder, key, settings, runner, steps.part(0.01, 1))
+    with layout.template_folder(folder).locked(steps):
+        subjects, key = _in_content_order(cohort, settings, steps.part(0, 0.01, "Reading the subjects"))
+        if record := _finished(folder, key):
             layout.template_folder(folder).write_record(_with_cohort(record, cohort))
-            shutil.rmtree(folder / layout.WORK, ignore_errors=True)
-    finally:
-        with suppress(OSError):
-            if not was_there and [path.name for path in folder.iterdir()] == [LOCK]:
-                shutil.rmtree(folder)
-    return layout.load_template(folder)
+        else:
+            record = _built(subjects, folder, key, settings, runner, steps.part(0.01, 1))
+            layout.publish(_work_in(folder, key) / _READY, folder, _with_cohort(record, cohort))
+        shutil.rmtree(folder / layout.WORK, ignore_errors=True)
+        return layout.load_template(folder)
+
+
+def _work_in(folder: Path, key: str) -> Path:
+    return folder / layout.WORK / key[:16]
 
 
 def _in_content_order(cohort: Cohort, settings: TemplateSettings, steps: Steps) -> tuple[list[Subject], str]:
@@ -103,7 +109,7 @@ def _with_cohort(record: TemplateRecord, cohort: Cohort) -> TemplateRecord:
 def _built(
     ordered: Sequence[Subject], folder: Path, key: str, settings: TemplateSettings, runner: Runner, steps: Steps
 ) -> TemplateRecord:
-    work, had_work, began = folder / layout.WORK / key[:16], layout.is_unfinished(folder), time.perf_counter()
+    work, had_work, began = _work_in(folder, key), layout.is_unfinished(folder), time.perf_counter()
     layout.mark_unfinished(folder)
     is_new = not work.exists()
     Part.WORKING_COPY.under(work, 0).path.parent.mkdir(parents=True, exist_ok=True)
@@ -119,19 +125,31 @@ def _built(
     checked = time.perf_counter()
     rounds.run_rounds(plan, subjects, runner, steps.part(0.05, 0.8))
     built = time.perf_counter()
-    record = _finish(plan, subjects, table, folder, runner, steps.part(0.8, 1))
+    record = _finish(plan, subjects, table, work / _READY, folder, runner, steps.part(0.8, 1))
     seconds = {"checking": checked - began, "rounds": built - checked, "saving": time.perf_counter() - built}
     return record.model_copy(update={"fingerprint": key, "seconds": seconds})
 
 
 def _finish(
-    plan: Plan, subjects: Sequence[PreparedSubject], table: LabelTable, folder: Path, runner: Runner, steps: Steps
+    plan: Plan,
+    subjects: Sequence[PreparedSubject],
+    table: LabelTable,
+    folder: Path,
+    home: Path,
+    runner: Runner,
+    steps: Steps,
 ) -> TemplateRecord:
-    """Write all but the record, which still lacks its fingerprint, its timings, and its subjects' files and values."""
+    """Write all but the record into `folder`, from where it will move to `home`.
+
+    The record still lacks its fingerprint, its timings, and its subjects' files and values.
+    """
     voters = rounds.labelled(subjects)
     votes = rounds.count_votes(plan, plan.last, subjects, steps.part(0, 0.02, "Counting votes"))
-    if not (published := plan.checkpoint(Part.PUBLISHED)).exists():
-        layout.clear_earlier(folder, (each.subject.name for each in subjects), plan.channels, labelled=bool(voters))
+    published = plan.checkpoint(Part.PUBLISHED)
+    if not folder.exists():  # Version 0.1 wrote these elsewhere.
+        published.path.unlink(missing_ok=True)
+        shutil.rmtree(plan.checkpoint(Part.SAVED, 0).path.parent, ignore_errors=True)
+    if not published.exists():
         files = _write_images(plan, folder)
         if voters:
             files += _write_labels(votes, table, folder, steps.part(0.02, 0.1, "Labelling the template"))
@@ -139,7 +157,7 @@ def _finish(
     for path in (folder / layout.SUBJECTS, plan.checkpoint(Part.SAVED, 0).path.parent):
         path.mkdir(exist_ok=True)
     saving = steps.part(0.1, 0.93, "Judging and saving")
-    saved: list[Member] = rounds.run_all(runner, subjects, saving, save_member, plan, folder, len(subjects))
+    saved: list[Member] = rounds.run_all(runner, subjects, saving, save_member, plan, folder, home, len(subjects))
 
     pairs, overlaps = _pairs(plan, voters, steps.part(0.93, 0.95, "Measuring")), defaultdict(list)
     for pair in pairs:
@@ -221,20 +239,25 @@ def _bias_mm(paths: Sequence[Path], grid: Grid, inside: Bools, steps: Steps) -> 
     return rounds.mean_length_mm((total / len(paths)).astype(np.float32), inside)
 
 
-def save_member(prepared: PreparedSubject, plan: Plan, folder: Path, count: int) -> Member:
-    """The last task: judge one subject's registration, and save it as `register` does. There are `count` subjects."""
+def save_member(prepared: PreparedSubject, plan: Plan, folder: Path, home: Path, count: int) -> Member:
+    """The last task: judge one subject's registration, and save it as `register` does. There are `count` subjects.
+
+    The template is in `folder`, and the record names it where it will be, in `home`.
+    """
     saved, subject = plan.checkpoint(Part.SAVED, prepared.number), prepared.subject
     if saved.exists():
         return saved.read(Member)
-    template = read_volume(folder / layout.TEMPLATE)
+    template = _moved(read_volume(folder / layout.TEMPLATE), home)
     own = inputs.read_channels(subject.files, plan.settings.tensor_layout)
     scan, tensors = own[SCAN], own.get(TENSORS) if TENSORS not in subject.files else None
     assert isinstance(scan, Volume)
     given, aligned = [], []
     for column in plan.channels:
         path = folder / layout.channel_file(column)
-        fixed = read_tensors(path) if isinstance(own[column], TensorVolume) else read_volume(path)
-        given.append(channel := Channel(fixed, own[column], plan.term(column)))
+        fixed: Volume | TensorVolume = (
+            read_tensors(path) if isinstance(own[column], TensorVolume) else read_volume(path)
+        )
+        given.append(channel := Channel(_moved(fixed, home), own[column], plan.term(column)))
         if (matrix := prepared.summary.signals[column].alignment) is not None:
             channel = replace(channel, moving=moved_rigidly(own[column], Affine(np.array(matrix))))
         aligned.append(channel)
@@ -276,6 +299,11 @@ def save_member(prepared: PreparedSubject, plan: Plan, folder: Path, count: int)
     )
     saved.write(member)
     return member
+
+
+def _moved(image: _Image, folder: Path) -> _Image:
+    assert image.source is not None
+    return replace(image, source=replace(image.source, path=folder / image.source.path.name))
 
 
 def _correlation_with_others(plan: Plan, subject: int, count: int) -> float:

@@ -39,6 +39,7 @@ from regviewer.api.template import (
     template_atlas,
     template_settings,
 )
+from tests.interruptions import visible
 from tests.template_cohorts import displacement, undone
 from tests.truth import carry, centred_grid, distances, motion, phantom, sampled, world_points
 
@@ -236,6 +237,25 @@ def test_a_changed_cohort_replaces_the_template_and_spares_other_files(tmp_path)
         template_atlas(out)
     write_image(fewer.subjects[0].files["scan"], read_volume(cohort.subjects[2].files["scan"]))
     assert not np.array_equal(build_template(fewer, out, settings=settings).image.data, after.image.data)
+
+
+def test_a_full_disk_leaves_the_earlier_template_and_a_cut_off_record_none_of_its_labels(tmp_path, monkeypatch):
+    cohort, out, settings = copies(tmp_path, FLAT, 3), tmp_path / "out", quick("linear")
+    build_template(cohort, out, settings=settings)
+    before = visible(out)
+    assert json.loads(before["subjects/s0/run.json"])["inputs"]["fixed"]["path"] == str(out / "template.nii.gz")
+    fewer = Cohort(tuple(Subject(each.name, {"scan": each.files["scan"]}) for each in cohort.subjects[:2]))
+
+    def full(*_):
+        raise InputError("No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="No space"):
+        patch.setattr("engine.workflows.template.folder.write_tables", full)
+        build_template(fewer, out, settings=settings)
+    assert before.items() <= visible(out).items()
+    (out / "run.json").write_bytes(b"")
+    assert len(build_template(fewer, out, settings=settings).members) == 2
+    assert not any((out / name).exists() for name in ("labels.nii.gz", "probabilities", "subjects/s2"))
 
 
 def test_the_template_has_the_mean_size_and_pose_of_scans_that_lie_anywhere(tmp_path):
