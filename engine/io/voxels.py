@@ -8,7 +8,7 @@ import itertools
 import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -18,6 +18,7 @@ from isal import igzip, isal_zlib
 from engine.arrays import AnyArray
 from engine.errors import InputError
 from engine.image import LabelMap, TensorVolume, Volume
+from engine.io.memory_limits import room_in_address_space, room_in_control_groups
 from engine.kernels.pool import over_range, thread_count
 
 CHUNK_BYTES = 1 << 20
@@ -27,7 +28,6 @@ _HEADER = _MAGIC + b"\x08\0\0\0\0\0\0\xff"  # No name and no time, so the same d
 _LAST_BLOCK = b"\x03\0"
 LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)  # Of red, green and blue, as ITK weighs them.
 _CUT_OFF = "the file is cut off. Copy or download it again."
-_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def _is_gzip(file: BinaryIO) -> bool:
@@ -97,13 +97,10 @@ def _deflate(chunks: list[bytes], start: int, stop: int) -> None:
 
 
 def free_bytes() -> int:
-    """The memory that this process can still take, within the limit of its container if it has one."""
+    """The memory that this process can still take, within any limit of its container, its job or `ulimit`."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):
-        free = min(free, int(_CGROUP_LIMIT.read_text()) - psutil.Process().memory_info().rss)
-    return free
+    return int(max(0, min(psutil.virtual_memory().available, room_in_control_groups(), room_in_address_space())))
 
 
 def _shown(shape: Sequence[int]) -> str:

@@ -9,9 +9,8 @@ import numpy as np
 from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid
-from engine.io.voxels import free_bytes
 from engine.registration.guidance import Guidance
-from engine.registration.memory import predicted_bytes
+from engine.registration.memory import free_for_a_run, predicted_bytes
 from engine.registration.pyramid import downsampled_grid
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.workflows.register.settings import with_preprocessing
@@ -114,7 +113,7 @@ def plan_template(work: Path, subjects: Sequence[PreparedSubject], settings: Tem
     size = f"With voxels of {grid.finest_spacing_mm:g} mm the template would have {' x '.join(map(str, grid.shape))}"
     if max(grid.shape) < _FEWEST_VOXELS:
         raise InputError(f"{size}, too few to register. Choose smaller voxels.")
-    if grid.size >= 2**31 or predicted_bytes(grid.size, 0, settings.registration, Guidance()) > free_bytes():
+    if grid.size >= 2**31 or predicted_bytes(grid.size, 0, settings.registration, Guidance()) > free_for_a_run():
         raise InputError(f"{size}, too many for the free memory. Choose larger voxels.")
     return Plan(work, grid, settings, _median_statistics(summaries), _rounds_for(settings, grid))
 

@@ -19,6 +19,7 @@ from engine.errors import InputError
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.io import read_volume
+from engine.io.voxels import free_bytes
 from engine.kernels.folders import kernel_cache
 from engine.kernels.pool import available_cores
 from engine.quality.assessment import assess
@@ -79,11 +80,10 @@ def _processor() -> Finding:
     features: list[str] = []
     with suppress(RuntimeError):  # LLVM cannot tell on every system.
         features = list(filter(binding.get_host_cpu_features().get, _VECTOR_FEATURES))
-    memory = psutil.virtual_memory()
     return Finding(
         "Processor",
         f"{binding.get_host_cpu_name()}, {available_cores()} cores, with {', '.join(features) or 'no vector unit'}"
-        f"; {memory.available / 1e9:.1f} of {memory.total / 1e9:.1f} GB free",
+        f"; {free_bytes() / 1e9:.1f} of {psutil.virtual_memory().total / 1e9:.1f} GB free",
     )
 
 
