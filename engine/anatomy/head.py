@@ -82,6 +82,7 @@ HEAD = AnatomyProfile(
         anisotropy=(1.3, 1.7),
         extreme_jacobian=4,
         extreme_percent=(1.5, 6),
+        distortion_mm=(10, 20),
         dice=(0.5, 0.25),
     ),
 )

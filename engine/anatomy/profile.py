@@ -39,6 +39,8 @@ class Limits:
     """A local change of volume by more than this factor is extreme."""
     extreme_percent: Limit
     """The percentage of the anatomy that has such a change."""
+    distortion_mm: Limit
+    """The 99th percentile of how far a warp along an EPI's phase axis moves the anatomy."""
     dice: Limit
     """The mean Dice overlap of the labels."""
 

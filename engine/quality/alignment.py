@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Doubles, Floats
 from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.kernels.smoothing import gaussian
@@ -112,6 +112,12 @@ class AlignmentMetrics:
             pass
         further = resample(moving.image, model.preview(), onto=self.grid).data.T
         return self._similarity(replace(self._after, image=further)) - self._similarity(self._after)
+
+    def shared_anatomy(self) -> Doubles:
+        """Points of the fixed world, as (n, 3), at which both scans have anatomy that counts, once aligned."""
+        weight, _ = self._region(self._after)
+        inside = (weight > 0.5) & self._fixed.anatomy & self._after.anatomy
+        return apply_matrix(self.grid.world_from_ijk, np.argwhere(inside.T))
 
     def worst_places(self) -> list[Place]:
         """Inside the fixed anatomy, where the most detail is left unmatched."""

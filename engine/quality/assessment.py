@@ -12,11 +12,11 @@ from engine.quality.alignment import AlignmentMetrics
 from engine.quality.perturbation import PerturbationCheck
 from engine.quality.rules import reasons_from
 from engine.quality.verdict import Assessment, Place, Reason
-from engine.quality.warp import warp_quality
+from engine.quality.warp import distortion, warp_quality
 from engine.registration.guidance import NOT_INDEPENDENT, labels_steered
 from engine.registration.pair import Pair, skipped_steps
 from engine.registration.result import Registration
-from engine.transforms import resample
+from engine.transforms import Affine, resample
 
 _WEAK_SIMILARITY = 0.25
 
@@ -50,6 +50,9 @@ def assess(
         of_warp, extremes = warp_quality(result.warp, fixed, profile)
         figures, places = figures | of_warp, extremes + places
         figures["similarity_headroom"] = alignment.headroom()
+        if _corrects_distortion(result):
+            of_shifts, furthest = distortion(result.warp, alignment.shared_anatomy(), profile)
+            figures, places = figures | of_shifts, furthest + places
     if (landmarks := result.guidance.landmarks) is not None:
         errors = np.linalg.norm(result.moving_from_fixed.map_points(landmarks.fixed) - landmarks.moving, axis=1)
         figures |= {"landmark_mean_mm": float(errors.mean()), "landmark_largest_mm": float(errors.max())}
@@ -68,6 +71,13 @@ def assess(
     if pair.note:
         notes.append(Reason("good", pair.note))
     return Assessment(reasons_from(figures, profile.limits, notes), tuple(places), figures)
+
+
+def _corrects_distortion(result: Registration) -> bool:
+    """Whether all of the warp was confined to a phase axis."""
+    warps = [stage for stage in result.settings.stages if not stage.is_linear]
+    is_own = isinstance(result.guidance.start, Affine | None)
+    return is_own and bool(warps) and all(stage.along != "any" for stage in warps)
 
 
 def _affine_figures(result: Registration) -> dict[str, float]:

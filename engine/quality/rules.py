@@ -18,7 +18,7 @@ def reasons_from(figures: Figures, limits: Limits, others: Iterable[Reason] = ()
             Reason("failed", "The scans do not overlap. Let the start be searched for, or set it by hand."),
             *others,
         )
-    rules = (_rivals, _overlap, _similarity, _affine, _warp, _labels, _landmarks)
+    rules = (_rivals, _overlap, _similarity, _affine, _warp, _distortion, _labels, _landmarks)
     reasons = [*(reason for rule in rules for reason in rule(figures, limits)), *others]
     return worst_first(reasons)
 
@@ -108,6 +108,18 @@ def _warp(figures: Figures, limits: Limits) -> Iterator[Reason]:
     error = figures["round_trip_mean_mm"]
     text = f"Going there and back misses by {error:.2f} mm on average (the inverse consistency error)."
     yield Reason(graded(error / figures["voxel_mm"], 0.25, 1), text)
+
+
+def _distortion(figures: Figures, limits: Limits) -> Iterator[Reason]:
+    if (most := figures.get("distortion_p99_mm")) is None:
+        return
+    verdict, largest = graded(most, *limits.distortion_mm), figures["distortion_largest_mm"]
+    if verdict == "good":
+        yield Reason("good", f"The warp moves anatomy by up to {largest:.1f} mm, which is plausible for an EPI.")
+    else:
+        text = f"The warp moves 1% of the anatomy by over {most:.0f} mm, and some by {largest:.0f} mm."
+        advice = "It may have stretched tissue over lost signal. Compare it with a rigid result, or use a field map."
+        yield Reason(verdict, f"{text} That is much for an EPI's distortion. {advice}")
 
 
 def _labels(figures: Figures, limits: Limits) -> Iterator[Reason]:

@@ -45,6 +45,21 @@ def warp_quality(warp: Warp, scan: Volume, profile: AnatomyProfile = HEAD) -> tu
     }, places
 
 
+def distortion(warp: Warp, points: Doubles, profile: AnatomyProfile) -> tuple[dict[str, float], list[Place]]:
+    """How far a warp along an EPI's phase axis moves the (n, 3) `points` of the anatomy, in millimetres.
+
+    The place is that of the largest shift, if the shifts are doubtful.
+    """
+    if not len(points):
+        return {}, []
+    shifts = np.linalg.norm(warp.map_points(points) - points, axis=1)
+    most, largest = float(np.percentile(shifts, 99)), float(shifts.max())
+    x, y, z = points[shifts.argmax()].tolist()
+    places = [Place((x, y, z), f"Moved {largest:.0f} mm along the phase axis")]
+    figures = {"distortion_p99_mm": most, "distortion_largest_mm": largest}
+    return figures, places if most > profile.limits.distortion_mm[0] else []
+
+
 def _in_words(ratio: float) -> str:
     if ratio <= 0:
         return "The warp folds"

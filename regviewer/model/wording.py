@@ -57,6 +57,7 @@ FIGURES = (
     Figure("smallest_jacobian", "Smallest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("largest_jacobian", "Largest Jacobian", "{:.2f}", "Of the warp, without the affine part"),
     Figure("sd_log_jacobian", "SD of log Jacobian", "{:.3f}", "Lower is a gentler warp"),
+    Figure("distortion_largest_mm", "Largest distortion", "{:.1f} mm", "The warp's largest shift along the phase axis"),
     Figure("round_trip_mean_mm", "Inverse consistency error", "{:.3f} mm", "Mean error through the warp and back"),
 )
 

@@ -9,8 +9,11 @@ from scipy import ndimage
 from engine.image import Grid, Volume
 from engine.io import read_volume
 from engine.quality.assessment import assess
+from engine.registration.guidance import Guidance
 from engine.registration.run import register
+from engine.registration.settings_file import settings_from
 from regviewer.api.presets import preset
+from tests.epi_phantoms import WARP_BY_MI, frontal_gap_mm, planted_epi
 from tests.truth import carry, distances, motion, relabelled, sampled, world_points
 
 FLIP = np.array([-1, -1, 1])
@@ -78,12 +81,38 @@ def test_an_epi_lands_on_its_brain(epi):
     assert 2 * np.sum(brain & bright) / (brain.sum() + bright.sum()) > 0.88
 
 
-def test_a_known_distortion_of_an_epi_is_undone_along_its_phase_axis(epi):
+@pytest.fixture(scope="module")
+def corrected(epi):
+    return register(*epi, preset("epi"))
+
+
+def test_a_real_epi_keeps_its_frontal_lobe_on_the_outline(epi, corrected):
+    points = anatomy(epi[0])
+    assert distances(corrected.warp.map_points(points), points).max() < 10
+    assert abs(frontal_gap_mm(*epi, corrected.moving_from_fixed)) < 1.5
+    assert assess(corrected, *epi).verdict == "good"
+
+
+def test_a_warp_that_stretches_an_epi_over_its_lost_signal_is_doubted(epi, corrected):
+    scans, start = epi[::-1], Guidance(start=corrected.affine.inverse)
+    result = register(*scans, settings_from({"stages": [WARP_BY_MI]}), guidance=start)
+    assert any("EPI's distortion" in doubt for doubt in assess(result, *scans).doubts)
+
+
+@pytest.mark.parametrize(("peak_mm", "epi_is_fixed"), [(0, False), (-10, True)])
+def test_a_planted_distortion_is_told_from_lost_signal(data, peak_mm, epi_is_fixed):
+    t1, t2 = (read_volume(data / f"multimodal/ms07/{name}.nii.gz") for name in ("T1", "T2"))
+    truth = planted_epi(t2, peak_mm, dropout=True)
+    result = register(*((truth.scan, t1) if epi_is_fixed else (t1, truth.scan)), preset("epi"))
+    errors = truth.errors(result.fixed_from_moving if epi_is_fixed else result.moving_from_fixed)
+    assert errors.mean() < 1 and errors[truth.is_near].mean() < 2 and errors.max() < 6
+
+
+def test_a_known_distortion_of_an_epi_is_undone_along_its_phase_axis(epi, corrected):
     t1, scan = epi
     axis = scan.grid.directions[:, np.abs(scan.grid.directions[1]).argmax()]
     points = anatomy(t1, 101)
-    plain = register(t1, scan, preset("epi"))
-    targets = plain.moving_from_fixed.map_points(points)
+    targets = corrected.moving_from_fixed.map_points(points)
     centre = targets.mean(axis=0) + np.array([0, 35, 0])
 
     def undistorted(places):

@@ -102,6 +102,18 @@ def test_a_fold_fails_and_is_listed_first(still):
     assert distances(np.array(found.places[0].point), (21, 0, 0)) < 4
 
 
+@pytest.mark.parametrize(("shift_mm", "verdict"), [(5, "good"), (14, "check"), (24, "failed")])
+def test_a_warp_along_a_phase_axis_is_judged_by_how_far_it_moves(still, shift_mm, verdict):
+    spot = np.array([15, 0, 0])
+    bump = np.exp(-((distances(world_points(GRID), spot) / 60) ** 2))[..., None] * (0, shift_mm, 0)
+    free = replace(still, warp=Warp(bump, -bump, GRID))
+    found = assess(replace(free, settings=preset("epi")), SCAN, SCAN)
+    assert found.figures["distortion_largest_mm"] == pytest.approx(shift_mm, rel=0.01)
+    assert [reason.verdict for reason in found.reasons if "EPI" in reason.text] == [verdict]
+    assert (distances(np.array(found.places[0].point), spot) < 3) == (verdict != "good")
+    assert "distortion_p99_mm" not in assess(free, SCAN, SCAN).figures
+
+
 @pytest.mark.parametrize(("miss_mm", "verdict"), [(1, "good"), (8, "check"), (30, "failed")])
 def test_landmarks_test_the_result(still, miss_mm, verdict):
     marks = Landmarks(POINTS, POINTS + np.array([miss_mm, 0, 0]))
