@@ -32,14 +32,14 @@ class Grid:
     """A lattice of `shape` voxels, placed in RAS+ millimetres by the 4 x 4 `world_from_ijk`.
 
     A 2-D image is a grid one voxel thick. `stored_axes` is 2 when its file had only two axes, so that what is written
-    on this grid has two as well; it does not affect any computation. `fsl_spacing_mm` is the voxel size that FSL
-    takes from a NIfTI header, which need not be the matrix's. Its first is negative if FSL counts that axis backwards.
+    on this grid has two as well; it does not affect any computation. `fsl_from_world` is the 4 x 4 matrix to FSL's
+    millimetres in the NIfTI file that the grid came from. They follow its `pixdim`, which need not fit the voxels.
     """
 
     shape: tuple[int, int, int]
     world_from_ijk: Doubles
     stored_axes: int = 3
-    fsl_spacing_mm: tuple[float, ...] | None = field(default=None, kw_only=True, repr=False)
+    fsl_from_world: Doubles | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or min(self.shape) < 1:

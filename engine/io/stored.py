@@ -113,6 +113,17 @@ def square_matrix(grid: Grid) -> Doubles:
     return matrix
 
 
+def fsl_matrix(grid: Grid, pixdim: Doubles, *, is_right_handed: bool) -> Doubles:
+    """The 4 x 4 matrix from RAS+ millimetres to FSL's.
+
+    Those run along the voxel axes in steps of `pixdim`, the first of them backwards if the three are right-handed.
+    """
+    scaled = np.diag([*pixdim, 1.0])
+    if is_right_handed:
+        scaled[0] = -pixdim[0], 0, 0, (grid.shape[0] - 1) * pixdim[0]
+    return np.asarray(scaled @ grid.ijk_from_world)
+
+
 def geometry_notices(grid: Grid) -> tuple[str, ...]:
     """What the user should know of a grid from any format: that it is sheared, or of an implausible size."""
     notices = []

@@ -91,6 +91,5 @@ def coarser(scan: Volume, voxel_mm: float) -> Volume:
     small = shrunk(Volume(scan.finite_data, scan.grid), voxel_mm, 0)
     if small.grid.shape == scan.grid.shape:
         return scan
-    return Volume(
-        small.data, replace(small.grid, stored_axes=scan.grid.stored_axes), source=scan.source, metadata=scan.metadata
-    )
+    grid = replace(small.grid, stored_axes=scan.grid.stored_axes, fsl_from_world=scan.grid.fsl_from_world)
+    return Volume(small.data, grid, source=scan.source, metadata=scan.metadata)

@@ -22,6 +22,7 @@ from engine.io.stored import (
     StoredImage,
     brightness,
     even_times,
+    fsl_matrix,
     is_sheared,
     square_matrix,
 )
@@ -153,7 +154,7 @@ def _placed(
     if not stated:
         # ITK's reading, so that our transforms fit the file there too. It mirrors nothing.
         grid = grid_of(np.eye(3, 4) * np.append(spacing * (-1, -1, 1), 0))
-        return replace(grid, fsl_spacing_mm=tuple(spacing)), (UNORIENTED,)
+        return replace(grid, fsl_from_world=fsl_matrix(grid, spacing, is_right_handed=False)), (UNORIENTED,)
 
     grids, notices = {}, []
     for name, rows in stated.items():
@@ -170,7 +171,8 @@ def _placed(
             f"The {chosen} is used; other tools may use the other."
         )
     is_right_handed = np.linalg.det(next(iter(grids.values())).world_from_ijk) > 0  # FSL goes by the sform.
-    return replace(grids[chosen], fsl_spacing_mm=tuple(spacing * (-1 if is_right_handed else 1, 1, 1))), tuple(notices)
+    for_fsl = fsl_matrix(grids[chosen], spacing, is_right_handed=is_right_handed)
+    return replace(grids[chosen], fsl_from_world=for_fsl), tuple(notices)
 
 
 def _distance_mm(a: Grid, b: Grid) -> float:

@@ -12,6 +12,7 @@ from engine.arrays import Doubles
 from engine.errors import InputError
 from engine.image import Grid
 from engine.image.grid import apply_matrix
+from engine.io.stored import fsl_matrix
 from engine.io.text import write_text
 from engine.transforms import Affine
 
@@ -46,14 +47,10 @@ def parse_matrix(text: str) -> Affine:
 
 
 def scaled_from_world(grid: Grid) -> Doubles:
-    """The 4 x 4 matrix from RAS+ millimetres to FSL's.
-
-    Those run along the voxel axes in steps of the header's `pixdim`, the first backwards if the three are right-handed.
-    """
-    first = -1 if np.linalg.det(grid.world_from_ijk) > 0 else 1
-    scaled = np.diag([*(grid.fsl_spacing_mm or grid.spacing_mm * (first, 1, 1)), 1.0])
-    scaled[0, 3] = (grid.shape[0] - 1) * max(-scaled[0, 0], 0)
-    return np.asarray(scaled @ grid.ijk_from_world)
+    """The 4 x 4 matrix from RAS+ millimetres to FSL's, in the grid's own NIfTI file or in one that we would write."""
+    if grid.fsl_from_world is not None:
+        return grid.fsl_from_world
+    return fsl_matrix(grid, grid.spacing_mm, is_right_handed=np.linalg.det(grid.world_from_ijk) > 0)
 
 
 def from_flirt(matrix: Affine, fixed: Grid, moving: Grid) -> Affine:

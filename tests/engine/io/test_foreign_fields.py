@@ -11,6 +11,7 @@ from engine.errors import InputError
 from engine.image import Grid
 from engine.io import read_volume
 from engine.io.transforms.formats import UnknownKind, read_transform, write_transform
+from engine.registration.memory import coarser
 from tests.engine.io.test_foreign_transforms import FIXED, FLIP, MOVING, VOXELS, by_itk, by_us, field_image, shaken
 
 LINEAR = from_matvec(nib.eulerangles.euler2mat(0.4, -0.2, 0.1) * 1.1, (30, -12, 7))
@@ -184,3 +185,6 @@ def test_flirt_counts_in_pixdim(tmp_path, sform_code, expected):
     np.testing.assert_allclose(apply_affine(in_voxels, (5, 2, 3)), expected, atol=1e-6)
     write_transform(tmp_path / "b.mat", affine, None, grid, grid, "fsl")
     assert (tmp_path / "b.mat").read_text() == text
+    coarse = coarser(read_volume(tmp_path / "a.nii"), 5).grid  # The matrix still belongs to the file.
+    assert coarse.shape != grid.shape
+    np.testing.assert_allclose(read_transform([tmp_path / "a.mat"], coarse, grid, kind="fsl")[0].matrix, affine.matrix)
