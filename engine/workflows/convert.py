@@ -16,6 +16,7 @@ from engine.image.frame_of_reference import check_frame
 from engine.io.dicom import is_dicom
 from engine.io.dicom_export import write_segmentation, write_series, write_spatial_registration
 from engine.io.dicom_export.reference import refuse_other_patient
+from engine.io.exchange import recover
 from engine.io.files import reading, refuse_overwriting, replacing, staging
 from engine.io.images.reading import WRITE_SUFFIXES, files_of, names_path, write_image
 from engine.io.labels.surfaces import write_surfaces
@@ -80,6 +81,7 @@ def input_kind(request: ConversionRequest, *, has_scans: bool) -> InputKind:
         raise InputError(f"Cannot read {missing[0]}: the file does not exist.")
     if len(request.inputs) > 1 and source.is_file() and is_dicom(source):
         raise InputError("For DICOM, give one INPUT: the folder, or any one file of the series.")
+    recover(source)
     if len(request.inputs) > 1 or suffix in _TRANSFORM_SUFFIXES or (source / RECORD).is_file():
         return "a transform"
     if suffix == ".txt":

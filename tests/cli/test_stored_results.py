@@ -9,6 +9,7 @@ import threading
 import pytest
 
 from engine.errors import InputError
+from engine.io.transforms.ants_names import transform_files
 from engine.results import exports
 from engine.results.folder import ResultFolder, claimed
 from engine.results.registration import load_result, save_result
@@ -123,6 +124,29 @@ def test_a_kill_at_any_operation_of_a_run_leaves_one_result_with_its_exports(reg
             pass
         assert visible(folder) in (before, after) and not litter(folder)
     assert shifts == {2, 4}
+
+
+def test_without_links_a_killed_result_is_made_whole_before_its_transforms_are_read(regviewer, out, monkeypatch):
+    regviewer(*FIRST)
+    found, scan = load_result(out), read_volume("fixed.nii")
+    monkeypatch.setattr(os, "symlink", full)
+    killed = kills(out, lambda: save_result(out, found, scan, scan))
+    halves = [each for each in killed if not (each / "0GenericAffine.mat").exists()]
+    assert transform_files(halves[:1]) == [halves[0] / "0GenericAffine.mat"]
+    assert regviewer("convert", halves[1], "result.tfm").code == 0
+
+
+def test_an_evaluation_arrives_with_its_report_or_not_at_all_and_mends_a_cut_off_record(regviewer, out, monkeypatch):
+    command = "evaluate", "--labels", "first_labels.nii", "-o", out, "--found"
+    regviewer(*command, "first_labels.nii")
+    before = visible(out)
+    monkeypatch.setattr("regviewer.report.evaluate.compose", full)
+    assert "no space left" in regviewer(*command, "second_labels.nii", "--report").err
+    assert before.items() <= visible(out).items()
+    os.truncate(out / "run.json", 0)
+    regviewer(*command, "second_labels.nii")
+    assert json.loads(visible(out)["run.json"])["kind"] == "evaluate"
+    assert visible(out)["summary.csv"] != before["summary.csv"]
 
 
 def test_the_next_run_clears_the_litter_of_any_machine_and_release(regviewer, out):

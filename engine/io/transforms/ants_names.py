@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from engine.errors import InputError
+from engine.io.exchange import recover
 from engine.io.files import PathLike
 
 ANTS_NAMES = ("0GenericAffine.mat", "1Warp.nii.gz", "1InverseWarp.nii.gz")
@@ -41,6 +42,7 @@ def transform_files(paths: Sequence[PathLike]) -> list[Path]:
     """The files that `read_transform` reads. A folder or a prefix stands for every stage that ANTs wrote there."""
     files = []
     for path in map(Path, paths):
+        recover(path)
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
             found = [each for each in _stages_in(path) if not each.prefix.startswith(".")]
             if len({each.prefix for each in found}) != 1:
