@@ -31,9 +31,10 @@ _CSF = "The brain mask is no intracranial volume: CSF outside it is not counted.
 _WITHHELD = "The labelling failed, so this report gives no volume. The pictures are here to show what went wrong."
 _SIDE = re.compile(r"^(left|lh|l)[\W_]+|[\W_]+(left|lh|l)$", re.IGNORECASE)
 _AGREEMENT = " Agree is the share of the atlases that gave the final label."
+_SHARES = "Shares are of the brain: grey plus white matter, without CSF."
 _PAIRED = (
     "Left and right are the patient's. Asymmetry is left less right, as a share of their mean: + where the left is "
-    "larger. Read it against the atlases' own, which it inherits. Shares are of the brain mask."
+    "larger. Read it against the atlases' own, which it inherits. " + _SHARES
 )
 BATCH_TITLE, BATCH_PLOTS = "labelling", ("match", "grey_ml", "white_ml")
 
@@ -171,7 +172,7 @@ def _region_tables(regions: Sequence[Region]) -> tuple[Table, ...]:
             (printable(each.name), decimal(each.volume_ml), _share(each), *[_agreement(each)] * agreed)
             for each in singles
         )
-        note = "Regions without a partner on the other side." if pairs else "Shares are of the brain mask."
+        note = "Regions without a partner on the other side." if pairs else _SHARES
         note += _AGREEMENT * (agreed and not pairs)
         across = 2 if 4 < len(rows) <= 140 else 1
         columns = ("Region", "mL", "Share", *["Agree"] * agreed)

@@ -80,6 +80,22 @@ def test_the_labels_are_right_and_the_table_counts_them(files, labelled):
     assert float(rows[2]["asymmetry_percent"]) == pytest.approx(200 * (left - right) / (left + right), abs=1e-3)
 
 
+def test_shares_of_the_brain_leave_out_its_csf(labelled):
+    grey, white, csf = (
+        nibabel.load(labelled / f"tissue_{name}.nii.gz").get_fdata().sum() for name in ("grey", "white", "csf")
+    )
+    assert csf > 0.02 * (grey + white)
+    regions, tissues = (
+        list(csv.DictReader((labelled / name).read_text("utf-8-sig").splitlines()))
+        for name in ("volumes.csv", "tissues.csv")
+    )
+    voxels = np.sum(nibabel.load(labelled / "labels.nii.gz").get_fdata() == int(regions[0]["label"]))
+    assert float(regions[0]["percent_of_brain"]) == pytest.approx(100 * voxels / (grey + white), rel=2e-3)
+    parts = np.array([grey + white + csf, grey, white, csf])
+    for column, whole in (("percent_of_brain", grey + white), ("percent_of_brain_and_csf", parts[0])):
+        assert [float(row[column]) for row in tissues] == pytest.approx(100 * parts / whole, rel=2e-3)
+
+
 def test_an_atlas_that_does_not_register_is_left_out_and_named(labelled):
     record = json.loads((labelled / "run.json").read_text())
     assert [atlas["used"] for atlas in record["atlases"]] == [True, False, True]

@@ -56,7 +56,7 @@ def engine(monkeypatch):
             tissue_ml={"grey": 120.0, "white": 50.0, "csf": 30.0},
             brain_ml=200.0,
             agreement=Volume(1 - 0.6 * (labels.data == 2), grid),
-            regions=regions_of(labels, 200.0, None, {1: 9.0, 2: 11.0}, {}),
+            regions=regions_of(labels, {"grey": 120.0, "white": 50.0}, None, {1: 9.0, 2: 11.0}, {}),
             atlases=(),
             settings=settings,
             assessment=Assessment((Reason(state.verdict, "The one reason."),), (Place(RIGHT, "Look here"),), {}),
@@ -102,9 +102,9 @@ def test_regions_maps_and_the_table_agree_on_the_side(user, engine, scan):
     tab = user.window.switch.front.views.side_pane.currentWidget().widget()
     assert engine.asked == [([], "joint", False)]
     assert rows(tab.table) == [
-        ["1", "Left Putamen", "2.74", "1.37", "L 93%"],
-        ["2", "Right Putamen", "1.00", "0.50", "L 93%"],
-        ["7", "<b>Stem</b>", "0.22", "0.11", "–"],
+        ["1", "Left Putamen", "2.74", "1.61", "L 93%"],
+        ["2", "Right Putamen", "1.00", "0.59", "L 93%"],
+        ["7", "<b>Stem</b>", "0.22", "0.13", "–"],
     ]
     assert "In the atlas the right is larger, by 20.0%" in tab.table.item(1, 4).toolTip()
     assert tab.totals["grey"].text() == "120 mL"

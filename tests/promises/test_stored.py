@@ -91,6 +91,9 @@ def test_a_labelling_and_a_change(stored):
     assert labelling.regions[0].volume_ml == pytest.approx(
         voxel_ml * np.sum(labels == labelling.regions[0].value), rel=1e-4
     )
+    tissue = sum(voxels(stored / f"label/tissue_{name}.nii.gz").sum() for name in ("grey", "white"))
+    share = 100 * np.sum(labels == labelling.regions[0].value) / tissue
+    assert labelling.regions[0].percent_of_brain == pytest.approx(share, rel=2e-3)
     (interval,) = change.intervals
     assert interval.brain.percent == record(stored / "change")["percent_volume_change"]
     assert interval.years == pytest.approx(2, abs=0.01)

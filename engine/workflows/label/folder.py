@@ -17,7 +17,7 @@ from engine.results.folder import RECORD, ResultFolder, WorkflowRecord
 from engine.results.registration import LABEL_NAMES, LABELS, VOLUMES
 from engine.results.run_record import GridRecord, InputRecord
 from engine.workflows.label.atlas import Atlas
-from engine.workflows.label.result import TISSUE_TITLES, AtlasUse, Labelling, Region
+from engine.workflows.label.result import TISSUE_TITLES, AtlasUse, Labelling, Region, percent_of_brain
 from engine.workflows.label.settings import LabelSettings
 
 BRAIN_MASK, AGREEMENT, SCAN = "brain_mask.nii.gz", "agreement.nii.gz", "labelled_scan.nii.gz"
@@ -25,14 +25,14 @@ TISSUES, WORKBOOK = "tissues.csv", "volumes.xlsx"
 TISSUE_MAPS = {tissue: f"tissue_{tissue}.nii.gz" for tissue in TISSUE_TITLES}
 FILES = (LABELS, LABEL_NAMES, BRAIN_MASK, AGREEMENT, *TISSUE_MAPS.values(), VOLUMES, TISSUES, WORKBOOK, SCAN, RECORD)
 
-_TISSUE_HEADER = ("tissue", "volume_ml", "percent_of_brain")
+_TISSUE_HEADER = ("tissue", "volume_ml", "percent_of_brain", "percent_of_brain_and_csf")
 _AS_REGISTER = "As `regviewer register` names it."
 _MEANINGS = {
     "label": "The region's value in labels.nii.gz.",
     "name": "As the atlases have it.",
     "volume_ml": "The region's voxels in this scan, in millilitres.",
     "side": "From the name.",
-    "percent_of_brain": "Of the brain mask, which includes the CSF within it.",
+    "percent_of_brain": "Of grey plus white matter, without CSF.",
     "opposite_label": "The label with the same name on the other side.",
     "asymmetry_percent": "100 × (left − right) / their mean. Positive: the left is the larger.",
     "agreement": "The share of the atlases that gave this label, on average over the region. Empty for one atlas.",
@@ -106,8 +106,13 @@ def load_labelling(folder: PathLike, scan: Volume | None = None) -> Labelling:
     labels = LabelMap(np.zeros_like(on_grid(LABELS).data, np.int32), grid)
     if any(region.volume_ml for region in record.regions):
         labels = replace(read_labels(folder / LABELS), grid=grid, source=None)
+    # Some stored shares are of brain plus CSF, so all are worked out from the volumes.
+    regions = (
+        replace(each, percent_of_brain=percent_of_brain(each.volume_ml, record.tissue_ml)) for each in record.regions
+    )
     return record.result(
         Labelling,
+        regions=tuple(regions),
         scan=scan,
         labels=labels,
         brain_mask=LabelMap(on_grid(BRAIN_MASK).data != 0, grid),
@@ -147,11 +152,12 @@ def _region_rows(labelling: Labelling) -> Iterator[list[Cell]]:
 
 
 def _tissue_rows(labelling: Labelling) -> Iterator[list[Cell]]:
-    """The whole brain, and then each tissue. No rows if no brain was found."""
+    """The brain with its CSF, and then each tissue. No rows if no brain was found."""
     if labelling.tissue_ml:
         tissues = ((title, labelling.tissue_ml[key]) for key, title in TISSUE_TITLES.items())
         for title, ml in (("Brain + CSF", labelling.brain_ml), *tissues):
-            yield [title, _rounded(ml), _rounded(100 * ml / labelling.brain_ml)]
+            shares = percent_of_brain(ml, labelling.tissue_ml), 100 * ml / labelling.brain_ml
+            yield [title, *map(_rounded, (ml, *shares))]
 
 
 def _write_tables(folder: Path, labelling: Labelling) -> None:

@@ -11,7 +11,7 @@ from engine.arrays import Bools, Ints
 from engine.image import LabelMap, Volume
 from engine.image.grid import apply_matrix
 from engine.measure.volumes import volumes_ml
-from engine.workflows.label.result import Region
+from engine.workflows.label.result import Region, percent_of_brain
 from engine.workflows.sides import pairs_of, side_and_rest
 
 _FLUID = re.compile(r"ventri|vent(?![a-z])|csf|fluid|liquor|horn|cornu|atrium|cistern|aqueduct|choroid|arachnoid|sinus")
@@ -33,7 +33,7 @@ _ByLabel = Mapping[int, float]
 
 
 def regions_of(
-    labels: LabelMap, brain_ml: float, agreement: Volume | None, atlas_ml: _ByLabel, trimmed_ml: _ByLabel
+    labels: LabelMap, tissue_ml: Mapping[str, float], agreement: Volume | None, atlas_ml: _ByLabel, trimmed_ml: _ByLabel
 ) -> tuple[Region, ...]:
     """A row for each region of `labels` or of `atlas_ml`, by value."""
     found = volumes_ml(labels)
@@ -55,7 +55,7 @@ def regions_of(
             side=side_and_rest(names.get(value, ""))[0],
             partner=partners.get(value),
             volume_ml=volume,
-            percent_of_brain=100 * volume / brain_ml,
+            percent_of_brain=percent_of_brain(volume, tissue_ml),
             asymmetry_percent=asymmetry.get(value),
             agreement=means.get(value),
             point=points.get(value),

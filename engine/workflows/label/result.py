@@ -12,14 +12,20 @@ from engine.workflows.sides import Side
 TISSUE_TITLES = {"grey": "Grey matter", "white": "White matter", "csf": "CSF"}
 
 
+def percent_of_brain(volume_ml: float, tissue_ml: Mapping[str, float]) -> float:
+    """A volume as a share of grey plus white matter, in per cent. 0 if there is neither."""
+    whole_ml = tissue_ml.get("grey", 0.0) + tissue_ml.get("white", 0.0)
+    return 100 * volume_ml / whole_ml if whole_ml else 0.0
+
+
 @dataclass(frozen=True)
 class Region:
     """One row of the table. `partner` is the value of the same region on the other side.
 
-    `percent_of_brain` is of the brain mask. `asymmetry_percent` is 100 x (left - right) / their mean, the same for both
-    partners. `agreement` is the mean of the agreement map, from 0 to 1. `point` lies in the region, in the scan's
-    world. A region of the atlases that got no voxel has 0 mL and no point. `trimmed_ml` was taken out as CSF.
-    `atlas_ml` is the region's mean volume in the atlases themselves.
+    `percent_of_brain` is of grey plus white matter, without CSF. `asymmetry_percent` is 100 x (left - right) / their
+    mean, the same for both partners. `agreement` is the mean of the agreement map, from 0 to 1. `point` lies in the
+    region, in the scan's world. A region of the atlases that got no voxel has 0 mL and no point. `trimmed_ml` was taken
+    out as CSF. `atlas_ml` is the region's mean volume in the atlases themselves.
     """
 
     value: int
@@ -59,8 +65,9 @@ class Labelling:
     """All images are on the scan's grid. When the verdict is "failed", no volume is to be relied on.
 
     `tissues` holds the probabilities of "csf", "grey" and "white", and `tissue_ml` their volumes inside `brain_mask`.
-    There is no `agreement` unless several atlases were used. If none could be used, `regions` is empty and
-    `labels` is blank. If no brain was found, `tissues`, `tissue_ml` and `atlases` are empty too.
+    `brain_ml` is that mask's volume, CSF included. There is no `agreement` unless several atlases were used. If none
+    could be used, `regions` is empty and `labels` is blank.
+    If no brain was found, `tissues`, `tissue_ml` and `atlases` are empty too.
     """
 
     scan: Volume

@@ -112,7 +112,7 @@ def _measured(found: Labelling, used: Sequence[CheckedAtlas]) -> Labelling:
         labels, trimmed_ml = without_csf(labels, found.brain_mask, found.tissues)
     values = {value for each in used for value in each.volumes_ml}
     atlas_ml = {value: fmean(each.volumes_ml.get(value, 0) for each in used) for value in values}
-    regions = regions_of(labels, found.brain_ml, found.agreement, atlas_ml, trimmed_ml)
+    regions = regions_of(labels, found.tissue_ml, found.agreement, atlas_ml, trimmed_ml)
     return replace(found, labels=labels, regions=regions)
 
 

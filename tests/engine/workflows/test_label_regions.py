@@ -47,7 +47,7 @@ def test_the_table_has_volumes_asymmetry_agreement_and_a_point_inside():
     data[8:20, 6:18, 2:8], data[11:17, 9:15, :] = 70_000, 0  # A ring, whose centre is not in it.
     labels = LabelMap(data, grid, names={1: "Left-A", 2: "Right-A", 5: "Gone"})
     agreement = Volume(np.where(data == 1, 0.5, 1), grid)
-    left, right, gone, ring = regions_of(labels, 12.0, agreement, {5: 1.0}, {})
+    left, right, gone, ring = regions_of(labels, {"grey": 7.0, "white": 5.0, "csf": 3.0}, agreement, {5: 1.0}, {})
     assert (left.volume_ml, right.volume_ml, left.percent_of_brain) == pytest.approx((1.2, 0.8, 10))
     assert left.asymmetry_percent == right.asymmetry_percent == pytest.approx(40)
     assert (left.side, left.partner, right.partner, left.agreement, right.agreement) == ("left", 2, 1, 0.5, 1)

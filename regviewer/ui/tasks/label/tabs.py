@@ -20,7 +20,7 @@ _COLUMNS = {
     "#": "The label's value",
     "Region": "Left and right are the patient's",
     "mL": "The region's volume in this scan",
-    "% of\nbrain": "Its share of the brain mask, which includes the CSF within it",
+    "% of\nbrain": "Its share of grey plus white matter, without CSF",
     "Asym-\nmetry": "The difference between the two sides, as a share of their mean. The letter names the larger side",
 }
 _GROUPS: dict[Side | None, str] = {"left": "Patient's left", "right": "Patient's right", None: "No side in the name"}
