@@ -75,6 +75,23 @@ def boundary_shift_ml(
     return float(gains.sum()), dict(zip(by_region, totals[1:].tolist(), strict=True))
 
 
+def tissue_shares(scan: Volume, brain: Bools, *, dark_fluid: bool | None) -> Volume:
+    """How much of each voxel of `brain`, a mask indexed [i, j, k], is tissue and not fluid, from 0 to 1.
+
+    The boundary lies half way from pure fluid to the tissue most like it. With `dark_fluid` None, the scan must tell.
+    """
+    if not brain.any():
+        return Volume(np.zeros_like(scan.data), scan.grid)
+    if dark_fluid is None:
+        dark_fluid = not _is_fluid_bright(scan.data, brain, brain)
+    values = scan.data if dark_fluid else -scan.data
+    core = _eroded(brain, 2)  # At the edge, stripping and bone are darker than any fluid.
+    low, middle, _ = _three_means(values[core if core.any() else brain], hold_lowest=True)
+    levels = (values - low) / (middle - low) if middle > low else np.ones_like(values)
+    shares = np.clip((levels - _WINDOW[0]) / (_WINDOW[1] - _WINDOW[0]), 0, 1)
+    return Volume(np.asarray(shares * brain, dtype=np.float32), scan.grid)
+
+
 def _cropped(data: AnyArray, box: tuple[slice, ...]) -> AnyArray:
     return np.ascontiguousarray(data[box].T)
 

@@ -1,6 +1,6 @@
 """`change` on rescans, on simulated loss, on a patient and on two people. Run nothing else meanwhile.
 
-python -m tests.benchmarks.change [rescans] [loss] [local] [drift] [patient] [people] [time]
+python -m tests.benchmarks.change [rescans] [regions] [loss] [shapes] [local] [drift] [patient] [people] [time]
 """
 
 import sys
@@ -15,7 +15,7 @@ from engine.kernels.shrinking import shrink
 from engine.workflows.change.result import Visit
 from regviewer.api.change import measure_change
 from tests.benchmarks.running import DATA, files, print_head, print_row, run_command, run_ours
-from tests.benchmarks.simulated_loss import later_visit, ratio_of, shrinking
+from tests.benchmarks.simulated_loss import inside_skull, later_visit, ratio_of, shrinking, thinning
 from tests.truth import world_points
 
 RESCANS = [("1003", "1023"), ("1004", "1024")]
@@ -41,7 +41,6 @@ def others(interval):
 
 
 def rescans():
-    regions = {(1, 1, 1): [], (1, 1, 3): [], (2, 2, 2): []}
     for names in RESCANS:
         first, second = map(brain, names)
         there, back = measured(first, second), measured(second, first)
@@ -49,15 +48,19 @@ def rescans():
         yield f"rescan, {title}", f"{percent:+.3f}% ({others(there)})", "under 0.35%", abs(percent) < 0.35
         miss = (1 + percent / 100) * (1 + back.brain.percent / 100) - 1
         yield "the ratio times that of the visits swapped", f"1 {miss:+.6f}", "within 0.0002", abs(miss) < 2e-4
-        labels = read_labels(files("brains", names, "labels")[0])
-        for voxel, found in regions.items():
-            found += measured(thickened(first, voxel), thickened(second, voxel), labels=labels).regions
-    for voxel, found in regions.items():
+    itself = measured(first, first).brain.percent
+    yield "a scan against itself", f"{itself:+.6f}%", "0", abs(itself) < 1e-3
+
+
+def regions():
+    for voxel in ((2, 2, 2), (1, 1, 3), (1, 1, 1)):
+        found = []
+        for names in RESCANS:
+            labels = read_labels(files("brains", names, "labels")[0])
+            found += measured(*(thickened(brain(name), voxel) for name in names), labels=labels).regions
         within = np.mean([not region.exceeds_noise for region in found])
         title = f"{len(found)} regions within their rescan error, at {' x '.join(map(str, voxel))} mm"
         yield title, f"{within:.1%}", "95%", within >= 0.95
-    itself = measured(first, first).brain.percent
-    yield "a scan against itself", f"{itself:+.6f}%", "0", abs(itself) < 1e-3
 
 
 def loss():
@@ -71,6 +74,29 @@ def loss():
             figure = f"{found.brain.percent:+.2f}% ({others(found)})"
             met = abs(found.brain.percent + percent) <= allowed
             yield f"loss of {percent}% in {name}, {shape}", figure, f"within {allowed:.2f}", met
+
+
+def shapes():
+    """The truth is the change of all that has a label, so it does not rest on the tissue that `change` finds."""
+    for group, name, shape, percent, offset, size_mm in (
+        ("brains", "1006", "one side, out to the surface", 1.5, (25, -10, 8), 30),
+        ("brains", "1008", "one frontal lobe", 0.7, (25, 45, 20), 18),
+        ("brains", "1011", "the outer 12 mm of one side", 1.5, None, 12),
+        ("brains", "1002", "one side, out to the surface", -1.5, (-30, 0, 15), 30),
+        ("heads", "ixi014", "one side, inside a still skull", 1.5, (28, -10, 15), 30),
+    ):
+        scan, labels = (DATA / group / f"{name}_{kind}.nii.gz" for kind in ("t1", "labels"))
+        scan, inside = read_volume(scan), read_labels(labels).data > 0
+        points = world_points(scan.grid)[inside]
+        if offset is None:
+            source = thinning(inside, scan.grid, size_mm, percent, towards=(-1, 0, 0))
+        else:
+            share = inside_skull(inside, scan.grid) if group == "heads" else lambda _: 1
+            source = shrinking(points, points.mean(axis=0) + offset, size_mm, percent, share)
+        found = measured(scan, later_visit(scan, source, 7))
+        title = f"{'loss' if percent > 0 else 'gain'} of {abs(percent)}% in {name}, {shape}"
+        met = abs(found.brain.percent + percent) <= abs(percent) / 5
+        yield title, f"{found.brain.percent:+.2f}% ({others(found)})", f"within {abs(percent) / 5:.2f}", met
 
 
 def local():
@@ -126,7 +152,7 @@ def time():
 
 
 def main():
-    parts = {part.__name__: part for part in (rescans, loss, local, drift, patient, people, time)}
+    parts = {part.__name__: part for part in (rescans, regions, loss, shapes, local, drift, patient, people, time)}
     print_head("Case", "Measured", "Target", "Met")
     missed = False
     for name in sys.argv[1:] or parts:

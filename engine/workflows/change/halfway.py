@@ -30,7 +30,14 @@ from engine.registration.sampling import SamplingMap
 from engine.registration.settings import Level, Settings, Stage, Term
 from engine.transforms import Affine, Transform, resample
 from engine.workflows.brain import is_stripped
-from engine.workflows.change.registration import AFFINE, SymmetricTransform, half_affine
+from engine.workflows.change.registration import (
+    AFFINE,
+    DEMONS,
+    REFINING,
+    SymmetricTransform,
+    half_affine,
+    register_symmetric,
+)
 
 _SCHEDULE = Level(shrink=4, smoothing=1.5, iterations=50), Level(shrink=2, smoothing=0.8, iterations=20)
 _RIGID = Settings(stages=(Stage(model="rigid", terms=(Term(metric="mi"),), schedule=_SCHEDULE),))
@@ -225,11 +232,29 @@ class FinePair:
         """The grid of both scans, in the half-way space."""
         return self.scans[0].grid
 
+    def registered(self, steps: Steps) -> SymmetricTransform:
+        """Register the scans coarsely, warp them by cubic splines, cut them alike again, and register what is left.
+
+        The first cuts match only by the affine, and draw the surface to it. Trilinear sampling overstates small shifts.
+        """
+        rough, grid = register_symmetric(self.scans, self.half_affine, steps.part(0, 0.2), DEMONS), self.grid
+        warped, both = [], np.ones_like(self.brain)
+        for side, scan in enumerate(self.scans):
+            warped.append(resample(scan.compared or scan.image, rough.to(side), onto=grid, interpolation="cubic"))
+            counted = Volume(self.counted[side].astype(np.float32), grid)
+            both &= resample(counted, rough.to(side), onto=grid, fill=0).data > 0.5
+        first, second = (_cut_to(both, image) for image in warped)
+        rest = register_symmetric((first, second), Affine.identity(), steps.part(0.3, 1), REFINING)
+        return rough.refined_by(rest.half_velocity)
+
     def masked_scan(self, side: int) -> Volume:
         """One scan after its half of the affine, with 0 where it was only filled in."""
         to_scan = self.half_affine if side else self.half_affine.inverse
         counted = resample(Volume(self.counted[side].astype(np.float32), self.grid), to_scan, onto=self.grid, fill=0)
-        return Volume(resample(self.scans[side].image, to_scan, onto=self.grid).data * (counted.data > 0.5), self.grid)
+        scan = self.scans[side]
+        return Volume(
+            resample(scan.compared or scan.image, to_scan, onto=self.grid).data * (counted.data > 0.5), self.grid
+        )
 
     def similarity(self, to_scans: tuple[Transform, Transform]) -> tuple[float, float]:
         """The share of the detail that matches, and the plain correlation, whose sign tells contrasts apart."""
@@ -304,10 +329,7 @@ def _inside_of(region: Bools, grid: Grid, voxel_mm: float) -> Bools:
 def _normalised_pair(
     scans: Sequence[Volume], backgrounds: Sequence[float], counted: Sequence[Bools], *, correct_bias: bool
 ) -> tuple[Pyramid, Pyramid]:
-    """Each is inpainted where it does not count, so that no blur can see an edge there.
-
-    The rim of what counts gets no weight, since even the edge of the inpainting would pull a little.
-    """
+    """On one intensity scale, and each cut to where it counts."""
     grid = scans[0].grid
     images: list[Floats] = []
     for scan, background, region in zip(scans, backgrounds, counted, strict=True):
@@ -318,15 +340,18 @@ def _normalised_pair(
     if correct_bias:
         half = _half_bias(images, counted[0] & counted[1], grid)
         images = [np.multiply(images[0], half), np.divide(images[1], half)]
-    first, second = (
-        Pyramid(
-            inpainted(Volume(image, grid), ~region),
-            Volume(_inside_of(region, grid, _RIM_VOX * grid.finest_spacing_mm).astype(np.float32), grid),
-            _UNCUT,
-        )
-        for image, region in zip(images, counted, strict=True)
-    )
+    first, second = (_cut_to(region, Volume(image, grid)) for image, region in zip(images, counted, strict=True))
     return first, second
+
+
+def _cut_to(region: Bools, image: Volume) -> Pyramid:
+    """It is compared inpainted outside `region`, so that no blur can see an edge there.
+
+    The rim of the region gets no weight, since even the edge of the inpainting would pull a little.
+    """
+    grid = image.grid
+    weight = Volume(_inside_of(region, grid, _RIM_VOX * grid.finest_spacing_mm).astype(np.float32), grid)
+    return Pyramid(image, weight, _UNCUT, compared=inpainted(image, ~region))
 
 
 def _half_bias(images: Sequence[Floats], both: Bools, grid: Grid) -> Floats:

@@ -1,7 +1,6 @@
 """Registering two visits so that they meet half way: a symmetric affine, and then LCC-Demons."""
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,25 +20,25 @@ from engine.registration.solvers.gradient import Evaluate, Model, descend
 from engine.registration.stage import StageContext, StageResult
 from engine.registration.terms.images import image_term
 from engine.transforms import Affine, Transform, Velocity, Warp
+from engine.workflows.change.extrapolation import LocalPolynomialFit
 
 AFFINE = Stage(model="affine", schedule=(Level(shrink=2, smoothing=0.8, iterations=30),), step_vox=0.4, tolerance=0)
 # Trilinear sampling blurs least at whole voxels, which overstates small shifts unless the finest level is smoothed too.
 DEMONS = Stage(
     model="lcc-demons",
     terms=(Term(metric="lcc"),),
-    schedule=(
-        Level(shrink=4, smoothing=1.5, iterations=15),
-        Level(shrink=2, smoothing=0.7, iterations=15),
-        Level(shrink=1, smoothing=0.8, iterations=8),
-    ),
+    schedule=(Level(shrink=4, smoothing=1.5, iterations=15), Level(shrink=2, smoothing=0.7, iterations=10)),
     regulariser=Regulariser(update_sigma_vox=1, total_sigma_vox=0.7, volume_stiffness=0),
     momentum=0,
     step_vox=0.7,
     tolerance=0,
 )
+REFINING = DEMONS.model_copy(
+    update={"schedule": (Level(shrink=2, smoothing=0.7, iterations=10), Level(shrink=1, smoothing=0.8, iterations=8))}
+)
 
-_DEGREE = 3
-_SAMPLES = 8000
+# The trend beyond the rim is a quadratic, fitted in a window with this sigma. The rim, too, is so many voxels wide.
+_DEGREE, _WINDOW_VOX = 2, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +63,10 @@ class SymmetricTransform:
         """Maps points from the middle to the first visit (`side` 0) or the second (1)."""
         return self.linear_to(side) @ (self._warp if side else self._warp.inverse)
 
+    def refined_by(self, rest: Velocity) -> "SymmetricTransform":
+        """With a small half velocity that was found between the scans as this leaves them."""
+        return replace(self, half_velocity=Velocity(self.half_velocity.onto(rest.grid).field + rest.field, rest.grid))
+
     def log_jacobian(self, side: int, grid: Grid) -> Floats:
         """Of the way from the middle to one visit, indexed [i, j, k]."""
         velocity = self.half_velocity
@@ -80,30 +83,36 @@ def half_affine(scans: tuple[Pyramid, Pyramid], steps: Steps, stage: Stage = AFF
     return Affine(square_root(_run(stage, model, scans, steps).affine.matrix))
 
 
-def register_symmetric(scans: tuple[Pyramid, Pyramid], half: Affine, steps: Steps) -> SymmetricTransform:
+def register_symmetric(scans: tuple[Pyramid, Pyramid], half: Affine, steps: Steps, stage: Stage) -> SymmetricTransform:
     """Refine `half`, which is from `half_affine`, by a stationary velocity field."""
-    model = _MaskedDemons(scans, half)
-    _run(DEMONS, model, scans, steps)
+    model = _MaskedDemons(scans, half, stage)
+    _run(stage, model, scans, steps)
     return SymmetricTransform(half, Velocity.from_voxels(model.fields[0] * np.float32(0.5), model.grid))
 
 
 class _MaskedDemons(LccDemons):
-    """Outside what counts, the velocity follows its own trend. Left at 0, it would hold the brain's rim back."""
+    """Outside what counts, the velocity follows its trend nearby. Left at 0, it would hold the brain's rim back.
 
-    def __init__(self, scans: tuple[Pyramid, Pyramid], half: Affine) -> None:
+    A change of volume is the flow through the surface, so a trend of the whole brain would hide what is local.
+    """
+
+    def __init__(self, scans: tuple[Pyramid, Pyramid], half: Affine, stage: Stage) -> None:
         grid = scans[0].grid
-        super().__init__(Affine.identity(), VirtualDomain(grid, half.inverse, half, grid.corners), DEMONS)
+        super().__init__(Affine.identity(), VirtualDomain(grid, half.inverse, half, grid.corners), stage)
         self._known = Volume(np.prod([scan.weight.data for scan in scans if scan.weight], axis=0), grid)
 
     def enter_level(self, spacing_mm: float) -> LevelGrids:
         frame = super().enter_level(spacing_mm)
-        known = shrunk(self._known, self.grid.finest_spacing_mm, 0)
-        self._fit_inside = PolynomialFit(IDENTITY_MAP.sample(known, self.grid, np.empty_like(self.fields[0][0])))
+        voxel_mm = self.grid.finest_spacing_mm
+        known = IDENTITY_MAP.sample(shrunk(self._known, voxel_mm, 0), self.grid, np.empty_like(self.fields[0][0]))
+        self._unknown = 1 - np.minimum(4 * known, 1)
+        self._trend = LocalPolynomialFit(known**2, self.grid, _DEGREE, _WINDOW_VOX * self.box.finest_spacing_mm)
         return frame
 
     def step(self, evaluate: Evaluate) -> Evaluation:
         evaluation = super().step(evaluate)
-        self._fit_inside.extrapolate(self.fields[0])
+        for component in self.fields[0]:
+            component += self._unknown * (self._trend.fitted(component) - component)
         return evaluation
 
     def result(self, grid: Grid) -> StageResult:
@@ -118,27 +127,3 @@ def _run(stage: Stage, model: Model, scans: tuple[Pyramid, Pyramid], steps: Step
         number=0, stage=stage, fixed=scans[0], moving=scans[1], terms=terms, start=start, reporter=reporter
     )
     return descend(model, context)
-
-
-class PolynomialFit:
-    """Polynomials over a (z, y, x) grid, fitted where `known` is near 1."""
-
-    def __init__(self, known: Floats) -> None:
-        self._unknown = 1 - np.minimum(4 * known, 1)
-        sure = np.argwhere(known > 0.5)
-        self._samples = tuple(sure[:: 1 + len(sure) // _SAMPLES].T)
-        self._powers = [np.vander(np.linspace(-1, 1, size), _DEGREE + 1, increasing=True) for size in known.shape]
-        orders = [order for order in itertools.product(range(_DEGREE + 1), repeat=3) if sum(order) <= _DEGREE]
-        self._orders = tuple(np.transpose(orders))
-        columns = zip(self._powers, self._samples, self._orders, strict=True)
-        design = np.prod([powers[at][:, order] for powers, at, order in columns], axis=0)
-        self._fit = np.linalg.pinv(design, rcond=1e-3)
-
-    def extrapolate(self, field: Floats) -> None:
-        """Put the trend of each component of a (3, z, y, x) field in the place of what is not known of it."""
-        along_z, along_y, along_x = (powers.astype(np.float32) for powers in self._powers)
-        for component in field:
-            terms = np.zeros((_DEGREE + 1,) * 3, np.float32)
-            terms[self._orders] = np.einsum("ts,s->t", self._fit, component[self._samples])
-            rows = np.einsum("zc,yb,cba->zya", along_z, along_y, terms, optimize=False)
-            component += self._unknown * (np.einsum("zya,ax->zyx", rows, along_x.T.copy()) - component)

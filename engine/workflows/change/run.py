@@ -16,7 +16,6 @@ from engine.transforms import Affine, resample
 from engine.workflows.brain import Brain, BrainModel, extract_brain
 from engine.workflows.change.halfway import CoarsePair, FinePair, HalfwaySpace, Midpoint
 from engine.workflows.change.inputs import check_visits, years_between
-from engine.workflows.change.registration import register_symmetric
 from engine.workflows.change.result import Change, Interval, Visit
 from engine.workflows.change.settings import ChangeSettings
 from engine.workflows.change.verdict import assessed, interval_reasons, overall
@@ -87,7 +86,7 @@ class _Measurement:
         if assessment.verdict == "failed":
             return Interval(still, aligned, None, (), years, None, assessment)
 
-        midpoint = Midpoint(fine, register_symmetric(fine.scans, half, steps.part(0.55, 0.8)))
+        midpoint = Midpoint(fine, fine.registered(steps.part(0.55, 0.8)))
         steps.say("Measuring", 0.8)
         mask, labels = self._anatomy_in(midpoint, brain)
         name = "Whole brain" if self._given.mask is None else "Whole mask"
@@ -118,7 +117,7 @@ class _Measurement:
     def _anatomy_in(self, midpoint: Midpoint, brain: Brain) -> tuple[Volume, LabelMap | None]:
         grid, is_first = midpoint.fine.grid, self.anatomy is self._given
         here = self.anatomy.resampled(midpoint.to_baseline, grid)
-        mask, labels = here.mask or tissue_mask(midpoint), here.labels
+        mask, labels = here.mask or tissue_mask(midpoint, brain), here.labels
         if is_first:
             if labels is None and self._settings.regions and brain.was_found:
                 labels = resample(self._atlas.read_labels(), brain.model_from_scan, onto=grid)

@@ -11,10 +11,10 @@ import numpy as np
 from engine.arrays import AnyArray, Doubles
 from engine.image import Grid, LabelMap, Volume
 from engine.image.grid import apply_matrix
-from engine.measure.atrophy import boundary_shift_ml, flux_percent
+from engine.measure.atrophy import boundary_shift_ml, flux_percent, tissue_shares
 from engine.measure.volumes import volumes_ml
-from engine.preprocess.tissues import tissue_probabilities
 from engine.transforms import Transform, resample
+from engine.workflows.brain import Brain
 from engine.workflows.change.halfway import Midpoint
 from engine.workflows.change.result import RegionChange
 
@@ -38,12 +38,10 @@ class Anatomy:
         return Anatomy(mask, labels and resample(labels, from_grid, onto=grid))
 
 
-def tissue_mask(midpoint: Midpoint) -> Volume:
-    """Grey and white matter. Fluid is the rarer of the darkest and the brightest class, whatever the contrast."""
-    grid, brain = midpoint.fine.grid, midpoint.fine.brain
-    dark, _, bright = tissue_probabilities(midpoint.mean(), LabelMap(brain.astype(np.int32), grid))
-    fluid = min(dark, bright, key=lambda share: float(share.data.sum()))
-    return Volume(np.clip(brain - fluid.data, 0, 1), grid)
+def tissue_mask(midpoint: Midpoint, found: Brain) -> Volume:
+    """Grey and white matter, by the contrast of the brain that was `found`."""
+    dark_fluid = bool(found.figures["dark_fluid"]) if found.was_found else None
+    return tissue_shares(midpoint.mean(), midpoint.fine.brain, dark_fluid=dark_fluid)
 
 
 def volume_changes(
@@ -104,7 +102,7 @@ def _summed(midpoint: Midpoint, labels: AnyArray, weights: AnyArray | None) -> t
 def _rescan_percent(volume_ml: float, scans: Iterable[Volume]) -> float:
     """At least 19 of 20 regions of this size, in voxels like these, changed by less between a scan and its rescan.
 
-    `python -m tests.benchmarks.change rescans` checks it.
+    `python -m tests.benchmarks.change regions` checks it.
     """
     thickest_mm = max(1.0, *(float(scan.grid.spacing_mm.max()) for scan in scans))
     return float(_OF_ONE_ML_PERCENT * volume_ml**_POWER * thickest_mm**0.5)

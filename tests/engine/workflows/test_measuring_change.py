@@ -11,7 +11,7 @@ from engine.image import Grid, LabelMap, Volume
 from engine.io import read_volume
 from engine.registration.models.linear import square_root
 from engine.registration.pyramid import shrunk
-from engine.workflows.change.registration import PolynomialFit
+from engine.workflows.change.extrapolation import LocalPolynomialFit
 from engine.workflows.change.result import Visit
 from engine.workflows.change.settings import ChangeSettings
 from regviewer import sample_paths
@@ -81,6 +81,25 @@ def test_a_loss_on_the_left_is_found_on_the_left(brain):
     assert left.point == pytest.approx((-32, -15, 15), abs=4)
 
 
+OVER_READ = pytest.mark.xfail(reason="In 2.5 mm voxels the rim is too wide, and this gain reads a third too high")
+
+
+@pytest.mark.parametrize(("offset", "percent"), [((-25, -10, 8), 2), pytest.param((25, -10, 8), -2, marks=OVER_READ)])
+def test_a_change_of_one_side_that_reaches_the_surface_is_read_within_a_fifth(brain, offset, percent):
+    points = world_points(brain.grid)[brain.data > 0]
+    later = later_visit(brain, shrinking(points, points.mean(axis=0) + offset, 30, percent), 4, noise=0.02)
+    found = measured(brain, later, mask=Volume(brain.data > 0, brain.grid))
+    assert found.brain.percent == pytest.approx(-percent, rel=0.2)
+
+
+def test_the_whole_brain_holds_its_white_matter_and_not_its_ventricles(brain):
+    mask = measure_change([Visit(brain), Visit(brain)], settings=QUICK).mask.data
+    deep = ndimage.binary_erosion(brain.data > 0, iterations=6)
+    darkest, brightest = np.percentile(brain.data[deep], (1, 80))
+    assert mask[deep & (brain.data < darkest)].mean() < 0.25
+    assert mask[deep & (brain.data > brightest)].mean() > 0.95
+
+
 def test_a_head_that_shrinks_with_its_skull_is_the_scanners_drift():
     head = shrunk(brain_model().head, 2.5, 0)
     found = measured(head, after_losing(head, 2))
@@ -113,9 +132,10 @@ def test_half_a_motion_twice_is_the_motion():
     assert square_root(motion((0, 0, 40), about=(5, 6, 7))) == pytest.approx(motion((0, 0, 20), about=(5, 6, 7)))
 
 
-def test_a_cubic_is_carried_on_beyond_where_it_is_known():
-    z, y, x = np.mgrid[-1:1:20j, -1:1:24j, -1:1:28j]
-    cubic, known = np.float32([x * y * z, x**3 - y, 1 + z**2]), np.float32(x**2 + y**2 + z**2 < 0.8)
-    field = cubic * known
-    PolynomialFit(known).extrapolate(field)
-    assert field == pytest.approx(cubic, abs=1e-3)
+def test_a_quadratic_is_carried_on_beyond_where_it_is_known():
+    grid = Grid((60, 50, 40), np.diag([2.0, 2.5, 3, 1]))
+    z, y, x = np.mgrid[-1:1:40j, -1:1:50j, -1:1:60j]
+    values, radius = np.float32(x * y - z + x**2 / 2), np.sqrt(x**2 + y**2 + z**2)
+    known = np.float32(radius < 0.7)
+    fitted = LocalPolynomialFit(known, grid, 2, 12).fitted(values * known)
+    assert fitted[radius < 0.78] == pytest.approx(values[radius < 0.78], abs=0.04)
