@@ -3,12 +3,13 @@
 from collections import defaultdict
 from copy import copy
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, get_args, get_type_hints
 
 import typer
 from typer.core import TyperCommand
 
 from engine.errors import InputError
+from regviewer.cli.terminal import warn
 
 # Joins the words of an option that takes several and may be repeated, which typer lacks. No argument can hold it.
 JOINT = "\0"
@@ -81,7 +82,10 @@ class GroupedCommand(TyperCommand):
     """Its help lists the options in groups. Contexts and formatters are click's or typer's own, by typer's version."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """An option that takes one value is refused if it is given two: the parser would keep only the last."""
+        """Of an option that is given twice, the parser keeps the last value.
+
+        Scripts override a setting so, and get a warning. An input that would be dropped is refused.
+        """
         collecting = copy(self)
         collecting.params = [copy(each) for each in self.params]
         single: list[Any] = [
@@ -93,10 +97,10 @@ class GroupedCommand(TyperCommand):
         for each in single:
             if len(values := list(dict.fromkeys(given.get(each.name) or ()))) < 2:
                 continue
-            if each.is_flag:
-                raise InputError(f"{each.opts[0]} and {each.secondary_opts[0]} contradict each other. Leave one out.")
-            listed = " and ".join(repr(" ".join(value) if each.nargs > 1 else value) for value in values)
-            raise InputError(f"{max(each.opts, key=len)} takes one value, and was given {listed}. Give it once.")
+            name, listed = max(each.opts, key=len), " and ".join(map(repr, values))
+            if each.name != "output" and Path in get_args(get_type_hints(self.callback)[each.name]):
+                raise InputError(f"{name} takes one value, and was given {listed}. Give it once.")
+            warn(f"{name} takes one value, and was given {listed}. The last one counts.")
         return super().parse_args(ctx, args)
 
     def appendix(self) -> dict[str, list[tuple[str, str]]]:

@@ -33,7 +33,8 @@ from tests.cli.phantoms import head, nifti
 from tests.interruptions import visible
 from tests.truth import sampled, world_points
 
-COMMAND = ("batch", "register", "cohort.csv", "-o", "out", "--fixed", "fixed.nii", "--settings", "quick.json")
+WITHOUT_FIXED = ("batch", "register", "cohort.csv", "-o", "out", "--settings", "quick.json")
+COMMAND = (*WITHOUT_FIXED[:5], "--fixed", "fixed.nii", *WITHOUT_FIXED[5:])
 SCORED = (*COMMAND, "--fixed-labels", "fixed_labels.nii")
 
 
@@ -210,7 +211,7 @@ def test_a_rows_own_fixed_scan_gets_no_labels_of_the_shared_one(regviewer, out):
             ["a: The visits are out of order", "b: '03/04/2020' could be", "c: the same scan", "date3 but no visit3"],
         ),
         (COMMAND[:5], None, ["Give the fixed scan"]),
-        ((*COMMAND, "--fixed", "damaged.nii"), None, ["Cannot read", "damaged.nii"]),
+        ((*WITHOUT_FIXED, "--fixed", "damaged.nii"), None, ["Cannot read", "damaged.nii"]),
         ((*COMMAND, "--metric", "labels"), None, ["first: the metric compares labels"]),
         ((*COMMAND, "--fusion", "joint"), None, ["--fusion applies only to `batch label`"]),
         ((*COMMAND, "--no-regions"), None, ["--regions applies only"]),
@@ -232,7 +233,7 @@ def test_a_folder_of_the_users_of_another_run_or_of_a_newer_version_is_left_alon
     (out / "subjects/first").mkdir(parents=True)
     shutil.copy("first.nii", out / "subjects/first/Warped.nii")
     assert "no part of an earlier batch" in regviewer(*COMMAND).err
-    assert "Warped.nii, an input" in regviewer(*COMMAND, "--fixed", "out/subjects/first/Warped.nii").err
+    assert "Warped.nii, an input" in regviewer(*WITHOUT_FIXED, "--fixed", "out/subjects/first/Warped.nii").err
     shutil.rmtree(out)
     monkeypatch.setattr("engine.results.folder._LOCK_TRIES", 1)
     with ResultFolder(out, BatchRecord).locked(Steps()):
@@ -314,7 +315,7 @@ def test_squared_differences_match_histograms_unless_both_scans_of_the_pair_are_
     hounsfield = np.where(head() > 20, head().astype(np.float32) * 2, -1000)
     for name in ("ct.nii", "other_ct.nii"):
         nifti(out.parent / name, hounsfield)
-    regviewer(*COMMAND[:2], "other_ct.nii", "first.nii", *COMMAND[3:], "--fixed", "ct.nii", "--metric", "msq")
+    regviewer(*COMMAND[:2], "other_ct.nii", "first.nii", *WITHOUT_FIXED[3:], "--fixed", "ct.nii", "--metric", "msq")
     for name, is_matched in (("other_ct", False), ("first", True)):
         record = json.loads((out / "subjects" / name / "run.json").read_text())
         assert record["settings"]["preprocessing"]["match_histograms"] is is_matched

@@ -39,15 +39,17 @@ def rows_of(path):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_no_option_of_any_command_keeps_only_its_last_value(regviewer, name):
+def test_no_option_of_any_command_drops_a_value_in_silence(regviewer, name):
     for option in typer.main.get_command(_app([name])).commands[name].params:
         if option.param_type_name != "option" or option.multiple or option.name == "channel_weighting":
             continue
         if not option.is_flag:
             outcome = regviewer(name, option.opts[0], *"1" * option.nargs, option.opts[0], *"2" * option.nargs)
-            assert outcome.code == 2 and f"{option.opts[0]} takes one value" in outcome.err
+            said = next(line for line in outcome.err.splitlines() if f"{option.opts[0]} takes one value" in line)
+            assert said.startswith("Error") or option.metavar not in ("FILE", "PATH") or option.name == "output"
+            assert said.startswith("Warning") or option.metavar not in ("NAME", "N", "MM")
         elif option.secondary_opts:
-            assert "contradict" in regviewer(name, option.opts[0], option.secondary_opts[0]).err
+            assert "The last one counts" in regviewer(name, option.opts[0], option.secondary_opts[0]).err
 
 
 def test_every_initial_is_used_or_refused(regviewer, scans, tmp_path):
