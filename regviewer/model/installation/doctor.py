@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -20,6 +21,7 @@ from engine.image import Grid, Volume
 from engine.image.grid import apply_matrix
 from engine.io import read_volume
 from engine.io.voxels import free_bytes
+from engine.kernels.caching import SUFFIX, verified
 from engine.kernels.folders import kernel_cache
 from engine.kernels.pool import available_cores
 from engine.quality.assessment import assess
@@ -104,9 +106,19 @@ def _cache() -> Finding:
     except OSError as error:
         advice = "so every run compiles the engine again. Set NUMBA_CACHE_DIR to a folder that you may write in."
         return Finding("Kernel cache", f"{folder} cannot be written ({error.strerror}), {advice}", is_fault=True)
+    removed = sum(map(_remove_if_damaged, list(folder.rglob(f"*{SUFFIX}"))))
     sizes = [path.stat().st_size for path in folder.rglob("*.nbc")]
     held = f"{len(sizes)} kernels in {sum(sizes) / 1e6:.0f} MB" if sizes else "empty, so the next step compiles"
-    return Finding("Kernel cache", f"{folder}, {held}")
+    mended = f". Removed as damaged, to be compiled again: {removed}" if removed else ""
+    return Finding("Kernel cache", f"{folder}, {held}{mended}")
+
+
+def _remove_if_damaged(path: Path) -> bool:
+    with suppress(OSError):
+        if verified(path) is None:
+            path.unlink()
+            return True
+    return False
 
 
 def _registration(cancel: threading.Event | None) -> Finding:

@@ -35,6 +35,27 @@ def test_each_signature_is_compiled_once_and_a_short_file_again(fresh, tmp_path)
     assert (fourth := fresh())(2) == 4 and fourth.stats.cache_hits
 
 
+def test_a_zeroed_block_or_a_flipped_bit_anywhere_is_never_loaded(fresh, tmp_path):
+    fresh()(2)
+    (path,) = tmp_path.rglob("*.nbc")
+    sound = path.read_bytes()
+    for start in range(0, len(sound), len(sound) // 4 + 1):
+        for damage in (bytes(512), bytes([sound[start] ^ 1])):
+            path.write_bytes(sound[:start] + damage + sound[start + len(damage) :])
+            if path.read_bytes() != sound:
+                assert (again := fresh())(21) == 42 and again.stats.cache_misses
+    assert (mended := fresh())(21) == 42 and mended.stats.cache_hits
+
+
+def test_the_doctor_removes_damaged_kernels_and_says_so(fresh, tmp_path):
+    from regviewer.model.installation.doctor import _cache
+
+    assert (fresh()(2), fresh()(0.5)) == (4, 1)
+    damaged, sound = tmp_path.rglob("*.nbc")
+    damaged.write_bytes(damaged.read_bytes()[:-1])
+    assert _cache().text.endswith("again: 1") and list(tmp_path.rglob("*.nbc")) == [sound]
+
+
 def test_the_first_run_gives_the_bits_of_all_later_ones(tmp_path):
     program = """
 import hashlib, regviewer as rv
