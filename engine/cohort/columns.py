@@ -37,6 +37,7 @@ class Columns:
     - `values` and `numbered_values` hold text, and may be missing.
     - `declared` hold text that every subject needs, such as the covariates that the user named.
     - With `other_values`, any other column is kept as text, for a user who chooses among them later.
+    - With `covariates`, an unknown column that could be one is refused, so that none is forgotten.
     - `aliases` maps other headings to these names.
     - With `sessions`, a BIDS subject's sessions fill `required` in order of time, and then the first of `numbered`
       (visit3…); their dates fill the first of `numbered_values` (date1…). Otherwise each session is a subject.
@@ -51,6 +52,7 @@ class Columns:
     other_values: bool = False
     aliases: Mapping[str, str] = field(default_factory=dict)
     sessions: bool = False
+    covariates: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -57,12 +57,14 @@ def from_table(path: Path, columns: Columns) -> RawCohort:
 def _header(
     place: str, headings: list[str], rows: list[list[str]], columns: Columns, raw: RawCohort
 ) -> list[str | None]:
-    """An unknown column, as of remarks, is left out with a notice, unless it is a misspelling or names images."""
+    """An unknown column, as of remarks, is left out with a notice, unless it seems meant to be used."""
     names: list[str | None] = []
     for at, heading in enumerate(headings):
         name = columns.named(heading) or (heading if columns.keeps(heading) else None)
         if name is None and heading:
-            if columns.is_misspelt(heading) or any(_IMAGE.search("".join(cells[at : at + 1])) for cells in rows):
+            cells = ["".join(row[at : at + 1]) for row in rows]
+            is_forgotten = any(map(_IMAGE.search, cells)) or (columns.covariates and _could_be_a_covariate(cells))
+            if is_forgotten or columns.is_misspelt(heading):
                 raw.faults.append(f"{place}: the column {heading!r} is unknown. {columns.advice(heading)}")
             else:
                 raw.notices.append(f"The column {heading!r} is not used. {columns.advice(heading)}")
@@ -76,6 +78,14 @@ def _header(
             raw.faults.append(f"{place}: the column {name} is missing.")
             raw.absent.add(name)
     return names
+
+
+def _could_be_a_covariate(cells: list[str]) -> bool:
+    """Whether most subjects have a number, or one of a few words."""
+    given = [cell for cell in cells if not is_missing(cell)]
+    are_numbers = all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in given)
+    is_category = 1 < len(set(given)) <= len(given) / 2 and not any(" " in cell for cell in given)
+    return len(given) > len(cells) / 2 and (are_numbers or is_category)
 
 
 def _name_by_files(rows: list[Row], columns: Columns) -> None:

@@ -50,7 +50,7 @@ def columns_for(settings: CompareSettings, *, registered: bool, ignored: Sequenc
     optional = tuple(name for name in ("scan", "labels", "mask", *files) if name not in required)
     # Subjects who take no part may have gaps.
     declared = () if settings.groups or settings.leave_out else values
-    return Columns(required, optional, values=(*values, *ignored), declared=declared)
+    return Columns(required, optional, values=(*values, *ignored), declared=declared, covariates=True)
 
 
 def group_names(cohort: Cohort, column: str) -> list[str]:

@@ -265,3 +265,10 @@ def test_a_table_from_excel_with_accents_and_remarks_is_read_and_says_what_it_le
 def test_an_unknown_column_of_images_or_a_misspelt_one_is_still_refused(make, heading, cell):
     (fault,) = faults(make("t.csv", text=f"scan,{heading}\na.nii.gz,{cell}\n"), Columns(values=("group",)))
     assert heading in fault
+
+
+def test_where_covariates_count_only_remarks_may_go_unnamed(make):
+    rows = ["70,F,moved twice", "81.5,M,", "64,F,braces", "90,M,came late"]
+    text = "subject,scan,weight,sex,remarks\n" + "".join(f"s{n},a.nii.gz,{row}\n" for n, row in enumerate(rows))
+    found = faults(make("t.csv", text=text), Columns(covariates=True))
+    assert [fault.split("'")[1] for fault in found] == ["weight", "sex"]
